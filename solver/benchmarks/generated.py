@@ -1,0 +1,95 @@
+"""Benchmarks that are computed from a formula, at any size, with no download."""
+
+import math
+import numbers
+
+import numpy as np
+from scipy import sparse
+
+from solver import limits
+from solver.lowrank import LowRank
+from solver.problem import Problem
+from solver.validation import Array, whole_number
+
+
+def advection_diffusion(
+    n0: int = 40, seed: int = 0, t_final: float = 0.1, *, vx: float = 10.0, vy: float = 100.0
+) -> Problem:
+    """The paper's example 1: u' = Δu − vx·x·∂u/∂x − vy·y·∂u/∂y on the unit square.
+
+    Central differences on n0×n0 interior points. B is 1 on the strip 0.1 < x ≤ 0.3, C is 1 on
+    0.7 < x ≤ 0.9, and X₀ = L₀L₀ᵀ with one standard normal column drawn from `seed`.
+    """
+    n0 = whole_number("n0", n0, 3, math.isqrt(limits.MAX_STATES))
+    seed = whole_number("seed", seed, 0, 2**63 - 1)
+    i = np.arange(1, n0 + 1)
+    x = i / (n0 + 1)
+    A = sparse.kronsum(_line(_speed("vx", vx) * x), _line(_speed("vy", vy) * x))
+
+    def strip(low: int, high: int) -> Array:
+        # In integers: a grid point on an edge must not depend on rounding.
+        return np.tile((low * (n0 + 1) < 10 * i) & (10 * i <= high * (n0 + 1)), n0).astype(float)
+
+    X0 = LowRank(np.random.default_rng(seed).standard_normal((n0 * n0, 1)))
+    name = f"advection_diffusion({n0})"
+    return Problem(A, strip(1, 3), strip(7, 9), t_final, X0, name=name, grid=(n0, n0))
+
+
+def convection_3d(n0: int = 15, t_final: float = 0.1, *, velocity: float = 20.0) -> Problem:
+    """A heated block in a channel flow, on n0³ interior points of the unit cube.
+
+    The model is θ' = Δθ − v(z)·∂θ/∂x + b·u with v = 4·velocity·z(1 − z), cold walls, and
+    b = 100 in the block [0.2, 0.4]×[0.35, 0.65]×[0, 0.35]. Five point sensors lie in, above and
+    behind the block. The problem is this model's control equation with X₀ = 0.
+    """
+    n0 = whole_number("n0", n0, 4, int(limits.MAX_STATES ** (1 / 3)))
+    s = np.arange(1, n0 + 1) / (n0 + 1)
+    diffusion = _line(np.zeros(n0))
+    transport = _line(np.full(n0, _speed("velocity", velocity))) - diffusion
+    profile = sparse.diags_array(np.repeat(4 * s * (1 - s), n0))
+    A = sparse.kronsum(sparse.kronsum(diffusion, diffusion), diffusion)
+    A = A + sparse.kron(profile, transport)
+
+    z, y, x = np.meshgrid(s, s, s, indexing="ij")
+    block = (abs(x - 0.3) <= 0.1001) & (abs(y - 0.5) <= 0.1501) & (z <= 0.3501)
+    sensors = [(0.3, 0.5, 0.2), (0.3, 0.5, 0.6), (0.6, 0.5, 0.2), (0.8, 0.5, 0.4), (0.6, 0.2, 0.4)]
+    C = np.zeros((len(sensors), n0**3))
+    for row, (sx, sy, sz) in zip(C, sensors, strict=True):
+        row[np.argmin((x - sx) ** 2 + (y - sy) ** 2 + (z - sz) ** 2)] = 1.0
+    name = f"convection_3d({n0})"
+    return Problem(A.T, 100.0 * block.ravel(), C, t_final, name=name, grid=(n0, n0, n0))
+
+
+def penzl(t_final: float = 1.0) -> Problem:
+    """Penzl's model: three lightly damped oscillators and 1,000 decaying states, X₀ = 0.
+
+    A has the blocks [[−1, ω], [−ω, −1]] for ω = 100, 200, 400, then diag(−1, …, −1000);
+    B = Cᵀ is six tens, then ones.
+    """
+    blocks = [np.array([[-1.0, w], [-w, -1.0]]) for w in (100, 200, 400)]
+    A = sparse.block_diag([*blocks, sparse.diags_array(-np.arange(1.0, 1001))])
+    b = np.r_[np.full(6, 10.0), np.ones(1000)]
+    return Problem(A, b, b, t_final, name="penzl")
+
+
+def two_state(t_final: float = 10.0) -> Problem:
+    """The control equation of the double integrator x₁' = x₂, x₂' = u, y = x₁, with X₀ = 0.
+
+    X(t) tends to [[√2, 1], [1, √2]], which can be checked by hand.
+    """
+    return Problem([[0, 0], [1, 0]], [0, 1], [1, 0], t_final, name="two_state")
+
+
+def _line(speed: Array) -> sparse.csr_array:
+    """Return central differences for u'' − speed·u' on the interior points of (0, 1)."""
+    n = speed.size
+    inverse_h = n + 1.0
+    drift = 0.5 * inverse_h * speed
+    bands = [inverse_h**2 + drift[1:], np.full(n, -2 * inverse_h**2), inverse_h**2 - drift[:-1]]
+    return sparse.diags_array(bands, offsets=[-1, 0, 1], format="csr")
+
+
+def _speed(name: str, value: float) -> float:
+    if not (isinstance(value, numbers.Real) and math.isfinite(value)):
+        raise ValueError(f"{name} must be a finite number, got {value!r}.")
+    return float(value)

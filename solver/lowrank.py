@@ -1,0 +1,165 @@
+"""Symmetric matrices in LDLᵀ form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from solver import limits
+from solver.validation import Array, dense_array, square_matrix, symmetrised
+
+EPS = float(np.finfo(float).eps)
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class LowRank:
+    """The symmetric matrix X = L D Lᵀ.
+
+    Parameters
+    ----------
+    L : array_like, shape (N, r)
+        A vector is one column.
+    D : array_like, shape (r, r), optional
+        Symmetric, of any sign. A vector is the diagonal, a number that multiple of the
+        identity. The default is the identity.
+
+    Examples
+    --------
+    >>> LowRank([3, 4], 2).norm()
+    50.0
+    """
+
+    L: Array
+    D: Array
+
+    # Makes ``array @ X`` defer to __rmatmul__.
+    __array_ufunc__ = None
+
+    def __init__(self, L: Any, D: Any = 1.0) -> None:
+        L, D = dense_array("L", L), dense_array("D", D)
+        if L.ndim < 2:
+            L = L.reshape(-1, 1)
+        r = L.shape[1]
+        if D.shape not in ((), (r,), (r, r)):
+            raise ValueError(f"D must have shape {(r, r)} to match L, got shape {D.shape}.")
+        if D.ndim < 2:
+            D = D * np.eye(r)
+        self.__dict__.update(L=L, D=symmetrised("D", D))
+
+    @property
+    def rank(self) -> int:
+        """The number of columns of L."""
+        return self.L.shape[1]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """(N, N)."""
+        return self.L.shape[0], self.L.shape[0]
+
+    def norm(self) -> float:
+        """Return the Frobenius norm, without forming X."""
+        return frobenius(self._core())
+
+    def eigenvalues(self) -> Array:
+        """Return the eigenvalues on the range of L, largest magnitude first."""
+        values = np.linalg.eigvalsh(self._core())
+        return values[np.argsort(-abs(values))]
+
+    def to_dense(self) -> Array:
+        """Return X as an N×N array."""
+        X = self.L @ self.D @ self.L.T
+        return 0.5 * X + 0.5 * X.T
+
+    def __matmul__(self, other: Any) -> Array:
+        return self.L @ (self.D @ (self.L.T @ other))
+
+    def __rmatmul__(self, other: Any) -> Array:
+        return ((other @ self.L) @ self.D) @ self.L.T
+
+    def __sub__(self, other: LowRank) -> LowRank:
+        if not isinstance(other, LowRank):
+            return NotImplemented
+        return concatenate((1.0, self), (-1.0, other))
+
+    def __repr__(self) -> str:
+        return f"LowRank(N={self.shape[0]}, rank={self.rank})"
+
+    def _core(self) -> Array:
+        # QR, not the trace of (LᵀLD)²: that loses half the digits of a difference.
+        R = np.linalg.qr(self.L, mode="r")
+        return R @ self.D @ R.T
+
+
+def unchecked(L: Array, D: Array) -> LowRank:
+    """Wrap factors that the solver computed itself, with no checks and no copies."""
+    X = object.__new__(LowRank)
+    X.__dict__.update(L=L, D=D)
+    return X
+
+
+def concatenate(*terms: tuple[float, LowRank]) -> LowRank:
+    """Return Σ c·X with the factors side by side, uncompressed."""
+    return unchecked(
+        np.hstack([X.L for _, X in terms]), linalg.block_diag(*(c * X.D for c, X in terms))
+    )
+
+
+def frobenius(M: Array) -> float:
+    """Return the Frobenius norm, also where the squares of the entries over- or underflow."""
+    return float(linalg.blas.dnrm2(M.ravel(order="K"))) if M.size else 0.0
+
+
+def significant(values: Array, cutoff: float) -> Any:
+    """Mark the eigenvalues that exceed `cutoff` times the largest one."""
+    return abs(values) > cutoff * abs(values).max(initial=0.0)
+
+
+def truncated(Y: Array, cutoff: float) -> LowRank:
+    """Return the significant eigenpairs of a small symmetric matrix, largest first."""
+    values, vectors = np.linalg.eigh(Y)
+    order = np.argsort(-abs(values))[: np.count_nonzero(significant(values, cutoff))]
+    return unchecked(vectors[:, order], np.diag(values[order]))
+
+
+def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
+    """Return a caller's `LowRank`, or dense or sparse symmetric matrix, as a `LowRank`.
+
+    Full rank is refused on a large model.
+    """
+    if isinstance(value, LowRank):
+        if value.shape[0] != size:
+            raise ValueError(
+                f"{name}.L must have {size} rows to match A, got shape {value.L.shape}."
+            )
+        _require_low_rank(name, value.rank, size)
+        return value
+    matrix = sparse.csr_array(symmetrised(name, square_matrix(name, value, size)))
+    support = np.flatnonzero(np.diff(matrix.indptr))
+    if matrix.nnz == np.count_nonzero(matrix.diagonal()):
+        _require_low_rank(name, support.size, size)
+    if support.size > limits.MAX_EIGEN_SIZE:
+        raise ValueError(
+            f"{name} has {support.size:,} nonzero rows; a matrix with more than "
+            f"{limits.MAX_EIGEN_SIZE:,} must have low rank and be given as LowRank(L, D)."
+        )
+    block = matrix[support][:, support].toarray()
+    # Equilibrated, so that states in very different units all keep their digits.
+    scale = np.sqrt(abs(block).max(axis=1, initial=0.0))
+    X = truncated(block / scale / scale[:, None], support.size * EPS)
+    _require_low_rank(name, X.rank, size)
+    L = np.zeros((size, X.rank))
+    L[support] = scale[:, None] * X.L
+    return unchecked(L, X.D)
+
+
+def _require_low_rank(name: str, rank: int, size: int) -> None:
+    if size > limits.MAX_FULL_RANK_STATES and rank > limits.MAX_COLUMNS:
+        raise ValueError(
+            f"{name} has rank {rank:,}. With more than {limits.MAX_FULL_RANK_STATES} states "
+            f"(here {size:,}) the limit is rank {limits.MAX_COLUMNS}: from a full-rank {name} the "
+            "solution has full rank too and cannot be kept in low-rank form. Restrict it to the "
+            "few directions that matter."
+        )

@@ -1,0 +1,79 @@
+"""Sparse LU factorisations: fast settings first, checked, with a safe second attempt."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from solver.lowrank import EPS
+
+# Without relax=1, this ordering is many times slower on finite-element meshes.
+_FAST = {
+    "permc_spec": "MMD_AT_PLUS_A",
+    "relax": 1,
+    "diag_pivot_thresh": 0.01,
+    "options": {"SymmetricMode": True},
+}
+_BACKWARD_ERROR = 1e3 * EPS
+
+
+class SingularMatrix(ArithmeticError):
+    """The matrix is singular to working precision."""
+
+
+class SparseLU:
+    """Solves with a real or complex sparse square matrix. Raises `SingularMatrix`."""
+
+    def __init__(self, matrix: Any) -> None:
+        matrix = sparse.csc_array(matrix)
+        diagonal = matrix.diagonal()
+        self._diagonal = diagonal if diagonal.all() and matrix.nnz == diagonal.size else None
+        if self._diagonal is None:
+            self._lu = _factor(matrix, fast=bool(diagonal.all()))
+
+    def solve(self, rhs: Any, *, transpose: bool = False) -> Any:
+        """Return M⁻¹·rhs, or M⁻ᵀ·rhs, for a vector or a block of columns."""
+        if self._diagonal is not None:
+            return (rhs.T / self._diagonal).T
+        return self._lu.solve(rhs, "T" if transpose else "N")
+
+
+def is_singular(matrix: sparse.csr_array) -> bool:
+    """Say whether a matrix is singular to working precision, whatever the scale of its rows."""
+    for _ in range(2):
+        largest = abs(matrix).max(axis=1).toarray().ravel()
+        if not largest.all():
+            return True
+        matrix = sparse.csr_array((sparse.diags_array(1 / largest) @ matrix).T)
+    try:
+        lu = SparseLU(matrix)
+    except SingularMatrix:
+        return True
+    x = np.random.default_rng(0).standard_normal(matrix.shape[0])
+    with np.errstate(all="ignore"):
+        for transpose in (False, True):
+            x = lu.solve(x / np.linalg.norm(x), transpose=transpose)
+        return not np.linalg.norm(x) < 0.01 / EPS
+
+
+def _factor(matrix: sparse.csc_array, *, fast: bool) -> Any:
+    try:
+        if fast:
+            lu = splu(matrix, **_FAST)
+            if _is_accurate(lu, matrix):
+                return lu
+        return splu(matrix)
+    except RuntimeError as error:
+        if "alloc" in str(error).lower():
+            raise MemoryError(str(error)) from error
+        raise SingularMatrix(str(error)) from error
+
+
+def _is_accurate(lu: Any, matrix: sparse.csc_array) -> bool:
+    """Test the weak pivoting of the fast settings on one right-hand side."""
+    b = matrix @ np.random.default_rng(0).standard_normal(matrix.shape[0])
+    x = lu.solve(b)
+    with np.errstate(all="ignore"):
+        residual = abs(matrix @ x - b).max()
+        return bool(residual <= _BACKWARD_ERROR * abs(matrix.data).max() * abs(x).max())
