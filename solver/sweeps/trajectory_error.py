@@ -1,0 +1,31 @@
+"""The largest error of a run over its whole interval."""
+
+import numpy as np
+
+from solver.solution import Solution
+
+#: Fractions of the interval at which every run is judged, wherever its steps lie. Without
+#: them, a run that leaps over a transient would look better than one that resolves it.
+PROBES = np.r_[2.0 ** -np.arange(12, 3, -1), np.arange(1, 8) / 8]
+#: Steps that are looked at before the search narrows to the worst stretch.
+SAMPLED_STEPS = 24
+
+
+def largest_error(solution: Solution, reference: Solution) -> float:
+    """Return the largest relative error found at the steps and at fixed times between them.
+
+    The reference costs about as much at one time as a step does, so a long run's steps are
+    sampled, and then searched more finely around the worst sample.
+    """
+    steps = solution.t[1:]
+    worst = np.max(solution.error(reference, PROBES * solution.t_final))
+    samples = SAMPLED_STEPS
+    while True:
+        chosen = np.unique(np.linspace(0, steps.size - 1, samples).round().astype(int))
+        errors = np.asarray(solution.error(reference, steps[chosen]))
+        worst = np.maximum(worst, errors.max())
+        if chosen.size == steps.size:
+            return float(worst)
+        peak = errors.argmax()
+        steps = steps[chosen[max(peak - 1, 0)] : chosen[min(peak + 1, chosen.size - 1)] + 1]
+        samples = 7
