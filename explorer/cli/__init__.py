@@ -1,0 +1,25 @@
+"""The `riccati-explorer` command."""
+
+import argparse
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from importlib.util import find_spec
+
+from explorer.cli import serve
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Serve the dashboard, or run a subcommand. Returns the exit code."""
+    parser = argparse.ArgumentParser(
+        prog="riccati-explorer",
+        description="Explore differential Riccati equations. With no command, serve the dashboard.",
+    )
+    parser.add_argument("--version", action="version", version=version("riccati-explorer"))
+    serve.add_arguments(parser)
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in ("solve", "paper"):
+        if find_spec(f"explorer.cli.{name}"):
+            import_module(f"explorer.cli.{name}").add_parser(subparsers)
+    args = parser.parse_args(argv)
+    return args.run(args)

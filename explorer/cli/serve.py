@@ -1,0 +1,72 @@
+"""`riccati-explorer` with no command: serve the dashboard."""
+
+import argparse
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the server's flags, and make serving the default action."""
+    parser.add_argument("--port", type=_port, default=5006, help="the port (default: 5006)")
+    parser.add_argument(
+        "--address",
+        default="localhost",
+        help="the address to listen on (default: localhost, this machine only)",
+    )
+    parser.add_argument(
+        "--allow-websocket-origin",
+        action="append",
+        metavar="HOST[:PORT]",
+        help="the name under which visitors reach this server; may be repeated",
+    )
+    parser.add_argument("--workers", metavar="N", help="the most solver processes at one time")
+    parser.add_argument("--dask", metavar="ADDRESS", help="run sweeps on this Dask scheduler")
+    parser.set_defaults(run=_serve)
+
+
+def _port(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= 65535):
+        raise argparse.ArgumentTypeError(f"must be a number from 1 to 65535, got {text!r}")
+    return int(text)
+
+
+def _serve(args: argparse.Namespace) -> int:
+    # Imported here, so that the other commands start without Panel.
+    import panel as pn
+
+    from explorer.workers.pool import shared_pool
+
+    if args.dask and find_spec("distributed") is None:
+        return _refuse('--dask needs Dask: in the project\'s folder, run pip install ".[dask]".')
+    for name, value in (("WORKERS", args.workers), ("DASK", args.dask)):
+        if value is not None:
+            os.environ[f"RICCATI_EXPLORER_{name}"] = value
+    app = str(Path(__file__).parents[1] / "app.py")
+    local = [f"{host}:{args.port}" for host in ("localhost", "127.0.0.1", args.address)]
+    try:
+        shared_pool().dispatch()
+        server = pn.serve(
+            {"/app": app},
+            port=args.port,
+            address=args.address,
+            websocket_origin=[*local, *(args.allow_websocket_origin or ())],
+            show=False,
+            start=False,
+            verbose=False,
+        )
+    except ValueError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(
+            f"cannot listen on {args.address}:{args.port} ({error}); try another --port."
+        )
+    print(f"Riccati Explorer is at http://{args.address}:{args.port}/app", flush=True)
+    server.run_until_shutdown()  # type: ignore[union-attr]
+    return 0
+
+
+def _refuse(reason: str) -> int:
+    print(f"riccati-explorer: {reason}", file=sys.stderr)
+    return 2

@@ -1,0 +1,128 @@
+"""One visitor's jobs: hands what the workers produce to callbacks, on the page's own thread."""
+
+import time
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import panel as pn
+from panel.io.callbacks import PeriodicCallback
+
+from explorer.workers.pool import Job, Pool, shared_pool
+
+#: Milliseconds between two drains.
+PERIOD = 100
+#: Seconds without a connection after which a visitor is taken to have left.
+_ABSENCE = 2.0
+
+
+@dataclass
+class _Listener:
+    on_items: Callable[[list[Any]], None]
+    on_end: Callable[[Job], None] | None
+    on_wait: Callable[[int], None] | None
+    place: int = 0
+
+
+class Jobs:
+    """Runs generator functions in worker processes, and drains them from one periodic callback.
+
+    With no event loop, as in a script, nothing drains by itself: call `drain` or `wait`.
+    """
+
+    def __init__(self, pool: Pool | None = None) -> None:
+        self._pool = pool
+        self._listeners: dict[Job, _Listener] = {}
+        self._timer: PeriodicCallback | None = None
+        self._last_seen: float | None = None
+        self._document = pn.state.curdoc
+        if self._document is not None and self._document.session_context is not None:
+            pn.state.on_session_destroyed(lambda _: self.close())
+
+    @property
+    def pool(self) -> Pool:
+        """The pool that runs the jobs."""
+        return self._pool or shared_pool()
+
+    def submit(
+        self,
+        function: Callable[..., Iterable[Any]],
+        *args: Any,
+        on_items: Callable[[list[Any]], None],
+        on_end: Callable[[Job], None] | None = None,
+        on_wait: Callable[[int], None] | None = None,
+        affinity: Hashable = None,
+    ) -> Job:
+        """Run ``function(*args)``, a generator function that a worker can import.
+
+        `on_items` gets the new items, in batches. `on_end` gets the job, last and once, with
+        its ``error`` and ``stopped``. `on_wait` gets the place in the queue whenever it
+        changes, and 0 when the wait is over. Jobs of equal `affinity` prefer the same worker.
+        """
+        job = Job(function, args, affinity)
+        self._listeners[job] = _Listener(on_items, on_end, on_wait)
+        self.pool.submit(job)
+        if self._timer is None:
+            self._timer = PeriodicCallback(
+                callback=self._tick, period=PERIOD, log=False, background=True
+            )
+            self._timer.start()
+        return job
+
+    def stop(self, job: Job) -> None:
+        """End a job. Its last items and its `on_end` still arrive, within about a second."""
+        self.pool.stop(job)
+
+    def cancel(self, job: Job | None) -> None:
+        """End a job, and hear no more of it."""
+        if job is not None:
+            self._listeners.pop(job, None)
+            self.pool.stop(job)
+
+    def close(self) -> None:
+        """Cancel every job."""
+        for job in list(self._listeners):
+            self.cancel(job)
+
+    def drain(self) -> None:
+        """Deliver what has arrived."""
+        for job, listener in list(self._listeners.items()):
+            ended = job.ended.is_set()  # Read first, so that no item can come after it.
+            place = self.pool.place(job)
+            if job in self._listeners and place != listener.place:
+                listener.place = place
+                if listener.on_wait:
+                    listener.on_wait(place)
+            if job in self._listeners and job.items:
+                listener.on_items([job.items.popleft() for _ in range(len(job.items))])
+            if ended and self._listeners.pop(job, None) and listener.on_end:
+                listener.on_end(job)
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Drain until no job is left. Raises TimeoutError after `timeout` seconds."""
+        start = time.monotonic()
+        while self._listeners:
+            if timeout is not None and time.monotonic() - start > timeout:
+                raise TimeoutError(f"The solver is still working after {timeout:g} s.")
+            time.sleep(0.02)
+            self.drain()
+
+    def _tick(self) -> None:
+        if self._visitor_left():
+            for job in self._listeners:
+                self.pool.stop(job)
+        with pn.io.hold(self._document):
+            self.drain()
+        if not self._listeners and self._timer is not None:
+            timer, self._timer = self._timer, None
+            timer.stop()
+
+    def _visitor_left(self) -> bool:
+        # Bokeh destroys a session up to half a minute after its tab closes: too late for a class.
+        context = self._document.session_context if self._document else None
+        session = getattr(context, "session", None)
+        if session is None:
+            return False
+        if session.connection_count:
+            self._last_seen = time.monotonic()
+        return self._last_seen is not None and time.monotonic() - self._last_seen > _ABSENCE

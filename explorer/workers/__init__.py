@@ -1,0 +1,1 @@
+"""Worker processes. Nothing here imports Panel, so that a worker starts quickly."""

@@ -1,0 +1,225 @@
+"""A bounded pool of worker processes that stream results and can be stopped at any moment.
+
+Workers are plain subprocesses. `multiprocessing` would import the caller's main module again,
+which breaks in a notebook and in a script with no main guard, and its pools cannot end one task.
+"""
+
+import atexit
+import contextlib
+import functools
+import itertools
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Hashable, Iterable
+from pathlib import Path
+from typing import Any
+
+from explorer.workers.child import explain
+
+#: Seconds that a stopped job has to end by itself before its process is killed.
+GRACE = 1.0
+#: Seconds after which a new worker is taken to have finished its imports.
+_WARM_UP = 2.0
+_DIED = (
+    "The solver's process ended unexpectedly, perhaps for lack of memory. "
+    "Run again, or try a smaller problem."
+)
+
+
+class Job:
+    """One call of a generator function in a worker. `items` fills from another thread."""
+
+    _numbers = itertools.count(1)
+
+    def __init__(
+        self, function: Callable[..., Iterable[Any]], args: tuple, affinity: Hashable = None
+    ) -> None:
+        self.number = next(self._numbers)
+        self.call: tuple | None = (function, args)
+        self.affinity = affinity
+        self.items: deque[Any] = deque()
+        self.ended = threading.Event()
+        self.stopped = False
+        #: Why the job failed, as a sentence for the visitor.
+        self.error: str | None = None
+
+
+class _Worker:
+    def __init__(self, preload: tuple[str, ...]) -> None:
+        # `panel serve` puts the package's own folder on the path, where it could shadow modules.
+        package = str(Path(__file__).parents[1])
+        path = os.pathsep.join(entry or os.getcwd() for entry in sys.path if entry != package)
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", "-c", "from explorer.workers.child import main; main()", *preload],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, "PYTHONPATH": path},
+            start_new_session=True,  # Ctrl-C and a kernel's interrupt are for the parent.
+        )  # fmt: skip
+        self.warm_at = time.monotonic() + _WARM_UP
+        self.job: Job | None = None
+        self.affinity: Hashable = None
+        self.killed = False
+        self._writing = threading.Lock()
+
+    def send(self, number: int, payload: bytes | None) -> None:
+        assert self.process.stdin is not None
+        # A dead worker is noticed by whoever reads from it.
+        with self._writing, contextlib.suppress(OSError, ValueError):
+            pickle.dump((number, payload), self.process.stdin, pickle.HIGHEST_PROTOCOL)
+            self.process.stdin.flush()
+
+    def receive(self) -> tuple[str, Any]:
+        assert self.process.stdout is not None
+        return pickle.load(self.process.stdout)
+
+    def kill(self) -> None:
+        self.killed = True
+        self.process.kill()
+
+    def close(self) -> None:
+        self.kill()
+        self.process.wait()
+        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+
+class Pool:
+    """At most `size` processes, started as needed; further jobs wait their turn."""
+
+    def __init__(self, size: int, preload: tuple[str, ...] = ()) -> None:
+        self.size = size
+        self._preload = preload
+        self._workers: list[_Worker] = []
+        self._queue: deque[Job] = deque()
+        self._lock = threading.RLock()
+        self._closed = False
+
+    def submit(self, job: Job) -> None:
+        """Start the job, in the worker that last had its affinity if that one is free."""
+        with self._lock:
+            self._queue.append(job)
+            self.dispatch()
+
+    def place(self, job: Job) -> int:
+        """Return the job's place in the queue, from 1; 0 once it has a worker."""
+        with self._lock:
+            return self._queue.index(job) + 1 if job in self._queue else 0
+
+    def stop(self, job: Job) -> None:
+        """Ask the job to end, and kill its process if it does not. Returns at once."""
+        with self._lock:
+            if job.stopped or job.ended.is_set():
+                return
+            job.stopped = True
+            if job in self._queue:
+                self._queue.remove(job)
+                job.ended.set()
+            for worker in self._workers:
+                if worker.job is job:
+                    _in_background(worker.send, job.number, None)
+                    _in_background(self._kill_if_late, worker, job)
+
+    def dispatch(self) -> None:
+        """Give waiting jobs to free workers, and keep one worker warm for the next job."""
+        with self._lock:
+            for worker in [w for w in self._idle() if w.killed or w.process.poll() is not None]:
+                self._workers.remove(worker)
+                worker.close()
+            while not self._closed:
+                if not self._idle() and len(self._workers) < self.size:
+                    try:
+                        self._workers.append(_Worker(self._preload))
+                    except OSError as error:
+                        self._refuse(f"No solver process could be started: {error}")
+                if not (self._queue and self._idle()):
+                    return
+                self._assign(self._queue.popleft())
+
+    def close(self) -> None:
+        """End every process."""
+        with self._lock:
+            self._closed = True
+            for job in list(self._queue):
+                self.stop(job)
+            for worker in self._workers:
+                (worker.kill if worker.job else worker.close)()
+
+    def _idle(self) -> list[_Worker]:
+        return [worker for worker in self._workers if worker.job is None]
+
+    def _refuse(self, reason: str) -> None:
+        while self._queue and not self._workers:
+            job = self._queue.popleft()
+            job.error = reason
+            job.ended.set()
+
+    def _assign(self, job: Job) -> None:
+        now = time.monotonic()
+        worker = max(
+            self._idle(),
+            key=lambda w: (w.affinity == job.affinity is not None, w.warm_at < now, not w.affinity),
+        )
+        worker.job, worker.affinity = job, job.affinity or worker.affinity
+        _in_background(self._serve, worker, job)
+
+    def _serve(self, worker: _Worker, job: Job) -> None:
+        try:
+            payload = pickle.dumps(job.call, pickle.HIGHEST_PROTOCOL)
+        except Exception as error:
+            job.error = explain(error)
+        else:
+            worker.send(job.number, payload)
+            del payload
+            self._collect(worker, job)
+        job.call = None
+        with self._lock:
+            worker.job, worker.warm_at = None, 0.0
+            self.dispatch()
+        job.ended.set()
+
+    @staticmethod
+    def _collect(worker: _Worker, job: Job) -> None:
+        try:
+            while (message := worker.receive())[0] == "item":
+                job.items.append(message[1])
+            job.error = message[1]
+        except Exception as error:
+            worker.kill()
+            if not job.stopped:
+                cut = isinstance(error, EOFError | pickle.UnpicklingError | OSError)
+                job.error = _DIED if cut else explain(error)
+
+    def _kill_if_late(self, worker: _Worker, job: Job) -> None:
+        job.ended.wait(GRACE)
+        with self._lock:
+            if worker.job is job:
+                worker.kill()
+
+
+def _in_background(function: Callable[..., None], *args: Any) -> None:
+    threading.Thread(target=function, args=args, daemon=True).start()
+
+
+def pool_size() -> int:
+    """Return RICCATI_EXPLORER_WORKERS, or else the number of cores held between 4 and 16."""
+    text = os.environ.get("RICCATI_EXPLORER_WORKERS", "").strip()
+    if not text:
+        return min(max(os.cpu_count() or 1, 4), 16)
+    if not text.isdecimal() or int(text) < 1:
+        raise ValueError(f"RICCATI_EXPLORER_WORKERS must be a whole number from 1, got {text!r}.")
+    return int(text)
+
+
+@functools.cache
+def shared_pool() -> Pool:
+    """Return the pool that every visitor of this process shares."""
+    pool = Pool(pool_size(), preload=("explorer.workers.tasks",))
+    atexit.register(pool.close)
+    return pool

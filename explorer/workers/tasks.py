@@ -1,0 +1,1 @@
+"""What the Run and Work–precision tabs compute in a worker."""

@@ -1,0 +1,123 @@
+"""Starts and ends real servers, and reads the dashboard as a visitor sees it."""
+
+import contextlib
+import os
+import re
+import socket
+import subprocess
+import sysconfig
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlencode
+
+import psutil
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[2]
+SCRIPTS = Path(sysconfig.get_path("scripts"))
+#: Milliseconds. Generous, since it is only ever waited out by a failing test.
+TIMEOUT = 90_000
+
+
+@dataclass
+class Server:
+    url: str
+    process: subprocess.Popen
+    log: Path
+    checked: int = 0
+
+    def workers(self):
+        return psutil.Process(self.process.pid).children()
+
+    def check_log(self):
+        text = self.log.read_text()
+        new, self.checked = text[self.checked :], len(text)
+        assert not re.search("Traceback|DeprecationWarning", new), new
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def until(condition, pause=time.sleep):
+    """Return the condition's first true value."""
+    deadline = time.monotonic() + TIMEOUT / 1000
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        pause(0.05)
+    return value
+
+
+@contextlib.contextmanager
+def running(command, port, folder, *, cwd=ROOT, env=None, path="/app"):
+    """Run a command that listens on a loopback port, until the block ends."""
+    log = Path(folder) / "server.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            command, cwd=cwd, env={**os.environ, **(env or {})}, stdout=output, stderr=output
+        )
+
+    def listening():
+        assert process.poll() is None, log.read_text()
+        with socket.socket() as probe:
+            return probe.connect_ex(("127.0.0.1", port)) == 0
+
+    try:
+        until(listening)
+        yield Server(f"http://localhost:{port}{path}", process, log)
+    finally:
+        process.terminate()
+        try:
+            process.wait(10)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+
+def panel_serve(folder, app="explorer/app.py", env=None, args=()):
+    """Run the `panel` script itself: `python -m panel` would hide a project not installed."""
+    port = free_port()
+    command = [
+        SCRIPTS / "panel",
+        "serve",
+        app,
+        "--address",
+        "127.0.0.1",
+        "--port",
+        str(port),
+        *args,
+    ]
+    return running(command, port, folder, env=env, path=f"/{Path(app).stem}")
+
+
+def status(page):
+    return page.get_by_role("status", name="Solver status")
+
+
+def visit(page, server, until_status="Finished", **settings):
+    """Open the dashboard with settings in the address, and wait for its first run."""
+    page.goto(f"{server.url}?{urlencode(settings)}")
+    expect(status(page)).to_contain_text(until_status)
+
+
+def button(page, name):
+    return page.get_by_role("button", name=name, exact=True)
+
+
+def open_tab(page, name):
+    page.get_by_role("tab", name=name, exact=True).click()
+
+
+def choose(page, label, option):
+    page.get_by_role("combobox", name=label).click()
+    page.get_by_role("option", name=option).click()
+    expect(page.get_by_role("listbox")).to_have_count(0)
+
+
+def enter(page, label, text):
+    field = page.get_by_label(label, exact=True)
+    field.fill(str(text))
+    field.press("Enter")
