@@ -1,5 +1,18 @@
-"""Ready-made problems."""
+"""Ready-made problems. `CATALOG` lists them, with descriptions and sources."""
 
+from solver.benchmarks.catalog import CATALOG
+from solver.benchmarks.datasets import DataUnavailable
+from solver.benchmarks.downloaded import chip, flow, rail
 from solver.benchmarks.generated import advection_diffusion, convection_3d, penzl, two_state
 
-__all__ = ["advection_diffusion", "convection_3d", "penzl", "two_state"]
+__all__ = [
+    "CATALOG",
+    "DataUnavailable",
+    "advection_diffusion",
+    "chip",
+    "convection_3d",
+    "flow",
+    "penzl",
+    "rail",
+    "two_state",
+]

@@ -1,0 +1,143 @@
+"""The real models' files: where they are looked for, and how they are fetched."""
+
+import os
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from solver.io import System, load_system
+
+#: A bar on the terminal, nothing, or a function of the bytes done and the bytes in all.
+Progress = bool | Callable[[int, int], object]
+
+DATA_VARIABLE = "RICCATI_EXPLORER_DATA"
+CACHE_VARIABLE = "RICCATI_EXPLORER_CACHE"
+MIRROR_VARIABLE = "RICCATI_EXPLORER_MIRROR"
+_ADDRESS = "https://csc.mpi-magdeburg.mpg.de/mpcsc/MORWIKI/Oberwolfach/"
+_TIMEOUT_SECONDS = 20
+
+
+class DataUnavailable(OSError):
+    """A benchmark's matrices cannot be had. The message says which file to put where."""
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """One model of the Oberwolfach collection."""
+
+    archive: str
+    sha256: str
+    #: The name of its Matrix Market files, and its name in the SuiteSparse collection.
+    stem: str
+    suitesparse: str
+    states: int
+
+    @property
+    def url(self) -> str:
+        """Where the archive is downloaded from."""
+        return f"{(os.environ.get(MIRROR_VARIABLE) or _ADDRESS).rstrip('/')}/{self.archive}"
+
+    def is_present(self) -> bool:
+        """Say whether a copy is on this machine. Nothing is read or downloaded."""
+        return self._own_copy() is not None or (_cache() / self.archive).is_file()
+
+    def instructions(self) -> str:
+        """Say which file to put where."""
+        folder = _data_folder()
+        place = f"{folder} (the folder" if folder else "a folder (and name that folder"
+        return (
+            f"Download {self.url} and put it in {place} in the environment variable "
+            f"{DATA_VARIABLE}). The SuiteSparse collection's Oberwolfach/{self.suitesparse}, as "
+            f"{self.suitesparse}.mat or {self.suitesparse}.tar.gz, serves too."
+        )
+
+    def load(self, progress: Progress) -> System:
+        """Return the model from the user's folder, else from the cache, else by download."""
+        path = self._own_copy() or self._fetch(progress)
+        try:
+            system = load_system(path)
+        except ValueError as error:
+            raise DataUnavailable(f"Cannot use {path}: {error} {self.instructions()}") from error
+        if self.states != system.N or system.E is None:
+            raise DataUnavailable(
+                f"{path} is not the model {self.stem}, which has {self.states:,} states and a "
+                f"mass matrix E. Remove it. {self.instructions()}"
+            )
+        return system
+
+    def _own_copy(self) -> Path | None:
+        folder = _data_folder()
+        return next(filter(os.path.isfile, self._places(folder)), None) if folder else None
+
+    def _places(self, folder: Path) -> Iterator[Path]:
+        for parent in (folder, folder / "Oberwolfach"):
+            yield parent / self.archive
+            for name in (self.stem, self.suitesparse):
+                for suffix in (".mat", ".tar.gz", ".tgz", ".tar", ".zip"):
+                    yield parent / f"{name}{suffix}"
+                unpacked = parent / Path(self.archive).stem
+                for place in (parent, parent / name, unpacked, unpacked / name):
+                    yield from (place / f"{name}{suffix}" for suffix in (".A", ".mtx"))
+
+    def _fetch(self, progress: Progress) -> Path:
+        # Imported here: with requests, it would slow down every `import solver`.
+        import pooch
+
+        bar = _Reporter(progress) if callable(progress) else progress
+        download = pooch.HTTPDownloader(bar, chunk_size=2**14, timeout=_TIMEOUT_SECONDS)
+        known_hash = f"sha256:{self.sha256}"
+        try:
+            return Path(
+                pooch.retrieve(self.url, known_hash, self.archive, _cache(), downloader=download)
+            )
+        except (OSError, ValueError) as error:
+            raise DataUnavailable(
+                f"Could not download {self.archive}: {_reason(error)}. {self.instructions()}"
+            ) from error
+
+
+class _Reporter:
+    """The part of a tqdm bar that pooch drives, passed on to a function."""
+
+    def __init__(self, report: Callable[[int, int], object]) -> None:
+        self._report = report
+        self._done = 0
+        self.total = 0
+
+    def update(self, count: int) -> None:
+        # Pooch counts whole chunks, and the total once more at the end.
+        self._done = min(self._done + count, self.total) if self.total else self._done + count
+        self._report(self._done, self.total)
+
+    def reset(self) -> None:
+        pass
+
+    def close(self) -> None:
+        pass
+
+
+def _reason(error: Exception) -> str:
+    import requests
+
+    if isinstance(error, requests.HTTPError) and error.response is not None:
+        return f"the server answered with status {error.response.status_code}"
+    if isinstance(error, requests.exceptions.ChunkedEncodingError):
+        return "the connection was cut"
+    if isinstance(error, requests.exceptions.SSLError):
+        return "no secure connection could be made"
+    if isinstance(error, requests.ConnectionError | requests.Timeout):
+        return "there is no network, or the server does not answer"
+    if isinstance(error, OSError):
+        return str(error)
+    return "what arrived has the wrong SHA-256 checksum, and was discarded"
+
+
+def _data_folder() -> Path | None:
+    folder = os.environ.get(DATA_VARIABLE)
+    return Path(folder).expanduser() if folder else None
+
+
+def _cache() -> Path:
+    import pooch
+
+    return Path(os.environ.get(CACHE_VARIABLE) or pooch.os_cache("riccati-explorer")).expanduser()

@@ -1,0 +1,40 @@
+"""How the readers refuse, and how they quote what they refuse."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class ModelError(ValueError):
+    """Files or text that do not give a usable model. The message says why."""
+
+
+class MissingFile(ModelError, FileNotFoundError):
+    """There is nothing at the given path."""
+
+
+def damaged(name: str, detail: str) -> ModelError:
+    """Return the error for a file that breaks the rules of its format."""
+    return ModelError(f"{name} is damaged or incomplete ({detail}). Save or copy it again.")
+
+
+@contextmanager
+def decoding(name: str) -> Iterator[None]:
+    """Report a decoder's failure as damage: zipfile, tarfile and NumPy raise all sorts."""
+    try:
+        yield
+    except (ModelError, MemoryError):
+        raise
+    except Exception as error:
+        raise damaged(name, shortened(str(error) or type(error).__name__, 120)) from error
+
+
+def shortened(text: str, length: int = 40) -> str:
+    """Return a file's own text, fit to stand in a message."""
+    shown = "".join(c if c.isprintable() else " " for c in text[:length])
+    return shown + "…" * (len(text) > length)
+
+
+def listed(items: Iterable[str], count: int, most: int = 30) -> str:
+    """Join the first few of `count` items, which may be dear to produce."""
+    shown = [item for _, item in zip(range(most), items, strict=False)]
+    return ", ".join(shown) + (f" and {count - most:,} more" if count > most else "")

@@ -1,0 +1,92 @@
+"""A state-space model, as the readers return it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import sparse
+
+from solver.io.horizon import settling_time
+from solver.problem import Problem, mass_matrix
+from solver.validation import Array, square_matrix, thin_matrix
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class System:
+    """The model E x' = A x + B u, y = C x.
+
+    Parameters
+    ----------
+    A : array_like or sparse, shape (N, N)
+    B : array_like or sparse, shape (N, q) or (N,), or None
+    C : array_like or sparse, shape (p, N) or (N,), or None
+    E : array_like or sparse, shape (N, N), optional
+        A nonsingular mass matrix. The default is the identity.
+    name : str, optional
+        A title for plots and summaries.
+    notes : tuple of str, optional
+        What a reader understood. It quotes the files, so show it as plain text.
+
+    Examples
+    --------
+    >>> System([[0, 1], [0, 0]], [0, 1], [1, 0]).riccati(t_final=10)
+    Problem(N=2, inputs=1, outputs=1, t_final=10)
+    """
+
+    A: sparse.csr_array
+    B: Array | None
+    C: Array | None
+    E: sparse.csr_array | None
+    name: str
+    notes: tuple[str, ...]
+
+    def __init__(
+        self, A: Any, B: Any, C: Any, E: Any = None, *, name: str = "", notes: tuple[str, ...] = ()
+    ) -> None:
+        A = square_matrix("A", A)
+        N = A.shape[0]
+        self.__dict__.update(
+            A=A,
+            B=None if B is None else thin_matrix("B", B, N, axis=0),
+            C=None if C is None else thin_matrix("C", C, N, axis=1),
+            E=None if E is None else mass_matrix(E, N),
+            name=str(name),
+            notes=tuple(notes),
+        )
+
+    @property
+    def N(self) -> int:
+        """The number of states."""
+        return int(self.A.shape[0])
+
+    @property
+    def inputs(self) -> int:
+        """The number of columns of B."""
+        return 0 if self.B is None else self.B.shape[1]
+
+    @property
+    def outputs(self) -> int:
+        """The number of rows of C."""
+        return 0 if self.C is None else self.C.shape[0]
+
+    def riccati(self, t_final: float = 1.0, X0: Any = None) -> Problem:
+        """Return the control equation Eᵀ X' E = Aᵀ X E + Eᵀ X A + CᵀC − Eᵀ X B Bᵀ X E.
+
+        Its t is the time that remains: x₀ᵀEᵀX(t)Ex₀ is the least cost ∫(|y|² + |u|²) over a
+        horizon t, and `X0` weighs the final state.
+        """
+        for name, matrix in (("B", self.B), ("C", self.C)):
+            if matrix is None:
+                raise ValueError(
+                    f"The control equation needs {name}, and this model has none. Give it with "
+                    "System(A, B, C, E), or pass the matrices and weights to lqr or kalman."
+                )
+        E = None if self.E is None else self.E.T
+        return Problem(self.A.T, self.B, self.C, t_final, X0, E, name=self.name)
+
+    def suggest_t_final(self) -> float:
+        """Return a round time by which the control equation, from X = 0, has about settled."""
+        return settling_time(self.riccati())
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"System({name}N={self.N}, inputs={self.inputs}, outputs={self.outputs})"
