@@ -1,0 +1,115 @@
+"""The LDLᵀ ADI iteration for (I − hℒₙ)[K] = W.
+
+That is the Lyapunov equation MK + KMᵀ = −W/h with M = Aₙ − I/(2h). Each shift p shrinks the
+residual R·D·Rᵀ by R ← (M − p̄)(M + p)⁻¹R and adds columns to K, so the residual is always known.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from solver.engines.factored.compression import compress, zero
+from solver.engines.factored.dynamics import ClosedLoop
+from solver.errors import NumericalFailure
+from solver.lowrank import LowRank, concatenate, frobenius, unchecked
+from solver.sparse_lu import SingularMatrix
+from solver.validation import Array
+
+MAX_ITERATIONS = 300
+#: A residual that has grown by this factor has taken the answer's digits with it.
+_DIVERGED = 1e6
+#: Directions of the residual from which the next shift is chosen.
+_PROBES = 4
+#: Columns that may pile up before K is compressed.
+_PENDING_COLUMNS = 100
+_BACKWARD_ERROR = 1e-12
+
+
+def solve_lyapunov(
+    A: ClosedLoop, h: float, W: LowRank, negligible: float, report: Callable[[str], None]
+) -> LowRank:
+    """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible`, for a compressed W."""
+    offset = 0.5 / h
+    K = zero(W.L.shape[0])
+    pending: list[tuple[float, LowRank]] = []
+    residual, start = W, frobenius(W.D)
+    latest = W.L[:, :0]
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        size = frobenius(residual.D)
+        if size <= negligible:
+            return compress(concatenate((1.0, K), *pending), absolute=negligible)
+        if size > _DIVERGED * start:
+            break
+        report(f"ADI iteration {iteration}: residual {size / start:.1e}")
+        R, D = residual.L, residual.D
+        p, V = _solve(A, offset, _next_shift(A, offset, residual, latest), R)
+        if p.imag == 0:
+            R, blocks, weight = R - 2 * p.real * V, [V], -2 * p.real / h
+        else:  # The shifts p and p̄ together, in real arithmetic.
+            ratio = p.real / p.imag
+            blocks = [V.real + ratio * V.imag, math.hypot(ratio, 1) * V.imag]
+            R, weight = R - 4 * p.real * blocks[0], -4 * p.real / h
+        latest = np.hstack([block[:, :_PROBES] for block in blocks])
+        pending += [(weight, unchecked(block, D)) for block in blocks]
+        residual = compress(unchecked(R, D), absolute=0.1 * negligible)
+        if sum(X.rank for _, X in pending) > _PENDING_COLUMNS:
+            K, pending = compress(concatenate((1.0, K), *pending), absolute=0.1 * negligible), []
+    raise NumericalFailure(
+        f"The ADI iteration did not converge: after {iteration} iterations the relative residual "
+        f"is {size / start:.1e}. It needs the eigenvalues of A − XBBᵀ well to the left of "
+        f"{offset:.3g}, which fails for long steps on unstable or lightly damped models. Take "
+        "more steps, or use an exponential scheme or the subspace engine."
+    )
+
+
+def _next_shift(A: ClosedLoop, offset: float, residual: LowRank, latest: Array) -> complex:
+    """Return the Ritz value of M that shrinks the leading part of the residual most."""
+    leading = residual.L[:, :_PROBES] * np.sqrt(abs(np.diag(residual.D)[:_PROBES]))
+    Q = np.linalg.qr(np.hstack([leading, A.times(leading), latest]))[0]
+    identity = np.eye(Q.shape[1])
+    H, R = Q.T @ A.times(Q) - offset * identity, Q.T @ leading
+
+    def remaining(p: complex) -> float:
+        rest = R
+        for shift in (p, p.conjugate()) if p.imag else (p,):
+            try:
+                rest = rest - 2 * p.real * np.linalg.solve(H + shift * identity, rest)
+            except np.linalg.LinAlgError:
+                return math.inf
+        return float(np.linalg.norm(rest / abs(R).max()))
+
+    candidates = dict.fromkeys(_on_grid(value, offset) for value in np.linalg.eigvals(H))
+    return min(candidates, key=remaining)
+
+
+def _on_grid(value: complex, offset: float) -> complex:
+    """Round a Ritz value to a shift in the left half-plane, so that factorisations recur.
+
+    A shift acts on the eigenvalues within about |Re p| of it, so that is the grid's spacing.
+    """
+    damping = offset * 2.0 ** round(math.log2(max(abs(value.real) / offset, 2.0**-20)))
+    return complex(-damping, damping * round(abs(value.imag) / damping))
+
+
+def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex, Any]:
+    """Return a shift at or near p, and (M + p)⁻¹R.
+
+    Where Ã is unstable, Ã + (p − offset)·I can be singular though M + p is not.
+    """
+    for nudge in (1.0, 1.1, 1.23):
+        shift = nudge * p - offset
+        try:
+            V = A.solve_shifted(shift if p.imag else shift.real, R)
+        except (SingularMatrix, np.linalg.LinAlgError):
+            continue
+        v = V[:, :1]
+        product = A.times(v.real) + 1j * A.times(v.imag) + shift * v
+        scale = (A.disc.reach + abs(shift)) * np.linalg.norm(v)
+        if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= _BACKWARD_ERROR * scale:
+            return nudge * p, V
+    raise NumericalFailure(
+        "The ADI iteration did not converge: its shifted systems are too ill-conditioned. "
+        "Take more steps, or use an exponential scheme or the subspace engine."
+    )

@@ -1,0 +1,98 @@
+"""The arithmetic of the paper's section 2.2."""
+
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from solver.engines.factored.compression import compress, zero
+from solver.engines.factored.dynamics import ClosedLoop, Dynamics
+from solver.engines.factored.linearisation import FactoredLinearisation
+from solver.engines.factored.recent import Recent
+from solver.engines.factored.taylor import Substep, substeps
+from solver.engines.interface import Engine
+from solver.lowrank import LowRank, concatenate, frobenius, unchecked
+from solver.problem import Problem
+from solver.validation import Array
+
+#: Each truncation, Taylor series and ADI solve gets this share of the run's tolerance: their
+#: errors have one sign, and a run makes thousands of them.
+_SHARE = 1e-4
+
+
+class FactoredEngine(Engine[LowRank]):
+    """Holds every matrix as LDLᵀ, with N rows in L, orthonormal columns and diagonal D.
+
+    Only products with A and solves with E are needed, except that `ros2` factors A + pE.
+    `tolerance` is the relative error that the arithmetic may add to a whole run.
+    """
+
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self._cutoff = _SHARE * tolerance
+        self._dynamics = Dynamics(problem)
+        self._Ct = self._dynamics.solve_mass(problem.C.T)
+        self._integrals = Recent[LowRank](4)
+        self.initial = compress(problem.X0)
+        self.B = problem.B
+        self.stiffness = self._dynamics.norm
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "report"}
+
+    def rhs(self, X: LowRank) -> LowRank:
+        self.report("Evaluating F(X)")
+        L, D = X.L, X.D
+        DLB = D @ (L.T @ self.B)
+        middle = np.block([[-DLB @ DLB.T, D], [D, np.zeros_like(D)]])
+        factor = np.hstack([L, self._dynamics.times(L), self._Ct])
+        # Only rounding is dropped: h‖F‖ can be far above ‖X‖, and h is not known here.
+        return compress(unchecked(factor, linalg.block_diag(middle, np.eye(self._Ct.shape[1]))))
+
+    def combine(self, *terms: tuple[float, LowRank]) -> LowRank:
+        return compress(concatenate(*terms), self._cutoff)
+
+    def times_B(self, X: LowRank) -> Array:
+        return X @ self.B
+
+    def linearise(self, X: LowRank, h: float) -> FactoredLinearisation:
+        return FactoredLinearisation(
+            ClosedLoop(self._dynamics, X @ self.B, self.B),
+            h,
+            norm_X=self.norm(X),
+            cutoff=self._cutoff,
+            t_final=self.problem.t_final,
+            report=self.report,
+        )
+
+    def linear_flow(self, X: LowRank, h: float) -> LowRank:
+        # exp(hÃ) X exp(hÃ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
+        Q = unchecked(self._Ct, np.eye(self._Ct.shape[1]))
+        origin = zero(self.problem.N)
+        integral = self._integrals.get(h, lambda: self.linearise(origin, h).phi(1, Q))
+        A = ClosedLoop(self._dynamics, origin.L, origin.L)
+        s = substeps(A, h, self.problem.t_final)
+        substep = Substep(A, h / s, lambda: self.report(f"Linear flow: substep {k + 1:,} of {s:,}"))
+        L = X.L
+        for k in range(s if X.rank else 0):  # noqa: B007 (the report reads k)
+            L = substep.exponential(L, self._cutoff / s)
+        return self.combine((1.0, unchecked(L, X.D)), (h, integral))
+
+    def quadratic_flow(self, X: LowRank, h: float) -> LowRank:
+        LB = X.L.T @ self.B
+        core = np.linalg.solve(np.eye(X.rank) + h * X.D @ LB @ LB.T, X.D)
+        values, vectors = np.linalg.eigh(0.5 * core + 0.5 * core.T)
+        order = np.argsort(-abs(values))
+        return unchecked(X.L @ vectors[:, order], np.diag(values[order]))
+
+    def norm(self, X: LowRank) -> float:
+        return frobenius(X.D)
+
+    def rank(self, X: LowRank) -> int:
+        return X.rank
+
+    def factors(self, X: LowRank) -> LowRank:
+        return X
+
+    def nbytes(self, X: LowRank) -> int:
+        return X.L.nbytes + X.D.nbytes

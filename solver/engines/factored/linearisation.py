@@ -1,0 +1,80 @@
+"""φ-functions of the Lyapunov operator by low-rank scaling and recursion (`recurLrlyap`)."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterator
+
+from solver.engines.factored.adi import solve_lyapunov
+from solver.engines.factored.compression import compress
+from solver.engines.factored.dynamics import ClosedLoop
+from solver.engines.factored.taylor import Substep, substeps
+from solver.engines.interface import Linearisation
+from solver.lowrank import LowRank, concatenate, frobenius, unchecked
+
+
+class FactoredLinearisation(Linearisation[LowRank]):
+    """hℒₙ, where ℒₙ[W] = AₙW + WAₙᵀ.
+
+    Arguments are rates, such as F(Xₙ), and h times a result is added to Xₙ. So each result is
+    computed to `cutoff` relative to ‖Xₙ‖/h, or to its own size if that is larger. Near an
+    equilibrium F(Xₙ) is mostly truncation noise of high rank, and this spares resolving it.
+    """
+
+    def __init__(
+        self,
+        A: ClosedLoop,
+        h: float,
+        *,
+        norm_X: float,
+        cutoff: float,
+        t_final: float,
+        report: Callable[[str], None],
+    ) -> None:
+        self._A, self._h, self._norm_X = A, h, norm_X
+        self._cutoff, self._t_final, self._report = cutoff, t_final, report
+
+    def phi(self, l: int, W: LowRank) -> LowRank:
+        s = substeps(self._A, self._h, self._t_final)
+        return deque(self._recursion(l, W, s), maxlen=1).pop()
+
+    def phi1_half_and_full(self, W: LowRank) -> tuple[LowRank, LowRank]:
+        half = math.ceil(substeps(self._A, self._h, self._t_final) / 2)
+        terms = enumerate(self._recursion(1, W, 2 * half), start=1)
+        middle, last = (P for k, P in terms if k % half == 0)
+        return unchecked(middle.L, 2 * middle.D), last
+
+    def resolve(self, W: LowRank) -> LowRank:
+        W, negligible = self._prepared(W)
+        return solve_lyapunov(self._A, self._h, W, negligible, self._report)
+
+    def _prepared(self, W: LowRank) -> tuple[LowRank, float]:
+        """Return W compressed, and the absolute error allowed in a function of it."""
+        # The stiffest direction of W is damped by about this much.
+        relative = self._cutoff / (1 + 2 * self._h * self._A.disc.reach)
+        absolute = self._cutoff * self._norm_X / self._h
+        W = compress(W, relative, absolute)
+        return W, max(relative * frobenius(W.D), absolute)
+
+    def _recursion(self, l: int, W: LowRank, s: int) -> Iterator[LowRank]:
+        """Yield Pₖ = (k/s)ˡ φₗ(kZ)[W] for k = 1, …, s, where Z = hℒₙ/s.
+
+        Pₖ₊₁ = eᶻ[Pₖ] + s⁻ˡ Σⱼ kˡ⁻ʲ/(l − j)! φⱼ(Z)[W], and eᶻ[LDLᵀ] = (exp(Â)L) D (exp(Â)L)ᵀ.
+        """
+        W, negligible = self._prepared(W)
+        k = 0
+        name = f"φ{'₀₁₂₃₄'[l]}"
+        substep = Substep(
+            self._A, self._h / s, lambda: self._report(f"{name}: substep {k + 1:,} of {s:,}")
+        )
+        orders = range(1 if s > 1 else l, l + 1)
+        phis = substep.phis(orders, W, negligible)
+        P = unchecked(phis[-1].L, phis[-1].D / s**l)
+        yield P
+        for k in range(1, s):
+            if W.rank:
+                accuracy = max(self._cutoff, negligible / max(frobenius(P.D), negligible)) / s
+                moved = unchecked(substep.exponential(P.L, accuracy), P.D) if P.rank else P
+                weights = (k ** (l - j) / (math.factorial(l - j) * s**l) for j in orders)
+                total = concatenate((1.0, moved), *zip(weights, phis, strict=True))
+                P = compress(total, self._cutoff / s, negligible / s)
+            yield P
