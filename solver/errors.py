@@ -14,3 +14,16 @@ class NumericalFailure(Exception):
 
 class Stopped(Exception):
     """The caller's monitor asked the run to end."""
+
+
+class Escape(Exception):
+    """The solution reaches infinity at a finite time; not `certain` if steps are too long to tell."""
+
+    def __init__(self, time: float, *, certain: bool = True) -> None:
+        super().__init__(
+            f"The solution escapes to infinity at t = {time:.6g}, as it can from an X0 with "
+            "negative eigenvalues. Choose t_final below that, or a positive semidefinite X0."
+            if certain
+            else f"The solution seems to escape to infinity near t = {time:.6g}, but the steps "
+            "are too long to be sure. Take more steps, or use an adaptive scheme."
+        )

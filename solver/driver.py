@@ -1,0 +1,133 @@
+"""`solve` and `iterate`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+
+from solver.cache import Cache
+from solver.controller import Controller
+from solver.events import Event, Finished, Monitor
+from solver.problem import Problem
+from solver.run import Run
+from solver.settings import Settings
+from solver.solution import Solution
+from solver.threads import one_blas_thread
+
+
+def solve(
+    problem: Problem,
+    method: str = "exprb32",
+    *,
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    n_steps: int | None = None,
+    engine: str = "subspace",
+    basis_tol: float | None = None,
+    controller: Controller | None = None,
+    max_steps: int | None = None,
+    max_basis: int | None = None,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+    progress: bool = False,
+) -> Solution:
+    """Solve a differential Riccati equation.
+
+    Parameters
+    ----------
+    problem : Problem
+    method : str
+        "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros2" or "split4" (these need
+        `n_steps`); or "exact", the exact flow on the basis, with no time-stepping error.
+    rtol, atol : float
+        Each step's error is held below atol + rtol·‖X‖_F.
+    n_steps : int, optional
+        Take this many equal steps instead.
+    engine : {"subspace", "factored"}
+        Dense steps on one rational Krylov basis, or the paper's LDLᵀ arithmetic.
+    basis_tol : float, optional
+        The relative error allowed to the basis, or to compression. The default is a tenth of
+        the tolerance.
+    controller : Controller, optional
+        The constants of the step-size controller.
+    max_steps, max_basis : int, optional
+        Limits on the attempts of an adaptive run, and on the basis's columns.
+    cache : Cache, optional
+        Reuses set-up work between runs of one problem.
+    monitor : callable, optional
+        Hears every event, also within a long step. Returning True stops the run.
+    progress : bool
+        Show a progress bar.
+
+    Returns
+    -------
+    Solution
+        A numerical failure is its status, not an exception: check ``success``.
+
+    Raises
+    ------
+    ValueError
+        For a bad argument, before any work.
+
+    Examples
+    --------
+    >>> from solver import benchmarks
+    >>> sol = solve(benchmarks.two_state(), rtol=1e-8)
+    >>> sol.final.to_dense().round(4)
+    array([[1.4142, 1.    ],
+           [1.    , 1.4142]])
+    """
+    settings = Settings(
+        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
+    )
+    run = _checked_run(problem, settings, cache, monitor)
+    with ExitStack() as stack:
+        stack.enter_context(one_blas_thread())
+        if progress:
+            from solver.progress import progress_bar  # tqdm.auto is slow to import.
+
+            run.monitor = stack.enter_context(progress_bar(problem.t_final, monitor))
+        return next(event.solution for event in run.events() if isinstance(event, Finished))
+
+
+def iterate(
+    problem: Problem,
+    method: str = "exprb32",
+    *,
+    rtol: float = 1e-5,
+    atol: float = 0.0,
+    n_steps: int | None = None,
+    engine: str = "subspace",
+    basis_tol: float | None = None,
+    controller: Controller | None = None,
+    max_steps: int | None = None,
+    max_basis: int | None = None,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+) -> Iterator[Event]:
+    """Solve as `solve` does, yielding `Status` and `Step` events, then one `Finished`.
+
+    Examples
+    --------
+    >>> from solver import Step, benchmarks
+    >>> events = iterate(benchmarks.two_state(), "exprb2", n_steps=4)
+    >>> [event.t for event in events if isinstance(event, Step)]
+    [2.5, 5.0, 7.5, 10.0]
+    """
+    settings = Settings(
+        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
+    )
+    return _checked_run(problem, settings, cache, monitor).events()
+
+
+def _checked_run(
+    problem: Problem, settings: Settings, cache: Cache | None, monitor: Monitor | None
+) -> Run:
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"problem must be a solver.Problem, got a {type(problem).__name__}. "
+            "For a loaded model, pass system.riccati(t_final)."
+        )
+    if not isinstance(cache, Cache | None):
+        raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
+    if not (monitor is None or callable(monitor)):
+        raise ValueError(f"monitor must be a function of one event, got {monitor!r}.")
+    return Run(problem, settings, cache, monitor)

@@ -1,0 +1,3 @@
+"""The engines' names."""
+
+ENGINES = ("subspace", "factored")

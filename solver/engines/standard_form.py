@@ -1,0 +1,45 @@
+"""The problem with its mass matrix divided out, as operators: Ã = E⁻¹A and C̃ᵀ = E⁻¹Cᵀ."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from solver.lowrank import frobenius
+from solver.problem import Problem
+from solver.sparse_lu import SparseLU
+from solver.validation import Array
+
+
+class StandardForm:
+    """Products with Ã, which is never formed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._mass = None if problem.E is None else SparseLU(problem.E)
+        #: E⁻¹Cᵀ, so that Q = Ct Ctᵀ.
+        self.Ct = self.divide(problem.C.T)
+
+    def divide(self, W: Array, *, transpose: bool = False) -> Array:
+        """Return E⁻¹W, or E⁻ᵀW."""
+        return W if self._mass is None else self._mass.solve(W, transpose=transpose)
+
+    def times(self, W: Array) -> Array:
+        """Return ÃW."""
+        return self.divide(self.problem.A @ W)
+
+    def transposed_times(self, W: Array) -> Array:
+        """Return ÃᵀW."""
+        return self.problem.A.T @ self.divide(W, transpose=True)
+
+    @cached_property
+    def stiffness(self) -> float:
+        """An estimate of ‖Ã‖₂, by power iteration: a little low, if anything."""
+        x = np.random.default_rng(0).standard_normal(self.problem.N)
+        sizes = [frobenius(x)]
+        for product in (self.times, self.transposed_times) * 4:
+            if not 0 < sizes[-1] < math.inf:
+                break
+            x = product(x / sizes[-1])
+            sizes.append(frobenius(x))
+        return sizes[-1]

@@ -1,0 +1,1 @@
+"""The default engine: X = VYVᵀ on one rational Krylov basis, and dense arithmetic on Y."""

@@ -1,0 +1,66 @@
+"""The small dense equation that remains after projection."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from solver.lowrank import LowRank, frobenius, unchecked
+from solver.validation import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Core:
+    """Y' = AY + YAᵀ + CtCtᵀ − YBBᵀY with Y(0) = Y0, in k dimensions."""
+
+    A: Array
+    B: Array
+    Ct: Array
+    Y0: LowRank
+
+    @property
+    def size(self) -> int:
+        """k."""
+        return self.A.shape[0]
+
+    @cached_property
+    def Q(self) -> Array:
+        """CtCtᵀ."""
+        return self.Ct @ self.Ct.T
+
+    @cached_property
+    def scale(self) -> Array:
+        """Powers of two s that balance diag(s)⁻¹·A·diag(s).
+
+        With states in mixed units, ‖A‖ is far above the fastest rate, and scaling and squaring
+        by it would waste both time and digits. Such a similarity changes no rounding in a
+        product, so only the norms need to know of it.
+        """
+        *_, scale, _ = linalg.lapack.dgebal(self.A, scale=1, permute=0)
+        return scale if scale.max() > 16 * scale.min() else np.ones(self.size)
+
+    @cached_property
+    def rate(self) -> float:
+        """About the 2-norm of the balanced A, and not below it by more than a few percent."""
+        A = self.A * self.scale / self.scale[:, None]
+        largest = abs(A).max()
+        if largest == 0:
+            return 0.0
+        A = A / largest
+        X = A[np.argsort(-np.einsum("ij,ij->i", A, A))[:4]].T
+        for _ in range(8):
+            X = A.T @ (A @ X)
+            X /= np.maximum(np.sqrt(np.einsum("ij,ij->j", X, X)), 1e-300)
+        return float(1.05 * largest * np.linalg.norm(A @ X, axis=0).max())
+
+    def coupling(self, U: Array) -> float:
+        """Return a bound on the balanced 2-norm of UBᵀ."""
+        s = self.scale[:, None]
+        return frobenius((U / s) @ (self.B * s).T)
+
+    def restricted(self, U: Array, A: Array) -> Core:
+        """Return the equation on the orthonormal columns of U, where its matrix is A."""
+        return Core(A, U.T @ self.B, U.T @ self.Ct, unchecked(U.T @ self.Y0.L, self.Y0.D))

@@ -1,0 +1,156 @@
+"""Functions of the small Lyapunov operator W ↦ ZW + WZᵀ.
+
+Z is never diagonalised: with advection it is far from normal. The φ-functions come from a Taylor
+series at Z/2ˢ and s doublings φₗ(2z) = 2⁻ˡ(eᶻφₗ(z) + Σⱼ φⱼ(z)/(l−j)!), where eᶻ is W ↦ MWMᵀ.
+"""
+
+import math
+from functools import cache, cached_property
+
+import numpy as np
+from scipy import linalg
+
+from solver.engines.interface import Linearisation
+from solver.engines.subspace import taylor
+from solver.lowrank import EPS, LowRank, frobenius, truncated
+from solver.validation import Array
+
+#: The largest ‖Z/2ˢ‖ given to the series. A doubling costs as much as the terms it would save.
+RADIUS = 1.5
+_SMITH_SQUARINGS = 24
+
+
+class DenseLyapunov(Linearisation[Array]):
+    """The operator of Z, where ‖Z‖ ≤ `size`, to a relative accuracy of `precision`."""
+
+    def __init__(self, Z: Array, size: float, precision: float) -> None:
+        if not math.isfinite(size):
+            raise FloatingPointError("the linearisation overflowed")
+        self.Z, self.size, self.precision = Z, size, precision
+        self._scale(math.ceil(math.log2(max(size / RADIUS, 1))))
+
+    def phi(self, l: int, W: Array | LowRank) -> Array:
+        if not isinstance(W, LowRank):
+            if l == 1:
+                return self._phi1(W)[1]
+            W = truncated(W, 0.0)
+        k = self.Z.shape[0]
+        stack = self._series_of_factors(l, W)
+        if self.doublings == 0:
+            return _symmetric(stack[-1])
+        mixing, halving = _doubling_weights(l)
+        for M in self._exponentials[:-1]:
+            propagated = M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)
+            propagated *= halving
+            propagated += (mixing @ stack.reshape(l, -1)).reshape(l, k, k)
+            stack = propagated
+        M = self._exponentials[-1]
+        last = (mixing[-1] @ stack.reshape(l, -1)).reshape(k, k)
+        return _symmetric(last + halving[-1] * (M @ stack[-1] @ M.T))
+
+    def phi1_half_and_full(self, W: Array) -> tuple[Array, Array]:
+        if self.doublings == 0:
+            self._scale(1)
+        return self._phi1(W)
+
+    def exponential(self) -> Array:
+        """Return exp(Z)."""
+        M = self._exponentials[-1]
+        return M @ M if self.doublings else M
+
+    def resolve(self, W: Array) -> Array:
+        if self._smith is None:
+            shifted = 0.5 * np.eye(len(W)) - self.Z
+            if not np.isfinite(W).all():
+                raise FloatingPointError("the right-hand side overflowed")
+            return _symmetric(linalg.solve_continuous_lyapunov(shifted, W))
+        first, powers = self._smith
+        K = first @ W @ first.T
+        for M in powers:
+            K += M @ K @ M.T
+        return _symmetric(K)
+
+    def _scale(self, doublings: int) -> None:
+        self.doublings = doublings
+        self._small = math.ldexp(1, -doublings) * self.Z
+        self._radius = math.ldexp(self.size, -doublings)
+
+    @cached_property
+    def _exponentials(self) -> list[Array]:
+        """exp(Z/2ˢ), …, exp(Z/2); just exp(Z) where s = 0."""
+        powers = [taylor.exponential(self._small, taylor.degree(self._radius, self.precision))]
+        for _ in range(self.doublings - 1):
+            powers.append(powers[-1] @ powers[-1])
+        return powers
+
+    def _phi1(self, W: Array) -> tuple[Array, Array]:
+        """Return φ₁[W] before the last doubling and after it."""
+        S, half_W, Zt = W, 0.5 * W.T, self._small.T
+        for n in range(taylor.degree(2 * self._radius, self.precision), 0, -1):
+            T = linalg.blas.dgemm(1 / (n + 1), Zt, S.T, 1.0, half_W, 1)
+            S = np.add(T, T.T, order="C")
+        if self.doublings == 0:
+            return S, S
+        for M in self._exponentials:
+            before, S = S, M @ S @ M.T
+            S += before
+            S *= 0.5
+        return before, _symmetric(S)
+
+    def _series_of_factors(self, l: int, W: LowRank) -> Array:
+        """Return φ₁ … φₗ of the scaled operator on LDLᵀ, from the columns ZᵃL."""
+        m, (k, r) = taylor.degree(self._radius, self.precision), W.L.shape
+        rows, Zt = np.empty((m + 1, r, k)), self._small.T
+        rows[0] = W.L.T
+        for a in range(m):
+            np.dot(rows[a], Zt, out=rows[a + 1])
+        weighted = _series_weights(l, m) @ (W.D @ rows).reshape(m + 1, r * k)
+        return rows.reshape((m + 1) * r, k).T @ weighted.reshape(l, (m + 1) * r, k)
+
+    @cached_property
+    def _smith(self) -> tuple[Array, list[Array]] | None:
+        """The squared Smith iteration's matrices, or None where Z − I/2 is not safely stable.
+
+        It is all matrix products, and so several times quicker than a Schur form.
+        """
+        identity = np.eye(len(self.Z))
+        shift = math.sqrt(0.5 * (self.size + 0.5))
+        try:
+            inverse = np.linalg.inv((shift + 0.5) * identity - self.Z)
+        except np.linalg.LinAlgError:
+            return None
+        M, powers = 2 * shift * inverse - identity, []
+        for _ in range(_SMITH_SQUARINGS):
+            size = frobenius(M)
+            if size < math.sqrt(EPS):
+                return math.sqrt(2 * shift) * inverse, powers
+            if not size < 1e3:
+                break
+            powers.append(M)
+            M = M @ M
+        return None
+
+
+def _symmetric(W: Array) -> Array:
+    S = W + W.T
+    S *= 0.5
+    return S
+
+
+@cache
+def _series_weights(l: int, m: int) -> Array:
+    """The coefficient of ZᵃW(Zᵀ)ᵇ in φⱼ, for j = 1 … l."""
+    terms = range(m + 1)
+    return np.array(
+        [
+            [[math.comb(a + b, a) / math.factorial(a + b + j) for b in terms] for a in terms]
+            for j in range(1, l + 1)
+        ]
+    )
+
+
+@cache
+def _doubling_weights(l: int) -> tuple[Array, Array]:
+    halving = 0.5 ** np.arange(1, l + 1)
+    mixing = np.tril(linalg.toeplitz([1 / math.factorial(n) for n in range(l)]))
+    return halving[:, None] * mixing, halving[:, None, None]

@@ -1,0 +1,253 @@
+"""Choosing the basis: grow it until nested bases agree, then keep only what the solution uses."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solver import limits
+from solver.engines.standard_form import StandardForm
+from solver.engines.subspace.core import Core
+from solver.engines.subspace.engine import DenseEngine
+from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.krylov import KrylovBasis
+from solver.errors import NumericalFailure
+from solver.events import Status
+from solver.lowrank import EPS, frobenius, unchecked
+from solver.problem import Problem
+from solver.validation import Array
+
+#: Up to this many states a basis saves nothing, and the whole space is used.
+WHOLE_SPACE = 64
+#: Rounding lets no two bases agree much better than this.
+FLOOR = 1e-12
+_GROWTH = 1.2
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What is asked of a basis: an error below rtol·‖X(t)‖ + atol, within `max_size` columns."""
+
+    rtol: float
+    atol: float
+    max_size: int
+    #: Whether to drop the directions that the exact solution does not use.
+    shrink: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A core equation that stands for the problem, with its exact flow."""
+
+    engine: DenseEngine
+    flow: ExactFlow
+    #: The estimated relative error that the basis adds, at worst over time.
+    error: float
+    #: What it took to compute, counting the work it shares with other projections.
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class _Stage:
+    """One size of the basis, and how far its solution lies from that of the size before."""
+
+    size: int
+    norms: Array
+    changes: Array
+    seconds: float
+
+    def excess(self, demand: Demand) -> float:
+        """Return the change over what is allowed, at worst."""
+        return _worst(self.changes, _allowance(self.norms, demand))
+
+    @property
+    def error(self) -> float:
+        return _worst(self.changes, self.norms + _noise(self.norms) / FLOOR)
+
+
+class Subspace:
+    """The projections of one problem. Each is the same whatever was asked before it."""
+
+    def __init__(self, problem: Problem) -> None:
+        start = time.perf_counter()
+        self.problem, self.form = problem, StandardForm(problem)
+        # Compared at t_final/2ʲ, down to the fastest time scale.
+        self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 8)))
+        self._krylov: KrylovBasis | None = None
+        self._stages: list[_Stage] = []
+        self._latest: tuple[ExactFlow, list[Array]] | None = None
+        self._seconds = time.perf_counter() - start
+
+    @property
+    def used(self) -> bool:
+        """Whether a projection would find work already done."""
+        return bool(self._stages)
+
+    def project(self, demand: Demand) -> Generator[Status, None, Projection]:
+        """Yield progress, and return a projection that meets the demand."""
+        N = self.problem.N
+        may_fill = N <= min(limits.MAX_FULL_RANK_STATES, demand.max_size)
+        columns = self.problem.C.shape[0] + self.problem.X0.rank
+        if may_fill and (N <= WHOLE_SPACE or 8 * columns > N):
+            return self._whole_space(self._seconds)
+        yield Status("Factorising the sparse matrices")
+        seconds, previous = self._seconds, math.inf
+        for index in range(limits.MAX_STEPS):
+            if index == len(self._stages):
+                self._add_stage()
+            stage = self._stages[index]
+            seconds += stage.seconds
+            yield Status(f"Building the basis: {stage.size} columns", stage.size)
+            if stage.size > demand.max_size:
+                break
+            if stage.excess(demand) <= 1 or self._is_rounding(stage.error, previous):
+                return self._finish(stage, demand, seconds)
+            if may_fill and stage.size > 0.6 * N:
+                return self._whole_space(seconds)
+            if stage.size == demand.max_size or math.isnan(stage.error):
+                break
+            previous = stage.error
+        raise NumericalFailure(_no_convergence(previous, demand))
+
+    def _is_rounding(self, error: float, previous: float) -> bool:
+        """Say whether the change has stopped falling, at the level that stiffness explains."""
+        level = 30 * EPS * self.form.stiffness * self.problem.t_final
+        return previous / 2 < error < min(max(level, 30 * FLOOR), 1e-6)
+
+    def _add_stage(self) -> None:
+        start = time.perf_counter()
+        if self._krylov is None:
+            self._krylov = KrylovBasis(self.form)
+        krylov = self._krylov
+        if not krylov.invariant:
+            krylov.grow(max(math.ceil(_GROWTH * krylov.size), krylov.size + 8, 24))
+        core = krylov.core(krylov.size) if krylov.size else resting_engine(self.problem).core
+        flow = ExactFlow(core, self.problem.t_final)
+        try:
+            states = flow.at_halvings(self._halvings)
+        except (np.linalg.LinAlgError, NumericalFailure):
+            if krylov.invariant:
+                raise
+            states = []  # A small basis can have unstable modes that the model has not.
+        norms = np.array([frobenius(Y) for Y in states])
+        if krylov.invariant:
+            norms, changes = np.ones(1), np.zeros(1)
+        else:
+            norms, changes = self._changes(flow, states, norms)
+        self._latest = flow, states
+        self._stages.append(_Stage(krylov.size, norms, changes, time.perf_counter() - start))
+
+    def _changes(self, flow: ExactFlow, states: list[Array], norms: Array) -> tuple[Array, Array]:
+        unknown = np.ones(1), np.full(1, np.inf)
+        if self._latest is None or not np.isfinite(norms).all():
+            return unknown
+        smaller_flow, smaller = self._latest
+        expected = sum(self.problem.t_final / 2**j <= flow.t_end for j in range(self._halvings + 1))
+        if not len(states) == len(smaller) == expected:
+            return unknown
+        changes = []
+        for Y, Z in zip(states, smaller, strict=True):
+            difference = Y.copy()
+            difference[: len(Z), : len(Z)] -= Z
+            changes.append(frobenius(difference))
+        # The escape times, if any, must agree as well; the last entry compares them.
+        last = norms.max(initial=1e-300)
+        shift = abs(flow.t_end - smaller_flow.t_end) / flow.t_end
+        changes.append(max(0.0, shift - 1e-8) * last)
+        return np.append(norms, last), np.nan_to_num(changes, nan=np.inf, posinf=np.inf)
+
+    def _finish(self, stage: _Stage, demand: Demand, seconds: float) -> Projection:
+        start, krylov = time.perf_counter(), self._krylov
+        assert krylov is not None and self._latest is not None
+        if stage.size == 0:
+            return Projection(resting_engine(self.problem), self._latest[0], 0.0, seconds)
+        flow = self._latest[0]
+        if stage is not self._stages[-1]:
+            flow = ExactFlow(krylov.core(stage.size), self.problem.t_final)
+        U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
+        if error == 0:
+            cutoff = 0.0
+        elif demand.shrink and flow.escape_time is None:
+            U, flow, added = _shrink(krylov, flow, demand)
+            error += added
+        engine = self._engine(flow.core, krylov.vectors(stage.size, U), cutoff)
+        return Projection(engine, flow, error, seconds + time.perf_counter() - start)
+
+    def _whole_space(self, seconds: float) -> Projection:
+        start, problem = time.perf_counter(), self.problem
+        core = Core(self.form.divide(problem.A.toarray()), problem.B, self.form.Ct, problem.X0)
+        engine, flow = self._engine(core, None, 0.0), ExactFlow(core, problem.t_final)
+        return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
+
+    def _engine(self, core: Core, V: Array | None, cutoff: float) -> DenseEngine:
+        return DenseEngine(core, V, self.form.stiffness, max(cutoff, 4 * EPS))
+
+
+def resting_engine(problem: Problem) -> DenseEngine:
+    """Return an engine on which X stays X₀: all that a run has before its basis is ready."""
+    X0 = problem.X0
+    V, R = np.linalg.qr(X0.L) if X0.rank else (np.eye(problem.N, 1), np.zeros((1, 0)))
+    k = len(R)
+    core = Core(np.zeros((k, k)), np.zeros((k, 1)), np.zeros((k, 1)), unchecked(R, X0.D))
+    return DenseEngine(core, V, 0.0, 4 * EPS)
+
+
+def _shrink(
+    krylov: KrylovBasis, flow: ExactFlow, demand: Demand
+) -> tuple[Array | None, ExactFlow, float]:
+    """Return the leading directions of the trajectory, the flow on them, and the error added."""
+    times = list(flow.samples)
+    states = [flow.samples[t] for t in times]
+    norms = np.array([frobenius(Y) for Y in states])
+    allowed = _allowance(norms, replace(demand, rtol=demand.rtol / 2, atol=demand.atol / 2))
+    if not (np.isfinite(norms).all() and allowed.all()):
+        return None, flow, 0.0
+    Y0 = flow.core.Y0.to_dense()
+    weighted = [Y / a for Y, a in zip(states, allowed, strict=True)]
+    _, values, directions = np.linalg.svd(np.linalg.qr(np.vstack(weighted), mode="r"))
+    for cut in (0.03, 0.001):
+        size = int(np.count_nonzero(values > cut))
+        if size > 0.9 * flow.core.size or size == 0:
+            break
+        U = directions[:size].T
+        small = ExactFlow(krylov.core(flow.core.size, U), flow.t_final)
+        changes, Y, before = [], small.core.Y0.to_dense(), 0.0
+        for t, state in zip(times, states, strict=True):
+            Y = small.samples[t] if t in small.samples else small.advance(Y, t - before)
+            before = t
+            changes.append(frobenius(U @ Y @ U.T - state))
+        print("shrink", flow.core.size, size, _worst(np.array(changes), allowed)) if DEBUG else None
+        if _worst(np.array(changes), allowed) <= 1:
+            return U, small, _worst(np.array(changes), norms + _noise(norms) / FLOOR)
+    return None, flow, 0.0
+
+DEBUG = False
+
+def _allowance(norms: Array, demand: Demand) -> Array:
+    return max(demand.rtol, FLOOR) * norms + demand.atol + _noise(norms)
+
+
+def _noise(norms: Array) -> Array:
+    """Return the rounding that a solution which has decayed still carries from its peak."""
+    return EPS * np.maximum.accumulate(norms)
+
+
+def _worst(changes: Array, scales: Array) -> float:
+    return float(np.max(changes / np.maximum(scales, 1e-300)))
+
+
+def _no_convergence(error: float, demand: Demand) -> str:
+    reached = (
+        f"the last two differ by {error:.1e}, and {demand.rtol:.1e} is needed"
+        if math.isfinite(error)
+        else "no two sizes gave comparable, finite solutions"
+    )
+    return (
+        f"The basis did not converge within {demand.max_size} columns: {reached}. Over this time "
+        "range the solution is not of low rank, as with waves or strong advection. Try a shorter "
+        "t_final, a looser tolerance, a larger max_basis, or engine='factored'."
+    )

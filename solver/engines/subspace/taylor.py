@@ -1,0 +1,44 @@
+"""The Taylor polynomial of the matrix exponential."""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from solver.validation import Array
+
+
+def degree(radius: float, tolerance: float) -> int:
+    """Return the least m ≥ 1 at which the series of eᶻ, |z| ≤ radius, can be cut after zᵐ."""
+    m, next_term = 1, radius * radius / 2
+    while next_term > tolerance:
+        m += 1
+        next_term *= radius / (m + 1)
+    return m
+
+
+def exponential(Z: Array, m: int) -> Array:
+    """Return Σ Zⁿ/n! to degree at least m, in about 2√m products (Paterson–Stockmeyer)."""
+    k = Z.shape[0]
+    coefficients = _coefficients(m)
+    width = coefficients.shape[1] - 1
+    powers = np.empty((width + 1, k, k))
+    powers[0], powers[1] = np.eye(k), Z
+    for n in range(2, width + 1):
+        np.dot(powers[n - 1], Z, out=powers[n])
+    pieces = (coefficients @ powers.reshape(width + 1, -1)).reshape(-1, k, k)
+    M = pieces[-1]
+    for piece in pieces[-2::-1]:
+        M = M @ powers[width]
+        M += piece
+    return M
+
+
+@cache
+def _coefficients(m: int) -> Array:
+    width = math.isqrt(m - 1) + 1
+    table = np.zeros((-(-m // width), width + 1))
+    for row, column in np.ndindex(table.shape):
+        if column < width or row == len(table) - 1:
+            table[row, column] = 1 / math.factorial(row * width + column)
+    return table

@@ -1,0 +1,85 @@
+"""The time-stepping schemes. A new one is a function and an entry here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from solver.engines.interface import Engine
+from solver.schemes.exponential import exprb2, exprb32, exprb43
+from solver.schemes.rosenbrock import ros2
+from solver.schemes.splitting import split4
+
+#: The method that follows the exact flow. It is no scheme, so it is not in `METHODS`.
+EXACT = "exact"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A scheme. An adaptive one has an embedded scheme of one order less."""
+
+    name: str
+    order: int
+    adaptive: bool
+    step: Callable[[Engine[Any], Any, float], tuple[Any, Any]] = field(repr=False)
+    description: str
+    #: Lines of LaTeX.
+    formulas: tuple[str, ...] = field(default=(), repr=False)
+
+
+_EULER = r"X_n + h\,\varphi_1(h\mathcal{L}_n)[F(X_n)]"
+_D2, _D3 = r"\mathcal{D}_{n2}", r"\mathcal{D}_{n3}"
+_PHI3, _PHI4 = r"\varphi_3(h\mathcal{L}_n)", r"\varphi_4(h\mathcal{L}_n)"
+_THIRD_ORDER = (rf"X_{{n2}} = {_EULER}", rf"X_{{n+1}} = X_{{n2}} + 2h\,{_PHI3}[{_D2}]")
+_ESTIMATE = r"\text{error estimate} = \|X_{n+1} - %s\|_F"
+
+METHODS: dict[str, Method] = {
+    method.name: method
+    for method in (
+        Method(
+            "exprb32", 3, True, exprb32,
+            "Exponential Rosenbrock of order 3, with steps chosen by an embedded order 2",
+            (*_THIRD_ORDER, _ESTIMATE % "X_{n2}"),
+        ),
+        Method(
+            "exprb43", 4, True, exprb43,
+            "Exponential Rosenbrock of order 4, with steps chosen by an embedded order 3",
+            (
+                r"X_{n2} = X_n + \tfrac{h}{2}\,\varphi_1(\tfrac{h}{2}\mathcal{L}_n)[F(X_n)]",
+                rf"X_{{n3}} = {_EULER}",
+                rf"\bar{{X}}_{{n+1}} = X_{{n3}} + h\,{_PHI3}[16{_D2} - 2{_D3}]",
+                rf"X_{{n+1}} = \bar{{X}}_{{n+1}} + h\,{_PHI4}[-48{_D2} + 12{_D3}]",
+                _ESTIMATE % r"\bar{X}_{n+1}",
+            ),
+        ),
+        Method(
+            "exprb2", 2, False, exprb2,
+            "Exponential Rosenbrock–Euler, order 2, with fixed steps",
+            (rf"X_{{n+1}} = {_EULER}",),
+        ),
+        Method(
+            "exprb3", 3, False, exprb32,
+            "Exponential Rosenbrock of order 3, with fixed steps",
+            _THIRD_ORDER,
+        ),
+        Method(
+            "ros2", 2, False, ros2,
+            "Linearly implicit Rosenbrock of order 2, with fixed steps",
+            (
+                r"(I - \gamma h\mathcal{L}_n)[K_1] = F(X_n), \quad \gamma = 1 + 1/\sqrt{2}",
+                r"(I - \gamma h\mathcal{L}_n)[K_2] = F(X_n + hK_1) - 2K_1",
+                r"X_{n+1} = X_n + \tfrac{3}{2}hK_1 + \tfrac{1}{2}hK_2",
+            ),
+        ),
+        Method(
+            "split4", 4, False, split4,
+            "Additive splitting of order 4, with fixed steps",
+            (
+                r"X_{n+1} = \sum_{k=1}^{2} \gamma_k \left[\left(T_F(\tfrac{h}{k})\,"
+                r"T_G(\tfrac{h}{k})\right)^k + \left(T_G(\tfrac{h}{k})\,"
+                r"T_F(\tfrac{h}{k})\right)^k\right] X_n",
+                r"\gamma = (-\tfrac{1}{6}, \tfrac{2}{3}), \quad T_G(h)X = (I + hXBB^T)^{-1}X",
+                r"T_F(h) \text{ is the flow of } X' = AX + XA^T + C^TC",
+            ),
+        ),
+    )
+}  # fmt: skip
