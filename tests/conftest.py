@@ -1,7 +1,8 @@
-"""Fixtures for the real models and their true values, which a fresh clone does not have."""
+"""Fixtures for all tests: the real models, their true values, and a closed network."""
 
 import json
 import os
+import socket
 from pathlib import Path
 
 import pytest
@@ -19,3 +20,13 @@ def data_dir():
 def references():
     """True values by case, each a list of {t, norm, trace, norm_XB}."""
     return json.loads((Path(__file__).parent / "fixtures" / "references.json").read_text())["cases"]
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_downloads(tmp_path_factory):
+    """Keep every test, and every process it starts, off the network and the user's cache."""
+    with socket.socket() as refusing, pytest.MonkeyPatch.context() as patch:
+        refusing.bind(("127.0.0.1", 0))  # Bound but not listening.
+        patch.setenv("RICCATI_EXPLORER_MIRROR", f"http://127.0.0.1:{refusing.getsockname()[1]}/")
+        patch.setenv("RICCATI_EXPLORER_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

@@ -20,7 +20,7 @@ def exprb32(engine: Engine[State], X: State, h: float) -> tuple[State, State]:
     hL = engine.linearise(X, h)
     slope = hL.phi(1, engine.rhs(X))
     K2B = h * engine.times_B(slope)
-    error = hL.phi(3, _remainders((2 * h, K2B)))
+    error = engine.combine((h, hL.phi(3, _remainders((2, K2B)))))
     return engine.combine((1, X), (h, slope), (1, error)), error
 
 
@@ -29,9 +29,9 @@ def exprb43(engine: Engine[State], X: State, h: float) -> tuple[State, State]:
     hL = engine.linearise(X, h)
     half_slope, slope = hL.phi1_half_and_full(engine.rhs(X))
     K2B, K3B = h / 2 * engine.times_B(half_slope), h * engine.times_B(slope)
-    correction = hL.phi(3, _remainders((16 * h, K2B), (-2 * h, K3B)))
-    error = hL.phi(4, _remainders((-48 * h, K2B), (12 * h, K3B)))
-    return engine.combine((1, X), (h, slope), (1, correction), (1, error)), error
+    correction = hL.phi(3, _remainders((16, K2B), (-2, K3B)))
+    error = engine.combine((h, hL.phi(4, _remainders((-48, K2B), (12, K3B)))))
+    return engine.combine((1, X), (h, slope), (h, correction), (1, error)), error
 
 
 def _remainders(*terms: tuple[float, np.ndarray]) -> LowRank:
