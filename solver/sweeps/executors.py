@@ -52,7 +52,18 @@ def run(
             "executor must be a concurrent.futures.Executor, a Dask Client or None; "
             f"got {executor!r}."
         )
-    return _on_processes(job, tasks, executor)
+    return _on_processes(job, _pickled(job, tasks), tasks, executor)
+
+
+def _pickled(job: Job[Task, Point], tasks: Sequence[Task]) -> bytes:
+    try:
+        pickle.dumps(tasks)
+        return pickle.dumps(job)
+    except (pickle.PicklingError, AttributeError, TypeError) as error:
+        raise ValueError(
+            f"The sweep cannot be sent to the executor's processes ({error}). Define the "
+            "function that builds the problem at the top level of a module."
+        ) from error
 
 
 def _attempt(job: Job[Task, Point], task: Task) -> Point:
@@ -92,13 +103,14 @@ def _on_threads(
 def _on_dask(
     job: Job[Task, Point], tasks: Sequence[Task], client: Any, options: dict[str, Any]
 ) -> Generator[Point, None, None]:
+    import cloudpickle  # Comes with Dask, and can send a function defined in a notebook.
     from distributed import as_completed
 
     options = {**options, "pure": False}
     # A task and not scattered data: the scheduler can recompute it when its worker dies.
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, pickle.dumps(job), **options)
+        shared = client.submit(pickle.loads, cloudpickle.dumps(job), **options)
     pending = {}
     try:
         for task in tasks:
@@ -132,13 +144,13 @@ def _attempt_remotely(token: str, payload: bytes | None, task: Any) -> Any:
 
 
 def _on_processes(
-    job: Job[Task, Point], tasks: Sequence[Task], executor: futures.Executor
+    job: Job[Task, Point], payload: bytes, tasks: Sequence[Task], executor: futures.Executor
 ) -> Generator[Point, None, None]:
     """Send tasks bare, and the job only when a worker says that it lacks it.
 
     An executor cannot address its workers, so this is how each gets the job about once.
     """
-    token, payload = uuid.uuid4().hex, pickle.dumps(job)
+    token = uuid.uuid4().hex
     pending: dict[futures.Future[Any], tuple[Task, int]] = {}
     done: SimpleQueue[futures.Future[Any]] = SimpleQueue()
     copies = 0

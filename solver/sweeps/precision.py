@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -11,11 +11,12 @@ from solver import limits
 from solver.cache import Cache
 from solver.controller import Controller
 from solver.driver import iterate, solve
+from solver.events import Event, Step
 from solver.problem import Problem
-from solver.schemes import METHODS
+from solver.schemes import EXACT, METHODS
 from solver.solution import Solution
 from solver.sweeps import executors
-from solver.sweeps.trajectory_error import largest_error
+from solver.sweeps.trajectory_error import largest_error, reached_the_end
 from solver.validation import choice, real_number, whole_number
 
 #: Rounding keeps errors from being measured below this.
@@ -37,7 +38,8 @@ class WorkPoint:
     at : float
         The time of `error_at`.
     success, message : bool, str
-        A failed run has NaN errors, and the message says why it failed.
+        Whether the run reached the final time. If not, its errors are NaN and the message says
+        why. A run that arrives but misses its tolerance is measured like any other.
     steps, rejected : int
         Accepted and rejected steps.
     setup_time : float
@@ -47,7 +49,7 @@ class WorkPoint:
     error_final, error_at, error_max : float
         At the final time, at `at`, and the largest found at and between the steps.
     floor : float
-        The accuracy of the reference. Smaller errors say nothing.
+        The accuracy of the basis and the reference. Smaller errors say nothing.
     """
 
     method: str
@@ -98,7 +100,7 @@ def work_precision(
         The accuracy of the one basis that all runs and the reference share. The default is a
         hundredth of the smallest tolerance, kept within 1e-11 to 1e-9.
     engine, controller, cache
-        As for `solve`. Workers in other processes keep caches of their own.
+        As for `solve`. An executor's workers keep caches of their own.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where to run the points. Closing the iterator cancels those not yet started.
 
@@ -109,13 +111,13 @@ def work_precision(
     >>> [point.steps for point in points]
     [64, 128]
     """
-    names = listed("methods", methods)
+    names = listed(methods)
     if not names:
         raise ValueError("methods must name at least one scheme.")
     for name in names:
         choice("methods", name, METHODS)
-    rtols = [real_number("tolerances", value) for value in listed("tolerances", tolerances)]
-    counts = [whole_number("n_steps", n, 1, limits.MAX_STEPS) for n in listed("n_steps", n_steps)]
+    rtols = [real_number("tolerances", value) for value in listed(tolerances)]
+    counts = [whole_number("n_steps", n, 1, limits.MAX_STEPS) for n in listed(n_steps)]
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
     at = problem.t_final / 50 if at is None else real_number("at", at)
@@ -132,14 +134,14 @@ def work_precision(
         problem,
         {"engine": engine, "basis_tol": basis_tol, "controller": controller},
         real_number("atol_ratio", atol_ratio, zero=True),
-        Cache() if cache is None else cache,
+        cache if executor is None else None,  # A cache serves one thread.
     )
     for run in runs:
-        iterate(problem, run.method, **bench.arguments(run))  # Checks them, and does no work.
+        iterate(problem, run.method, cache=cache, **bench.arguments(run))  # Only checks them.
     return executors.run(bench, runs, executor)
 
 
-def listed(name: str, values: Any) -> list[Any]:
+def listed(values: Any) -> list[Any]:
     """Return None, one value or several as a list."""
     if values is None:
         return []
@@ -160,44 +162,36 @@ def _curve(method: str, rtols: list[float], counts: list[int], at: float) -> lis
     return [WorkPoint(method, None, n, at) for n in sorted(set(counts))]
 
 
-@dataclass
 class _Bench:
-    """Measures points. Each process that holds one computes the basis and reference once."""
+    """Measures points. Each thread or process computes the basis and the reference once."""
 
-    problem: Problem
-    options: dict[str, Any]
-    atol_ratio: float
-    cache: Cache = field(default_factory=Cache)
-    _reference: Solution | None = None
-    _lock: threading.Lock = field(default_factory=threading.Lock)
+    def __init__(
+        self,
+        problem: Problem,
+        options: dict[str, Any],
+        atol_ratio: float,
+        cache: Cache | None = None,
+    ) -> None:
+        self.problem, self.options, self.atol_ratio = problem, options, atol_ratio
+        self._given, self._thread = cache, threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _Bench, (self.problem, self.options, self.atol_ratio)
 
     def arguments(self, run: WorkPoint) -> dict[str, Any]:
         """Return the keywords of `solve` for a run."""
-        shared = {**self.options, "cache": self.cache}
         if run.tolerance is None:
-            return {**shared, "n_steps": run.n_steps, "controller": None}
-        return {**shared, "rtol": run.tolerance, "atol": self.atol_ratio * run.tolerance}
-
-    def reference(self) -> Solution:
-        with self._lock:
-            if self._reference is None:
-                tol = self.options["basis_tol"]
-                self._reference = solve(
-                    self.problem, "exact", rtol=tol, basis_tol=tol, cache=self.cache
-                )
-            return self._reference
+            return {**self.options, "n_steps": run.n_steps}
+        return {**self.options, "rtol": run.tolerance, "atol": self.atol_ratio * run.tolerance}
 
     def failed(self, task: WorkPoint, message: str) -> WorkPoint:
         return replace(task, message=message)
 
     def __call__(self, task: WorkPoint) -> WorkPoint:
-        reference = self.reference()
+        cache, reference = self._shared()
         if not reference.success:
             return self.failed(task, f"There is no reference to compare with. {reference.message}")
-        solution = solve(self.problem, task.method, **self.arguments(task))
+        solution, seconds = self._timed(task, cache)
         stats = solution.stats
         point = replace(
             task,
@@ -205,21 +199,42 @@ class _Bench:
             steps=stats.n_accepted,
             rejected=stats.n_rejected,
             setup_time=stats.cold_setup_time,
-            step_time=stats.step_time,
-            floor=max(reference.stats.basis_error, ROUNDING_FLOOR),
+            step_time=seconds,
+            floor=max(reference.stats.basis_error or 0, stats.basis_error or 0, ROUNDING_FLOOR),
         )
-        if not solution.success:
+        if not reached_the_end(solution):
             return point
-        times = [stats.step_time]
-        while len(times) < REPEATS and min(times) < SHORT_RUN:
-            times.append(solve(self.problem, task.method, **self.arguments(task)).stats.step_time)
-        error_at = float(solution.error(reference, task.at))
-        error_final = float(solution.error(reference, self.problem.t_final))
+        if seconds < SHORT_RUN:
+            seconds = min(seconds, *(self._timed(task, cache)[1] for _ in range(REPEATS - 1)))
+        error_at, error_final = solution.error(reference, [task.at, self.problem.t_final]).tolist()
         return replace(
             point,
             success=True,
-            step_time=min(times),
+            step_time=seconds,
             error_final=error_final,
             error_at=error_at,
             error_max=max(largest_error(solution, reference), error_at, error_final),
         )
+
+    def _shared(self) -> tuple[Cache, Solution]:
+        if not hasattr(self._thread, "shared"):
+            cache, tol = self._given or Cache(), self.options["basis_tol"]
+            reference = solve(self.problem, EXACT, rtol=tol, basis_tol=tol, cache=cache)
+            self._thread.shared = cache, reference
+        return self._thread.shared
+
+    def _timed(self, task: WorkPoint, cache: Cache) -> tuple[Solution, float]:
+        """Return a run and its time up to the last step.
+
+        Only adaptive runs are checked against the exact flow after that, so counting the check
+        would tilt the comparison.
+        """
+        seconds = 0.0
+
+        def clock(event: Event) -> None:
+            nonlocal seconds
+            if isinstance(event, Step):
+                seconds = event.solution.stats.step_time
+
+        arguments = self.arguments(task)
+        return solve(self.problem, task.method, cache=cache, monitor=clock, **arguments), seconds

@@ -11,6 +11,11 @@ PROBES = np.r_[2.0 ** -np.arange(12, 3, -1), np.arange(1, 8) / 8]
 SAMPLED_STEPS = 24
 
 
+def reached_the_end(solution: Solution) -> bool:
+    """Say whether a run can be measured over its whole interval, accurate or not."""
+    return solution.status in ("finished", "inaccurate")
+
+
 def largest_error(solution: Solution, reference: Solution) -> float:
     """Return the largest relative error found at the steps and at fixed times between them.
 

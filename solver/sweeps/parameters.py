@@ -1,0 +1,177 @@
+"""Sweeps over the parameters of a benchmark: one problem, and one run, for each combination."""
+
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from solver import benchmarks
+from solver.driver import solve
+from solver.problem import Problem
+from solver.settings import MIN_RTOL, Settings
+from solver.solution import Solution, Stats
+from solver.sweeps import executors
+from solver.sweeps.precision import listed
+from solver.sweeps.trajectory_error import largest_error, reached_the_end
+from solver.validation import Array, choice, real_number
+
+MAX_POINTS = 100_000
+_OPTIONS = tuple(option.name for option in fields(Settings) if option.name != "method")
+
+
+@dataclass(frozen=True, eq=False)
+class ParameterPoint:
+    """One run of a parameter sweep.
+
+    Attributes
+    ----------
+    parameters : dict
+        The values that the problem was built with.
+    success, message : bool, str
+        A problem that could not be built or solved is marked, and the message says why.
+    N : int
+        The number of states.
+    t, norms, ranks, stats
+        As on a `Solution`. They are empty, and `stats` is None, if the run never began.
+    error_final, error_max : float
+        Relative errors against "exact", at the final time and the largest found; NaN without a
+        reference.
+    solution : Solution or None
+        Only with ``keep_solutions=True``.
+    """
+
+    parameters: dict[str, Any]
+    success: bool = False
+    message: str = ""
+    N: int = 0
+    t: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    norms: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    ranks: Any = field(default_factory=lambda: np.empty(0, dtype=int), repr=False)
+    stats: Stats | None = field(default=None, repr=False)
+    error_final: float = math.nan
+    error_max: float = math.nan
+    solution: Solution | None = field(default=None, repr=False)
+
+
+def parameter_sweep(
+    benchmark: str | Callable[..., Problem],
+    parameters: Mapping[str, Any],
+    method: str = "exprb32",
+    *,
+    reference_tol: float | None = 1e-9,
+    keep_solutions: bool = False,
+    executor: Any = None,
+    **options: Any,
+) -> Generator[ParameterPoint, None, None]:
+    """Solve a benchmark for every combination of values, and yield each run when it is ready.
+
+    Parameters
+    ----------
+    benchmark : str or callable
+        A key of `benchmarks.CATALOG`, or any function from keywords to a `Problem`. It is called
+        where the point runs, so for other processes it must be picklable.
+    parameters : dict
+        For each keyword, a list of values or one fixed value.
+    method : str
+    reference_tol : float or None
+        The accuracy of the "exact" solution behind each point's errors. None skips them.
+    keep_solutions : bool
+        Whether points carry their whole `Solution`, which can be large.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to run the points. Closing the iterator cancels those not yet started.
+    **options
+        For `solve`: rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis.
+
+    Examples
+    --------
+    >>> [point.N for point in parameter_sweep("advection_diffusion", {"n0": [4, 5]})]
+    [16, 25]
+    """
+    if callable(benchmark):
+        build = benchmark
+    else:
+        choice("benchmark", benchmark, benchmarks.CATALOG)
+        build = benchmarks.CATALOG[benchmark].build
+    combinations = _combinations(build, parameters)
+    for name in options:
+        choice("An option for solve", name, _OPTIONS)
+    Settings(method, **options)  # Checks them.
+    if reference_tol is not None:
+        reference_tol = real_number("reference_tol", reference_tol)
+        if not MIN_RTOL <= reference_tol < 1:
+            raise ValueError(
+                f"reference_tol must be at least {MIN_RTOL:g} and below 1, got {reference_tol!r}."
+            )
+    job = _Family(build, method, options, reference_tol, keep_solutions)
+    return executors.run(job, combinations, executor)
+
+
+def _combinations(build: Callable[..., Problem], parameters: Any) -> list[dict[str, Any]]:
+    if not isinstance(parameters, Mapping):
+        raise ValueError(f"parameters must be a dict from names to values, got {parameters!r}.")
+    signature = inspect.signature(build)
+    try:
+        signature.bind(**parameters)
+    except TypeError as error:
+        raise ValueError(
+            f"parameters do not fit the benchmark ({error}). "
+            f"It takes {', '.join(signature.parameters)}."
+        ) from None
+    axes = {
+        name: [None] if values is None else listed(values) for name, values in parameters.items()
+    }
+    for name, values in axes.items():
+        if not values:
+            raise ValueError(f"parameters[{name!r}] must hold at least one value.")
+    if (count := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise ValueError(f"parameters make {count:,} combinations; the limit is {MAX_POINTS:,}.")
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+@dataclass(frozen=True)
+class _Family:
+    """Builds and solves the problem of one combination."""
+
+    build: Callable[..., Problem]
+    method: str
+    options: dict[str, Any]
+    reference_tol: float | None
+    keep_solutions: bool
+
+    def failed(self, task: dict[str, Any], message: str) -> ParameterPoint:
+        return ParameterPoint(task, message=message)
+
+    def __call__(self, task: dict[str, Any]) -> ParameterPoint:
+        try:
+            problem = self.build(**task)
+            solution = solve(problem, self.method, **self.options)
+        except Exception as error:  # The caller's own function may raise anything.
+            return self.failed(task, f"{type(error).__name__}: {error}")
+        point = ParameterPoint(
+            task,
+            solution.success,
+            solution.message,
+            problem.N,
+            solution.t,
+            solution.norms,
+            solution.ranks,
+            solution.stats,
+            solution=solution if self.keep_solutions else None,
+        )
+        if not reached_the_end(solution) or self.reference_tol is None:
+            return point
+        reference = solve(problem, "exact", rtol=self.reference_tol)
+        if not reference.success:
+            message = (
+                f"{solution.message} There is no reference for its errors. {reference.message}"
+            )
+            return replace(point, message=message)
+        return replace(
+            point,
+            error_final=float(solution.error(reference, problem.t_final)),
+            error_max=largest_error(solution, reference),
+        )
