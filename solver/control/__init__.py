@@ -1,0 +1,7 @@
+"""Finite-horizon regulators and filters, in physical time."""
+
+from solver.control.estimator import Filter, kalman
+from solver.control.outputs import Response, response
+from solver.control.regulator import Regulator, Simulation, lqr
+
+__all__ = ["Filter", "Regulator", "Response", "Simulation", "kalman", "lqr", "response"]

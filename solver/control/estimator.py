@@ -1,0 +1,99 @@
+"""The Kalman–Bucy filter over a finite horizon."""
+
+from typing import Any
+
+from solver.control.design import Design
+from solver.control.state_space import as_state_space
+from solver.control.weights import gram, inverse_root, root
+from solver.driver import solve
+from solver.lowrank import LowRank
+from solver.problem import Problem
+from solver.validation import Array, real_number, square_matrix, thin_matrix
+
+
+class Filter(Design):
+    """The estimator E x̂' = A x̂ + L(t)(y − C x̂) that `kalman` returns.
+
+    Attributes
+    ----------
+    success, message : bool, str
+    problem, solution : Problem, Solution
+        The Riccati equation and its X, which is the covariance.
+    """
+
+    def gain(self, t: Any) -> Array:
+        """Return L(t) = E·P(t)·CᵀV⁻¹, of shape (N, p); for n times, of shape (n, N, p)."""
+        return self._gains(t)
+
+    def covariance(self, t: float) -> LowRank:
+        """Return P(t), the covariance of x − x̂."""
+        return self.solution(self._equation_times(t))
+
+
+def kalman(
+    A: Any,
+    C: Any = None,
+    t_final: float | None = None,
+    *,
+    process_noise: Any = 1.0,
+    measurement_noise: Any = 1.0,
+    G: Any = None,
+    P0: Any = None,
+    E: Any = None,
+    rtol: float = 1e-8,
+    method: str = "exact",
+    **options: Any,
+) -> Filter:
+    """Estimate the state of E x' = A x + G w from y = C x + v, with white noise w and v.
+
+    An intensity or covariance is a symmetric matrix (dense, sparse or `LowRank`), its diagonal,
+    or a number for that multiple of the identity. On a large model, GWGᵀ and P0 must have low
+    rank.
+
+    Parameters
+    ----------
+    A : array_like or sparse, shape (N, N), or a model
+        A model is a `System`, or a continuous-time state-space object of python-control or
+        SciPy. It brings C and E. Its B and D act on known inputs, which change neither the gain
+        nor the covariance; for noise that enters with the inputs, give ``G=model.B``.
+    C : array_like or sparse, shape (p, N)
+    t_final : float
+    process_noise : W, the intensity of w, positive semidefinite
+    measurement_noise : V, the intensity of v, positive definite
+    G : array_like or sparse, shape (N, m), optional
+        The default is the identity.
+    P0 : the covariance of x(0), optional
+        The default is zero.
+    E : array_like or sparse, shape (N, N), optional
+    rtol, method, **options
+        As for `solve`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the equation was not solved. The gain is then there only as far as it was.
+
+    Examples
+    --------
+    >>> flt = kalman(0, 1, t_final=20, process_noise=4, measurement_noise=1)
+    >>> flt.gain(20).round(4)
+    array([[2.]])
+    """
+    if (model := as_state_space(A, C=C, E=E)) is not None:
+        A, C, E = model.A, model.C, model.E
+    A = square_matrix("A", A)
+    N, t_final = A.shape[0], real_number("t_final", t_final)
+    if C is None:
+        raise ValueError("C is needed: without measurements there is nothing to filter.")
+    C = thin_matrix("C", C, N, axis=1)
+    whitening = inverse_root("measurement_noise", measurement_noise, len(C), "outputs")
+    if G is None:
+        noise = root("process_noise", process_noise, N, "states, as no G is given")
+    else:
+        G = thin_matrix("G", G, N, axis=0)
+        noise = G @ root("process_noise", process_noise, G.shape[1], "columns of G")
+    X0 = None if P0 is None else gram(root("P0", P0, N, "states"))
+    problem = Problem(A, C.T @ whitening, noise.T, t_final, X0, E, name="kalman")
+    estimator = Filter(problem, solve(problem, method, rtol=rtol, **options), whitening)
+    estimator._warn_of_failure()
+    return estimator

@@ -1,0 +1,200 @@
+"""The finite-horizon linear-quadratic regulator."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solver import limits
+from solver.control.design import Design
+from solver.control.plant import Plant
+from solver.control.radau import WEIGHTS
+from solver.control.state_space import as_state_space
+from solver.control.weights import gram, inverse_root, root
+from solver.driver import solve
+from solver.errors import NumericalFailure
+from solver.lowrank import LowRank, frobenius, unchecked
+from solver.problem import Problem, mass_matrix
+from solver.sparse_lu import SparseLU
+from solver.threads import one_blas_thread
+from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
+
+_EVEN_TIMES = 201
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A closed loop.
+
+    Attributes
+    ----------
+    t : array, shape (n,)
+    x, u : arrays, shapes (n, N) and (n, q)
+        The states and inputs at those times.
+    cost : float
+        x(T)ᵀSx(T) + ∫(xᵀQx + uᵀRu)dt, integrated along the motion over the whole horizon.
+    """
+
+    t: Array
+    x: Array
+    u: Array
+    cost: float
+
+    def __repr__(self) -> str:
+        return f"Simulation({self.t.size} times, N={self.x.shape[1]}, cost={self.cost:.8g})"
+
+
+class Regulator(Design):
+    """The optimal feedback u = −K(t)x that `lqr` returns.
+
+    Attributes
+    ----------
+    success, message : bool, str
+    problem, solution : Problem, Solution
+        The Riccati equation and its X, whose time is t_final − t.
+    """
+
+    _backward = True
+
+    def gain(self, t: Any) -> Array:
+        """Return K(t), of shape (q, N); for n times, of shape (n, q, N)."""
+        return self._gains(t).swapaxes(-1, -2)
+
+    def cost_to_go(self, t: float) -> LowRank:
+        """Return P(t): from the state x at the time t, the remaining cost is xᵀP(t)x."""
+        return self._in_states(self.solution(self._equation_times(t)))
+
+    def simulate(self, x0: Any, t: Any = None, *, rtol: float = 1e-7) -> Simulation:
+        """Follow the closed loop from x(0) = x0 to t_final.
+
+        Parameters
+        ----------
+        x0 : array_like, shape (N,)
+        t : array_like, optional
+            The times to report. The default is 201 even times and the integrator's own steps.
+        rtol : float
+            The relative error allowed to each step.
+
+        Raises
+        ------
+        RuntimeError
+            If there is no gain for the whole horizon, or the motion cannot be followed.
+        """
+        x0, rtol = self._initial_state(x0), real_number("rtol", rtol)
+        if not 1e-12 <= rtol < 1:
+            raise ValueError(f"rtol must be at least 1e-12 and below 1, got {rtol!r}.")
+        if self.solution.t[-1] < self.t_final:
+            raise RuntimeError(f"The closed loop cannot be simulated. {self.message}")
+        if t is None:
+            wanted = np.linspace(0, self.t_final, _EVEN_TIMES)
+        else:
+            self._equation_times(t)
+            wanted = np.clip(dense_array("t", t).ravel(), 0, self.t_final)
+        try:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                states, cost = self._follow(x0, wanted, rtol, with_steps=t is None)
+        except NumericalFailure as failure:
+            raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
+        times = np.array(sorted(states)) if t is None else wanted
+        inputs = {s: -self.gain(s) @ states[s] for s in sorted(states, reverse=True)}
+        x = np.reshape([states[s] for s in times], (times.size, self.problem.N))
+        u = np.reshape([inputs[s] for s in times], (times.size, len(self._whitening)))
+        return Simulation(times, x, u, cost)
+
+    def _initial_state(self, x0: Any) -> Array:
+        x, N = dense_array("x0", x0), self.problem.N
+        if x.size != N or max(x.shape, default=1) != N:
+            raise ValueError(f"x0 must have {N} entries, one per state; got shape {x.shape}.")
+        return x.ravel()
+
+    def _follow(
+        self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool
+    ) -> tuple[dict[float, Array], float]:
+        """Return the states by time, and the cost."""
+        plant, size = Plant(self.problem, self.t_final), frobenius(x0) or 1.0
+        states, cost = {}, 0.0
+        for piece in plant.motion(x0 / size, self.solution, rtol, limits.MAX_ADAPTIVE_STEPS):
+            times = wanted[(piece.start <= wanted) & (wanted <= piece.end)]
+            times = np.append(times, piece.end) if with_steps else times
+            states.update(zip(times.tolist(), size * piece.at(times), strict=True))
+            signals = np.hstack([piece.x[1:] @ self.problem.C.T, piece.u[1:]])
+            cost += piece.h * WEIGHTS @ (signals**2).sum(axis=1)
+        cost += piece.x[-1] @ self._in_states(self.problem.X0) @ piece.x[-1]
+        return states, float(cost) * size * size
+
+    def _in_states(self, X: LowRank) -> LowRank:
+        """Return EᵀXE, where the problem already holds Eᵀ."""
+        return X if self.problem.E is None else unchecked(self.problem.E @ X.L, X.D)
+
+
+def lqr(
+    A: Any,
+    B: Any = None,
+    t_final: float | None = None,
+    *,
+    Q: Any = None,
+    C: Any = None,
+    R: Any = 1.0,
+    terminal: Any = None,
+    E: Any = None,
+    rtol: float = 1e-8,
+    method: str = "exact",
+    **options: Any,
+) -> Regulator:
+    """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
+
+    A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
+    that multiple of the identity. On a large model, Q and S must have low rank.
+
+    Parameters
+    ----------
+    A : array_like or sparse, shape (N, N), or a model
+        A model is a `System`, or a continuous-time state-space object of python-control or
+        SciPy. It brings B and E, and its C stands in if neither Q nor C is given.
+    B : array_like or sparse, shape (N, q)
+    t_final : float
+        T.
+    Q : weight on the states, positive semidefinite
+    C : array_like or sparse, shape (p, N)
+        In place of Q, for Q = CᵀC.
+    R : weight on the inputs, positive definite
+    terminal : weight on the states, positive semidefinite, optional
+        S. The default is zero.
+    E : array_like or sparse, shape (N, N), optional
+    rtol, method, **options
+        As for `solve`.
+
+    Warns
+    -----
+    AccuracyWarning
+        If the equation was not solved. The gain is then there only as far as it was.
+
+    Examples
+    --------
+    >>> reg = lqr([[0, 1], [0, 0]], [0, 1], t_final=20, Q=[1, 0], R=1)
+    >>> reg.gain(0).round(4)
+    array([[1.    , 1.4142]])
+    """
+    if (model := as_state_space(A, B=B, E=E)) is not None:
+        A, B, E = model.A, model.B, model.E
+        if Q is None and C is None:
+            C = model.weighed_output()
+    A = square_matrix("A", A)
+    N, t_final = A.shape[0], real_number("t_final", t_final)
+    if B is None:
+        raise ValueError("B is needed: without inputs there is nothing to feed back.")
+    if (Q is None) == (C is None):
+        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
+        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
+    B = thin_matrix("B", B, N, axis=0)
+    whitening = inverse_root("R", R, B.shape[1], "inputs")
+    C = C if Q is None else root("Q", Q, N, "states").T
+    Et = None if E is None else square_matrix("E", E, N).T
+    X0 = None
+    if terminal is not None:
+        L = root("terminal", terminal, N, "states")
+        X0 = gram(L if Et is None or not L.size else SparseLU(mass_matrix(Et, N)).solve(L))
+    problem = Problem(A.T, B @ whitening, C, t_final, X0, Et, name="lqr")
+    regulator = Regulator(problem, solve(problem, method, rtol=rtol, **options), whitening)
+    regulator._warn_of_failure()
+    return regulator

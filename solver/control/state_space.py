@@ -1,0 +1,69 @@
+"""State-space objects, recognised by their attributes so that no library need be imported."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import sparse
+
+from solver.validation import dense_array
+
+
+@dataclass(frozen=True)
+class StateSpace:
+    """E x' = A x + B u, y = C x + D u, as the caller's object holds it."""
+
+    A: Any
+    B: Any
+    C: Any
+    E: Any
+    has_feedthrough: bool
+
+    def weighed_output(self) -> Any:
+        """Return the C with which the cost of the output, |y|², is |Cx|²."""
+        if self.has_feedthrough:
+            raise ValueError(
+                "The model has a nonzero feedthrough D, so |y|² = |Cx + Du|² is not a weight on "
+                "the states alone. Give Q, or C=model.C to weigh Cx."
+            )
+        return self.C
+
+
+def as_state_space(model: Any, **beside: Any) -> StateSpace | None:
+    """Return the matrices of a state-space object, or None if `model` is just a matrix.
+
+    `beside` are the caller's arguments that such an object replaces.
+    """
+    if sparse.issparse(model):
+        return None
+    if hasattr(model, "t_final") and hasattr(model, "X0"):
+        raise ValueError(
+            "A must be a matrix or a state-space model, got a Problem, which is already a Riccati "
+            "equation. Pass it to solve()."
+        )
+    if not all(hasattr(model, name) for name in "ABC"):
+        if hasattr(model, "dt"):
+            raise ValueError(
+                f"A must be a matrix or a state-space model, got a {type(model).__name__}. "
+                "Convert it first, with control.ss(model) or model.to_ss()."
+            )
+        return None
+    # Continuous time is dt = None in SciPy, and dt = 0 or None in python-control.
+    if dt := getattr(model, "dt", None):
+        raise ValueError(
+            f"The model is in discrete time (dt = {dt!r}), and a continuous-time one is needed. "
+            "Pass the model as it was before sampling."
+        )
+    E = getattr(model, "E", None)
+    # Only some kinds of object can hold a mass matrix.
+    mass = beside.pop("E", None)
+    if E is not None:
+        beside["E"] = mass
+    for name, value in beside.items():
+        if value is not None:
+            raise ValueError(
+                f"{name} must be left out, because the state-space model brings its own. "
+                "After a model, give the other arguments by name, as in t_final=5."
+            )
+    D = getattr(model, "D", None)
+    has_feedthrough = D is not None and bool(dense_array("D", D).any())
+    return StateSpace(model.A, model.B, model.C, mass if E is None else E, has_feedthrough)
