@@ -1,0 +1,118 @@
+"""Runs on one problem, judged against one reference."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from solver.cache import Cache
+from solver.driver import iterate
+from solver.errors import NumericalFailure
+from solver.events import Event, Finished, Status, Step
+from solver.paper.rows import Point, Sample
+from solver.problem import Problem
+from solver.schemes import EXACT, METHODS
+from solver.solution import Solution
+from solver.sweeps.precision import ROUNDING_FLOOR
+from solver.validation import Array
+
+#: The paper's settings wherever it does not vary them: atol = rtol, and the fixed steps.
+TOLERANCE = 1e-5
+N_STEPS = 256
+#: Accurate enough for the smallest error that the paper reports.
+TIGHT = 1e-10
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the caller chose."""
+
+    engine: str
+    #: Hears what is being done, and raises `Stopped` to end it.
+    tell: Callable[[str], None]
+
+
+class Bench:
+    """The runs share their set-up, and each run's time counts it in full.
+
+    `basis_tol` is for the subspace engine. The factored one always gets `TIGHT`: the noise of
+    its compressions does not die away with the transient, as the error of a basis does.
+    """
+
+    def __init__(self, problem: Problem, context: Context, basis_tol: float = TIGHT) -> None:
+        self._problem, self._context, self._cache = problem, context, Cache()
+        self._basis_tol = basis_tol if context.engine == "subspace" else TIGHT
+
+    def measure(self, method: str, tolerance: float = TOLERANCE, n_steps: int = N_STEPS) -> Point:
+        """Run an adaptive scheme at `tolerance`, or any other with `n_steps`."""
+        reference, t = self._reference, self._problem.t_final
+        solution = _solution(self._run(method, tolerance, n_steps))
+        stats = solution.stats
+        return Point(
+            method,
+            t,
+            tolerance if METHODS[method].adaptive else math.nan,
+            stats.n_accepted,
+            stats.n_rejected,
+            seconds=stats.cold_setup_time + stats.step_time,
+            error=solution.error(reference, t) if solution.success else math.nan,
+            floor=max(reference.stats.basis_error or 0.0, ROUNDING_FLOOR),
+            failure="" if solution.success else solution.message,
+        )
+
+    def steps(self, method: str) -> Iterator[Sample]:
+        """Yield X₀ and the accepted steps of a run with the paper's usual settings."""
+        yield Sample(method, 0.0, self._problem.X0.norm())
+        for event in self._run(method, TOLERANCE, N_STEPS):
+            if isinstance(event, Step) and event.accepted:
+                yield Sample(method, event.t, event.norm, event.h)
+            elif isinstance(event, Finished):
+                _require_success(event.solution)
+
+    def exact_curve(self, times: Array) -> Iterator[Sample]:
+        """Yield the true norms, as accurate as the runs' basis."""
+        exact = self._exact(self._basis_tol)
+        for t in np.unique(times).tolist():
+            self._context.tell("the reference curve")
+            yield Sample(EXACT, t, exact.norm(t))
+
+    @cached_property
+    def _reference(self) -> Solution:
+        return self._exact(ROUNDING_FLOOR)
+
+    def _exact(self, tolerance: float) -> Solution:
+        events = self._events("the reference", EXACT, rtol=tolerance, basis_tol=tolerance)
+        return _require_success(_solution(events))
+
+    def _run(self, method: str, tolerance: float, n_steps: int) -> Iterator[Event]:
+        options = {"engine": self._context.engine, "basis_tol": self._basis_tol}
+        if METHODS[method].adaptive:
+            label = f"{method} at tolerance {tolerance:.0e}".replace("e-0", "e-")
+            return self._events(label, method, rtol=tolerance, atol=tolerance, **options)
+        return self._events(f"{method} with {n_steps} steps", method, n_steps=n_steps, **options)
+
+    def _events(self, label: str, method: str, **options: Any) -> Iterator[Event]:
+        t_final, tell = self._problem.t_final, self._context.tell
+        reached = ""
+
+        def monitor(event: Event) -> None:
+            nonlocal reached
+            if isinstance(event, Step):
+                reached = f", t = {event.t:.3g} of {t_final:g}"
+            size = event.basis_size if isinstance(event, Status) else None
+            tell(f"{label}, basis of {size} columns" if size else label + reached)
+
+        return iterate(self._problem, method, cache=self._cache, monitor=monitor, **options)
+
+
+def _solution(events: Iterator[Event]) -> Solution:
+    return next(event.solution for event in events if isinstance(event, Finished))
+
+
+def _require_success(solution: Solution) -> Solution:
+    if not solution.success:
+        raise NumericalFailure(f"{solution.method} on {solution.name}: {solution.message}")
+    return solution

@@ -1,0 +1,22 @@
+"""The paper's example 2: four schemes on a real model, at two final times."""
+
+from collections.abc import Callable, Iterator
+
+from solver.paper.bench import Bench, Context
+from solver.paper.published import Table
+from solver.paper.rows import Entry
+from solver.problem import Problem
+
+
+def table(model: Callable[..., Problem], published: Table, context: Context) -> Iterator[Entry]:
+    """Yield a run for each published one, on the benchmark `model` at speed 0."""
+
+    def downloading(done: int, _total: int) -> None:
+        context.tell(f"downloading the model, {done / 1e6:.1f} MB so far")
+
+    for t_final, column in published.items():
+        context.tell("reading the model")
+        bench = Bench(model(0, t_final, progress=downloading), context)
+        for method, theirs in column.items():
+            ours = bench.measure(method)
+            yield Entry(**vars(ours), paper_error=theirs.error, paper_seconds=theirs.seconds)
