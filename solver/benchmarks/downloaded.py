@@ -6,8 +6,8 @@ from scipy import sparse
 from solver.benchmarks.datasets import Dataset, DataUnavailable, Progress
 from solver.io import System
 from solver.lowrank import LowRank
-from solver.validation import choice, real_number
 from solver.problem import Problem
+from solver.validation import choice, real_number
 
 
 def _convection(stem: str, suitesparse: str, states: int, sha256: str) -> Dataset:

@@ -8,6 +8,10 @@ class ModelError(ValueError):
     """Files or text that do not give a usable model. The message says why."""
 
 
+class TooLarge(ModelError):
+    """The input is past one of the readers' limits."""
+
+
 class MissingFile(ModelError, FileNotFoundError):
     """There is nothing at the given path."""
 
@@ -15,6 +19,19 @@ class MissingFile(ModelError, FileNotFoundError):
 def damaged(name: str, detail: str) -> ModelError:
     """Return the error for a file that breaks the rules of its format."""
     return ModelError(f"{name} is damaged or incomplete ({detail}). Save or copy it again.")
+
+
+def complex_entries(name: str) -> ModelError:
+    """Return the error for a complex matrix."""
+    return ModelError(f"{name} is complex, and the model must be real. Save a real realisation.")
+
+
+def linked(name: str) -> ModelError:
+    """Return the error for a link, which could lead to any file of this machine."""
+    return ModelError(
+        f"{name} is a link to data kept elsewhere, and links are never followed. "
+        "Store the matrix itself."
+    )
 
 
 @contextmanager

@@ -1,5 +1,7 @@
 """A state-space model, as the readers return it."""
 
+import copy
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -67,6 +69,12 @@ class System:
     def outputs(self) -> int:
         """The number of rows of C."""
         return 0 if self.C is None else self.C.shape[0]
+
+    def _labelled(self, name: str, notes: Iterable[str]) -> "System":
+        """Return a copy with a name and notes, without factoring E once more."""
+        system = copy.copy(self)
+        system.__dict__.update(name=name, notes=tuple(notes))
+        return system
 
     def riccati(self, t_final: float = 1.0, X0: Any = None) -> Problem:
         """Return the control equation Eᵀ X' E = Aᵀ X E + Eᵀ X A + CᵀC − Eᵀ X B Bᵀ X E.

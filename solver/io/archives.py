@@ -1,0 +1,91 @@
+"""The members of .zip, .tar and .gz files, read in memory. Nothing is written to disk."""
+
+import gzip
+import io
+import posixpath
+import stat
+import tarfile
+import zipfile
+from collections.abc import Iterator
+from functools import partial
+
+from solver.io.errors import ModelError, damaged, decoding, linked, shortened
+from solver.io.reading import File, Reading
+
+_CHUNK = 2**22
+#: A gzip stream that grows past this is measured to its end before any of it is kept.
+_SMALL = 2**26
+
+
+def gunzipped(name: str, data: bytes, reading: Reading) -> bytes:
+    """Return the contents of a gzip stream."""
+    with decoding(name), gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
+        start = stream.read(_SMALL)
+        reading.reserve(name, len(start))
+        if len(start) < _SMALL:
+            return start
+        # The trailer gives the size at once, but only modulo 4 GB and of the last part.
+        declared = int.from_bytes(data[-4:], "little") - len(start)
+        if declared > reading.room:
+            reading.reserve(f"{name} (unless it is cut short)", declared)
+        while chunk := stream.read(_CHUNK):
+            reading.reserve(name, len(chunk))
+        size = stream.tell()
+        stream.seek(0)
+        return stream.read(size)
+
+
+def zip_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
+    """List a .zip. A member is unpacked when it is read."""
+    # Counted by their signature, since ZipFile builds the whole list before it can be asked.
+    reading.count(name, data.count(b"PK\x01\x02"))
+    with decoding(name):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    for member in archive.infolist():
+        if not member.filename.endswith(("/", "\\")):
+            path = _member_name(member.filename)
+            yield File(path, member.file_size, partial(_unzipped, archive, member, path, reading))
+
+
+def tar_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
+    """List an uncompressed .tar."""
+    with decoding(name), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+        for member in archive:
+            reading.count(name)
+            if member.size < 0:
+                raise damaged(name, "a file has a negative size")
+            if not member.isdir():
+                path = _member_name(member.name)
+                yield File(path, member.size, partial(_untarred, data, member, path))
+        # At a cut or a broken header tarfile just stops, and E would go missing unnoticed.
+        if data[archive.offset : archive.offset + 512] != bytes(512):
+            raise damaged(name, "its list of files breaks off")
+
+
+def _member_name(name: str) -> str:
+    return shortened(posixpath.normpath(name.replace("\\", "/")).lstrip("/"), 1000)
+
+
+def _unzipped(
+    archive: zipfile.ZipFile, member: zipfile.ZipInfo, name: str, reading: Reading
+) -> bytes:
+    if stat.S_ISLNK(member.external_attr >> 16):
+        raise linked(name)
+    if member.flag_bits & 1:
+        raise ModelError(f"{name} is protected by a password. Pack it again without one.")
+    # With the other methods, zipfile puts no bound on what one read unpacks.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ModelError(
+            f"{name} is packed by an unusual method. Zip it with Deflate, the default."
+        )
+    reading.reserve(name, member.file_size)
+    with decoding(name), archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _untarred(data: bytes, member: tarfile.TarInfo, name: str) -> bytes:
+    if member.issym() or member.islnk():
+        raise linked(name)
+    if not member.isfile() or member.issparse():
+        raise ModelError(f"{name} is not stored as an ordinary file. Pack it again.")
+    return data[member.offset_data : member.offset_data + member.size]

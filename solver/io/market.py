@@ -1,0 +1,162 @@
+"""Matrix Market files.
+
+`scipy.io.mmread` reads 1,5 and 1.5D+03 as 1 and 1.5 without complaint, so the entries go through
+NumPy's strict text reader instead.
+"""
+
+import io
+import re
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.io.errors import ModelError, complex_entries, damaged, shortened
+from solver.io.reading import Reading
+from solver.io.variables import Shape, check_size
+
+_BANNER = re.compile(rb"\s*+%++ ?MatrixMarket([^\n]*)", re.IGNORECASE)
+_SIZES = re.compile(rb"(?:\s++|[%#][^\n]*+)*+([^\n%#]*)[^\n]*")
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
+#: The sign with which an entry is mirrored.
+_SYMMETRIES = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+_FORTRAN = bytes.maketrans(b"Dd", b"ee")
+
+
+@dataclass(frozen=True)
+class _Header:
+    shape: Shape
+    #: The number of lines of entries, and of numbers on each.
+    lines: int
+    width: int
+    mirror: int
+    #: Where the entries start in the text.
+    start: int
+
+
+def is_market(text: bytes) -> bool:
+    """Say whether the text starts with the format's banner."""
+    return _BANNER.match(text) is not None
+
+
+def market_shape(name: str, text: bytes) -> Shape:
+    """Return the shape that the file declares."""
+    return _header(name, text).shape
+
+
+def read_market(name: str, text: bytes, reading: Reading) -> Any:
+    """Return the matrix: sparse from a coordinate file, dense from an array file."""
+    header = _header(name, text)
+    check_size(name, header.shape, None if header.width == 1 else header.lines)
+    entries = _entries(name, text, header)
+    if header.lines and not text[-1:].isspace():
+        reading.note(
+            f"{name} ends without a line break. If it was cut short, its last number is wrong."
+        )
+    if header.width > 1:
+        return _coordinate(name, entries, header, reading)
+    if not header.mirror:
+        return entries.reshape(header.shape, order="F")
+    # The lower triangle by columns is the upper one by rows.
+    upper = np.zeros(header.shape)
+    upper[np.triu(np.ones(header.shape, bool), header.mirror < 0)] = entries.ravel()
+    return upper.T + header.mirror * np.triu(upper, 1)
+
+
+def _header(name: str, text: bytes) -> _Header:
+    banner = _BANNER.match(text)
+    assert banner is not None
+    words = banner[1][:200].decode(errors="replace").lower().split()
+    if "complex" in words:
+        raise complex_entries(name)
+    kind, layout, field, symmetry = [*words, "", "", "", ""][:4]
+    if not (
+        kind == "matrix"
+        and (layout == "coordinate" or (layout == "array" and field != "pattern"))
+        and field in _FIELDS
+        and symmetry in _SYMMETRIES
+    ):
+        raise ModelError(
+            f"{name} declares {shortened(' '.join(words), 60)!r}; its first line should be like "
+            "'%%MatrixMarket matrix coordinate real general'."
+        )
+    line = _SIZES.match(text, banner.end())
+    assert line is not None
+    sizes, is_array = line[1][:200].split(), layout == "array"
+    if len(sizes) != 3 - is_array or not all(size.isdigit() for size in sizes):
+        needed = "rows and columns" if is_array else "rows, columns and entries"
+        found = shortened(line[1][:200].decode(errors="replace"))
+        raise damaged(name, f"{found!r} stands where the numbers of {needed} belong")
+    m, n, mirror = int(sizes[0]), int(sizes[1]), _SYMMETRIES[symmetry]
+    if mirror and m != n:
+        raise damaged(name, f"it is declared {symmetry} but is {m}×{n}")
+    if is_array:
+        return _Header((m, n), n * (n + mirror) // 2 if mirror else m * n, 1, mirror, line.end())
+    return _Header((m, n), int(sizes[2]), 2 if field == "pattern" else 3, mirror, line.end())
+
+
+def _entries(name: str, text: bytes, header: _Header) -> Any:
+    body = text[header.start :].translate(_FORTRAN).replace(b"#", b"%")
+    try:
+        with warnings.catch_warnings(action="ignore"):  # It warns of a matrix with no entries.
+            entries = np.loadtxt(io.BytesIO(body), comments="%", ndmin=2, encoding="latin-1")
+    except ValueError:
+        raise _bad_line(name, text, header) from None
+    if entries.size and entries.shape[1] != header.width:
+        raise _bad_line(name, text, header)
+    if len(entries) != header.lines:
+        raise damaged(name, f"it declares {header.lines:,} entries and has {len(entries):,}")
+    return entries.reshape(-1, header.width)
+
+
+def _bad_line(name: str, text: bytes, header: _Header) -> ModelError:
+    stream = io.BytesIO(text)
+    stream.seek(header.start)
+    needed = ("one value", "a row and a column", "a row, a column and a value")[header.width - 1]
+    for number, line in enumerate(stream, start=text.count(b"\n", 0, header.start) + 1):
+        words = re.split(rb"[%#]", line[:1000])[0].translate(_FORTRAN).split()
+        try:
+            if len([float(word) for word in words]) in (0, header.width):
+                continue
+        except ValueError:
+            pass
+        hint = ", with a decimal point and no commas" * (b"," in line)
+        found = shortened(line[:200].decode(errors="replace").strip())
+        return ModelError(f"{name}, line {number}: expected {needed}{hint}; found {found!r}.")
+    return damaged(name, "an entry is not a number")
+
+
+def _coordinate(name: str, entries: Any, header: _Header, reading: Reading) -> sparse.coo_array:
+    where = entries[:, :2]
+    outside = ~((where >= 1) & (where <= header.shape) & (where == np.floor(where))).all(axis=1)
+    if outside.any():
+        i, j = where[outside.argmax()]
+        raise ModelError(
+            f"{name} has an entry at ({i:.10g}, {j:.10g}), but rows count from 1 to "
+            f"{header.shape[0]} and columns from 1 to {header.shape[1]}."
+        )
+    rows, columns = where.T.astype(np.int64) - 1
+    values = entries[:, 2] if header.width == 3 else np.ones(len(entries))
+    if header.mirror:
+        if (rows < columns).any() and (rows > columns).any():
+            _require_one_of_each_pair(name, rows, columns, header.shape)
+        if header.mirror < 0 and values[rows == columns].any():
+            raise damaged(name, "it is declared skew-symmetric but has a diagonal")
+        off = rows != columns
+        rows, columns = np.r_[rows, columns[off]], np.r_[columns, rows[off]]
+        values = np.r_[values, header.mirror * values[off]]
+    matrix = sparse.coo_array((values, (rows, columns)), shape=header.shape).tocsr()
+    if matrix.nnz < len(values):
+        reading.note(f"{name} lists some positions more than once; their values were added.")
+    return matrix.tocoo()
+
+
+def _require_one_of_each_pair(name: str, rows: Any, columns: Any, shape: Shape) -> None:
+    above = (rows * shape[0] + columns)[rows < columns]
+    if np.isin((columns * shape[0] + rows)[rows > columns], above).any():
+        raise ModelError(
+            f"{name} is declared symmetric but lists both triangles, so entries would count "
+            "twice. Write 'general' in its first line, or keep the lower triangle alone."
+        )

@@ -1,0 +1,59 @@
+"""What the readers of one model share: their limits, their notes and their resources."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+from solver.io import limits
+from solver.io.errors import TooLarge
+
+
+@dataclass(frozen=True)
+class File:
+    """A file on disk, in an upload or in an archive. `name` has slashes between folders."""
+
+    name: str
+    size: int
+    read: Callable[[], bytes]
+
+
+@dataclass
+class Reading:
+    """The state of one call of `load_system` or `load_files`."""
+
+    resources: ExitStack
+    notes: list[str] = field(default_factory=list)
+    #: "." or ",", once a table has shown which one this set of files uses.
+    decimal_mark: str | None = None
+    hdf5_files: int = 0
+    _bytes: int = 0
+    _items: int = 0
+
+    @property
+    def room(self) -> int:
+        """The bytes that may still be unpacked."""
+        return limits.MAX_UNPACKED_BYTES - self._bytes
+
+    def reserve(self, name: str, size: int) -> None:
+        """Count bytes that are about to be unpacked."""
+        if size > self.room:
+            raise TooLarge(
+                f"With {name}, the unpacked size passes the limit of "
+                f"{limits.MAX_UNPACKED_BYTES:,} bytes. Save the model's matrices alone, as sparse "
+                "matrices."
+            )
+        self._bytes += size
+
+    def count(self, name: str, items: int = 1) -> None:
+        """Count files or variables that are about to be listed."""
+        self._items += items
+        if self._items > limits.MAX_ITEMS:
+            raise TooLarge(
+                f"With {name}, there are more than the limit of {limits.MAX_ITEMS:,} files and "
+                "variables. Save the model's matrices alone."
+            )
+
+    def note(self, text: str) -> None:
+        """Tell the user of something that was assumed or left out."""
+        if text not in self.notes:
+            self.notes.append(text)
