@@ -1,0 +1,83 @@
+"""The lessons: what each sets up, and what it tells a class to look for.
+
+tests/views/test_lessons.py runs each one and checks every figure that its text quotes.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from explorer.state import State
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """`settings` apply on top of the defaults. With no `runs`, the lesson is a sweep."""
+
+    title: str
+    text: str
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    #: What changes before each run.
+    runs: tuple[Mapping[str, Any], ...] = ()
+
+    def start(self, state: State) -> None:
+        """Replace the state's settings and results by the lesson's."""
+        state.clear()
+        state.reset()
+        state.configure(**self.settings)
+        if self.runs:
+            state.run_series(self.runs)
+        else:
+            state.run_sweep()
+
+
+LESSONS = (
+    Lesson(
+        "Fixed steps miss the transient",
+        "Both runs use the same third-order formula and about 180 steps. The first equal step "
+        "jumps over the steep fall of ‖X‖ and is more than 50% off, while the adaptive run starts "
+        "with steps a thousand times shorter and stays within 1e-5. At the final time both errors "
+        "are below 1e-9: the end result alone would hide the fault.",
+        runs=({"method": "exprb3", "n_steps": 179}, {"method": "exprb32"}),
+    ),
+    Lesson(
+        "Tolerance against error",
+        "The controller sees only its estimate of each step's error, and holds that below Tol. "
+        "The true error follows: at tolerances 1e-3, 1e-5 and 1e-7 it peaks at about a third of "
+        "the tolerance. Each two digits more cost about four times the steps.",
+        runs=tuple({"rtol": tol, "atol": tol} for tol in (1e-3, 1e-5, 1e-7)),
+    ),
+    Lesson(
+        "Order 3 against order 4",
+        "Each point is one run, and the slope of error against steps is the order: about 3 for "
+        "exprb32 and 4 for exprb43. At tolerance 1e-3 they take nearly the same number of steps. "
+        "At 1e-7 exprb43 takes fewer than half as many, and its error is smaller too. Its steps "
+        "cost more, so compare the times as well.",
+        {"tab": "Work–precision", "sweep_methods": ["exprb32", "exprb43"], "sweep_digits": (3, 7)},
+    ),
+    Lesson(
+        "The controller's constants",
+        "With the paper's safety factor σ₁ = 0.9 no step is rejected. A timid 0.3 takes nearly "
+        "three times the steps, for accuracy that nobody asked for. A bold 1.2 aims above Tol: "
+        "about every second attempt is rejected, the step size saws up and down, and the work "
+        "triples too. All three runs meet the tolerance.",
+        runs=({}, {"safety": 0.3}, {"safety": 1.2}),
+    ),
+    Lesson(
+        "Why the solution has low rank",
+        "X is 1,600×1,600, but only one output and one initial direction feed it, and diffusion "
+        "damps whatever is fine-grained. Drag the time slider: the rank starts at 1 and stays "
+        "below 20, because the singular values fall steeply, to a millionth of the first by the "
+        "twelfth. So the factors of X = LDLᵀ hold about 1% as many numbers as X.",
+        {"tab": "Solution"},
+        runs=({"rtol": 1e-7, "atol": 1e-7},),
+    ),
+    Lesson(
+        "Refining the grid",
+        "Grids of 20², 40² and 80² points give X 256 times the entries, and make A more than ten "
+        "times stiffer. Yet in the table of runs the steps stay between 100 and 200 and the rank "
+        "below 20: accuracy sets an exponential integrator's steps, not stability. Each grid is "
+        "a problem of its own, so the plots show one at a time.",
+        runs=({"n0": 20}, {"n0": 40}, {"n0": 80}),
+    ),
+)

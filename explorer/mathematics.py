@@ -1,0 +1,104 @@
+"""The equation, a scheme and its step control, typeset for the page and the report.
+
+Formulas become SVG pictures here, not in the browser: Bokeh's MathJax breaks beside JupyterLab's,
+and KaTeX fetches its fonts from the network.
+"""
+
+import base64
+import functools
+from html import escape
+
+import ziamath
+
+import solver
+from explorer.runs import Options
+
+STYLE = """
+.formulas { display: grid; gap: 12px; font-size: 15px; line-height: 1.4; align-items: start;
+            grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); }
+@media (min-width: 1600px) { .formulas { font-size: 20px; } }
+.formulas section { padding: 10px 16px; border: 1px solid #DADCE0; border-radius: 6px;
+                    background: white; color: #202124; }
+.formulas section:first-child { grid-column: 1 / -1; }
+.formulas h3 { margin: 0 0 4px; font-size: 1.1em; }
+.formulas p { margin: 6px 0; }
+.formulas .line { margin: 5px 0 5px 1em; }
+.formulas img { max-width: 100%; }
+"""
+
+_EQUATION = r"E X' E^T = A X E^T + E X A^T + C^T C - E X B B^T X E^T, \qquad X(0) = L_0 D_0 L_0^T"
+#: What a scheme's formulas may use, each with the LaTeX by which it is recognised there.
+_DEFINITIONS = {
+    r"\mathcal{L}_n": r"\mathcal{L}_n[W] = A_n W + W A_n^T, \quad A_n = A - X_n B B^T",
+    r"\mathcal{D}_": r"\mathcal{D}_{nj} = -(X_{nj} - X_n) B B^T (X_{nj} - X_n)",
+    r"\varphi": r"\varphi_l(z) = \textstyle\sum_{k \ge 0} z^k / (k + l)!",
+}
+
+
+def markup(options: Options) -> str:
+    """Return the formulas of a way to solve, to be shown with `STYLE`."""
+    sections = [_equation(), _scheme(options), _steps(options)]
+    return f'<div class="formulas">{"".join(sections)}</div>'
+
+
+def _equation() -> str:
+    return _section(
+        "The equation",
+        _line(_EQUATION),
+        "<p>To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ in place of A and E; t is "
+        "then the time that remains. The schemes are written for E = I, where the equation is</p>",
+        _line(r"X' = F(X) = A X + X A^T + C^T C - X B B^T X"),
+    )
+
+
+def _scheme(options: Options) -> str:
+    method = solver.METHODS[options.method]
+    used = [line for sign, line in _DEFINITIONS.items() if sign in "".join(method.formulas)]
+    formulas = [
+        line for line in method.formulas if options.n_steps is None or "estimate" not in line
+    ]
+    return _section(
+        f"The scheme {method.name}",
+        f"<p>{escape(method.description)}.</p>",
+        *map(_line, formulas),
+        "<p>where</p>" if used else "",
+        *map(_line, used),
+    )
+
+
+def _steps(options: Options) -> str:
+    if options.n_steps is not None:
+        return _section(
+            "Fixed steps",
+            _line(r"h = t_{\mathrm{final}} / \text{number of steps}"),
+            "<p>Every step is accepted, and nothing estimates its error.</p>",
+        )
+    constants = options.controller
+    ratio = rf"(\mathrm{{Tol}} / \mathrm{{err}})^{{1/{solver.METHODS[options.method].order}}}"
+    return _section(
+        "Step control",
+        "<p>A step is accepted if its error estimate, err, is at most</p>",
+        _line(r"\mathrm{Tol} = \mathrm{atol} + \mathrm{rtol} \cdot \max(\|X_n\|_F, \|X_{n+1}\|_F)"),
+        "<p>After an accepted step, and after a rejected one, the next size is</p>",
+        _line(rf"h \cdot \min(\delta_{{\max}},\ \sigma_1 {ratio})"),
+        _line(rf"h \cdot \max(\delta_{{\min}},\ \sigma_2 {ratio})"),
+        f"<p>with σ₁ = {constants.safety:g}, δ<sub>max</sub> = {constants.max_growth:g}, "
+        f"σ₂ = {constants.reject_safety:g} and δ<sub>min</sub> = {constants.min_shrink:g}. "
+        f"The first step is proportional to θ = {constants.theta:g}.</p>",
+    )
+
+
+def _section(title: str, *parts: str) -> str:
+    return f'<section aria-label="{title}"><h3>{title}</h3>{"".join(parts)}</section>'
+
+
+@functools.cache
+def _line(latex: str) -> str:
+    size = 20
+    formula = ziamath.Latex(latex, size=size, inline=True)
+    source = base64.b64encode(formula.svg().encode()).decode()
+    width = 1.2 * formula.getsize()[0] / size
+    return (
+        f'<div class="line"><img alt="{escape(latex)}" style="width: {width:.2f}em" '
+        f'src="data:image/svg+xml;base64,{source}"></div>'
+    )

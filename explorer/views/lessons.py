@@ -1,0 +1,61 @@
+"""Starts a lesson, and shows its text."""
+
+from html import escape
+from typing import Any
+
+import panel_material_ui as pmui
+
+from explorer.lessons import LESSONS
+from explorer.state import State
+from explorer.views.base import View
+from explorer.views.fields import COMPACT, column
+from explorer.views.markup import Markup, button
+
+
+class Lessons(View):
+    """Six set-ups for a class. Choosing one replaces the state's settings and runs.
+
+    Parameters
+    ----------
+    state : State, optional
+        The default is a new one, kept as ``.state``.
+
+    Attributes
+    ----------
+    picker, text
+        The two parts, for a page that places them apart.
+    """
+
+    def __init__(self, state: State | None = None) -> None:
+        super().__init__(state)
+        titles = {f"{n}. {lesson.title}": n for n, lesson in enumerate(LESSONS, 1)}
+        self.picker = pmui.Select(label="Lesson", options={"None": 0, **titles}, value=0, **COMPACT)
+        self.text = Markup(on_action=self._on_action, visible=False, margin=(6, 0, 0, 0))
+        self._layout = column(self.picker, self.text)
+        self.picker.param.watch(self._start, "value")
+
+    def _start(self, _event: Any = None) -> None:
+        number = self.picker.value
+        self.text.visible = bool(number)
+        if not number:
+            return
+        lesson = LESSONS[number - 1]
+        buttons = (
+            button("again", "Run again", "Run the lesson again", kind="quiet"),
+            button("next", "Next lesson", enabled=number < len(LESSONS), kind="quiet"),
+            button("close", "✕", "Close the lesson", kind="quiet"),
+        )
+        self.text.html = (
+            '<section class="status notice" aria-label="Lesson text" style="font-size: inherit">'
+            f'<div class="row"><h2 class="grow">Lesson {number}: {escape(lesson.title)}</h2>'
+            f"{''.join(buttons)}</div><p>{escape(lesson.text)}</p></section>"
+        )
+        lesson.start(self.state)
+
+    def _on_action(self, action: str) -> None:
+        if action == "again":
+            self._start()
+        elif action == "next":
+            self.picker.value = min(self.picker.value + 1, len(LESSONS))
+        elif action == "close":
+            self.picker.value = 0

@@ -1,0 +1,161 @@
+"""A visitor's own model: uploaded files, or small matrices typed in."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import panel_material_ui as pmui
+
+from explorer.state import State
+from explorer.views.base import View
+from explorer.views.fields import COMPACT, column
+from explorer.views.markup import Markup
+from explorer.views.note import Note
+from explorer.views.upload import Upload
+from explorer.workers import models
+from explorer.workers.pool import Job
+from solver.io import limits
+
+_EXAMPLE = {"A": "[0 1; -2 -0.5]", "B": "[0; 1]", "C": "[1 0]", "E": ""}
+
+
+class ModelInput(View):
+    """Reads a model E x' = A x + B u, y = C x, and makes its control equation the problem.
+
+    Parameters
+    ----------
+    state : State, optional
+        Receives the problem. The default is a new one, kept as ``.state``.
+    """
+
+    def __init__(self, state: State | None = None) -> None:
+        super().__init__(state)
+        self._files: dict[str, bytes] = {}
+        self._names_worked = False
+        self._accepted = ""
+        self._job: Job | None = None
+
+        self._note = Note("Model status", margin=(6, 4))
+        self._upload = Upload(
+            limits.MAX_UPLOAD_BYTES,
+            self._on_files,
+            self._on_refusal,
+            text="Choose or drop model files",
+            sizing_mode="stretch_width",
+            margin=(6, 4),
+        )
+        self._names = pmui.TextInput(
+            label="Which variable is which", placeholder="A=Ar, B=Br, D=none", **COMPACT
+        )
+        self._names.param.watch(lambda _: self._read_files(), "value")
+        self._texts = {
+            role: pmui.TextAreaInput(
+                label=f"Matrix {role}" + " (optional)" * (role == "E"),
+                value=text,
+                rows=1,
+                max_rows=6,
+                auto_grow=True,
+                max_length=limits.MAX_TYPED_CHARACTERS,
+                sx={"& textarea": {"fontFamily": "monospace"}},
+                **COMPACT,
+            )
+            for role, text in _EXAMPLE.items()
+        }
+        use = pmui.Button(
+            label="Use these matrices", variant="outlined", on_click=self._read_text, **COMPACT
+        )
+        source = pmui.RadioButtonGroup(options=["Upload", "Type"], value="Upload", **COMPACT)
+        files = column(
+            self._upload,
+            _hint(
+                "MATLAB, Matrix Market, CSV or .npz files, all at once or in a .zip or .tar.gz; "
+                f"up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB."
+            ),
+            self._names,
+            visible=source.rx() == "Upload",
+        )
+        typed = column(
+            _hint("E x′ = A x + B u, y = C x, in MATLAB or Python notation."),
+            *self._texts.values(),
+            use,
+            visible=source.rx() == "Type",
+        )
+        self._layout = column(source, files, typed, self._note, max_width=600)
+
+    def _on_files(self, files: dict[str, bytes]) -> None:
+        self._files = {}
+        if self._names_worked:  # They described the previous model.
+            self._names.value = ""
+        self._files = files
+        self._read_files()
+
+    def _on_refusal(self, reason: str) -> None:
+        self._files = {}
+        self._refuse(reason)
+
+    def _read_files(self) -> None:
+        self._names_worked = False
+        if not self._files:
+            return
+        try:
+            names = models.parse_names(self._names.value)
+        except ValueError as error:
+            self._refuse(str(error))
+            return
+        shown = ", ".join(list(self._files)[:6]) + ", …" * (len(self._files) > 6)
+        self._read(shown, _code(list(self._files), names), models.read_files, self._files, names)
+
+    def _read_text(self, _event: Any) -> None:
+        texts = {role: field.value for role, field in self._texts.items()}
+        self._read("the typed matrices", None, models.read_text, texts)
+
+    def _read(
+        self, source: str, code: str | None, reader: Callable[..., Iterable[Any]], *args: Any
+    ) -> None:
+        def on_wait(place: int) -> None:
+            waiting = f"Waiting for a free solver to read {source}: number {place} in the queue."
+            self._note.show(waiting if place else f"Reading {source}…")
+
+        def on_end(job: Job) -> None:
+            if job.error:
+                self._refuse(f"Could not use {source}.", job.error)
+
+        self.state.jobs.cancel(self._job)
+        on_wait(0)
+        self._job = self.state.jobs.submit(
+            reader,
+            *args,
+            on_items=lambda found: self._accept(found[-1], source, code),
+            on_end=on_end,
+            on_wait=on_wait,
+        )
+
+    def _accept(self, model: models.Model, source: str, code: str | None) -> None:
+        problem = model.problem
+        self.state.use_problem(problem, code=code)
+        self._accepted = source
+        self._names_worked = code is not None
+        self._note.show(
+            f"Read {source}.",
+            f"States: {problem.N:,}. Inputs: {problem.B.shape[1]}. Outputs: {len(problem.C)}.",
+            *model.notes,
+            f"Suggested final time: {problem.t_final:g}. Run solves the model's control equation.",
+            mood="finished",
+        )
+
+    def _refuse(self, *lines: str) -> None:
+        self.state.jobs.cancel(self._job)
+        kept = [f"Run still uses the earlier model, from {self._accepted}."] * bool(self._accepted)
+        self._note.show(*lines, *kept, mood="failed")
+
+
+def _code(files: list[str], names: dict[str, str | None]) -> str:
+    """Return the lines of a script that read the same files."""
+    path, comment = files[0], ""
+    if len(files) > 1:
+        path, comment = "model", f"# The folder 'model' must hold these files alone: {files!r}\n"
+    arguments = f"{path!r}, names={names!r}" if names else repr(path)
+    return f"{comment}problem = solver.load_system({arguments}).riccati(t_final)"
+
+
+def _hint(text: str) -> Markup:
+    return Markup(f'<p class="muted" style="font-size: 12px">{text}</p>', margin=(0, 4, 4, 4))
