@@ -2,7 +2,8 @@
 
 from collections.abc import Generator
 
-from solver.engines.subspace.projection import Demand, Projection, Subspace
+from solver.engines.subspace.demand import Demand
+from solver.engines.subspace.projection import Projection, Subspace
 from solver.events import Status
 from solver.problem import Problem
 

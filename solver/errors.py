@@ -17,7 +17,7 @@ class Stopped(Exception):
 
 
 class Escape(Exception):
-    """The solution reaches infinity at a finite time; not `certain` if steps are too long to tell."""
+    """The solution reaches infinity at a finite time. Long steps are not `certain` of it."""
 
     def __init__(self, time: float, *, certain: bool = True) -> None:
         super().__init__(

@@ -10,11 +10,18 @@ MAX_COLUMNS = 200
 MAX_DENSE_ENTRIES = 250_000_000
 #: Rows of a symmetric matrix that is factored by a dense eigendecomposition.
 MAX_EIGEN_SIZE = 5_000
-#: Columns of the Krylov basis, unless the caller sets ``max_basis``.
-MAX_BASIS = 800
+#: Columns of the Krylov basis, unless the caller sets ``max_basis``: 800, or 40 for each row of C
+#: and column of X₀'s factor where that is more, but at most 3,000.
+MAX_BASIS, MAX_BASIS_PER_COLUMN, MAX_WIDE_BASIS = 800, 40, 3_000
 #: Entries of the Krylov basis (4 GB), unless the caller sets ``max_basis``.
 MAX_BASIS_ENTRIES = 500_000_000
 #: Attempted steps of an adaptive run, unless the caller sets ``max_steps``.
 MAX_ADAPTIVE_STEPS = 100_000
 #: The largest ``n_steps`` or ``max_steps``.
 MAX_STEPS = 10_000_000
+
+
+def basis_columns(states: int, starting_columns: int) -> int:
+    """Return the default limit on the columns of the Krylov basis."""
+    wide = min(MAX_BASIS_PER_COLUMN * starting_columns, MAX_WIDE_BASIS)
+    return min(max(MAX_BASIS, wide), MAX_BASIS_ENTRIES // states)

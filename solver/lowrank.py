@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from solver import limits
-from solver.validation import Array, dense_array, square_matrix, symmetrised
+from solver.validation import ROUNDING, Array, dense_array, square_matrix, symmetrised
 
 EPS = float(np.finfo(float).eps)
 
@@ -122,6 +122,14 @@ def truncated(Y: Array, cutoff: float) -> LowRank:
     values, vectors = np.linalg.eigh(Y)
     order = np.argsort(-abs(values))[: np.count_nonzero(significant(values, cutoff))]
     return unchecked(vectors[:, order], np.diag(values[order]))
+
+
+def is_indefinite(X: LowRank) -> bool:
+    """Say whether X has a negative eigenvalue beyond rounding. Only such an X₀ can escape."""
+    if X.rank == 0 or np.linalg.eigvalsh(X.D)[0] >= 0:
+        return False
+    values = X.eigenvalues()
+    return bool(values.min() < -1e-4 * ROUNDING * abs(values[0]))
 
 
 def factor_symmetric(name: str, value: Any, size: int) -> LowRank:

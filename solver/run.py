@@ -9,10 +9,12 @@ import numpy as np
 from solver import limits, stepping
 from solver.cache import Cache, project
 from solver.engines.interface import silent
-from solver.engines.subspace.flow import ExactFlow, is_indefinite
-from solver.engines.subspace.projection import Demand, resting_engine
+from solver.engines.subspace.demand import Demand
+from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.projection import Projection, resting_engine
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.events import Event, Finished, Monitor, Status, Step
+from solver.lowrank import is_indefinite
 from solver.problem import Problem
 from solver.schemes import EXACT
 from solver.settings import Settings
@@ -48,7 +50,8 @@ class Run:
         except StopIteration as end:
             finished = self._finish(*end.value)
         except Stopped:
-            finished = self._finish("stopped", "Stopped at t = {t:.6g}.")
+            reached = 0.0 if self.solution is None else self.solution.t[-1]
+            finished = self._finish("stopped", f"Stopped at t = {reached:.6g}.")
         except Escape as escape:
             finished = self._finish("escape", str(escape))
         except NumericalFailure as failure:
@@ -63,10 +66,11 @@ class Run:
 
     def _work(self) -> Generator[Event, None, tuple[str, str]]:
         if self.settings.engine == "subspace":
-            solution, flow = yield from self._set_up_subspace()
+            solution, projection = yield from self._set_up_subspace()
         else:
             yield Status("Preparing the factored engine")
-            solution, flow = self._set_up_factored(), None
+            solution, projection = self._set_up_factored(), None
+        flow = None if projection is None else projection.flow
         trajectory, accepted, rejected = solution._trajectory, 0, 0
         for attempt in self._steps(trajectory, flow):
             accepted, rejected = accepted + attempt.accepted, rejected + (not attempt.accepted)
@@ -79,18 +83,23 @@ class Run:
             yield Step(*attempt, trajectory.norms[-1], trajectory.ranks[-1], solution)
         if flow is not None and flow.escape_time is not None:
             raise Escape(flow.escape_time)
-        return verdict(trajectory, self.settings, flow, solution.stats.basis_error)
+        return verdict(trajectory, self.settings, projection)
 
-    def _set_up_subspace(self) -> Generator[Status, None, tuple[Solution, ExactFlow]]:
-        settings = self.settings
-        affordable = min(limits.MAX_BASIS, limits.MAX_BASIS_ENTRIES // self.problem.N)
+    def _set_up_subspace(self) -> Generator[Status, None, tuple[Solution, Projection]]:
+        problem, settings = self.problem, self.settings
+        affordable = limits.basis_columns(problem.N, len(problem.C) + problem.X0.rank)
         shrink = settings.method != EXACT
         demand = Demand(*settings.basis_tolerances, settings.max_basis or affordable, shrink)
-        projection, reused = yield from project(self.cache or Cache(), self.problem, demand)
+        projection, reused = yield from project(self.cache or Cache(), problem, demand)
         engine, flow = projection.engine, projection.flow
         trajectory = Trajectory(engine, settings.method, flow if settings.method == EXACT else None)
-        stats = Stats(basis_size=engine.core.size, basis_error=projection.error, reused=reused)
-        return self._begin(trajectory, replace(stats, cold_setup_time=projection.seconds)), flow
+        stats = Stats(
+            basis_size=engine.core.size,
+            basis_error=projection.error,
+            reused=reused,
+            cold_setup_time=projection.seconds,
+        )
+        return self._begin(trajectory, stats), projection
 
     def _set_up_factored(self) -> Solution:
         from solver.engines.factored import FactoredEngine
@@ -122,9 +131,8 @@ class Run:
         solution = self.solution or self._begin(
             Trajectory(resting_engine(self.problem), self.settings.method), Stats()
         )
-        vars(solution._trajectory.engine).pop("report", silent)
-        solution.status = status
-        solution.message = message.replace("{t:.6g}", f"{solution._trajectory.t[-1]:.6g}")
+        solution._trajectory.engine.report = silent
+        solution.status, solution.message = status, message
         step_time = max(0.0, self._seconds - solution.stats.setup_time)
         solution.stats = replace(solution.stats, step_time=step_time)
         return Finished(solution)

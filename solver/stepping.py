@@ -54,9 +54,9 @@ def controlled_steps(
         yield Attempt(t_next, h, accepted, error, tol)
         if t == t_end:
             return
-        if accepted and may_escape and (left := _time_to_escape(engine, X)) < 1e-4 * t:
-            if t + left <= t_end:
-                raise Escape(t + left)
+        left = _time_to_escape(engine, X) if accepted and may_escape else math.inf
+        if left < min(1e-4 * t, t_end - t):
+            raise Escape(t + left)
         h *= step_factor(controller, error, tol, embedded_order)
     raise NumericalFailure(
         f"The limit of {max_steps:,} steps was reached at t = {t:.6g}. Loosen the tolerance, "

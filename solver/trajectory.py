@@ -41,8 +41,10 @@ class Trajectory:
         """Record an accepted step."""
         rank, before = self.engine.rank(X), len(self.h)
         self.checkpoints[before + 1] = X
-        for column, value in ((self.norms, norm), (self.ranks, rank), (self.t, t), (self.h, h)):
-            column.append(value)
+        self.norms.append(norm)
+        self.ranks.append(rank)
+        self.t.append(t)
+        self.h.append(h)
         self._cursor = before, self.checkpoints[before]
         self._bytes += self.engine.nbytes(X)
         if before % self._stride:

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from solver import limits
 
-Array = NDArray[np.float64]
+Array = NDArray[np.floating[Any]]
 
 #: Relative asymmetry or indefiniteness up to this size is taken for rounding.
 ROUNDING = 1e-10

@@ -1,40 +1,68 @@
 """Whether a run that reached its end kept its tolerance."""
 
+import numpy as np
+
 from solver.engines.subspace.flow import ExactFlow
-from solver.lowrank import frobenius
+from solver.engines.subspace.projection import Projection
+from solver.lowrank import EPS, frobenius
+from solver.schemes import EXACT
 from solver.settings import Settings
 from solver.trajectory import Trajectory
+from solver.validation import Array
 
 #: The promise to users: the error is at most this many times atol + rtol·‖X‖.
 ALLOWED = 10
+#: A check costs one step, so there is one for this many.
+_STEPS_PER_CHECK = 16
+_MAX_CHECKS = 16
 
 
 def verdict(
-    trajectory: Trajectory, settings: Settings, flow: ExactFlow | None, basis_error: float | None
+    trajectory: Trajectory, settings: Settings, projection: Projection | None
 ) -> tuple[str, str]:
     """Return the status and the message."""
     reached = f"Reached t = {trajectory.t[-1]:.6g}"
-    if flow is None or not settings.adaptive:
+    if projection is None or settings.n_steps is not None:
         return "finished", f"{reached}."
-    excess, t = _global_error(trajectory, settings, flow)
-    if excess <= ALLOWED:
-        return "finished", f"{reached}."
-    return "inaccurate", (
-        f"{reached}, but at t = {t:.6g} the error is {excess:.3g} times the tolerance: on this "
-        "problem the errors of the steps add up. Use method 'exact', which takes no steps."
-    )
+    if projection.uncovered_error > ALLOWED * max(settings.rtol, settings.basis_tol or 0):
+        return "inaccurate", (
+            f"{reached}, but on this model rounding errors keep the relative error near "
+            f"{projection.uncovered_error:.1e}. Ask for an rtol above that."
+        )
+    if settings.method == EXACT:
+        checks = _second_opinion(projection.flow, settings)
+        advice = "the model is so stiff that rounding errors set this limit. Loosen the tolerance."
+    else:
+        checks = _some_samples(projection.flow, trajectory)
+        advice = "on this model the errors of the steps add up. Use method 'exact', which has none."
+    noise = 1e-13 * max(trajectory.norms) + 1e-300
+    for t, Y in checks.items():
+        excess = frobenius(trajectory.state(t) - Y) / (settings.tolerance(frobenius(Y)) + noise)
+        if not excess <= ALLOWED:
+            return "inaccurate", (
+                f"{reached}, but at t = {t:.6g} the error is {excess:.3g} times the tolerance: "
+                f"{advice}"
+            )
+    return "finished", f"{reached}."
 
 
-def _global_error(
-    trajectory: Trajectory, settings: Settings, flow: ExactFlow
-) -> tuple[float, float]:
-    """Return the largest error over Tol at a few times, and its time.
+def _some_samples(flow: ExactFlow, trajectory: Trajectory) -> dict[float, Array]:
+    """Return the exact solution at the end, and at a few times where the steps were taken.
 
     The controller bounds each step's error alone; oscillation or growth can pile them up.
     """
-    worst = []
-    for t in list(flow.samples)[-8:]:
-        Y = flow.samples[t]
-        allowed = settings.tolerance(frobenius(Y)) + 1e-13 * max(trajectory.norms)
-        worst.append((frobenius(trajectory.state(t) - Y) / max(allowed, 1e-300), t))
-    return max(worst)
+    times, n_steps = np.array(list(flow.samples)), len(trajectory.h)
+    count = min(n_steps // _STEPS_PER_CHECK, _MAX_CHECKS) + 1
+    near = [trajectory.t[n_steps * (i + 1) // count] for i in range(count)]
+    return {t: flow.samples[t] for t in times[np.searchsorted(times, near)].tolist()}
+
+
+def _second_opinion(flow: ExactFlow, settings: Settings) -> dict[float, Array]:
+    """Where stiffness may lift rounding above rtol, return the end state rounded differently."""
+    if EPS * 2**flow.levels < settings.rtol:
+        return {}
+    other = ExactFlow(flow.core, flow.t_final / 3)
+    Y = flow.core.Y0.to_dense()
+    for _ in range(3):
+        Y = other.advance(Y, other.t_final)
+    return {flow.t_final: Y}

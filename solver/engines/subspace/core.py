@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from solver.lowrank import LowRank, frobenius, unchecked
+from solver.lowrank import LowRank, frobenius
 from solver.validation import Array
 
 
@@ -60,7 +60,3 @@ class Core:
         """Return a bound on the balanced 2-norm of UBᵀ."""
         s = self.scale[:, None]
         return frobenius((U / s) @ (self.B * s).T)
-
-    def restricted(self, U: Array, A: Array) -> Core:
-        """Return the equation on the orthonormal columns of U, where its matrix is A."""
-        return Core(A, U.T @ self.B, U.T @ self.Ct, unchecked(U.T @ self.Y0.L, self.Y0.D))

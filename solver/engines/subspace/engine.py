@@ -20,7 +20,7 @@ class DenseEngine(Engine[Array]):
     def __init__(self, core: Core, basis: Array | None, stiffness: float, cutoff: float) -> None:
         self.core, self.basis, self.stiffness, self.cutoff = core, basis, stiffness, cutoff
         self.initial, self.B = core.Y0.to_dense(), core.B
-        self._precision = max(0.01 * cutoff, EPS / 2)
+        self._precision = max(0.1 * cutoff, EPS / 2)
         self._linear_flows: dict[float, tuple[Array, Array]] = {}
 
     def rhs(self, X: Array) -> Array:

@@ -7,6 +7,7 @@ exponential of the Hamiltonian matrix, and those of 2h follow from those of h.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,11 +16,13 @@ import numpy as np
 from solver.engines.subspace import taylor
 from solver.engines.subspace.core import Core
 from solver.errors import NumericalFailure
-from solver.lowrank import EPS, LowRank, frobenius
-from solver.validation import ROUNDING, Array
+from solver.lowrank import EPS, LowRank, frobenius, is_indefinite
+from solver.validation import Array
 
 #: ‖hH‖ of the shortest map.
 _RADIUS = 0.75
+#: Each doubling can cost P one bit. Beyond this many, that is worth preventing.
+_STIFF_LEVELS = 17
 #: Applications of the longest map in one call, where doubling had to stop early.
 _MAX_REPEATS = 2**17
 #: A run ends this far, relatively, before a finite escape time.
@@ -33,6 +36,9 @@ class Map:
     P: Array
     Q: Array
     G: Array
+    #: P − I, on a stiff model and while P is near I in its slowest mode. Rounded into P, the
+    #: change of such a mode over a short time would lose a digit to each factor ten in stiffness.
+    change: Array | None = None
 
     def __call__(self, Y: Array) -> Array:
         return self._lift(self.P, _damped(Y, self.G, Y))
@@ -47,8 +53,13 @@ class Map:
         k = len(P)
         both = _damped(Q, G, np.concatenate([P, Q], axis=1))
         WP, WQ = both[:, :k], both[:, k:]
-        gained = P.T @ (G @ WP)
-        return Map(P @ WP, self._lift(P, WQ), G + 0.5 * (gained + gained.T))
+        GWP = G @ WP
+        gained = P.T @ GWP
+        longer = self._lift(P, WQ), G + 0.5 * (gained + gained.T)
+        if self.change is None or frobenius(P) < 0.5:
+            return Map(P @ WP, *longer)
+        change = self.change @ self.change + 2 * self.change - P @ (Q @ GWP)
+        return Map(change + np.eye(k), *longer, change)
 
     def escapes(self, Y: Array) -> bool:
         """Say whether the solution from Y reaches infinity within this time.
@@ -132,6 +143,21 @@ class ExactFlow:
                 by_units[start + length] = self.advance(by_units[start], length * self.unit)
         return {units * self.unit: by_units[units] for units in sorted(by_units)}
 
+    def wake(self) -> Iterator[tuple[float, Array]]:
+        """Yield times t, and columns that span what is left of Y0 at many times in [t, 2t].
+
+        Y0 travels through the space faster than `samples` can follow, but its few columns are
+        cheap to carry along. They are sized like their part of Y(t).
+        """
+        L, D = self.core.Y0.L, self.core.Y0.D
+        for level, start in enumerate(self._maps[: self.levels]):
+            PL = start.P @ L
+            columns = [PL @ _damped(D, L.T @ start.G @ L, D) @ np.linalg.qr(PL).R.T]
+            finer = max(level - 4, 0)
+            for _ in range(1 << level - finer):
+                columns.append(self._maps[finer].P @ columns[-1])
+            yield math.ldexp(self.unit, level), np.hstack(columns) / math.sqrt(len(columns))
+
     @cached_property
     def t_end(self) -> float:
         """t_final, or a time just before the solution escapes."""
@@ -182,18 +208,11 @@ class ExactFlow:
         core, k = self.core, self.core.size
         H = np.empty((2 * k, 2 * k))
         H[:k, :k], H[:k, k:], H[k:, :k], H[k:, k:] = -core.A.T, core.B @ core.B.T, core.Q, core.A
-        M = taylor.exponential(h * H, taylor.degree(h * self._rate, EPS) + 2)
-        inverse = np.linalg.inv(M[:k, :k])
+        M = taylor.expm1(h * H, taylor.degree(h * self._rate, EPS) + 2)
+        inverse = np.linalg.inv(M[:k, :k] + np.eye(k))
         G, Q = inverse @ M[:k, k:], M[k:, :k] @ inverse
-        return Map(inverse.T, 0.5 * (Q + Q.T), 0.5 * (G + G.T))
-
-
-def is_indefinite(X: LowRank) -> bool:
-    """Say whether X has a negative eigenvalue beyond rounding. Only such an X₀ can escape."""
-    if X.rank == 0 or np.linalg.eigvalsh(X.D)[0] >= 0:
-        return False
-    values = X.eigenvalues()
-    return bool(values.min() < -1e-4 * ROUNDING * abs(values[0]))
+        change = -(inverse @ M[:k, :k]).T if self.levels > _STIFF_LEVELS else None
+        return Map(inverse.T, 0.5 * (Q + Q.T), 0.5 * (G + G.T), change)
 
 
 def _damped(Y: Array, G: Array, rhs: Array) -> Array:

@@ -4,7 +4,9 @@ XB lies in the range of X, so every stage of every scheme lies in this space.
 """
 
 import math
-from collections.abc import Sequence
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -31,12 +33,12 @@ class KrylovBasis:
         start, _ = _orthonormal_rows(np.vstack([form.Ct.T, problem.X0.L.T]), [])
         self._stages: list[Array] = []
         self._poles: Sequence[Pole] = []
-        self._fronts: list[Array] = []
-        self._start = start
+        self._front = start
         #: True once the basis spans an invariant subspace, which holds the solution exactly.
         self.invariant = len(start) == 0
-        self._galerkin_mass = problem.E is not None and _looks_definite(problem.E)
-        self._symmetric = (problem.E is None or self._galerkin_mass) and _is_symmetric(problem.A)
+        #: E, where it is projected by itself instead of being divided out first.
+        self._mass = problem.E if problem.E is not None and _looks_definite(problem.E) else None
+        self._symmetric = self._mass is problem.E and _is_symmetric(problem.A)
         self._A = self._E = np.empty((0, 0))
         self._thin = np.hstack([problem.B, form.Ct, problem.X0.L])
         self._projected_thin = np.empty((0, self._thin.shape[1]))
@@ -48,36 +50,38 @@ class KrylovBasis:
         return len(self._A)
 
     def grow(self, size: int) -> None:
-        """Add whole rounds, one block for each pole, until there are at least `size` vectors."""
+        """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""
         if not self._poles:
             self._poles = choose_poles(self.form, parallel=self._parallel)
-        # All poles advance at once: their solves run side by side, and the basis is read once.
-        fronts = self._fronts or [self._start] * len(self._poles)
-        wanted, used, invariant = size - self.size, 0, False
-        stage = np.empty((wanted + sum(map(len, fronts)), self.form.problem.N))
+        front, used, invariant = self._front, 0, False
+        width = len(self._poles) * len(front)
+        wanted = max(size - self.size - width // 2, 1)
+        stage = np.empty((wanted + width, self.form.problem.N))
         while used < wanted and not invariant:
             known = [*self._stages, stage[:used]]
-            jobs = list(zip(self._poles, fronts, strict=True))
-            images = in_parallel(lambda job: job[0](job[1]), jobs, worthwhile=self._parallel)
+            # All poles advance at once: their solves run side by side, and the basis is read once.
+            images = self._run([partial(pole, front) for pole in self._poles])
             rows, kept = _orthonormal_rows(np.vstack(images), known)
             if len(rows):
-                ends = np.cumsum([len(image) for image in images])
-                fronts = np.split(rows, np.searchsorted(kept, ends[:-1]))
+                # Each chain goes on from its newest vector. From an older one, rounding errors
+                # grow from round to round, and convergence stalls.
+                newest = {image % len(front): row for row, image in enumerate(kept)}
+                front = rows[sorted(newest.values())]
             else:  # Every chain has ended. Only Ã itself can tell that nothing is missing.
                 rows, _ = _orthonormal_rows(self.form.times(np.vstack(known).T).T, known)
-                fronts, invariant = [rows] * len(self._poles), len(rows) == 0
-                stage = np.vstack([stage, *fronts])
+                front, invariant = rows, len(rows) == 0
+                stage = np.vstack([stage, *[rows] * len(self._poles)])
             stage[used : used + len(rows)] = rows
             used += len(rows)
         self._append(stage[:used])
-        self._fronts, self.invariant = fronts, invariant
+        self._front, self.invariant = front, invariant
 
     def core(self, size: int, U: Array | None = None) -> Core:
         """Return the equation on the first `size` vectors, or on their combinations U."""
         A, E, thin = self._A[:size, :size], self._E[:size, :size], self._projected_thin[:size]
         if U is not None:
             A, thin = U.T @ A @ U, U.T @ thin
-        if self._galerkin_mass:
+        if self._mass is not None:
             A = np.linalg.solve(E if U is None else U.T @ E @ U, A)
         problem = self.form.problem
         B, Ct, L = np.split(thin, np.cumsum([problem.B.shape[1], problem.C.shape[0]]), axis=1)
@@ -104,24 +108,23 @@ class KrylovBasis:
 
     def _append(self, rows: Array) -> None:
         """Add a stage, and border the projected matrices with it."""
-        problem, stages, W = self.form.problem, [*self._stages, rows], np.ascontiguousarray(rows.T)
+        form, stages, W = self.form, [*self._stages, rows], np.ascontiguousarray(rows.T)
+        A, E = form.problem.A, self._mass
 
-        def project(product: str) -> Array:
-            image = {
-                "A": lambda: problem.A @ W if self._galerkin_mass else self.form.times(W),
-                "At": lambda: (
-                    problem.A.T @ W if self._galerkin_mass else self.form.transposed_times(W)
-                ),
-                "E": lambda: problem.E @ W,
-            }[product]()
+        def project(times: Callable[[Array], Array]) -> Array:
+            image = times(W)
             return np.vstack([stage @ image for stage in stages])
 
-        names = ["A"] + ["At"] * (not self._symmetric) + ["E"] * self._galerkin_mass
-        found = dict(zip(names, in_parallel(project, names, worthwhile=self._parallel), strict=True))
-        A = _bordered(self._A, found["A"], found.get("At", found["A"]))
-        E = _bordered(self._E, found["E"], found["E"]) if self._galerkin_mass else self._E
+        products = [form.times, form.transposed_times] if E is None else [A.dot, A.T.dot]
+        products = products[: 1 if self._symmetric else 2] + ([] if E is None else [E.dot])
+        found = self._run([partial(project, times) for times in products])
+        mass = self._E if E is None else _bordered(self._E, found[-1], found[-1])
+        matrix = _bordered(self._A, found[0], found[0 if self._symmetric else 1])
         thin = np.vstack([self._projected_thin, rows @ self._thin])
-        self._stages, self._A, self._E, self._projected_thin = stages, A, E, thin
+        self._stages, self._A, self._E, self._projected_thin = stages, matrix, mass, thin
+
+    def _run(self, jobs: list[Callable[[], Array]]) -> list[Array]:
+        return in_parallel(operator.call, jobs, worthwhile=self._parallel)
 
 
 def _bordered(M: Array, columns: Array, transposed_rows: Array) -> Array:

@@ -78,9 +78,12 @@ class DenseLyapunov(Linearisation[Array]):
     @cached_property
     def _exponentials(self) -> list[Array]:
         """exp(Z/2ˢ), …, exp(Z/2); just exp(Z) where s = 0."""
-        powers = [taylor.exponential(self._small, taylor.degree(self._radius, self.precision))]
+        # Squared without the identity, in which the slow modes' small changes would round away.
+        powers = [taylor.expm1(self._small, taylor.degree(self._radius, self.precision))]
         for _ in range(self.doublings - 1):
-            powers.append(powers[-1] @ powers[-1])
+            powers.append(linalg.blas.dgemm(1.0, powers[-1].T, powers[-1].T, 2.0, powers[-1].T).T)
+        for M in powers:
+            M.flat[:: len(M) + 1] += 1
         return powers
 
     def _phi1(self, W: Array) -> tuple[Array, Array]:
@@ -119,7 +122,8 @@ class DenseLyapunov(Linearisation[Array]):
             inverse = np.linalg.inv((shift + 0.5) * identity - self.Z)
         except np.linalg.LinAlgError:
             return None
-        M, powers = 2 * shift * inverse - identity, []
+        M = 2 * shift * inverse - identity
+        powers: list[Array] = []
         for _ in range(_SMITH_SQUARINGS):
             size = frobenius(M)
             if size < math.sqrt(EPS):

@@ -1,5 +1,6 @@
 """The poles of the rational Krylov basis, and their factorisations."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 
@@ -22,10 +23,14 @@ def choose_poles(form: StandardForm, *, parallel: bool) -> list[Pole]:
 
 
 def _positions(form: StandardForm) -> list[float]:
-    low, high = 10 / form.problem.t_final, form.stiffness / 2
+    low, high = 12 / form.problem.t_final, form.stiffness / 3
     if high <= low:
         return [np.inf]
-    return list(np.geomspace(low, high, 4))
+    if high <= 4 * low:
+        return [math.sqrt(low * high)]
+    # Each pole costs a factorisation, and more of them shrink the basis only over a wide range.
+    count = 2 if high <= 150 * low else 4 if high <= 1e6 * low else 6
+    return list(np.geomspace(low, high, count))
 
 
 def _pole(form: StandardForm, sigma: float) -> Pole:

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 import time
 from collections.abc import Generator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from solver import limits
 from solver.engines.standard_form import StandardForm
 from solver.engines.subspace.core import Core
+from solver.engines.subspace.demand import FLOOR, Demand, relative
 from solver.engines.subspace.engine import DenseEngine
 from solver.engines.subspace.flow import ExactFlow
 from solver.engines.subspace.krylov import KrylovBasis
+from solver.engines.subspace.shrinking import shrink
 from solver.errors import NumericalFailure
 from solver.events import Status
 from solver.lowrank import EPS, frobenius, unchecked
@@ -23,20 +26,6 @@ from solver.validation import Array
 
 #: Up to this many states a basis saves nothing, and the whole space is used.
 WHOLE_SPACE = 64
-#: Rounding lets no two bases agree much better than this.
-FLOOR = 1e-12
-_GROWTH = 1.2
-
-
-@dataclass(frozen=True)
-class Demand:
-    """What is asked of a basis: an error below rtol·‖X(t)‖ + atol, within `max_size` columns."""
-
-    rtol: float
-    atol: float
-    max_size: int
-    #: Whether to drop the directions that the exact solution does not use.
-    shrink: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +38,8 @@ class Projection:
     error: float
     #: What it took to compute, counting the work it shares with other projections.
     seconds: float
+    #: The part of `error` that the demand's atol does not cover. Rounding can keep it above rtol.
+    uncovered_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +51,9 @@ class _Stage:
     changes: Array
     seconds: float
 
-    def excess(self, demand: Demand) -> float:
-        """Return the change over what is allowed, at worst."""
-        return _worst(self.changes, _allowance(self.norms, demand))
-
     @property
     def error(self) -> float:
-        return _worst(self.changes, self.norms + _noise(self.norms) / FLOOR)
+        return relative(self.changes, self.norms)
 
 
 class Subspace:
@@ -90,27 +77,30 @@ class Subspace:
     def project(self, demand: Demand) -> Generator[Status, None, Projection]:
         """Yield progress, and return a projection that meets the demand."""
         N = self.problem.N
-        may_fill = N <= min(limits.MAX_FULL_RANK_STATES, demand.max_size)
+        may_fill = demand.max_size >= N
         columns = self.problem.C.shape[0] + self.problem.X0.rank
         if may_fill and (N <= WHOLE_SPACE or 8 * columns > N):
             return self._whole_space(self._seconds)
         yield Status("Factorising the sparse matrices")
-        seconds, previous = self._seconds, math.inf
-        for index in range(limits.MAX_STEPS):
+        seconds, previous, size = self._seconds, math.inf, columns
+        for index in itertools.count():
+            if _next_size(size) > demand.max_size:
+                break
             if index == len(self._stages):
                 self._add_stage()
             stage = self._stages[index]
-            seconds += stage.seconds
-            yield Status(f"Building the basis: {stage.size} columns", stage.size)
-            if stage.size > demand.max_size:
+            seconds, size = seconds + stage.seconds, stage.size
+            yield Status(f"Building the basis: {size} columns", size)
+            if size > demand.max_size:
                 break
-            if stage.excess(demand) <= 1 or self._is_rounding(stage.error, previous):
+            converged = demand.excess(stage.changes, stage.norms) <= 1
+            if converged or self._is_rounding(stage.error, previous):
                 return self._finish(stage, demand, seconds)
-            if may_fill and stage.size > 0.6 * N:
-                return self._whole_space(seconds)
-            if stage.size == demand.max_size or math.isnan(stage.error):
+            if may_fill and size > 0.6 * N:
                 break
             previous = stage.error
+        if may_fill:
+            return self._whole_space(seconds)
         raise NumericalFailure(_no_convergence(previous, demand))
 
     def _is_rounding(self, error: float, previous: float) -> bool:
@@ -124,7 +114,7 @@ class Subspace:
             self._krylov = KrylovBasis(self.form)
         krylov = self._krylov
         if not krylov.invariant:
-            krylov.grow(max(math.ceil(_GROWTH * krylov.size), krylov.size + 8, 24))
+            krylov.grow(_next_size(krylov.size))
         core = krylov.core(krylov.size) if krylov.size else resting_engine(self.problem).core
         flow = ExactFlow(core, self.problem.t_final)
         try:
@@ -172,10 +162,11 @@ class Subspace:
         if error == 0:
             cutoff = 0.0
         elif demand.shrink and flow.escape_time is None:
-            U, flow, added = _shrink(krylov, flow, demand)
+            U, flow, added = shrink(flow, partial(krylov.core, stage.size), demand)
             error += added
         engine = self._engine(flow.core, krylov.vectors(stage.size, U), cutoff)
-        return Projection(engine, flow, error, seconds + time.perf_counter() - start)
+        uncovered = relative(stage.changes - demand.atol, stage.norms)
+        return Projection(engine, flow, error, seconds + time.perf_counter() - start, uncovered)
 
     def _whole_space(self, seconds: float) -> Projection:
         start, problem = time.perf_counter(), self.problem
@@ -196,48 +187,9 @@ def resting_engine(problem: Problem) -> DenseEngine:
     return DenseEngine(core, V, 0.0, 4 * EPS)
 
 
-def _shrink(
-    krylov: KrylovBasis, flow: ExactFlow, demand: Demand
-) -> tuple[Array | None, ExactFlow, float]:
-    """Return the leading directions of the trajectory, the flow on them, and the error added."""
-    times = list(flow.samples)
-    states = [flow.samples[t] for t in times]
-    norms = np.array([frobenius(Y) for Y in states])
-    allowed = _allowance(norms, replace(demand, rtol=demand.rtol / 2, atol=demand.atol / 2))
-    if not (np.isfinite(norms).all() and allowed.all()):
-        return None, flow, 0.0
-    Y0 = flow.core.Y0.to_dense()
-    weighted = [Y / a for Y, a in zip(states, allowed, strict=True)]
-    _, values, directions = np.linalg.svd(np.linalg.qr(np.vstack(weighted), mode="r"))
-    for cut in (0.03, 0.001):
-        size = int(np.count_nonzero(values > cut))
-        if size > 0.9 * flow.core.size or size == 0:
-            break
-        U = directions[:size].T
-        small = ExactFlow(krylov.core(flow.core.size, U), flow.t_final)
-        changes, Y, before = [], small.core.Y0.to_dense(), 0.0
-        for t, state in zip(times, states, strict=True):
-            Y = small.samples[t] if t in small.samples else small.advance(Y, t - before)
-            before = t
-            changes.append(frobenius(U @ Y @ U.T - state))
-        print("shrink", flow.core.size, size, _worst(np.array(changes), allowed)) if DEBUG else None
-        if _worst(np.array(changes), allowed) <= 1:
-            return U, small, _worst(np.array(changes), norms + _noise(norms) / FLOOR)
-    return None, flow, 0.0
-
-DEBUG = False
-
-def _allowance(norms: Array, demand: Demand) -> Array:
-    return max(demand.rtol, FLOOR) * norms + demand.atol + _noise(norms)
-
-
-def _noise(norms: Array) -> Array:
-    """Return the rounding that a solution which has decayed still carries from its peak."""
-    return EPS * np.maximum.accumulate(norms)
-
-
-def _worst(changes: Array, scales: Array) -> float:
-    return float(np.max(changes / np.maximum(scales, 1e-300)))
+def _next_size(size: int) -> int:
+    """Return a size enough above this one for the difference of the two to show the error."""
+    return max(math.ceil(1.2 * size), size + 8, 24)
 
 
 def _no_convergence(error: float, demand: Demand) -> str:

@@ -17,8 +17,8 @@ def degree(radius: float, tolerance: float) -> int:
     return m
 
 
-def exponential(Z: Array, m: int) -> Array:
-    """Return Σ Zⁿ/n! to degree at least m, in about 2√m products (Paterson–Stockmeyer)."""
+def expm1(Z: Array, m: int) -> Array:
+    """Return exp(Z) − I to degree at least m, in about 2√m products (Paterson–Stockmeyer)."""
     k = Z.shape[0]
     coefficients = _coefficients(m)
     width = coefficients.shape[1] - 1
@@ -41,4 +41,5 @@ def _coefficients(m: int) -> Array:
     for row, column in np.ndindex(table.shape):
         if column < width or row == len(table) - 1:
             table[row, column] = 1 / math.factorial(row * width + column)
+    table[0, 0] = 0
     return table

@@ -1,0 +1,40 @@
+"""What is asked of a basis, and how a change in the solution is held against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.lowrank import EPS
+from solver.validation import Array
+
+#: Rounding lets no two bases agree much better than this.
+FLOOR = 1e-12
+
+
+@dataclass(frozen=True)
+class Demand:
+    """An error below rtol·‖X(t)‖ + atol, within `max_size` columns."""
+
+    rtol: float
+    atol: float
+    max_size: int
+    #: Whether to drop the directions that the exact solution does not use.
+    shrink: bool
+
+    def allowance(self, norms: Array) -> Array:
+        """Return the error allowed to solutions of these norms, given in order of time."""
+        return np.maximum(max(self.rtol, FLOOR) * norms + self.atol + _noise(norms), 1e-300)
+
+    def excess(self, changes: Array, norms: Array) -> float:
+        """Return the change over what is allowed, at worst."""
+        return float(np.max(changes / self.allowance(norms)))
+
+
+def relative(changes: Array, norms: Array) -> float:
+    """Return the change over the norm, at worst."""
+    return float(np.max(changes / np.maximum(norms + _noise(norms) / FLOOR, 1e-300)))
+
+
+def _noise(norms: Array) -> Array:
+    """Return the rounding that a solution which has decayed still carries from its peak."""
+    return EPS * np.maximum.accumulate(norms)
