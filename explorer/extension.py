@@ -1,26 +1,17 @@
 """Loads what the views need in the browser, all of it from the installed packages."""
 
-import functools
 import sys
 
-import holoviews as hv
+import holoviews.plotting.bokeh  # noqa: F401  `pn.extension` sets up what is imported by then.
 import panel as pn
-import panel_material_ui  # noqa: F401  Must be imported before `pn.extension` collects resources.
+import panel_material_ui  # noqa: F401
 
-_EXTENSIONS = ("mathjax", "filedropper")
+from explorer import notebook
 
 
 def load_extension() -> None:
     """Prepare the page or the notebook. Every view calls this first; repeating it is cheap."""
-    document = pn.state.curdoc
-    if document is not None and document.session_context is not None:
-        pn.extension(*_EXTENSIONS)
-    else:
-        _load_once()
-
-
-@functools.cache
-def _load_once() -> None:
-    in_notebook = "ipykernel" in sys.modules
-    pn.extension(*_EXTENSIONS, inline=in_notebook)
-    hv.renderer("bokeh")
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
+    if hasattr(shell, "kernel") and not served:
+        notebook.load_libraries(shell)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import panel as pn
+import param
 from panel.io.callbacks import PeriodicCallback
 
 from explorer.workers.pool import Job, Pool, shared_pool
@@ -21,16 +22,20 @@ class _Listener:
     on_items: Callable[[list[Any]], None]
     on_end: Callable[[Job], None] | None
     on_wait: Callable[[int], None] | None
+    stoppable: bool
     place: int = 0
 
 
-class Jobs:
+class Jobs(param.Parameterized):
     """Runs generator functions in worker processes, and drains them from one periodic callback.
 
     With no event loop, as in a script, nothing drains by itself: call `drain` or `wait`.
     """
 
+    stoppable = param.Boolean(False, doc="Whether `stop_all` has anything to stop.")
+
     def __init__(self, pool: Pool | None = None) -> None:
+        super().__init__()
         self._pool = pool
         self._listeners: dict[Job, _Listener] = {}
         self._timer: PeriodicCallback | None = None
@@ -52,16 +57,19 @@ class Jobs:
         on_end: Callable[[Job], None] | None = None,
         on_wait: Callable[[int], None] | None = None,
         affinity: Hashable = None,
+        stoppable: bool = False,
     ) -> Job:
         """Run ``function(*args)``, a generator function that a worker can import.
 
         `on_items` gets the new items, in batches. `on_end` gets the job, last and once, with
         its ``error`` and ``stopped``. `on_wait` gets the place in the queue whenever it
         changes, and 0 when the wait is over. Jobs of equal `affinity` prefer the same worker.
+        The page's Stop button ends those that are `stoppable`.
         """
         job = Job(function, args, affinity)
-        self._listeners[job] = _Listener(on_items, on_end, on_wait)
+        self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
         self.pool.submit(job)
+        self._review()
         if self._timer is None:
             self._timer = PeriodicCallback(
                 callback=self._tick, period=PERIOD, log=False, background=True
@@ -72,12 +80,18 @@ class Jobs:
     def stop(self, job: Job) -> None:
         """End a job. Its last items and its `on_end` still arrive, within about a second."""
         self.pool.stop(job)
+        self._review()
+
+    def stop_all(self) -> None:
+        """End every job that is `stoppable`."""
+        for job in self._stoppable():
+            self.stop(job)
 
     def cancel(self, job: Job | None) -> None:
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self.pool.stop(job)
+            self.stop(job)
 
     def close(self) -> None:
         """Cancel every job."""
@@ -95,8 +109,11 @@ class Jobs:
                     listener.on_wait(place)
             if job in self._listeners and job.items:
                 listener.on_items([job.items.popleft() for _ in range(len(job.items))])
-            if ended and self._listeners.pop(job, None) and listener.on_end:
-                listener.on_end(job)
+            if ended and job in self._listeners:
+                del self._listeners[job]
+                if listener.on_end:
+                    listener.on_end(job)
+        self._review()
 
     def wait(self, timeout: float | None = None) -> None:
         """Drain until no job is left. Raises TimeoutError after `timeout` seconds."""
@@ -106,6 +123,14 @@ class Jobs:
                 raise TimeoutError(f"The solver is still working after {timeout:g} s.")
             time.sleep(0.02)
             self.drain()
+
+    def _stoppable(self) -> list[Job]:
+        return [
+            job for job, heard in self._listeners.items() if heard.stoppable and not job.stopped
+        ]
+
+    def _review(self) -> None:
+        self.stoppable = bool(self._stoppable())
 
     def _tick(self) -> None:
         if self._visitor_left():

@@ -27,6 +27,12 @@ _SPARE_COLOURS = ("#332288", "#882255", "#999933", "#117733")
 #: The reference curve, and guides such as slopes and diagonals.
 REFERENCE = "#000000"
 GUIDE = "#8A8F98"
+#: The reference under the runs that are meant to lie on it.
+HALO = "#C9CDD2"
+#: Text inside a plot.
+REMARK = "#5F6368"
+#: The mark of a rejected step or a failed run.
+CROSS = "x"
 #: What tells apart several runs of one scheme.
 DASHES = ("solid", "dashed", "dotted", "dotdash")
 MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex", "star", "plus")
@@ -36,6 +42,12 @@ def colour(method: str) -> str:
     """Return the colour of a scheme."""
     spare = _SPARE_COLOURS[zlib.crc32(method.encode()) % len(_SPARE_COLOURS)]
     return _COLOURS.get(method, spare)
+
+
+def look(method: str, variant: int = 0) -> dict[str, Any]:
+    """Return the colour, dash and marker of one of several runs of a scheme."""
+    dash, marker = DASHES[variant % len(DASHES)], MARKERS[variant % len(MARKERS)]
+    return {"colour": colour(method), "dash": dash, "marker": marker}
 
 
 def positive(values: ArrayLike) -> np.ndarray:

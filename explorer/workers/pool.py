@@ -25,6 +25,7 @@ from explorer.workers.child import explain
 GRACE = 1.0
 #: Seconds after which a new worker is taken to have finished its imports.
 _WARM_UP = 2.0
+_MAIN = "from explorer.workers.child import main; main()"
 _DIED = (
     "The solver's process ended unexpectedly, perhaps for lack of memory. "
     "Run again, or try a smaller problem."
@@ -55,12 +56,12 @@ class _Worker:
         package = str(Path(__file__).parents[1])
         path = os.pathsep.join(entry or os.getcwd() for entry in sys.path if entry != package)
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-c", "from explorer.workers.child import main; main()", *preload],
+            [sys.executable, "-P", "-c", _MAIN, *preload],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": path},
             start_new_session=True,  # Ctrl-C and a kernel's interrupt are for the parent.
-        )  # fmt: skip
+        )
         self.warm_at = time.monotonic() + _WARM_UP
         self.job: Job | None = None
         self.affinity: Hashable = None

@@ -121,3 +121,37 @@ def enter(page, label, text):
     field = page.get_by_label(label, exact=True)
     field.fill(str(text))
     field.press("Enter")
+
+
+# Runs in the page. Hidden tabs keep their figures, so only those on the screen count.
+FIGURE = """(key) => [...Bokeh.index.query((view) => view.model.name == key && view.frame)]
+    .find((view) => view.el.checkVisibility())"""
+_DRAWN = """(view) => view.model.renderers.filter((r) => r.visible && r.tags.length).map((r) => ({
+    key: r.tags[0], label: r.name, x: [...r.data_source.data.x], y: [...r.data_source.data.y]}))"""
+
+
+def on_figure(page, key, function):
+    """Return what a JavaScript function makes of the view of the chart `key`, once it is there."""
+    page.wait_for_function(f"(key) => window.Bokeh && !!({FIGURE})(key)", arg=key)
+    return page.evaluate(f"(key) => ({function})(({FIGURE})(key))", key)
+
+
+def plotted(page, key):
+    """Return what the browser draws in a chart: {series key: {label, x, y}}."""
+    return {series["key"]: series for series in on_figure(page, key, _DRAWN)}
+
+
+def axis_range(page, key, axis="x"):
+    return on_figure(page, key, f"({{model: m}}) => [m.{axis}_range.start, m.{axis}_range.end]")
+
+
+def eventually(page, condition):
+    """Like `until`, while the browser's events keep arriving."""
+    return until(condition, lambda seconds: page.wait_for_timeout(1000 * seconds))
+
+
+def download(page, name):
+    """Press a button and return the path of the file that it gives."""
+    with page.expect_download() as event:
+        button(page, name).click()
+    return event.value.path()

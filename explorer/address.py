@@ -1,0 +1,56 @@
+"""Keeps the settings in the address bar, so that a link restores the view."""
+
+from typing import Any
+from urllib.parse import parse_qsl, urlencode
+
+from explorer import values
+from explorer.runs import OWN
+from explorer.settings import NAMES, TABS
+from explorer.state import State
+
+#: Complaints that one notice lists.
+_MAX_COMPLAINTS = 4
+_SLUGS = {tab: tab.lower().replace("–", "-") for tab in TABS}
+
+
+def query(state: State) -> str:
+    """Return the settings that differ from their defaults, as in ``?n0=20&method=exprb43``."""
+    changed = {
+        name: values.written(state.value(name))
+        for name, spec in state.specs().items()
+        if state.value(name) != spec.default
+    }
+    if "tab" in changed:
+        changed["tab"] = _SLUGS[state.tab]
+    return f"?{urlencode(changed, safe=',')}" if changed else ""
+
+
+def restore(state: State, search: str) -> None:
+    """Apply the good values of a query. The others keep their defaults, and get a notice."""
+    given = dict(parse_qsl(search.removeprefix("?"), keep_blank_values=True))
+    if "tab" in given:
+        tabs = {slug: tab for tab, slug in _SLUGS.items()}
+        given["tab"] = tabs.get(given["tab"], given["tab"])
+    complaints = []
+    # The benchmark goes first, since it decides which parameters there are.
+    for name in sorted(given, key=lambda name: name != "benchmark"):
+        specs = state.specs()
+        try:
+            if name in specs:
+                state.configure(**{name: values.parsed(specs[name], given[name])})
+            elif not name.startswith(("bokeh-", "utm_")):
+                complaints.append(f"There is no setting {name[:40]!r} here.")
+        except ValueError as error:
+            complaints.append(str(error))
+    if complaints:
+        more = ["…"] if len(complaints) > _MAX_COMPLAINTS else []
+        head = "Some values in the address were ignored, and the defaults used."
+        state.notice = " ".join([head, *complaints[:_MAX_COMPLAINTS], *more])
+    elif state.benchmark == OWN and state.own is None:
+        state.notice = "A link holds the settings but not your own model: give it in the sidebar."
+
+
+def connect(state: State, location: Any) -> None:
+    """Restore the settings from a page's `pn.state.location`, and write every change to it."""
+    restore(state, location.search)
+    state.param.watch(lambda *_: location.param.update(search=query(state)), [*NAMES, "parameters"])

@@ -1,0 +1,67 @@
+"""The table that compares runs, and the one that sums up a sweep, as plain text."""
+
+from collections.abc import Sequence
+
+from explorer import wording
+from explorer.runs import Run
+from solver import METHODS, WorkPoint
+from solver.sweeps import observed_orders
+
+#: The columns that hold numbers.
+FIGURES = (
+    *("Steps", "Rejected", "Rank", "Time", "True error"),
+    *("Points", "Order", "Observed order", "Smallest error", "Its steps", "Its time"),
+)
+
+
+def rows(runs: Sequence[Run]) -> list[dict[str, str]]:
+    """Return one row per run. The rank is the largest, as is the true error, which is relative."""
+    return [
+        {
+            "Run": str(run.number),
+            "Problem": run.recipe.title,
+            "Scheme": run.options.method,
+            "Settings": run.options.summary,
+            "Steps": f"{run.accepted.size:,}",
+            "Rejected": f"{run.n_rejected:,}",
+            "Rank": str(run.steps["rank"].max()) if run.steps.size else "–",
+            "Time": _time(run),
+            "True error": wording.true_error(run) or "–",
+            "Status": run.status,
+        }
+        for run in runs
+    ]
+
+
+def orders(points: Sequence[WorkPoint], error: str) -> list[dict[str, str]]:
+    """Return one row per scheme of a sweep."""
+    observed, table = observed_orders(points, error), []
+    for name, method in METHODS.items():
+        own = [point for point in points if point.method == name]
+        good = [point for point in own if point.success]
+        failed = [point for point in own if not point.success]
+        best = min(good, key=lambda point: getattr(point, error), default=None)
+        if own:
+            table.append(
+                {
+                    "Scheme": name,
+                    "Points": str(len(own)),
+                    "Order": str(method.order),
+                    "Observed order": f"{observed[name]:.1f}" if name in observed else "–",
+                    "Smallest error": wording.error(getattr(best, error), best.floor)
+                    if best
+                    else "–",
+                    "Its steps": f"{best.steps:,}" if best else "–",
+                    "Its time": wording.seconds(best.step_time) if best else "–",
+                    "Failures": f"{len(failed)}: {failed[0].message}" if failed else "none",
+                }
+            )
+    return table
+
+
+def _time(run: Run) -> str:
+    """Count the set-up in full also where it was reused, so that runs compare fairly."""
+    if run.solution is None:
+        return "–"
+    stats = run.solution.stats
+    return wording.seconds(stats.cold_setup_time + stats.step_time)

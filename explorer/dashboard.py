@@ -1,0 +1,157 @@
+"""`Explorer`: all the views around one state."""
+
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import panel as pn
+import panel_material_ui as pmui
+
+from explorer import address
+from explorer.runs import OWN, Run
+from explorer.settings import TABS
+from explorer.state import State
+from explorer.views.base import View
+from explorer.views.fields import column
+from explorer.views.formulas import FormulasView
+from explorer.views.lessons import Lessons
+from explorer.views.solution import SolutionView
+from explorer.views.markup import Markup
+from explorer.views.run import RunView
+from explorer.views.sidebar import Sidebar
+from explorer.views.status import StatusLine
+from explorer.views.sweep import SweepView
+from explorer.views.take_away import TakeAway
+from solver import Problem, Solution, WorkPoint
+
+TITLE = "Riccati Explorer"
+_THEME = {
+    "palette": {"primary": {"main": "#0072B2"}},
+    "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
+}
+
+
+def _late(module: str, name: str) -> Callable[[State], Any]:
+    def build(state: State) -> Any:
+        if find_spec(f"explorer.views.{module}") is None:
+            return column()
+        view = getattr(import_module(f"explorer.views.{module}"), name)
+        return view(jobs=state.jobs) if module == "paper" else view(state)
+
+    return build
+
+
+_VIEWS: dict[str, Callable[[State], Any]] = {
+    "Run": RunView,
+    "Work–precision": SweepView,
+    "Solution": SolutionView,
+    "Formulas": FormulasView,
+    "Paper": _late("paper", "PaperView"),
+}
+
+
+class Explorer(View):
+    """The whole dashboard. As the last line of a notebook cell, it is the live app.
+
+    Parameters
+    ----------
+    problem : solver.Problem, optional
+        One's own problem, in place of a benchmark.
+    autorun : bool
+        Start solving at once.
+    **settings
+        Any setting, or a parameter of the benchmark, by the name it has in the address bar.
+
+    Examples
+    --------
+    >>> app = Explorer(n0=10, method="exprb43")
+    >>> app.wait().solution.success
+    True
+    """
+
+    def __init__(
+        self, problem: Problem | None = None, *, autorun: bool = True, **settings: Any
+    ) -> None:
+        super().__init__(State(problem, **settings))
+        self._panes = {tab: column(visible=False) for tab in TABS}
+        self._layout = None
+        if autorun:
+            self._start()
+
+    @property
+    def solution(self) -> Solution | None:
+        """The solution of the latest run on display; None until one has ended."""
+        return self.state.solution
+
+    @property
+    def runs(self) -> list[Run]:
+        """The runs in the table, each with its ``label``, ``problem`` and ``solution``."""
+        return list(self.state.runs)
+
+    @property
+    def points(self) -> list[WorkPoint]:
+        """The points of the latest work–precision sweep."""
+        return list(self.state.sweep.points) if self.state.sweep else []
+
+    def wait(self, timeout: float | None = None) -> "Explorer":
+        """Block until the solver is done, and return this object. Raises `TimeoutError`."""
+        self.state.wait(timeout)
+        return self
+
+    def __panel__(self) -> Any:
+        if self._layout is None:
+            self._layout = self._lay_out(whole_window=False)
+        return self._layout
+
+    def _start(self) -> None:
+        if self.state.benchmark != OWN or self.state.own is not None:
+            self.state.start()
+
+    def _lay_out(self, whole_window: bool) -> Any:
+        state = self.state
+        lessons = Lessons(state)
+        self._tabs = pmui.Tabs(
+            *((tab, pn.Spacer(height=0)) for tab in TABS),
+            sizing_mode="stretch_width",
+            min_width=300,
+            margin=0,
+            sx={"& .MuiTabs-root, & .MuiTab-root": {"minHeight": 40, "fontSize": 14}},
+        )
+        self._follow(self._show_tab, "tab")
+        self._tabs.param.watch(lambda event: state.configure(tab=TABS[event.new]), "active")
+        scrolling = {"height": "100vh", "overflow-y": "auto"} if whole_window else {}
+        side = pn.Column(
+            Markup(f"<h1>{TITLE}</h1>", margin=(12, 6, 6, 6)),
+            lessons.picker,
+            Sidebar(state),
+            width=290,
+            styles={"background": "#F8F9FA", "padding": "0 8px 12px", **scrolling},
+        )
+        main = column(
+            StatusLine(state),
+            lessons.text,
+            pn.Row(self._tabs, TakeAway(state), sizing_mode="stretch_width"),
+            *self._panes.values(),
+            styles={"background": "white", "padding": "10px 16px 0", **scrolling},
+        )
+        return pmui.Row(side, main, sizing_mode="stretch_width", margin=0, theme_config=_THEME)
+
+    def _show_tab(self) -> None:
+        """Show the state's tab, building it the first time: most visits need only one or two."""
+        tab = self.state.tab
+        self._tabs.active = TABS.index(tab)
+        for name, pane in self._panes.items():
+            pane.visible = name == tab
+        if not self._panes[tab].objects:
+            self._panes[tab].objects = [_VIEWS[tab](self.state)]
+
+
+def page() -> Any:
+    """Return the page of one visitor, with the settings of their address, about to run."""
+    explorer = Explorer(autorun=False)
+    explorer.state.jobs.pool.dispatch()  # A worker warms up while the browser loads the page.
+    if pn.state.location is not None:
+        address.connect(explorer.state, pn.state.location)
+    pn.state.onload(explorer._start)
+    return explorer._lay_out(whole_window=True)

@@ -1,0 +1,124 @@
+"""A Bokeh figure that follows a changing `Chart`.
+
+HoloViews draws the frame once. Redrawing through it on every batch of steps would keep the
+server busy for all visitors, so each series has a data source that is replaced when it changes.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from bokeh import models
+from bokeh.models.renderers.glyph_renderer import GlyphRenderer
+
+from explorer.plots import style, ticks
+from explorer.plots.chart import Chart, Limits
+
+_TOOLS = ["box_zoom", "pan", "reset", "save"]
+_GLYPHS = {"line": models.Line, "marks": models.Scatter}
+
+
+class Canvas:
+    """Draws charts that share their kinds of axes. `on_window` adds a window to drag."""
+
+    def __init__(self, chart: Chart, on_window: Callable[[Limits], None] | None = None) -> None:
+        self.axes = chart.logx, chart.logy
+        frame = hv.Curve([]).opts(**chart.frame(None, default_tools=_TOOLS))
+        self.figure = figure = hv.render(frame, backend="bokeh")
+        self._hover = models.HoverTool(visible=False)
+        self._texts = models.ColumnDataSource({"x": [], "y": [], "text": [], "align": []})
+        words = models.Text(text_align="align", text_color=style.REMARK, text_font_size="12px")
+        self._words = GlyphRenderer(data_source=self._texts, glyph=words, level="annotation")
+        figure.update(name=chart.key, title=None, renderers=[self._words], min_border_right=16)
+        figure.axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
+        figure.add_tools(self._hover)
+        #: Renderers by series and glyph. Those no longer needed are hidden and used again.
+        self._used: dict[tuple[str, str], Any] = {}
+        self._spare: dict[str, list[Any]] = {kind: [] for kind in _GLYPHS}
+        self._subject: Any = object()
+        self._window: Any = None
+        self._window_shown: Limits | None = None
+        if on_window is not None:
+            self._add_window(on_window)
+        self.draw(chart)
+
+    def draw(self, chart: Chart) -> None:
+        """Bring the figure up to date, sending only what has changed."""
+        wanted = {}
+        for series in chart.series:
+            if series.dash:
+                wanted[series.key, "line"] = series, series.line_style()
+            if series.marker:
+                wanted[series.key, "marks"] = series, series.mark_style()
+        for key in [key for key in self._used if key not in wanted]:
+            self._spare[key[1]].append(unused := self._used.pop(key))
+            unused.visible = False
+        for key, (series, look) in wanted.items():
+            renderer = self._used[key] = self._used.get(key) or self._renderer(key[1])
+            renderer.update(name=series.label, tags=[series.key], visible=True)
+            renderer.glyph.update(**look)
+            _replace(renderer.data_source, dict(zip("xy", chart.drawn(series), strict=True)))
+        spare = [renderer for kind in self._spare.values() for renderer in kind]
+        self.figure.renderers = [*map(self._used.get, wanted), *spare, self._words]
+        self._hover.renderers = [
+            self._used[key]
+            for key, (series, _) in wanted.items()
+            if not series.guide and not (key[1] == "line" and series.marker)
+        ]
+        self._label(chart)
+        self._fit(chart)
+
+    def show_window(self, window: Limits) -> None:
+        """Move the shaded window, unless the move came from there."""
+        start = max(window[0], self.figure.x_range.reset_start)
+        if window != self._window_shown:
+            self._window_shown = None  # Mutes the callback.
+            self._window.update(start=start, end=window[1])
+            self._window_shown = window
+
+    def _renderer(self, kind: str) -> Any:
+        if self._spare[kind]:
+            return self._spare[kind].pop()
+        source = models.ColumnDataSource({"x": np.empty(0), "y": np.empty(0)})
+        return GlyphRenderer(data_source=source, glyph=_GLYPHS[kind]())
+
+    def _label(self, chart: Chart) -> None:
+        self.figure.below[0].axis_label, self.figure.left[0].axis_label = chart.xlabel, chart.ylabel
+        self._hover.tooltips = [("series", "$name"), (chart.xlabel, "@x"), (chart.ylabel, "@y")]
+        rows = chart.texts()
+        columns = {name: [row[i] for row in rows] for i, name in enumerate(self._texts.data)}
+        _replace(self._texts, columns)
+
+    def _fit(self, chart: Chart) -> None:
+        """Follow the data, but leave alone an axis that the visitor has zoomed."""
+        fresh, self._subject = chart.subject != self._subject, chart.subject
+        axes = self.figure.x_range, self.figure.y_range
+        for axis, (start, end) in zip(axes, chart.limits()[:2], strict=True):
+            untouched = (axis.start, axis.end) == (axis.reset_start, axis.reset_end)
+            axis.update(reset_start=start, reset_end=end)
+            if fresh or untouched:
+                axis.update(start=start, end=end)
+        ticks.tidy(self.figure)
+
+    def _add_window(self, on_window: Callable[[Limits], None]) -> None:
+        def moved(attr: str, old: float, new: float) -> None:
+            if self._window_shown is not None:
+                start, end = self._window.start, self._window.end
+                # A log axis cannot reach 0, so its left end stands for it.
+                start = 0.0 if start <= max(self.figure.x_range.reset_start, 0) else start
+                self._window_shown = float(f"{start:.3g}"), float(f"{end:.3g}")
+                if self._window_shown[0] < self._window_shown[1]:
+                    on_window(self._window_shown)
+
+        self._window = models.Range1d(self.figure.x_range.start, self.figure.x_range.end)
+        self._window.on_change("start", moved)
+        self._window.on_change("end", moved)
+        tool = models.RangeTool(x_range=self._window, visible=False)
+        tool.overlay.update(fill_color="#F0E442", fill_alpha=0.12, line_color=style.REMARK)
+        self.figure.add_tools(tool)
+
+
+def _replace(source: Any, data: dict[str, Any]) -> None:
+    if not all(np.array_equal(source.data[name], values) for name, values in data.items()):
+        source.data = data

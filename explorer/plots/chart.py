@@ -1,0 +1,176 @@
+"""A plot as plain data, so that the live page, a static figure and a CSV file share one source."""
+
+import csv
+import io
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from numpy.typing import ArrayLike
+
+from explorer.plots import style, ticks
+
+#: A screen cannot tell more points of one series apart.
+MAX_POINTS = 1200
+#: Decades that a log axis shows at most: below them lies only rounding.
+MAX_DECADES = 18
+
+Limits = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A line if it has a `dash`, marks if it has a `marker`, or both.
+
+    Series with one `label` share an entry in the legend. A `guide`, such as a slope, is no
+    result: it is left out of the axes' limits, the legend and the CSV file, and `tag` names it.
+    """
+
+    key: str
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    colour: str
+    dash: str | None = None
+    marker: str | None = None
+    size: float = 7
+    width: float = 2
+    guide: bool = False
+    tag: str = ""
+    #: False where y only places the marks, as for failed runs; the CSV file then leaves it blank.
+    measured: bool = True
+
+    def line_style(self) -> dict[str, Any]:
+        """Return the properties of the line, in Bokeh's names."""
+        return {"line_color": self.colour, "line_dash": self.dash, "line_width": self.width}
+
+    def mark_style(self) -> dict[str, Any]:
+        """Return the properties of the marks, in Bokeh's names."""
+        colours = {"line_color": self.colour, "fill_color": self.colour}
+        strokes_only = self.marker == style.CROSS
+        return colours | {"marker": self.marker, "size": self.size, "line_width": 1 + strokes_only}
+
+
+@dataclass(frozen=True, eq=False)
+class Chart:
+    """One plot. `caption` says what to look for, and `empty` is shown while it has no points."""
+
+    key: str
+    title: str
+    caption: str
+    xlabel: str
+    ylabel: str
+    series: tuple[Series, ...] = ()
+    logx: bool = False
+    logy: bool = False
+    #: Limits that do not follow the data.
+    xlim: Limits | None = None
+    ylim: Limits | None = None
+    empty: str = "Nothing to show yet"
+    #: What is plotted. A visitor's zoom lasts until it changes.
+    subject: Hashable = None
+
+    def drawn(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
+        """Return the points of a series that the axes can show, thinned if they are very many."""
+        x, y = np.asarray(series.x, dtype=float), np.asarray(series.y, dtype=float)
+        fit = np.isfinite(x) & np.isfinite(y) & (x > 0 if self.logx else True)
+        fit &= y > 0 if self.logy else True
+        x, y = x[fit], y[fit]
+        if len(x) > MAX_POINTS:
+            kept = _outline(y)
+            return x[kept], y[kept]
+        return x, y
+
+    def limits(self) -> tuple[Limits, Limits, bool]:
+        """Return the limits of both axes, and whether there is any point to show."""
+        points = [self.drawn(series) for series in self.series if not series.guide]
+        x, y = np.hstack([np.empty((2, 0)), *points])
+        return self.xlim or _span(x, self.logx), self.ylim or _span(y, self.logy), x.size > 0
+
+    def texts(self) -> list[tuple[float, float, str, str]]:
+        """Return x, y, text and alignment of the guides' tags, or of the remark on no data."""
+        (left, right), (low, high), filled = self.limits()
+        if not filled:
+            middle = _middle(left, right, self.logx), _middle(low, high, self.logy)
+            return [(*middle, self.empty, "center")]
+        texts = []
+        for series in filter(lambda series: series.tag, self.series):
+            x, y = self.drawn(series)
+            inside = np.flatnonzero((left <= x) & (x <= right) & (low <= y) & (y <= high))
+            if inside.size:
+                # Above the line, on the side where the line is lower.
+                i = inside[(inside.size - 1) // 2]
+                texts.append((x[i], y[i], series.tag, "right" if y[-1] > y[0] else "left"))
+        return texts
+
+    def frame(self, height: int | None = 280, **options: Any) -> dict[str, Any]:
+        """Return the HoloViews options of the axes."""
+        xlim, ylim, _ = self.limits()
+        axes = {"xlabel": self.xlabel, "ylabel": self.ylabel, "xlim": xlim, "ylim": ylim}
+        hooks = [lambda plot, _: ticks.tidy(plot.state)]
+        return style.frame(height, logx=self.logx, logy=self.logy, hooks=hooks, **axes, **options)
+
+    def plot(self, height: int = 300, legend: bool = True) -> hv.Overlay:
+        """Return the chart as a HoloViews object, with its title."""
+        dimensions = hv.Dimension("x", label=self.xlabel), hv.Dimension("y", label=self.ylabel)
+        layers: list[Any] = []
+        for series in self.series:
+            points = self.drawn(series)
+            if not points[0].size:
+                continue
+            label = "" if series.guide else series.label
+            options = {"tools": [] if series.guide else ["hover"], "show_legend": not series.guide}
+            if series.dash:
+                line = hv.Curve(points, *dimensions, label=label)
+                layers.append(line.opts(**series.line_style(), **options))
+            if series.marker:
+                marks = hv.Scatter(points, *dimensions, label=label)
+                layers.append(marks.opts(**series.mark_style(), **options))
+        for x, y, text, align in self.texts():
+            note = hv.Text(x, y, text, halign=align, valign="bottom", fontsize=9, kdims=dimensions)
+            layers.append(note.opts(text_color=style.REMARK))
+        options = {"title": self.title, "show_legend": legend, "legend_position": "right"}
+        return hv.Overlay(layers).opts(**self.frame(height, **options))
+
+    def csv(self) -> str:
+        """Return every point, with all its digits, as one table of series, x and y."""
+        text = io.StringIO()
+        writer = csv.writer(text, lineterminator="\n")
+        writer.writerow(["series", "kind", self.xlabel, self.ylabel])
+        for series in self.series:
+            if not series.guide:
+                kind = series.key.partition(":")[0]
+                x, y = (np.asarray(values).tolist() for values in (series.x, series.y))
+                y = y if series.measured else [""] * len(x)
+                writer.writerows((series.label, kind, *point) for point in zip(x, y, strict=True))
+        return text.getvalue()
+
+
+def _outline(y: np.ndarray) -> np.ndarray:
+    """Return the indices of the extremes of even groups, and of the start, which log axes widen."""
+    stride = math.ceil(len(y) / (MAX_POINTS // 3))
+    groups = np.pad(y, (0, -len(y) % stride), mode="edge").reshape(-1, stride)
+    starts = np.arange(0, len(y), stride)
+    early = np.geomspace(1, len(y), MAX_POINTS // 3).round().astype(int) - 1
+    return np.unique(np.hstack([starts + groups.argmin(1), starts + groups.argmax(1), early]))
+
+
+def _span(values: np.ndarray, log: bool) -> Limits:
+    if not values.size:
+        return (1e-3, 1.0) if log else (0.0, 1.0)
+    if log:
+        # Bokeh cannot place ticks near the ends of the floating-point range.
+        low, high = np.log10([values.min(), values.max()]).clip(-250, 250)
+        low = max(low, high - MAX_DECADES)
+        margin = max(0.06 * (high - low), (0.5 - (high - low)) / 2)
+        return float(10 ** (low - margin)), float(10 ** (high + margin))
+    low, high = min(float(values.min()), 0.0), max(float(values.max()), 0.0)
+    margin = 0.06 * (high - low) or 1.0
+    return low - margin / 2, high + margin
+
+
+def _middle(low: float, high: float, log: bool) -> float:
+    return math.sqrt(low) * math.sqrt(high) if log else (low + high) / 2

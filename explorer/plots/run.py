@@ -1,0 +1,163 @@
+"""The plots of runs of one problem."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from explorer.plots import style
+from explorer.plots.chart import Chart, Limits, Series
+from explorer.runs import Run
+
+#: The share of all the norm's change that the zoom covers until its window is moved.
+TRANSIENT = 0.997
+_NORM = "‖X(t)‖ (Frobenius)"
+
+
+def charts(
+    runs: Sequence[Run], time_axis: str = "log", window: Limits | None = None
+) -> list[Chart]:
+    """Return the norm, its zoom, the step size, the local error, the true error and the rank."""
+    t_final = runs[0].recipe.t_final if runs else 1.0
+    log = time_axis == "log"
+    first = min([4e-6 * t_final, *(t for run in runs for t in run.steps["t"][:1])])
+    over_time = partial(
+        Chart,
+        xlabel="time t",
+        logx=log,
+        logy=True,
+        xlim=(first / 1.5, t_final * 1.3) if log else (-0.02 * t_final, 1.02 * t_final),
+        empty="No steps yet" if runs else "Press Run",
+        subject=runs[0].recipe.key if runs else None,
+    )
+    norm = over_time(
+        "norm",
+        "Norm of the solution",
+        "Marks are steps. Drag the shaded window, or its edges, to move the zoom.",
+        ylabel=_NORM,
+        series=(*_reference(runs), *(series for run in runs for series in _norm(run))),
+        # From X₀ = 0, a log axis would spend its height on the first instant.
+        logy=not any(0 in run.curve["norm"][:1] for run in runs),
+    )
+    local = over_time(
+        "local_error",
+        "Estimated local error",
+        "The controller holds each step's estimate just below Tol, in grey.",
+        ylabel="absolute error",
+        series=tuple(series for run in runs for series in _local_error(run)),
+    )
+    true = over_time(
+        "true_error",
+        "True error",
+        "Against the exact flow. The end can be right though the transient was missed.",
+        ylabel="relative error",
+        series=tuple(map(_true_error, runs)),
+    )
+    if any(run.steps.size for run in runs):
+        fixed = all(run.options.n_steps for run in runs)
+        local = replace(local, empty="Fixed steps make no estimate" if fixed else "Exactly zero")
+        waiting = any(run.status == "running" for run in runs)
+        true = replace(true, empty="Follows the steps" if waiting else "None to show")
+    return [
+        norm,
+        _zoom(norm, _window(runs, window, t_final)),
+        over_time(
+            "step_size",
+            "Step size",
+            "Steps are short where X changes fast. Crosses are rejected attempts.",
+            ylabel="step size h",
+            series=tuple(series for run in runs for series in _attempts(run, "h")),
+        ),
+        local,
+        true,
+        over_time(
+            "rank",
+            "Rank",
+            "The numerical rank of X(t). On large models it stays far below N.",
+            ylabel="rank of X(t)",
+            series=tuple(_line(run, "steps", run.accepted, "rank") for run in runs),
+            logy=False,
+        ),
+    ]
+
+
+def look(run: Run) -> dict[str, Any]:
+    """Return the colour, dash and marker of a run."""
+    return style.look(run.options.method, run.variant)
+
+
+def _line(run: Run, kind: str, rows: np.ndarray, column: str, **changes: Any) -> Series:
+    options = {**look(run), "label": run.label, "size": 4 if len(rows) > 70 else 6, **changes}
+    return Series(f"{kind}:{run.number}", x=rows["t"], y=rows[column], **options)
+
+
+def _norm(run: Run) -> list[Series]:
+    return [
+        _line(run, "curve", run.curve, "norm", marker=None),
+        _line(run, "steps", run.accepted, "norm", dash=None),
+    ]
+
+
+def _reference(runs: Sequence[Run]) -> list[Series]:
+    known = [run.truth for run in runs if run.truth.size]
+    if not known:
+        return []
+    rows = np.concatenate(known)
+    t, first = np.unique(rows["t"], return_index=True)
+    # Wide and pale, so that a run that lies on it does not hide it.
+    return [Series("curve", "reference", t, rows["norm"][first], style.HALO, "solid", width=8)]
+
+
+def _attempts(run: Run, column: str) -> list[Series]:
+    series = [_line(run, "steps", run.accepted, column)]
+    if run.n_rejected:
+        rows = run.steps[~run.steps["accepted"]]
+        cross = {"dash": None, "marker": style.CROSS, "size": 9, "label": f"{run.number}: rejected"}
+        series.append(_line(run, "rejected", rows, column, **cross))
+    return series
+
+
+def _local_error(run: Run) -> list[Series]:
+    if run.options.n_steps:
+        return []
+    grey = {"colour": style.GUIDE, "marker": None, "label": "Tol"}
+    return [_line(run, "tolerance", run.accepted, "tolerance", **grey), *_attempts(run, "error")]
+
+
+def _true_error(run: Run) -> Series:
+    rows = np.sort(run.truth[~np.isnan(run.truth["error"])], order="t")
+    # Most of these times are not steps, and marks would say that they are.
+    return _line(run, "curve", rows, "error", **({"marker": None} if len(rows) > 1 else {}))
+
+
+def _window(runs: Sequence[Run], chosen: Limits | None, t_final: float) -> Limits:
+    if chosen is not None and chosen[0] < min(chosen[1], t_final):
+        return chosen[0], min(chosen[1], t_final)
+    for run in runs:
+        rows = np.sort(run.truth, order="t") if run.truth.size else run.curve
+        change = np.cumsum(abs(np.diff(rows["norm"])))
+        if run.status != "running" and run.t == t_final and change.size and 0 < change[-1] < np.inf:
+            end = rows["t"][1 + np.searchsorted(change, TRANSIENT * change[-1])]
+            return 0.0, float(f"{min(end, t_final / 3):.1g}")
+    return 0.0, t_final / 50
+
+
+def _zoom(norm: Chart, window: Limits) -> Chart:
+    cut = []
+    for series in norm.series:
+        x, y = np.asarray(series.x), np.asarray(series.y)
+        first, last = int((x < window[0]).sum()), int((x <= window[1]).sum())
+        if series.dash:  # A line runs on to its neighbours beyond the window's edges.
+            first, last = max(first - 1, 0), last + 1
+        cut.append(replace(series, x=x[first:last], y=y[first:last]))
+    return replace(
+        norm,
+        key="zoom",
+        title="Transient zoom",
+        caption="A run that leaves the grey reference has missed the transient.",
+        series=tuple(cut),
+        logx=False,
+        xlim=window,
+    )

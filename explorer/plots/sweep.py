@@ -1,0 +1,112 @@
+"""The plots of a work–precision sweep."""
+
+import math
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from explorer.plots import style
+from explorer.plots.chart import Chart, Series
+from solver import METHODS, WorkPoint
+
+
+def charts(
+    points: Sequence[WorkPoint], error: str = "error_max", subject: Hashable = None
+) -> list[Chart]:
+    """Return the error against the steps, against the time and against the tolerance."""
+    at = f"at t = {points[0].at:g}" if points else "at a chosen time"
+    ylabel = {
+        "error_max": "largest relative error",
+        "error_at": f"relative error {at}",
+        "error_final": "final relative error",
+    }[error]
+    chart = partial(
+        Chart, ylabel=ylabel, logx=True, logy=True, empty="No points yet", subject=(subject, error)
+    )
+    steps = chart(
+        "steps",
+        "Error against steps",
+        "A scheme of order p falls like the guide of order p, once it resolves the transient.",
+        "accepted steps",
+        series=_curves(points, "steps", error),
+    )
+    time = chart(
+        "time",
+        "Error against time",
+        "Lower left is better. The set-up that all points share is not counted.",
+        "stepping time in s, without set-up",
+        series=_curves(points, "step_time", error),
+    )
+    tolerance = chart(
+        "tolerance",
+        "Error against tolerance",
+        "Points below the diagonal are more accurate than was asked for.",
+        "relative tolerance",
+        series=_curves([point for point in points if point.tolerance], "tolerance", error),
+    )
+    if points and not tolerance.series:
+        tolerance = replace(tolerance, empty="Needs adaptive steps")
+    floor = max((point.floor for point in points if point.success), default=math.nan)
+    return [
+        _guided(steps, floor, _slopes(steps)),
+        _guided(time, floor, []),
+        _guided(_with_diagonal(tolerance), floor, []),
+    ]
+
+
+def _curves(points: Sequence[WorkPoint], cost: str, error: str) -> tuple[Series, ...]:
+    # A failed run has no error, so its mark goes above all others.
+    top = 3 * max((getattr(point, error) for point in points if point.success), default=1.0)
+    series = []
+    for index, method in enumerate(METHODS):
+        own = [point for point in points if point.method == method]
+        own.sort(key=lambda point: point.n_steps or -(point.tolerance or 0))
+        colour, marker = style.colour(method), style.MARKERS[index % len(style.MARKERS)]
+        if good := [point for point in own if point.success]:
+            x, y = ([getattr(point, name) for point in good] for name in (cost, error))
+            dash = "solid" if good[0].tolerance else "dashed"
+            label = f"{method}, {'adaptive' if good[0].tolerance else 'fixed steps'}"
+            series.append(Series(f"points:{method}", label, x, y, colour, dash, marker, size=8))
+        if x := [getattr(point, cost) for point in own if not point.success]:
+            cross = Series(f"failed:{method}", f"{method}, failed", x, [top] * len(x), colour)
+            series.append(replace(cross, marker=style.CROSS, size=11, measured=False))
+    return tuple(series)
+
+
+def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:
+    return Series(name, name, x, y, style.GUIDE, "dotted", width=1.5, guide=True, tag=name)
+
+
+def _slopes(chart: Chart) -> list[Series]:
+    """Return one guide per order, a little above the finest points of a scheme of that order."""
+    _, (low, high), _ = chart.limits()
+    guides: dict[int, Series] = {}
+    for series in chart.series:
+        x, y = chart.drawn(series)
+        if series.measured and x.size > 1:
+            order = METHODS[series.key.partition(":")[2]].order
+            span = np.geomspace(max(x[-1] / 4, x.min()), x[-1], 9)
+            above = y[-1] * (high / low) ** 0.06 * (span / x[-1]) ** -order
+            guides.setdefault(order, _guide(f"order {order}", span, above))
+    return list(guides.values())
+
+
+def _with_diagonal(chart: Chart) -> Chart:
+    (left, right), (low, high), filled = chart.limits()
+    if not filled:
+        return chart
+    x = np.geomspace(left, right, 30)[:-1]
+    series = (_guide("error = tolerance", x, x), *chart.series)
+    return replace(chart, series=series, ylim=(min(low, left), max(high, right * 2)))
+
+
+def _guided(chart: Chart, floor: float, guides: list[Series]) -> Chart:
+    """Add the guides, and the reference's own accuracy, below which errors say nothing."""
+    (left, right), (low, high), filled = chart.limits()
+    if not filled or math.isnan(floor):
+        return replace(chart, series=(*guides, *chart.series)) if filled else chart
+    line = _guide("reference's accuracy", np.array([left, right]), np.full(2, floor))
+    series = (replace(line, dash="solid"), *guides, *chart.series)
+    return replace(chart, series=series, ylim=(min(low, floor / 2), high * 2))

@@ -1,0 +1,186 @@
+"""Everything a visitor can choose."""
+
+import copy
+import functools
+import math
+import uuid
+from dataclasses import fields
+from typing import Any
+
+import param
+
+import solver
+from explorer.runs import OWN, Options, OwnModel, Recipe
+from explorer.values import checked
+from solver.benchmarks import CATALOG
+
+TABS = ("Run", "Work–precision", "Solution", "Formulas", "Paper")
+ERRORS = {
+    "error_max": "Largest over the run",
+    "error_at": "At a chosen time",
+    "error_final": "At the final time",
+}
+CONSTANTS = tuple(item.name for item in fields(solver.Controller))
+_PAPER = solver.Controller()
+
+
+def _above_zero(default: float | None, high: float | None, label: str, closed: bool = True) -> Any:
+    return param.Number(default, bounds=(0, high), inclusive_bounds=(False, closed), label=label)
+
+
+class Settings(param.Parameterized):
+    """The choices in the sidebar and on the tabs. `configure` is the checked way to set them."""
+
+    benchmark: Any = param.Selector(default="advection_diffusion", objects=[*CATALOG, OWN])
+    parameters = param.Dict(default={}, doc="The benchmark's values, t_final among them.")
+    own = param.ClassSelector(class_=OwnModel, default=None)
+
+    method: Any = param.Selector(default="exprb32", objects=list(solver.METHODS), label="Scheme")
+    fixed_steps = param.Boolean(False, label="Fixed steps")
+    rtol = param.Number(1e-5, bounds=(1e-12, 0.5), label="Rel. tolerance")
+    atol = param.Number(1e-5, bounds=(0, None), label="Abs. tolerance")
+    n_steps = param.Integer(64, bounds=(1, 100_000), label="Number of steps")
+
+    engine: Any = param.Selector(default="subspace", objects=list(solver.ENGINES), label="Engine")
+    basis_tol = param.Number(None, bounds=(1e-12, 0.1), label="Basis tolerance")
+    true_error = param.Boolean(True, label="Compute the true error")
+    safety = _above_zero(_PAPER.safety, 10, "Safety σ₁")
+    max_growth = param.Number(_PAPER.max_growth, bounds=(1, 1000), label="Growth δmax")
+    reject_safety = _above_zero(_PAPER.reject_safety, 1, "Retry safety σ₂", closed=False)
+    min_shrink = _above_zero(_PAPER.min_shrink, 1, "Shrink δmin", closed=False)
+    theta = _above_zero(_PAPER.theta, 1e6, "First step θ")
+
+    tab: Any = param.Selector(default="Run", objects=list(TABS))
+    time_axis: Any = param.Selector(default="log", objects=["log", "linear"], label="Time axis")
+    window = param.Range(
+        None, bounds=(0, math.inf), doc="The zoom's times; None follows the transient."
+    )
+
+    sweep_methods = param.ListSelector(
+        default=["exprb32", "exprb43", "exprb2", "exprb3"],
+        objects=list(solver.METHODS),
+        label="Schemes",
+    )
+    sweep_error: Any = param.Selector(default="error_max", objects=list(ERRORS), label="Error")
+    sweep_at = _above_zero(None, None, "Chosen time")
+    sweep_digits = param.Range((3, 6), bounds=(1, 10), step=1, doc="Tolerances 10⁻ᵃ to 10⁻ᵇ.")
+    sweep_doublings = param.Range((4, 8), bounds=(0, 13), step=1, doc="2ᵃ to 2ᵇ fixed steps.")
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._configured = self.benchmark
+        self.parameters = self._defaults(self.benchmark)
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether tolerances apply, and not a number of steps."""
+        return solver.METHODS[self.method].adaptive and not self.fixed_steps
+
+    def specs(self, benchmark: str | None = None) -> dict[str, param.Parameter]:
+        """Return the declarations of all settings, with a benchmark's parameters among them."""
+        common = {name: Settings.param[name] for name in NAMES}
+        return common | self.parameter_specs(benchmark or self.benchmark)
+
+    def parameter_specs(self, benchmark: str) -> dict[str, param.Parameter]:
+        """Return the declarations of a benchmark's parameters."""
+        specs = dict(_declarations(benchmark))
+        if benchmark == OWN and self.own:
+            specs["t_final"] = copy.copy(specs["t_final"])
+            specs["t_final"].default = self.own.problem.t_final
+        return specs
+
+    def value(self, name: str) -> Any:
+        """Return a setting, or a parameter of the benchmark."""
+        return self.parameters[name] if name in self.parameters else getattr(self, name)
+
+    def configure(self, **settings: Any) -> None:
+        """Set settings and the benchmark's parameters by name; if one is bad, none is set."""
+        benchmark = checked(Settings.param.benchmark, settings.get("benchmark", self.benchmark))
+        specs = self.specs(benchmark)
+        if unknown := [name for name in settings if name not in specs]:
+            raise ValueError(f"There is no setting {unknown[0]!r}. There are: {', '.join(specs)}.")
+        values = {name: checked(specs[name], value) for name, value in settings.items()}
+        old = self.parameters if benchmark == self.benchmark else self._defaults(benchmark)
+        parameters = {name: values.pop(name, value) for name, value in old.items()}
+        self._configured = benchmark
+        self.param.update(parameters=parameters, **values)
+
+    def reset(self) -> None:
+        """Return every setting to its default."""
+        specs = self.specs(Settings.param.benchmark.default)
+        self.configure(**{name: spec.default for name, spec in specs.items()})
+
+    def use_problem(self, problem: solver.Problem, code: str | None = None) -> None:
+        """Choose the visitor's own problem. `code` is Python that builds it from `t_final`."""
+        if not isinstance(problem, solver.Problem):
+            raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
+        own = OwnModel(problem, code, uuid.uuid4().hex)
+        self._configured = OWN
+        self.param.update(own=own, benchmark=OWN, parameters={"t_final": problem.t_final})
+
+    def recipe(self) -> Recipe:
+        """Return the chosen problem."""
+        if self.benchmark == OWN and self.own is None:
+            raise ValueError("There is no model yet. Upload one, or type its matrices.")
+        own = self.own if self.benchmark == OWN else None
+        return Recipe(self.benchmark, tuple(self.parameters.items()), own)
+
+    def options(self) -> Options:
+        """Return the chosen way to solve it."""
+        controller = solver.Controller(**{name: getattr(self, name) for name in CONSTANTS})
+        n_steps = None if self.adaptive else self.n_steps
+        return Options(
+            self.method, self.rtol, self.atol, n_steps, self.engine, self.basis_tol, controller
+        )
+
+    def sweep_keywords(self) -> dict[str, Any]:
+        """Return the chosen arguments of `work_precision`."""
+        if not self.sweep_methods:
+            raise ValueError("Choose at least one scheme for the sweep.")
+        ends: Any = self.sweep_digits, self.sweep_doublings
+        digits, doublings = (range(first, last + 1) for first, last in ends)
+        options = self.options()
+        keywords = {
+            "methods": list(self.sweep_methods),
+            "tolerances": None if self.fixed_steps else [float(f"1e-{n}") for n in digits],
+            "n_steps": [2**n for n in doublings],
+            "at": self.sweep_at,
+            "atol_ratio": self.atol / self.rtol,
+            "engine": self.engine,
+            "basis_tol": self.basis_tol,
+        }
+        return keywords | ({"controller": options.controller} if options.constants() else {})
+
+    def _defaults(self, benchmark: str) -> dict[str, Any]:
+        return {name: spec.default for name, spec in self.parameter_specs(benchmark).items()}
+
+    @param.depends("benchmark", watch=True)
+    def _follow_benchmark(self) -> None:
+        """Keep the parameters in step with a benchmark that was assigned directly."""
+        if self._configured != self.benchmark:
+            self._configured = self.benchmark
+            self.parameters = self._defaults(self.benchmark)
+
+
+#: The settings that are plain values, and so fit in an address.
+NAMES = tuple(name for name in Settings.param if name not in ("name", "parameters", "own"))
+
+
+@functools.cache
+def _declarations(benchmark: str) -> dict[str, Any]:
+    if benchmark == OWN:
+        specs = {"t_final": _above_zero(1.0, None, "Final time")}
+    else:
+        specs = {item.name: _declare(item) for item in CATALOG[benchmark].parameters}
+    # A parameter gets its name and its unstated attributes when it becomes part of a class.
+    param.parameterized_class(benchmark, specs)
+    return specs
+
+
+def _declare(item: Any) -> param.Parameter:
+    if item.choices:
+        return param.Selector(default=item.default, objects=list(item.choices), label=item.label)
+    whole = isinstance(item.default, int) and item.name != "t_final"
+    return (param.Integer if whole else param.Number)(
+        item.default, bounds=item.bounds, label=item.label
+    )

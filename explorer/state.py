@@ -1,0 +1,269 @@
+"""One visitor's settings, runs and sweep, and what the solver is doing for them."""
+
+import itertools
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+import param
+
+import solver
+from explorer import wording
+from explorer.jobs import Jobs
+from explorer.runs import Reference, Result, Rows, Run, Sizes, Sweep
+from explorer.settings import Settings
+from explorer.workers import tasks
+from explorer.workers.pool import Job
+
+#: Runs kept for comparison. More cannot be told apart, and each holds its solution.
+MAX_RUNS = 8
+
+
+class State(Settings):
+    """The settings, and the results that they have led to. Views share one and watch it.
+
+    Parameters
+    ----------
+    problem : solver.Problem, optional
+        One's own problem, in place of a benchmark.
+    **settings
+        Any setting, or a parameter of the benchmark, such as ``n0=20, method="exprb43"``.
+    """
+
+    runs = param.List(default=[], item_type=Run)
+    result = param.ClassSelector(
+        class_=Run, default=None, doc="The latest run on display that has a solution."
+    )
+    sweep = param.ClassSelector(class_=Sweep, default=None)
+    sizes = param.Dict(default={}, doc="The dimensions of recent problems, by recipe key.")
+    updated = param.Event(doc="Fires after every change of the runs or the sweep.")
+
+    busy = param.Boolean(False)
+    status = param.String("Ready. Press Run.")
+    mood: Any = param.Selector(default="idle", objects=["idle", "running", "finished", "failed"])
+    progress = param.Magnitude(0.0)
+    notice = param.String("", doc="A remark on the settings, shown until it is closed.")
+    faults = param.Dict(
+        default={},
+        doc="Complaints about fields on display, by setting. They keep runs from starting.",
+    )
+
+    def __init__(self, problem: solver.Problem | None = None, **settings: Any) -> None:
+        super().__init__()
+        if problem is not None:
+            self.use_problem(problem)
+        self.configure(**settings)
+        self.jobs = Jobs()
+        self._numbers = itertools.count(1)
+        self._series: list[Mapping[str, Any]] = []
+        self._active: Run | Sweep | None = None
+        self._job: Job | None = None
+        self._on_display: tuple[Any, ...] | None = None
+
+    @property
+    def shown(self) -> list[Run]:
+        """The runs in the plots, which are all of one problem."""
+        return [run for run in self.runs if run.visible and run.recipe.key == self._on_display]
+
+    @property
+    def solution(self) -> solver.Solution | None:
+        """The solution of the latest run on display that has one."""
+        return self.result.solution if self.result else None
+
+    def configure(self, **settings: Any) -> None:
+        """Set settings and the benchmark's parameters by name; if one is bad, none is set."""
+        super().configure(**settings)
+        self.faults = {name: text for name, text in self.faults.items() if name not in settings}
+
+    def start(self) -> None:
+        """Do what the Run button does: a sweep on the Work–precision tab, else a run."""
+        (self.run_sweep if self.tab == "Work–precision" else self.run)()
+
+    def run(self) -> None:
+        """Start a run with the present settings, stopping whatever is going on."""
+        self.run_series([{}])
+
+    def run_series(self, series: Iterable[Mapping[str, Any]]) -> None:
+        """Apply each group of settings and run it, one after another."""
+        self.stop()
+        self._series = list(series)
+        self._next_run()
+
+    def run_sweep(self) -> None:
+        """Start a work–precision sweep with the present settings."""
+        self.stop()
+        try:
+            self._refuse_faults(sweep=True)
+            recipe, keywords = self.recipe(), self.sweep_keywords()
+        except ValueError as error:
+            return self._say(f"Cannot start: {error}", "failed")
+        tolerances, counts = keywords["tolerances"], keywords["n_steps"]
+        expected = sum(
+            len(tolerances if tolerances and solver.METHODS[name].adaptive else counts)
+            for name in self.sweep_methods
+        )
+        cluster = os.environ.get("RICCATI_EXPLORER_DASK") or None
+        self.sweep = Sweep(recipe, keywords, expected, cluster=cluster)
+        self._start(self.sweep, tasks.sweep, recipe, keywords, cluster)
+
+    def stop(self) -> None:
+        """Stop the run or sweep. What it has computed stays."""
+        self._series = []
+        if self._job is not None and self._active is not None:
+            self.jobs.stop(self._job)
+            self._settle(self._active, "stopped", "")
+            self._job = None
+            self._report(self._active)
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Block until the solver is done: for scripts, and cells that need the result."""
+        self.jobs.wait(timeout)
+
+    def show(self, run: Run, visible: bool = True) -> None:
+        """Show or hide a run. Showing one of another problem turns the plots to that problem."""
+        run.visible = visible
+        if visible:
+            self._display(run)
+        self._publish()
+
+    def remove(self, run: Run) -> None:
+        """Forget a run."""
+        if run is self._active:
+            self.stop()
+        self.runs = [other for other in self.runs if other is not run]
+        if self.runs and all(other.recipe.key != self._on_display for other in self.runs):
+            self._display(self.runs[-1])
+        self._publish()
+
+    def clear(self) -> None:
+        """Forget all runs and the sweep."""
+        self.stop()
+        self._active = None
+        self.param.update(runs=[], sweep=None)
+        self._say(State.param.status.default, "idle")
+        self._publish()
+
+    def note_sizes(self, key: tuple[Any, ...], sizes: Sizes) -> None:
+        """Remember a problem's dimensions."""
+        self.sizes = dict([*self.sizes.items(), (key, sizes)][-4 * MAX_RUNS :])
+
+    def _next_run(self) -> None:
+        if not self._series:
+            return
+        self.configure(**self._series.pop(0))
+        try:
+            self._refuse_faults(sweep=False)
+            recipe, options = self.recipe(), self.options()
+        except ValueError as error:
+            self._series = []
+            return self._say(f"Cannot start: {error}", "failed")
+        kept = self.runs[1 - MAX_RUNS :]
+        kin = [r for r in kept if (r.recipe.key, r.options.method) == (recipe.key, options.method)]
+        variant = min(set(range(MAX_RUNS)) - {run.variant for run in kin})
+        run = Run(next(self._numbers), recipe, options, variant)
+        self._display(run)
+        self.runs = [*kept, run]
+        self._start(run, tasks.run, recipe, options, self.true_error)
+
+    def _refuse_faults(self, sweep: bool) -> None:
+        # Running with the last good value would show a result for settings not on display.
+        unused = ("window", "n_steps" if sweep else "sweep_at")
+        for name, complaint in self.faults.items():
+            if name not in unused:
+                raise ValueError(complaint)
+
+    def _display(self, run: Run) -> None:
+        if self._on_display not in (None, run.recipe.key):
+            self.window = None
+        self._on_display = run.recipe.key
+
+    def _start(self, work: Run | Sweep, task: Any, *args: Any) -> None:
+        self._active = work
+        self._job = self.jobs.submit(
+            task,
+            *args,
+            on_items=partial(self._receive, work),
+            on_end=partial(self._end, work),
+            on_wait=partial(self._wait, work),
+            affinity=work.recipe.key,
+        )
+        self._say("Starting the solver…", "running")
+        self._publish()
+
+    def _wait(self, work: Run | Sweep, place: int) -> None:
+        if work is self._active and self.busy:
+            self._say(wording.waiting(place) if place else "Starting the solver…", "running")
+
+    def _receive(self, work: Run | Sweep, items: list[Any]) -> None:
+        doing = None
+        for item in items:
+            if isinstance(item, Sizes):
+                self.note_sizes(work.recipe.key, item)
+            elif isinstance(item, str):
+                doing = item
+            elif isinstance(work, Sweep):
+                work.points.append(item)
+                doing = None
+            elif isinstance(item, Result):
+                work.problem, work.solution = item.problem, item.solution
+                work.status, work.message = item.solution.status, item.solution.message
+            elif isinstance(item, Reference):
+                work.reference = item
+            elif item.table == "steps":
+                doing = None
+        if isinstance(work, Run):
+            work.extend([item for item in items if isinstance(item, Rows)])
+        self._report(work, doing)
+
+    def _end(self, work: Run | Sweep, job: Job) -> None:
+        if job.error and isinstance(work, Run) and work.solution is not None:
+            work.reference = Reference(0.0, 0.0, failure=job.error)
+        elif isinstance(work, Run):
+            work.judged = not job.stopped
+        self._settle(work, "failed" if job.error else "finished", job.error or "")
+        current = job is self._job
+        if current:
+            self._job = None
+        if current and self._series:
+            self._next_run()
+        else:
+            self._report(work)
+
+    @staticmethod
+    def _settle(work: Run | Sweep, status: str, message: str) -> None:
+        if work.status == "running":
+            work.status, work.message = status, message
+
+    def _report(self, work: Run | Sweep, doing: str | None = None) -> None:
+        if work is self._active:
+            going = self._job is not None
+            if isinstance(work, Sweep):
+                text, done = wording.sweeping(work), len(work.points) / work.expected
+                good = all(point.success for point in work.points)
+            else:
+                text = wording.stepping(work) if going else wording.outcome(work)
+                if going and work.solution is not None:
+                    doing = "Comparing with the reference solution…"
+                done, good = work.t / work.recipe.t_final, True
+            if going:
+                self._say(doing or text, "running", done)
+            elif work.status == "stopped":
+                self._say(text, "idle", done)
+            else:
+                self._say(
+                    text, "finished" if good and work.status == "finished" else "failed", done
+                )
+        self._publish()
+
+    def _say(self, status: str, mood: str, progress: float = 0.0) -> None:
+        self.param.update(
+            status=status, mood=mood, busy=mood == "running", progress=min(progress, 1.0)
+        )
+
+    def _publish(self) -> None:
+        solved = [run for run in self.shown if run.solution is not None]
+        result = solved[-1] if solved else None
+        if result is not self.result:
+            self.result = result
+        self.param.trigger("updated")

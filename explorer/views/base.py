@@ -1,0 +1,29 @@
+"""What the views of a `State` have in common."""
+
+from typing import Any
+
+import panel as pn
+
+from explorer.extension import load_extension
+from explorer.state import State
+
+
+class View(pn.viewable.Viewer):
+    """Shows a `State`, kept as ``.state``: the one given, or a new one."""
+
+    _layout: Any
+
+    def __init__(self, state: State | None = None) -> None:
+        load_extension()
+        super().__init__()
+        if not isinstance(state, State | None):
+            raise ValueError(f"state must be an explorer.State, got a {type(state).__name__}.")
+        self.state = State() if state is None else state
+
+    def __panel__(self) -> Any:
+        return self._layout
+
+    def _follow(self, method: Any, *names: str) -> None:
+        """Call `method` now, and whenever one of the state's parameters `names` changes."""
+        self.state.param.watch(lambda *_: method(), list(names))
+        method()

@@ -1,0 +1,111 @@
+"""The Work–precision tab."""
+
+from collections.abc import Callable
+from html import escape
+from typing import Any
+
+import panel_material_ui as pmui
+
+from explorer import comparison
+from explorer.plots import sweep as plots
+from explorer.plots.legend import legend
+from explorer.settings import ERRORS
+from explorer.state import State
+from explorer.views.base import View
+from explorer.views.fields import COMPACT, Field, column, row
+from explorer.views.live_plot import LivePlot, grid
+from explorer.views.markup import Markup, table
+
+_HEIGHT = "clamp(220px, 52vh - 124px, 520px)"
+
+
+class SweepView(View):
+    """Error against steps, time and tolerance for several schemes, with their observed orders.
+
+    Parameters
+    ----------
+    state : State, optional
+        The default is a new one, kept as ``.state``.
+    """
+
+    def __init__(self, state: State | None = None) -> None:
+        super().__init__(state)
+        state = self.state
+        start = pmui.Button(
+            label="Start sweep",
+            on_click=lambda _: state.run_sweep(),
+            width=120,
+            height=36,
+            margin=(6, 4),
+            align="end",
+        )
+        schemes = Field(state, "sweep_methods", widget=pmui.CheckButtonGroup, variant="outlined")
+        self._at = Field(state, "sweep_at", placeholder="a 50th of the interval", max_width=180)
+        self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
+        self._legend, self._table = Markup(margin=(0, 0, 6, 0)), Markup(margin=(0, 0, 16, 0))
+        self._layout = column(
+            row(start, schemes),
+            row(
+                *self._ends(
+                    "sweep_digits", ("Loosest tolerance", "Tightest tolerance"), _tolerance
+                ),
+                *self._ends("sweep_doublings", ("Fewest steps", "Most steps"), _steps),
+                Field(state, "sweep_error", ERRORS, min_width=210),
+                self._at,
+            ),
+            self._legend,
+            grid(self._plots),
+            self._table,
+        )
+        self._drawn: Any = None
+        self._follow(self._show, "updated", "sweep_error")
+
+    def _ends(self, name: str, labels: tuple[str, str], title: Callable[[int], str]) -> list[Any]:
+        """Return selects for the two ends of a range. Each pushes the other out of its way."""
+        low, high = State.param[name].bounds
+        options = {title(n): n for n in range(low, high + 1)}
+        selects = [pmui.Select(label=label, options=options, **COMPACT) for label in labels]
+
+        def follow() -> None:
+            for select, value in zip(selects, getattr(self.state, name), strict=True):
+                select.value = value
+
+        def enter(event: Any) -> None:
+            first, last = getattr(self.state, name)
+            if event.obj is selects[0]:
+                self.state.configure(**{name: (event.new, max(event.new, last))})
+            else:
+                self.state.configure(**{name: (min(first, event.new), event.new)})
+
+        self._follow(follow, name)
+        for select in selects:
+            select.param.watch(enter, "value")
+        return selects
+
+    def _show(self) -> None:
+        sweep, error = self.state.sweep, self.state.sweep_error
+        points = sweep.points if sweep else []
+        # Runs on the other tab fire the same event.
+        if self._drawn == (drawn := (sweep, len(points), error)):
+            return
+        self._drawn = drawn
+        self._at.reveal(error == "error_at")
+        charts = plots.charts(points, error, subject=id(sweep))
+        for plot, chart in zip(self._plots, charts, strict=True):
+            plot.show(chart)
+        title = "Choose schemes and press Start sweep. It uses the problem in the sidebar."
+        title = f"<b>{escape(sweep.recipe.title)}</b>" if sweep else title
+        self._legend.html = f'<div class="row wrap">{title}{legend(charts)}</div>'
+        rows = [
+            {name: escape(text) for name, text in texts.items()}
+            for texts in comparison.orders(points, error)
+        ]
+        self._table.html = table("Observed orders", rows, comparison.FIGURES) if rows else ""
+
+
+def _tolerance(digits: int) -> str:
+    return f"1e-{digits}"
+
+
+def _steps(doublings: int) -> str:
+    return str(2**doublings)
