@@ -31,7 +31,8 @@ class Canvas:
         words = models.Text(text_align="align", text_color=style.REMARK, text_font_size="12px")
         self._words = GlyphRenderer(data_source=self._texts, glyph=words, level="annotation")
         figure.update(name=chart.key, title=None, renderers=[self._words], min_border_right=16)
-        figure.axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
+        for axis in figure.axis:
+            axis.update(axis_label_standoff=2, major_tick_in=0, major_tick_out=4)
         figure.add_tools(self._hover)
         #: Renderers by series and glyph. Those no longer needed are hidden and used again.
         self._used: dict[tuple[str, str], Any] = {}
