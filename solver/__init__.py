@@ -13,11 +13,12 @@ _HOMES = {
     "work_precision": "sweeps", "parameter_sweep": "sweeps",
     "WorkPoint": "sweeps", "ParameterPoint": "sweeps",
 }  # fmt: skip
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
-    if name == "benchmarks":
-        return import_module("solver.benchmarks")
+    if name in ("benchmarks", "paper"):
+        return import_module(f"solver.{name}")
     if name not in _HOMES:
         raise AttributeError(name)
     return getattr(import_module(f"solver.{_HOMES[name]}"), name)

@@ -34,12 +34,17 @@ class StandardForm:
 
     @cached_property
     def stiffness(self) -> float:
-        """An estimate of ‖Ã‖₂, by power iteration: a little low, if anything."""
+        """An estimate of ‖Ã‖₂."""
+        return self.norm()
+
+    def norm(self, centre: float = 0.0, rounds: int = 4) -> float:
+        """Estimate ‖Ã − centre·I‖₂ by power iteration: a little low, if anything."""
         x = np.random.default_rng(0).standard_normal(self.problem.N)
         sizes = [frobenius(x)]
-        for product in (self.times, self.transposed_times) * 4:
+        for product in (self.times, self.transposed_times) * rounds:
             if not 0 < sizes[-1] < math.inf:
                 break
-            x = product(x / sizes[-1])
+            x /= sizes[-1]
+            x = product(x) - centre * x
             sizes.append(frobenius(x))
         return sizes[-1]

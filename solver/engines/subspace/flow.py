@@ -80,14 +80,14 @@ class Map:
 class ExactFlow:
     """Solutions of the core equation over times up to `t_final`, with no time-stepping error."""
 
-    def __init__(self, core: Core, t_final: float) -> None:
+    def __init__(self, core: Core, t_final: float, min_levels: int = 4) -> None:
         self.core, self.t_final = core, t_final
         s = core.scale[:, None]
         self._rate = core.rate + frobenius(core.Ct / s) * frobenius(core.B * s)
         if not math.isfinite(self._rate * t_final):
             raise NumericalFailure("The matrices overflow. Rescale the model's units.")
         #: t_final is 2**levels shortest maps.
-        self.levels = max(4, math.ceil(math.log2(max(self._rate * t_final / _RADIUS, 1))))
+        self.levels = max(min_levels, math.ceil(math.log2(max(self._rate * t_final / _RADIUS, 1))))
         self.unit = math.ldexp(t_final, -self.levels)
 
     def __getstate__(self) -> dict[str, object]:
@@ -121,9 +121,7 @@ class ExactFlow:
             t = math.ldexp(self.unit, level)
             if t > self.t_end:
                 break
-            if level < 0:
-                states.append(self._short_map(t).of_factors(self.core.Y0))
-            elif level < len(self._maps):
+            if level < len(self._maps):
                 states.append(self._maps[level].of_factors(self.core.Y0))
             elif states:
                 states.append(self.advance(states[-1], t / 2))

@@ -63,7 +63,7 @@ class Subspace:
         start = time.perf_counter()
         self.problem, self.form = problem, StandardForm(problem)
         # Compared at t_final/2ʲ, down to the fastest time scale.
-        self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 8)))
+        self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 16)))
         self._krylov: KrylovBasis | None = None
         self._stages: list[_Stage] = []
         self._latest: tuple[ExactFlow, list[Array]] | None = None
@@ -116,22 +116,21 @@ class Subspace:
         if not krylov.invariant:
             krylov.grow(_next_size(krylov.size))
         core = krylov.core(krylov.size) if krylov.size else resting_engine(self.problem).core
-        flow = ExactFlow(core, self.problem.t_final)
+        flow = ExactFlow(core, self.problem.t_final, self._halvings)
         try:
             states = flow.at_halvings(self._halvings)
         except (np.linalg.LinAlgError, NumericalFailure):
             if krylov.invariant:
                 raise
             states = []  # A small basis can have unstable modes that the model has not.
-        norms = np.array([frobenius(Y) for Y in states])
-        if krylov.invariant:
-            norms, changes = np.ones(1), np.zeros(1)
-        else:
-            norms, changes = self._changes(flow, states, norms)
+        exact = np.ones(1), np.zeros(1)
+        norms, changes = exact if krylov.invariant else self._changes(flow, states)
         self._latest = flow, states
         self._stages.append(_Stage(krylov.size, norms, changes, time.perf_counter() - start))
 
-    def _changes(self, flow: ExactFlow, states: list[Array], norms: Array) -> tuple[Array, Array]:
+    def _changes(self, flow: ExactFlow, states: list[Array]) -> tuple[Array, Array]:
+        """Return the norms of the states, and their distances from those of the stage before."""
+        norms = np.array([frobenius(Y) for Y in states])
         unknown = np.ones(1), np.full(1, np.inf)
         if self._latest is None or not np.isfinite(norms).all():
             return unknown
@@ -157,7 +156,7 @@ class Subspace:
             return Projection(resting_engine(self.problem), self._latest[0], 0.0, seconds)
         flow = self._latest[0]
         if stage is not self._stages[-1]:
-            flow = ExactFlow(krylov.core(stage.size), self.problem.t_final)
+            flow = ExactFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
         U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
         if error == 0:
             cutoff = 0.0

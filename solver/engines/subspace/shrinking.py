@@ -36,19 +36,14 @@ def shrink(
         if not 0 < size < 0.9 * flow.core.size:
             break
         U = directions[:size].T
-        small = ExactFlow(restrict(U), flow.t_final)
+        small = ExactFlow(restrict(U), flow.t_final, flow.levels)
         try:
-            changes = _changes(small, U, states)
+            ours = {0.0: small.core.Y0.to_dense(), **small.samples}
         except (np.linalg.LinAlgError, NumericalFailure):
             continue  # A small basis can have unstable modes that the model has not.
+        if small.escape_time is not None:
+            continue
+        changes = np.array([frobenius(U @ ours[t] @ U.T - Y) for t, Y in states.items()])
         if demand.excess(changes, norms) <= _SHARE:
             return U, small, relative(changes, norms)
     return None, flow, 0.0
-
-
-def _changes(small: ExactFlow, U: Array, states: dict[float, Array]) -> Array:
-    # A time that the smaller flow does not sample is so early that projecting tells as much.
-    ours = (small.samples[t] if t in small.samples else U.T @ Y @ U for t, Y in states.items())
-    return np.array(
-        [frobenius(U @ Z @ U.T - Y) for Z, Y in zip(ours, states.values(), strict=True)]
-    )
