@@ -1,0 +1,112 @@
+"""`riccati-explorer solve`: solve a model's control equation, and save the solution."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import solver
+from solver.saving import check_writable
+from solver.schemes import EXACT
+from solver.settings import Settings
+from solver.validation import real_number
+
+_FAILED, _REFUSED, _SIGNALLED = 1, 2, 128
+_OPTIONS = ("method", "rtol", "atol", "n_steps", "engine")
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command and its flags."""
+    parser = subparsers.add_parser(
+        "solve",
+        help="solve a model's control equation and save the solution",
+        description="Solve the control equation of E x' = A x + B u, y = C x from X = 0. "
+        "Ctrl-C saves the steps already taken.",
+    )
+    add, default = parser.add_argument, Settings()
+    add("model", metavar="MODEL", help="a model's file, archive or folder")
+    add("--t-final", type=float, required=True, metavar="T", help="the final time")
+    add("--out", required=True, metavar="FILE", help="the .npz file to write")
+    for flag, text, kind in (
+        ("method", "the scheme", {"choices": [*solver.METHODS, EXACT]}),
+        ("rtol", "the relative tolerance", {"type": float}),
+        ("atol", "the absolute tolerance", {"type": float}),
+        ("engine", "the engine", {"choices": list(solver.ENGINES)}),
+    ):
+        add(f"--{flag}", default=getattr(default, flag), help=f"{text} (%(default)s)", **kind)
+    add("--n-steps", type=int, metavar="N", help="take this many equal steps")
+    add(
+        "--name",
+        type=_naming,
+        action="append",
+        metavar="MATRIX=NAME",
+        help="which variable or file is which matrix, as in A=Asys; may be repeated",
+    )
+    parser.set_defaults(run=_solve)
+
+
+def _naming(text: str) -> tuple[str, str | None]:
+    role, equals, name = text.partition("=")
+    if not (role and equals):
+        raise argparse.ArgumentTypeError(f"must look like A=Asys, got {text!r}")
+    return role, name or None
+
+
+def _solve(args: argparse.Namespace) -> int:
+    options = {name: getattr(args, name) for name in _OPTIONS}
+    try:
+        Settings(**options)
+        real_number("--t-final", args.t_final)
+        _check_out(args.out, args.model)
+        system = solver.load_system(args.model, names=dict(args.name or ()) or None)
+        problem = system.riccati(args.t_final)
+    except (ValueError, OSError) as error:
+        return _report(str(error), _REFUSED)
+    except KeyboardInterrupt:
+        return _report("Stopped while reading the model.", _SIGNALLED + signal.SIGINT)
+    with _deferred_signals() as received:
+        print(*system.notes, problem, sep="\n", file=sys.stderr)
+        solution = solver.solve(problem, **options, progress=True, monitor=lambda _: bool(received))
+        code = 0 if solution.success else _FAILED
+        if solution.status == "stopped":
+            code = _SIGNALLED + received[0]
+        if solution.t.size == 1:
+            return _report(f"{solution.message} With no step taken, nothing was saved.", code)
+        try:
+            solution.save(args.out)
+        except OSError as error:
+            return _report(f"The solution could not be saved: {error}", _FAILED)
+    print(f"{solution}\nSaved to {args.out}")
+    return code
+
+
+def _check_out(out: str, model: str) -> None:
+    try:
+        check_writable(out)
+    except OSError as error:
+        raise ValueError(f"--out cannot be written. {error.strerror}: {error.filename}") from None
+    if Path(out).exists() and Path(model).exists() and Path(out).samefile(model):
+        raise ValueError(f"--out must not be the model's own file, got {out}.")
+
+
+@contextmanager
+def _deferred_signals() -> Iterator[list[int]]:
+    """Note Ctrl-C and requests to terminate, which would otherwise cut a step or the file short."""
+    received: list[int] = []
+    before = {
+        kind: signal.signal(kind, lambda number, _: received.append(number))
+        for kind in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield received
+    finally:
+        for kind, handler in before.items():
+            signal.signal(kind, handler)
+
+
+def _report(reason: str, code: int) -> int:
+    print(f"riccati-explorer: {reason}", file=sys.stderr)
+    return code
