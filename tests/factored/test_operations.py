@@ -78,6 +78,20 @@ def test_phi_functions_match_kronecker_products(kind, h):
     assert error(full, phi(1, Z, W.to_dense())) < 1e-10
 
 
+@pytest.mark.parametrize("gain", [1e2, 1e3])
+def test_phi_with_a_feedback_far_from_normal_takes_few_substeps(gain):
+    # XB is huge but nearly orthogonal to B, and A does not bring it back.
+    A = np.triu(np.random.default_rng(3).standard_normal((6, 6))) - 2 * np.eye(6)
+    L = np.r_[gain, 0.3 * gain, 0, 0, 0, 1]
+    problem = Problem(A, np.eye(6)[-1], np.ones(6), 1.0, LowRank(L))
+    engine, W, heard = FactoredEngine(problem, TOLERANCE), indefinite(6), set()
+    engine.report = heard.add
+    for l in (1, 4):
+        result = engine.linearise(engine.initial, 2.0).phi(l, W)
+        assert error(result, phi(l, 2 * jacobian(problem), W.to_dense())) < 1e-9
+    assert len(heard) < 20  # By the norm alone it would be `gain`.
+
+
 def test_phi_is_the_same_when_memory_allows_one_column_at_a_time(monkeypatch):
     monkeypatch.setattr(taylor, "_MAX_BLOCK_ENTRIES", 1)
     problem = model("stiff")

@@ -106,7 +106,7 @@ def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex,
             continue
         v = V[:, :1]
         product = A.times(v.real) + 1j * A.times(v.imag) + shift * v
-        scale = (A.disc.reach + abs(shift)) * np.linalg.norm(v)
+        scale = (A.norm + abs(shift)) * np.linalg.norm(v)
         if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= _BACKWARD_ERROR * scale:
             return nudge * p, V
     raise NumericalFailure(

@@ -1,5 +1,6 @@
 """The matrices Ã = E⁻¹A and Aₙ = Ã − XₙBBᵀ, as products and solves. Neither is ever formed."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,6 +10,7 @@ from scipy import sparse
 from scipy.linalg import blas
 
 from solver.engines.factored.recent import Recent
+from solver.engines.standard_form import StandardForm
 from solver.lowrank import frobenius
 from solver.problem import Problem
 from solver.sparse_lu import SparseLU
@@ -17,77 +19,56 @@ from solver.validation import Array
 _POWER_ITERATIONS = 40
 #: The power method approaches a norm from below.
 _NORM_MARGIN = 1.05
+#: Powers of Aₙ whose norms are bounded, where the feedback is strong.
+_POWERS = 24
+#: The Taylor series' rounding errors grow with the hump.
+_MAX_HUMP = 1e6
 #: Shifted factorisations are kept until their orders add up to this.
 _KEPT_LU_ROWS = 1_000_000
 
 
 @dataclass(frozen=True)
 class Disc:
-    """The bound ‖M − centre·I‖₂ ≤ radius. The disc holds the numerical range of M."""
+    """The bound ‖(M − centre·I)ᵏ‖₂ ≤ hump·radiusᵏ, for every k."""
 
     centre: float
     radius: float
+    hump: float = 1.0
 
     def scaled(self, factor: float) -> "Disc":
         """Return the disc of factor·M."""
-        return Disc(factor * self.centre, factor * self.radius)
-
-    @property
-    def reach(self) -> float:
-        """A bound on ‖M‖₂."""
-        return abs(self.centre) + self.radius
+        return Disc(factor * self.centre, factor * self.radius, self.hump)
 
 
 class Dynamics:
     """Ã = E⁻¹A. Factorisations are made on first use and are not pickled."""
 
     def __init__(self, problem: Problem) -> None:
-        self._A = problem.A
-        self._has_mass = problem.E is not None
+        self._problem = problem
         self._E = sparse.eye_array(problem.N, format="csr") if problem.E is None else problem.E
         self._shifted = Recent[SparseLU](min(40, max(2, _KEPT_LU_ROWS // problem.N)))
-        self.norm = self._estimate_norm(self._A)
+        norm = _NORM_MARGIN * self.form.norm(0.0, _POWER_ITERATIONS)
         # The spectrum of a diffusion fills [−‖Ã‖, 0]; centring it halves the Taylor series' work.
-        centred = sparse.csr_array(self._A + 0.5 * self.norm * self._E)
-        radius = self._estimate_norm(centred)
-        if radius < 0.8 * self.norm:
-            self._centred, self.disc = centred, Disc(-0.5 * self.norm, _NORM_MARGIN * radius)
-        else:
-            self._centred, self.disc = self._A, Disc(0.0, _NORM_MARGIN * self.norm)
+        radius = _NORM_MARGIN * self.form.norm(-0.5 * norm, _POWER_ITERATIONS)
+        self.disc = Disc(-0.5 * norm, radius) if radius < 0.8 * norm else Disc(0.0, norm)
+        self._centred = sparse.csr_array(problem.A - self.disc.centre * self._E)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_mass_lu"}
+        return {name: value for name, value in vars(self).items() if name != "form"}
 
-    def solve_mass(self, Y: Array, *, transpose: bool = False) -> Array:
-        """Return E⁻¹Y, or E⁻ᵀY."""
-        return self._mass_lu.solve(Y, transpose=transpose) if self._has_mass and Y.size else Y
-
-    def times(self, Y: Array) -> Array:
-        """Return ÃY."""
-        return self.solve_mass(self._A @ Y)
+    @cached_property
+    def form(self) -> StandardForm:
+        """Products with Ã and solves with E."""
+        return StandardForm(self._problem)
 
     def centred_times(self, Y: Array) -> Array:
         """Return (Ã − disc.centre·I)Y."""
-        return self.solve_mass(self._centred @ Y)
+        return self.form.divide(self._centred @ Y)
 
     def solve_shifted(self, shift: complex, Y: Array) -> Any:
         """Return (Ã + shift·I)⁻¹Y. Raises `SingularMatrix`."""
-        lu = self._shifted.get(shift, lambda: SparseLU(self._A + shift * self._E))
+        lu = self._shifted.get(shift, lambda: SparseLU(self._problem.A + shift * self._E))
         return lu.solve((self._E @ Y).astype(np.result_type(shift, Y)))
-
-    @cached_property
-    def _mass_lu(self) -> SparseLU:
-        return SparseLU(self._E)
-
-    def _estimate_norm(self, M: sparse.csr_array) -> float:
-        """Estimate ‖E⁻¹M‖₂ by the power method, from a fixed start so that runs repeat."""
-        x, transposed = np.random.default_rng(0).standard_normal(M.shape[0]), M.T
-        for _ in range(_POWER_ITERATIONS):
-            y = self.solve_mass(M @ (x / frobenius(x)))
-            if not y.any():
-                return 0.0
-            x = transposed @ self.solve_mass(y / frobenius(y), transpose=True)
-        return frobenius(x)
 
 
 class ClosedLoop:
@@ -96,20 +77,45 @@ class ClosedLoop:
     def __init__(self, dynamics: Dynamics, U: Array, B: Array) -> None:
         self.dynamics = dynamics
         self._U, self._B = np.asfortranarray(U), B
-        feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
-        if not np.isfinite(feedback):
+        self._feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
+        if not np.isfinite(self._feedback):
             raise FloatingPointError("The feedback overflowed.")
-        self._has_feedback = feedback > 0
-        self.disc = Disc(dynamics.disc.centre, dynamics.disc.radius + feedback)
+        #: A bound on ‖Aₙ‖₂.
+        self.norm = abs(dynamics.disc.centre) + dynamics.disc.radius + self._feedback
+
+    def disc(self, h: float) -> Disc:
+        """Return a disc of Aₙ that is tight enough for a step of size h.
+
+        A strong feedback is far from normal: its norm can be thousands of times its
+        eigenvalues. The norms of the powers of M = Aₙ − centre·I show that, and they follow
+        from ‖Mᵏ⁺¹‖ ≤ ‖Ã − centre·I‖·‖Mᵏ‖ + ‖UBᵀMᵏ‖.
+        """
+        centre, open_radius = self.dynamics.disc.centre, self.dynamics.disc.radius
+        best = Disc(centre, open_radius + self._feedback)
+        if self._feedback < max(0.25 * open_radius, 4 / h):
+            return best
+        R = np.linalg.qr(self._U).R
+        # `logs` holds the logarithms of the bounds, and B becomes (Mᵏ)ᵀB over the last bound.
+        B, logs = self._B, [0.0]
+        for k in range(1, _POWERS + 1):
+            growth = max(open_radius + frobenius(B @ R.T), 1 / h)
+            logs.append(logs[-1] + math.log(growth))
+            slope = logs[-1] / k
+            if slope < math.log(best.radius):
+                hump = np.exp(np.max(logs - slope * np.arange(k + 1)))
+                best = Disc(centre, math.exp(slope), float(hump)) if hump < _MAX_HUMP else best
+            B = self.dynamics.form.transposed_times(B) - centre * B - self._B @ (self._U.T @ B)
+            B /= growth
+        return best
 
     def times(self, Y: Array) -> Array:
         """Return AₙY."""
-        return self.dynamics.times(Y) - self._U @ (self._B.T @ Y)
+        return self.dynamics.form.times(Y) - self._U @ (self._B.T @ Y)
 
     def centred_times(self, factor: float, Y: Array) -> Array:
         """Return factor·(Aₙ − disc.centre·I)Y, in a new array."""
         product = self.dynamics.centred_times(Y)
-        if not self._has_feedback:
+        if self._feedback == 0:
             product *= factor
             return product
         # The innermost loop of the engine: one pass scales the block and adds the feedback.

@@ -9,7 +9,7 @@ from solver.engines.factored.compression import compress, zero
 from solver.engines.factored.dynamics import ClosedLoop, Dynamics
 from solver.engines.factored.linearisation import FactoredLinearisation
 from solver.engines.factored.recent import Recent
-from solver.engines.factored.taylor import Substep, substeps
+from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import Engine
 from solver.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.problem import Problem
@@ -31,11 +31,11 @@ class FactoredEngine(Engine[LowRank]):
         self.problem, self.tolerance = problem, tolerance
         self._cutoff = _SHARE * tolerance
         self._dynamics = Dynamics(problem)
-        self._Ct = self._dynamics.solve_mass(problem.C.T)
+        self._Ct = self._dynamics.form.Ct
         self._integrals = Recent[LowRank](4)
         self.initial = compress(problem.X0)
         self.B = problem.B
-        self.stiffness = self._dynamics.norm
+        self.stiffness = self._dynamics.form.stiffness
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "report"}
@@ -45,7 +45,7 @@ class FactoredEngine(Engine[LowRank]):
         L, D = X.L, X.D
         DLB = D @ (L.T @ self.B)
         middle = np.block([[-DLB @ DLB.T, D], [D, np.zeros_like(D)]])
-        factor = np.hstack([L, self._dynamics.times(L), self._Ct])
+        factor = np.hstack([L, self._dynamics.form.times(L), self._Ct])
         # Only rounding is dropped: h‖F‖ can be far above ‖X‖, and h is not known here.
         return compress(unchecked(factor, linalg.block_diag(middle, np.eye(self._Ct.shape[1]))))
 
@@ -71,8 +71,10 @@ class FactoredEngine(Engine[LowRank]):
         origin = zero(self.problem.N)
         integral = self._integrals.get(h, lambda: self.linearise(origin, h).phi(1, Q))
         A = ClosedLoop(self._dynamics, origin.L, origin.L)
-        s = substeps(A, h, self.problem.t_final)
-        substep = Substep(A, h / s, lambda: self.report(f"Linear flow: substep {k + 1:,} of {s:,}"))
+        s, disc = scaling(A, h, self.problem.t_final)
+        substep = Substep(
+            A, disc, h / s, lambda: self.report(f"Linear flow: substep {k + 1:,} of {s:,}")
+        )
         L = X.L
         for k in range(s if X.rank else 0):  # noqa: B007 (the report reads k)
             L = substep.exponential(L, self._cutoff / s)

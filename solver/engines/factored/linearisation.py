@@ -3,11 +3,12 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 from solver.engines.factored.adi import solve_lyapunov
 from solver.engines.factored.compression import compress
-from solver.engines.factored.dynamics import ClosedLoop
-from solver.engines.factored.taylor import Substep, substeps
+from solver.engines.factored.dynamics import ClosedLoop, Disc
+from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import Linearisation
 from solver.lowrank import LowRank, concatenate, frobenius, unchecked
 
@@ -34,24 +35,27 @@ class FactoredLinearisation(Linearisation[LowRank]):
         self._cutoff, self._t_final, self._report = cutoff, t_final, report
 
     def phi(self, l: int, W: LowRank) -> LowRank:
-        s = substeps(self._A, self._h, self._t_final)
-        return deque(self._recursion(l, W, s), maxlen=1).pop()
+        return deque(self._recursion(l, W, self._scaling[0]), maxlen=1).pop()
 
     def phi1_half_and_full(self, W: LowRank) -> tuple[LowRank, LowRank]:
-        half = math.ceil(substeps(self._A, self._h, self._t_final) / 2)
+        half = math.ceil(self._scaling[0] / 2)
         terms = enumerate(self._recursion(1, W, 2 * half), start=1)
         middle, last = (P for k, P in terms if k % half == 0)
         return unchecked(middle.L, 2 * middle.D), last
 
     def resolve(self, W: LowRank) -> LowRank:
-        W, negligible = self._prepared(W)
+        W, negligible = self._prepared(W, self._cutoff)
         return solve_lyapunov(self._A, self._h, W, negligible, self._report)
 
-    def _prepared(self, W: LowRank) -> tuple[LowRank, float]:
+    @cached_property
+    def _scaling(self) -> tuple[int, Disc]:
+        return scaling(self._A, self._h, self._t_final)
+
+    def _prepared(self, W: LowRank, cutoff: float) -> tuple[LowRank, float]:
         """Return W compressed, and the absolute error allowed in a function of it."""
         # The stiffest direction of W is damped by about this much.
-        relative = self._cutoff / (1 + 2 * self._h * self._A.disc.reach)
-        absolute = self._cutoff * self._norm_X / self._h
+        relative = cutoff / (1 + 2 * self._h * self._A.norm)
+        absolute = cutoff * self._norm_X / self._h
         W = compress(W, relative, absolute)
         return W, max(relative * frobenius(W.D), absolute)
 
@@ -60,11 +64,17 @@ class FactoredLinearisation(Linearisation[LowRank]):
 
         Pₖ₊₁ = eᶻ[Pₖ] + s⁻ˡ Σⱼ kˡ⁻ʲ/(l − j)! φⱼ(Z)[W], and eᶻ[LDLᵀ] = (exp(Â)L) D (exp(Â)L)ᵀ.
         """
-        W, negligible = self._prepared(W)
+        disc = self._scaling[1]
+        # What is dropped in one substep can grow by the hump, on either side, in the later ones.
+        cutoff = self._cutoff / disc.hump**2
+        W, negligible = self._prepared(W, cutoff)
         k = 0
         name = f"φ{'₀₁₂₃₄'[l]}"
         substep = Substep(
-            self._A, self._h / s, lambda: self._report(f"{name}: substep {k + 1:,} of {s:,}")
+            self._A,
+            disc,
+            self._h / s,
+            lambda: self._report(f"{name}: substep {k + 1:,} of {s:,}"),
         )
         orders = range(1 if s > 1 else l, l + 1)
         phis = substep.phis(orders, W, negligible)
@@ -72,9 +82,9 @@ class FactoredLinearisation(Linearisation[LowRank]):
         yield P
         for k in range(1, s):
             if W.rank:
-                accuracy = max(self._cutoff, negligible / max(frobenius(P.D), negligible)) / s
+                accuracy = max(cutoff, negligible / max(frobenius(P.D), negligible)) / s
                 moved = unchecked(substep.exponential(P.L, accuracy), P.D) if P.rank else P
                 weights = (k ** (l - j) / (math.factorial(l - j) * s**l) for j in orders)
                 total = concatenate((1.0, moved), *zip(weights, phis, strict=True))
-                P = compress(total, self._cutoff / s, negligible / s)
+                P = compress(total, cutoff / s, negligible / s)
             yield P

@@ -29,22 +29,23 @@ _ADVICE = (
 )
 
 
-def substeps(A: ClosedLoop, h: float, t_final: float) -> int:
-    """Return the scaling s for a step of size h, or fail where the work would be absurd."""
+def scaling(A: ClosedLoop, h: float, t_final: float) -> tuple[int, Disc]:
+    """Return s for a step of size h, and the disc it rests on. Fails if the work is absurd."""
     whole_run = t_final * _substep_rate(A.dynamics.disc)
     if whole_run > MAX_RUN_SUBSTEPS:
         raise NumericalFailure(
             f"This run would need about {whole_run:.1e} Taylor substeps; the limit is "
             f"{MAX_RUN_SUBSTEPS:,}. {_ADVICE}"
         )
-    needed = h * _substep_rate(A.disc)
+    disc = A.disc(h)
+    needed = h * _substep_rate(disc)
     if needed > MAX_SUBSTEPS:
         raise NumericalFailure(
             f"A step of size {h:.3g} would need about {needed:.1e} Taylor substeps, because "
-            f"‖Aₙ‖ is about {A.disc.reach:.1e}; the limit is {MAX_SUBSTEPS:,}. Take smaller "
+            f"‖Aₙ‖ is about {A.norm:.1e}; the limit is {MAX_SUBSTEPS:,}. Take smaller "
             "steps, or use the subspace engine."
         )
-    return max(1, math.ceil(needed))
+    return max(1, math.ceil(needed)), disc
 
 
 def _substep_rate(disc: Disc) -> float:
@@ -52,14 +53,14 @@ def _substep_rate(disc: Disc) -> float:
 
 
 class Substep:
-    """The functions of Â = τAₙ, for a τ that `substeps` allows.
+    """The functions of Â = τAₙ, for a τ and a disc from `scaling`.
 
     `beat` is called before every product with Â.
     """
 
-    def __init__(self, A: ClosedLoop, tau: float, beat: Callable[[], None]) -> None:
+    def __init__(self, A: ClosedLoop, disc: Disc, tau: float, beat: Callable[[], None]) -> None:
         self._A, self._tau, self._beat = A, tau, beat
-        self._disc = A.disc.scaled(tau)
+        self._disc = disc.scaled(tau)
 
     def exponential(self, L: Array, accuracy: float) -> Array:
         """Return exp(Â)L, each column to the given accuracy relative to its length in L."""
@@ -80,7 +81,7 @@ class Substep:
         """
         N, d = W.L.shape[0], np.diag(W.D)
         accuracy = np.maximum(negligible / abs(d), EPS)
-        enough = self._quadrature_errors() <= accuracy[:, None]
+        enough = self._disc.hump**2 * self._quadrature_errors() <= accuracy[:, None]
         enough[:, -1] = True
         # The weight (1 − θ)ʲ⁻¹ uses up j − 1 degrees of the rule.
         counts = 1 + enough.argmax(axis=1) + max(orders) // 2
@@ -122,7 +123,7 @@ class Substep:
 
     def _degree(self, accuracy: float) -> int:
         """Return a degree at which the remainder of the series of exp(Â) is below `accuracy`."""
-        radius, accuracy = self._disc.radius, max(accuracy, EPS)
+        radius, accuracy = self._disc.radius, max(accuracy, EPS) / self._disc.hump
         degree, omitted = 0, math.exp(self._disc.centre) * radius
         # Once each term is at most half the one before, the remainder is below twice its first.
         while degree + 2 < 2 * radius or 2 * omitted > accuracy:
@@ -133,7 +134,8 @@ class Substep:
     def _quadrature_errors(self) -> Array:
         """Bound the errors of Gauss's rules with 1, 2, … nodes for ∫₀¹ exp(θZ) dθ.
 
-        By von Neumann's inequality they are at most the scalar errors on the rim of Z's disc.
+        By von Neumann's inequality they are at most the scalar errors on the rim of Z's disc,
+        times the hump on either side.
         """
         z = 2 * (self._disc.centre + self._disc.radius * np.exp(1j * np.linspace(0, np.pi, 7)))
         nodes, weights, starts = _all_rules()
