@@ -26,6 +26,7 @@ from explorer.views.take_away import TakeAway
 from solver import Problem, Solution, WorkPoint
 
 TITLE = "Riccati Explorer"
+_SIDE = "#F8F9FA"
 _THEME = {
     "palette": {"primary": {"main": "#0072B2"}},
     "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
@@ -126,7 +127,7 @@ class Explorer(View):
             lessons.picker,
             Sidebar(state),
             width=290,
-            styles={"background": "#F8F9FA", "padding": "0 8px 12px", **scrolling},
+            styles={"--behind": _SIDE, "background": _SIDE, "padding": "0 8px 12px", **scrolling},
         )
         main = column(
             StatusLine(state),

@@ -60,7 +60,7 @@ class Recipe:
         entry = benchmarks.CATALOG[self.benchmark]
         defaults = {parameter.name: parameter.default for parameter in entry.parameters}
         changed = [f"{name} = {value:g}" for name, value in self.values if value != defaults[name]]
-        return ", ".join([entry.name, *changed])
+        return ", ".join([entry.title, *changed])
 
 
 @dataclass(frozen=True)
@@ -181,6 +181,11 @@ class Run:
         return float(self.curve["t"].max(initial=0.0))
 
     @property
+    def progress(self) -> float:
+        """The share of the interval that is solved."""
+        return self.t / self.recipe.t_final
+
+    @property
     def worst(self) -> tuple[float, float] | None:
         """The time and size of the largest true error, once the whole run has been judged."""
         known = self.truth[~np.isnan(self.truth["error"])]
@@ -213,6 +218,11 @@ class Sweep:
     message: str = ""
     #: The address of the Dask scheduler that runs it, if any.
     cluster: str | None = None
+
+    @property
+    def progress(self) -> float:
+        """The share of the points that have come."""
+        return len(self.points) / self.expected
 
     def __repr__(self) -> str:
         return f"Sweep({self.recipe.title!r}, {len(self.points)} points, {self.status})"

@@ -41,7 +41,7 @@ class State(Settings):
 
     busy = param.Boolean(False)
     status = param.String("Ready. Press Run.")
-    mood: Any = param.Selector(default="idle", objects=["idle", "running", "finished", "failed"])
+    mood: Any = param.Selector(default="idle", objects=["idle", "running", "finished", "doubtful", "failed"])
     progress = param.Magnitude(0.0)
     notice = param.String("", doc="A remark on the settings, shown until it is closed.")
     faults = param.Dict(
@@ -236,24 +236,10 @@ class State(Settings):
             work.status, work.message = status, message
 
     def _report(self, work: Run | Sweep, doing: str | None = None) -> None:
-        if work is self._active:
-            going = self._job is not None
-            if isinstance(work, Sweep):
-                text, done = wording.sweeping(work), len(work.points) / work.expected
-                good = all(point.success for point in work.points)
-            else:
-                text = wording.stepping(work) if going else wording.outcome(work)
-                if going and work.solution is not None:
-                    doing = "Comparing with the reference solution…"
-                done, good = work.t / work.recipe.t_final, True
-            if going:
-                self._say(doing or text, "running", done)
-            elif work.status == "stopped":
-                self._say(text, "idle", done)
-            else:
-                self._say(
-                    text, "finished" if good and work.status == "finished" else "failed", done
-                )
+        if work is self._active and self._job is not None:
+            self._say(wording.going(work, doing), "running", work.progress)
+        elif work is self._active:
+            self._say(*wording.ended(work), work.progress)
         self._publish()
 
     def _say(self, status: str, mood: str, progress: float = 0.0) -> None:

@@ -3,7 +3,10 @@
 import math
 
 from explorer.runs import Run, Sweep
+from solver.verdict import ALLOWED
 
+#: A relative error that leaves no digit right.
+_USELESS = 0.1
 _HEADS = {
     "finished": "Finished",
     "stopped": "Stopped",
@@ -26,7 +29,9 @@ def scientific(value: float) -> str:
 
 def error(value: float, floor: float) -> str:
     """Write an error, or only a bound if the reference is too coarse to measure it."""
-    return f"< {scientific(floor)}" if value < floor else scientific(value)
+    if value < floor:
+        return f"< {scientific(floor)}"
+    return f"{value:#.2g}".rstrip(".") if 0.01 <= value < 99 else scientific(value)
 
 
 def true_error(run: Run) -> str:
@@ -41,9 +46,24 @@ def waiting(place: int) -> str:
     return f"Waiting for a free solver process: you are number {place} in the queue."
 
 
-def stepping(run: Run) -> str:
-    """Say how far a run has come."""
-    return f"Stepping: t = {run.t:.3g} of {run.recipe.t_final:g}, {_counts(run)}."
+def going(work: Run | Sweep, doing: str | None) -> str:
+    """Say how far a run or a sweep has come. `doing` is the worker's own latest word."""
+    if isinstance(work, Sweep):
+        return doing or sweeping(work)
+    if work.solution is not None:
+        return "Comparing with the reference solution…"
+    stepping = f"Stepping: t = {work.t:.3g} of {work.recipe.t_final:g}, {_counts(work)}."
+    return " ".join(filter(None, [stepping if work.steps.size else "", doing])) or "Setting up…"
+
+
+def ended(work: Run | Sweep) -> tuple[str, str]:
+    """Return how a run or a sweep ended, and the mood of the status line."""
+    mood = {"stopped": "idle", "finished": "finished"}.get(work.status, "failed")
+    if isinstance(work, Run):
+        return outcome(work), "doubtful" if mood == "finished" and doubt(work) else mood
+    if mood == "finished" and not all(point.success for point in work.points):
+        mood = "doubtful" if any(point.success for point in work.points) else "failed"
+    return sweeping(work), mood
 
 
 def outcome(run: Run) -> str:
@@ -59,9 +79,25 @@ def outcome(run: Run) -> str:
         text += f" (set-up of {seconds(stats.cold_setup_time)} reused)"
     text += f": {_counts(run)}"
     if largest := true_error(run):
-        return f"{text}, true error {largest}."
+        return f"{text}, true error {largest}. {doubt(run)}".rstrip()
     failure = run.reference.failure if run.reference else ""
     return f"{text}. No true error: {failure}" if failure else f"{text}."
+
+
+def doubt(run: Run) -> str:
+    """Warn of a finished run that the reference shows to be wrong; else return nothing."""
+    if run.worst is None or run.reference is None:
+        return ""
+    options, known = run.options, run.truth[run.truth["error"] > run.reference.floor]
+    if options.n_steps is None:
+        allowed = options.atol + options.rtol * known["norm"]
+        excess = (known["error"] * known["norm"] / allowed.clip(1e-300)).max(initial=0.0)
+        if excess > ALLOWED:
+            return f"That is up to {excess:,.0f} times the tolerance: tighten the tolerances."
+    if run.worst[1] > _USELESS:
+        remedy = "take more steps, or adaptive ones" if options.n_steps else "tighten the tolerances"
+        return f"X is far off near t = {run.worst[0]:.2g}: {remedy}."
+    return ""
 
 
 def sweeping(sweep: Sweep) -> str:

@@ -25,7 +25,7 @@ Limits = tuple[float, float]
 class Series:
     """A line if it has a `dash`, marks if it has a `marker`, or both.
 
-    Series with one `label` share an entry in the legend. A `guide`, such as a slope, is no
+    Series with one `entry`, or else one `label`, share a line of the legend. A `guide` is no
     result: it is left out of the axes' limits, the legend and the CSV file, and `tag` names it.
     """
 
@@ -38,6 +38,7 @@ class Series:
     marker: str | None = None
     size: float = 7
     width: float = 2
+    entry: str = ""
     guide: bool = False
     tag: str = ""
     #: False where y only places the marks, as for failed runs; the CSV file then leaves it blank.
@@ -101,9 +102,10 @@ class Chart:
             x, y = self.drawn(series)
             inside = np.flatnonzero((left <= x) & (x <= right) & (low <= y) & (y <= high))
             if inside.size:
-                # Above the line, on the side where the line is lower.
-                i = inside[(inside.size - 1) // 2]
-                texts.append((x[i], y[i], series.tag, "right" if y[-1] > y[0] else "left"))
+                # Text stands on its anchor, so each slope has a place where it clears the line.
+                rise = int(np.sign(y[-1] - y[0]))
+                i = inside[{-1: -1, 0: 0, 1: inside.size // 2}[rise]]
+                texts.append((x[i], y[i], f" {series.tag}  ", "right" if rise > 0 else "left"))
         return texts
 
     def frame(self, height: int | None = 280, **options: Any) -> dict[str, Any]:
@@ -121,7 +123,7 @@ class Chart:
             points = self.drawn(series)
             if not points[0].size:
                 continue
-            label = "" if series.guide else series.label
+            label = "" if series.guide else series.entry or series.label
             options = {"tools": [] if series.guide else ["hover"], "show_legend": not series.guide}
             if series.dash:
                 line = hv.Curve(points, *dimensions, label=label)

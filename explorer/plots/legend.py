@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from html import escape
 
+import numpy as np
+
 from explorer.plots import style
 from explorer.plots.chart import Chart
 
@@ -34,9 +36,11 @@ def swatch(colour: str, dash: str | None, marker: str | None, width: float = 2) 
 def legend(charts: Iterable[Chart]) -> str:
     """Return an entry for each label in the charts."""
     entries: dict[str, dict] = {}
-    for series in (series for chart in charts for series in chart.series if not series.guide):
+    for series in (series for chart in charts for series in chart.series):
+        if series.guide or not np.size(series.x):
+            continue
         look = {"colour": series.colour, "width": series.width, "dash": None, "marker": None}
-        entry = entries.setdefault(series.label, look)
+        entry = entries.setdefault(series.entry or series.label, look)
         entry["dash"] = entry["dash"] or series.dash
         entry["marker"] = entry["marker"] or series.marker
     return "".join(f"<span>{swatch(**e)} {escape(label)}</span>" for label, e in entries.items())

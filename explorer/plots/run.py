@@ -9,7 +9,7 @@ import numpy as np
 
 from explorer.plots import style
 from explorer.plots.chart import Chart, Limits, Series
-from explorer.runs import Run
+from explorer.runs import TRUTH, Run
 
 #: The share of all the norm's change that the zoom covers until its window is moved.
 TRANSIENT = 0.997
@@ -48,6 +48,11 @@ def charts(
         ylabel="absolute error",
         series=tuple(series for run in runs for series in _local_error(run)),
     )
+    tolerances = np.hstack([[np.nan], *(run.steps["tolerance"] for run in runs)])
+    if (tolerances > 0).any():
+        # Near a steady state the estimate falls to rounding, which would flatten all the rest.
+        low, high = local.limits()[1]
+        local = replace(local, ylim=(max(low, tolerances[tolerances > 0].min() / 1e4), high))
     true = over_time(
         "true_error",
         "True error",
@@ -101,10 +106,7 @@ def _norm(run: Run) -> list[Series]:
 
 
 def _reference(runs: Sequence[Run]) -> list[Series]:
-    known = [run.truth for run in runs if run.truth.size]
-    if not known:
-        return []
-    rows = np.concatenate(known)
+    rows = np.concatenate([np.empty(0, TRUTH), *(run.truth for run in runs)])
     t, first = np.unique(rows["t"], return_index=True)
     # Wide and pale, so that a run that lies on it does not hide it.
     return [Series("curve", "reference", t, rows["norm"][first], style.HALO, "solid", width=8)]
@@ -114,22 +116,23 @@ def _attempts(run: Run, column: str) -> list[Series]:
     series = [_line(run, "steps", run.accepted, column)]
     if run.n_rejected:
         rows = run.steps[~run.steps["accepted"]]
-        cross = {"dash": None, "marker": style.CROSS, "size": 9, "label": f"{run.number}: rejected"}
-        series.append(_line(run, "rejected", rows, column, **cross))
+        cross = {"dash": None, "marker": style.CROSS, "size": 8, "colour": style.REFERENCE}
+        names = {"label": f"rejected in run {run.number}", "entry": "rejected"}
+        series.append(_line(run, "rejected", rows, column, **cross, **names))
     return series
 
 
 def _local_error(run: Run) -> list[Series]:
     if run.options.n_steps:
         return []
-    grey = {"colour": style.GUIDE, "marker": None, "label": "Tol"}
+    grey = {"colour": style.GUIDE, "marker": None, "label": f"Tol of run {run.number}", "entry": "Tol"}
     return [_line(run, "tolerance", run.accepted, "tolerance", **grey), *_attempts(run, "error")]
 
 
 def _true_error(run: Run) -> Series:
     rows = np.sort(run.truth[~np.isnan(run.truth["error"])], order="t")
     # Most of these times are not steps, and marks would say that they are.
-    return _line(run, "curve", rows, "error", **({"marker": None} if len(rows) > 1 else {}))
+    return _line(run, "curve", rows, "error", marker=None)
 
 
 def _window(runs: Sequence[Run], chosen: Limits | None, t_final: float) -> Limits:

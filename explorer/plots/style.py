@@ -77,6 +77,7 @@ def frame(height: int | None = 280, **options: Any) -> dict[str, Any]:
 
 def _finish(plot: Any, _element: Any) -> None:
     figure = plot.state
+    figure.output_backend = "canvas"  # WebGL crawls without a graphics card, as on many lecterns.
     figure.toolbar.logo = None
     figure.toolbar.autohide = True
     figure.toolbar_inner = True

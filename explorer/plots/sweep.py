@@ -49,6 +49,9 @@ def charts(
     if points and not tolerance.series:
         tolerance = replace(tolerance, empty="Needs adaptive steps")
     floor = max((point.floor for point in points if point.success), default=math.nan)
+    (left, right), _, filled = steps.limits()
+    if filled:  # Room for the tag of a guide.
+        steps = replace(steps, xlim=(left, right * (right / left) ** 0.2))
     return [
         _guided(steps, floor, _slopes(steps)),
         _guided(time, floor, []),
@@ -88,7 +91,7 @@ def _slopes(chart: Chart) -> list[Series]:
         if series.measured and x.size > 1:
             order = METHODS[series.key.partition(":")[2]].order
             span = np.geomspace(max(x[-1] / 4, x.min()), x[-1], 9)
-            above = y[-1] * (high / low) ** 0.06 * (span / x[-1]) ** -order
+            above = y[-1] * (high / low) ** 0.04 * (span / x[-1]) ** -order
             guides.setdefault(order, _guide(f"order {order}", span, above))
     return list(guides.values())
 

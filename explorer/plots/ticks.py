@@ -31,10 +31,12 @@ return (plain ? String(value) : value.toExponential().replace("+", "")).replace(
 
 def tidy(figure: Any) -> None:
     """Replace the default ticks of a figure's axes. Call it again when their ranges change."""
-    for axes, span in ((figure.xaxis, figure.x_range), (figure.yaxis, figure.y_range)):
-        for axis in axes:
+    sides = (figure.below, figure.x_range), (figure.left, figure.y_range)
+    for dimension, (axes, span) in enumerate(sides):
+        for axis in [part for part in axes if isinstance(part, models.Axis)]:
             if type(axis.ticker) is models.LogTicker:
                 axis.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
+                (figure.xgrid, figure.ygrid)[dimension].ticker = axis.ticker
             elif type(axis.ticker) is models.BasicTicker:
                 axis.ticker.update(desired_num_ticks=4, num_minor_ticks=0)
             elif not isinstance(axis.ticker, models.CustomJSTicker):

@@ -9,9 +9,11 @@ import param
 
 from explorer import values
 from explorer.state import State
+from explorer.views.select import Select
 
 #: What every control has in common.
 COMPACT: dict[str, Any] = {"size": "small", "sizing_mode": "stretch_width", "margin": (6, 4)}
+_AS_LOW_AS_A_SELECT = {"& input": {"paddingBlock": "6px"}, "& label": {"lineHeight": 1.1}}
 
 
 class Field(pn.viewable.Viewer):
@@ -36,11 +38,11 @@ class Field(pn.viewable.Viewer):
         params = {"label": spec.label, **COMPACT, **params}
         if isinstance(spec, param.Selector):
             options = {(titles or {}).get(o) or values.written(o): o for o in spec.objects}
-            self.widget = (widget or pmui.Select)(options=options, **params)
+            self.widget = (widget or Select)(options=options, **params)
         elif isinstance(spec, param.Boolean):
             self.widget = pmui.Checkbox(**params)
         else:
-            self.widget = pmui.TextInput(max_length=60, **params)
+            self.widget = pmui.TextInput(max_length=60, sx=_AS_LOW_AS_A_SELECT, **params)
         self._follow()
         self.widget.param.watch(self._enter, "value")
         source = name if name in state.param and name not in state.parameters else "parameters"
@@ -68,9 +70,11 @@ class Field(pn.viewable.Viewer):
             return
         update = {"value": self._state.value(self._name)}
         if isinstance(self.widget, pmui.TextInput):
-            if self._name in self._state.faults:
-                return
             text = values.written(update["value"])
+            # Nothing new must not overwrite what the visitor is in the middle of typing.
+            current = text == self.widget.value and not self.widget.error_state
+            if current or self._name in self._state.faults:
+                return
             update = {"value": text, "value_input": text, "error_state": False, "helper_text": ""}
         self._following = True
         try:

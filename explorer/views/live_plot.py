@@ -1,7 +1,9 @@
 """A chart on the page, with its title, its caption and a button for its data."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from html import escape
+from itertools import zip_longest
 from typing import Any, ClassVar
 
 import numpy as np
@@ -101,6 +103,27 @@ class LivePlot:
     def _download(self, _action: str) -> None:
         # The byte order mark makes spreadsheets read the symbols in the header as UTF-8.
         self._head.download(f"{self.chart.key}.csv", "\ufeff" + self.chart.csv())
+
+
+def show_all(plots: Sequence[LivePlot], charts: Sequence[Chart], *windows: Limits) -> None:
+    """Replace the charts of several plots at once. `windows` are for the first ones."""
+    # Bokeh walks the whole document for every list of renderers that changes, unless it is frozen;
+    # but it also does so on thawing, which a mere change of data can do without.
+    documents = {
+        canvas.figure.document
+        for plot, chart in zip(plots, charts, strict=True)
+        if _structure(plot.chart) != _structure(chart)
+        for canvas in plot._pane._canvases.values()
+    }
+    with ExitStack() as stack:
+        for document in filter(None, documents):
+            stack.enter_context(document.models.freeze())
+        for plot, chart, window in zip_longest(plots, charts, windows):
+            plot.show(chart, window)
+
+
+def _structure(chart: Chart) -> list[Any]:
+    return [chart.logx, chart.logy, *((series.key, series.marker) for series in chart.series)]
 
 
 def grid(plots: list[LivePlot]) -> pn.Column:

@@ -15,6 +15,7 @@ async function copy(dialog) {
   text.select()
   text.scrollTop = 0
   const copied = await navigator.clipboard?.writeText(text.value).then(() => true, () => false)
+  if (copied) text.setSelectionRange(0, 0)
   dialog.querySelector("output").textContent = copied
     ? "Copied to the clipboard."
     : "Press Ctrl+C or ⌘C to copy it."

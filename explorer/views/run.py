@@ -11,7 +11,7 @@ from explorer.runs import Run
 from explorer.state import MAX_RUNS, State
 from explorer.views.base import View
 from explorer.views.fields import Field, column, row
-from explorer.views.live_plot import LivePlot, grid
+from explorer.views.live_plot import LivePlot, grid, show_all
 from explorer.views.markup import Markup, button, table
 
 #: Two rows of plots fill what a screen has left, with room for the table on a large one.
@@ -44,8 +44,7 @@ class RunView(View):
     def _show(self) -> None:
         state = self.state
         charts = plots.charts(state.shown, state.time_axis, state.window)
-        for plot, chart in zip(self._plots, charts, strict=True):
-            plot.show(chart, charts[1].xlim if chart.key == "norm" else None)
+        show_all(self._plots, charts, charts[1].limits()[0])
         title = f"<b>{escape(state.shown[0].recipe.title)}</b>" if state.shown else ""
         self._legend.html = f'<div class="row wrap">{title}{legend(charts)}</div>'
         self._table.html = self._comparison() if state.runs else ""

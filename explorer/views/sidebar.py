@@ -32,7 +32,7 @@ class Sidebar(View):
         super().__init__(state)
         state = self.state
         titles = {name: entry.title for name, entry in CATALOG.items()} | {OWN: "Your own model"}
-        self._about, self._scheme = Markup(margin=(0, 6, 4, 6)), Markup(margin=(0, 6))
+        self._about, self._scheme = Markup(margin=(0, 6, 6, 6)), Markup(margin=(0, 6, 4, 6))
         self._parameters, self._own, self._advanced = column(), column(), column(visible=False)
         self._parameter_fields: list[Field] = []
         self._measuring: Job | None = None

@@ -13,10 +13,12 @@ from explorer.settings import ERRORS
 from explorer.state import State
 from explorer.views.base import View
 from explorer.views.fields import COMPACT, Field, column, row
-from explorer.views.live_plot import LivePlot, grid
+from explorer.views.live_plot import LivePlot, grid, show_all
 from explorer.views.markup import Markup, table
+from explorer.views.select import Select
 
 _HEIGHT = "clamp(220px, 52vh - 124px, 520px)"
+_BESIDE: dict[str, Any] = {"sizing_mode": None, "align": "center", "margin": (0, 4, 0, 16)}
 
 
 class SweepView(View):
@@ -37,14 +39,13 @@ class SweepView(View):
             width=120,
             height=36,
             margin=(6, 4),
-            align="end",
         )
-        schemes = Field(state, "sweep_methods", widget=pmui.CheckButtonGroup, variant="outlined")
+        schemes = Field(state, "sweep_methods", widget=pmui.CheckBoxGroup, inline=True, label="", align="center")
         self._at = Field(state, "sweep_at", placeholder="a 50th of the interval", max_width=180)
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
         self._legend, self._table = Markup(margin=(0, 0, 6, 0)), Markup(margin=(0, 0, 16, 0))
         self._layout = column(
-            row(start, schemes),
+            row(start, Markup("<b>Schemes</b>", **_BESIDE), schemes),
             row(
                 *self._ends(
                     "sweep_digits", ("Loosest tolerance", "Tightest tolerance"), _tolerance
@@ -64,7 +65,7 @@ class SweepView(View):
         """Return selects for the two ends of a range. Each pushes the other out of its way."""
         low, high = State.param[name].bounds
         options = {title(n): n for n in range(low, high + 1)}
-        selects = [pmui.Select(label=label, options=options, **COMPACT) for label in labels]
+        selects = [Select(label=label, options=options, **COMPACT) for label in labels]
 
         def follow() -> None:
             for select, value in zip(selects, getattr(self.state, name), strict=True):
@@ -91,8 +92,7 @@ class SweepView(View):
         self._drawn = drawn
         self._at.reveal(error == "error_at")
         charts = plots.charts(points, error, subject=id(sweep))
-        for plot, chart in zip(self._plots, charts, strict=True):
-            plot.show(chart)
+        show_all(self._plots, charts)
         title = "Choose schemes and press Start sweep. It uses the problem in the sidebar."
         title = f"<b>{escape(sweep.recipe.title)}</b>" if sweep else title
         self._legend.html = f'<div class="row wrap">{title}{legend(charts)}</div>'

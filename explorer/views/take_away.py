@@ -1,11 +1,9 @@
 """The buttons that take results out of the page."""
 
 import asyncio
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from html import escape
-from pathlib import Path
 
 import panel as pn
 
@@ -15,7 +13,7 @@ from explorer.settings import NAMES
 from explorer.state import State
 from explorer.views.base import View
 from explorer.views.markup import Markup, button
-from solver import Solution
+from solver.saving import solution_bytes
 
 
 class TakeAway(View):
@@ -54,7 +52,7 @@ class TakeAway(View):
         state = self.state
         make: Callable[[], str | bytes]
         if action == "solution" and state.solution is not None:
-            name, make = "solution.npz", partial(_packed, state.solution)
+            name, make = "solution.npz", partial(solution_bytes, state.solution)
         elif action == "report":
             name, make = "report.html", partial(report_html, state)
         else:
@@ -73,10 +71,3 @@ class TakeAway(View):
         finally:
             self._preparing.discard(action)
             self._show()
-
-
-def _packed(solution: Solution) -> bytes:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "solution.npz"
-        solution.save(path)
-        return path.read_bytes()

@@ -23,7 +23,12 @@ BAD_WARNINGS = ("could not set initial ranges",)
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item):
     report = yield
-    if report.skipped and os.environ.get("RICCATI_EXPLORER_REQUIRE_BROWSER") == "1":
+    required = os.environ.get("RICCATI_EXPLORER_REQUIRE_BROWSER") == "1"
+    # A fresh clone has no real models, which is no fault of its browser.
+    no_data = "RICCATI_EXPLORER_DATA" in str(report.longrepr) and not os.environ.get(
+        "RICCATI_EXPLORER_DATA"
+    )
+    if report.skipped and required and not no_data:
         report.outcome = "failed"
         report.longrepr = f"{item.name} must not be skipped here: {report.longrepr}"
     return report
@@ -101,6 +106,7 @@ def new_page(browser):
         contexts.append(context)
         context.set_default_timeout(TIMEOUT)
         context.route(is_outside, block)
+        context.grant_permissions(["clipboard-read", "clipboard-write"])
         page = context.new_page()
         page.on("console", listen)
         page.on("pageerror", lambda error: problems.append(f"page error: {error}"))

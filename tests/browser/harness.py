@@ -112,9 +112,9 @@ def open_tab(page, name):
 
 
 def choose(page, label, option):
-    page.get_by_role("combobox", name=label).click()
-    page.get_by_role("option", name=option).click()
-    expect(page.get_by_role("listbox")).to_have_count(0)
+    """Choose the first option whose title contains `option`."""
+    select = page.get_by_role("combobox", name=label, exact=True)
+    select.select_option(label=select.locator("option", has_text=option).first.text_content())
 
 
 def enter(page, label, text):
@@ -155,3 +155,22 @@ def download(page, name):
     with page.expect_download() as event:
         button(page, name).click()
     return event.value.path()
+
+
+def table(page, name):
+    """Return the rows of a table, each as {column: text}."""
+    head, *rows = page.get_by_role("table", name=name).evaluate(
+        "(table) => [...table.rows].map((row) => [...row.cells].map((c) => c.textContent))"
+    )
+    return [dict(zip(head, row, strict=True)) for row in rows]
+
+
+def run(page, number):
+    """Press Run, and wait until the run with that number has finished."""
+    button(page, "Run").click()
+    expect(page.get_by_label(f"Show run {number}")).to_be_visible()
+    expect(status(page)).to_contain_text("Finished")
+
+
+#: Settings of a run that outlasts any test.
+ENDLESS = {"n0": 20, "method": "split4", "n_steps": 100_000, "basis_tol": 1e-12}

@@ -1,0 +1,61 @@
+"""Labels, the keyboard, and bad entries."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.browser.harness import button, enter, open_tab, run, status, table, visit
+
+CONTROL = r"- (button|checkbox|combobox|radio|slider|tab|textbox)\b(.*)"
+FOCUSED = """() => { let element = document.activeElement
+    while (element.shadowRoot?.activeElement) element = element.shadowRoot.activeElement
+    return element.ariaLabel ?? (element.labels?.[0] ?? element).textContent }"""
+
+
+def tab_to(page, name):
+    for _ in range(60):
+        page.keyboard.press("Tab")
+        if page.evaluate(FOCUSED).removeprefix("play_arrow") == name:
+            return
+    raise AssertionError(f"the Tab key never reaches {name}")
+
+
+def test_every_control_has_a_label_and_a_run_needs_no_mouse(page, server):
+    visit(page, server, n0=6)
+    tab_to(page, "Grid points per side")
+    page.keyboard.type("5")
+    tab_to(page, "Scheme")
+    page.keyboard.press("ArrowDown")
+    tab_to(page, "Advanced")
+    page.keyboard.press("Space")
+    expect(page.get_by_label("Compute the true error")).to_be_visible()
+    tab_to(page, "Run")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Show run 2")).to_be_visible()
+    expect(status(page)).to_contain_text("Finished")
+    second = table(page, "Runs")[1]
+    assert (second["Problem"], second["Scheme"]) == ("Advection–diffusion, n0 = 5", "exprb43")
+    tab_to(page, "Remove run 1")
+    page.keyboard.press("Enter")
+    expect(page.get_by_label("Show run 1")).to_have_count(0)
+
+    for tab, sign in (("Run", "Time axis"), ("Work–precision", "Most steps")):
+        open_tab(page, tab)
+        expect(page.get_by_label(sign)).to_be_visible()
+        controls = re.findall(CONTROL, page.locator("body").aria_snapshot())
+        assert len(controls) > 30
+        assert [control for control in controls if not control[1].startswith(' "')] == []
+
+
+def test_a_bad_entry_is_named_and_starts_nothing(page, server):
+    visit(page, server, n0=6)
+    enter(page, "Rel. tolerance", "<b>tiny</b>")
+    expect(page.get_by_text("Needs a number from 1e-12 up to 0.5.")).to_be_visible()
+    button(page, "Run").click()
+    expect(status(page)).to_contain_text("Cannot start: Rel. tolerance must be a number")
+    expect(status(page)).to_contain_text("<b>tiny</b>")
+    assert len(table(page, "Runs")) == 1
+
+    enter(page, "Rel. tolerance", "1e-5")
+    run(page, 2)
+    expect(page.get_by_text("Needs a number")).to_have_count(0)

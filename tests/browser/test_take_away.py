@@ -1,0 +1,84 @@
+"""Links, files and the script."""
+
+import csv
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import solver
+from tests.browser.harness import (
+    button,
+    choose,
+    download,
+    enter,
+    eventually,
+    plotted,
+    run,
+    status,
+    table,
+    visit,
+)
+
+CHARTS = {
+    "norm": "Norm of the solution",
+    "zoom": "Transient zoom",
+    "step_size": "Step size",
+    "local_error": "Estimated local error",
+    "true_error": "True error",
+    "rank": "Rank",
+}
+
+
+def test_bad_values_give_a_notice_and_a_link_restores_the_view(new_page, server):
+    page = new_page()
+    visit(page, server, rtol="-1", method="<img src=x>", n0=7, colour="red")
+    for words in ("defaults", "rtol must be", "<img src=x>", "no setting 'colour'"):
+        expect(page.get_by_role("alert")).to_contain_text(words)
+    row = table(page, "Runs")[0]
+    assert (row["Scheme"], row["Settings"]) == ("exprb32", "tol 1e-5")
+    assert row["Problem"].endswith("n0 = 7")
+    button(page, "Close the notice").click()
+    expect(page.get_by_role("alert")).to_have_count(0)
+
+    choose(page, "Scheme", "exprb43")
+    choose(page, "Time axis", "linear")
+    enter(page, "Velocity in y", -30.5)
+    run(page, 2)
+    expect(page).to_have_url(f"{server.url}?method=exprb43&time_axis=linear&n0=7&vy=-30.5")
+
+    other = new_page()
+    other.goto(page.url)
+    expect(status(other)).to_contain_text("Finished")
+    expect(other.get_by_label("Velocity in y")).to_have_value("-30.5")
+    expect(other.get_by_label("Time axis")).to_have_value("linear")
+    drawn = plotted(page, "norm")["steps:2"]["y"]
+    eventually(other, lambda: plotted(other, "norm")["steps:1"]["y"] == pytest.approx(drawn))
+
+
+def test_the_files_and_the_script_hold_the_numbers_on_the_page(page, server, tmp_path):
+    visit(page, server, n0=9, vx=3, method="exprb43", rtol=1e-4, safety=0.8)
+    for key, title in CHARTS.items():
+        with download(page, f"CSV of {title}").open(encoding="utf-8-sig") as file:
+            _, *rows = csv.reader(file)
+        saved = {(float(x), float(y)) for *_, x, y in rows}
+        for series in plotted(page, key).values():
+            assert series["x"] and set(zip(series["x"], series["y"], strict=True)) <= saved
+
+    drawn = plotted(page, "norm")["steps:1"]
+    loaded = solver.load_solution(download(page, "Solution (.npz)"))
+    assert loaded.t[1:].tolist() == drawn["x"]
+    assert loaded(drawn["x"][5]).norm() == pytest.approx(drawn["y"][5])
+
+    # The script is that of the run, not of what was typed since.
+    enter(page, "Grid points per side", 5)
+    expect(page.get_by_text("N = 25,")).to_be_visible()
+    button(page, "Copy as Python").click()
+    expect(page.get_by_role("dialog")).to_contain_text("Copied to the clipboard")
+    script = page.evaluate("navigator.clipboard.readText()") + "sol.save('again.npz')"
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+    again = solver.load_solution(tmp_path / "again.npz")
+    np.testing.assert_allclose(again.t[1:], drawn["x"], rtol=1e-9)
+    np.testing.assert_allclose(again.norms[1:], drawn["y"], rtol=1e-9)
