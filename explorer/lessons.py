@@ -34,11 +34,11 @@ class Lesson:
 LESSONS = (
     Lesson(
         "Fixed steps miss the transient",
-        "Both runs use the same third-order formula and about 180 steps. The first equal step "
-        "jumps over the steep fall of ‖X‖ and is more than 50% off, while the adaptive run starts "
-        "with steps a thousand times shorter and stays within 1e-5. At the final time both errors "
-        "are below 1e-9: the end result alone would hide the fault.",
-        runs=({"method": "exprb3", "n_steps": 179}, {"method": "exprb32"}),
+        "All three runs use the same third-order formula. With 32 equal steps, and even with 179, "
+        "the first step jumps over the steep fall of ‖X‖ and is more than 50% off. The adaptive "
+        "run spends about 180 steps too, but most of them early, and stays within 1e-5. At the "
+        "final time all errors are below 1e-6: the end result alone would hide the fault.",
+        runs=({"method": "exprb3", "n_steps": 32}, {"n_steps": 179}, {"method": "exprb32"}),
     ),
     Lesson(
         "Tolerance against error",
@@ -59,8 +59,8 @@ LESSONS = (
         "The controller's constants",
         "With the paper's safety factor σ₁ = 0.9 no step is rejected. A timid 0.3 takes nearly "
         "three times the steps, for accuracy that nobody asked for. A bold 1.2 aims above Tol: "
-        "about every second attempt is rejected, the step size saws up and down, and the work "
-        "triples too. All three runs meet the tolerance.",
+        "about every third attempt is rejected, the step size saws up and down, and the work "
+        "doubles. All three runs meet the tolerance.",
         runs=({}, {"safety": 0.3}, {"safety": 1.2}),
     ),
     Lesson(
@@ -75,9 +75,9 @@ LESSONS = (
     Lesson(
         "Refining the grid",
         "Grids of 20², 40² and 80² points give X 256 times the entries, and make A more than ten "
-        "times stiffer. Yet in the table of runs the steps stay between 100 and 200 and the rank "
-        "below 20: accuracy sets an exponential integrator's steps, not stability. Each grid is "
-        "a problem of its own, so the plots show one at a time.",
+        "times stiffer. Yet in the table below the plots, the steps stay between 100 and 200 and "
+        "the rank below 20: accuracy sets an exponential integrator's steps, not stability. "
+        "Each grid is a problem of its own, so the plots show one at a time.",
         runs=({"n0": 20}, {"n0": 40}, {"n0": 80}),
     ),
 )

@@ -1,15 +1,21 @@
 """The plots of the Solution tab."""
 
+import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import holoviews as hv
 import numpy as np
+from bokeh.models import BasicTicker, PrintfTickFormatter
 
 from explorer.plots import style
 from explorer.plots.chart import Chart, Series
 from explorer.workers.snapshots import Gain, Snapshot
 from solver.control import Response
+
+#: Fractions of an output's peak: the least that the eye sees, and what may be integration error.
+_VISIBLE, _NOISE = 0.02, 1e-7
 
 SINGULAR_VALUES = Chart(
     "singular_values",
@@ -29,9 +35,8 @@ GAIN = Chart(
 )
 OUTPUT = Chart(
     "output",
-    "Output with and without feedback",
-    "The model's answer to a unit impulse on every input. The feedback weighs a small output "
-    "against the effort it costs.",
+    "Output and feedback",
+    "After a unit impulse on every input.",
     "physical time",
     "output y",
 )
@@ -60,14 +65,30 @@ def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
     return replace(GAIN, caption=gain_caption(gain), series=(series,))
 
 
-def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
-    """Return a column of X(t)B on the problem's grid, with colours centred on zero."""
+def gain_map(shown: Snapshot | None, column: int = 0, height: str = "280px") -> hv.Image:
+    """Return a column of X(t)B on the grid, with colours centred on zero. `height` is CSS."""
+
+    def finish(plot: Any, _element: Any) -> None:
+        plot.state.update(name="gain_map", stylesheets=[f":host {{ height: {height} !important }}"])
+        plot.handles["colorbar"].title = None
+
     values = np.zeros((2, 2)) if shown is None else shown.gain.values[column]
     peak = float(abs(values).max()) or 1.0
     image = hv.Image(values[::-1], bounds=(0, 0, 1, 1), vdims=hv.Dimension("gain", label="X(t)B"))
-    colours = {"cmap": "RdBu_r", "clim": (-peak, peak), "colorbar": True, "framewise": True}
-    options = {"xlabel": "x", "ylabel": "y", "tools": ["hover"], "colorbar_opts": {"width": 14}}
-    return image.opts(**style.frame(None, show_grid=False, **colours, **options))
+    bar = {"height": 10, "padding": 2, "major_label_text_font_size": "12px"}
+    ticks = {
+        "ticker": BasicTicker(desired_num_ticks=3),
+        "formatter": PrintfTickFormatter(format="%.2g"),
+    }
+    return image.opts(
+        cmap="RdBu_r",
+        clim=(-peak, peak),
+        framewise=True,
+        colorbar=True,
+        colorbar_position="bottom",
+        colorbar_opts=bar | ticks,
+        **style.frame(show_grid=False, xlabel="x", ylabel="y", tools=["hover"], hooks=[finish]),
+    )
 
 
 def gain_caption(gain: Gain) -> str:
@@ -91,18 +112,25 @@ def gain_csv(shown: Snapshot, column: int) -> str:
 def outputs(response: Response, row: int, colour: str, subject: Hashable = None) -> Chart:
     """Return one of the model's outputs, without and with the feedback."""
     t, free, controlled = response.t, response.free[:, row], response.controlled[:, row]
-    series = (
-        Series("free", "without feedback", t, free, style.GUIDE, "dashed", width=3),
+    series: tuple[Series, ...] = (
+        Series("free", "without feedback", t, free, style.GUIDE, "solid", width=4),
         Series("controlled", "with feedback", t, controlled, colour, "solid"),
     )
     chart = replace(OUTPUT, series=series, subject=subject)
-    held = replace(chart, series=series[1:]).limits()[1]
-    low, high = chart.limits()[1]
-    # An unstable model's free output would flatten the controlled one into the axis.
-    if np.nan_to_num(controlled).any() and high - low > 50 * (held[1] - held[0]):
-        chart = replace(chart, ylim=(max(low, -3 * np.ptp(held)), min(high, 3 * np.ptp(held))))
-    if np.isnan(free).any() or np.isnan(controlled).any():
-        chart = replace(
-            chart, caption=f"{OUTPUT.caption} A curve ends where it cannot be followed."
-        )
-    return chart
+    peak, held, change = (_peak(y) for y in (free, controlled, controlled - free))
+    remark = "The feedback weighs a small output against the effort."
+    if 0 < _NOISE * peak < change < _VISIBLE * peak:
+        digits = math.floor(math.log10(peak / change))
+        label, gap = f"difference × 1e{digits}", (controlled - free) * 10.0**digits
+        series += (Series("difference", label, t, gap, style.REFERENCE, "dashed", width=1.5),)
+        remark = "Here the best feedback is weak, so its effect is magnified."
+    elif 0 < held < _VISIBLE * peak:
+        # An unstable model's free output would flatten the controlled one into the axis.
+        chart = replace(chart, ylim=(-3 * held, 3 * held))
+    if not np.isfinite(free + controlled).all():
+        remark = "A curve ends where it grew too large or too fast to follow."
+    return replace(chart, series=series, caption=f"{OUTPUT.caption} {remark}")
+
+
+def _peak(values: np.ndarray) -> float:
+    return float(abs(values[np.isfinite(values)]).max(initial=0.0))

@@ -23,7 +23,7 @@ from explorer.workers.pool import Job
 from explorer.workers.snapshots import Snapshot, inspect
 from solver.control import Response
 
-_HEIGHT = "clamp(240px, 42vh, 520px)"
+_HEIGHT = "clamp(240px, 100vh - 410px, 560px)"
 
 
 class SolutionView(View):
@@ -162,16 +162,16 @@ class SolutionView(View):
         self._legend.html = f'<div class="row wrap" style="justify-content: center">{entries}</div>'
 
 
-class _GainMap(pn.viewable.Viewer):
+class _GainMap:
     """The gain as a picture, with the same head as a `LivePlot`. Hidden while there is none."""
 
     def __init__(self) -> None:
-        super().__init__()
         self._pipe = hv.streams.Pipe((None, 0))
-        picture = hv.DynamicMap(lambda data: plots.gain_map(*data), streams=[self._pipe])
-        pane = pn.pane.HoloViews(picture, sizing_mode="stretch_both", margin=0, linked_axes=False)
+        height = f"calc({_HEIGHT} + 36px)"  # The colour bar hangs below the other plots' axes.
+        picture = hv.DynamicMap(lambda data: plots.gain_map(*data, height), streams=[self._pipe])
+        pane = pn.pane.HoloViews(picture, sizing_mode="stretch_width", margin=0, linked_axes=False)
         self._head = Markup(on_action=self._download)
-        self._layout = column(self._head, column(pane, styles={"height": _HEIGHT}), visible=False)
+        self._layout = column(self._head, pane, visible=False)
 
     def __panel__(self) -> pn.Column:
         return self._layout
