@@ -14,6 +14,7 @@ from solver.driver import iterate, solve
 from solver.events import Event, Step
 from solver.problem import Problem
 from solver.schemes import EXACT, METHODS
+from solver.settings import MIN_RTOL
 from solver.solution import Solution
 from solver.sweeps import executors
 from solver.sweeps.trajectory_error import largest_error, reached_the_end
@@ -130,6 +131,8 @@ def work_precision(
     if basis_tol is None:
         tightest = min(run.tolerance or 1.0 for run in runs)
         basis_tol = min(max(tightest / 100, 1e-11), 1e-9)
+    elif real_number("basis_tol", basis_tol) < MIN_RTOL:
+        raise ValueError(f"basis_tol must be at least {MIN_RTOL:g}, got {basis_tol!r}.")
     bench = _Bench(
         problem,
         {"engine": engine, "basis_tol": basis_tol, "controller": controller},
