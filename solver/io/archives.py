@@ -2,19 +2,19 @@
 
 import gzip
 import io
-import posixpath
 import stat
 import tarfile
 import zipfile
 from collections.abc import Iterator
 from functools import partial
 
-from solver.io.errors import ModelError, damaged, decoding, linked, shortened
+from solver.io.errors import ModelError, damaged, decoding, linked
+from solver.io.filenames import printable
 from solver.io.reading import File, Reading
 
 _CHUNK = 2**22
 #: A gzip stream that grows past this is measured to its end before any of it is kept.
-_SMALL = 2**26
+_SMALL = 2**24
 
 
 def gunzipped(name: str, data: bytes, reading: Reading) -> bytes:
@@ -43,7 +43,7 @@ def zip_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
         archive = zipfile.ZipFile(io.BytesIO(data))
     for member in archive.infolist():
         if not member.filename.endswith(("/", "\\")):
-            path = _member_name(member.filename)
+            path = printable(member.filename)
             yield File(path, member.file_size, partial(_unzipped, archive, member, path, reading))
 
 
@@ -55,15 +55,11 @@ def tar_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
             if member.size < 0:
                 raise damaged(name, "a file has a negative size")
             if not member.isdir():
-                path = _member_name(member.name)
+                path = printable(member.name)
                 yield File(path, member.size, partial(_untarred, data, member, path))
         # At a cut or a broken header tarfile just stops, and E would go missing unnoticed.
         if data[archive.offset : archive.offset + 512] != bytes(512):
             raise damaged(name, "its list of files breaks off")
-
-
-def _member_name(name: str) -> str:
-    return shortened(posixpath.normpath(name.replace("\\", "/")).lstrip("/"), 1000)
 
 
 def _unzipped(

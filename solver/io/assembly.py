@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from solver.io.errors import ModelError, TooLarge, complex_entries
+from solver.io.labels import without_numbering
 from solver.io.reading import Reading
 from solver.io.roles import Names
 from solver.io.system import System
-from solver.io.tables import without_numbering
 from solver.io.variables import Shape, Variable, check_size, shown
 from solver.limits import MAX_COLUMNS, MAX_FULL_RANK_STATES
 from solver.sparse_lu import is_singular

@@ -4,6 +4,8 @@ import posixpath
 import re
 from collections.abc import Collection
 
+from solver.io.errors import shortened
+
 #: Endings of files that hold one matrix.
 MARKET_SUFFIXES = (".mtx", ".mm")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -11,10 +13,8 @@ SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
 #: Endings of files that hold variables, or other files.
 VARIABLE_SUFFIXES = (".mat", ".npz")
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz")
-_SUFFIXES = (
-    *MARKET_SUFFIXES, *TABLE_SUFFIXES, *SPREADSHEET_SUFFIXES, *VARIABLE_SUFFIXES,
-    *ARCHIVE_SUFFIXES, ".npy",
-)  # fmt: skip
+CONTAINER_SUFFIXES = VARIABLE_SUFFIXES + ARCHIVE_SUFFIXES
+_SUFFIXES = (*MARKET_SUFFIXES, *TABLE_SUFFIXES, *SPREADSHEET_SUFFIXES, *CONTAINER_SUFFIXES, ".npy")
 
 _ROLE = r"(?P<key>[A-EKM]|C[pv])"
 _PATTERNS = (
@@ -32,6 +32,11 @@ def split(name: str) -> tuple[str, str]:
         return base, ""
     # Browsers number a file that is downloaded twice.
     return re.sub(r" ?\(\d+\)$", "", stem), suffix.lower()
+
+
+def printable(name: str) -> str:
+    """Return the name with slashes between folders, and fit to stand in a message."""
+    return shortened(posixpath.normpath(name.replace("\\", "/")).lstrip("/"), 1000)
 
 
 def is_hidden(name: str) -> bool:

@@ -32,7 +32,7 @@ def variables(files: Iterable[File], reading: Reading) -> list[Variable]:
         inside = list(_contents(file, reading, alone=len(unpacked) == 1))
         for variable in inside:
             # A.mat with one variable is A, unless that variable says otherwise.
-            if not variable.name or (key and len(inside) == 1 and len(variable.name) > 1):
+            if not variable.name or (key.isupper() and len(inside) == 1 and len(variable.name) > 1):
                 variable = replace(variable, name=file.name, key=key, group=(folder, prefix))
             else:
                 struct, _, field = variable.name.rpartition(".")

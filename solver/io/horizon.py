@@ -3,19 +3,66 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
+from solver.driver import solve
 from solver.problem import Problem
 from solver.sparse_lu import SingularMatrix, SparseLU
 
+#: ‖X(t)‖ counts as settled once it is this close to its limit.
+_SETTLED = 0.01
+#: A suggestion must cost little, so larger models and bases get the plain estimate.
+_MAX_STATES, _MAX_BASIS = 50_000, 200
+
 
 def settling_time(problem: Problem) -> float:
-    """Return the slowest time constant, rounded up to a power of ten."""
+    """Return the first round time at which ‖X(t)‖, from X₀ = 0, is within 1% of its limit.
+
+    If a rough solution shows no limit, return the model's slowest time constant instead.
+    """
+    with np.errstate(all="ignore"):
+        guess = _slowest_time(problem) or _fastest_time(problem)
+    for factor in (1e2, 1e5) if problem.N <= _MAX_STATES else ():
+        horizon = _rounded_up(factor * guess)
+        longer = Problem(problem.A, problem.B, problem.C, horizon, E=problem.E)
+        solution = solve(longer, "exact", rtol=10 * _SETTLED, max_basis=_MAX_BASIS)
+        if not (solution.success and solution.norms[-1] > 0):
+            break
+        level = (1 - _SETTLED) * solution.norms[-1]
+        # X(t) only grows, so go down the round times until it falls short.
+        t = horizon
+        while t > 1e-30 * horizon and solution.norm(_rounded_up(0.39 * t)) >= level:
+            t = _rounded_up(0.39 * t)
+        if t < horizon / 2:
+            return t
+    return _rounded_up(guess)
+
+
+def _slowest_time(problem: Problem) -> float | None:
+    """Estimate 1/min|λ| by inverse iteration. There is none if A is singular."""
     try:
         lu = SparseLU(problem.A)
     except SingularMatrix:
-        return 10.0
-    x = np.ones(problem.N)
-    for _ in range(10):
+        return None
+    x, logs = np.random.default_rng(0).standard_normal(problem.N), []
+    for _ in range(20):
         x = x / np.linalg.norm(x)
         x = lu.solve(x if problem.E is None else problem.E @ x)
-    return 10.0 ** math.ceil(math.log10(np.linalg.norm(x)))
+        logs.append(np.log(np.linalg.norm(x)))
+    # A mean, since the growth swings from step to step if the slowest modes oscillate.
+    time = float(np.exp(np.mean(logs[10:])))
+    return time if 1e-100 < time < min(1e100, 1e14 * _fastest_time(problem)) else None
+
+
+def _fastest_time(problem: Problem) -> float:
+    mass = 1.0 if problem.E is None else sparse.linalg.norm(problem.E, 1)
+    feedback = np.linalg.norm(problem.B) * np.linalg.norm(problem.C)
+    time = float(np.divide(mass, sparse.linalg.norm(problem.A, 1) or feedback))
+    return time if 1e-100 < time < 1e100 else 1.0
+
+
+def _rounded_up(time: float) -> float:
+    """Return the next of 1, 2 and 5 times a power of ten."""
+    exponent = math.floor(math.log10(time))
+    candidates = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))
+    return next(value for value in candidates if value >= time * (1 - 1e-9))

@@ -1,7 +1,6 @@
 """From a path or an upload to a `System`."""
 
 import os
-import posixpath
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
@@ -9,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from solver.io import filenames, limits
+from solver.io import filenames, limits, paths
 from solver.io.assembly import assemble
 from solver.io.errors import MissingFile, ModelError, TooLarge, shortened
 from solver.io.formats import variables
@@ -45,15 +44,13 @@ def load_system(path: str | os.PathLike[str], names: Names | None = None) -> Sys
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise ModelError(f"path must name a file or a folder, got {shortened(repr(path))}.")
     path = Path(path).expanduser()
+    if not os.path.exists(path):
+        raise MissingFile(f"There is no file or folder {path}.")
     try:
-        paths = _folder(path) if path.is_dir() else _set_of(path, names)
-        files = [File(_printable(p.name), _size(p), partial(_read, p)) for p in paths]
-        # A.mtx and its fellows are called after their folder.
-        source = path.absolute().parent if len(paths) > 1 and path.is_file() else path.resolve()
-        return _load(files, names, source.name)
+        if path.is_dir():
+            return _load(paths.folder(path), names, path.resolve().name)
+        return _load(paths.named(path, names), names, path.name, fellows=paths.fellows(path))
     except OSError as error:
-        if isinstance(error, ModelError):
-            raise
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
 
@@ -74,17 +71,21 @@ def load_files(files: Mapping[str, bytes], names: Names | None = None) -> System
             ".zip, or read it in Python with solver.load_system."
         )
     given = [
-        File(_printable(name), len(data), partial(bytes, data)) for name, data in files.items()
+        File(filenames.printable(name), len(data), partial(bytes, data))
+        for name, data in files.items()
     ]
     return _load(given, names, given[0].name if len(given) == 1 else "model")
 
 
-def _load(files: Sequence[File], names: Names, source: str) -> System:
+def _load(files: Sequence[File], names: Names, source: str, fellows: Sequence[File] = ()) -> System:
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
         reading = Reading(resources)
         reading.count(source, len(files))
-        found = variables(files, reading)
+        # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
+        is_part = fellows and len(variables(files[:1], reading)) == 1
+        together = {file.name: file for file in [*files, *(fellows if is_part else ())]}
+        found = variables(together.values(), reading)
         chosen = assign(found, names)
         try:
             system = assemble(chosen, names, reading)
@@ -94,8 +95,7 @@ def _load(files: Sequence[File], names: Names, source: str) -> System:
             raise ModelError(str(error)) from error
         anchor = next(iter(chosen.values()))
         notes = [*reading.notes, *_leftovers(found, chosen, anchor)]
-    is_set = anchor.name == anchor.file and anchor.group[1]
-    return system._labelled(anchor.group[1] if is_set else _title(source), notes)
+    return system._labelled(_title(anchor, source), notes)
 
 
 def _leftovers(
@@ -109,56 +109,9 @@ def _leftovers(
         yield f"Not used: {inventory(unused, most=10)}."
 
 
-def _title(source: str) -> str:
-    return filenames.split(source)[0] or "model"
-
-
-def _printable(name: str) -> str:
-    return shortened(posixpath.normpath(name.replace("\\", "/")), 255)
-
-
-def _folder(path: Path) -> list[Path]:
-    entries = sorted(p for p in path.iterdir() if not filenames.is_hidden(p.name))
-    # Unpacking an archive often gives a folder within a folder.
-    if len(entries) == 1 and entries[0].is_dir() and not entries[0].is_symlink():
-        return _folder(entries[0])
-    return [entry for entry in entries if not entry.is_dir()]
-
-
-def _set_of(path: Path, names: Names) -> list[Path]:
-    """Return the file, with the others of its set and those that `names` points to."""
-    if not path.exists():
-        raise MissingFile(f"There is no file or folder {path}.")
-    suffix = filenames.split(path.name)[1]
-    if suffix in filenames.ARCHIVE_SUFFIXES:
-        return [path]
-    beside = {p.name: p for p in sorted(path.parent.iterdir()) if not p.is_dir()}
-    beside = {name: p for name, p in beside.items() if p == path or not filenames.is_hidden(name)}
-    roles = filenames.roles([path.name, *beside])
-    prefix, key = roles[path.name]
-    is_whole = suffix in filenames.VARIABLE_SUFFIXES
-    members = [name for name in beside if key and roles[name][0] == prefix and roles[name][1]]
-    # Of a matrix kept in two formats, take the one in the format that was asked for.
-    same = {roles[name][1] for name in members if filenames.split(name)[1] == suffix}
-    members = [n for n in members if filenames.split(n)[1] == suffix or roles[n][1] not in same]
-    # model_a.mat beside model_b.mat are two models, not two matrices.
-    if is_whole and prefix and not key[:1].isupper():
-        members = []
-    wanted = set(names.values())
-    members += [n for n in beside if n in wanted or (not is_whole and Path(n).stem in wanted)]
-    return [path.with_name(name) for name in dict.fromkeys([path.name, *members])]
-
-
-def _size(path: Path) -> int:
-    return path.stat().st_size if path.is_file() else 0
-
-
-def _read(path: Path) -> bytes:
-    if not path.is_file():
-        raise ModelError(f"{path} is not an ordinary file, or is a link that leads nowhere.")
-    if _size(path) > limits.MAX_UNPACKED_BYTES:
-        raise TooLarge(
-            f"{path} has {_size(path):,} bytes; the limit is {limits.MAX_UNPACKED_BYTES:,}. "
-            "Save the model's matrices alone."
-        )
-    return path.read_bytes()
+def _title(anchor: Variable, source: str) -> str:
+    """Return the name of the set, or else of the file or folder."""
+    if anchor.name == anchor.file and anchor.group[1]:
+        return anchor.group[1]
+    stem = filenames.split(source)[0]
+    return stem if len(stem) > 1 else "model"

@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -99,15 +100,21 @@ def _header(name: str, text: bytes) -> _Header:
 
 def _entries(name: str, text: bytes, header: _Header) -> Any:
     body = text[header.start :].translate(_FORTRAN).replace(b"#", b"%")
+    # NumPy holds a whole line at many times its size.
+    if any(body.find(b"\n", i - 2**20, i) < 0 for i in range(2**20, len(body), 2**20)):
+        raise damaged(name, "a line does not end")
     try:
         with warnings.catch_warnings(action="ignore"):  # It warns of a matrix with no entries.
-            entries = np.loadtxt(io.BytesIO(body), comments="%", ndmin=2, encoding="latin-1")
+            # Reading line by line stops at the first entry too many.
+            lines = (line for line in io.BytesIO(body) if line.lstrip()[:1] not in b"%")
+            entries = np.loadtxt(islice(lines, header.lines + 1), comments="%", ndmin=2)
     except ValueError:
         raise _bad_line(name, text, header) from None
     if entries.size and entries.shape[1] != header.width:
         raise _bad_line(name, text, header)
     if len(entries) != header.lines:
-        raise damaged(name, f"it declares {header.lines:,} entries and has {len(entries):,}")
+        found = "more" if len(entries) > header.lines else f"{len(entries):,}"
+        raise damaged(name, f"it declares {header.lines:,} entries and has {found}")
     return entries.reshape(-1, header.width)
 
 

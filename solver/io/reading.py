@@ -23,7 +23,7 @@ class Reading:
 
     resources: ExitStack
     notes: list[str] = field(default_factory=list)
-    #: "." or ",", once a table has shown which one this set of files uses.
+    #: "." or ",", once a table has shown which this set of files uses; "?" if none has so far.
     decimal_mark: str | None = None
     hdf5_files: int = 0
     _bytes: int = 0

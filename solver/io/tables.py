@@ -3,34 +3,38 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from solver.io import limits
 from solver.io.errors import ModelError, TooLarge, decoding, shortened
-from solver.io.numerals import is_label, is_number, number
+from solver.io.labels import Row, without_labels
+from solver.io.numerals import ERROR_CELL, cleaned, is_label, is_number, number
 from solver.io.reading import Reading
 from solver.validation import Array
 
-#: A line's number in the file, and its cells.
-Row = tuple[int, list[str]]
-
-_INDEX_TITLES = ("", "#", "id", "index", "row", "no", "no.", "nr", "state", "unnamed: 0")
-_QUOTED = re.compile(r'"[^"\n]*+"')
-_COMMENT = re.compile(r"\s*(?:[#%](?![\w/]*[!?]|N/A|#*\s*(?:[,;]|$))|//)")
-# A comma after which no list of numbers would go on so: 0,05 or 1.234,5.
-_DECIMAL_COMMA = re.compile(r"\d,0\d")
+#: From this many cells on, a table is first tried as plain numbers, which is far quicker.
+_MANY_CELLS = 20_000
+_SPACES, _ONE_COLUMN = " ", "\n"
+_COMMENT = re.compile(rf"\s*(?:%|//|```|(?!(?:#|{ERROR_CELL})\s*(?:[,;\t]|$))#|#\s*$)")
+_QUOTED = re.compile(r'"[^"]*+"')
+# A point that cannot separate thousands.
+_DECIMAL_POINT = re.compile(rb"\.(?!\d{3}\b)|\b0\.")
 
 
 def read_table(name: str, text: bytes, reading: Reading) -> Array:
     """Return the numbers of a table, without its titles and labels."""
-    most = sum(text.count(mark) for mark in (b",", b";", b"\t", b"\n"))
-    if most > limits.MAX_ENTRIES:
+    ends = [b",", b";", b"\t", b"\n", *(b"%d " % digit for digit in range(10)), b". "]
+    cells = sum(map(text.count, ends))
+    if cells > limits.MAX_ENTRIES:
         raise TooLarge(f"{name} has more than the limit of {limits.MAX_ENTRIES:,} cells.")
-    if most + text.count(b" ") > limits.MAX_FORMATTED_CELLS:
-        return _large_table(name, text, reading)
+    if cells > _MANY_CELLS and (table := _plain_table(text, reading)) is not None:
+        return table
+    if cells > limits.MAX_FORMATTED_CELLS or len(text) > 32 * limits.MAX_FORMATTED_CELLS:
+        raise TooLarge(
+            f"{name} is past the limit of {limits.MAX_FORMATTED_CELLS:,} cells for a table with "
+            "labels, quotes, gaps or decimal commas. Save plain numbers, or use Matrix Market."
+        )
     if b"\0" in text:
         raise ModelError(f"{name} is not a table of text. Save it as CSV.")
     lines = [
@@ -44,140 +48,89 @@ def read_table(name: str, text: bytes, reading: Reading) -> Array:
         delimiter = _delimiter(name, [line for _, line in lines], reading)
     with decoding(name):
         rows = [(count, _cells(line, delimiter)) for count, line in lines]
-    rows = _without_labels(name, rows, reading)
-    mark = _decimal_mark(name, rows, delimiter, reading)
+    rows = without_labels(name, rows, reading)
+    mark = "," if delimiter == _ONE_COLUMN else _decimal_mark(name, rows, delimiter, reading)
     return np.array([_values(name, row, rows[0], mark) for row in rows])
 
 
-def without_numbering(tables: Mapping[str, Any], reading: Reading) -> dict[str, Any]:
-    """Drop the row 0, 1, 2, … that pandas writes first, if it is what keeps A from being square."""
-
-    def is_numbered(table: Any) -> bool:
-        return len(table) > 1 and np.array_equal(table[0], np.arange(table.shape[1]))
-
-    square = tables.get("A", tables.get("K"))
-    numbered = [role for role, table in tables.items() if is_numbered(table)]
-    if square is not None and len(square) == square.shape[1] + 1 and is_numbered(square):
-        reading.note(
-            f"The first row of {', '.join(numbered)} numbers the columns, and was skipped."
-        )
-        return {role: table[role in numbered :] for role, table in tables.items()}
-    if "C" in numbered and tables["C"].shape[1] > 2:
-        raise ModelError(
-            "The first row of C is 0, 1, 2, …, which may be an output or pandas' column numbers. "
-            "Delete it if it is no output; if it is one, save C as Matrix Market or .mat."
-        )
-    return dict(tables)
-
-
-def _large_table(name: str, text: bytes, reading: Reading) -> Array:
+def _plain_table(text: bytes, reading: Reading) -> Array | None:
+    """Return the table if it is numbers alone, and its marks can mean only one thing."""
     first = text[: text.find(b"\n") + 1 or None]
     delimiter = next((mark for mark in ";\t," if mark.encode() in first), None)
-    # One comma in a line may be a decimal comma, and nothing here could tell.
-    if delimiter != "," or first.count(b",") > 1 or b"." in text:
-        try:
-            table = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
-        except ValueError:
-            pass
-        else:
-            if b"." in text:
-                reading.decimal_mark = "."
-            return table
-    raise TooLarge(
-        f"{name} is past the limit of {limits.MAX_FORMATTED_CELLS:,} cells for a table with "
-        "labels, quotes, gaps or decimal commas. Save plain numbers, or use Matrix Market or .mat."
+    has_points = _DECIMAL_POINT.search(text) is not None
+    if not has_points and (first.count(b",") == 1 or (delimiter == ";" and b"." in text)):
+        return None
+    if not first.strip():
+        return None
+    try:
+        table = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    reading.decimal_mark = reading.decimal_mark or ("." if has_points or delimiter == "," else "?")
+    return table
+
+
+def _delimiter(name: str, lines: list[str], reading: Reading) -> str:
+    """Return what separates the cells."""
+    # Titles hold any punctuation, so only lines that end in a number have a say.
+    data = [line for line in lines if _ends_in_number(line)] or lines
+    bare = [_QUOTED.sub("q", line).strip() for line in data]
+    for mark in ";\t|":
+        # A tab after each comma is only padding.
+        if any(mark in line.replace(",\t", ",") for line in bare):
+            return mark
+    if not any("," in line for line in bare):
+        return _SPACES
+    words = [line.split() for line in bare]
+    is_column = all(number(line, ",") is not None for line in bare)
+    # Spaces between thousands, as in 1 234,5, leave the lines with unequal numbers of words.
+    if is_column and reading.decimal_mark == "," and min(map(len, words)) == 1:
+        return _comma_or_column(name, bare, reading)
+    if any(len(line) > 1 for line in words) and all(
+        is_number(word) and word.strip(",") == word for line in words for word in line
+    ):
+        return _SPACES
+    if not is_column or all(line[-1] == "," for line in bare):
+        return ","
+    return _comma_or_column(name, bare, reading)
+
+
+def _ends_in_number(line: str) -> bool:
+    last = re.split(r"[,;\t|]", line.strip(",;\t| ")[-200:])[-1].strip('" ')
+    return any(map(str.isdigit, last)) and not is_label(last.split()[-1])
+
+
+def _comma_or_column(name: str, lines: list[str], reading: Reading) -> str:
+    """Decide whether lines such as 0,5 are two numbers or one, from them and the set's tables."""
+    is_ragged = not all("," in line for line in lines)
+    is_padded = any(re.search(r",0\d", line) for line in lines)
+    known = reading.decimal_mark
+    if known == "," or (known != "." and (is_ragged or is_padded)):
+        reading.note(f"{name} was read as one column with decimal commas.")
+        return _ONE_COLUMN
+    # The set's first table is A, which at 2×2 has two such lines, or three with a header.
+    if not (is_ragged or is_padded) and (known == "." or (known is None and len(lines) <= 3)):
+        return ","
+    example = next(line for line in lines if "," in line)
+    raise ModelError(
+        f"{name} is ambiguous: {shortened(example)!r} may be two numbers, or one with a decimal "
+        "comma. Write decimal points, or add a first line 'sep=,' or 'sep=;'."
     )
 
 
-def _delimiter(name: str, lines: list[str], reading: Reading) -> str | None:
-    """Return what separates the cells: None for spaces, and "\\n" if there is one column."""
-    # Titles hold any punctuation, so only lines that end in a number have a say.
-    data = [line for line in lines if re.search(r"(?<![^\W\d])\d\W*$", line[-200:])]
-    data = [
-        line for line in data if not is_label(re.split(r"[,;\t|]", line.strip(",;\t| "))[-1])
-    ] or data
-    bare = [_QUOTED.sub("q", line).strip(" ") for line in data]
-    for mark in ";\t|":
-        if any(mark in line.strip("\t") for line in bare):
-            # A row of MATLAB's ends in a semicolon, but does not separate by it.
-            if mark == "\t" and all(re.search(r",\t|\t,", line) for line in bare):
-                return ","
-            return mark
-    bare = [line.strip() for line in bare]
-    if not any("," in line for line in bare):
-        return None
-    if any(re.search(r"\d +[-+]?\d", line) for line in bare) and all(
-        is_number(word) for line in bare for word in line.split()
-    ):
-        return None
-    if not all(number(line, ",") is not None for line in bare):
-        return ","
-    if (
-        not all("," in line for line in bare)
-        or any(_DECIMAL_COMMA.search(line) for line in bare)
-        or reading.decimal_mark == ","
-    ):
-        reading.note(f"{name} was read as one column with decimal commas.")
-        return "\n"
-    # Two lines are a 2×2 matrix until a file has shown that commas might mean something else.
-    if reading.decimal_mark == "?":
-        raise ModelError(
-            f"{name} is ambiguous: {shortened(bare[0])!r} may be two numbers, or one with a "
-            "decimal comma. Write decimal points, or add a first line 'sep=,' or 'sep=;'."
-        )
-    return ","
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    if delimiter == "\n":
-        cells = [line]
-    else:
-        line = line.replace("\t", " ").strip() if delimiter is None else line
-        cells = next(csv.reader([line], delimiter=delimiter or " ", skipinitialspace=True))
-    # ="1" and '1 are how spreadsheets keep a number as text.
-    cells = [cell.strip().removeprefix('="').strip("\"' ") for cell in cells]
+def _cells(line: str, delimiter: str) -> list[str]:
+    if delimiter == _SPACES:
+        line = line.replace("\t", " ").strip()
+    parts = [line]
+    if delimiter != _ONE_COLUMN:
+        parts = next(csv.reader(parts, delimiter=delimiter, skipinitialspace=True))
+    cells = list(map(cleaned, parts))
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
-def _without_labels(name: str, rows: list[Row], reading: Reading) -> list[Row]:
-    rows = [row for row in rows if row[1]]
-    start = next((i for i, (_, cells) in enumerate(rows) if not _is_title(cells)), len(rows))
-    titles, rows = rows[:start], rows[start:]
-    if not rows:
-        raise ModelError(f"{name} holds no numbers.")
-    margin = min(next(i for i, cell in enumerate([*cells, "end"]) if cell) for _, cells in rows)
-    rows = [(count, cells[margin:]) for count, cells in rows]
-    if len(rows) > 1 and rows[0][1][0] == "" and _counts(rows[0][1][1:]):
-        titles, rows = [*titles, (rows[0][0], [""] * margin + rows[0][1])], rows[1:]
-    if titles:
-        reading.note(f"{name}: the numbers start on line {rows[0][0]}, after titles.")
-    header = titles[-1][1][margin:] if titles else []
-    first, width = [cells[0] for _, cells in rows], len(rows[0][1])
-    is_index = len(header) == width and header[0].lower() in _INDEX_TITLES and _counts(first)
-    if width > 1 and (is_index or all(map(is_label, first))):
-        reading.note(f"{name}: the first column holds labels, and was skipped.")
-        rows = [(count, cells[1:]) for count, cells in rows]
-    return rows
-
-
-def _is_title(cells: list[str]) -> bool:
-    """Say whether a row is words alone, or a sentence that has a number in it."""
-    filled = [cell for cell in cells if cell]
-    return (
-        not filled
-        or all(map(is_label, filled))
-        or (is_label(filled[0]) and sum(map(is_label, filled)) > 1)
-    )
-
-
-def _counts(cells: list[str]) -> bool:
-    """Say whether the cells count up from 0 or from 1."""
-    return any(cells == [str(i + start) for i in range(len(cells))] for start in (0, 1))
-
-
-def _decimal_mark(name: str, rows: list[Row], delimiter: str | None, reading: Reading) -> str:
+def _decimal_mark(name: str, rows: list[Row], delimiter: str, reading: Reading) -> str:
     """Return the decimal mark, and keep it for the set's other tables, which may not show it."""
     votes, unclear = {".": 0, ",": 0}, None
     for count, cells in rows:
@@ -186,27 +139,24 @@ def _decimal_mark(name: str, rows: list[Row], delimiter: str | None, reading: Re
                 marks = [mark for mark in votes if number(cell, mark) is not None]
                 if len(marks) == 1:
                     votes[marks[0]] += 1
-                elif marks and ("," in cell or delimiter == ";"):
+                # Outside a list with semicolons, 1.234 is taken as programs write it.
+                elif marks and ("," in cell or delimiter == ";" or reading.decimal_mark == ","):
                     unclear = unclear or (count, cell)
     known = reading.decimal_mark if reading.decimal_mark in votes else None
-    if delimiter == "\n":
-        return ","
     if any(votes.values()):
         mark = max(votes, key=votes.__getitem__)
-    elif unclear and not known:
-        raise ModelError(
-            f"{name}, line {unclear[0]}: {unclear[1]!r} is ambiguous, as its mark may be a decimal "
-            "mark or separate thousands. Save the numbers with more decimals, or in scientific "
-            "format."
-        )
-    elif unclear or (known and delimiter is None and len(rows[0][1]) == 1):
-        return known or "."
-    else:
+        reading.decimal_mark = known or mark
+        return mark
+    if unclear is None:
         # Only a language with decimal points puts commas between cells.
-        reading.decimal_mark = reading.decimal_mark or ("." if delimiter == "," else "?")
+        reading.decimal_mark = known or ("." if delimiter == "," else "?")
         return "."
-    reading.decimal_mark = known or mark
-    return mark
+    if known and known in unclear[1]:
+        return known
+    raise ModelError(
+        f"{name}, line {unclear[0]}: {unclear[1]!r} is ambiguous, as its mark may be a decimal "
+        "mark or separate thousands. Save the numbers with more decimals, or in scientific format."
+    )
 
 
 def _values(name: str, row: Row, first: Row, mark: str) -> list[float]:

@@ -1,0 +1,70 @@
+"""Public models, as their authors keep them."""
+
+import numpy as np
+import pytest
+import scipy.io
+
+from solver import load_system, solve
+from tests.io.samples import dense
+
+
+@pytest.mark.parametrize(
+    ("name", "sizes"),
+    [
+        ("flowmeter0.tar.gz", (9669, 1, 5)),
+        ("rail_371_c60.A", (371, 7, 6)),
+        ("rail_1357_c60.C", (1357, 7, 6)),
+        ("rail_5177.mat", (5177, 7, 6)),
+        ("rail_20209.mat", (20209, 7, 6)),
+        ("building/B.mtx", (48, 1, 1)),
+        ("LF10.mat", (36, 1, 1)),
+    ],
+)
+def test_sizes(data_dir, name, sizes):
+    system = load_system(data_dir / name)
+    assert (system.N, system.inputs, system.outputs) == sizes
+    assert system.E is not None
+
+
+@pytest.mark.parametrize("name", ["bips98_606.mat", "inlet.mat"])
+def test_descriptor_systems_are_refused(data_dir, name):
+    with pytest.raises(ValueError, match="E is singular"):
+        load_system(data_dir / name)
+
+
+@pytest.mark.parametrize(
+    ("name", "case"),
+    [("building.mat", "building"), ("building", "building"), ("CDplayer.mat", "CDplayer")],
+)
+def test_references(data_dir, references, name, case):
+    system = load_system(data_dir / name)
+    for true in references[case]:
+        X = solve(system.riccati(true["t"]), "exact", rtol=1e-10).final.to_dense()
+        found = [np.linalg.norm(X), np.trace(X), np.linalg.norm(X @ system.B)]
+        assert found == pytest.approx([true["norm"], true["trace"], true["norm_XB"]], rel=1e-8)
+
+
+def test_the_second_order_beam_keeps_its_transfer_function(data_dir):
+    M, D, K, B, C = (dense(scipy.io.loadmat(data_dir / "LF10.mat")[name]) for name in "MDKBC")
+    system, s = load_system(data_dir / "LF10.mat"), 100j
+    actual = system.C @ np.linalg.solve(dense(s * system.E - system.A), system.B)
+    np.testing.assert_allclose(actual, C @ np.linalg.solve(s**2 * M + s * D + K, B), rtol=1e-8)
+
+
+def test_version_7_3_as_matlab_writes_it(data_dir):
+    path = data_dir / "mat73" / "sparse.mat"
+    with pytest.raises(ValueError, match=r"sparse_eye \(20×20\), sparse_logical \(5×5\)"):
+        load_system(path)
+    system = load_system(path, {"A": "sparse_zeros", "B": "sparse_eye", "C": None})
+    assert system.A.nnz == 0 and np.array_equal(system.B, np.eye(20))
+    with pytest.raises(ValueError, match="sparse_complex is complex"):
+        load_system(path, {"A": "sparse_random", "B": "sparse_complex", "C": None})
+    system = load_system(data_dir / "mat73" / "struct.mat", {"C": None})
+    assert (dense(system.A).tolist(), system.B.tolist()) == ([[1]], [[1, 2]])
+
+
+def test_the_suggested_time_is_where_the_solution_settles(data_dir):
+    system = load_system(data_dir / "building.mat")
+    t = system.suggest_t_final()
+    solution = solve(system.riccati(1000 * t), "exact")
+    assert solution.norm(0.4 * t) < 0.99 * solution.norms[-1] < solution.norm(t)

@@ -1,0 +1,155 @@
+"""Which variable is which, second-order models, and models that cannot be used."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from solver import System, load_system
+from solver.io import load_files
+from tests.io.samples import MODEL, A, B, C, E, assert_model, dense, mat, mtx, refusal
+
+
+def model_file(base=MODEL, **changes):
+    variables = {name: value for name, value in (base | changes).items() if value is not None}
+    return {"m.mat": mat(variables)}
+
+
+UNUSUAL = {"Ar": A, "Br": B, "Cr": C, "mass": E}
+NAMES = dict(zip("ABCE", UNUSUAL, strict=True))
+
+
+def test_unusual_names_are_listed_with_shapes_and_can_be_given():
+    files = model_file(UNUSUAL, title="text")
+    assert "Ar (4×4), Br (4×1), Cr (2×4), mass (4×4), title (text)" in refusal(files)
+    assert_model(load_files(files, NAMES))
+    assert "Nothing is called 'Ax'. Found: Ar (4×4)" in refusal(files, NAMES | {"A": "Ax"})
+
+
+def test_names_may_be_files(tmp_path):
+    for name, matrix in UNUSUAL.items():
+        (tmp_path / f"{name}.mtx").write_bytes(mtx(matrix))
+    with pytest.raises(ValueError, match=r"Ar.mtx \(4×4\), Br.mtx \(4×1\)"):
+        load_system(tmp_path)
+    assert_model(load_system(tmp_path, NAMES))
+    assert_model(load_system(tmp_path / "Ar.mtx", NAMES | {"B": "Br.mtx"}))
+
+
+def test_naming_one_matrix_chooses_among_models():
+    files = model_file({"full": MODEL, "reduced": {"A": 2 * A, "B": B, "C": C}})
+    assert "several models: full.A (4×4), reduced.A (4×4)" in refusal(files)
+    assert_model(load_files(files, {"A": "full.A"}))
+    assert_model(load_files(files, {"A": "reduced.A"}), A=2 * A, E=None)
+    assert "could be any of" in refusal(files, {"A": "A"})
+
+
+def test_a_model_borrows_nothing_from_another_file_with_a_model():
+    files = {"one.mat": mat(MODEL), "two.mat": mat({"A": 2 * A, "B": B, "C": C})}
+    assert_model(load_files(files, {"A": "two.mat:A"}), A=2 * A, E=None)
+
+
+def test_a_mass_matrix_may_come_in_a_file_of_its_own():
+    assert_model(load_files(model_file(E=None) | {"E.mtx": mtx(E)}))
+
+
+@pytest.mark.parametrize("names", [{"Q": "x"}, {"A": 1}, "A", {"A": "A", "M": "E"}])
+def test_bad_names(names):
+    assert refusal(model_file(), names).startswith("names ")
+
+
+def test_the_notes_say_what_was_used_and_what_was_not():
+    system = load_files(model_file(E=None, Er=E, B=B.T, Ts=0.1))
+    assert_model(system, E=None)
+    assert system.notes == (
+        "A is 4×4, B is 4×1, C is 2×4.",
+        "B was stored as 1×4, and is transposed.",
+        "There is no mass matrix: E is the identity.",
+        "The matrices are taken as continuous-time, whatever Ts says.",
+        "Not used: Er (4×4), Ts (1×1).",
+    )
+
+
+@pytest.mark.parametrize(
+    "beside",
+    [{"D": np.zeros((2, 1))}, {"D": 0}, {"D": [], "E": []}, {"e": np.ones((4, 1)), "d": 0.3},
+     {"e": 1j * B}, {"a": 1, "b": 2, "c": 3}, {"M": 10, "K": B.T}],
+)  # fmt: skip
+def test_harmless_neighbours(beside):
+    assert_model(load_files(model_file({"A": A, "B": B, "C": C} | beside)), E=None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause", "remedy"),
+    [
+        ({"B": None}, "Cannot find the matrix B. Found: A (4×4), C (2×4)", "B=None"),
+        ({"D": [[0], [2]]}, "D (2×1) is a nonzero feedthrough", "D=None"),
+        ({"d": sparse.csc_array([[0], [2.0]])}, "nonzero feedthrough", "D=None"),
+        ({"E": np.diag([1, 1, 1, 0])}, "E is singular", "Eliminate the algebraic states"),
+        ({"E": 2.1e11}, "E must be 4×4 to match A (4×4), but it is E (1×1)", "E=None"),
+        ({"E": "steel"}, "E (text) is no matrix", "E=None"),
+        ({"C": C.T}, "C must have 4 columns", "transposed"),
+        ({"A": C}, "A must be a square matrix", "A (2×4)"),
+        ({"B": np.nan * B}, "B has NaN", "finite"),
+        ({"E": None, "M": E}, "M (4×4), whose part in the model is unclear", "E=M"),
+    ],
+)
+def test_refusals_say_what_it_is_and_what_to_do(changes, cause, remedy):
+    message = refusal(model_file(**changes))
+    assert cause in message and remedy in message
+
+
+def test_the_remedies_work():
+    assert_model(load_files(model_file(D=[[0], [2]]), {"D": None}))
+    assert_model(load_files(model_file(E=None, M=E), {"E": "M"}))
+    assert_model(load_files(model_file(E=None, M=E), {"M": None}), E=None)
+    unforced = load_files(model_file(B=None), {"B": None})
+    assert_model(unforced, B=None)
+    with pytest.raises(ValueError, match="needs B"):
+        unforced.riccati(1.0)
+
+
+M, DAMPING, K = E, np.arange(16.0).reshape(4, 4), -A
+SECOND = {"M": M, "D": DAMPING, "K": K, "B": B, "C": C}
+
+
+@pytest.mark.parametrize(
+    ("changes", "names", "D", "Cp", "Cv"),
+    [
+        ({}, None, DAMPING, C, 0),
+        ({"a": 0.1}, None, DAMPING, C, 0),
+        ({"D": None}, None, 0, C, 0),
+        ({"D": None, "E": DAMPING}, None, DAMPING, C, 0),
+        ({"D": np.zeros((2, 1)), "E": DAMPING}, None, DAMPING, C, 0),
+        ({"C": None, "Cp": C, "Cv": 2 * C}, None, DAMPING, C, 2 * C),
+        ({"C": None, "Cv": C}, None, DAMPING, 0, C),
+        ({"C": np.hstack([C, 2 * C])}, None, DAMPING, C, 2 * C),
+        ({"D": None, "C": DAMPING, "out": C}, {"D": "C", "C": "out"}, DAMPING, C, 0),
+        ({"K": None, "A": K, "D": None, "E": DAMPING}, {"K": "A"}, DAMPING, C, 0),
+    ],
+)
+def test_second_order_models_keep_their_transfer_function(changes, names, D, Cp, Cv):
+    system, s = load_files(model_file(SECOND, **changes), names), 0.3 + 2j
+    expected = (Cp + s * Cv) @ np.linalg.solve(s**2 * M + s * D + K, B)
+    actual = system.C @ np.linalg.solve(dense(s * system.E - system.A), system.B)
+    np.testing.assert_allclose(actual, expected, rtol=1e-10)
+    assert system.N == 8
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"M": np.diag([1, 1, 1, 0])}, "M is singular"),
+        ({"D": None, "C": DAMPING}, "could be the output matrix or the damping"),
+        ({"E": DAMPING}, "could be the damping"),
+        ({"D": [[0], [2]], "E": DAMPING}, "nonzero feedthrough"),
+        ({"K": None, "A": K, "D": None, "E": DAMPING}, "K=A, D=E for a second-order model"),
+        ({"Cv": C[:1]}, "must have one shape"),
+    ],
+)
+def test_unclear_second_order_models_are_refused(changes, cause):
+    assert cause in refusal(model_file(SECOND, **changes))
+
+
+def test_the_control_equation_has_the_transposes():
+    problem = System(A, B, C, E).riccati(2.0)
+    assert_model(problem, A=A.T, E=E.T)
+    assert problem.t_final == 2.0
