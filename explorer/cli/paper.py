@@ -1,0 +1,99 @@
+"""`riccati-explorer paper`: write the paper's figures and tables as CSV and HTML."""
+
+import argparse
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from html import escape
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from solver.engines.registry import ENGINES
+from solver.errors import NumericalFailure
+from solver.paper import EXHIBITS, reproduce
+from solver.paper.published import CITATION
+
+if TYPE_CHECKING:
+    from explorer.reproduction import Reproduction
+
+_FAILED, _REFUSED, _INTERRUPTED = 1, 2, 130
+_PAGE = "paper.html"
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command and its flags."""
+    parser = subparsers.add_parser(
+        "paper",
+        help="compute the paper's figures and tables",
+        description=f"Compute the paper's figures and tables. Writes a CSV file for each, and "
+        f"{_PAGE}, which opens offline.",
+    )
+    add = parser.add_argument
+    add("--out", required=True, type=Path, metavar="DIR", help="the folder to write to")
+    add("--only", nargs="+", choices=list(EXHIBITS), metavar="NAME", help="some of %(choices)s")
+    add("--engine", choices=ENGINES, default=ENGINES[0], help="of the runs (%(default)s)")
+    add("--download", action="store_true", help="fetch the tables' models if they are missing")
+    parser.set_defaults(run=_run)
+
+
+def _run(args: argparse.Namespace) -> int:
+    # Imported here, so that the other commands start without Panel.
+    from explorer.reproduction import Reproduction
+
+    results = []
+    try:
+        args.out.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=args.out).close()
+        for name in dict.fromkeys(args.only or EXHIBITS):
+            results.append(result := Reproduction(name, args.engine))
+            _compute(result, args.download)
+            print(result.sentence(), flush=True)
+            (args.out / f"{name}.csv").write_text(result.csv(), encoding="utf-8")
+            if result.status == "stopped":
+                break
+        (args.out / _PAGE).write_text(_page(results), encoding="utf-8")
+    except OSError as error:
+        print(f"riccati-explorer: cannot write to {args.out}: {error.strerror}.", file=sys.stderr)
+        return _REFUSED
+    print(f"Wrote {args.out / _PAGE} and a CSV file for each.")
+    statuses = {result.status for result in results}
+    if "stopped" in statuses:
+        return _INTERRUPTED
+    # A missing model is a failure only where its table was asked for by name.
+    return _FAILED if "failed" in statuses or (args.only and "missing" in statuses) else 0
+
+
+def _compute(result: "Reproduction", download: bool) -> None:
+    from tqdm import tqdm
+
+    if not download and (missing := result.exhibit.missing()):
+        result.status, result.detail = "missing", f"{missing} Or pass --download."
+        return
+    start, error, stopped = time.monotonic(), None, False
+    with tqdm(bar_format="{elapsed} {desc}", leave=False, disable=None, miniters=0) as line:
+
+        def show(text: str) -> None:
+            line.set_description_str(f"{result.exhibit.title}: {text}", refresh=False)
+            line.update(0)
+
+        try:
+            result.rows.extend(reproduce(result.name, engine=result.engine, monitor=show))
+        except (OSError, NumericalFailure) as failure:
+            error = str(failure)
+        except KeyboardInterrupt:
+            stopped = True
+    result.finish(time.monotonic() - start, error, stopped)
+
+
+def _page(results: Sequence["Reproduction"]) -> str:
+    from explorer.plots.paper import FIGURES, charts
+    from explorer.report import charts_html, document
+
+    parts = [f"<p>{CITATION}: its experiments, computed with its settings.</p>"]
+    for result in results:
+        name, text = result.name, f"{result.exhibit.settings} {result.sentence()}"
+        parts.append(f"<h2>{escape(result.heading)}</h2><p>{escape(text)}</p>")
+        parts.append(charts_html(charts(name, result.rows)) if name in FIGURES else "")
+        parts.append(result.table_html())
+    return document("The paper reproduced", "".join(parts))

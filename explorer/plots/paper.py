@@ -1,0 +1,140 @@
+"""The two panels of each of the paper's figures."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+
+import holoviews as hv
+
+from explorer.extension import load_extension
+from explorer.plots import style
+from explorer.plots.chart import Chart, Series
+from explorer.plots.sweep import _guided, _with_diagonal
+from solver.paper.figures import T_FINAL, T_TRANSIENT, T_ZOOM
+from solver.paper.rows import Point, Row, Sample
+from solver.schemes import EXACT, METHODS
+from solver.validation import choice
+
+_NORM = "‖X(t)‖ (Frobenius)"
+
+
+def charts(name: str, rows: Iterable[Row]) -> list[Chart]:
+    """Return the left and the right panel of a figure, from as many rows as there are."""
+    rows = list(rows)
+    samples = [row for row in rows if isinstance(row, Sample)]
+    points = [row for row in rows if isinstance(row, Point) and not row.failure]
+    return [
+        replace(c, subject=name, empty="Not computed yet") for c in FIGURES[name](samples, points)
+    ]
+
+
+def plot(name: str, rows: Iterable[Row]) -> hv.Layout:
+    """Plot what `solver.paper.reproduce` yields for "figure1", "figure2" or "figure3"."""
+    choice("name", name, FIGURES)
+    load_extension()
+    layout = hv.Layout([chart.plot() for chart in charts(name, rows)]).cols(1)
+    return layout.opts(shared_axes=False, sizing_mode="stretch_width")
+
+
+def _figure1(_samples: list[Sample], points: list[Point]) -> list[Chart]:
+    chart = partial(Chart, ylabel=f"relative error at t = {T_FINAL:g}", logx=True, logy=True)
+    steps = chart(
+        "figure1_steps",
+        "Error against steps",
+        "The paper finds that the adaptive schemes reach smaller errors in fewer steps.",
+        "accepted steps",
+        series=_curves(points, "steps", "error"),
+    )
+    time = chart(
+        "figure1_time",
+        "Error against time",
+        "It also finds them faster. These times are ours, from this machine.",
+        "time in s, set-up included",
+        series=_curves(points, "seconds", "error"),
+    )
+    floor = max((point.floor for point in points), default=0.0)
+    return [_guided(steps, floor, []), _guided(time, floor, [])]
+
+
+def _figure2(samples: list[Sample], _points: list[Point]) -> list[Chart]:
+    # A step beyond the window lets each line run to its edge.
+    early = [sample for sample in samples if sample.t <= 1.2 * T_ZOOM]
+    chart = partial(Chart, xlabel="time t", ylabel=_NORM, logy=True)
+    return [
+        chart(
+            "figure2_norm",
+            "Over the whole interval",
+            "After a short transient, every scheme settles on the reference.",
+            series=tuple(replace(s, marker=None) for s in _curves(samples, "t", "norm")),
+            xlim=_from_zero(T_FINAL),
+        ),
+        chart(
+            "figure2_zoom",
+            "In the transient",
+            "Each mark is a step. The adaptive schemes stay on the reference; fixed steps miss it.",
+            series=_curves(early, "t", "norm"),
+            xlim=_from_zero(T_ZOOM),
+        ),
+    ]
+
+
+def _figure3(samples: list[Sample], points: list[Point]) -> list[Chart]:
+    sizes = Chart(
+        "figure3_sizes",
+        "Step sizes",
+        "Steps are small in the transient and grow towards the steady state. The last is cut to "
+        "end on time.",
+        "time t",
+        "step size h",
+        _curves([sample for sample in samples if sample.t > 0], "t", "h"),
+        logy=True,
+        xlim=_from_zero(T_FINAL),
+    )
+    errors = Chart(
+        "figure3_errors",
+        "Error against tolerance",
+        "The errors follow the tolerance. Points below the diagonal are more accurate than was "
+        "asked for.",
+        "tolerance (atol = rtol)",
+        f"relative error at t = {T_TRANSIENT:g}",
+        _curves(points, "tolerance", "error"),
+        logx=True,
+        logy=True,
+    )
+    return [sizes, _with_diagonal(errors)]
+
+
+FIGURES: dict[str, Callable[[list[Sample], list[Point]], list[Chart]]] = {
+    "figure1": _figure1,
+    "figure2": _figure2,
+    "figure3": _figure3,
+}
+
+
+def _curves(rows: Sequence[Row], x: str, y: str) -> tuple[Series, ...]:
+    """Return a series for each method, from the rows' attributes `x` and `y`."""
+    series = []
+    for method in dict.fromkeys(row.method for row in rows):
+        own = [row for row in rows if row.method == method]
+        xs, ys = ([getattr(row, name) for row in own] for name in (x, y))
+        if method == EXACT:
+            series.append(Series(method, "reference", xs, ys, style.HALO, "solid", width=8))
+            continue
+        adaptive = METHODS[method].adaptive
+        series.append(
+            Series(
+                method,
+                f"{method}, {'adaptive' if adaptive else 'fixed steps'}",
+                xs,
+                ys,
+                style.colour(method),
+                "solid" if adaptive else "dashed",
+                style.MARKERS[list(METHODS).index(method) % len(style.MARKERS)],
+                size=5 if adaptive and isinstance(own[0], Sample) else 8,
+            )
+        )
+    return tuple(series)
+
+
+def _from_zero(end: float) -> tuple[float, float]:
+    return -0.02 * end, 1.02 * end

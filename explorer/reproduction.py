@@ -1,0 +1,139 @@
+"""One of the paper's figures or tables as far as it is computed, in words, cells and CSV."""
+
+import csv
+import io
+import math
+from dataclasses import asdict, dataclass, field
+from html import escape
+from typing import Any
+
+from explorer import wording
+from explorer.views.markup import table
+from solver.paper import EXHIBITS
+from solver.paper.exhibits import Exhibit
+from solver.paper.published import MACHINE, Published
+from solver.paper.rows import SAME_ERROR, Entry, Point, Row
+
+_OURS, _THEIRS = "our error", "paper's error"
+_OUR_TIME, _THEIR_TIME = "our time", "paper's time, on its machine"
+
+
+@dataclass
+class Reproduction:
+    """`status` is "new", "missing", "waiting", "running", "finished", "stopped" or "failed"."""
+
+    name: str
+    engine: str
+    status: str = "new"
+    #: What is being done, what to fetch, or what went wrong.
+    detail: str = ""
+    rows: list[Row] = field(default_factory=list)
+    seconds: float = 0.0
+
+    @property
+    def exhibit(self) -> Exhibit:
+        """What is reproduced."""
+        return EXHIBITS[self.name]
+
+    @property
+    def heading(self) -> str:
+        """The exhibit's number and subject."""
+        return f"{self.exhibit.title}: {self.exhibit.subject}"
+
+    @property
+    def busy(self) -> bool:
+        """Whether more rows are to come."""
+        return self.status in ("waiting", "running")
+
+    def finish(self, seconds: float, error: str | None = None, stopped: bool = False) -> None:
+        """Record how the computation ended."""
+        failed = [row for row in self.rows if isinstance(row, Point) and row.failure]
+        if failed and not error:
+            error = f"{failed[0].method} did not finish. {failed[0].failure}"
+        self.status = "stopped" if stopped else "failed" if error else "finished"
+        self.seconds, self.detail = seconds, error or ""
+
+    def sentence(self) -> str:
+        """Say how things stand."""
+        title = self.exhibit.title
+        return {
+            "new": f"{title} is not computed yet. Press its button, and it fills as the runs end.",
+            "missing": f"{title} needs a model that is not on this machine. {self.detail}",
+            "waiting": self.detail or f"{title} waits for the one before it.",
+            "running": f"Computing {title}: {self.detail or 'starting'}…",
+            "finished": f"Finished {title} in {wording.seconds(self.seconds)}, on the "
+            f"{self.engine} engine.",
+            "stopped": f"Stopped {title}. What was computed is shown.",
+            "failed": f"{title} failed: {self.detail}",
+        }[self.status]
+
+    def records(self) -> list[dict[str, Any]]:
+        """Return the rows by column. A table has the paper's numbers even where ours are not."""
+        if self.exhibit.published is None:
+            return [asdict(row) for row in self.rows]
+        return [
+            {"method": method, "t": t, **(asdict(ours) if ours else {})}
+            | {"paper_error": theirs.error, "paper_seconds": theirs.seconds}
+            for t, method, theirs, ours in self._entries()
+        ]
+
+    def csv(self) -> str:
+        """Return `records` with all their digits. What does not apply is left blank."""
+        records, text = self.records(), io.StringIO()
+        names = dict.fromkeys(name for record in records for name in record)
+        writer = csv.DictWriter(text, names, lineterminator="\n")
+        writer.writeheader()
+        for record in records:
+            writer.writerow({name: value for name, value in record.items() if not _blank(value)})
+        return text.getvalue()
+
+    def table_html(self) -> str:
+        """Return our numbers beside the paper's, with the notes that they need."""
+        rows = [
+            {"final time": f"{t:g}", "scheme": escape(method), **_cells(theirs, ours)}
+            for t, method, theirs, ours in self._entries()
+        ]
+        if not rows:
+            return ""
+        notes = (
+            "Errors are relative, at the final time; ours are against the exact flow. Our times "
+            "are from this machine and include the set-up. The paper's are its published CPU "
+            f"times, from {MACHINE}."
+        )
+        if any(isinstance(r, Entry) and not (r.failure or r.as_accurate) for r in self.rows):
+            notes += (
+                f" † Our error is more than {SAME_ERROR - 1:.0%} above the paper's, so the times "
+                "cannot be compared."
+            )
+        figures = ("steps", _OURS, _THEIRS, _OUR_TIME, _THEIR_TIME)
+        cells = table(self.exhibit.title, rows, figures)
+        return f'{cells}<p class="caption muted" style="margin-top: 6px">{escape(notes)}</p>'
+
+    def _entries(self) -> list[tuple[float, str, Published, Entry | None]]:
+        ours = {(row.t, row.method): row for row in self.rows if isinstance(row, Entry)}
+        return [
+            (t, method, theirs, ours.get((t, method)))
+            for t, column in (self.exhibit.published or {}).items()
+            for method, theirs in column.items()
+        ]
+
+
+def _cells(theirs: Published, ours: Entry | None) -> dict[str, str]:
+    steps = error = time = "–"
+    if ours is not None and ours.failure:
+        error = "failed"
+    elif ours is not None:
+        steps = str(ours.steps)
+        error = f"&lt; {ours.floor:.1e}" if ours.error < ours.floor else f"{ours.error:.4e}"
+        time = f"{'' if ours.as_accurate else '† '}{ours.seconds:.2f} s"
+    return {
+        "steps": steps,
+        _OURS: f"<b>{error}</b>",
+        _THEIRS: f"{theirs.error:.4e}",
+        _OUR_TIME: f"<b>{time}</b>",
+        _THEIR_TIME: f"{theirs.seconds:.2f} s",
+    }
+
+
+def _blank(value: Any) -> bool:
+    return isinstance(value, float) and math.isnan(value)

@@ -1,0 +1,196 @@
+"""The Paper tab."""
+
+import time
+from collections import deque
+from html import escape
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+from explorer import wording
+from explorer.extension import load_extension
+from explorer.jobs import Jobs
+from explorer.plots import paper as plots
+from explorer.plots.legend import legend
+from explorer.reproduction import Reproduction
+from explorer.views.fields import column, row
+from explorer.views.live_plot import LivePlot, grid, show_all
+from explorer.views.markup import Markup, button
+from explorer.views.select import Select
+from explorer.workers import paper as work
+from explorer.workers.pool import Job
+from solver.engines.registry import ENGINES
+from solver.paper import EXHIBITS
+from solver.validation import choice
+
+_HEIGHT = "clamp(240px, 100vh - 400px, 640px)"
+_MOODS = {"waiting": "running", "missing": "notice"}
+_STYLE = "button.chosen, button.chosen:hover:enabled { color: white; background: #0072b2; }"
+
+
+class PaperView(pn.viewable.Viewer):
+    """The paper's figures and tables, computed at a click, with the published numbers.
+
+    Parameters
+    ----------
+    exhibit : {"figure1", "figure2", "figure3", "table1", "table2"}
+        The one shown first. Nothing is computed until it is asked for.
+    jobs : Jobs, optional
+        Those of the page that the view is part of, whose Stop button then serves it.
+
+    Examples
+    --------
+    >>> view = PaperView("table1")
+    >>> float(view.data()["paper_error"][0])
+    1.078e-05
+    """
+
+    def __init__(self, exhibit: str = "figure1", *, jobs: Jobs | None = None) -> None:
+        load_extension()
+        super().__init__()
+        choice("exhibit", exhibit, EXHIBITS)
+        self._name, self._alone = exhibit, jobs is None
+        self._jobs = Jobs() if jobs is None else jobs
+        self._results = {(n, e): Reproduction(n, e) for n in EXHIBITS for e in ENGINES}
+        #: One at a time, so that they neither distort each other's times nor fill the pool.
+        self._queue: deque[Reproduction] = deque()
+        self._started = 0.0
+        self._drawn: Any = None
+
+        self._controls = Markup(on_action=self._act, stylesheets=[_STYLE], align="center")
+        self._engine = Select(ENGINES, label="Engine of the runs", width=150, margin=(8, 0, 6, 12))
+        self._engine.param.watch(lambda _: self._show(), "value")
+        self._status, self._heading = Markup(), Markup(margin=(8, 0, 6, 0))
+        self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts("figure1", [])]
+        self._figure, self._below = grid(self._plots), Markup(margin=(0, 0, 8, 0))
+        controls = row(self._controls, self._engine)
+        self._layout = column(controls, self._status, self._heading, self._figure, self._below)
+        self._show()
+
+    def __panel__(self) -> Any:
+        return self._layout
+
+    def run(self, exhibit: str | None = None) -> "PaperView":
+        """Show an exhibit and compute it, unless its model is missing. Returns this view."""
+        self._name = self._result(exhibit).name
+        if not self._result().exhibit.missing():
+            self._enqueue()
+        self._show()
+        return self
+
+    def wait(self, timeout: float | None = None) -> "PaperView":
+        """Block until all is computed, and return this view. Raises `TimeoutError`."""
+        self._jobs.wait(timeout)
+        return self
+
+    def data(self, exhibit: str | None = None) -> pd.DataFrame:
+        """Return the rows computed so far, by default of the exhibit on display."""
+        return pd.DataFrame(self._result(exhibit).records())
+
+    def _result(self, exhibit: str | None = None) -> Reproduction:
+        name = self._name if exhibit is None else exhibit
+        choice("exhibit", name, EXHIBITS)
+        return self._results[name, self._engine.value]
+
+    def _act(self, action: str) -> None:
+        if action in EXHIBITS:
+            self._name = action
+            if self._result().status != "finished":
+                self.run()
+        elif action == "compute":
+            self._enqueue()
+        elif action == "stop":
+            self._jobs.stop_all()
+        elif action == "csv":
+            self._controls.download(f"{self._name}.csv", self._result().csv())
+        self._show()
+
+    def _enqueue(self) -> None:
+        if self._result().busy:
+            return
+        result = Reproduction(self._name, self._engine.value, "waiting")
+        self._results[result.name, result.engine] = result
+        self._queue.append(result)
+        if len(self._queue) == 1:
+            self._start()
+
+    def _start(self) -> None:
+        result = self._queue[0]
+        self._on_wait(0)
+        self._jobs.submit(
+            work.rows,
+            result.name,
+            result.engine,
+            on_items=self._on_items,
+            on_end=self._on_end,
+            on_wait=self._on_wait,
+            stoppable=True,
+        )
+
+    def _on_wait(self, place: int) -> None:
+        result, self._started = self._queue[0], time.monotonic()
+        result.status = "waiting" if place else "running"
+        result.detail = wording.waiting(place) if place else ""
+        self._show()
+
+    def _on_items(self, items: list[Any]) -> None:
+        result = self._queue[0]
+        for item in items:
+            if isinstance(item, str):
+                result.detail = item
+            else:
+                result.rows.append(item)
+        self._show()
+
+    def _on_end(self, job: Job) -> None:
+        self._queue.popleft().finish(time.monotonic() - self._started, job.error, job.stopped)
+        while job.stopped and self._queue:
+            self._queue.pop().status = "new"
+        if self._queue:
+            self._start()
+        self._show()
+
+    def _show(self) -> None:
+        result = self._result()
+        if result.status in ("new", "missing"):
+            result.detail = result.exhibit.missing()
+            result.status = "missing" if result.detail else "new"
+        self._controls.html = self._buttons(result)
+        self._status.html = (
+            f'<div class="status {_MOODS.get(result.status, result.status)}" role="status" '
+            f'aria-label="Paper status">{escape(result.sentence())}</div>'
+        )
+        if self._drawn != (drawn := (result.name, result.engine, len(result.rows))):
+            self._drawn = drawn
+            self._draw(result)
+
+    def _buttons(self, result: Reproduction) -> str:
+        exhibits = "".join(
+            button(name, exhibit.title, kind="chosen" if name == self._name else "")
+            for name, exhibit in EXHIBITS.items()
+        )
+        compute = "Compute" if result.status == "new" or result.busy else "Compute again"
+        if not result.busy and result.exhibit.missing():
+            compute = "Download and compute"
+        actions = button("compute", compute, enabled=not result.busy)
+        if self._alone:
+            actions += button("stop", "Stop", enabled=bool(self._queue))
+        filled = bool(result.rows or result.exhibit.published)
+        actions += button("csv", "All as CSV", enabled=filled)
+        return (
+            f'<div class="row" style="flex-wrap: wrap">{exhibits}<span class="grow"></span>'
+            f"{actions}</div>"
+        )
+
+    def _draw(self, result: Reproduction) -> None:
+        self._heading.html = (
+            f"<p><b>{escape(result.heading)}.</b> {escape(result.exhibit.settings)}</p>"
+        )
+        self._figure.visible = result.name in plots.FIGURES
+        if self._figure.visible:
+            charts = plots.charts(result.name, result.rows)
+            show_all(self._plots, charts)
+            self._below.html = f'<div class="row wrap">{legend(charts)}</div>'
+        else:
+            self._below.html = result.table_html()
