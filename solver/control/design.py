@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from solver.control.plant import feedback
+from solver.control.feedback import feedback
 from solver.errors import AccuracyWarning
-from solver.lowrank import EPS
+from solver.lowrank import EPS, LowRank
 from solver.problem import Problem
 from solver.solution import Solution
 from solver.threads import one_blas_thread
@@ -67,6 +67,11 @@ class Design:
         if (unsolved := times[counted > reached + slack]).size:
             raise ValueError(f"t = {unsolved[0]:.10g} was not reached. {self.message}")
         return np.clip(counted, 0.0, reached)
+
+    def _X(self, t: float) -> LowRank:
+        """Return the equation's solution at one physical time."""
+        counted: Any = self._equation_times(t)
+        return self.solution(counted)
 
     def _gains(self, t: Any) -> Array:
         """Return E·X·B·Fᵀ at a time, or stacked along the first axis for several."""

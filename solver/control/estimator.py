@@ -27,7 +27,7 @@ class Filter(Design):
 
     def covariance(self, t: float) -> LowRank:
         """Return P(t), the covariance of x − x̂."""
-        return self.solution(self._equation_times(t))
+        return self._X(t)
 
 
 def kalman(

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.control.feedback import Schedule
 from solver.control.plant import Piece, Plant
 from solver.errors import NumericalFailure
 from solver.problem import Problem
@@ -43,9 +44,9 @@ def response(problem: Problem, solution: Solution) -> Response:
         x0 = np.ones(problem.N)
     elif problem.E is not None:
         x0 = SparseLU(problem.E).solve(x0, transpose=True)
-    plant = Plant(problem, horizon)
+    plant, schedule = Plant(problem, horizon), Schedule(problem, solution, _RTOL / 100)
     with one_blas_thread(), np.errstate(all="ignore"):
-        free, controlled = _outputs(plant, x0, None), _outputs(plant, x0, solution)
+        free, controlled = _outputs(plant, x0, None), _outputs(plant, x0, schedule)
     steps = [np.linspace(piece.start, piece.end, 5) for piece in free + controlled]
     t = np.unique(np.concatenate([np.linspace(0, horizon, 257), *steps]))
     t = t[np.unique(np.linspace(0, t.size - 1, _MAX_TIMES).round().astype(int))]
@@ -53,11 +54,11 @@ def response(problem: Problem, solution: Solution) -> Response:
     return Response(t, _sampled(free, t, outputs), _sampled(controlled, t, outputs))
 
 
-def _outputs(plant: Plant, x0: Array, solution: Solution | None) -> list[Piece]:
+def _outputs(plant: Plant, x0: Array, schedule: Schedule | None) -> list[Piece]:
     """Return the motion as far as it can be followed, with y in the place of x."""
     pieces = []
     with suppress(NumericalFailure):
-        for piece in plant.motion(x0, solution, _RTOL, _MAX_STEPS):
+        for piece in plant.motion(x0, schedule, _RTOL, _MAX_STEPS):
             pieces.append(replace(piece, x=piece.x @ plant.problem.C.T))
     return pieces
 

@@ -1,7 +1,7 @@
 """The model behind a control equation, followed in time with or without its feedback."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -9,11 +9,11 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import sparse
 
+from solver.control.feedback import Schedule
 from solver.control.radau import NODES, STAGES, RadauStep, interpolate
 from solver.errors import NumericalFailure
 from solver.lowrank import frobenius
 from solver.problem import Problem
-from solver.solution import Solution
 from solver.validation import Array
 
 #: From this many states on, factorisations cost more than steps, so fewer step sizes are used.
@@ -24,15 +24,6 @@ _KEPT_STATES = 100_000
 _DECAYED = 1e-6
 _HUGE = 1e150
 _SHORTEST = Fraction(1, 2**200)
-
-
-def feedback(problem: Problem, solution: Solution, t: float) -> Array:
-    """Return E·X(t)·B, with the problem's own E, without forming the factors of X."""
-    trajectory = solution._trajectory
-    engine = trajectory.engine
-    XB = engine.times_B(trajectory.state(t))
-    XB = XB if engine.basis is None else engine.basis @ XB
-    return XB if problem.E is None else problem.E @ XB
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +55,22 @@ class Plant:
         self._step = kept(partial(RadauStep, self._A, problem.B, self._E))
 
     def motion(
-        self, x: Array, solution: Solution | None, rtol: float, max_steps: int
+        self, x: Array, schedule: Schedule | None, rtol: float, max_steps: int
     ) -> Iterator[Piece]:
-        """Yield the steps from x, under the solution's feedback if one is given.
+        """Yield the steps from x, under the schedule's feedback if one is given.
 
         Steps are the horizon over a power of two, so that factorisations serve many of them,
         and positions are exact, so that the gain's fast change at the very end is resolved.
         Raises `NumericalFailure`.
         """
-        gain, judge = self._gain(solution), _Judge(self.problem.C, rtol)
-        done, K = Fraction(0), gain(self.horizon)
+        judge, done = _Judge(self.problem.C, rtol), Fraction(0)
+        K = self._gain(schedule, self.horizon)
         share = self._first_share(x, K)
         for _ in range(max_steps):
             t, h = float(done) * self.horizon, float(share) * self.horizon
             left = float(1 - done - share) * self.horizon + (1 - NODES[1:]) * h
-            gains = np.array([K, *map(gain, left[::-1])])[[0, *range(STAGES, 0, -1)]]
+            # In the equation's own order of time, in which its steps are replayed.
+            gains = np.array([*(self._gain(schedule, s) for s in left[::-1]), K][::-1])
             states, inputs, error = self._step(h)(x, gains)
             excess = judge(states, inputs, error, gains[-1])
             if excess <= 1:
@@ -98,11 +90,9 @@ class Plant:
             "many times within the horizon. Loosen rtol, or shorten t_final."
         )
 
-    def _gain(self, solution: Solution | None) -> Callable[[float], Array]:
-        """Return K as a function of the time that remains."""
-        if solution is None:
-            return lambda left: np.zeros((self.problem.B.shape[1], self.problem.N))
-        return lambda left: feedback(self.problem, solution, min(left, self.horizon)).T
+    def _gain(self, schedule: Schedule | None, left: float) -> Array:
+        """Return K when the time `left` remains."""
+        return np.zeros_like(self.problem.B.T) if schedule is None else schedule(left).T
 
     def _first_share(self, x: Array, K: Array) -> Fraction:
         change = frobenius(self._A @ x - self.problem.B @ (K @ x)) * self.horizon

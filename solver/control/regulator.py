@@ -7,6 +7,7 @@ import numpy as np
 
 from solver import limits
 from solver.control.design import Design
+from solver.control.feedback import Schedule
 from solver.control.plant import Plant
 from solver.control.radau import WEIGHTS
 from solver.control.state_space import as_state_space
@@ -62,7 +63,7 @@ class Regulator(Design):
 
     def cost_to_go(self, t: float) -> LowRank:
         """Return P(t): from the state x at the time t, the remaining cost is xᵀP(t)x."""
-        return self._in_states(self.solution(self._equation_times(t)))
+        return self._in_states(self._X(t))
 
     def simulate(self, x0: Any, t: Any = None, *, rtol: float = 1e-7) -> Simulation:
         """Follow the closed loop from x(0) = x0 to t_final.
@@ -92,14 +93,9 @@ class Regulator(Design):
             wanted = np.clip(dense_array("t", t).ravel(), 0, self.t_final)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
-                states, cost = self._follow(x0, wanted, rtol, with_steps=t is None)
+                return self._follow(x0, wanted, rtol, with_steps=t is None)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
-        times = np.array(sorted(states)) if t is None else wanted
-        inputs = {s: -self.gain(s) @ states[s] for s in sorted(states, reverse=True)}
-        x = np.reshape([states[s] for s in times], (times.size, self.problem.N))
-        u = np.reshape([inputs[s] for s in times], (times.size, len(self._whitening)))
-        return Simulation(times, x, u, cost)
 
     def _initial_state(self, x0: Any) -> Array:
         x, N = dense_array("x0", x0), self.problem.N
@@ -107,20 +103,24 @@ class Regulator(Design):
             raise ValueError(f"x0 must have {N} entries, one per state; got shape {x.shape}.")
         return x.ravel()
 
-    def _follow(
-        self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool
-    ) -> tuple[dict[float, Array], float]:
-        """Return the states by time, and the cost."""
-        plant, size = Plant(self.problem, self.t_final), frobenius(x0) or 1.0
-        states, cost = {}, 0.0
-        for piece in plant.motion(x0 / size, self.solution, rtol, limits.MAX_ADAPTIVE_STEPS):
+    def _follow(self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool) -> Simulation:
+        problem, size = self.problem, frobenius(x0) or 1.0
+        plant, schedule = Plant(problem, self.t_final), Schedule(problem, self.solution, rtol / 100)
+        states: dict[float, Array] = {}
+        cost = 0.0
+        for piece in plant.motion(x0 / size, schedule, rtol, limits.MAX_ADAPTIVE_STEPS):
             times = wanted[(piece.start <= wanted) & (wanted <= piece.end)]
             times = np.append(times, piece.end) if with_steps else times
             states.update(zip(times.tolist(), size * piece.at(times), strict=True))
-            signals = np.hstack([piece.x[1:] @ self.problem.C.T, piece.u[1:]])
+            signals = np.hstack([piece.x[1:] @ problem.C.T, piece.u[1:]])
             cost += piece.h * WEIGHTS @ (signals**2).sum(axis=1)
-        cost += piece.x[-1] @ self._in_states(self.problem.X0) @ piece.x[-1]
-        return states, float(cost) * size * size
+        cost += piece.x[-1] @ self._in_states(problem.X0) @ piece.x[-1]
+        t = np.array(sorted(states)) if with_steps else wanted
+        x, u = np.empty((t.size, problem.N)), np.empty((t.size, problem.B.shape[1]))
+        for i in np.argsort(-t):
+            x[i] = states[t[i]]
+            u[i] = -self._whitening @ (x[i] @ schedule(self.t_final - t[i]))
+        return Simulation(t, x, u, float(cost) * size * size)
 
     def _in_states(self, X: LowRank) -> LowRank:
         """Return EᵀXE, where the problem already holds Eᵀ."""

@@ -31,6 +31,6 @@ def largest_error(solution: Solution, reference: Solution) -> float:
         worst = np.maximum(worst, errors.max())
         if chosen.size == steps.size:
             return float(worst)
-        peak = errors.argmax()
+        peak = int(errors.argmax())
         steps = steps[chosen[max(peak - 1, 0)] : chosen[min(peak + 1, chosen.size - 1)] + 1]
         samples = 7

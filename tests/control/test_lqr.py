@@ -79,6 +79,13 @@ def test_a_heavy_terminal_cost_steers_to_rest(x0):
     assert run.cost == pytest.approx(x0**2 * S / (1 + S), rel=1e-8, abs=0)
 
 
+def test_a_gain_that_oscillates_in_step_with_the_horizon():
+    """Over [T/2, T], the gain has the same phase at every 64th of the interval."""
+    reg = lqr([[0, 1], [-1, 0]], [0, 0.05], 128 * np.pi, Q=0, terminal=[1, 0])
+    run = reg.simulate([1, 1], [10, 77, 300], rtol=1e-4)
+    assert close(run.u, -np.einsum("tqn,tn->tq", reg.gain(run.t), run.x), 1e-5)
+
+
 def test_states_in_very_different_units():
     """A fast oscillator, in tiny units, is not lost beside a large, slow state."""
     A, B, x0 = np.array([[-0.1, 0, 0], [0, 0, 30], [0, -30, -1]]), np.ones((3, 1)), np.ones(3)
