@@ -3,13 +3,12 @@
 from html import escape
 from typing import Any
 
-import panel_material_ui as pmui
-
 from explorer.lessons import LESSONS
 from explorer.state import State
 from explorer.views.base import View
 from explorer.views.fields import COMPACT, column
 from explorer.views.markup import Markup, button
+from explorer.views.select import Select
 
 
 class Lessons(View):
@@ -29,7 +28,7 @@ class Lessons(View):
     def __init__(self, state: State | None = None) -> None:
         super().__init__(state)
         titles = {f"{n}. {lesson.title}": n for n, lesson in enumerate(LESSONS, 1)}
-        self.picker = pmui.Select(label="Lesson", options={"None": 0, **titles}, value=0, **COMPACT)
+        self.picker = Select(label="Lesson", options={"None": 0, **titles}, value=0, **COMPACT)
         self.text = Markup(on_action=self._on_action, visible=False, margin=(6, 0, 0, 0))
         self._layout = column(self.picker, self.text)
         self.picker.param.watch(self._start, "value")

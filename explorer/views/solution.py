@@ -19,6 +19,7 @@ from explorer.views.fields import column, row
 from explorer.views.live_plot import LivePlot, grid
 from explorer.views.markup import Markup, button
 from explorer.views.note import Note
+from explorer.views.select import Select
 from explorer.workers.pool import Job
 from explorer.workers.snapshots import Snapshot, inspect
 from solver.control import Response
@@ -192,12 +193,10 @@ class _GainMap:
             self._head.download("gain.csv", plots.gain_csv(*self._pipe.data))
 
 
-def _selector(label: str) -> pmui.Select:
-    return pmui.Select(
-        label=label, options=[1], value=1, size="small", width=90, visible=False, margin=(10, 4)
-    )
+def _selector(label: str) -> Select:
+    return Select(label=label, options=[1], value=1, width=90, visible=False, margin=(10, 4))
 
 
-def _offer(selector: pmui.Select, count: int) -> None:
+def _offer(selector: Select, count: int) -> None:
     value = selector.value if selector.value <= count else 1
     selector.param.update(options=list(range(1, max(count, 1) + 1)), value=value, visible=count > 1)
