@@ -87,13 +87,13 @@ def _compute(result: "Reproduction", download: bool) -> None:
 
 
 def _page(results: Sequence["Reproduction"]) -> str:
+    from explorer.document import charts_html, document, paragraph
     from explorer.plots.paper import FIGURES, charts
-    from explorer.report import charts_html, document
 
-    parts = [f"<p>{CITATION}: its experiments, computed with its settings.</p>"]
+    parts = [paragraph(f"{CITATION}: its experiments, computed with its settings.")]
     for result in results:
         name, text = result.name, f"{result.exhibit.settings} {result.sentence()}"
-        parts.append(f"<h2>{escape(result.heading)}</h2><p>{escape(text)}</p>")
+        parts.append(f"<h2>{escape(result.heading)}</h2>{paragraph(text)}")
         parts.append(charts_html(charts(name, result.rows)) if name in FIGURES else "")
         parts.append(result.table_html())
     return document("The paper reproduced", "".join(parts))

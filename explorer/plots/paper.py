@@ -44,6 +44,7 @@ def _figure1(_samples: list[Sample], points: list[Point]) -> list[Chart]:
         "The paper finds that the adaptive schemes reach smaller errors in fewer steps.",
         "accepted steps",
         series=_curves(points, "steps", "error"),
+        xlim=(12, 320),
     )
     time = chart(
         "figure1_time",
@@ -71,7 +72,7 @@ def _figure2(samples: list[Sample], _points: list[Point]) -> list[Chart]:
         chart(
             "figure2_zoom",
             "In the transient",
-            "Each mark is a step. The adaptive schemes stay on the reference; fixed steps miss it.",
+            "Each mark is a step. Adaptive steps follow the reference; fixed ones miss it.",
             series=_curves(early, "t", "norm"),
             xlim=_from_zero(T_ZOOM),
         ),
@@ -82,8 +83,7 @@ def _figure3(samples: list[Sample], points: list[Point]) -> list[Chart]:
     sizes = Chart(
         "figure3_sizes",
         "Step sizes",
-        "Steps are small in the transient and grow towards the steady state. The last is cut to "
-        "end on time.",
+        "Steps grow as the transient dies away. The last one is cut to end on time.",
         "time t",
         "step size h",
         _curves([sample for sample in samples if sample.t > 0], "t", "h"),
@@ -93,8 +93,7 @@ def _figure3(samples: list[Sample], points: list[Point]) -> list[Chart]:
     errors = Chart(
         "figure3_errors",
         "Error against tolerance",
-        "The errors follow the tolerance. Points below the diagonal are more accurate than was "
-        "asked for.",
+        "The errors follow the tolerance, and stay below it.",
         "tolerance (atol = rtol)",
         f"relative error at t = {T_TRANSIENT:g}",
         _curves(points, "tolerance", "error"),

@@ -15,7 +15,7 @@ from explorer.plots import paper as plots
 from explorer.plots.legend import legend
 from explorer.reproduction import Reproduction
 from explorer.views.fields import column, row
-from explorer.views.live_plot import LivePlot, grid, show_all
+from explorer.views.live_plot import LivePlot, show_all
 from explorer.views.markup import Markup, button
 from explorer.views.select import Select
 from explorer.workers import paper as work
@@ -24,7 +24,7 @@ from solver.engines.registry import ENGINES
 from solver.paper import EXHIBITS
 from solver.validation import choice
 
-_HEIGHT = "clamp(240px, 100vh - 400px, 640px)"
+_HEIGHT = "clamp(240px, 100vh - 350px, 660px)"
 _MOODS = {"waiting": "running", "missing": "notice"}
 _STYLE = "button.chosen, button.chosen:hover:enabled { color: white; background: #0072b2; }"
 
@@ -63,7 +63,8 @@ class PaperView(pn.viewable.Viewer):
         self._engine.param.watch(lambda _: self._show(), "value")
         self._status, self._heading = Markup(), Markup(margin=(8, 0, 6, 0))
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts("figure1", [])]
-        self._figure, self._below = grid(self._plots), Markup(margin=(0, 0, 8, 0))
+        self._figure = row(*self._plots, styles={"gap": "16px"})
+        self._below = Markup(margin=(0, 0, 8, 0))
         controls = row(self._controls, self._engine)
         self._layout = column(controls, self._status, self._heading, self._figure, self._below)
         self._show()

@@ -10,20 +10,18 @@ import numpy as np
 
 from solver.cache import Cache
 from solver.driver import iterate
+from solver.engines.subspace.demand import FLOOR
 from solver.errors import NumericalFailure
 from solver.events import Event, Finished, Status, Step
 from solver.paper.rows import Point, Sample
 from solver.problem import Problem
 from solver.schemes import EXACT, METHODS
 from solver.solution import Solution
-from solver.sweeps.precision import ROUNDING_FLOOR
 from solver.validation import Array
 
 #: The paper's settings wherever it does not vary them: atol = rtol, and the fixed steps.
 TOLERANCE = 1e-5
 N_STEPS = 256
-#: Accurate enough for the smallest error that the paper reports.
-TIGHT = 1e-10
 
 
 @dataclass(frozen=True)
@@ -38,13 +36,12 @@ class Context:
 class Bench:
     """The runs share their set-up, and each run's time counts it in full.
 
-    `basis_tol` is for the subspace engine. The factored one always gets `TIGHT`: the noise of
-    its compressions does not die away with the transient, as the error of a basis does.
+    `basis_tol` must lie below the errors of interest, so that they are those of the schemes.
     """
 
-    def __init__(self, problem: Problem, context: Context, basis_tol: float = TIGHT) -> None:
+    def __init__(self, problem: Problem, context: Context, basis_tol: float) -> None:
         self._problem, self._context, self._cache = problem, context, Cache()
-        self._basis_tol = basis_tol if context.engine == "subspace" else TIGHT
+        self._basis_tol = basis_tol
 
     def measure(self, method: str, tolerance: float = TOLERANCE, n_steps: int = N_STEPS) -> Point:
         """Run an adaptive scheme at `tolerance`, or any other with `n_steps`."""
@@ -59,7 +56,7 @@ class Bench:
             stats.n_rejected,
             seconds=stats.cold_setup_time + stats.step_time,
             error=solution.error(reference, t) if solution.success else math.nan,
-            floor=max(reference.stats.basis_error or 0.0, ROUNDING_FLOOR),
+            floor=max(reference.stats.basis_error or 0.0, FLOOR),
             failure="" if solution.success else solution.message,
         )
 
@@ -81,7 +78,7 @@ class Bench:
 
     @cached_property
     def _reference(self) -> Solution:
-        return self._exact(ROUNDING_FLOOR)
+        return self._exact(FLOOR)
 
     def _exact(self, tolerance: float) -> Solution:
         events = self._events("the reference", EXACT, rtol=tolerance, basis_tol=tolerance)

@@ -7,6 +7,9 @@ from solver.paper.published import Table
 from solver.paper.rows import Entry
 from solver.problem import Problem
 
+#: Below the smallest error that the paper reports.
+_BASIS_TOL = 1e-10
+
 
 def table(model: Callable[..., Problem], published: Table, context: Context) -> Iterator[Entry]:
     """Yield a run for each published one, on the benchmark `model` at speed 0."""
@@ -16,7 +19,7 @@ def table(model: Callable[..., Problem], published: Table, context: Context) -> 
 
     for t_final, column in published.items():
         context.tell("reading the model")
-        bench = Bench(model(0, t_final, progress=downloading), context)
+        bench = Bench(model(0, t_final, progress=downloading), context, _BASIS_TOL)
         for method, theirs in column.items():
             ours = bench.measure(method)
             yield Entry(**vars(ours), paper_error=theirs.error, paper_seconds=theirs.seconds)
