@@ -33,7 +33,9 @@ class Schedule:
     """
 
     def __init__(self, problem: Problem, solution: Solution, rtol: float) -> None:
-        self._problem, self._solution, self._rtol = problem, solution, rtol
+        self._problem, self._solution = problem, solution
+        # Below the solution's own tolerance there may be only rounding left to interpolate.
+        self._rtol = max(rtol, solution._settings.rtol)
         self._polynomial = cache(self._fit)
 
     def __call__(self, t: float) -> Array:

@@ -15,8 +15,8 @@ from solver.problem import Problem
 from solver.settings import MIN_RTOL, Settings
 from solver.solution import Solution, Stats
 from solver.sweeps import executors
+from solver.sweeps.measuring import largest_error, reached_the_end
 from solver.sweeps.precision import listed
-from solver.sweeps.trajectory_error import largest_error, reached_the_end
 from solver.validation import Array, choice, real_number
 
 MAX_POINTS = 100_000

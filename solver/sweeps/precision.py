@@ -13,15 +13,13 @@ from solver.controller import Controller
 from solver.driver import iterate, solve
 from solver.events import Event, Step
 from solver.problem import Problem
-from solver.schemes import EXACT, METHODS
+from solver.schemes import METHODS
 from solver.settings import MIN_RTOL
 from solver.solution import Solution
 from solver.sweeps import executors
-from solver.sweeps.trajectory_error import largest_error, reached_the_end
+from solver.sweeps.measuring import best_reference, largest_error, reached_the_end
 from solver.validation import choice, real_number, whole_number
 
-#: Rounding keeps errors from being measured below this.
-ROUNDING_FLOOR = 1e-12
 #: A run whose steps take less than this many seconds is timed `REPEATS` times.
 SHORT_RUN = 0.1
 REPEATS = 3
@@ -191,7 +189,7 @@ class _Bench:
         return replace(task, message=message)
 
     def __call__(self, task: WorkPoint) -> WorkPoint:
-        cache, reference = self._shared()
+        cache, reference, floor = self._shared()
         if not reference.success:
             return self.failed(task, f"There is no reference to compare with. {reference.message}")
         solution, seconds = self._timed(task, cache)
@@ -203,7 +201,7 @@ class _Bench:
             rejected=stats.n_rejected,
             setup_time=stats.cold_setup_time,
             step_time=seconds,
-            floor=max(reference.stats.basis_error or 0, stats.basis_error or 0, ROUNDING_FLOOR),
+            floor=max(floor, stats.basis_error or 0.0),
         )
         if not reached_the_end(solution):
             return point
@@ -219,11 +217,11 @@ class _Bench:
             error_max=max(largest_error(solution, reference), error_at, error_final),
         )
 
-    def _shared(self) -> tuple[Cache, Solution]:
+    def _shared(self) -> tuple[Cache, Solution, float]:
         if not hasattr(self._thread, "shared"):
-            cache, tol = self._given or Cache(), self.options["basis_tol"]
-            reference = solve(self.problem, EXACT, rtol=tol, basis_tol=tol, cache=cache)
-            self._thread.shared = cache, reference
+            cache = self._given or Cache()
+            reference = best_reference(self.problem, self.options["basis_tol"], cache)
+            self._thread.shared = cache, *reference
         return self._thread.shared
 
     def _timed(self, task: WorkPoint, cache: Cache) -> tuple[Solution, float]:

@@ -114,8 +114,6 @@ def test_dask_gives_the_serial_errors_and_is_sent_the_problem_once(client, seria
 
 def test_points_stream_back_and_a_killed_worker_loses_none(client, tmp_path):
     def build(c):
-        import time  # A worker cannot import this module, so the function must need none of it.
-
         held = tmp_path / "held"
         if c == 1 and not held.exists():
             held.write_text(f"{os.getpid()}\n")

@@ -8,7 +8,7 @@ import pytest
 
 import solver
 from solver import Problem, WorkPoint, benchmarks, work_precision
-from solver.sweeps import observed_orders, precision
+from solver.sweeps import measuring, observed_orders, precision
 
 #: x' = 1 − x² from 0, so x = tanh t.
 TANH = Problem(0, 1, 1, 2.0)
@@ -72,6 +72,7 @@ def test_points_are_computed_on_demand_against_one_reference(monkeypatch):
         return solver.solve(problem, method, **options)
 
     monkeypatch.setattr(precision, "solve", counted)
+    monkeypatch.setattr(measuring, "solve", counted)
     points = work_precision(TANH, ["exprb2", "exprb3"], n_steps=4)
     assert not methods
     next(points)
@@ -89,6 +90,14 @@ def test_a_failed_run_is_a_marked_point():
     failed, fine = work_precision(Problem(100, 1, 1, 10.0), "exprb2", n_steps=[1, 1000])
     assert not failed.success and math.isnan(failed.error_max) and "overflow" in failed.message
     assert fine.success
+
+
+def test_rounding_in_the_reference_raises_the_floor():
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    problem = Problem(turn @ np.diag([-1, -1e11]) @ turn.T, [1, 0], [1, 0], 1.0)
+    assert solver.solve(problem, "exact", rtol=1e-9).status == "inaccurate"
+    (point,) = work_precision(problem, "exprb2", n_steps=4)
+    assert point.success and 1e-8 < point.floor < point.error_max
 
 
 def test_without_a_reference_every_point_says_why():

@@ -1,14 +1,37 @@
-"""The largest error of a run over its whole interval."""
+"""A reference to measure against, and the largest error of a run over its whole interval."""
 
 import numpy as np
 
+from solver.cache import Cache
+from solver.driver import solve
+from solver.problem import Problem
+from solver.schemes import EXACT
 from solver.solution import Solution
+from solver.verdict import ALLOWED
 
+#: Rounding keeps errors from being measured below this.
+ROUNDING_FLOOR = 1e-12
+#: A reference that is worse than this is of no use.
+LOOSEST_REFERENCE = 1e-4
 #: Fractions of the interval at which every run is judged, wherever its steps lie. Without
 #: them, a run that leaps over a transient would look better than one that resolves it.
 PROBES = np.r_[2.0 ** -np.arange(12, 3, -1), np.arange(1, 8) / 8]
 #: Steps that are looked at before the search narrows to the worst stretch.
 SAMPLED_STEPS = 24
+
+
+def best_reference(problem: Problem, basis_tol: float, cache: Cache) -> tuple[Solution, float]:
+    """Return the exact flow, and the smallest error that it can measure.
+
+    On a very stiff model rounding exceeds `basis_tol`. That raises the floor, and no more.
+    """
+    rtol, floor = basis_tol, ROUNDING_FLOOR
+    while True:
+        reference = solve(problem, EXACT, rtol=rtol, basis_tol=basis_tol, cache=cache)
+        if reference.status != "inaccurate" or 10 * rtol > LOOSEST_REFERENCE:
+            return reference, max(floor, reference.stats.basis_error or 0.0)
+        rtol *= 10
+        floor = ALLOWED * rtol
 
 
 def reached_the_end(solution: Solution) -> bool:
