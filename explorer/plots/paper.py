@@ -9,7 +9,7 @@ import holoviews as hv
 from explorer.extension import load_extension
 from explorer.plots import style
 from explorer.plots.chart import Chart, Series
-from explorer.plots.sweep import _guided, _with_diagonal
+from explorer.plots.sweep import guided, with_diagonal
 from solver.paper.figures import T_FINAL, T_TRANSIENT, T_ZOOM
 from solver.paper.rows import Point, Row, Sample
 from solver.schemes import EXACT, METHODS
@@ -54,7 +54,7 @@ def _figure1(_samples: list[Sample], points: list[Point]) -> list[Chart]:
         series=_curves(points, "seconds", "error"),
     )
     floor = max((point.floor for point in points), default=0.0)
-    return [_guided(steps, floor, []), _guided(time, floor, [])]
+    return [guided(steps, floor, []), guided(time, floor, [])]
 
 
 def _figure2(samples: list[Sample], _points: list[Point]) -> list[Chart]:
@@ -100,7 +100,7 @@ def _figure3(samples: list[Sample], points: list[Point]) -> list[Chart]:
         logx=True,
         logy=True,
     )
-    return [sizes, _with_diagonal(errors)]
+    return [sizes, with_diagonal(errors)]
 
 
 FIGURES: dict[str, Callable[[list[Sample], list[Point]], list[Chart]]] = {

@@ -53,9 +53,9 @@ def charts(
     if filled:  # Room for the tag of a guide.
         steps = replace(steps, xlim=(left, right * (right / left) ** 0.2))
     return [
-        _guided(steps, floor, _slopes(steps)),
-        _guided(time, floor, []),
-        _guided(_with_diagonal(tolerance), floor, []),
+        guided(steps, floor, _slopes(steps)),
+        guided(time, floor, []),
+        guided(with_diagonal(tolerance), floor, []),
     ]
 
 
@@ -96,7 +96,7 @@ def _slopes(chart: Chart) -> list[Series]:
     return list(guides.values())
 
 
-def _with_diagonal(chart: Chart) -> Chart:
+def with_diagonal(chart: Chart) -> Chart:
     (left, right), (low, high), filled = chart.limits()
     if not filled:
         return chart
@@ -105,7 +105,7 @@ def _with_diagonal(chart: Chart) -> Chart:
     return replace(chart, series=series, ylim=(min(low, left), max(high, right * 2)))
 
 
-def _guided(chart: Chart, floor: float, guides: list[Series]) -> Chart:
+def guided(chart: Chart, floor: float, guides: list[Series]) -> Chart:
     """Add the guides, and the reference's own accuracy, below which errors say nothing."""
     (left, right), (low, high), filled = chart.limits()
     if not filled or math.isnan(floor):
