@@ -71,7 +71,9 @@ def equal_steps(
     h = t_final / n_steps
     for n in range(n_steps + 1):
         t, t_next = trajectory.t[-1], t_final if n + 1 == n_steps else (n + 1) * h
-        if may_escape and (left := _time_to_escape(trajectory.engine, trajectory.last)) <= 1.5 * h:
+        left = _time_to_escape(trajectory.engine, trajectory.last) if may_escape else math.inf
+        # An implicit scheme can stall some steps short of an escape, at a false equilibrium.
+        if left <= 1.5 * h or left <= min(8 * h, t_final - t):
             raise Escape(t + left, certain=False)
         if n == n_steps or t_next > t_end:
             return

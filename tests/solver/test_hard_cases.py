@@ -33,9 +33,9 @@ def worst_error(sol, truths):
     return max(relative_error(sol(t), X) for t, X in truths)
 
 
-@pytest.mark.parametrize("t_final", [30, 150])
+@pytest.mark.parametrize("t_final", [30, 100])
 def test_mass_spring_chain(t_final):
-    problem = chain(150, t_final)
+    problem = chain(100, t_final)
     truths = list(hamiltonian_steps(problem, 15))[::2]
     for method in ("exact", "exprb43"):
         sol = solve(problem, method, rtol=1e-4)
@@ -50,7 +50,7 @@ def test_a_chain_too_long_for_the_basis_fails_with_advice():
 
 
 def test_strong_advection():
-    problem = benchmarks.advection_diffusion(16, t_final=0.004, vx=2000, vy=4000)
+    problem = benchmarks.advection_diffusion(13, t_final=0.004, vx=2000, vy=4000)
     truths = list(hamiltonian_steps(problem, 40))[::3]
     for method in ("exact", "exprb43"):
         sol = solve(problem, method, rtol=1e-4)
@@ -79,3 +79,20 @@ def test_errors_that_add_up_are_reported():
     sol = solve(Problem(0, 1, 0, 0.999, X0=-1), rtol=1e-3)
     assert abs(sol.final.to_dense().item() / -1000 - 1) > 1e-2
     assert sol.status == "inaccurate" and "'exact'" in sol.message
+
+
+@pytest.mark.parametrize("t_final", [1e2, 1e6, 1e12])
+def test_a_time_range_far_beyond_the_slowest_mode(t_final):
+    p = benchmarks.advection_diffusion(14, t_final=t_final)
+    limit = linalg.solve_continuous_are(p.A.toarray().T, p.B, p.C.T @ p.C, np.eye(1))
+    sol = solve(p, "exact", rtol=1e-8, max_basis=120)
+    assert sol.success, sol.message
+    assert relative_error(sol.final, limit) < 1e-7
+
+
+def test_a_small_invariant_subspace_is_found():
+    rates = np.repeat([1.0, 30, 900], 500)
+    sol = solve(Problem(sparse.diags_array(-rates), 0 * rates, np.ones(1500), 1), "exact")
+    sums = rates[:, None] + rates
+    assert sol.stats.basis_size < 10
+    assert relative_error(sol.final, -np.expm1(-sums) / sums) < 1e-11

@@ -1,6 +1,7 @@
 """Events, the solution object, the controller's constants, reuse and memory."""
 
 import gc
+import itertools
 import pickle
 import subprocess
 import sys
@@ -36,7 +37,7 @@ def test_step_sizes_follow_the_controller():
     c = Controller(safety=0.95, max_growth=3, reject_safety=0.7, min_shrink=0.2)
     steps = steps_of(benchmarks.penzl(), controller=c)
     assert not all(step.accepted for step in steps)
-    for step, following in zip(steps[:-2], steps[1:], strict=False):
+    for step, following in itertools.pairwise(steps[:-1]):
         ideal = (step.tolerance / step.error) ** (1 / 3)
         factor = min(3, 0.95 * ideal) if step.accepted else max(0.2, 0.7 * ideal)
         assert following.h == pytest.approx(factor * step.h) or following.t == 1

@@ -5,7 +5,7 @@ XB lies in the range of X, so every stage of every scheme lies in this space.
 
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -32,7 +32,7 @@ class KrylovBasis:
         self._parallel = problem.N >= _PARALLEL_STATES
         start, _ = _orthonormal_rows(np.vstack([form.Ct.T, problem.X0.L.T]), [])
         self._stages: list[Array] = []
-        self._poles: Sequence[Pole] = []
+        self._groups: list[list[Pole]] = []
         self._front = start
         #: True once the basis spans an invariant subspace, which holds the solution exactly.
         self.invariant = len(start) == 0
@@ -51,30 +51,29 @@ class KrylovBasis:
 
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""
-        if not self._poles:
-            self._poles = choose_poles(self.form, parallel=self._parallel)
-        front, used, invariant = self._front, 0, False
-        width = len(self._poles) * len(front)
-        wanted = max(size - self.size - width // 2, 1)
-        stage = np.empty((wanted + width, self.form.problem.N))
-        while used < wanted and not invariant:
+        if not self._groups:
+            self._groups = choose_poles(self.form, self._front, parallel=self._parallel)
+        front, used = self._front, 0
+        width = len(front) * sum(map(len, self._groups))
+        rounds = max(round((size - self.size) / width), 1)
+        stage = np.empty((rounds * width, self.form.problem.N))
+        for group in self._groups * rounds:
             known = [*self._stages, stage[:used]]
-            # All poles advance at once: their solves run side by side, and the basis is read once.
-            images = self._run([partial(pole, front) for pole in self._poles])
+            images = self._run([partial(pole, front) for pole in group])
             rows, kept = _orthonormal_rows(np.vstack(images), known)
-            if len(rows):
-                # Each chain goes on from its newest vector. From an older one, rounding errors
-                # grow from round to round, and convergence stalls.
-                newest = {image % len(front): row for row, image in enumerate(kept)}
-                front = rows[sorted(newest.values())]
-            else:  # Every chain has ended. Only Ã itself can tell that nothing is missing.
-                rows, _ = _orthonormal_rows(self.form.times(np.vstack(known).T).T, known)
-                front, invariant = rows, len(rows) == 0
-                stage = np.vstack([stage, *[rows] * len(self._poles)])
+            if len(rows) == 0:
+                # Every chain has ended. Only Ã itself can tell that nothing is missing.
+                front, _ = _orthonormal_rows(self.form.times(np.vstack(known).T).T, known)
+                stage, used = np.vstack([stage[:used], front]), used + len(front)
+                break
+            # Each chain goes on from its newest vector. From an older one, rounding errors grow
+            # from round to round, and convergence stalls.
+            newest = {image % len(front): row for row, image in enumerate(kept)}
+            front = rows[sorted(newest.values())]
             stage[used : used + len(rows)] = rows
             used += len(rows)
         self._append(stage[:used])
-        self._front, self.invariant = front, invariant
+        self._front, self.invariant = front, len(front) == 0
 
     def core(self, size: int, U: Array | None = None) -> Core:
         """Return the equation on the first `size` vectors, or on their combinations U."""

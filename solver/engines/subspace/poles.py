@@ -9,6 +9,7 @@ from scipy import sparse
 
 from solver.engines.standard_form import StandardForm
 from solver.errors import NumericalFailure
+from solver.lowrank import frobenius
 from solver.sparse_lu import SingularMatrix, SparseLU
 from solver.threads import in_parallel
 from solver.validation import Array
@@ -16,25 +17,40 @@ from solver.validation import Array
 #: Maps rows v to rows (σE − A)⁻¹Ev; for σ = ∞, to E⁻¹Av.
 Pole = Callable[[Array], Array]
 
-
-def choose_poles(form: StandardForm, *, parallel: bool) -> list[Pole]:
-    """Return poles that cover the rates from 1/t_final to ‖E⁻¹A‖."""
-    return in_parallel(partial(_pole, form), _positions(form), worthwhile=parallel)
+#: Each pole costs a factorisation. Up to these ratios of the rates, more would not pay.
+_TWO_POLES, _FOUR_POLES = 150, 1e6
 
 
-def _positions(form: StandardForm) -> list[float]:
+def choose_poles(form: StandardForm, start: Array, *, parallel: bool) -> list[list[Pole]]:
+    """Return poles that cover the model's rates, in groups that may be applied side by side.
+
+    Poles that act alike would give nearly dependent vectors, so those of a group lie far apart.
+    """
+    factorise = partial(in_parallel, partial(_pole, form), worthwhile=parallel)
     low, high = 12 / form.problem.t_final, form.stiffness / 3
-    if high <= low:
-        return [np.inf]
     if high <= 4 * low:
-        return [math.sqrt(low * high)]
-    # Each pole costs a factorisation, and more of them shrink the basis only over a wide range.
-    count = 2 if high <= 150 * low else 4 if high <= 1e6 * low else 6
-    return list(np.geomspace(low, high, count))
+        return [factorise([math.sqrt(low * high) if high > low else math.inf])]
+    first, last = factorise([low, high])
+    if high > _TWO_POLES * low:
+        # Over a long time range, the model's slowest rate is far above 1/t_final.
+        low = max(low, _slowest_rate(first, start))
+    if high <= _TWO_POLES * low:
+        return [[first, last]]
+    pairs = 2 if high <= _FOUR_POLES * low else 3
+    poles = [first, *factorise(list(np.geomspace(low, high, 2 * pairs)[1:-1])), last]
+    return [poles[i::pairs] for i in range(pairs)]
+
+
+def _slowest_rate(pole: Pole, start: Array) -> float:
+    """Estimate the distance from a pole to the rates that the starting rows excite."""
+    v = start.sum(axis=0, keepdims=True)
+    for _ in range(3):
+        v = pole(v / frobenius(v))
+    return 1 / frobenius(v)
 
 
 def _pole(form: StandardForm, sigma: float) -> Pole:
-    if sigma == np.inf:
+    if sigma == math.inf:
         return lambda rows: form.times(rows.T).T
     A, E = form.problem.A, form.problem.E
     mass = sparse.eye_array(A.shape[0], format="csr") if E is None else E

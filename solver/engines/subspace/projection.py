@@ -188,7 +188,7 @@ def resting_engine(problem: Problem) -> DenseEngine:
 
 def _next_size(size: int) -> int:
     """Return a size enough above this one for the difference of the two to show the error."""
-    return max(math.ceil(1.2 * size), size + 8, 24)
+    return max(math.ceil(1.2 * size), size + 12, 24)
 
 
 def _no_convergence(error: float, demand: Demand) -> str:
