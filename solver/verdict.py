@@ -4,7 +4,7 @@ import numpy as np
 
 from solver.engines.subspace.flow import ExactFlow
 from solver.engines.subspace.projection import Projection
-from solver.lowrank import EPS, frobenius
+from solver.lowrank import frobenius
 from solver.schemes import EXACT
 from solver.settings import Settings
 from solver.trajectory import Trajectory
@@ -31,7 +31,7 @@ def verdict(
         )
     if settings.method == EXACT:
         checks = _second_opinion(projection.flow, settings)
-        advice = "the model is so stiff that rounding errors set this limit. Loosen the tolerance."
+        advice = "stiffness or growth amplifies rounding errors. Loosen rtol, or shorten t_final."
     else:
         checks = _some_samples(projection.flow, trajectory)
         advice = "on this model the errors of the steps add up. Use method 'exact', which has none."
@@ -58,8 +58,8 @@ def _some_samples(flow: ExactFlow, trajectory: Trajectory) -> dict[float, Array]
 
 
 def _second_opinion(flow: ExactFlow, settings: Settings) -> dict[float, Array]:
-    """Where stiffness may lift rounding above rtol, return the end state rounded differently."""
-    if EPS * 2**flow.levels < settings.rtol:
+    """Where rounding errors may exceed rtol, return the end state rounded differently."""
+    if flow.rounding < settings.rtol:
         return {}
     other = ExactFlow(flow.core, flow.t_final / 3)
     Y = flow.core.Y0.to_dense()

@@ -96,3 +96,11 @@ def test_a_small_invariant_subspace_is_found():
     sums = rates[:, None] + rates
     assert sol.stats.basis_size < 10
     assert relative_error(sol.final, -np.expm1(-sums) / sums) < 1e-11
+
+
+def test_growth_that_amplifies_rounding_is_reported():
+    # X₀ lies along the decaying mode, but not to the last bit, and the other grows by e⁶⁰.
+    U = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    problem = Problem(U @ np.diag([-0.1, 20]) @ U.T, [0, 0], [0, 0], 1.5, LowRank(U[:, 0]))
+    sol = solve(problem, "exact", rtol=1e-8)
+    assert sol.status == "inaccurate" and "rounding" in sol.message

@@ -156,6 +156,11 @@ class ExactFlow:
                 columns.append(self._maps[finer].P @ columns[-1])
             yield math.ldexp(self.unit, level), np.hstack(columns) / math.sqrt(len(columns))
 
+    @property
+    def rounding(self) -> float:
+        """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
+        return math.ldexp(EPS, self.levels) if len(self._maps) > self.levels else math.inf
+
     @cached_property
     def t_end(self) -> float:
         """t_final, or a time just before the solution escapes."""
