@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
+from scipy.special import roots_jacobi
 
 from solver.sparse_lu import SparseLU
 from solver.validation import Array
@@ -16,7 +17,7 @@ from solver.validation import Array
 #: The method has order 9; its polynomial, which the error estimate judges, has degree 5.
 STAGES = 5
 #: 0, then the stages, as fractions of a step.
-NODES = np.r_[0.0, (np.sort(legendre.legroots([0] * (STAGES - 1) + [-1, 1]))[:-1] + 1) / 2, 1.0]
+NODES = np.r_[0.0, (roots_jacobi(STAGES - 1, 1, 0)[0] + 1) / 2, 1.0]
 
 _LAGRANGE = np.linalg.inv(legendre.legvander(2 * NODES - 1, STAGES))
 _SLOPES = 2 * legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder(_LAGRANGE)

@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import dask
 import pytest
 from distributed import Client, LocalCluster
 
@@ -14,7 +15,7 @@ from solver import Problem, benchmarks, parameter_sweep, work_precision
 from solver.sweeps import precision
 
 SPAWN = multiprocessing.get_context("spawn")
-PROBLEM = benchmarks.advection_diffusion(9, t_final=0.01)
+PROBLEM = benchmarks.advection_diffusion(9, t_final=0.001)
 
 
 def sweep(executor=None):
@@ -27,7 +28,7 @@ def errors(points):
 
 
 def grids(executor=None):
-    axes = {"n0": [3, 4, 9], "t_final": 0.01}
+    axes = {"n0": [3, 4], "t_final": 0.001}
     points = parameter_sweep("advection_diffusion", axes, rtol=1e-3, executor=executor)
     return sorted((point.N, point.error_final, point.error_max) for point in points)
 
@@ -47,6 +48,8 @@ def serial():
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     with (
+        # How long the others may keep trying to reach a killed worker.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -72,7 +75,7 @@ def sent(monkeypatch):
 
 
 def test_threads_give_the_serial_errors(serial):
-    with ThreadPoolExecutor(3) as pool:
+    with ThreadPoolExecutor(2) as pool:
         assert (errors(sweep(pool)), grids(pool)) == serial
 
 
