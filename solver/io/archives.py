@@ -6,6 +6,7 @@ import stat
 import tarfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 
 from solver.io.errors import ModelError, damaged, decoding, linked
@@ -41,6 +42,7 @@ def zip_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
     reading.count(name, data.count(b"PK\x01\x02"))
     with decoding(name):
         archive = zipfile.ZipFile(io.BytesIO(data))
+        _check_directory(name, data, archive)
     for member in archive.infolist():
         if not member.filename.endswith(("/", "\\")):
             path = printable(member.filename)
@@ -60,6 +62,17 @@ def tar_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
         # At a cut or a broken header tarfile just stops, and E would go missing unnoticed.
         if data[archive.offset : archive.offset + 512] != bytes(512):
             raise damaged(name, "its list of files breaks off")
+
+
+def _check_directory(name: str, data: bytes, archive: zipfile.ZipFile) -> None:
+    """The list of files has no checksum, and with a fault in it E would go missing unnoticed."""
+    end = data.rfind(b"PK\x05\x06")
+    if int.from_bytes(data[end + 10 : end + 12], "little") not in (len(archive.filelist), 0xFFFF):
+        raise damaged(name, "its list of files breaks off")
+    for member in archive.filelist:
+        # Opening compares the listed name with the file's own. A password is refused later.
+        with suppress(RuntimeError):
+            archive.open(member).close()
 
 
 def _unzipped(

@@ -30,6 +30,8 @@ def variables(files: Iterable[File], reading: Reading) -> list[Variable]:
     for file in unpacked:
         folder, (prefix, key) = posixpath.dirname(file.name), roles[file.name]
         inside = list(_contents(file, reading, alone=len(unpacked) == 1))
+        if not inside:
+            raise ModelError(f"{file.name} holds no variables.")
         for variable in inside:
             # A.mat with one variable is A, unless that variable says otherwise.
             if not variable.name or (key.isupper() and len(inside) == 1 and len(variable.name) > 1):

@@ -24,8 +24,8 @@ _DECIMAL_POINT = re.compile(rb"\.(?!\d{3}\b)|\b0\.")
 
 def read_table(name: str, text: bytes, reading: Reading) -> Array:
     """Return the numbers of a table, without its titles and labels."""
-    ends = [b",", b";", b"\t", b"\n", *(b"%d " % digit for digit in range(10)), b". "]
-    cells = sum(map(text.count, ends))
+    spaces = sum(text.count(bytes([last]) + b" ") for last in b"0123456789.")
+    cells = text.count(b"\n") + max(spaces, *map(text.count, (b",", b";", b"\t", b"|")))
     if cells > limits.MAX_ENTRIES:
         raise TooLarge(f"{name} has more than the limit of {limits.MAX_ENTRIES:,} cells.")
     if cells > _MANY_CELLS and (table := _plain_table(text, reading)) is not None:

@@ -1,6 +1,7 @@
 """Seeded property tests: a cut or altered file ends in a model or in our own clear error."""
 
 import gzip
+import subprocess
 import sys
 
 import numpy as np
@@ -49,7 +50,7 @@ SAMPLES = {
     "tgz": {"m.tgz": gzip.compress(tarred(market_set()), mtime=0)},
 }
 #: With a checksum over all the numbers, a model that loads has the right ones.
-CHECKED = ("v7 struct", "gz", "tgz")
+CHECKED = ("v7", "v7 struct", "npz", "sparse npz", "gz", "zip", "tgz")
 # Each case of version 7.3 starts a process.
 CASES = dict.fromkeys(SAMPLES, 150) | {"v7.3": 12}
 PIECES = [b"\xff\xff\xff\x7f", b"\xff" * 4, bytes(4), *(bytes([c]) for c in b'\n ,;"-e9.%#')]
@@ -118,3 +119,29 @@ def test_the_hdf5_library_is_stopped_when_its_time_is_up(monkeypatch):
         file["a"] = file["b"] = file["c"] = file["/"]
 
     assert "took over 0.01 s" in refusal({"m.mat": mat73({}, circles)})
+
+
+SINGULAR_MASSES = """
+import numpy as np
+from scipy import sparse
+from solver import System
+
+for seed in range(300):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(3, 120)
+    # No row or column is empty, but few of these patterns admit an inverse.
+    rows, columns = rng.integers(n, size=(2, n * (2 + seed % 3) // 2))
+    where = np.r_[np.arange(n), rows], np.r_[columns[:n], np.arange(n), columns[n:]]
+    E = sparse.coo_array((rng.uniform(1, 2, len(where[0])), where), shape=(n, n))
+    try:
+        System(E, None, None, E)
+        singular = False
+    except ValueError:
+        singular = True
+    assert singular == (np.linalg.matrix_rank(E.toarray()) < n), seed
+"""
+
+
+def test_no_singular_mass_matrix_crashes_the_process():
+    run = subprocess.run([sys.executable, "-c", SINGULAR_MASSES], capture_output=True, text=True)
+    assert run.returncode == 0, run.stderr

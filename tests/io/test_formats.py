@@ -180,6 +180,7 @@ def test_gzipped_files_of_a_set(tmp_path):
 
 
 REFUSALS = {
+    "holds no variables": {"m.mat": mat({})},
     "is empty": {"m.mat": b""},
     "does not start as a MAT-file": {"m.mat": b"<html>Not found</html>"},
     "does not start as a .zip": {"m.zip": b"<html>Not found</html>"},
