@@ -1,8 +1,6 @@
 """`Explorer`: all the views around one state."""
 
 from collections.abc import Callable
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Any
 
 import panel as pn
@@ -18,6 +16,7 @@ from explorer.views.formulas import FormulasView
 from explorer.views.lessons import Lessons
 from explorer.views.solution import SolutionView
 from explorer.views.markup import Markup
+from explorer.views.paper import PaperView
 from explorer.views.run import RunView
 from explorer.views.sidebar import Sidebar
 from explorer.views.status import StatusLine
@@ -33,22 +32,12 @@ _THEME = {
 }
 
 
-def _late(module: str, name: str) -> Callable[[State], Any]:
-    def build(state: State) -> Any:
-        if find_spec(f"explorer.views.{module}") is None:
-            return column()
-        view = getattr(import_module(f"explorer.views.{module}"), name)
-        return view(jobs=state.jobs) if module == "paper" else view(state)
-
-    return build
-
-
 _VIEWS: dict[str, Callable[[State], Any]] = {
     "Run": RunView,
     "Work–precision": SweepView,
     "Solution": SolutionView,
     "Formulas": FormulasView,
-    "Paper": _late("paper", "PaperView"),
+    "Paper": lambda state: PaperView(jobs=state.jobs),
 }
 
 

@@ -1,5 +1,6 @@
 """One visitor's jobs: hands what the workers produce to callbacks, on the page's own thread."""
 
+import asyncio
 import time
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -39,9 +40,11 @@ class Jobs(param.Parameterized):
         self._pool = pool
         self._listeners: dict[Job, _Listener] = {}
         self._timer: PeriodicCallback | None = None
+        self._resume_at = 0.0
         self._last_seen: float | None = None
         self._document = pn.state.curdoc
-        if self._document is not None and self._document.session_context is not None:
+        self._served = self._document is not None and self._document.session_context is not None
+        if self._served:
             pn.state.on_session_destroyed(lambda _: self.close())
 
     @property
@@ -71,9 +74,8 @@ class Jobs(param.Parameterized):
         self.pool.submit(job)
         self._review()
         if self._timer is None:
-            self._timer = PeriodicCallback(
-                callback=self._tick, period=PERIOD, log=False, background=True
-            )
+            tick = self._tick if self._served else self._tick_and_rest
+            self._timer = PeriodicCallback(callback=tick, period=PERIOD, log=False, background=True)
             self._timer.start()
         return job
 
@@ -97,6 +99,10 @@ class Jobs(param.Parameterized):
         """Cancel every job."""
         for job in list(self._listeners):
             self.cancel(job)
+
+    def pause(self, seconds: float) -> None:
+        """Let nothing be delivered by itself for a time, in place of any earlier pause."""
+        self._resume_at = time.monotonic() + seconds
 
     def drain(self) -> None:
         """Deliver what has arrived."""
@@ -136,11 +142,18 @@ class Jobs(param.Parameterized):
         if self._visitor_left():
             for job in self._listeners:
                 self.pool.stop(job)
+        if time.monotonic() < self._resume_at:
+            return
         with pn.io.hold(self._document):
             self.drain()
         if not self._listeners and self._timer is not None:
             timer, self._timer = self._timer, None
             timer.stop()
+
+    async def _tick_and_rest(self) -> None:
+        self._tick()
+        # Outside a server Panel leaves no pause after a slow tick, and a kernel would hear nothing.
+        await asyncio.sleep(PERIOD / 1000)
 
     def _visitor_left(self) -> bool:
         # Bokeh destroys a session up to half a minute after its tab closes: too late for a class.

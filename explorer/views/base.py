@@ -25,5 +25,10 @@ class View(pn.viewable.Viewer):
 
     def _follow(self, method: Any, *names: str) -> None:
         """Call `method` now, and whenever one of the state's parameters `names` changes."""
-        self.state.param.watch(lambda *_: method(), list(names))
+
+        def update(*_: Any) -> None:
+            with pn.io.hold():  # One message to the browser, and not one per property.
+                method()
+
+        self.state.param.watch(update, list(names))
         method()

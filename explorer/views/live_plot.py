@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 import panel as pn
 import param
-from bokeh.models import Column
+from bokeh.models import Column, Pane
 
 from explorer.plots.canvas import Canvas
 from explorer.plots.chart import Chart, Limits
@@ -47,11 +47,14 @@ class _ChartPane(pn.pane.base.Pane):
         chart, canvas = self.object, self._canvases.get(ref)
         if canvas is None or canvas.axes != (chart.logx, chart.logy):
             canvas = self._canvases[ref] = Canvas(chart, self._on_window)
+            # In a Pane the figure is laid out alone. Otherwise every new series, in any plot,
+            # makes the browser lay out and paint the whole page again.
+            whole = {"width": "100%", "height": "100%"}
+            model.children = [Pane(elements=[canvas.figure], styles=whole)]
         else:
             canvas.draw(chart)
         if self.window is not None:
             canvas.show_window(self.window)
-        model.children = [canvas.figure]
 
     def _cleanup(self, root: Any = None) -> None:
         super()._cleanup(root)

@@ -13,6 +13,7 @@ from explorer.views.base import View
 from explorer.views.fields import Field, column, row
 from explorer.views.live_plot import LivePlot, grid, show_all
 from explorer.views.markup import Markup, button, table
+from explorer.views.pacer import Pacer
 
 #: Two rows of plots fill what a screen has left, with room for the table on a large one.
 _HEIGHT = "clamp(190px, 37vh - 66px, 400px)"
@@ -38,7 +39,9 @@ class RunView(View):
         fixed: dict[str, Any] = {"sizing_mode": None, "margin": (8, 0, 4, 8)}
         axis = Field(state, "time_axis", width=104, **fixed)
         window = Field(state, "window", label="Zoom from, to", width=140, **fixed)
-        self._layout = column(row(self._legend, window, axis), grid(self._plots), self._table)
+        self._pacer = Pacer(state.jobs)
+        head = row(self._legend, window, axis)
+        self._layout = column(head, grid(self._plots), self._table, self._pacer)
         self._follow(self._show, "updated", "time_axis", "window")
 
     def _show(self) -> None:
@@ -48,6 +51,7 @@ class RunView(View):
         title = f"<b>{escape(state.shown[0].recipe.title)}</b>" if state.shown else ""
         self._legend.html = f'<div class="row wrap">{title}{legend(charts)}</div>'
         self._table.html = self._comparison() if state.runs else ""
+        self._pacer.mark()
 
     def _comparison(self) -> str:
         runs, rows = self.state.runs, []

@@ -23,10 +23,10 @@ class StatusLine(View):
     def __init__(self, state: State | None = None) -> None:
         super().__init__(state)
         state = self.state
-        size: dict[str, Any] = {"width": 84, "height": 34, "margin": (0, 8, 0, 0)}
-        run = pmui.Button(label="Run", icon="play_arrow", on_click=lambda _: state.start(), **size)
+        size: dict[str, Any] = {"width": 76, "height": 34, "margin": (0, 8, 0, 0)}
+        run = pmui.Button(label="Run", on_click=lambda _: state.start(), **size)
         self._stop = pmui.Button(
-            label="Stop", icon="stop", variant="outlined", on_click=self._on_stop, **size
+            label="Stop", variant="outlined", on_click=self._on_stop, **size
         )
         self._line = Markup()
         self._notice = Markup(

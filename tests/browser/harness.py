@@ -18,6 +18,9 @@ ROOT = Path(__file__).parents[2]
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 #: Milliseconds. Generous, since it is only ever waited out by a failing test.
 TIMEOUT = 90_000
+_CLOSED_TAB = re.compile(
+    r"Traceback.*\n(  .*\n)+tornado\.(iostream\.StreamClosed|websocket\.WebSocketClosed)Error"
+)
 
 
 @dataclass
@@ -33,6 +36,8 @@ class Server:
     def check_log(self):
         text = self.log.read_text()
         new, self.checked = text[self.checked :], len(text)
+        # Panel logs this when a tab is closed while a message is on its way there.
+        new = re.sub(_CLOSED_TAB, "", new)
         assert not re.search("Traceback|DeprecationWarning", new), new
 
 

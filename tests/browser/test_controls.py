@@ -15,7 +15,7 @@ FOCUSED = """() => { let element = document.activeElement
 def tab_to(page, name):
     for _ in range(60):
         page.keyboard.press("Tab")
-        if page.evaluate(FOCUSED).removeprefix("play_arrow") == name:
+        if page.evaluate(FOCUSED) == name:
             return
     raise AssertionError(f"the Tab key never reaches {name}")
 

@@ -172,6 +172,6 @@ def test_flow_runs_from_the_real_matrices(data_dir, references, page, server):
     visit(page, server, benchmark="flow")
     expect(page.get_by_text("N = 9,669, 1 input, 5 outputs")).to_be_visible()
     drawn = plotted(page, "norm")["steps:1"]
-    truth = next(row for row in references["flow(velocity=0)"] if row["t"] == 0.01)
+    truth = next(row for row in references["flow velocity=0"] if row["t"] == 0.01)
     assert drawn["x"][-1] == 0.01
     assert drawn["y"][-1] == pytest.approx(truth["norm"], rel=1e-4)

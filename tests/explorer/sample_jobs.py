@@ -1,0 +1,38 @@
+"""Jobs for the tests of the pool. A worker imports them from here."""
+
+import os
+import time
+
+from explorer.workers.child import emit
+
+
+def count(n):
+    print("Stray output must not corrupt the messages.")
+    yield from range(n)
+
+
+def pid():
+    yield os.getpid()
+
+
+def cooperate():
+    while True:
+        yield os.getpid()
+        time.sleep(0.01)
+
+
+def ignore_stop():
+    """Like a sparse LU, which cannot be interrupted."""
+    emit(os.getpid())
+    time.sleep(600)
+    yield
+
+
+def fail(error):
+    yield "before"
+    raise error
+
+
+def die():
+    os._exit(1)
+    yield
