@@ -21,6 +21,9 @@ _MAX_BISECTIONS = 12
 
 def feedback(problem: Problem, solution: Solution, t: float) -> Array:
     """Return E·X(t)·B, without forming the factors of X."""
+    if t == 0:  # A run that ended before its first step has an engine that knows nothing of B.
+        XB = problem.X0 @ problem.B
+        return XB if problem.E is None else problem.E @ XB
     trajectory = solution._trajectory
     return _lifted(problem, solution, trajectory.engine.times_B(trajectory.state(t)))
 

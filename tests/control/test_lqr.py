@@ -126,6 +126,14 @@ def test_a_failure_warns_and_keeps_the_gain_near_the_end():
         reg.simulate([1, 1])
 
 
+def test_a_failure_before_the_first_step_leaves_the_true_final_gain():
+    heat = benchmarks.advection_diffusion(26)
+    B = np.c_[heat.B, heat.C.T]
+    with pytest.warns(solver.AccuracyWarning, match="basis did not converge"):
+        reg = lqr(heat.A, B, 0.1, C=heat.C, R=2, terminal=heat.X0, max_basis=10)
+    assert close(reg.gain(0.1), B.T @ heat.X0 / 2, 1e-12)
+
+
 def test_a_state_that_overflows_unseen_is_reported():
     reg = lqr(np.diag([400, -1]), [0, 1], 2, Q=[0, 1])
     with pytest.raises(RuntimeError, match="grows without bound"):
