@@ -52,7 +52,8 @@ def _runs(runs: Sequence[Run], shown: Sequence[Run], charts: Sequence[Chart]) ->
         if run.status not in ("running", "finished")
     ]
     return (
-        f"{_heading('Runs', shown[-1].recipe)}{table_html('Runs', comparison.rows(runs), comparison.FIGURES)}"
+        f"{_heading('Runs', shown[-1].recipe)}"
+        f"{table_html('Runs', comparison.rows(runs), comparison.FIGURES)}"
         f"{''.join(map(paragraph, outcomes))}{charts_html(charts)}"
         f"<h3>Run {shown[-1].number} in Python</h3>"
         f"<pre>{escape(run_script(shown[-1].recipe, shown[-1].options))}</pre>"

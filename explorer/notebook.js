@@ -1,0 +1,28 @@
+// The browser's half of notebook.py, which calls it with the source of the Material widgets.
+function prepare(bundle) {
+  if (window.riccatiExplorerWidgets) return
+  window.riccatiExplorerWidgets = URL.createObjectURL(new Blob([bundle], {type: "text/javascript"}))
+
+  function once(condition, action) {
+    if (condition()) action()
+    else setTimeout(() => once(condition, action), 20)
+  }
+
+  once(() => window.Bokeh?.Panel?.CommManager, () => {
+    const manager = Bokeh.Panel.CommManager.prototype
+    const {_document_changed: send, msg_handler: receive} = manager
+
+    // Panel 1.9 sends every update back to Python, where it overwrites what has changed since.
+    manager._document_changed = function (event) {
+      if (event.sync !== false) send.call(this, event)
+    }
+
+    // Panel drops the updates that arrive while an output is still being drawn.
+    manager.msg_handler = function (message) {
+      const drawn = () => this.ns.plot_index[this.plot_id] || this.plot_id in Bokeh.index
+      this.early ??= []
+      if (this.early.push(message) > 1) return
+      once(drawn, () => this.early.splice(0).forEach((early) => receive.call(this, early)))
+    }
+  })
+}
