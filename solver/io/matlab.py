@@ -106,12 +106,13 @@ def version_5_variables(file: str, data: bytes, reading: Reading) -> Iterator[Va
 def version_4_variables(file: str, data: bytes, reading: Reading) -> Iterator[Variable]:
     """List the variables of the oldest format, which has no compression and no structs."""
 
+    # SciPy only warns of a number format that it goes on to misread.
     def read(name: str, shape: Shape) -> Any:
         check_size(name, shape, stored=0)
-        with decoding(file), warnings.catch_warnings(action="error"):
-            return scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
+        with decoding(file), warnings.catch_warnings(action="error", category=UserWarning):
+            return scipy.io.loadmat(io.BytesIO(data), variable_names=[name], spmatrix=False)[name]
 
-    with decoding(file), warnings.catch_warnings(action="error"):
+    with decoding(file), warnings.catch_warnings(action="error", category=UserWarning):
         found = scipy.io.whosmat(_Forward(data, file, reading))
     for name, shape, kind in found:
         shape = tuple(map(int, shape))

@@ -45,7 +45,8 @@ def test_references(data_dir, references, name, case):
 
 
 def test_the_second_order_beam_keeps_its_transfer_function(data_dir):
-    M, D, K, B, C = (dense(scipy.io.loadmat(data_dir / "LF10.mat")[name]) for name in "MDKBC")
+    stored = scipy.io.loadmat(data_dir / "LF10.mat", spmatrix=False)
+    M, D, K, B, C = (dense(stored[name]) for name in "MDKBC")
     system, s = load_system(data_dir / "LF10.mat"), 100j
     actual = system.C @ np.linalg.solve(dense(s * system.E - system.A), system.B)
     np.testing.assert_allclose(actual, C @ np.linalg.solve(s**2 * M + s * D + K, B), rtol=1e-8)
