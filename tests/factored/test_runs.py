@@ -111,3 +111,26 @@ def test_rail_with_its_mass_matrix(data_dir):
     problem = benchmarks.rail(371, t_final=45)
     sol = factored(problem, rtol=1e-6)
     assert sol.error(solve(problem, "exact", rtol=1e-9), [1, 45]).max() < 1e-5
+
+
+def in_mixed_units(spread):
+    """A problem whose states' units span the given factor, and its true X(1)."""
+    p, S = random_problem("plain", 0, N=6), np.geomspace(1, spread, 6)[:, None]
+    X0 = LowRank(S * p.X0.L, p.X0.D)
+    return Problem(S * p.A.toarray() / S.T, p.B / S, p.C * S.T, 1, X0), S * judge(p)(1) * S.T
+
+
+def with_a_lopsided_gain(size):
+    """X₀B is huge but nearly orthogonal to B, so that small entries of X steer large ones."""
+    A = np.triu(np.random.default_rng(3).standard_normal((6, 6))) - 2 * np.eye(6)
+    problem = Problem(A, np.eye(6)[-1], np.ones(6), 1, LowRank([size, 0.3 * size, 0, 0, 0, 1]))
+    return problem, judge(problem)(1)
+
+
+@pytest.mark.parametrize("build", [in_mixed_units, with_a_lopsided_gain])
+def test_a_closed_loop_far_from_normal_is_solved_or_refused(build):
+    problem, truth = build(1e5)
+    assert relative_error(factored(problem, "exprb43").final, truth) < 1e-5
+    assert relative_error(factored(problem, "split4", n_steps=200).final, truth) < 1e-5
+    refused = solve(build(2e7)[0], "exprb43", engine="factored")
+    assert refused.status == "failed" and "Rescale the states" in refused.message

@@ -1,6 +1,5 @@
 """The matrices Ã = E⁻¹A and Aₙ = Ã − XₙBBᵀ, as products and solves. Neither is ever formed."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,10 +18,9 @@ from solver.validation import Array
 _POWER_ITERATIONS = 40
 #: The power method approaches a norm from below.
 _NORM_MARGIN = 1.05
-#: Powers of Aₙ whose norms are bounded, where the feedback is strong.
+#: Powers of Aₙ whose norms are estimated, and the vectors used for that.
 _POWERS = 24
-#: The Taylor series' rounding errors grow with the hump.
-_MAX_HUMP = 1e6
+_PROBES = 4
 #: Shifted factorisations are kept until their orders add up to this.
 _KEPT_LU_ROWS = 1_000_000
 
@@ -77,36 +75,32 @@ class ClosedLoop:
     def __init__(self, dynamics: Dynamics, U: Array, B: Array) -> None:
         self.dynamics = dynamics
         self._U, self._B = np.asfortranarray(U), B
-        self._feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
-        if not np.isfinite(self._feedback):
+        #: A bound on ‖UBᵀ‖₂.
+        self.feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
+        if not np.isfinite(self.feedback):
             raise FloatingPointError("The feedback overflowed.")
         #: A bound on ‖Aₙ‖₂.
-        self.norm = abs(dynamics.disc.centre) + dynamics.disc.radius + self._feedback
+        self.norm = abs(dynamics.disc.centre) + dynamics.disc.radius + self.feedback
 
     def disc(self, h: float) -> Disc:
         """Return a disc of Aₙ that is tight enough for a step of size h.
 
-        A strong feedback is far from normal: its norm can be thousands of times its
-        eigenvalues. The norms of the powers of M = Aₙ − centre·I show that, and they follow
-        from ‖Mᵏ⁺¹‖ ≤ ‖Ã − centre·I‖·‖Mᵏ‖ + ‖UBᵀMᵏ‖.
+        With a strong feedback, or states in very different units, Aₙ is far from normal: its
+        norm can be thousands of times its eigenvalues. The norms of its powers show that.
         """
-        centre, open_radius = self.dynamics.disc.centre, self.dynamics.disc.radius
-        best = Disc(centre, open_radius + self._feedback)
-        if self._feedback < max(0.25 * open_radius, 4 / h):
-            return best
-        R = np.linalg.qr(self._U).R
-        # `logs` holds the logarithms of the bounds, and B becomes (Mᵏ)ᵀB over the last bound.
-        B, logs = self._B, [0.0]
-        for k in range(1, _POWERS + 1):
-            growth = max(open_radius + frobenius(B @ R.T), 1 / h)
-            logs.append(logs[-1] + math.log(growth))
-            slope = logs[-1] / k
-            if slope < math.log(best.radius):
-                hump = np.exp(np.max(logs - slope * np.arange(k + 1)))
-                best = Disc(centre, math.exp(slope), float(hump)) if hump < _MAX_HUMP else best
-            B = self.dynamics.form.transposed_times(B) - centre * B - self._B @ (self._U.T @ B)
-            B /= growth
-        return best
+        plain = Disc(self.dynamics.disc.centre, self.dynamics.disc.radius + self.feedback)
+        if h * plain.radius < _POWERS:
+            return plain
+        # A few Gaussian vectors bound a norm, but for a slight chance of missing it slightly.
+        Y, sizes = np.random.default_rng(0).standard_normal((len(self._B), _PROBES)), [1.0]
+        for _ in range(_POWERS):
+            Y = self.centred_times(1 / plain.radius, Y)
+            sizes.append(min(1.0, 2 * frobenius(Y)))
+        ratio = max(max(sizes[-1], 1e-300) ** (1 / _POWERS), 1 / (h * plain.radius))
+        if ratio > 1 / 3:
+            return plain
+        hump = float(np.max(sizes / ratio ** np.arange(_POWERS + 1)))
+        return Disc(plain.centre, ratio * plain.radius, hump)
 
     def times(self, Y: Array) -> Array:
         """Return AₙY."""
@@ -115,7 +109,7 @@ class ClosedLoop:
     def centred_times(self, factor: float, Y: Array) -> Array:
         """Return factor·(Aₙ − disc.centre·I)Y, in a new array."""
         product = self.dynamics.centred_times(Y)
-        if self._feedback == 0:
+        if self.feedback == 0:
             product *= factor
             return product
         # The innermost loop of the engine: one pass scales the block and adds the feedback.

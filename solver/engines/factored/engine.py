@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from solver.engines.factored.accuracy import Accuracy
 from solver.engines.factored.compression import compress, zero
 from solver.engines.factored.dynamics import ClosedLoop, Dynamics
 from solver.engines.factored.linearisation import FactoredLinearisation
@@ -14,10 +15,6 @@ from solver.engines.interface import Engine
 from solver.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.problem import Problem
 from solver.validation import Array
-
-#: Each truncation, Taylor series and ADI solve gets this share of the run's tolerance: their
-#: errors have one sign, and a run makes thousands of them.
-_SHARE = 1e-4
 
 
 class FactoredEngine(Engine[LowRank]):
@@ -29,8 +26,10 @@ class FactoredEngine(Engine[LowRank]):
 
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self.problem, self.tolerance = problem, tolerance
-        self._cutoff = _SHARE * tolerance
         self._dynamics = Dynamics(problem)
+        none = np.zeros((problem.N, 0))
+        self._open_loop = ClosedLoop(self._dynamics, none, none)
+        self._accuracy = Accuracy(problem, self._open_loop, tolerance)
         self._Ct = self._dynamics.form.Ct
         self._integrals = Recent[LowRank](4)
         self.initial = compress(problem.X0)
@@ -50,17 +49,19 @@ class FactoredEngine(Engine[LowRank]):
         return compress(unchecked(factor, linalg.block_diag(middle, np.eye(self._Ct.shape[1]))))
 
     def combine(self, *terms: tuple[float, LowRank]) -> LowRank:
-        return compress(concatenate(*terms), self._cutoff)
+        total = concatenate(*terms)
+        return compress(total, self._accuracy.cutoff(total))
 
     def times_B(self, X: LowRank) -> Array:
         return X @ self.B
 
     def linearise(self, X: LowRank, h: float) -> FactoredLinearisation:
+        self._accuracy.check(X)
         return FactoredLinearisation(
             ClosedLoop(self._dynamics, X @ self.B, self.B),
             h,
             norm_X=self.norm(X),
-            cutoff=self._cutoff,
+            cutoff=self._accuracy.cutoff(X),
             t_final=self.problem.t_final,
             report=self.report,
         )
@@ -70,14 +71,15 @@ class FactoredEngine(Engine[LowRank]):
         Q = unchecked(self._Ct, np.eye(self._Ct.shape[1]))
         origin = zero(self.problem.N)
         integral = self._integrals.get(h, lambda: self.linearise(origin, h).phi(1, Q))
-        A = ClosedLoop(self._dynamics, origin.L, origin.L)
+        self._accuracy.check(X)
+        A, cutoff = self._open_loop, self._accuracy.cutoff(X)
         s, disc = scaling(A, h, self.problem.t_final)
         substep = Substep(
             A, disc, h / s, lambda: self.report(f"Linear flow: substep {k + 1:,} of {s:,}")
         )
         L = X.L
         for k in range(s if X.rank else 0):  # noqa: B007 (the report reads k)
-            L = substep.exponential(L, self._cutoff / s)
+            L = substep.exponential(L, cutoff / s)
         return self.combine((1.0, unchecked(L, X.D)), (h, integral))
 
     def quadratic_flow(self, X: LowRank, h: float) -> LowRank:

@@ -44,18 +44,18 @@ class FactoredLinearisation(Linearisation[LowRank]):
         return unchecked(middle.L, 2 * middle.D), last
 
     def resolve(self, W: LowRank) -> LowRank:
-        W, negligible = self._prepared(W, self._cutoff)
+        W, negligible = self._prepared(W)
         return solve_lyapunov(self._A, self._h, W, negligible, self._report)
 
     @cached_property
     def _scaling(self) -> tuple[int, Disc]:
         return scaling(self._A, self._h, self._t_final)
 
-    def _prepared(self, W: LowRank, cutoff: float) -> tuple[LowRank, float]:
+    def _prepared(self, W: LowRank) -> tuple[LowRank, float]:
         """Return W compressed, and the absolute error allowed in a function of it."""
         # The stiffest direction of W is damped by about this much.
-        relative = cutoff / (1 + 2 * self._h * self._A.norm)
-        absolute = cutoff * self._norm_X / self._h
+        relative = self._cutoff / (1 + 2 * self._h * self._A.norm)
+        absolute = self._cutoff * self._norm_X / self._h
         W = compress(W, relative, absolute)
         return W, max(relative * frobenius(W.D), absolute)
 
@@ -64,10 +64,8 @@ class FactoredLinearisation(Linearisation[LowRank]):
 
         Pₖ₊₁ = eᶻ[Pₖ] + s⁻ˡ Σⱼ kˡ⁻ʲ/(l − j)! φⱼ(Z)[W], and eᶻ[LDLᵀ] = (exp(Â)L) D (exp(Â)L)ᵀ.
         """
-        disc = self._scaling[1]
-        # What is dropped in one substep can grow by the hump, on either side, in the later ones.
-        cutoff = self._cutoff / disc.hump**2
-        W, negligible = self._prepared(W, cutoff)
+        W, negligible = self._prepared(W)
+        disc, cutoff = self._scaling[1], self._cutoff
         k = 0
         name = f"φ{'₀₁₂₃₄'[l]}"
         substep = Substep(

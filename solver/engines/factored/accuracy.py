@@ -1,0 +1,54 @@
+"""How finely X must be held.
+
+Compression drops what is small beside ‖X‖. Where the closed loop is far from normal, as when
+states have very different units, what is dropped grows for a while, and can outgrow the rest.
+"""
+
+import numpy as np
+
+from solver.engines.factored.dynamics import ClosedLoop
+from solver.errors import NumericalFailure
+from solver.lowrank import EPS, LowRank, frobenius
+from solver.problem import Problem
+
+#: Each truncation, Taylor series and ADI solve gets this share of the run's tolerance: their
+#: errors have one sign, and a run makes thousands of them.
+_SHARE = 1e-4
+#: Rounding errors that may grow to this many times the tolerance end the run.
+_HOPELESS = 100
+
+
+class Accuracy:
+    """Shares out `tolerance`, the relative error that the arithmetic may add to a whole run."""
+
+    def __init__(self, problem: Problem, open_loop: ClosedLoop, tolerance: float) -> None:
+        self._tolerance, self._B = tolerance, problem.B
+        disc, slowest = open_loop.disc(problem.t_final), 1 / problem.t_final
+        self._open_growth = max(1.0, open_loop.norm / max(disc.radius - disc.centre, slowest))
+        self._size_B = frobenius(problem.B)
+        direction = problem.B / (self._size_B or 1.0)
+        self._rate_B = max(frobenius(open_loop.dynamics.form.transposed_times(direction)), slowest)
+
+    def cutoff(self, X: LowRank) -> float:
+        """Return the relative error allowed to one operation near X."""
+        growth = self._growth(X)
+        return _SHARE * self._tolerance / growth / growth
+
+    def check(self, X: LowRank) -> None:
+        """Fail if rounding alone keeps the steps from X short of the tolerance."""
+        growth = self._growth(X)
+        if (error := EPS * growth * growth) > _HOPELESS * max(self._tolerance, 1e-10):
+            raise NumericalFailure(
+                f"A − XBBᵀ is so far from normal that the factors' rounding errors may grow to "
+                f"{min(error, 1):.0e} of the solution. Rescale the states to similar sizes, "
+                "loosen the tolerance, or use the subspace engine."
+            )
+
+    def _growth(self, X: LowRank) -> float:
+        """Estimate the transient growth of exp(tAₙ), which acts on both sides of an error.
+
+        The feedback turns an error along B into one along XB, for as long as that error lasts.
+        """
+        U = X @ self._B
+        growth = frobenius(U) * self._size_B / max(frobenius(self._B.T @ U), self._rate_B)
+        return max(self._open_growth, growth) if np.isfinite(growth) else self._open_growth
