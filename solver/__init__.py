@@ -1,24 +1,49 @@
-"""Adaptive low-rank integrators for large, stiff differential Riccati equations."""
+"""Adaptive low-rank integrators for large, stiff differential Riccati equations.
 
-from importlib import import_module
-from typing import Any
+The names in ``__all__`` are the public interface; the modules behind them may change.
+"""
 
-_HOMES = {
-    "LowRank": "lowrank", "Problem": "problem", "Controller": "controller",
-    "solve": "driver", "iterate": "driver", "Solution": "solution", "Stats": "solution",
-    "Status": "events", "Step": "events", "Finished": "events", "Cache": "cache",
-    "METHODS": "schemes", "ENGINES": "engines.registry", "AccuracyWarning": "errors",
-    "load_solution": "saving", "load_system": "io", "System": "io",
-    "lqr": "control", "kalman": "control", "Regulator": "control", "Filter": "control",
-    "work_precision": "sweeps", "parameter_sweep": "sweeps",
-    "WorkPoint": "sweeps", "ParameterPoint": "sweeps",
-}  # fmt: skip
-__all__ = list(_HOMES)
+from solver import benchmarks, paper
+from solver.cache import Cache
+from solver.control import Filter, Regulator, kalman, lqr
+from solver.controller import Controller
+from solver.driver import iterate, solve
+from solver.engines.registry import ENGINES
+from solver.errors import AccuracyWarning
+from solver.events import Finished, Status, Step
+from solver.io import System, load_system
+from solver.lowrank import LowRank
+from solver.problem import Problem
+from solver.saving import load_solution
+from solver.schemes import METHODS
+from solver.solution import Solution
+from solver.sweeps import ParameterPoint, WorkPoint, parameter_sweep, work_precision
 
-
-def __getattr__(name: str) -> Any:
-    if name in ("benchmarks", "paper"):
-        return import_module(f"solver.{name}")
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"solver.{_HOMES[name]}"), name)
+__all__ = [
+    "ENGINES",
+    "METHODS",
+    "AccuracyWarning",
+    "Cache",
+    "Controller",
+    "Filter",
+    "Finished",
+    "LowRank",
+    "ParameterPoint",
+    "Problem",
+    "Regulator",
+    "Solution",
+    "Status",
+    "Step",
+    "System",
+    "WorkPoint",
+    "benchmarks",
+    "iterate",
+    "kalman",
+    "load_solution",
+    "load_system",
+    "lqr",
+    "paper",
+    "parameter_sweep",
+    "solve",
+    "work_precision",
+]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
 from solver.lowrank import EPS
@@ -29,8 +30,12 @@ class SparseLU:
         matrix = sparse.csc_array(matrix)
         diagonal = matrix.diagonal()
         self._diagonal = diagonal if diagonal.all() and matrix.nnz == diagonal.size else None
-        if self._diagonal is None:
-            self._lu = _factor(matrix, fast=bool(diagonal.all()))
+        if self._diagonal is not None:
+            return
+        # SuperLU can crash the process on a matrix that is singular by its pattern alone.
+        if not diagonal.all() and structural_rank(matrix != 0) < diagonal.size:
+            raise SingularMatrix("structurally singular")
+        self._lu = _factor(matrix, fast=bool(diagonal.all()))
 
     def solve(self, rhs: Any, *, transpose: bool = False) -> Any:
         """Return M⁻¹·rhs, or M⁻ᵀ·rhs, for a vector or a block of columns."""

@@ -178,11 +178,11 @@ class Subspace:
 
 
 def resting_engine(problem: Problem) -> DenseEngine:
-    """Return an engine on which X stays X₀: all that a run has before its basis is ready."""
+    """Return an engine for X₀ alone: all that a run has before its basis is ready."""
     X0 = problem.X0
     V, R = np.linalg.qr(X0.L) if X0.rank else (np.eye(problem.N, 1), np.zeros((1, 0)))
     k = len(R)
-    core = Core(np.zeros((k, k)), np.zeros((k, 1)), np.zeros((k, 1)), unchecked(R, X0.D))
+    core = Core(np.zeros((k, k)), V.T @ problem.B, np.zeros((k, 1)), unchecked(R, X0.D))
     return DenseEngine(core, V, 0.0, 4 * EPS)
 
 
