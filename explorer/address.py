@@ -5,12 +5,11 @@ from urllib.parse import parse_qsl, urlencode
 
 from explorer import values
 from explorer.runs import OWN
-from explorer.settings import NAMES, TABS
+from explorer.settings import NAMES, slug
 from explorer.state import State
 
 #: Complaints that one notice lists.
 _MAX_COMPLAINTS = 4
-_SLUGS = {tab: tab.lower().replace("–", "-") for tab in TABS}
 
 
 def query(state: State) -> str:
@@ -21,22 +20,21 @@ def query(state: State) -> str:
         if state.value(name) != spec.default
     }
     if "tab" in changed:
-        changed["tab"] = _SLUGS[state.tab]
+        changed["tab"] = slug(state.tab)
     return f"?{urlencode(changed, safe=',')}" if changed else ""
 
 
 def restore(state: State, search: str) -> None:
     """Apply the good values of a query. The others keep their defaults, and get a notice."""
     given = dict(parse_qsl(search.removeprefix("?"), keep_blank_values=True))
-    if "tab" in given:
-        tabs = {slug: tab for tab, slug in _SLUGS.items()}
-        given["tab"] = tabs.get(given["tab"], given["tab"])
     complaints = []
     # The benchmark goes first, since it decides which parameters there are.
     for name in sorted(given, key=lambda name: name != "benchmark"):
         specs = state.specs()
         try:
-            if name in specs:
+            if name == "tab":
+                state.configure(tab=given[name])
+            elif name in specs:
                 state.configure(**{name: values.parsed(specs[name], given[name])})
             elif not name.startswith(("bokeh-", "utm_")):
                 complaints.append(f"There is no setting {name[:40]!r} here.")

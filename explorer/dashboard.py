@@ -11,14 +11,14 @@ from explorer.runs import OWN, Run
 from explorer.settings import TABS
 from explorer.state import State
 from explorer.views.base import View
-from explorer.views.fields import column
+from explorer.views.fields import column, row
 from explorer.views.formulas import FormulasView
 from explorer.views.lessons import Lessons
-from explorer.views.solution import SolutionView
 from explorer.views.markup import Markup
 from explorer.views.paper import PaperView
 from explorer.views.run import RunView
 from explorer.views.sidebar import Sidebar
+from explorer.views.solution import SolutionView
 from explorer.views.status import StatusLine
 from explorer.views.sweep import SweepView
 from explorer.views.take_away import TakeAway
@@ -26,6 +26,14 @@ from solver import Problem, Solution, WorkPoint
 
 TITLE = "Riccati Explorer"
 _SIDE = "#F8F9FA"
+#: Run, Stop and the status stay in sight while a tab scrolls.
+_PINNED = {
+    "position": "sticky",
+    "top": "0",
+    "z-index": "5",
+    "background": "white",
+    "padding": "10px 0 4px",
+}
 _THEME = {
     "palette": {"primary": {"main": "#0072B2"}},
     "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
@@ -104,7 +112,7 @@ class Explorer(View):
         self._tabs = pmui.Tabs(
             *((tab, pn.Spacer(height=0)) for tab in TABS),
             sizing_mode="stretch_width",
-            min_width=300,
+            min_width=500,
             margin=0,
             sx={"& .MuiTabs-root, & .MuiTab-root": {"minHeight": 40, "fontSize": 14}},
         )
@@ -119,11 +127,11 @@ class Explorer(View):
             styles={"--behind": _SIDE, "background": _SIDE, "padding": "0 8px 12px", **scrolling},
         )
         main = column(
-            StatusLine(state),
+            column(StatusLine(state), styles=_PINNED if whole_window else {"padding-top": "10px"}),
             lessons.text,
-            pn.Row(self._tabs, TakeAway(state), sizing_mode="stretch_width"),
+            row(self._tabs, TakeAway(state), styles={"flex-wrap": "wrap-reverse"}),
             *self._panes.values(),
-            styles={"background": "white", "padding": "10px 16px 0", **scrolling},
+            styles={"background": "white", "padding": "0 16px", **scrolling},
         )
         return pmui.Row(side, main, sizing_mode="stretch_width", margin=0, theme_config=_THEME)
 

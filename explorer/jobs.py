@@ -73,6 +73,7 @@ class Jobs(param.Parameterized):
         self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
         self.pool.submit(job)
         self._review()
+        self._visitor_left()  # Notes that they are here now, should they leave before a tick.
         if self._timer is None:
             tick = self._tick if self._served else self._tick_and_rest
             self._timer = PeriodicCallback(callback=tick, period=PERIOD, log=False, background=True)

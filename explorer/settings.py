@@ -24,6 +24,11 @@ CONSTANTS = tuple(item.name for item in fields(solver.Controller))
 _PAPER = solver.Controller()
 
 
+def slug(tab: str) -> str:
+    """Return a tab's name in the address bar, which `configure` takes too."""
+    return tab.lower().replace("–", "-")
+
+
 def _above_zero(default: float | None, high: float | None, label: str, closed: bool = True) -> Any:
     return param.Number(default, bounds=(0, high), inclusive_bounds=(False, closed), label=label)
 
@@ -99,6 +104,9 @@ class Settings(param.Parameterized):
         specs = self.specs(benchmark)
         if unknown := [name for name in settings if name not in specs]:
             raise ValueError(f"There is no setting {unknown[0]!r}. There are: {', '.join(specs)}.")
+        for tab in TABS:
+            if settings.get("tab") == slug(tab):
+                settings["tab"] = tab
         values = {name: checked(specs[name], value) for name, value in settings.items()}
         old = self.parameters if benchmark == self.benchmark else self._defaults(benchmark)
         parameters = {name: values.pop(name, value) for name, value in old.items()}

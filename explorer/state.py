@@ -41,7 +41,9 @@ class State(Settings):
 
     busy = param.Boolean(False)
     status = param.String("Ready. Press Run.")
-    mood: Any = param.Selector(default="idle", objects=["idle", "running", "finished", "doubtful", "failed"])
+    mood: Any = param.Selector(
+        default="idle", objects=["idle", "running", "finished", "doubtful", "failed"]
+    )
     progress = param.Magnitude(0.0)
     notice = param.String("", doc="A remark on the settings, shown until it is closed.")
     faults = param.Dict(
@@ -221,11 +223,12 @@ class State(Settings):
             work.reference = Reference(0.0, 0.0, failure=job.error)
         elif isinstance(work, Run):
             work.judged = not job.stopped
-        self._settle(work, "failed" if job.error else "finished", job.error or "")
+        status = "failed" if job.error else "stopped" if job.stopped else "finished"
+        self._settle(work, status, job.error or "")
         current = job is self._job
         if current:
             self._job = None
-        if current and self._series:
+        if current and self._series and not job.stopped:
             self._next_run()
         else:
             self._report(work)

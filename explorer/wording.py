@@ -95,7 +95,9 @@ def doubt(run: Run) -> str:
         if excess > ALLOWED:
             return f"That is up to {excess:,.0f} times the tolerance: tighten the tolerances."
     if run.worst[1] > _USELESS:
-        remedy = "take more steps, or adaptive ones" if options.n_steps else "tighten the tolerances"
+        remedy = (
+            "take more steps, or adaptive ones" if options.n_steps else "tighten the tolerances"
+        )
         return f"X is far off near t = {run.worst[0]:.2g}: {remedy}."
     return ""
 

@@ -2,11 +2,9 @@
 
 import argparse
 from collections.abc import Sequence
-from importlib import import_module
 from importlib.metadata import version
-from importlib.util import find_spec
 
-from explorer.cli import serve
+from explorer.cli import paper, serve, solve
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,8 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("riccati-explorer"))
     serve.add_arguments(parser)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name in ("solve", "paper"):
-        if find_spec(f"explorer.cli.{name}"):
-            import_module(f"explorer.cli.{name}").add_parser(subparsers)
+    solve.add_parser(subparsers)
+    paper.add_parser(subparsers)
     args = parser.parse_args(argv)
     return args.run(args)

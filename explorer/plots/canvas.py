@@ -39,7 +39,9 @@ class Canvas:
         self._spare: dict[str, list[Any]] = {kind: [] for kind in _GLYPHS}
         self._subject: Any = object()
         self._window: Any = None
-        self._window_shown: Limits | None = None
+        self._placed_at: Limits | None = None
+        self._placing = False
+        self._dragged_to: Limits | None = None
         if on_window is not None:
             self._add_window(on_window)
         self.draw(chart)
@@ -72,11 +74,12 @@ class Canvas:
 
     def show_window(self, window: Limits) -> None:
         """Move the shaded window, unless the move came from there."""
-        start = max(window[0], self.figure.x_range.reset_start)
-        if window != self._window_shown:
-            self._window_shown = None  # Mutes the callback.
-            self._window.update(start=start, end=window[1])
-            self._window_shown = window
+        if window != self._dragged_to:
+            self._dragged_to = None
+            self._placed_at = max(window[0], self.figure.x_range.reset_start), window[1]
+            self._placing = True
+            self._window.update(start=self._placed_at[0], end=self._placed_at[1])
+            self._placing = False
 
     def _renderer(self, kind: str) -> Any:
         if self._spare[kind]:
@@ -104,13 +107,16 @@ class Canvas:
 
     def _add_window(self, on_window: Callable[[Limits], None]) -> None:
         def moved(attr: str, old: float, new: float) -> None:
-            if self._window_shown is not None:
-                start, end = self._window.start, self._window.end
-                # A log axis cannot reach 0, so its left end stands for it.
-                start = 0.0 if start <= max(self.figure.x_range.reset_start, 0) else start
-                self._window_shown = float(f"{start:.3g}"), float(f"{end:.3g}")
-                if self._window_shown[0] < self._window_shown[1]:
-                    on_window(self._window_shown)
+            start, end = self._window.start, self._window.end
+            # This also hears the server's own changes, at once or later, and one end at a time.
+            if self._placed_at is None or (start, end) == self._placed_at or self._placing:
+                return
+            # A log axis cannot reach 0, so its left end stands for it.
+            start = 0.0 if start <= max(self.figure.x_range.reset_start, 0) else start
+            window = float(f"{start:.3g}"), float(f"{end:.3g}")
+            if window[0] < window[1]:
+                self._dragged_to = window
+                on_window(window)
 
         self._window = models.Range1d(self.figure.x_range.start, self.figure.x_range.end)
         self._window.on_change("start", moved)

@@ -132,7 +132,9 @@ class Chart:
                 marks = hv.Scatter(points, *dimensions, label=label)
                 layers.append(marks.opts(**series.mark_style(), **options))
         for x, y, text, align in self.texts():
-            note = hv.Text(x, y, text, halign=align, valign="bottom", fontsize=9, kdims=[*dimensions])
+            note = hv.Text(
+                x, y, text, halign=align, valign="bottom", fontsize=9, kdims=[*dimensions]
+            )
             layers.append(note.opts(text_color=style.REMARK))
         options = {"title": self.title, "show_legend": legend, "legend_position": "right"}
         return hv.Overlay(layers).opts(**self.frame(height, **options))

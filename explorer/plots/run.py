@@ -65,6 +65,8 @@ def charts(
         local = replace(local, empty="Fixed steps make no estimate" if fixed else "Exactly zero")
         waiting = any(run.status == "running" for run in runs)
         true = replace(true, empty="Follows the steps" if waiting else "None to show")
+    # From 4 on, the ticks are whole numbers.
+    top = max([4, *(int(run.steps["rank"].max(initial=0)) for run in runs)])
     return [
         norm,
         _zoom(norm, _window(runs, window, t_final)),
@@ -84,6 +86,7 @@ def charts(
             ylabel="rank of X(t)",
             series=tuple(_line(run, "steps", run.accepted, "rank") for run in runs),
             logy=False,
+            ylim=(-0.03 * top, 1.06 * top),
         ),
     ]
 
@@ -125,7 +128,12 @@ def _attempts(run: Run, column: str) -> list[Series]:
 def _local_error(run: Run) -> list[Series]:
     if run.options.n_steps:
         return []
-    grey = {"colour": style.GUIDE, "marker": None, "label": f"Tol of run {run.number}", "entry": "Tol"}
+    grey = {
+        "colour": style.GUIDE,
+        "marker": None,
+        "label": f"Tol of run {run.number}",
+        "entry": "Tol",
+    }
     return [_line(run, "tolerance", run.accepted, "tolerance", **grey), *_attempts(run, "error")]
 
 

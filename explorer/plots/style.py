@@ -5,8 +5,6 @@ from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # Registers the backend; `hv.extension` would also publish HTML.
-import numpy as np
-from numpy.typing import ArrayLike
 
 if hv.Store.current_backend not in hv.Store.renderers:
     hv.Store.set_current_backend("bokeh")
@@ -48,12 +46,6 @@ def look(method: str, variant: int = 0) -> dict[str, Any]:
     """Return the colour, dash and marker of one of several runs of a scheme."""
     dash, marker = DASHES[variant % len(DASHES)], MARKERS[variant % len(MARKERS)]
     return {"colour": colour(method), "dash": dash, "marker": marker}
-
-
-def positive(values: ArrayLike) -> np.ndarray:
-    """Return the values with NaN for those that a log axis cannot show."""
-    values = np.asarray(values, dtype=float)
-    return np.where(np.isfinite(values) & (values > 0), values, np.nan)
 
 
 def frame(height: int | None = 280, **options: Any) -> dict[str, Any]:

@@ -36,6 +36,7 @@ class Sidebar(View):
         self._parameters, self._own, self._advanced = column(), column(), column(visible=False)
         self._parameter_fields: list[Field] = []
         self._measuring: Job | None = None
+        self._measured: Recipe | None = None
         names = "method", "fixed_steps", "rtol", "atol", "n_steps"
         self._fields = fields = {name: Field(state, name) for name in names}
         fields["fixed_steps"].widget.margin = (0, 8)
@@ -91,6 +92,9 @@ class Sidebar(View):
 
     def _measure(self) -> None:
         state, recipe = self.state, self._recipe()
+        if recipe == self._measured:
+            return
+        self._measured = recipe
         state.jobs.cancel(self._measuring)
         if recipe and recipe.key not in state.sizes and not self._missing(recipe):
             self._measuring = state.jobs.submit(

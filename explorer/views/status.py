@@ -25,9 +25,7 @@ class StatusLine(View):
         state = self.state
         size: dict[str, Any] = {"width": 76, "height": 34, "margin": (0, 8, 0, 0)}
         run = pmui.Button(label="Run", on_click=lambda _: state.start(), **size)
-        self._stop = pmui.Button(
-            label="Stop", variant="outlined", on_click=self._on_stop, **size
-        )
+        self._stop = pmui.Button(label="Stop", variant="outlined", on_click=self._on_stop, **size)
         self._line = Markup()
         self._notice = Markup(
             on_action=lambda _: state.param.update(notice=""), margin=(6, 0, 0, 0)

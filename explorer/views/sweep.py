@@ -18,6 +18,10 @@ from explorer.views.markup import Markup, table
 from explorer.views.select import Select
 
 _HEIGHT = "clamp(220px, 52vh - 124px, 520px)"
+_ON_ORDERS = (
+    '<p class="caption muted">The observed order is the slope through the three finest points. '
+    "At loose tolerances it flatters adaptive schemes, which spend some steps on growing h.</p>"
+)
 _BESIDE: dict[str, Any] = {"sizing_mode": None, "align": "center", "margin": (0, 4, 0, 16)}
 
 
@@ -40,8 +44,10 @@ class SweepView(View):
             height=36,
             margin=(6, 4),
         )
-        schemes = Field(state, "sweep_methods", widget=pmui.CheckBoxGroup, inline=True, label="", align="center")
-        self._at = Field(state, "sweep_at", placeholder="a 50th of the interval", max_width=180)
+        schemes = Field(
+            state, "sweep_methods", widget=pmui.CheckBoxGroup, inline=True, label="", align="center"
+        )
+        at = Field(state, "sweep_at", placeholder="final time / 50")
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
         self._legend, self._table = Markup(margin=(0, 0, 6, 0)), Markup(margin=(0, 0, 16, 0))
         self._layout = column(
@@ -52,7 +58,7 @@ class SweepView(View):
                 ),
                 *self._ends("sweep_doublings", ("Fewest steps", "Most steps"), _steps),
                 Field(state, "sweep_error", ERRORS, min_width=210),
-                self._at,
+                at,
             ),
             self._legend,
             grid(self._plots),
@@ -90,7 +96,6 @@ class SweepView(View):
         if self._drawn == (drawn := (sweep, len(points), error)):
             return
         self._drawn = drawn
-        self._at.reveal(error == "error_at")
         charts = plots.charts(points, error, subject=id(sweep))
         show_all(self._plots, charts)
         title = "Choose schemes and press Start sweep. It uses the problem in the sidebar."
@@ -100,7 +105,9 @@ class SweepView(View):
             {name: escape(text) for name, text in texts.items()}
             for texts in comparison.orders(points, error)
         ]
-        self._table.html = table("Observed orders", rows, comparison.FIGURES) if rows else ""
+        self._table.html = (
+            table("Observed orders", rows, comparison.FIGURES) + _ON_ORDERS if rows else ""
+        )
 
 
 def _tolerance(digits: int) -> str:

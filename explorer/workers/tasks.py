@@ -58,7 +58,7 @@ def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
     try:
         from distributed import Client
 
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=5, set_as_default=False)
     except (ImportError, OSError, ValueError) as error:
         raise OSError(
             f"The Dask cluster at {address} cannot be reached ({error}). "

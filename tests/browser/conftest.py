@@ -12,10 +12,9 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.browser.harness import TIMEOUT, panel_serve
+from tests.browser.harness import QUIET, TIMEOUT, panel_serve
 
 CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 # Bokeh logs these as warnings, and each means that something was not drawn.
 BAD_WARNINGS = ("could not set initial ranges",)
 

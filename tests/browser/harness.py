@@ -16,6 +16,7 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = Path(sysconfig.get_path("scripts"))
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 #: Milliseconds. Generous, since it is only ever waited out by a failing test.
 TIMEOUT = 90_000
 _CLOSED_TAB = re.compile(

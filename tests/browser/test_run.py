@@ -81,6 +81,7 @@ def test_opens_on_example_1_and_each_change_takes_effect(page, server):
     expect(page.get_by_text("N = 2, 1 input")).to_be_visible()
     run(page, 5)
     assert_draws(page, 5, benchmarks.two_state(), "exprb43", 1e-3)
+    expect(page).to_have_url(f"{server.url}?benchmark=two_state&method=exprb43&rtol=1e-3")
 
 
 def test_earlier_runs_stay_to_compare_and_problems_are_never_mixed(page, server):

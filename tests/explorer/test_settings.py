@@ -84,7 +84,11 @@ def executed(state):
     [
         {"n0": 5, "method": "ros2", "n_steps": 9, "basis_tol": 1e-9},
         {"benchmark": "two_state", "engine": "factored", "atol": 0, "max_growth": 4},
-        {"problem": solver.Problem([[0, 1], [-2, -3]], [0, 1], [1, 0], 5, np.eye(2), [[2, 1], [0, 1]])},
+        {
+            "problem": solver.Problem(
+                [[0, 1], [-2, -3]], [0, 1], [1, 0], 5, np.eye(2), [[2, 1], [0, 1]]
+            )
+        },
     ],
 )
 def test_the_script_gives_the_same_numbers(settings):
@@ -97,7 +101,9 @@ def test_the_script_gives_the_same_numbers(settings):
 
 
 def test_the_script_of_a_sweep_gives_the_same_points():
-    state = State(benchmark="two_state", tab="Work–precision", fixed_steps=True, sweep_doublings=(4, 5))
+    state = State(
+        benchmark="two_state", tab="Work–precision", fixed_steps=True, sweep_doublings=(4, 5)
+    )
     state.start()
     state.wait(120)
 

@@ -128,7 +128,7 @@ def test_two_own_problems_are_never_mixed():
 def test_nothing_starts_without_a_model_or_a_scheme():
     assert "no model yet" in ran(benchmark="own").status
     assert "at least one scheme" in ran(sweep_methods=[], start=State.run_sweep).status
-    late = ran(benchmark="two_state", sweep_error="error_at", sweep_at=11, start=State.run_sweep)
+    late = ran(benchmark="two_state", sweep_at=11, start=State.run_sweep)
     assert late.mood == "failed" and "must not exceed" in late.status
 
 

@@ -1,0 +1,188 @@
+"""Time the real page in Chromium: first curve, Stop, a long run, a class, and memory.
+
+Prints Markdown. The exit status is 1 if a target is missed.
+"""
+
+import argparse
+import math
+import os
+import shutil
+import statistics
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import psutil
+from playwright.sync_api import Browser, Page, expect, sync_playwright
+
+import solver
+from benchmarks.baselines import yardstick
+from tests.browser import harness
+from tests.browser.harness import Server, button, enter, plotted, status, visit
+
+REPEATS = 5
+#: Milliseconds. The last of twenty browsers on two cores waits long.
+TIMEOUT = 600_000
+
+# Clicks, and counts in the page's own clock until a frame has been drawn in which `done` holds.
+_STOPWATCH = """async (target) => {
+    const frame = () => new Promise((next) => requestAnimationFrame(() => setTimeout(next)))
+    const start = performance.now()
+    target.click()
+    do await frame(); while (!(%s))
+    await frame()
+    return (performance.now() - start) / 1000
+}"""
+_SAYS = "window.watched.querySelector('[role=status]').textContent.startsWith('%s')"
+
+#: What was measured, the result, the target, and whether it is met.
+Row = tuple[str, str, str, bool]
+
+
+def _timed(page: Page, name: str, done: str) -> float:
+    status(page).evaluate("(line) => { window.watched = line.parentElement }")
+    return button(page, name).evaluate(_STOPWATCH % done)
+
+
+def _row(name: str, seconds: list[float], target: float) -> Row:
+    result = f"{statistics.median(seconds):.2f} s, at worst {max(seconds):.2f} s"
+    return name, result, f"{target:g} s", max(seconds) <= target
+
+
+def _set(page: Page, label: str, key: str, value: Any) -> None:
+    enter(page, label, value)
+    page.wait_for_url(f"**{key}={value}*")
+
+
+def first_curve(page: Page, server: Server) -> Iterator[Row]:
+    """Time Run until the new run's curve is drawn, with and without a set-up to reuse."""
+    visit(page, server)
+    harness.on_figure(page, "norm", "(view) => { window.figure = view.model }")
+    number, times = 1, {True: [], False: []}
+    for seed in range(1, REPEATS + 1):
+        _set(page, "Seed of X₀", "seed", seed)
+        for cold in (True, False):
+            page.wait_for_timeout(1000)  # As a person would.
+            number += 1
+            drawn = f"r.tags[0] == 'curve:{number}' && r.data_source.data.x.length > 1"
+            times[cold].append(_timed(page, "Run", f"window.figure.renderers.some((r) => {drawn})"))
+            expect(status(page)).to_contain_text("Finished")
+    yield _row("First curve after Run, new problem", times[True], 1)
+    yield _row("First curve after Run, same problem", times[False], 1)
+
+
+def stop(page: Page, server: Server) -> Iterator[Row]:
+    """Time Stop until the page says so."""
+    for name, doing, settings in (
+        ("while stepping", "Stepping", {"method": "exprb3", "n_steps": 100_000}),
+        ("during a sparse LU, N = 42,875", "Factorising", {"benchmark": "convection_3d", "n0": 35}),
+    ):
+        visit(page, server, doing, **settings)
+        times = []
+        for repeat in range(REPEATS):
+            if repeat:
+                page.wait_for_timeout(3000)  # A killed worker's successor warms up.
+                button(page, "Run").click()
+            expect(status(page)).to_contain_text(doing)
+            times.append(_timed(page, "Stop", _SAYS % "Stopped"))
+        yield _row(f"Stop answered {name}", times, 0.5)
+
+
+def long_run(page: Page, server: Server) -> Iterator[Row]:
+    """Time a control that needs the server's answer, over and over during 5,000 steps."""
+    visit(page, server, "Stepping", method="exprb43", fixed_steps="true", n_steps=5000)
+    box, times = page.get_by_label("Advanced"), []
+    box.check()
+    page.get_by_label("Engine").evaluate("(select) => { window.watched = select }")
+    while "Finished" not in status(page).text_content():
+        times.append(
+            box.evaluate(_STOPWATCH % "window.watched.checkVisibility() == target.checked")
+        )
+    expect(status(page)).to_contain_text("5,000 steps")
+    yield _row(f"A click answered during 5,000 steps ({len(times)} clicks)", times or [math.inf], 1)
+
+
+def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
+    """Watch the resident memory over many runs, with a new problem for every other one."""
+    visit(page, server)
+    process, sizes = psutil.Process(server.process.pid), []
+    for number in range(2, runs + 2):
+        if number % 2:
+            _set(page, "Seed of X₀", "seed", number)
+        harness.run(page, number)
+        workers = sum(worker.memory_info().rss for worker in server.workers())
+        sizes.append((process.memory_info().rss / 1e6, workers / 1e6))
+    # By then the table of runs and the workers' caches are full.
+    early = runs // 5
+    for name, column in (("server", 0), ("workers", 1)):
+        before, after = (max(s[column] for s in part) for part in (sizes[:early], sizes[-early:]))
+        result = f"{before:.0f} MB in the first {early}, {after:.0f} MB in the last {early}"
+        yield f"Memory of the {name} over {runs} runs", result, "+10%", after <= 1.1 * before
+
+
+def whole_class(browser: Browser, server: Server, visitors: int) -> Iterator[Row]:
+    """Open the page in many browsers at once, each with its own X₀, and check every result."""
+    pages = [_new_page(browser) for _ in range(visitors)]
+    start, most = time.perf_counter(), 0
+    for seed, page in enumerate(pages):
+        page.evaluate(
+            "(url) => { setTimeout(() => location.assign(url)) }", f"{server.url}?seed={seed}"
+        )
+    for page in pages:
+        expect(status(page)).to_contain_text("Finished")
+        most = max(most, len(server.workers()))
+    seconds, right = time.perf_counter() - start, 0
+    for seed, page in enumerate(pages):
+        problem = solver.benchmarks.advection_diffusion(40, seed=seed)
+        norms, drawn = solver.solve(problem, atol=1e-5).norms[1:], plotted(page, "norm")
+        own = drawn.keys() == {"curve", "curve:1", "steps:1"} and drawn["steps:1"]["y"]
+        right += bool(own) and len(own) == len(norms) and abs(own / norms - 1).max() < 1e-8
+        page.context.close()
+    result = f"{right} right, in {seconds:.0f} s with their browsers, on {most} workers"
+    yield f"{visitors} visitors at once", result, "all right", right == visitors
+
+
+def _new_page(browser: Browser) -> Page:
+    context = browser.new_context(viewport={"width": 1280, "height": 720})
+    context.set_default_timeout(TIMEOUT)
+    return context.new_page()
+
+
+def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iterator[Row]:
+    page = _new_page(browser)
+    yield from first_curve(page, server)
+    yield from stop(page, server)
+    yield from long_run(page, server)
+    yield from memory(page, server, args.runs)
+    page.context.close()
+    yield from whole_class(browser, server, args.visitors)
+
+
+def main() -> int:
+    """Print the table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--visitors", type=int, default=20)
+    parser.add_argument("--runs", type=int, default=100, help="at least 5")
+    args = parser.parse_args()
+    expect.set_options(timeout=TIMEOUT)
+    chromium = os.environ.get("RICCATI_EXPLORER_CHROMIUM") or shutil.which("chromium")
+    print(f"One yardstick: {yardstick():.2f} s. Times are medians, on {os.cpu_count()} cores.\n")
+    print("| measure | result | target | met |\n|---|---|---|---|")
+    missed = False
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        harness.panel_serve(folder) as server,
+        sync_playwright() as playwright,
+    ):
+        browser = playwright.chromium.launch(executable_path=chromium, args=harness.QUIET)
+        for *cells, met in _measure(browser, server, args):
+            print(f"| {' | '.join(cells)} | {'yes' if met else 'NO'} |", flush=True)
+            missed |= not met
+        server.check_log()
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
