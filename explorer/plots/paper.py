@@ -23,9 +23,7 @@ def charts(name: str, rows: Iterable[Row]) -> list[Chart]:
     rows = list(rows)
     samples = [row for row in rows if isinstance(row, Sample)]
     points = [row for row in rows if isinstance(row, Point) and not row.failure]
-    return [
-        replace(c, subject=name, empty="Not computed yet") for c in FIGURES[name](samples, points)
-    ]
+    return [replace(c, empty="Not computed yet") for c in FIGURES[name](samples, points)]
 
 
 def plot(name: str, rows: Iterable[Row]) -> hv.Layout:
@@ -41,7 +39,8 @@ def _figure1(_samples: list[Sample], points: list[Point]) -> list[Chart]:
     steps = chart(
         "figure1_steps",
         "Error against steps",
-        "The paper finds that the adaptive schemes reach smaller errors in fewer steps.",
+        "The paper finds that adaptive schemes reach smaller errors in fewer steps. The grey "
+        "line is the reference's own accuracy.",
         "accepted steps",
         series=_curves(points, "steps", "error"),
         xlim=(12, 320),
@@ -49,12 +48,14 @@ def _figure1(_samples: list[Sample], points: list[Point]) -> list[Chart]:
     time = chart(
         "figure1_time",
         "Error against time",
-        "It also finds them faster. These times are ours, from this machine.",
+        "The paper also finds them faster. These times are ours, from this machine.",
         "time in s, set-up included",
         series=_curves(points, "seconds", "error"),
     )
     floor = max((point.floor for point in points), default=0.0)
-    return [guided(steps, floor, []), guided(time, floor, [])]
+    # The curves cross the floor, so its tag would be written over them.
+    floored = (guided(panel, floor, []) for panel in (steps, time))
+    return [replace(c, series=tuple(replace(s, tag="") for s in c.series)) for c in floored]
 
 
 def _figure2(samples: list[Sample], _points: list[Point]) -> list[Chart]:
@@ -129,7 +130,7 @@ def _curves(rows: Sequence[Row], x: str, y: str) -> tuple[Series, ...]:
                 style.colour(method),
                 "solid" if adaptive else "dashed",
                 style.MARKERS[list(METHODS).index(method) % len(style.MARKERS)],
-                size=5 if adaptive and isinstance(own[0], Sample) else 8,
+                size=4 if adaptive and isinstance(own[0], Sample) else 9,
             )
         )
     return tuple(series)

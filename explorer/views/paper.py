@@ -62,8 +62,8 @@ class PaperView(pn.viewable.Viewer):
         self._engine = Select(ENGINES, label="Engine of the runs", width=150, margin=(8, 0, 6, 12))
         self._engine.param.watch(lambda _: self._show(), "value")
         self._status, self._heading = Markup(), Markup(margin=(8, 0, 6, 0))
-        self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts("figure1", [])]
-        self._figure = row(*self._plots, styles={"gap": "16px"})
+        self._plots: list[LivePlot] = []
+        self._figure = row(styles={"gap": "16px"})
         self._below = Markup(margin=(0, 0, 8, 0))
         controls = row(self._controls, self._engine)
         self._layout = column(controls, self._status, self._heading, self._figure, self._below)
@@ -188,10 +188,10 @@ class PaperView(pn.viewable.Viewer):
         self._heading.html = (
             f"<p><b>{escape(result.heading)}.</b> {escape(result.exhibit.settings)}</p>"
         )
-        self._figure.visible = result.name in plots.FIGURES
-        if self._figure.visible:
-            charts = plots.charts(result.name, result.rows)
+        charts = plots.charts(result.name, result.rows) if result.name in plots.FIGURES else []
+        if [plot.chart.key for plot in self._plots] == [chart.key for chart in charts]:
             show_all(self._plots, charts)
-            self._below.html = f'<div class="row wrap">{legend(charts)}</div>'
         else:
-            self._below.html = result.table_html()
+            self._plots = [LivePlot(chart, _HEIGHT) for chart in charts]
+            self._figure.objects = list(self._plots)
+        self._below.html = f'<div class="row wrap">{legend(charts)}</div>{result.table_html()}'

@@ -17,6 +17,7 @@ from solver.paper.rows import Point, Sample
 from solver.problem import Problem
 from solver.schemes import EXACT, METHODS
 from solver.solution import Solution
+from solver.sweeps.precision import SHORT_RUN
 from solver.validation import Array
 
 #: The paper's settings wherever it does not vary them: atol = rtol, and the fixed steps.
@@ -43,18 +44,25 @@ class Bench:
         self._problem, self._context, self._cache = problem, context, Cache()
         self._basis_tol = basis_tol
 
-    def measure(self, method: str, tolerance: float = TOLERANCE, n_steps: int = N_STEPS) -> Point:
-        """Run an adaptive scheme at `tolerance`, or any other with `n_steps`."""
+    def measure(
+        self, method: str, tolerance: float = TOLERANCE, n_steps: int = N_STEPS, timings: int = 1
+    ) -> Point:
+        """Run an adaptive scheme at `tolerance`, or any other with `n_steps`.
+
+        A short run is timed up to `timings` times, and the least counts.
+        """
         reference, t = self._reference, self._problem.t_final
         solution = _solution(self._run(method, tolerance, n_steps))
-        stats = solution.stats
+        stats, times = solution.stats, [solution.stats.step_time]
+        while len(times) < timings and min(times) < SHORT_RUN:
+            times.append(_solution(self._run(method, tolerance, n_steps)).stats.step_time)
         return Point(
             method,
             t,
             tolerance if METHODS[method].adaptive else math.nan,
             stats.n_accepted,
             stats.n_rejected,
-            seconds=stats.cold_setup_time + stats.step_time,
+            seconds=stats.cold_setup_time + min(times),
             error=solution.error(reference, t) if solution.success else math.nan,
             floor=max(reference.stats.basis_error or 0.0, FLOOR),
             failure="" if solution.success else solution.message,

@@ -35,22 +35,20 @@ class Exhibit:
         return "" if data is None or data.is_present() else data.instructions()
 
 
-_EXAMPLE_1 = "Advection–diffusion with N = 1,600."
+_EXAMPLE_1 = "Advection–diffusion, N = 1,600."
 _EXAMPLE_2 = "ros2 and split4 take 256 steps; exprb32 and exprb43 have atol = rtol = 1e-5."
 
 EXHIBITS = {
     "figure1": Exhibit(
         "Figure 1",
         "error against steps and against time",
-        f"{_EXAMPLE_1} exprb32 and exprb43 have atol = rtol = 1e-1 to 1e-5; exprb2 and exprb3 "
-        "take 16 to 256 steps.",
+        f"{_EXAMPLE_1} Adaptive steps at atol = rtol = 1e-1 to 1e-5, or 16 to 256 fixed ones.",
         figures.figure1,
     ),
     "figure2": Exhibit(
         "Figure 2",
         "the norm of the solution, and its transient",
-        f"{_EXAMPLE_1} exprb32 and exprb43 have atol = rtol = 1e-5; exprb2 and exprb3 take "
-        "256 steps.",
+        f"{_EXAMPLE_1} Adaptive steps at atol = rtol = 1e-5, or 256 fixed ones.",
         figures.figure2,
     ),
     "figure3": Exhibit(

@@ -27,7 +27,7 @@ def figure1(context: Context) -> Iterator[Row]:
     bench = _bench(context, T_FINAL, FLOOR)
     for tolerance, n_steps in ((1e-1, 16), (1e-2, 32), (1e-3, 64), (1e-4, 128), (1e-5, 256)):
         for method in (*ADAPTIVE, *FIXED):
-            yield bench.measure(method, tolerance, n_steps)
+            yield bench.measure(method, tolerance, n_steps, timings=3)
 
 
 def figure2(context: Context) -> Iterator[Row]:

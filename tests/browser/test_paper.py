@@ -25,10 +25,11 @@ def test_a_figure_is_computed_at_a_click(page, server):
     expect(paper_status(page)).to_contain_text("Figure 1 is not computed yet")
     button(page, "Figure 3").click()
     expect(paper_status(page)).to_contain_text("Finished Figure 3")
-    rows = pd.read_csv(download(page, "All as CSV"), float_precision="round_trip")
+    rows = pd.read_csv(download(page, "All as CSV"))
     errors = list(rows.query("method == 'exprb43'")["error"].dropna())
     assert len(errors) == 5 and errors[2] == pytest.approx(0.05 * 1e-5, rel=0.15)
-    eventually(page, lambda: plotted(page, "figure3_errors").get("exprb43", {}).get("y") == errors)
+    saved = pytest.approx(errors, rel=1e-9, abs=0)
+    eventually(page, lambda: plotted(page, "figure3_errors").get("exprb43", {}).get("y") == saved)
     assert abs(len(plotted(page, "figure3_sizes")["exprb32"]["x"]) - 179) <= 2
 
     button(page, "Table 1").click()
