@@ -65,11 +65,11 @@ def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
     return replace(GAIN, caption=gain_caption(gain), series=(series,))
 
 
-def gain_map(shown: Snapshot | None, column: int = 0, height: str = "280px") -> hv.Image:
-    """Return a column of X(t)B on the grid, with colours centred on zero. `height` is CSS."""
+def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
+    """Return a column of X(t)B on the grid, with colours centred on zero."""
 
     def finish(plot: Any, _element: Any) -> None:
-        plot.state.update(name="gain_map", stylesheets=[f":host {{ height: {height} !important }}"])
+        plot.state.name = "gain_map"
         plot.handles["colorbar"].title = None
 
     values = np.zeros((2, 2)) if shown is None else shown.gain.values[column]

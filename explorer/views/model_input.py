@@ -34,7 +34,7 @@ class ModelInput(View):
         self._accepted = ""
         self._job: Job | None = None
 
-        self._note = Note("Model status", margin=(6, 4))
+        self._note = Note("Model status", margin=(0, 4))
         self._upload = Upload(
             limits.MAX_UPLOAD_BYTES,
             self._on_files,
@@ -132,6 +132,7 @@ class ModelInput(View):
     def _accept(self, model: models.Model, source: str, code: str | None) -> None:
         problem = model.problem
         self.state.use_problem(problem, code=code)
+        self.state.notice = ""  # It may be asking for this very model.
         self._accepted = source
         self._names_worked = code is not None
         self._note.show(

@@ -6,7 +6,6 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-import panel_material_ui as pmui
 
 from explorer import wording
 from explorer.plots import solution as plots
@@ -20,11 +19,12 @@ from explorer.views.live_plot import LivePlot, grid
 from explorer.views.markup import Markup, button
 from explorer.views.note import Note
 from explorer.views.select import Select
+from explorer.views.slider import Slider
 from explorer.workers.pool import Job
 from explorer.workers.snapshots import Snapshot, inspect
 from solver.control import Response
 
-_HEIGHT = "clamp(240px, 100vh - 410px, 560px)"
+_HEIGHT = "clamp(240px, min(100vh - 410px, 26vw), 560px)"
 
 
 class SolutionView(View):
@@ -47,10 +47,8 @@ class SolutionView(View):
         self._hidden = False
 
         self._title = Markup(margin=(8, 0, 0, 0))
-        self._note = Note("Solution status", margin=(6, 0))
-        self._time = pmui.IntSlider(
-            label="Time", end=1, show_value=False, sizing_mode="stretch_width", margin=(6, 16, 0, 8)
-        )
+        self._note = Note("Solution status")
+        self._time = Slider(label="Time", sizing_mode="stretch_width", margin=(8, 8, 8, 0))
         self._input, self._output = _selector("Input"), _selector("Output")
         self._values = LivePlot(plots.SINGULAR_VALUES, _HEIGHT)
         self._entries = LivePlot(plots.GAIN, _HEIGHT)
@@ -78,6 +76,7 @@ class SolutionView(View):
             state.jobs.cancel(self._job)
             self._run = None if self._hidden else state.result
             self._snapshots, self._response, self._job, self._trouble = [], None, None, ""
+            self._time.stops = []
             if self._run is not None:
                 self._job = state.jobs.submit(
                     inspect,
@@ -98,8 +97,8 @@ class SolutionView(View):
                 _offer(self._output, item.free.shape[1])
                 self._draw_outputs()
             elif item:
-                last = len(item) - 1
-                self._time.param.update(value=last, end=max(last, 1))
+                stops = [f"t = {s.t:.4g}, step {s.step:,} of {item[-1].step:,}" for s in item]
+                self._time.param.update(stops=stops, value=len(item) - 1)
                 _offer(self._input, len(item[0].gain.values))
                 self._snapshots = item
                 self._draw_snapshot()
@@ -133,11 +132,7 @@ class SolutionView(View):
 
     def _draw_snapshot(self) -> None:
         every = self._snapshots
-        shown = every[min(self._time.value, len(every) - 1)] if every else None
-        label = (
-            f"Time t = {shown.t:.4g}, step {shown.step:,} of {every[-1].step:,}" if shown else ""
-        )
-        self._time.param.update(label=label or "Time", disabled=len(every) < 2)
+        shown = every[min(max(self._time.value, 0), len(every) - 1)] if every else None
         has_gain = shown is not None and len(shown.gain.values) > 0
         mapped = shown is not None and has_gain and shown.gain.grid is not None
         self._map.show(shown if mapped else None, self._input.value - 1)
@@ -168,9 +163,10 @@ class _GainMap:
 
     def __init__(self) -> None:
         self._pipe = hv.streams.Pipe((None, 0))
-        height = f"calc({_HEIGHT} + 36px)"  # The colour bar hangs below the other plots' axes.
-        picture = hv.DynamicMap(lambda data: plots.gain_map(*data, height), streams=[self._pipe])
-        pane = pn.pane.HoloViews(picture, sizing_mode="stretch_width", margin=0, linked_axes=False)
+        picture = hv.DynamicMap(lambda data: plots.gain_map(*data), streams=[self._pipe])
+        # The colour bar hangs below the other plots' axes.
+        size = {"sizing_mode": "stretch_width", "styles": {"height": f"calc({_HEIGHT} + 36px)"}}
+        pane = pn.pane.HoloViews(picture, margin=0, linked_axes=False, **size)
         self._head = Markup(on_action=self._download)
         self._layout = column(self._head, pane, visible=False)
 

@@ -1,0 +1,70 @@
+"""The widgets in a real JupyterLab, with every outside request blocked."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.harness import button, enter, eventually, on_figure, open_tab, plotted, status
+from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell
+
+
+@pytest.fixture(scope="module")
+def lab(chromium_path, tmp_path_factory):
+    with jupyter_lab(tmp_path_factory.mktemp("lab")) as server:
+        yield server
+
+
+def steps_drawn(page, run):
+    return len(plotted(page, "step_size").get(f"steps:{run}", {"x": []})["x"])
+
+
+def reached(page):
+    return max(plotted(page, "step_size").get("steps:1", {}).get("x") or [0])
+
+
+def test_the_plots_fill_while_a_run_goes_on(new_page, lab):
+    page = new_page(1500, 1100)
+    open_notebook(
+        page,
+        lab,
+        "live",
+        "import explorer\napp = explorer.Explorer(n0=10, method='exprb2', n_steps=100_000)\napp",
+        "print(len(app.runs), 'runs;', app.solution.stats.n_accepted, 'steps')",
+    )
+    run_cell(page, 0)
+    first = eventually(page, lambda: reached(page))
+    eventually(page, lambda: reached(page) > first)
+    expect(status(page)).to_contain_text("Stepping")
+    button(page, "Stop").click()
+    expect(status(page)).to_contain_text("Stopped")
+    assert reached(page) < 0.1
+
+    enter(page, "Number of steps", 12)
+    button(page, "Run").click()
+    expect(status(page)).to_contain_text("Finished")
+    eventually(page, lambda: steps_drawn(page, 2) == 12)
+    open_tab(page, "Solution")
+    expect(page.get_by_role("slider", name="step 12 of 12")).to_be_enabled()
+    assert on_figure(page, "gain_map", "(view) => view.frame.bbox.height") > 100
+    open_tab(page, "Formulas")
+    expect(page.get_by_role("region", name="The scheme exprb2")).to_be_visible()
+    expect(run_cell(page, 1)).to_contain_text("2 runs; 12 steps")
+
+
+def test_views_work_alone_and_share_a_state(new_page, lab):
+    page = new_page(1500, 1700)
+    open_notebook(
+        page,
+        lab,
+        "alone",
+        "import explorer\nstate = explorer.State()\nexplorer.ModelInput(state)",
+        "state.run()\nexplorer.SolutionView(state)",
+        "explorer.Lessons()",
+    )
+    files = {"A.csv": b"0,1\n0,0\n", "B.csv": b"0\n1\n", "C.csv": b"1,0\n"}
+    chosen = [{"name": n, "mimeType": "text/csv", "buffer": data} for n, data in files.items()]
+    run_cell(page, 0).locator("input[type=file]").set_input_files(chosen)
+    expect(page.get_by_role("status", name="Model status")).to_contain_text("States: 2.")
+    run_cell(page, 1)
+    gain = eventually(page, lambda: plotted(page, "gain"))["entries"]["y"]
+    assert gain == pytest.approx([1, 2**0.5], rel=0.05)
+    expect(run_cell(page, 2).get_by_role("combobox", name="Lesson")).to_be_visible()

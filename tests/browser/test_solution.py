@@ -1,0 +1,78 @@
+"""The Solution and Formulas tabs."""
+
+import numpy as np
+import pytest
+from playwright.sync_api import expect
+
+import solver
+from tests.browser.harness import (
+    button,
+    choose,
+    download,
+    enter,
+    eventually,
+    on_figure,
+    open_tab,
+    plotted,
+    status,
+    visit,
+)
+
+
+def gain_map(page):
+    image = "(view) => [...view.model.renderers[0].data_source.data.image[0]]"
+    return on_figure(page, "gain_map", image)
+
+
+def values(page):
+    return plotted(page, "singular_values").get("values", {}).get("y", [])
+
+
+def test_the_slider_moves_through_the_solution(page, server):
+    problem = solver.benchmarks.advection_diffusion(8)
+    exact = solver.solve(problem, "exact", rtol=1e-9)
+    visit(page, server, n0=8, tab="Solution")
+    slider = page.get_by_role("slider", name="Time t = 0.1,")
+    expect(slider).to_be_enabled()
+    assert values(page)[:3] == pytest.approx(exact.final.eigenvalues()[:3], rel=1e-3)
+    assert gain_map(page) == pytest.approx((exact.final @ problem.B)[:, 0], abs=1e-5)
+    assert len(download(page, "CSV of Gain X(t)B").read_text().splitlines()) == 1 + 64
+
+    slider.press("Home")
+    expect(page.get_by_role("slider", name="Time t = 0, step 0")).to_be_focused()
+    eventually(page, lambda: values(page) == pytest.approx([problem.X0.norm()]))
+    eventually(page, lambda: gain_map(page) == pytest.approx((problem.X0 @ problem.B)[:, 0]))
+
+    # A run made while the tab is hidden is there when it opens.
+    open_tab(page, "Run")
+    enter(page, "Grid points per side", 5)
+    button(page, "Run").click()
+    expect(page.get_by_role("row").filter(has_text="n0 = 5")).to_contain_text("finished")
+    open_tab(page, "Solution")
+    eventually(page, lambda: len(gain_map(page)) == 25)
+
+
+def test_the_feedback_brings_the_double_integrator_to_rest(page, server):
+    visit(page, server, benchmark="two_state", t_final=20, tab="Solution")
+    curves = eventually(page, lambda: plotted(page, "output"))
+    t = np.array(curves["free"]["x"])
+    assert curves["free"]["y"] == pytest.approx(t, abs=1e-3)
+    damped = 2**0.5 * np.exp(-t / 2**0.5) * np.sin(t / 2**0.5)
+    assert curves["controlled"]["y"] == pytest.approx(damped, abs=1e-3)
+    assert plotted(page, "gain")["entries"]["y"] == pytest.approx([1, 2**0.5], rel=1e-3)
+
+    open_tab(page, "Formulas")
+    expect(page.get_by_role("region", name="The equation").get_by_role("img")).to_have_count(2)
+    choose(page, "Scheme", "ros2")
+    formula = page.get_by_role("region", name="The scheme ros2").get_by_role("img").first
+    expect(formula).to_have_attribute("alt", solver.METHODS["ros2"].formulas[0])
+    eventually(page, lambda: formula.evaluate("(picture) => picture.naturalWidth > 100"))
+
+
+def test_a_stopped_run_is_shown_as_far_as_it_came(page, server):
+    settings = {"n0": 6, "method": "exprb2", "n_steps": 100_000, "true_error": "false"}
+    visit(page, server, until_status="Stepping", tab="Solution", **settings)
+    button(page, "Stop").click()
+    expect(status(page)).to_contain_text("Stopped")
+    expect(page.get_by_role("status", name="Solution status")).to_contain_text("stopped")
+    assert eventually(page, lambda: values(page))

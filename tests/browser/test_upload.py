@@ -1,0 +1,120 @@
+"""A visitor's own model: uploaded or typed, good or bad."""
+
+import io
+
+import numpy as np
+import pytest
+import scipy.io
+from playwright.sync_api import expect
+
+from solver.io import limits
+from tests.browser.harness import button, enter, plotted, status, visit
+
+MODEL = {"A": [[0.0, 1.0], [0.0, 0.0]], "B": [[0.0], [1.0]], "C": [[1.0, 0.0]]}
+HTML = "<img src=x onerror=alert(1)><b>$$x$$ :material_home:.mat"
+
+
+@pytest.fixture
+def own(page, server):
+    visit(page, server, until_status="", benchmark="own")
+    page.wait_for_function("Bokeh.documents[0].is_idle")
+    return page
+
+
+def note(page):
+    return page.get_by_role("status", name="Model status")
+
+
+def upload(page, files):
+    """Choose files from the keyboard: paths, or a dict of contents by name."""
+    if isinstance(files, dict):
+        files = [{"name": n, "mimeType": "text/plain", "buffer": b} for n, b in files.items()]
+    with page.expect_file_chooser() as chooser:
+        button(page, "Choose or drop model files").press("Enter")
+    chooser.value.set_files(files)
+
+
+def matlab(**variables):
+    file = io.BytesIO()
+    scipy.io.savemat(file, variables)
+    return file.getvalue()
+
+
+def final_norm(page, t_final):
+    enter(page, "Final time", t_final)
+    button(page, "Run").click()
+    expect(status(page)).to_contain_text("Finished")
+    (steps,) = (series for key, series in plotted(page, "norm").items() if key.startswith("steps"))
+    assert steps["x"][-1] == t_final
+    return steps["y"][-1]
+
+
+def test_the_flow_archive_is_read_and_run(data_dir, own):
+    upload(own, data_dir / "flowmeter0.tar.gz")
+    expect(note(own)).to_contain_text("States: 9,669. Inputs: 1. Outputs: 5.")
+    suggested = note(own).inner_text().partition("Suggested final time: ")[2].split()[0]
+    field = own.get_by_label("Final time", exact=True)
+    assert float(field.input_value()) == float(suggested.rstrip("."))
+    assert final_norm(own, 1e-4) > 0
+
+
+def test_large_and_several_files_arrive_whole(own, tmp_path):
+    # The model comes last in the file, behind 24 MB that do not compress.
+    padding = np.random.default_rng(0).random(3_000_000)
+    path = tmp_path / "large.mat"
+    path.write_bytes(matlab(measurements=padding, **MODEL))
+    upload(own, path)
+    expect(note(own)).to_contain_text("Read large.mat.")
+    expect(note(own)).to_contain_text("States: 2.")
+
+    upload(own, {"A.csv": b"-1,0,0\n0,-2,0\n0,0,-3\n", "B.csv": b"0\n0\n1\n", "C.csv": b"1,0,0\n"})
+    expect(note(own)).to_contain_text("States: 3.")
+    # Only the first state is seen, and it is out of the input's reach: x' = 1 − 2x.
+    assert final_norm(own, 20) == pytest.approx(0.5, rel=1e-4)
+
+
+def test_bad_files_are_refused_in_plain_text_and_lose_nothing(own, tmp_path):
+    own.on("dialog", lambda dialog: own.problems.append(f"dialog: {dialog.message}"))
+    upload(own, {HTML: matlab(**MODEL)})
+    expect(note(own)).to_contain_text(f"Read {HTML}.")
+    assert final_norm(own, 20) == pytest.approx(6**0.5, rel=1e-4)
+    expect(own.locator("img")).to_have_count(0)
+
+    upload(own, {HTML: matlab(**MODEL)[:150]})
+    expect(note(own)).to_contain_text(f"Could not use {HTML}.")
+    expect(note(own)).to_contain_text("damaged or incomplete")
+    expect(note(own)).to_contain_text("Run still uses the earlier model")
+    expect(note(own).locator("img, b")).to_have_count(0)
+
+    with (tmp_path / "huge.mat").open("wb") as file:
+        file.truncate(limits.MAX_UPLOAD_BYTES + 1)
+    upload(own, tmp_path / "huge.mat")
+    expect(note(own)).to_contain_text("the limit is")
+
+    upload(own, {"odd.mat": matlab(first=MODEL["A"], second=MODEL["B"], third=MODEL["C"])})
+    expect(note(own)).to_contain_text("Could not use odd.mat.")
+    expect(note(own)).to_contain_text("second")
+    enter(own, "Which variable is which", "A=first, B=second, C=third")
+    expect(note(own)).to_contain_text("Read odd.mat.")
+
+
+def test_typed_matrices_run_and_no_field_reads_a_path(own, tmp_path):
+    on_server = tmp_path / "A.csv"
+    on_server.write_text("-1,0\n0,-1\n")
+    upload(own, {"B.csv": b"0\n1\n", "C.csv": b"1,0\n"})
+    expect(note(own)).to_contain_text("Could not use")
+    before = note(own).inner_text()
+    enter(own, "Which variable is which", f"A={on_server}")
+    expect(note(own)).not_to_contain_text(before.splitlines()[-1])
+    expect(note(own)).to_contain_text("Could not use")
+
+    button(own, "Type").press("Enter")
+    for text in (str(on_server), f"np.loadtxt('{on_server}', delimiter=',')"):
+        own.get_by_label("Matrix A").fill(text)
+        button(own, "Use these matrices").click()
+        expect(note(own)).to_contain_text("Could not use the typed matrices")
+        own.get_by_label("Matrix A").fill("[0 1; 0 0]")
+        own.get_by_label("Matrix B").fill("np.array([[0], [1]])")
+        button(own, "Use these matrices").click()
+        expect(note(own)).to_contain_text("A is 2×2, B is 2×1, C is 1×2.")
+    assert final_norm(own, 20) == pytest.approx(6**0.5, rel=1e-4)
