@@ -28,6 +28,7 @@ def solve(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
     progress: bool = False,
+    refine: bool = True,
 ) -> Solution:
     """Solve a differential Riccati equation.
 
@@ -56,6 +57,9 @@ def solve(
         Hears every event, also within a long step. Returning True stops the run.
     progress : bool
         Show a progress bar.
+    refine : bool
+        Where the errors of adaptive steps add up to more than ten times the tolerance, run once
+        more with shorter steps. False gives the controller's own steps, as `iterate` does.
 
     Returns
     -------
@@ -79,6 +83,7 @@ def solve(
         method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
     )
     run = _checked_run(problem, settings, cache, monitor)
+    run.refine = refine
     with ExitStack() as stack:
         stack.enter_context(one_blas_thread())
         if progress:
@@ -103,7 +108,9 @@ def iterate(
     cache: Cache | None = None,
     monitor: Monitor | None = None,
 ) -> Iterator[Event]:
-    """Solve as `solve` does, yielding `Status` and `Step` events, then one `Finished`.
+    """Solve as `solve` does with ``refine=False``, yielding events.
+
+    They are any number of `Status` and `Step` events, then one `Finished`.
 
     Examples
     --------

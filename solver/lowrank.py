@@ -89,7 +89,7 @@ class LowRank:
 
     def _core(self) -> Array:
         # QR, not the trace of (LᵀLD)²: that loses half the digits of a difference.
-        R = np.linalg.qr(self.L, mode="r")
+        R = np.asarray(np.linalg.qr(self.L, mode="r"))
         return R @ self.D @ R.T
 
 

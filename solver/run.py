@@ -8,6 +8,7 @@ import numpy as np
 
 from solver import limits, stepping
 from solver.cache import Cache, project
+from solver.engines.factored import FactoredEngine
 from solver.engines.interface import silent
 from solver.engines.subspace.demand import Demand
 from solver.engines.subspace.flow import ExactFlow
@@ -17,11 +18,14 @@ from solver.events import Event, Finished, Monitor, Status, Step
 from solver.lowrank import is_indefinite
 from solver.problem import Problem
 from solver.schemes import EXACT
-from solver.settings import Settings
+from solver.settings import MIN_RTOL, Settings
 from solver.solution import Solution, Stats
 from solver.threads import one_blas_thread
 from solver.trajectory import Trajectory
-from solver.verdict import verdict
+from solver.verdict import Verdict, verdict
+
+#: A repeated run aims at an error of this many Tol, and tightens Tol by at most that factor.
+_AIM, _MAX_TIGHTER = 2, 1000
 
 
 class Run:
@@ -31,6 +35,8 @@ class Run:
         self, problem: Problem, settings: Settings, cache: Cache | None, monitor: Monitor | None
     ) -> None:
         self.problem, self.settings, self.cache, self.monitor = problem, settings, cache, monitor
+        #: Whether to start again where the steps' errors add up. The events then go back in time.
+        self.refine = False
         self.solution: Solution | None = None
         self._seconds, self._since = 0.0, 0.0
 
@@ -48,7 +54,7 @@ class Run:
                 yield event
                 self._tell(event)
         except StopIteration as end:
-            finished = self._finish(*end.value)
+            finished = self._finish(end.value.status, end.value.message)
         except Stopped:
             reached = 0.0 if self.solution is None else self.solution.t[-1]
             finished = self._finish("stopped", f"Stopped at t = {reached:.6g}.")
@@ -64,15 +70,27 @@ class Run:
             self.monitor(finished)
         yield finished
 
-    def _work(self) -> Generator[Event, None, tuple[str, str]]:
+    def _work(self) -> Generator[Event, None, Verdict]:
         if self.settings.engine == "subspace":
             solution, projection = yield from self._set_up_subspace()
         else:
             yield Status("Preparing the factored engine")
             solution, projection = self._set_up_factored(), None
         flow = None if projection is None else projection.flow
+        yield from self._take_steps(solution, self.settings, flow)
+        first = verdict(solution._trajectory, self.settings, projection)
+        tighter = first.step_excess / _AIM
+        can_help = 1 < tighter < _MAX_TIGHTER and not 0 < self.settings.rtol < MIN_RTOL * tighter
+        if projection is None or not (self.refine and can_help):
+            return first
+        yield Status("The errors of the steps add up: repeating the run with shorter ones")
+        return (yield from self._repeat(solution, projection, tighter)) or first
+
+    def _take_steps(
+        self, solution: Solution, settings: Settings, flow: ExactFlow | None
+    ) -> Iterator[Step]:
         trajectory, accepted, rejected = solution._trajectory, 0, 0
-        for attempt in self._steps(trajectory, flow):
+        for attempt in self._attempts(trajectory, settings, flow):
             accepted, rejected = accepted + attempt.accepted, rejected + (not attempt.accepted)
             solution.stats = replace(
                 solution.stats,
@@ -83,7 +101,25 @@ class Run:
             yield Step(*attempt, trajectory.norms[-1], trajectory.ranks[-1], solution)
         if flow is not None and flow.escape_time is not None:
             raise Escape(flow.escape_time)
-        return verdict(trajectory, self.settings, projection)
+
+    def _repeat(
+        self, first: Solution, projection: Projection, tighter: float
+    ) -> Generator[Step, None, Verdict | None]:
+        """Step again with a tighter Tol. The new solution replaces the first only if it is good."""
+        asked = self.settings
+        second = self._solution(Trajectory(projection.engine, asked.method))
+        second.stats = first.stats
+        settings = replace(asked, rtol=asked.rtol / tighter, atol=asked.atol / tighter)
+        try:
+            yield from self._take_steps(second, settings, projection.flow)
+        except NumericalFailure:
+            return None
+        outcome = verdict(second._trajectory, asked, projection)
+        if outcome.status != "finished":
+            return None
+        self.solution = second
+        note = f"The errors of the steps added up, so each was held to Tol/{tighter:.3g}."
+        return replace(outcome, message=f"{outcome.message} {note}")
 
     def _set_up_subspace(self) -> Generator[Status, None, tuple[Solution, Projection]]:
         problem, settings = self.problem, self.settings
@@ -102,21 +138,24 @@ class Run:
         return self._begin(trajectory, stats), projection
 
     def _set_up_factored(self) -> Solution:
-        from solver.engines.factored import FactoredEngine
-
         engine = FactoredEngine(self.problem, self.settings.basis_tolerances[0] or 1e-12)
         engine.report = lambda message: self._tell(Status(message))
         return self._begin(Trajectory(engine, self.settings.method), Stats())
 
+    def _solution(self, trajectory: Trajectory) -> Solution:
+        return Solution(trajectory, self.settings, self.problem.t_final, self.problem.name)
+
     def _begin(self, trajectory: Trajectory, stats: Stats) -> Solution:
-        self.solution = Solution(trajectory, self.settings, self.problem.t_final, self.problem.name)
+        self.solution = self._solution(trajectory)
         spent = self._clock()
         cold = stats.cold_setup_time if stats.reused else spent
         self.solution.stats = replace(stats, setup_time=spent, cold_setup_time=cold)
         return self.solution
 
-    def _steps(self, trajectory: Trajectory, flow: ExactFlow | None) -> Iterator[stepping.Attempt]:
-        settings, t_final = self.settings, self.problem.t_final
+    def _attempts(
+        self, trajectory: Trajectory, settings: Settings, flow: ExactFlow | None
+    ) -> Iterator[stepping.Attempt]:
+        t_final = self.problem.t_final
         if trajectory.flow is not None:
             return stepping.exact_steps(trajectory, trajectory.flow)
         # The exact flow knows the escape time in advance. Without it, the steps must watch.

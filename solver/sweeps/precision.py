@@ -238,4 +238,5 @@ class _Bench:
                 seconds = event.solution.stats.step_time
 
         arguments = self.arguments(task)
-        return solve(self.problem, task.method, cache=cache, monitor=clock, **arguments), seconds
+        arguments |= {"cache": cache, "monitor": clock, "refine": False}
+        return solve(self.problem, task.method, **arguments), seconds

@@ -74,11 +74,18 @@ def test_stiffness_beyond_double_precision_is_reported(method):
     assert sol.status == "inaccurate" and "times the tolerance" in sol.message
 
 
-def test_errors_that_add_up_are_reported():
+def test_errors_that_add_up_are_reported_or_mended():
     # x' = −x² from −1: a relative error made early has grown 1,000-fold by t = 0.999.
-    sol = solve(Problem(0, 1, 0, 0.999, X0=-1), rtol=1e-3)
+    problem = Problem(0, 1, 0, 0.999, X0=-1)
+    sol = solve(problem, rtol=1e-3, refine=False)
     assert abs(sol.final.to_dense().item() / -1000 - 1) > 1e-2
     assert sol.status == "inaccurate" and "'exact'" in sol.message
+    mended = solve(problem, rtol=1e-3)
+    assert mended.success and "added up" in mended.message
+    assert mended.final.to_dense().item() == pytest.approx(-1000, rel=1e-2)
+    assert mended.stats.n_accepted == len(mended.t) - 1 > sol.stats.n_accepted
+    unmended = solve(problem, rtol=1e-3, max_steps=len(sol.t) + sol.stats.n_rejected)
+    assert unmended.status == "inaccurate" and np.array_equal(unmended.norms, sol.norms)
 
 
 @pytest.mark.parametrize("t_final", [1e2, 1e6, 1e12])

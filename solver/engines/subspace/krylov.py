@@ -39,9 +39,10 @@ class KrylovBasis:
         #: E, where it is projected by itself instead of being divided out first.
         self._mass = problem.E if problem.E is not None and _looks_definite(problem.E) else None
         self._symmetric = self._mass is problem.E and _is_symmetric(problem.A)
-        self._A = self._E = np.empty((0, 0))
+        self._A: Array = np.empty((0, 0))
+        self._E: Array = np.empty((0, 0))
         self._thin = np.hstack([problem.B, form.Ct, problem.X0.L])
-        self._projected_thin = np.empty((0, self._thin.shape[1]))
+        self._projected_thin: Array = np.empty((0, self._thin.shape[1]))
         self._append(start)
 
     @property
