@@ -34,6 +34,7 @@ _PINNED = {
     "background": "white",
     "padding": "10px 0 4px",
 }
+_FULL_HEIGHT = {"max-height": "none", "flex": "none"}
 _THEME = {
     "palette": {"primary": {"main": "#0072B2"}},
     "typography": {"fontSize": 13, "button": {"textTransform": "none"}},
@@ -72,7 +73,7 @@ class Explorer(View):
         self, problem: Problem | None = None, *, autorun: bool = True, **settings: Any
     ) -> None:
         super().__init__(State(problem, **settings))
-        self._panes = {tab: column(visible=False) for tab in TABS}
+        self._panes = {tab: column(visible=False, styles=_FULL_HEIGHT) for tab in TABS}
         self._layout = None
         if autorun:
             self._start()
@@ -103,8 +104,10 @@ class Explorer(View):
         return self._layout
 
     def _start(self) -> None:
-        if self.state.benchmark != OWN or self.state.own is not None:
-            self.state.start()
+        state = self.state
+        # On a slow machine the visitor may have pressed Run before the page had loaded.
+        if not (state.runs or state.sweep or (state.benchmark == OWN and state.own is None)):
+            state.start()
 
     def _lay_out(self, whole_window: bool) -> Any:
         state = self.state

@@ -10,6 +10,7 @@ import panel as pn
 import param
 from panel.io.callbacks import PeriodicCallback
 
+from explorer.extension import batch
 from explorer.workers.pool import Job, Pool, shared_pool
 
 #: Milliseconds between two drains.
@@ -145,7 +146,7 @@ class Jobs(param.Parameterized):
                 self.pool.stop(job)
         if time.monotonic() < self._resume_at:
             return
-        with pn.io.hold(self._document):
+        with batch():
             self.drain()
         if not self._listeners and self._timer is not None:
             timer, self._timer = self._timer, None

@@ -22,13 +22,16 @@ def script(state: State) -> str:
             return sweep_script(state.sweep.recipe, state.sweep.keywords)
         return sweep_script(state.recipe(), state.sweep_keywords())
     if state.shown:
-        return run_script(state.shown[-1].recipe, state.shown[-1].options)
+        run = state.shown[-1]
+        return run_script(run.recipe, run.options, run.status)
     return run_script(state.recipe(), state.options())
 
 
-def run_script(recipe: Recipe, options: Options) -> str:
+def run_script(recipe: Recipe, options: Options, status: str = "") -> str:
     """Return a script that leaves a run's solution in ``sol``."""
-    call = _call("sol = solver.solve", ["problem", f'"{options.method}"'], options.keywords())
+    # Left to itself, `solve` would repeat an inaccurate run with shorter steps.
+    keywords = options.keywords() | ({"refine": False} if status == "inaccurate" else {})
+    call = _call("sol = solver.solve", ["problem", f'"{options.method}"'], keywords)
     return f"{_problem(recipe)}\n{call}\nprint(sol)\n"
 
 

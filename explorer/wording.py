@@ -112,6 +112,8 @@ def sweeping(sweep: Sweep) -> str:
         return f"Failed: {sweep.message}"
     text = f"{_HEADS[sweep.status]} the sweep: {count}"
     if failed := [point for point in sweep.points if not point.success]:
+        if len(failed) == sweep.expected:
+            return f"Failed: all {len(failed)} points of the sweep. {failed[0].message}"
         return f"{text}; {len(failed)} failed. {failed[0].method}: {failed[0].message}"
     setups = [point.setup_time for point in sweep.points if math.isfinite(point.setup_time)]
     if setups and max(setups) > 0:

@@ -15,7 +15,7 @@ from explorer.plots import style, ticks
 
 #: A screen cannot tell more points of one series apart.
 MAX_POINTS = 1200
-#: Decades that a log axis shows at most: below them lies only rounding.
+#: Decades below 1, or below its largest value, where a log axis ends: the rest is rounding.
 MAX_DECADES = 18
 
 Limits = tuple[float, float]
@@ -166,12 +166,13 @@ def _span(values: np.ndarray, log: bool) -> Limits:
     if not values.size:
         return (1e-3, 1.0) if log else (0.0, 1.0)
     if log:
-        # Bokeh cannot place ticks near the ends of the floating-point range.
-        low, high = np.log10([values.min(), values.max()]).clip(-250, 250)
-        low = max(low, high - MAX_DECADES)
+        low, high = np.log10([values.min(), values.max()])
+        low = max(low, min(high, 0) - MAX_DECADES)
         margin = max(0.06 * (high - low), (0.5 - (high - low)) / 2)
-        return float(10 ** (low - margin)), float(10 ** (high + margin))
+        ends = min(max(low - margin, -308), 307), max(min(high + margin, 308), -307)
+        return float(10 ** ends[0]), float(10 ** ends[1])
     low, high = min(float(values.min()), 0.0), max(float(values.max()), 0.0)
+    low, high = max(low, -1e307), min(high, 1e307)
     margin = 0.06 * (high - low) or 1.0
     return low - margin / 2, high + margin
 

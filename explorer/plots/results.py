@@ -68,9 +68,9 @@ def _charts(solutions: Sequence[Solution], log: bool) -> list[Chart]:
         norms += [replace(steps, x=times, y=curve, marker=None), replace(steps, dash=None)]
         sizes.append(replace(steps, x=t[1:], y=np.diff(t)))
         ranks.append(replace(steps, y=solution.ranks))
-    from_zero = any(solution.norms[0] == 0 for solution in solutions)
+    logy = style.wants_log(solution.norms for solution in solutions)
     return [
-        Chart("norm", "Norm", "", "time t", "‖X(t)‖ (Frobenius)", tuple(norms), log, not from_zero),
+        Chart("norm", "Norm", "", "time t", "‖X(t)‖ (Frobenius)", tuple(norms), log, logy),
         Chart("step_size", "Step size", "", "time t", "step size h", tuple(sizes), log, True),
         Chart("rank", "Rank", "", "time t", "rank of X(t)", tuple(ranks), log),
     ]

@@ -38,8 +38,7 @@ def charts(
         "Marks are steps. Drag the shaded window, or its edges, to move the zoom.",
         ylabel=_NORM,
         series=(*_reference(runs), *(series for run in runs for series in _norm(run))),
-        # From X₀ = 0, a log axis would spend its height on the first instant.
-        logy=not any(0 in run.curve["norm"][:1] for run in runs),
+        logy=style.wants_log(run.curve["norm"] for run in runs),
     )
     local = over_time(
         "local_error",

@@ -1,10 +1,12 @@
 """The look that all plots share: one colour per scheme, dashes, fonts and tools."""
 
 import zlib
+from collections.abc import Iterable
 from typing import Any
 
 import holoviews as hv
 import holoviews.plotting.bokeh  # Registers the backend; `hv.extension` would also publish HTML.
+import numpy as np
 
 if hv.Store.current_backend not in hv.Store.renderers:
     hv.Store.set_current_backend("bokeh")
@@ -46,6 +48,14 @@ def look(method: str, variant: int = 0) -> dict[str, Any]:
     """Return the colour, dash and marker of one of several runs of a scheme."""
     dash, marker = DASHES[variant % len(DASHES)], MARKERS[variant % len(MARKERS)]
     return {"colour": colour(method), "dash": dash, "marker": marker}
+
+
+def wants_log(norms: Iterable[np.ndarray]) -> bool:
+    """Whether a log axis suits these curves of ‖X(t)‖.
+
+    From X₀ = 0 it would spend its height on the first instant, unless X then explodes.
+    """
+    return not any(n.size and n[0] == 0 and not 0 < n[:2].max() < n.max() / 1e12 for n in norms)
 
 
 def frame(height: int | None = 280, **options: Any) -> dict[str, Any]:

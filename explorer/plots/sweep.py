@@ -22,8 +22,9 @@ def charts(
         "error_at": f"relative error {at}",
         "error_final": "final relative error",
     }[error]
+    empty = "No run has succeeded" if points else "No points yet"
     chart = partial(
-        Chart, ylabel=ylabel, logx=True, logy=True, empty="No points yet", subject=(subject, error)
+        Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error)
     )
     steps = chart(
         "steps",
@@ -83,7 +84,7 @@ def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:
 
 
 def _slopes(chart: Chart) -> list[Series]:
-    """Return one guide per order, a little above the finest points of a scheme of that order."""
+    """Return one guide per order, beside the finest points of a scheme of that order."""
     _, (low, high), _ = chart.limits()
     guides: dict[int, Series] = {}
     for series in chart.series:
@@ -91,8 +92,10 @@ def _slopes(chart: Chart) -> list[Series]:
         if series.measured and x.size > 1:
             order = METHODS[series.key.partition(":")[2]].order
             span = np.geomspace(max(x[-1] / 4, x.min()), x[-1], 9)
-            above = y[-1] * (high / low) ** 0.04 * (span / x[-1]) ** -order
-            guides.setdefault(order, _guide(f"order {order}", span, above))
+            # The curves of order 4 lie lowest, so there is room under them.
+            anchor = y[-1] * (high / low) ** (0.04 if order < 4 else -0.06)
+            line = anchor * (span / x[-1]) ** -order
+            guides.setdefault(order, _guide(f"order {order}", span, line))
     return list(guides.values())
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import panel as pn
 
-from explorer.extension import load_extension
+from explorer.extension import batch, load_extension
 from explorer.state import State
 
 
@@ -27,7 +27,7 @@ class View(pn.viewable.Viewer):
         """Call `method` now, and whenever one of the state's parameters `names` changes."""
 
         def update(*_: Any) -> None:
-            with pn.io.hold():  # One message to the browser, and not one per property.
+            with batch():
                 method()
 
         self.state.param.watch(update, list(names))

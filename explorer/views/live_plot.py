@@ -133,4 +133,6 @@ def grid(plots: list[LivePlot]) -> pn.Column:
     """Lay plots out three abreast, or fewer where there is no room."""
     columns = "repeat(auto-fit, minmax(max(270px, 30%), 1fr))"
     styles = {"display": "grid", "grid-template-columns": columns, "gap": "4px 16px"}
+    # Panel would squeeze the rows into the window's height, one over the other.
+    styles |= {"grid-auto-rows": "max-content", "max-height": "none", "flex": "none"}
     return pn.Column(*plots, sizing_mode="stretch_width", styles=styles)

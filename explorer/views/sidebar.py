@@ -32,14 +32,14 @@ class Sidebar(View):
         super().__init__(state)
         state = self.state
         titles = {name: entry.title for name, entry in CATALOG.items()} | {OWN: "Your own model"}
-        self._about, self._scheme = Markup(margin=(0, 6, 6, 6)), Markup(margin=(0, 6, 4, 6))
+        self._about, self._scheme = Markup(margin=(0, 6, 8, 6)), Markup(margin=(0, 6, 4, 6))
         self._parameters, self._own, self._advanced = column(), column(), column(visible=False)
         self._parameter_fields: list[Field] = []
         self._measuring: Job | None = None
         self._measured: Recipe | None = None
         names = "method", "fixed_steps", "rtol", "atol", "n_steps"
         self._fields = fields = {name: Field(state, name) for name in names}
-        fields["fixed_steps"].widget.margin = (0, 8)
+        fields["fixed_steps"].widget.margin = (0, 8, 4, 8)
         self._more = pmui.Checkbox(label="Advanced", size="small", margin=(0, 8))
         self._more.param.watch(lambda _: self._show_advanced(), "value")
         self._layout = column(

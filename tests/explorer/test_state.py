@@ -135,7 +135,7 @@ def test_nothing_starts_without_a_model_or_a_scheme():
 def test_failed_points_are_marked_and_counted():
     escaping = solver.Problem([[0]], [1], [0], 2, X0=[[-1]])
     state = ran(escaping, start=State.run_sweep, sweep_methods=["exprb32"])
-    assert state.mood == "failed" and "4 failed" in state.status
+    assert state.mood == "failed" and state.status.startswith("Failed: all 4 points")
     tolerance = sweep_plots.charts(state.sweep.points)[2]
     assert "exprb32, failed" in [series.label for series in tolerance.series]
     assert tolerance.csv().splitlines()[1].endswith(",0.001,")
