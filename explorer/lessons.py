@@ -34,10 +34,10 @@ class Lesson:
 LESSONS = (
     Lesson(
         "Fixed steps miss the transient",
-        "All three runs use the same third-order formula. With 32 equal steps, and even with 179, "
-        "the first step jumps over the steep fall of ‖X‖ and is more than 50% off. The adaptive "
-        "run spends about 180 steps too, but most of them early, and stays within 1e-5. At the "
-        "final time all errors are below 1e-6: the end result alone would hide the fault.",
+        "One formula, three runs. With 32 equal steps, and even 179, the first jumps over the "
+        "fall of ‖X‖ and is more than 50% off. The adaptive run spends about 180 steps too, most "
+        "of them early, and stays within 1e-5. Yet all end with errors below 1e-6, which would "
+        "hide the fault.",
         runs=({"method": "exprb3", "n_steps": 32}, {"n_steps": 179}, {"method": "exprb32"}),
     ),
     Lesson(

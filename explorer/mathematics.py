@@ -15,7 +15,7 @@ from explorer.runs import Options
 
 STYLE = """
 .formulas { display: grid; gap: 12px; font-size: 15px; line-height: 1.4; align-items: start;
-            grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr)); }
+            grid-template-columns: repeat(auto-fit, minmax(min(max(440px, 40%), 100%), 1fr)); }
 @media (min-width: 1600px) { .formulas { font-size: 20px; } }
 .formulas section { padding: 10px 16px; border: 1px solid #DADCE0; border-radius: 6px;
                     background: white; color: #202124; }
@@ -46,7 +46,7 @@ def _equation() -> str:
         "The equation",
         _line(_EQUATION),
         "<p>To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ in place of A and E; t is "
-        "then the time that remains. The schemes are written for E = I, where the equation is</p>",
+        "then the time that remains. The schemes are written for the case with no mass matrix:</p>",
         _line(r"X' = F(X) = A X + X A^T + C^T C - X B B^T X"),
     )
 
@@ -84,7 +84,7 @@ def _steps(options: Options) -> str:
         _line(rf"h \cdot \max(\delta_{{\min}},\ \sigma_2 {ratio})"),
         f"<p>with σ₁ = {constants.safety:g}, δ<sub>max</sub> = {constants.max_growth:g}, "
         f"σ₂ = {constants.reject_safety:g} and δ<sub>min</sub> = {constants.min_shrink:g}. "
-        f"The first step is proportional to θ = {constants.theta:g}.</p>",
+        f"The first step is proportional to θ&nbsp;=&nbsp;{constants.theta:g}.</p>",
     )
 
 

@@ -32,7 +32,9 @@ def report_html(state: State) -> str:
     runs, shown, result, sweep = list(state.runs), state.shown, state.result, state.sweep
     parts = []
     if shown:
-        parts.append(_runs(runs, shown, run_plots.charts(shown, state.time_axis, state.window)))
+        norm, *others = run_plots.charts(shown, state.time_axis, state.window)
+        # The page's caption speaks of a window to drag, which a file does not have.
+        parts.append(_runs(runs, shown, [replace(norm, caption="Marks are steps."), *others]))
     if result is not None:
         parts.append(_solution(result))
     if sweep is not None and sweep.points:

@@ -10,12 +10,14 @@ import numpy as np
 from bokeh.models import BasicTicker, PrintfTickFormatter
 
 from explorer.plots import style
-from explorer.plots.chart import Chart, Series
+from explorer.plots.chart import Chart, Limits, Series
 from explorer.workers.snapshots import Gain, Snapshot
 from solver.control import Response
 
 #: Fractions of an output's peak: the least that the eye sees, and what may be integration error.
 _VISIBLE, _NOISE = 0.02, 1e-7
+#: Bokeh's log axis fails near the end of the floating-point range.
+_DRAWABLE = 1e150
 
 SINGULAR_VALUES = Chart(
     "singular_values",
@@ -50,9 +52,14 @@ def singular_values(shown: Snapshot, every: Sequence[Snapshot], colour: str) -> 
         index, label = np.arange(1, len(values) + 1), f"t = {snapshot.t:.6g}"
         return Series("values", label, index, values, colour, "solid", "circle")
 
-    xlim, ylim, _ = replace(SINGULAR_VALUES, series=tuple(map(series, every))).limits()
-    chart = replace(SINGULAR_VALUES, xlim=xlim, ylim=ylim, empty="X is zero at this time")
-    return replace(chart, series=(series(shown),))
+    xlim = _counting(max(len(snapshot.singular_values) for snapshot in every))
+    chart = replace(SINGULAR_VALUES, xlim=xlim, empty="X is zero at this time")
+    largest = _peak(shown.singular_values)
+    if largest > _DRAWABLE:
+        return replace(chart, empty=f"Too large to draw: {largest:.0e}")
+    _, (low, high), _ = replace(chart, series=tuple(map(series, every))).limits()
+    # A solution that grows without bound spans more decades than one axis can show.
+    return replace(chart, series=(series(shown),), ylim=(low, high) if low < largest else None)
 
 
 def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
@@ -62,7 +69,7 @@ def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
     states, values = gain.states[column] + 1, gain.values[column]
     label, size = f"input {column + 1}, t = {shown.t:.6g}", 8 if len(states) <= 50 else 4
     series = Series("entries", label, states, values, colour, marker="circle", size=size)
-    return replace(GAIN, caption=gain_caption(gain), series=(series,))
+    return replace(GAIN, caption=gain_caption(gain), series=(series,), xlim=_counting(states.max()))
 
 
 def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
@@ -77,7 +84,7 @@ def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
     image = hv.Image(values[::-1], bounds=(0, 0, 1, 1), vdims=hv.Dimension("gain", label="X(t)B"))
     bar = {"height": 10, "padding": 2, "major_label_text_font_size": "12px"}
     ticks = {
-        "ticker": BasicTicker(desired_num_ticks=3),
+        "ticker": BasicTicker(desired_num_ticks=5),
         "formatter": PrintfTickFormatter(format="%.2g"),
     }
     return image.opts(
@@ -87,7 +94,9 @@ def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
         colorbar=True,
         colorbar_position="bottom",
         colorbar_opts=bar | ticks,
-        **style.frame(show_grid=False, xlabel="x", ylabel="y", tools=["hover"], hooks=[finish]),
+        **style.frame(
+            None, show_grid=False, xlabel="x", ylabel="y", tools=["hover"], hooks=[finish]
+        ),
     )
 
 
@@ -123,13 +132,18 @@ def outputs(response: Response, row: int, colour: str, subject: Hashable = None)
         digits = math.floor(math.log10(peak / change))
         label, gap = f"difference × 1e{digits}", (controlled - free) * 10.0**digits
         series += (Series("difference", label, t, gap, style.REFERENCE, "dashed", width=1.5),)
-        remark = "Here the best feedback is weak, so its effect is magnified."
+        remark = "Here the feedback is weak, so its effect is magnified."
     elif 0 < held < _VISIBLE * peak:
         # An unstable model's free output would flatten the controlled one into the axis.
         chart = replace(chart, ylim=(-3 * held, 3 * held))
     if not np.isfinite(free + controlled).all():
         remark = "A curve ends where it grew too large or too fast to follow."
     return replace(chart, series=series, caption=f"{OUTPUT.caption} {remark}")
+
+
+def _counting(most: int) -> Limits:
+    """Return limits wide enough for their ticks to be whole numbers."""
+    return 0.0, max(1.05 * float(most), 5.5)
 
 
 def _peak(values: np.ndarray) -> float:

@@ -117,7 +117,7 @@ class SolutionView(View):
         elif self._trouble:
             self._note.show(f"Not everything can be shown. {self._trouble}", mood="failed")
         elif run is not None and run.status != "finished":
-            remark = f"This run's status is “{run.status}”; it reached t = {run.t:.3g}."
+            remark = f"This run ended at t = {run.t:.3g} with the status “{run.status}”."
             self._note.show(remark, mood="idle" if run.status == "stopped" else "failed")
         else:
             self._note.show()
@@ -165,8 +165,10 @@ class _GainMap:
         self._pipe = hv.streams.Pipe((None, 0))
         picture = hv.DynamicMap(lambda data: plots.gain_map(*data), streams=[self._pipe])
         # The colour bar hangs below the other plots' axes.
-        size = {"sizing_mode": "stretch_width", "styles": {"height": f"calc({_HEIGHT} + 36px)"}}
-        pane = pn.pane.HoloViews(picture, margin=0, linked_axes=False, **size)
+        styles = {"height": f"calc({_HEIGHT} + 36px)", "flex": "none"}
+        pane = pn.pane.HoloViews(
+            picture, margin=0, linked_axes=False, sizing_mode="stretch_width", styles=styles
+        )
         self._head = Markup(on_action=self._download)
         self._layout = column(self._head, pane, visible=False)
 

@@ -36,6 +36,7 @@ def test_the_slider_moves_through_the_solution(page, server):
     expect(slider).to_be_enabled()
     assert values(page)[:3] == pytest.approx(exact.final.eigenvalues()[:3], rel=1e-3)
     assert gain_map(page) == pytest.approx((exact.final @ problem.B)[:, 0], abs=1e-5)
+    assert on_figure(page, "gain_map", "({frame}) => frame.bbox.height / frame.bbox.width") > 0.7
     assert len(download(page, "CSV of Gain X(t)B").read_text().splitlines()) == 1 + 64
 
     slider.press("Home")
