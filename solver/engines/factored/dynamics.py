@@ -91,8 +91,9 @@ class ClosedLoop:
         plain = Disc(self.dynamics.disc.centre, self.dynamics.disc.radius + self.feedback)
         if h * plain.radius < _POWERS:
             return plain
-        # A few Gaussian vectors bound a norm, but for a slight chance of missing it slightly.
-        Y, sizes = np.random.default_rng(0).standard_normal((len(self._B), _PROBES)), [1.0]
+        # Twice the size of a few Gaussian vectors' images is seldom below the norm, and never far.
+        Y: Array = np.random.default_rng(0).standard_normal((len(self._B), _PROBES))
+        sizes = [1.0]
         for _ in range(_POWERS):
             Y = self.centred_times(1 / plain.radius, Y)
             sizes.append(min(1.0, 2 * frobenius(Y)))
