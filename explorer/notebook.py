@@ -10,8 +10,10 @@ import weakref
 from pathlib import Path
 from typing import Any
 
+import holoviews as hv
 import panel as pn
 import panel.io.notebook as channel
+from bokeh.models import UIElement
 from panel_material_ui.base import BUNDLE_PATH, MaterialComponent
 from tornado.ioloop import IOLoop
 
@@ -33,12 +35,14 @@ def load_libraries(shell: Any) -> None:
         return
     if not _home:
         _share_bundle()
+        _inline_styles()
         _use_outboxes()
     _home.update(cell=cell, count=shell.execution_count)
     script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     bundle = json.dumps(BUNDLE_PATH.read_text(encoding="utf-8"))
     shell.display_pub.publish({"application/javascript": f"({script})({bundle})"})
-    pn.extension(inline=True)
+    pn.config.inline = True
+    hv.extension("bokeh", inline=True, logo=False)  # This loads Panel too.
 
 
 def _share_bundle() -> None:
@@ -48,13 +52,27 @@ def _share_bundle() -> None:
     def get_model(
         self: Any, doc: Any, root: Any = None, parent: Any = None, comm: Any = None
     ) -> Any:
-        model = original(self, doc, root, parent, comm)
+        model: Any = original(self, doc, root, parent, comm)
         embedded = model.bundle not in (None, "url") and self._bundle_path == BUNDLE_PATH
         if comm is not None and embedded:
             model.esm = _LOADER
         return model
 
     MaterialComponent._get_model = get_model  # type: ignore[method-assign]
+
+
+def _inline_styles() -> None:
+    """A HoloViews plot would fetch Panel's style sheets from the network, whatever the setting."""
+    original = pn.viewable.Viewable._render_model
+
+    def render_model(self: Any, doc: Any = None, comm: Any = None) -> Any:
+        model = original(self, doc, comm)
+        for part in model.references():
+            if pn.config.inline and isinstance(part, UIElement):
+                channel.patch_inline_stylesheets(part)
+        return model
+
+    pn.viewable.Viewable._render_model = render_model  # type: ignore[method-assign]
 
 
 class _Outbox:

@@ -49,5 +49,10 @@ def test_runs_without_data_or_warnings(path, tmp_path, monkeypatch):
         output.get("text") or output.get("data", {}).get("text/plain", "") for output in outputs
     ]
     assert EXPECTED[path.stem] in "".join(texts)
+    # Without a picture beside it, a plot's text is a list of its layers.
+    shown = [output.data for output in outputs if output.output_type == "execute_result"]
+    plots = [data for data in shown if data.get("text/plain", "").startswith(":")]
+    assert plots
+    assert all("text/html" in data for data in plots)
     # Saved with its outputs, a notebook must stay small enough to open and to send.
     assert len(nbformat.writes(notebook)) < 30e6

@@ -57,7 +57,8 @@ class SolutionView(View):
         self._legend = Markup()
         gain, output = column(self._entries, self._map), column(self._outputs, self._legend)
         controls = row(self._time, self._input, self._output)
-        self._layout = column(self._title, self._note, controls, grid([self._values, gain, output]))
+        parts: list[Any] = [self._values, gain, output]
+        self._layout = column(self._title, self._note, controls, grid(parts))
 
         for widget in (self._time, self._input):
             widget.param.watch(lambda _: self._draw_snapshot(), "value")

@@ -59,6 +59,7 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
         "import explorer\nstate = explorer.State()\nexplorer.ModelInput(state)",
         "state.run()\nexplorer.SolutionView(state)",
         "explorer.Lessons()",
+        "explorer.plot(state.solution)",
     )
     files = {"A.csv": b"0,1\n0,0\n", "B.csv": b"0\n1\n", "C.csv": b"1,0\n"}
     chosen = [{"name": n, "mimeType": "text/csv", "buffer": data} for n, data in files.items()]
@@ -68,3 +69,4 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
     gain = eventually(page, lambda: plotted(page, "gain"))["entries"]["y"]
     assert gain == pytest.approx([1, 2**0.5], rel=0.05)
     expect(run_cell(page, 2).get_by_role("combobox", name="Lesson")).to_be_visible()
+    expect(run_cell(page, 3).locator(".bk-Figure")).to_have_count(3)
