@@ -21,36 +21,42 @@ async function copy(dialog) {
     : "Press Ctrl+C or ⌘C to copy it."
 }
 
+// Changes `old` in place to match `fresh`. Replacing it, ten times a second during a run, would
+// take the keyboard's focus, swallow clicks, and keep screen readers from hearing the status.
+function morph(old, fresh) {
+  const [olds, news] = [[...old.childNodes], [...fresh.childNodes]]
+  olds.slice(news.length).forEach((node) => node.remove())
+  news.forEach((node, i) => {
+    const kept = olds[i]
+    if (!kept) old.append(node)
+    else if (kept.open || kept.isEqualNode(node)) return
+    else if (kept.nodeName !== node.nodeName || !node.attributes) kept.replaceWith(node)
+    else {
+      for (const name of kept.getAttributeNames()) {
+        if (!node.hasAttribute(name)) kept.removeAttribute(name)
+      }
+      for (const { name, value } of node.attributes) kept.setAttribute(name, value)
+      if (kept.type === "checkbox") kept.checked = node.checked
+      morph(kept, node)
+    }
+  })
+}
+
 export function render({ model }) {
   const box = document.createElement("div")
   box.className = "markup"
   const draw = () => {
-    if (box.querySelector("dialog[open]")) return
-    const focused = box.getRootNode().activeElement?.dataset.action
-    box.innerHTML = model.html
-    // A keyboard user keeps their place while a run redraws the table.
-    if (focused) box.querySelector(`[data-action="${CSS.escape(focused)}"]`)?.focus()
+    const template = document.createElement("template")
+    template.innerHTML = model.html
+    morph(box, template.content)
   }
-  // Redrawing between the press and the release of a button would swallow the click.
-  let pressed = false
-  let stale = false
-  const refresh = () => {
-    stale = pressed
-    if (!pressed) draw()
-  }
-  box.addEventListener("pointerdown", () => {
-    pressed = true
-    const release = () => setTimeout(() => { pressed = false; if (stale) refresh() })
-    window.addEventListener("pointerup", release, { once: true })
-    window.addEventListener("pointercancel", release, { once: true })
-  })
-  box.addEventListener("close", refresh, true)
+  box.addEventListener("close", draw, true) // An open dialog is left as it is until then.
   box.addEventListener("click", (event) => {
     const action = event.target.closest("[data-action]")?.dataset.action
     if (action === "copy") copy(box.querySelector("dialog"))
     else if (action) model.send_msg(action)
   })
-  model.on("html", refresh)
+  model.on("html", draw)
   model.on("msg:custom", ({ name, data }) => save(name, data))
   draw()
   return box

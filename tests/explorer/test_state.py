@@ -10,6 +10,7 @@ import solver
 from explorer import State, comparison, wording
 from explorer.plots import run as run_plots
 from explorer.plots import sweep as sweep_plots
+from explorer.script import script
 from explorer.state import MAX_RUNS
 from solver import benchmarks
 
@@ -71,11 +72,21 @@ def test_an_escape_is_not_called_finished(engine):
         assert np.isfinite(chart.limits()[:2]).all()
 
 
-def test_inaccurate_and_failed_runs_show_the_solvers_reason():
-    run = ran(benchmark="two_state").result
-    for run.status, head in (("inaccurate", "Not accurate"), ("failed", "Failed")):
-        run.message = "Try this."
-        assert wording.ended(run) == (f"{head}: Try this.", "failed")
+def test_an_inaccurate_run_says_so_and_its_script_does_not_mend_it():
+    state = ran(solver.Problem(0, 1, 0, 0.999, X0=-1), rtol=1e-3, atol=0)
+    assert (state.status, state.mood) == (f"Not accurate: {state.solution.message}", "failed")
+    namespace = {}
+    exec(script(state), namespace)
+    np.testing.assert_allclose(namespace["sol"].norms, state.solution.norms)
+
+
+def test_an_overflow_fails_with_the_solvers_reason_and_can_still_be_plotted():
+    state = ran(solver.Problem([[100, 0], [0, -1]], [0, 1], [1, 0], 10))
+    assert (state.status, state.mood) == (f"Failed: {state.solution.message}", "failed")
+    charts = run_plots.charts(state.shown)
+    assert all(np.isfinite(chart.limits()[:2]).all() for chart in charts)
+    low, high = charts[0].limits()[1]
+    assert low < state.solution.norms[1] and state.solution.norms[-1] < high
 
 
 def test_a_finished_run_that_is_wrong_gets_a_warning():
