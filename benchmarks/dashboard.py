@@ -112,11 +112,11 @@ def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
         if number % 2:
             _set(page, "Seed of X₀", "seed", number)
         harness.run(page, number)
-        workers = sum(worker.memory_info().rss for worker in server.workers())
+        workers = max(worker.memory_info().rss for worker in server.workers())
         sizes.append((process.memory_info().rss / 1e6, workers / 1e6))
     # By then the table of runs and the workers' caches are full.
-    early = runs // 5
-    for name, column in (("server", 0), ("workers", 1)):
+    early = max(runs // 5, 1)
+    for name, column in (("server", 0), ("largest worker", 1)):
         before, after = (max(s[column] for s in part) for part in (sizes[:early], sizes[-early:]))
         result = f"{before:.0f} MB in the first {early}, {after:.0f} MB in the last {early}"
         yield f"Memory of the {name} over {runs} runs", result, "+10%", after <= 1.1 * before
@@ -152,10 +152,10 @@ def _new_page(browser: Browser) -> Page:
 
 def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iterator[Row]:
     page = _new_page(browser)
+    yield from memory(page, server, args.runs)  # First: visitors who left would blur it.
     yield from first_curve(page, server)
     yield from stop(page, server)
     yield from long_run(page, server)
-    yield from memory(page, server, args.runs)
     page.context.close()
     yield from whole_class(browser, server, args.visitors)
 
@@ -164,7 +164,7 @@ def main() -> int:
     """Print the table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visitors", type=int, default=20)
-    parser.add_argument("--runs", type=int, default=100, help="at least 5")
+    parser.add_argument("--runs", type=int, default=100, help="50 or more show a trend")
     args = parser.parse_args()
     expect.set_options(timeout=TIMEOUT)
     chromium = os.environ.get("RICCATI_EXPLORER_CHROMIUM") or shutil.which("chromium")

@@ -16,6 +16,8 @@ from explorer.plots import style, ticks
 from explorer.plots.chart import Chart, Limits
 
 _TOOLS = ["box_zoom", "pan", "reset", "save"]
+#: Spare renderers of each kind: enough for one more run.
+_STOCK = 2
 _GLYPHS = {"line": models.Line, "marks": models.Scatter}
 
 
@@ -38,6 +40,7 @@ class Canvas:
         self._used: dict[tuple[str, str], Any] = {}
         self._spare: dict[str, list[Any]] = {kind: [] for kind in _GLYPHS}
         self._subject: Any = object()
+        self._hurried = False
         self._window: Any = None
         self._placed_at: Limits | None = None
         self._placing = False
@@ -46,8 +49,13 @@ class Canvas:
             self._add_window(on_window)
         self.draw(chart)
 
-    def draw(self, chart: Chart) -> None:
-        """Bring the figure up to date, sending only what has changed."""
+    def draw(self, chart: Chart, hurry: bool = False) -> None:
+        """Bring the figure up to date, sending only what has changed.
+
+        A change to the list of renderers makes the browser lay the plot out again. In a `hurry`
+        that is put off where possible: the next calm call puts the series in order, and adds
+        renderers for those to come.
+        """
         wanted = {}
         for series in chart.series:
             if series.dash:
@@ -58,12 +66,21 @@ class Canvas:
             self._spare[key[1]].append(unused := self._used.pop(key))
             unused.visible = False
         for key, (series, look) in wanted.items():
-            renderer = self._used[key] = self._used.get(key) or self._renderer(key[1])
+            if key not in self._used:
+                stock = self._spare[key[1]]
+                self._used[key] = stock.pop(0) if stock else _renderer(key[1])
+            renderer = self._used[key]
             renderer.update(name=series.label, tags=[series.key], visible=True)
             renderer.glyph.update(**look)
             _replace(renderer.data_source, dict(zip("xy", chart.drawn(series), strict=True)))
-        spare = [renderer for kind in self._spare.values() for renderer in kind]
-        self.figure.renderers = [*map(self._used.get, wanted), *spare, self._words]
+        if self._hurried and not hurry:
+            for kind, stock in self._spare.items():
+                stock += [_renderer(kind) for _ in range(_STOCK - len(stock))]
+        self._hurried = hurry
+        spare = [renderer for stock in self._spare.values() for renderer in stock]
+        ordered = [*map(self._used.get, wanted), *spare, self._words]
+        if not hurry or len(ordered) != len(self.figure.renderers):
+            self.figure.renderers = ordered
         self._hover.renderers = [
             self._used[key]
             for key, (series, _) in wanted.items()
@@ -80,12 +97,6 @@ class Canvas:
             self._placing = True
             self._window.update(start=self._placed_at[0], end=self._placed_at[1])
             self._placing = False
-
-    def _renderer(self, kind: str) -> Any:
-        if self._spare[kind]:
-            return self._spare[kind].pop()
-        source = models.ColumnDataSource({"x": np.empty(0), "y": np.empty(0)})
-        return GlyphRenderer(data_source=source, glyph=_GLYPHS[kind]())
 
     def _label(self, chart: Chart) -> None:
         self.figure.below[0].axis_label, self.figure.left[0].axis_label = chart.xlabel, chart.ylabel
@@ -124,6 +135,11 @@ class Canvas:
         tool = models.RangeTool(x_range=self._window, visible=False)
         tool.overlay.update(fill_color="#F0E442", fill_alpha=0.12, line_color=style.REMARK)
         self.figure.add_tools(tool)
+
+
+def _renderer(kind: str) -> Any:
+    source = models.ColumnDataSource({"x": np.empty(0), "y": np.empty(0)})
+    return GlyphRenderer(data_source=source, glyph=_GLYPHS[kind](), visible=False)
 
 
 def _replace(source: Any, data: dict[str, Any]) -> None:

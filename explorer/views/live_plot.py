@@ -20,10 +20,11 @@ class _ChartPane(pn.pane.base.Pane):
     """Keeps one `Canvas` per place where it is shown. As a pane, it also updates in notebooks."""
 
     window = param.Parameter(None)
+    hurry = param.Boolean(False)
 
     priority: ClassVar[float | bool | None] = False
     _updates: ClassVar[bool] = True
-    _rerender_params: ClassVar[list[str]] = ["object", "window"]
+    _rerender_params: ClassVar[list[str]] = ["object", "window", "hurry"]
 
     def __init__(
         self, chart: Chart, height: str, on_window: Callable[[Limits], None] | None
@@ -52,7 +53,7 @@ class _ChartPane(pn.pane.base.Pane):
             whole = {"width": "100%", "height": "100%"}
             model.children = [Pane(elements=[canvas.figure], styles=whole)]
         else:
-            canvas.draw(chart)
+            canvas.draw(chart, self.hurry)
         if self.window is not None:
             canvas.show_window(self.window)
 
@@ -93,36 +94,38 @@ class LivePlot:
         """The chart on display."""
         return self._pane.object
 
-    def show(self, chart: Chart, window: Limits | None = None) -> None:
-        """Replace the chart."""
+    def show(self, chart: Chart, window: Limits | None = None, hurry: bool = False) -> None:
+        """Replace the chart. A call in a `hurry` should be followed by a calm one, some time."""
         filled = any(np.size(series.x) for series in chart.series)
         save = button("csv", "CSV", f"CSV of {chart.title}", filled, "quiet")
         self._head.html = (
             f'<div class="row"><h2 class="grow">{escape(chart.title)}</h2>{save}</div>'
             f'<p class="caption muted">{escape(chart.caption)}</p>'
         )
-        self._pane.param.update(object=chart, window=window)
+        self._pane.param.update(object=chart, window=window, hurry=hurry)
 
     def _download(self, _action: str) -> None:
         # The byte order mark makes spreadsheets read the symbols in the header as UTF-8.
         self._head.download(f"{self.chart.key}.csv", "\ufeff" + self.chart.csv())
 
 
-def show_all(plots: Sequence[LivePlot], charts: Sequence[Chart], *windows: Limits) -> None:
+def show_all(
+    plots: Sequence[LivePlot], charts: Sequence[Chart], *windows: Limits, hurry: bool = False
+) -> None:
     """Replace the charts of several plots at once. `windows` are for the first ones."""
     # Bokeh walks the whole document for every list of renderers that changes, unless it is frozen;
     # but it also does so on thawing, which a mere change of data can do without.
     documents = {
         canvas.figure.document
         for plot, chart in zip(plots, charts, strict=True)
-        if _structure(plot.chart) != _structure(chart)
+        if _structure(plot.chart) != _structure(chart) or plot._pane.hurry > hurry
         for canvas in plot._pane._canvases.values()
     }
     with ExitStack() as stack:
         for document in filter(None, documents):
             stack.enter_context(document.models.freeze())
         for plot, chart, window in zip_longest(plots, charts, windows):
-            plot.show(chart, window)
+            plot.show(chart, window, hurry)
 
 
 def _structure(chart: Chart) -> list[Any]:

@@ -1,5 +1,6 @@
 """Keeps the server from sending plots faster than a browser can draw them."""
 
+from collections.abc import Callable
 from typing import Any
 
 import param
@@ -28,9 +29,9 @@ class Pacer(JSComponent):
     }
     """
 
-    def __init__(self, jobs: Jobs) -> None:
+    def __init__(self, jobs: Jobs, on_drawn: Callable[[], None]) -> None:
         super().__init__(width=0, height=0, margin=0)
-        self._jobs = jobs
+        self._jobs, self._on_drawn = jobs, on_drawn
 
     def mark(self) -> None:
         """Note that an update has just been sent."""
@@ -41,3 +42,4 @@ class Pacer(JSComponent):
     def _handle_msg(self, data: Any) -> None:
         if data == self.sent:
             self._jobs.pause(0)
+            self._on_drawn()

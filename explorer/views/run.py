@@ -4,6 +4,7 @@ from html import escape
 from typing import Any
 
 from explorer import comparison
+from explorer.extension import batch
 from explorer.plots import run as plots
 from explorer.plots.chart import Limits
 from explorer.plots.legend import legend, swatch
@@ -39,7 +40,8 @@ class RunView(View):
         fixed: dict[str, Any] = {"sizing_mode": None, "margin": (8, 0, 4, 8)}
         axis = Field(state, "time_axis", width=104, **fixed)
         window = Field(state, "window", label="Zoom from, to", width=140, **fixed)
-        self._pacer = Pacer(state.jobs)
+        self._pacer = Pacer(state.jobs, self._tidy)
+        self._untidy = False
         head = row(self._legend, window, axis)
         self._layout = column(head, grid(self._plots), self._table, self._pacer)
         self._follow(self._show, "updated", "time_axis", "window")
@@ -47,11 +49,19 @@ class RunView(View):
     def _show(self) -> None:
         state = self.state
         charts = plots.charts(state.shown, state.time_axis, state.window)
-        show_all(self._plots, charts, charts[1].limits()[0])
+        self._untidy |= state.busy
+        show_all(self._plots, charts, charts[1].limits()[0], hurry=self._untidy)
         title = f"<b>{escape(state.shown[0].recipe.title)}</b>" if state.shown else ""
         self._legend.html = f'<div class="row wrap">{title}{legend(charts)}</div>'
         self._table.html = self._comparison() if state.runs else ""
         self._pacer.mark()
+
+    def _tidy(self) -> None:
+        """Once a run's end is on the screen, prepare the plots for the next one."""
+        if self._untidy and not self.state.busy:
+            self._untidy = False
+            with batch():
+                self._show()
 
     def _comparison(self) -> str:
         runs, rows = self.state.runs, []
