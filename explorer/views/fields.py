@@ -75,7 +75,7 @@ class Field(pn.viewable.Viewer):
             current = text == self.widget.value and not self.widget.error_state
             if current or self._name in self._state.faults:
                 return
-            update = {"value": text, "value_input": text, "error_state": False, "helper_text": ""}
+            update = {"value": text, "error_state": False, "helper_text": ""}
         self._following = True
         try:
             self.widget.param.update(update)

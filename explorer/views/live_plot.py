@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 import panel as pn
 import param
-from bokeh.models import Column, Pane
+from bokeh.models import Column
+from bokeh.models.ui.panes import Pane
 
 from explorer.plots.canvas import Canvas
 from explorer.plots.chart import Chart, Limits

@@ -110,6 +110,6 @@ class Tracer:
         # Up to a finite escape time the reference is as good as ever.
         self._judged = reference.status in ("finished", "escape")
         failure = "" if reference.success or stop_requested() else reference.message
-        floor = max(reference.stats.basis_error, 1e-12) if self._judged else math.nan
+        floor = max(reference.stats.basis_error or 0.0, 1e-12) if self._judged else math.nan
         emit(Reference(self._tolerance, floor, failure))
         return reference
