@@ -48,17 +48,18 @@ def report_html(state: State) -> str:
 
 
 def _runs(runs: Sequence[Run], shown: Sequence[Run], charts: Sequence[Chart]) -> str:
+    last = shown[-1]
     outcomes = [
         f"Run {run.number}. {wording.outcome(run)}"
         for run in shown
         if run.status not in ("running", "finished")
     ]
     return (
-        f"{_heading('Runs', shown[-1].recipe)}"
+        f"{_heading('Runs', last.recipe)}"
         f"{table_html('Runs', comparison.rows(runs), comparison.FIGURES)}"
         f"{''.join(map(paragraph, outcomes))}{charts_html(charts)}"
-        f"<h3>Run {shown[-1].number} in Python</h3>"
-        f"<pre>{escape(run_script(shown[-1].recipe, shown[-1].options))}</pre>"
+        f"<h3>Run {last.number} in Python</h3>"
+        f"<pre>{escape(run_script(last.recipe, last.options, last.status))}</pre>"
     )
 
 

@@ -48,4 +48,5 @@ def run_cell(page, index):
     cell.locator(".cm-content").click()
     page.keyboard.press("Control+Enter")
     expect(cell.locator(".jp-InputPrompt")).to_have_text(f"[{index + 1}]:")
+    assert cell.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts() == []
     return cell.locator(".jp-OutputArea")
