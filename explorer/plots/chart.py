@@ -38,6 +38,7 @@ class Series:
     marker: str | None = None
     size: float = 7
     width: float = 2
+    hollow: bool = False
     entry: str = ""
     guide: bool = False
     tag: str = ""
@@ -50,9 +51,9 @@ class Series:
 
     def mark_style(self) -> dict[str, Any]:
         """Return the properties of the marks, in Bokeh's names."""
-        colours = {"line_color": self.colour, "fill_color": self.colour}
-        strokes_only = self.marker == style.CROSS
-        return colours | {"marker": self.marker, "size": self.size, "line_width": 1 + strokes_only}
+        colours = {"line_color": self.colour, "fill_color": "white" if self.hollow else self.colour}
+        width = self.size / 5 if self.marker == style.CROSS else 1
+        return colours | {"marker": self.marker, "size": self.size, "line_width": width}
 
 
 @dataclass(frozen=True, eq=False)

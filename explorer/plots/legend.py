@@ -22,14 +22,16 @@ _SHAPES = {
 }
 
 
-def swatch(colour: str, dash: str | None, marker: str | None, width: float = 2) -> str:
+def swatch(
+    colour: str, dash: str | None, marker: str | None, width: float = 2, hollow: bool = False
+) -> str:
     """Return a small picture of a series."""
     dashes = _DASHES.get(dash or "", "none")
     line = f'<path d="M-16 0h32" stroke-width="{width}" stroke-dasharray="{dashes}"/>'
     mark = f'<path d="{_SHAPES.get(marker or "", "")}" stroke-width="1.5"/>'
     return (
         f'<svg width="32" height="12" viewBox="-16 -6 32 12" aria-hidden="true" stroke="{colour}" '
-        f'fill="{colour}">{line if dash else ""}{mark}</svg>'
+        f'fill="{"white" if hollow else colour}">{line if dash else ""}{mark}</svg>'
     )
 
 
@@ -40,7 +42,7 @@ def legend(charts: Iterable[Chart]) -> str:
         if series.guide or not np.size(series.x):
             continue
         look = {"colour": series.colour, "width": series.width, "dash": None, "marker": None}
-        entry = entries.setdefault(series.entry or series.label, look)
+        entry = entries.setdefault(series.entry or series.label, {**look, "hollow": series.hollow})
         entry["dash"] = entry["dash"] or series.dash
         entry["marker"] = entry["marker"] or series.marker
     return "".join(f"<span>{swatch(**e)} {escape(label)}</span>" for label, e in entries.items())

@@ -91,12 +91,14 @@ def charts(
 
 
 def look(run: Run) -> dict[str, Any]:
-    """Return the colour, dash and marker of a run."""
+    """Return the colour, dash and marks of a run."""
     return style.look(run.options.method, run.variant)
 
 
 def _line(run: Run, kind: str, rows: np.ndarray, column: str, **changes: Any) -> Series:
-    options = {**look(run), "label": run.label, "size": 4 if len(rows) > 70 else 6, **changes}
+    # Crowded marks must not merge into a band that hides the other runs.
+    size, width = (4, 1.2) if len(rows) > 70 and kind == "steps" else (6, 2)
+    options = {**look(run), "label": run.label, "size": size, "width": width, **changes}
     return Series(f"{kind}:{run.number}", x=rows["t"], y=rows[column], **options)
 
 
@@ -118,7 +120,8 @@ def _attempts(run: Run, column: str) -> list[Series]:
     series = [_line(run, "steps", run.accepted, column)]
     if run.n_rejected:
         rows = run.steps[~run.steps["accepted"]]
-        cross = {"dash": None, "marker": style.CROSS, "size": 8, "colour": style.REFERENCE}
+        size = 5 if len(rows) > 20 else 9
+        cross = {"dash": None, "marker": style.CROSS, "size": size, "colour": style.REFERENCE}
         names = {"label": f"rejected in run {run.number}", "entry": "rejected"}
         series.append(_line(run, "rejected", rows, column, **cross, **names))
     return series

@@ -45,9 +45,9 @@ def colour(method: str) -> str:
 
 
 def look(method: str, variant: int = 0) -> dict[str, Any]:
-    """Return the colour, dash and marker of one of several runs of a scheme."""
+    """Return the colour, dash and marks of one of several runs of a scheme."""
     dash, marker = DASHES[variant % len(DASHES)], MARKERS[variant % len(MARKERS)]
-    return {"colour": colour(method), "dash": dash, "marker": marker}
+    return {"colour": colour(method), "dash": dash, "marker": marker, "hollow": variant % 2 == 1}
 
 
 def wants_log(norms: Iterable[np.ndarray]) -> bool:

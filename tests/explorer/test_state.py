@@ -1,7 +1,9 @@
 """Runs and sweeps in real workers, and what the status line says of them."""
 
+import re
 import socket
 import time
+from collections import deque
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from explorer.plots import run as run_plots
 from explorer.plots import sweep as sweep_plots
 from explorer.script import script
 from explorer.state import MAX_RUNS
+from explorer.workers import pool
 from solver import benchmarks
 
 
@@ -35,7 +38,17 @@ def test_the_status_tells_each_stage_and_the_true_error_is_true():
     state, said = State(n0=26, seed=77), []
     state.param.watch(lambda event: said.append(event.new), "status")
     state.run()
+    job = state._job
+    assert job.ended.wait(120)
+    items, job.items = job.items, deque()
+    job.ended.clear()
+    for item in items:  # One at a time, so that no stage is skipped however fast it was.
+        job.items.append(item)
+        state.jobs.drain()
+    job.ended.set()
     state.wait(120)
+    assert any(re.fullmatch(r"Building the basis: \d+ columns", text) for text in said)
+    assert any(re.fullmatch(r"Stepping: t = .* of 0.1, 9 steps, 0 rejected.", t) for t in said)
     assert said[0].startswith("Starting") and said[-1].startswith("Finished in")
     assert not any("Finished" in text for text in said[:-1])
     assert state.mood == "finished"
@@ -98,7 +111,8 @@ def test_a_finished_run_that_is_wrong_gets_a_warning():
     assert "times the tolerance" in wording.doubt(run)
 
 
-def test_stop_keeps_a_usable_partial_solution():
+def test_stop_keeps_a_usable_partial_solution(monkeypatch):
+    monkeypatch.setattr(pool, "GRACE", 120)  # Even on a crowded machine, it ends by itself.
     state = State(n0=10, method="split4", n_steps=100_000)
     state.run()
     drain_until(state, lambda: state.runs[0].steps.size)
