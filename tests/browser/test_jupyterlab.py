@@ -3,7 +3,16 @@
 import pytest
 from playwright.sync_api import expect
 
-from tests.browser.harness import button, enter, eventually, on_figure, open_tab, plotted, status
+from tests.browser.harness import (
+    ENDLESS,
+    button,
+    enter,
+    eventually,
+    on_figure,
+    open_tab,
+    plotted,
+    status,
+)
 from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell
 
 
@@ -27,7 +36,7 @@ def test_the_plots_fill_while_a_run_goes_on(new_page, lab):
         page,
         lab,
         "live",
-        "import explorer\napp = explorer.Explorer(n0=10, method='exprb2', n_steps=100_000)\napp",
+        f"import explorer\napp = explorer.Explorer(**{ENDLESS})\napp",
         "print(len(app.runs), 'runs;', app.solution.stats.n_accepted, 'steps')",
     )
     run_cell(page, 0)
@@ -46,7 +55,7 @@ def test_the_plots_fill_while_a_run_goes_on(new_page, lab):
     expect(page.get_by_role("slider", name="step 12 of 12")).to_be_enabled()
     assert on_figure(page, "gain_map", "(view) => view.frame.bbox.height") > 100
     open_tab(page, "Formulas")
-    expect(page.get_by_role("region", name="The scheme exprb2")).to_be_visible()
+    expect(page.get_by_role("region", name="The scheme")).to_be_visible()
     expect(run_cell(page, 1)).to_contain_text("2 runs; 12 steps")
 
 

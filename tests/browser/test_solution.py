@@ -6,6 +6,7 @@ from playwright.sync_api import expect
 
 import solver
 from tests.browser.harness import (
+    ENDLESS,
     button,
     choose,
     download,
@@ -71,8 +72,7 @@ def test_the_feedback_brings_the_double_integrator_to_rest(page, server):
 
 
 def test_a_stopped_run_is_shown_as_far_as_it_came(page, server):
-    settings = {"n0": 6, "method": "exprb2", "n_steps": 100_000, "true_error": "false"}
-    visit(page, server, until_status="Stepping", tab="Solution", **settings)
+    visit(page, server, until_status="Stepping", tab="Solution", **ENDLESS)
     button(page, "Stop").click()
     expect(status(page)).to_contain_text("Stopped")
     expect(page.get_by_role("status", name="Solution status")).to_contain_text("stopped")
