@@ -13,7 +13,7 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 import panel.io.notebook as channel
-from bokeh.models import UIElement
+from bokeh.models.ui.ui_element import UIElement
 from panel_material_ui.base import BUNDLE_PATH, MaterialComponent
 from tornado.ioloop import IOLoop
 
@@ -41,7 +41,7 @@ def load_libraries(shell: Any) -> None:
     script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
     bundle = json.dumps(BUNDLE_PATH.read_text(encoding="utf-8"))
     shell.display_pub.publish({"application/javascript": f"({script})({bundle})"})
-    pn.config.inline = True
+    pn.config.inline = True  # type: ignore[misc]
     hv.extension("bokeh", inline=True, logo=False)  # This loads Panel too.
 
 
