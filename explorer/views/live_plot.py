@@ -51,7 +51,7 @@ class _ChartPane(pn.pane.base.Pane):
             canvas = self._canvases[ref] = Canvas(chart, self._on_window)
             # In a Pane the figure is laid out alone. Otherwise every new series, in any plot,
             # makes the browser lay out and paint the whole page again.
-            whole = {"width": "100%", "height": "100%"}
+            whole: dict[str, Any] = {"width": "100%", "height": "100%"}
             model.children = [Pane(elements=[canvas.figure], styles=whole)]
         else:
             canvas.draw(chart, self.hurry)
