@@ -17,7 +17,6 @@ class Case:
     budget: float | None = None
     #: What an untuned NumPy version of the same method takes.
     plain: float | None = None
-    basis_tol: float | None = None
     #: Whether the baselines are tried. They are not where a smaller case already defeats them.
     baselines: bool = True
 
@@ -37,8 +36,6 @@ CASES = (
     _grid(1000, 300),
     Case("flow(0, 0.001)", partial(flow, 0, 0.001), 1.0, 1.8),
     Case("flow(0, 0.01)", partial(flow, 0, 0.01), 2.0, 4.0),
-    Case("flow(0, 0.001), tight", partial(flow, 0, 0.001), basis_tol=1e-10, baselines=False),
-    Case("flow(0, 0.01), tight", partial(flow, 0, 0.01), basis_tol=1e-10, baselines=False),
     Case("rail(371)", partial(rail, 371)),
     Case("rail(5177)", partial(rail, 5177), 4.0, 8.9, baselines=False),
     Case("rail(20209)", partial(rail, 20209), 16, baselines=False),

@@ -18,7 +18,8 @@ import psutil
 from benchmarks import baselines
 from benchmarks.cases import CASES, Case
 from solver import Problem, Solution, solve
-from solver.benchmarks import DataUnavailable
+from solver.benchmarks import DataUnavailable, flow
+from solver.paper.published import TABLE_1
 
 TOL = 1e-5
 #: Errors are the largest at these fractions of the time range.
@@ -47,15 +48,15 @@ def measure(case: Case, limit: float) -> Row:
     """Run one case, giving each baseline `limit` seconds."""
     problem, yardstick = case.build(), baselines.yardstick()
     before = psutil.Process().memory_info().rss / 1e6
-    sol, seconds = _timed(problem, basis_tol=case.basis_tol)
+    sol, seconds = _timed(problem)
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
     if not sol.success:
         raise RuntimeError(f"{case.name}: {sol.message}")
     for _ in range(2 if seconds < 10 else 0):
-        seconds = min(seconds, _timed(problem, basis_tol=case.basis_tol)[1])
+        seconds = min(seconds, _timed(problem)[1])
 
-    truth = solve(problem, "exact", rtol=1e-11 if case.basis_tol else 1e-8)
+    truth = solve(problem, "exact", rtol=1e-8)
     times = [fraction * problem.t_final for fraction in FRACTIONS]
     errors, norms = sol.error(truth, times), truth.norm(times)
     others = ("", "")
@@ -68,6 +69,19 @@ def measure(case: Case, limit: float) -> Row:
         f"{(errors * norms / (TOL + TOL * norms)).max():.1g}", *others,
     )  # fmt: skip
     return Row(cells, yardstick, seconds, peak, peak - before)
+
+
+def beside_the_paper(t_final: float) -> str:
+    """Time table 1's run of exprb32, on a basis fine enough to reach the paper's accuracy."""
+    problem, published = flow(0, t_final), TABLE_1[t_final]["exprb32"]
+    runs = [_timed(problem, basis_tol=1e-10) for _ in range(3)]
+    sol, seconds = min(runs, key=lambda run: run[1])
+    (error,) = sol.error(solve(problem, "exact", rtol=1e-11), [t_final])
+    caveat = "" if error <= published.error else " Ours is less accurate, so not comparable."
+    return (
+        f"flow(0, {t_final}) with basis_tol = 1e-10: {seconds:.3g} s (error at T {error:.0e}). "
+        f"The paper, on its machine: {published.seconds} s ({published.error:.0e}).{caveat}"
+    )
 
 
 def _timed(problem: Problem, **options: object) -> tuple[Solution, float]:
@@ -135,6 +149,9 @@ def main() -> int:
         )
         if b.seconds > most_time * a.seconds or b.added > most_memory * a.added:
             missed.append("growth")
+    for t_final in TABLE_1:
+        if f"flow(0, {t_final})" in rows:
+            print(f"- {beside_the_paper(t_final)}")
     print(f"- {baselines.two_state_lqr()}")
     print(f"- Budgets missed: {', '.join(missed) or 'none'}.")
     return 1 if missed else 0

@@ -1,4 +1,4 @@
-"""How the solver uses cores: one BLAS thread, and Python threads for independent sparse work.
+"""How the solver uses cores: one BLAS thread, and Python threads for independent work.
 
 NumPy and SciPy each bring a BLAS thread pool, and on small matrices the two only fight.
 """
@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -16,6 +17,9 @@ from threadpoolctl import ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+#: From this order on, work on dense matrices spends most of its time outside the GIL.
+PARALLEL_SIZE = 72
 
 _lock = threading.Lock()
 _users = 0
@@ -59,4 +63,6 @@ def in_parallel(
     if workers < 2 or not worthwhile:
         return [function(item) for item in items]
     with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
+        # The context carries NumPy's error settings into the threads.
+        futures = [pool.submit(copy_context().run, function, item) for item in items]
+        return [future.result() for future in futures]

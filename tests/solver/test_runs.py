@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import solver
 from solver import Cache, Controller, Finished, Status, Step, benchmarks, iterate, solve, threads
+from solver.engines.subspace.projection import Subspace
 from tests.solver.cases import random_problem
 
 
@@ -65,12 +66,21 @@ def test_a_cache_survives_a_stopped_run():
     assert np.array_equal(solve(problem, cache=cache).norms, solve(problem).norms)
 
 
-def test_results_do_not_depend_on_the_number_of_cores(monkeypatch):
-    problem, norms = benchmarks.advection_diffusion(64), []
+@pytest.mark.parametrize("n0", [64, 130])
+def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, n0):
+    problem, norms = benchmarks.advection_diffusion(n0), []
     for cores in (1, 3):
         monkeypatch.setattr(threads, "cores", lambda cores=cores: cores)
-        norms.append(solve(problem, "exact", rtol=1e-3).norms)
+        norms.append(solve(problem, "exprb43", rtol=1e-3, basis_tol=1e-7).norms)
     assert np.array_equal(*norms)
+
+
+def test_stages_of_the_basis_added_in_pairs_change_no_result(monkeypatch):
+    problem, runs = benchmarks.advection_diffusion(20), []
+    for count in (1, 2):
+        monkeypatch.setattr(Subspace, "_stages_worth_adding", lambda *_, count=count: count)
+        runs.append([solve(problem, rtol=1e-3, basis_tol=10.0**-n).norms for n in (4, 6, 8)])
+    assert all(map(np.array_equal, *runs))
 
 
 def test_the_callers_blas_threads_are_left_as_they_were():

@@ -12,11 +12,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from solver.engines.subspace import taylor
 from solver.engines.subspace.core import Core
 from solver.errors import NumericalFailure
 from solver.lowrank import EPS, LowRank, frobenius, is_indefinite
+from solver.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: ‖hH‖ of the shortest map.
@@ -89,9 +91,10 @@ class ExactFlow:
         #: t_final is 2**levels shortest maps.
         self.levels = max(min_levels, math.ceil(math.log2(max(self._rate * t_final / _RADIUS, 1))))
         self.unit = math.ldexp(t_final, -self.levels)
+        self._known_maps: list[Map] = []
 
     def __getstate__(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name != "_maps"}
+        return vars(self) | {"_known_maps": []}
 
     def advance(self, Y: Array, h: float) -> Array:
         """Return the solution a time h after Y."""
@@ -136,9 +139,14 @@ class ExactFlow:
         by_units = {1 << level: Y for level, Y in enumerate(states)}
         extra = [(2 << n, 1 << n) for n in range(self.levels - 1)]
         extra += [(n << self.levels - 3, 1 << self.levels - 3) for n in (4, 6)]
-        for start, length in extra:
-            if (start + length) * self.unit <= self.t_end:
-                by_units[start + length] = self.advance(by_units[start], length * self.unit)
+        for batch in (extra[:-1], extra[-1:]):  # The last starts from one of the others.
+            legs = [leg for leg in batch if sum(leg) * self.unit <= self.t_end]
+            ends = in_parallel(
+                lambda leg: self.advance(by_units[leg[0]], leg[1] * self.unit),
+                legs,
+                worthwhile=self.core.size >= PARALLEL_SIZE,
+            )
+            by_units.update(zip(map(sum, legs), ends, strict=True))
         return {units * self.unit: by_units[units] for units in sorted(by_units)}
 
     def wake(self) -> Iterator[tuple[float, Array]]:
@@ -192,8 +200,13 @@ class ExactFlow:
                 Y, t = half(Y), t + h
         return t + h
 
-    @cached_property
+    @property
     def _maps(self) -> list[Map]:
+        # Python 3.11's cached_property has one lock for all instances, so threads would queue.
+        self._known_maps = self._known_maps or self._doubled_maps()
+        return self._known_maps
+
+    def _doubled_maps(self) -> list[Map]:
         maps = [self._short_map(self.unit)]
         size = frobenius(maps[0].P)
         while len(maps) <= self.levels:
@@ -221,5 +234,13 @@ class ExactFlow:
 def _damped(Y: Array, G: Array, rhs: Array) -> Array:
     """Return (I + YG)⁻¹·rhs."""
     matrix = Y @ G
+    well_conditioned = len(matrix) > 32 and frobenius(matrix) < 0.5
     matrix.flat[:: len(matrix) + 1] += 1
-    return np.linalg.solve(matrix, rhs)
+    # Triangular solves run at a third of the speed of a product.
+    return _inverse(matrix) @ rhs if well_conditioned else np.linalg.solve(matrix, rhs)
+
+
+def _inverse(M: Array) -> Array:
+    """Invert a well-conditioned matrix, with half the work of `np.linalg.inv`."""
+    lu, pivots, _ = lapack.dgetrf(M.T)
+    return lapack.dgetri(lu, pivots, lwork=64 * len(M), overwrite_lu=True)[0].T

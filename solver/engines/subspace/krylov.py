@@ -22,6 +22,8 @@ from solver.validation import Array
 _DEPENDENT = 1e-13
 #: From this many states on, sparse work outweighs starting threads.
 _PARALLEL_STATES = 4_000
+#: Long vectors are orthogonalised in pieces of this length, side by side.
+_PIECE = 16_384
 
 
 class KrylovBasis:
@@ -155,9 +157,19 @@ def _orthonormal_rows(W: Array, known: list[Array]) -> tuple[Array, list[int]]:
 
 
 def _subtract(W: Array, known: list[Array]) -> None:
-    for rows in known:
-        if len(rows):
-            W -= (W @ rows.T) @ rows
+    """Take the known rows' span out of W's rows."""
+    known = [rows for rows in known if len(rows)]
+    pieces = [slice(i, i + _PIECE) for i in range(0, W.shape[1], _PIECE)]
+
+    def measure(piece: slice) -> list[Array]:
+        return [W[:, piece] @ rows[:, piece].T for rows in known]
+
+    def remove(piece: slice) -> None:
+        for overlap, rows in zip(overlaps, known, strict=True):
+            W[:, piece] -= overlap @ rows[:, piece]
+
+    overlaps = [sum(parts) for parts in zip(*in_parallel(measure, pieces), strict=True)]
+    in_parallel(remove, pieces)
 
 
 def _is_symmetric(M: sparse.csr_array) -> bool:

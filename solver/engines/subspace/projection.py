@@ -22,6 +22,7 @@ from solver.errors import NumericalFailure
 from solver.events import Status
 from solver.lowrank import EPS, frobenius, unchecked
 from solver.problem import Problem
+from solver.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: Up to this many states a basis saves nothing, and the whole space is used.
@@ -66,7 +67,8 @@ class Subspace:
         self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 16)))
         self._krylov: KrylovBasis | None = None
         self._stages: list[_Stage] = []
-        self._latest: tuple[ExactFlow, list[Array]] | None = None
+        #: The flows of the newest stages, and their states at the halvings.
+        self._recent: list[tuple[ExactFlow, list[Array]]] = []
         self._seconds = time.perf_counter() - start
 
     @property
@@ -87,7 +89,7 @@ class Subspace:
             if _next_size(size) > demand.max_size:
                 break
             if index == len(self._stages):
-                self._add_stage()
+                self._add_stages(self._stages_worth_adding(demand))
             stage = self._stages[index]
             seconds, size = seconds + stage.seconds, stage.size
             yield Status(f"Building the basis: {size} columns", size)
@@ -108,33 +110,55 @@ class Subspace:
         level = 30 * EPS * self.form.stiffness * self.problem.t_final
         return previous / 2 < error < min(max(level, 30 * FLOOR), 1e-6)
 
-    def _add_stage(self) -> None:
+    def _stages_worth_adding(self, demand: Demand) -> int:
+        """Return 2 where the dense work dominates and two stages can share the time, else 1.
+
+        The last stages cost most, so they are paired if an even number seems to be left.
+        """
+        if len(self._stages) < 2:
+            return 1
+        size, N = self._stages[-1].size, self.problem.N
+        room = min(demand.max_size, 0.6 * N) >= _next_size(_next_size(size))
+        before, now = (demand.excess(stage.changes, stage.norms) for stage in self._stages[-2:])
+        if not (room and size >= max(PARALLEL_SIZE, math.sqrt(N)) and 1 < now < before < math.inf):
+            return 1
+        return 2 - math.ceil(math.log(now) / math.log(before / now)) % 2
+
+    def _add_stages(self, count: int) -> None:
         start = time.perf_counter()
-        if self._krylov is None:
-            self._krylov = KrylovBasis(self.form)
-        krylov = self._krylov
-        if not krylov.invariant:
-            krylov.grow(_next_size(krylov.size))
-        core = krylov.core(krylov.size) if krylov.size else resting_engine(self.problem).core
+        krylov = self._krylov = self._krylov or KrylovBasis(self.form)
+        grown: list[tuple[int, bool]] = []
+        for _ in range(count):
+            if not krylov.invariant:
+                krylov.grow(_next_size(krylov.size))
+            grown.append((krylov.size, krylov.invariant))
+        solved = in_parallel(lambda stage: self._solve(krylov, *stage), grown)
+        seconds = (time.perf_counter() - start) / count
+        for (size, invariant), (flow, states) in zip(grown, solved, strict=True):
+            exact = np.ones(1), np.zeros(1)
+            norms, changes = exact if invariant else self._changes(flow, states)
+            self._recent = [*self._recent, (flow, states)][-count:]
+            self._stages.append(_Stage(size, norms, changes, seconds))
+
+    def _solve(
+        self, krylov: KrylovBasis, size: int, invariant: bool
+    ) -> tuple[ExactFlow, list[Array]]:
+        core = krylov.core(size) if size else resting_engine(self.problem).core
         flow = ExactFlow(core, self.problem.t_final, self._halvings)
         try:
-            states = flow.at_halvings(self._halvings)
+            return flow, flow.at_halvings(self._halvings)
         except (np.linalg.LinAlgError, NumericalFailure):
-            if krylov.invariant:
+            if invariant:
                 raise
-            states = []  # A small basis can have unstable modes that the model has not.
-        exact = np.ones(1), np.zeros(1)
-        norms, changes = exact if krylov.invariant else self._changes(flow, states)
-        self._latest = flow, states
-        self._stages.append(_Stage(krylov.size, norms, changes, time.perf_counter() - start))
+            return flow, []  # A small basis can have unstable modes that the model has not.
 
     def _changes(self, flow: ExactFlow, states: list[Array]) -> tuple[Array, Array]:
         """Return the norms of the states, and their distances from those of the stage before."""
         norms = np.array([frobenius(Y) for Y in states])
         unknown = np.ones(1), np.full(1, np.inf)
-        if self._latest is None or not np.isfinite(norms).all():
+        if not self._recent or not np.isfinite(norms).all():
             return unknown
-        smaller_flow, smaller = self._latest
+        smaller_flow, smaller = self._recent[-1]
         expected = sum(self.problem.t_final / 2**j <= flow.t_end for j in range(self._halvings + 1))
         if not len(states) == len(smaller) == expected:
             return unknown
@@ -151,12 +175,11 @@ class Subspace:
 
     def _finish(self, stage: _Stage, demand: Demand, seconds: float) -> Projection:
         start, krylov = time.perf_counter(), self._krylov
-        assert krylov is not None and self._latest is not None
+        assert krylov is not None
         if stage.size == 0:
-            return Projection(resting_engine(self.problem), self._latest[0], 0.0, seconds)
-        flow = self._latest[0]
-        if stage is not self._stages[-1]:
-            flow = ExactFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
+            return Projection(resting_engine(self.problem), self._recent[-1][0], 0.0, seconds)
+        flow = next((flow for flow, _ in self._recent if flow.core.size == stage.size), None)
+        flow = flow or ExactFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
         U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
         if error == 0:
             cutoff = 0.0

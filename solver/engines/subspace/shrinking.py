@@ -9,10 +9,11 @@ from solver.engines.subspace.demand import Demand, relative
 from solver.engines.subspace.flow import ExactFlow
 from solver.errors import NumericalFailure
 from solver.lowrank import frobenius
+from solver.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: Singular values of the snapshots, in units of the allowed error, at which to try the cut.
-_CUTS = (0.05, 0.002)
+_CUTS = (0.2, 0.02, 0.002)
 #: The part of the demand's allowance that shrinking may use.
 _SHARE = 0.5
 
@@ -30,7 +31,12 @@ def shrink(
         return None, flow, 0.0
     allowed = dict(zip(states, _SHARE * demand.allowance(norms), strict=True))
     snapshots = [columns.T / allowed[t] for t, columns in (*states.items(), *flow.wake())]
-    _, values, directions = np.linalg.svd(np.linalg.qr(np.vstack(snapshots), mode="r"))
+    halves = in_parallel(
+        lambda part: np.linalg.qr(np.vstack(part), mode="r"),
+        [snapshots[::2], snapshots[1::2]],
+        worthwhile=flow.core.size >= PARALLEL_SIZE,
+    )
+    _, values, directions = np.linalg.svd(np.vstack(halves), full_matrices=False)
     for cut in _CUTS:
         size = int(np.count_nonzero(values > cut))
         if not 0 < size < 0.9 * flow.core.size:
