@@ -13,7 +13,9 @@ from solver.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: Singular values of the snapshots, in units of the allowed error, at which to try the cut.
-_CUTS = (0.2, 0.02, 0.002)
+_CUTS = (0.05, 0.002)
+#: Tried first where even it leaves this many directions. With fewer, accuracy is cheap.
+_CLOSE_CUT, _COSTLY = 0.2, 80
 #: The part of the demand's allowance that shrinking may use.
 _SHARE = 0.5
 
@@ -37,7 +39,8 @@ def shrink(
         worthwhile=flow.core.size >= PARALLEL_SIZE,
     )
     _, values, directions = np.linalg.svd(np.vstack(halves), full_matrices=False)
-    for cut in _CUTS:
+    costly = np.count_nonzero(values > _CLOSE_CUT) >= _COSTLY
+    for cut in (_CLOSE_CUT, *_CUTS) if costly else _CUTS:
         size = int(np.count_nonzero(values > cut))
         if not 0 < size < 0.9 * flow.core.size:
             break
