@@ -4,6 +4,7 @@ HoloViews draws the frame once. Redrawing through it on every batch of steps wou
 server busy for all visitors, so each series has a data source that is replaced when it changes.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +14,7 @@ from bokeh import models
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from explorer.plots import style, ticks
-from explorer.plots.chart import Chart, Limits
+from explorer.plots.chart import Chart, Limits, Series
 
 _TOOLS = ["box_zoom", "pan", "reset", "save"]
 #: Spare renderers of each kind: enough for one more run.
@@ -52,16 +53,11 @@ class Canvas:
     def draw(self, chart: Chart, hurry: bool = False) -> None:
         """Bring the figure up to date, sending only what has changed.
 
-        A change to the list of renderers makes the browser lay the plot out again. In a `hurry`
-        that is put off where possible: the next calm call puts the series in order, and adds
-        renderers for those to come.
+        A change to the figure's models makes Bokeh walk the whole document, and the browser lay
+        the plot out again. In a `hurry` that is put off where possible: the next calm call puts
+        the series in order, tidies the ticks, and adds renderers for the series to come.
         """
-        wanted = {}
-        for series in chart.series:
-            if series.dash:
-                wanted[series.key, "line"] = series, series.line_style()
-            if series.marker:
-                wanted[series.key, "marks"] = series, series.mark_style()
+        rebuild, wanted = self.rebuilds(chart, hurry), _wanted(chart)
         for key in [key for key in self._used if key not in wanted]:
             self._spare[key[1]].append(unused := self._used.pop(key))
             unused.visible = False
@@ -77,17 +73,26 @@ class Canvas:
             for kind, stock in self._spare.items():
                 stock += [_renderer(kind) for _ in range(_STOCK - len(stock))]
         self._hurried = hurry
-        spare = [renderer for stock in self._spare.values() for renderer in stock]
-        ordered = [*map(self._used.get, wanted), *spare, self._words]
-        if not hurry or len(ordered) != len(self.figure.renderers):
-            self.figure.renderers = ordered
-        self._hover.renderers = [
-            self._used[key]
-            for key, (series, _) in wanted.items()
-            if not series.guide and not (key[1] == "line" and series.marker)
-        ]
+        self._used = {key: self._used[key] for key in wanted}
         self._label(chart)
         self._fit(chart)
+        if rebuild or not hurry:
+            spare = [renderer for stock in self._spare.values() for renderer in stock]
+            self.figure.renderers = [*self._used.values(), *spare, self._words]
+            self._hover.renderers = spare + [
+                self._used[key]
+                for key, (series, _) in wanted.items()
+                if not series.guide and not (key[1] == "line" and series.marker)
+            ]
+            ticks.tidy(self.figure)
+
+    def rebuilds(self, chart: Chart, hurry: bool) -> bool:
+        """Say whether `draw` would change the list of renderers."""
+        wanted = _wanted(chart)
+        if not hurry:
+            return self._hurried or list(wanted) != list(self._used)
+        more = Counter(kind for _, kind in wanted) - Counter(kind for _, kind in self._used)
+        return any(count > len(self._spare[kind]) for kind, count in more.items())
 
     def show_window(self, window: Limits) -> None:
         """Move the shaded window, unless the move came from there."""
@@ -114,7 +119,6 @@ class Canvas:
             axis.update(reset_start=start, reset_end=end)
             if fresh or untouched:
                 axis.update(start=start, end=end)
-        ticks.tidy(self.figure)
 
     def _add_window(self, on_window: Callable[[Limits], None]) -> None:
         def moved(attr: str, old: float, new: float) -> None:
@@ -135,6 +139,16 @@ class Canvas:
         tool = models.RangeTool(x_range=self._window, visible=False)
         tool.overlay.update(fill_color="#F0E442", fill_alpha=0.12, line_color=style.REMARK)
         self.figure.add_tools(tool)
+
+
+def _wanted(chart: Chart) -> dict[tuple[str, str], tuple[Series, dict[str, Any]]]:
+    wanted = {}
+    for series in chart.series:
+        if series.dash:
+            wanted[series.key, "line"] = series, series.line_style()
+        if series.marker:
+            wanted[series.key, "marks"] = series, series.mark_style()
+    return wanted
 
 
 def _renderer(kind: str) -> Any:

@@ -119,18 +119,14 @@ def show_all(
     documents = {
         canvas.figure.document
         for plot, chart in zip(plots, charts, strict=True)
-        if _structure(plot.chart) != _structure(chart) or plot._pane.hurry > hurry
         for canvas in plot._pane._canvases.values()
+        if canvas.axes != (chart.logx, chart.logy) or canvas.rebuilds(chart, hurry)
     }
     with ExitStack() as stack:
         for document in filter(None, documents):
             stack.enter_context(document.models.freeze())
         for plot, chart, window in zip_longest(plots, charts, windows):
             plot.show(chart, window, hurry)
-
-
-def _structure(chart: Chart) -> list[Any]:
-    return [chart.logx, chart.logy, *((series.key, series.marker) for series in chart.series)]
 
 
 def grid(plots: list[LivePlot]) -> pn.Column:
