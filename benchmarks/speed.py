@@ -66,7 +66,7 @@ def measure(case: Case, limit: float) -> Row:
         case.name, f"{problem.N:,}", f"{seconds:.3g}", f"{seconds / yardstick:.3g}",
         case.budget or "", case.plain or "", f"{peak:.0f}", f"{peak - before:.0f}",
         sol.stats.n_accepted, sol.stats.basis_size, f"{errors.max():.0e}",
-        f"{(errors * norms / (TOL + TOL * norms)).max():.1g}", *others,
+        f"{(errors * norms / (TOL + TOL * norms)).max():.2g}", *others,
     )  # fmt: skip
     return Row(cells, yardstick, seconds, peak, peak - before)
 

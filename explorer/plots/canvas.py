@@ -19,6 +19,8 @@ from explorer.plots.chart import Chart, Limits, Series
 _TOOLS = ["box_zoom", "pan", "reset", "save"]
 #: Spare renderers of each kind: enough for one more run.
 _STOCK = 2
+#: Hurried calls after which a run counts as long, and its ticks are tidied as it goes.
+_LONG = 4
 _GLYPHS = {"line": models.Line, "marks": models.Scatter}
 
 
@@ -41,7 +43,8 @@ class Canvas:
         self._used: dict[tuple[str, str], Any] = {}
         self._spare: dict[str, list[Any]] = {kind: [] for kind in _GLYPHS}
         self._subject: Any = object()
-        self._hurried = False
+        #: Hurried calls in a row.
+        self._hurried = 0
         self._window: Any = None
         self._placed_at: Limits | None = None
         self._placing = False
@@ -72,7 +75,7 @@ class Canvas:
         if self._hurried and not hurry:
             for kind, stock in self._spare.items():
                 stock += [_renderer(kind) for _ in range(_STOCK - len(stock))]
-        self._hurried = hurry
+        self._hurried = self._hurried + 1 if hurry else 0
         self._used = {key: self._used[key] for key in wanted}
         self._label(chart)
         self._fit(chart)
@@ -84,13 +87,14 @@ class Canvas:
                 for key, (series, _) in wanted.items()
                 if not series.guide and not (key[1] == "line" and series.marker)
             ]
+        if rebuild or not 0 < self._hurried < _LONG:
             ticks.tidy(self.figure)
 
     def rebuilds(self, chart: Chart, hurry: bool) -> bool:
         """Say whether `draw` would change the list of renderers."""
         wanted = _wanted(chart)
         if not hurry:
-            return self._hurried or list(wanted) != list(self._used)
+            return self._hurried > 0 or list(wanted) != list(self._used)
         more = Counter(kind for _, kind in wanted) - Counter(kind for _, kind in self._used)
         return any(count > len(self._spare[kind]) for kind, count in more.items())
 

@@ -84,7 +84,7 @@ def gain_map(shown: Snapshot | None, column: int = 0) -> hv.Image:
     image = hv.Image(values[::-1], bounds=(0, 0, 1, 1), vdims=hv.Dimension("gain", label="X(t)B"))
     bar = {"height": 10, "padding": 2, "major_label_text_font_size": "12px"}
     ticks = {
-        "ticker": BasicTicker(desired_num_ticks=5),
+        "ticker": BasicTicker(desired_num_ticks=3),
         "formatter": PrintfTickFormatter(format="%.2g"),
     }
     return image.opts(

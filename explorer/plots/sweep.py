@@ -11,6 +11,9 @@ from explorer.plots import style
 from explorer.plots.chart import Chart, Series
 from solver import METHODS, WorkPoint
 
+#: The axis reaches this far below the errors for the reference's accuracy, and no further.
+_REACH = 1e-5
+
 
 def charts(
     points: Sequence[WorkPoint], error: str = "error_max", subject: Hashable = None
@@ -115,4 +118,5 @@ def guided(chart: Chart, floor: float, guides: list[Series]) -> Chart:
         return replace(chart, series=(*guides, *chart.series)) if filled else chart
     line = _guide("reference's accuracy", np.array([left, right]), np.full(2, floor))
     series = (replace(line, dash="solid"), *guides, *chart.series)
-    return replace(chart, series=series, ylim=(min(low, floor / 2), high * 2))
+    low = min(low, floor / 2) if floor > _REACH * low else low / 2
+    return replace(chart, series=series, ylim=(low, high * 2))
