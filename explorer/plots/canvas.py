@@ -126,6 +126,14 @@ class Canvas:
 
     def _add_window(self, on_window: Callable[[Limits], None]) -> None:
         def moved(attr: str, old: float, new: float) -> None:
+            document = self.figure.document
+            if document is None or document.session_context is None:
+                report()
+            elif not self._placing:
+                # Panel 1.10 may call this under a lock that redrawing would wait for, for ever.
+                document.add_next_tick_callback(report)
+
+        def report() -> None:
             start, end = self._window.start, self._window.end
             # This also hears the server's own changes, at once or later, and one end at a time.
             if self._placed_at is None or (start, end) == self._placed_at or self._placing:
