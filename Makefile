@@ -10,7 +10,7 @@ run: $(VENV)/.run
 	$(BIN)/panel serve explorer/app.py --show $(ARGS)
 
 test: $(VENV)/.develop
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 lint: $(VENV)/.develop
 	$(BIN)/ruff check .

@@ -6,6 +6,19 @@ import socket
 from pathlib import Path
 
 import pytest
+from threadpoolctl import threadpool_limits
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long files first, so that the short ones fill the gaps between test workers."""
+    items.sort(key=lambda item: not ({"browser", "test_notebooks.py"} & set(item.path.parts[-2:])))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_spinning_threads():
+    """An idle BLAS thread spins, on the core that the other test worker needs."""
+    with threadpool_limits(1):
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -10,6 +10,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import panel as pn
 from bokeh import models
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
@@ -131,7 +132,10 @@ class Canvas:
                 report()
             elif not self._placing:
                 # Panel 1.10 may call this under a lock that redrawing would wait for, for ever.
-                document.add_next_tick_callback(report)
+                pn.state.execute(report_on_the_loop)
+
+        async def report_on_the_loop() -> None:  # A plain function would be given a thread.
+            report()
 
         def report() -> None:
             start, end = self._window.start, self._window.end
