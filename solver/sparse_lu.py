@@ -10,7 +10,7 @@ from scipy.sparse.linalg import splu
 from solver.lowrank import EPS
 
 # Without relax=1, this ordering is many times slower on finite-element meshes.
-# Narrow panels save a fifth of the time on 2-D meshes, and cost nothing on 3-D ones.
+# Narrow panels save a fifth of the time on 2-D meshes, and can cost a tenth on 3-D ones.
 _FAST = {
     "permc_spec": "MMD_AT_PLUS_A",
     "relax": 1,

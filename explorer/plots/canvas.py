@@ -65,12 +65,13 @@ class Canvas:
         for key in [key for key in self._used if key not in wanted]:
             self._spare[key[1]].append(unused := self._used.pop(key))
             unused.visible = False
-        for key, (series, look) in wanted.items():
+        for key, series in wanted.items():
             if key not in self._used:
                 stock = self._spare[key[1]]
                 self._used[key] = stock.pop(0) if stock else _renderer(key[1])
             renderer = self._used[key]
             renderer.update(name=series.label, tags=[series.key], visible=True)
+            look = series.line_style() if key[1] == "line" else series.mark_style()
             renderer.glyph.update(**look)
             _replace(renderer.data_source, dict(zip("xy", chart.drawn(series), strict=True)))
         if self._hurried and not hurry:
@@ -85,7 +86,7 @@ class Canvas:
             self.figure.renderers = [*self._used.values(), *spare, self._words]
             self._hover.renderers = spare + [
                 self._used[key]
-                for key, (series, _) in wanted.items()
+                for key, series in wanted.items()
                 if not series.guide and not (key[1] == "line" and series.marker)
             ]
         if rebuild or not 0 < self._hurried < _LONG:
@@ -157,13 +158,13 @@ class Canvas:
         self.figure.add_tools(tool)
 
 
-def _wanted(chart: Chart) -> dict[tuple[str, str], tuple[Series, dict[str, Any]]]:
+def _wanted(chart: Chart) -> dict[tuple[str, str], Series]:
     wanted = {}
     for series in chart.series:
         if series.dash:
-            wanted[series.key, "line"] = series, series.line_style()
+            wanted[series.key, "line"] = series
         if series.marker:
-            wanted[series.key, "marks"] = series, series.mark_style()
+            wanted[series.key, "marks"] = series
     return wanted
 
 

@@ -66,12 +66,15 @@ def test_a_cache_survives_a_stopped_run():
     assert np.array_equal(solve(problem, cache=cache).norms, solve(problem).norms)
 
 
-@pytest.mark.parametrize("n0", [64, 130])
-def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, n0):
+@pytest.mark.parametrize(
+    ("n0", "method", "basis_tol"),
+    [(64, "exact", None), (64, "exprb43", 1e-7), (130, "exprb43", 1e-7)],
+)
+def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, n0, method, basis_tol):
     problem, norms = benchmarks.advection_diffusion(n0), []
     for cores in (1, 3):
         monkeypatch.setattr(threads, "cores", lambda cores=cores: cores)
-        norms.append(solve(problem, "exprb43", rtol=1e-3, basis_tol=1e-7).norms)
+        norms.append(solve(problem, method, rtol=1e-3, basis_tol=basis_tol).norms)
     assert np.array_equal(*norms)
 
 

@@ -27,6 +27,8 @@ from solver.validation import Array
 
 #: Up to this many states a basis saves nothing, and the whole space is used.
 WHOLE_SPACE = 64
+#: Nor does a basis that fills more than this share of the space.
+_FULL = 0.6
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +100,7 @@ class Subspace:
             converged = demand.excess(stage.changes, stage.norms) <= 1
             if converged or self._is_rounding(stage.error, previous):
                 return self._finish(stage, demand, seconds)
-            if may_fill and size > 0.6 * N:
+            if may_fill and size > _FULL * N:
                 break
             previous = stage.error
         if may_fill:
@@ -118,7 +120,7 @@ class Subspace:
         if len(self._stages) < 2:
             return 1
         size, N = self._stages[-1].size, self.problem.N
-        room = min(demand.max_size, 0.6 * N) >= _next_size(_next_size(size))
+        room = min(demand.max_size, _FULL * N) >= _next_size(_next_size(size))
         before, now = (demand.excess(stage.changes, stage.norms) for stage in self._stages[-2:])
         if not (room and size >= max(PARALLEL_SIZE, math.sqrt(N)) and 1 < now < before < math.inf):
             return 1
