@@ -12,9 +12,19 @@ function prepare(bundle) {
     const manager = Bokeh.Panel.CommManager.prototype
     const {_document_changed: send, msg_handler: receive} = manager
 
-    // Panel 1.9 sends every update back to Python, where it overwrites what has changed since.
+    // Each output queues its events, and Python handles a message's clicks before its entries.
+    // So all that is queued leaves ahead of a click, or Run would start with the old settings.
+    function flush(outputs) {
+      for (const output of [...outputs.values()].flat()) {
+        if (output._event_buffer.length) output.process_events()
+      }
+    }
+
     manager._document_changed = function (event) {
-      if (event.sync !== false) send.call(this, event)
+      // Panel 1.9 sends every update back to Python, where it overwrites what has changed since.
+      if (event.sync === false) return
+      if (event.kind === "MessageSent") flush(this.ns?.shared_views ?? [])
+      send.call(this, event)
     }
 
     // Panel drops the updates that arrive while an output is still being drawn.

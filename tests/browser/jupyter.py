@@ -14,6 +14,7 @@ from tests.browser.harness import free_port, running
 # JupyterLab's own look-ups of news and updates would leave loopback.
 OFFLINE = ["--LabApp.news_url=None", "--LabApp.extension_manager=readonly"]
 NO_NEWS = {"fetchNews": "false", "checkForUpdates": False}
+_OUTPUTS = "[...PyViz.shared_views.values()].flat()"
 
 
 @contextlib.contextmanager
@@ -50,3 +51,17 @@ def run_cell(page, index):
     expect(cell.locator(".jp-InputPrompt")).to_have_text(f"[{index + 1}]:")
     assert cell.locator("[data-mime-type='application/vnd.jupyter.stderr']").all_inner_texts() == []
     return cell.locator(".jp-OutputArea")
+
+
+@contextlib.contextmanager
+def slow_kernel(page):
+    """Make each output queue what is done within, as it does until the kernel has answered.
+
+    The answers then come for the last output first.
+    """
+    page.wait_for_function(f"{_OUTPUTS}.every((output) => !output._blocked)")
+    deaf = "{_blocked: true, _timeout: Infinity, on_ack() {}}"
+    page.evaluate(f"{_OUTPUTS}.forEach((output) => Object.assign(output, {deaf}))")
+    yield
+    answer = "delete output.on_ack; output.on_ack({metadata: {}})"
+    page.evaluate(f"{_OUTPUTS}.reverse().forEach((output) => {{ {answer} }})")

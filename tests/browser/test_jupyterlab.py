@@ -13,7 +13,7 @@ from tests.browser.harness import (
     plotted,
     status,
 )
-from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell
+from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell, slow_kernel
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +47,9 @@ def test_the_plots_fill_while_a_run_goes_on(new_page, lab):
     expect(status(page)).to_contain_text("Stopped")
     assert reached(page) < 0.1
 
-    enter(page, "Number of steps", 12)
-    button(page, "Run").click()
+    with slow_kernel(page):
+        enter(page, "Number of steps", 12)
+        button(page, "Run").click()
     expect(status(page)).to_contain_text("Finished")
     eventually(page, lambda: steps_drawn(page, 2) == 12)
     open_tab(page, "Solution")
@@ -69,6 +70,8 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
         "state.run()\nexplorer.SolutionView(state)",
         "explorer.Lessons()",
         "explorer.plot(state.solution)",
+        "other = explorer.State(n0=4, method='exprb2')\nexplorer.Sidebar(other)",
+        "explorer.StatusLine(other)",
     )
     files = {"A.csv": b"0,1\n0,0\n", "B.csv": b"0\n1\n", "C.csv": b"1,0\n"}
     chosen = [{"name": n, "mimeType": "text/csv", "buffer": data} for n, data in files.items()]
@@ -79,3 +82,12 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
     assert gain == pytest.approx([1, 2**0.5], rel=0.05)
     expect(run_cell(page, 2).get_by_role("combobox", name="Lesson")).to_be_visible()
     expect(run_cell(page, 3).locator(".bk-Figure")).to_have_count(3)
+
+    run_cell(page, 4)
+    run_cell(page, 5)
+    expect(status(page)).to_contain_text("Ready")
+    with slow_kernel(page):
+        enter(page, "Number of steps", 7)
+        button(page, "Run").click()
+    expect(status(page)).to_contain_text("Finished")
+    expect(status(page)).to_contain_text(" 7 steps")
