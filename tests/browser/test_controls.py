@@ -2,9 +2,10 @@
 
 import re
 
+import psutil
 from playwright.sync_api import expect
 
-from tests.browser.harness import button, enter, open_tab, run, status, table, visit
+from tests.browser.harness import button, choose, enter, open_tab, run, status, table, visit
 
 CONTROL = r"- (button|checkbox|combobox|radio|slider|tab|textbox)\b(.*)"
 FOCUSED = """() => { let element = document.activeElement
@@ -59,3 +60,18 @@ def test_a_bad_entry_is_named_and_starts_nothing(page, server):
     enter(page, "Rel. tolerance", "1e-5")
     run(page, 2)
     expect(page.get_by_text("Needs a number")).to_have_count(0)
+
+
+def test_run_uses_the_entries_that_a_busy_server_gets_along_with_it(page, server):
+    visit(page, server, n0=6)
+    process = psutil.Process(server.process.pid)
+    process.suspend()
+    try:
+        choose(page, "Scheme", "exprb43")
+        page.get_by_label("Grid points per side").fill("5")
+        button(page, "Run").click()
+    finally:
+        process.resume()
+    expect(page.get_by_label("Show run 2")).to_be_visible()
+    second = table(page, "Runs")[1]
+    assert (second["Problem"], second["Scheme"]) == ("Advection–diffusion, n0 = 5", "exprb43")
