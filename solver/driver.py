@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
+from typing import Any
 
 from solver.cache import Cache
 from solver.controller import Controller
 from solver.events import Event, Finished, Monitor
 from solver.problem import Problem
 from solver.run import Run
+from solver.schemes import EXACT
 from solver.settings import Settings
 from solver.solution import Solution
 from solver.threads import one_blas_thread
@@ -90,7 +92,7 @@ def solve(
             from solver.progress import progress_bar  # tqdm.auto is slow to import.
 
             run.monitor = stack.enter_context(progress_bar(problem.t_final, monitor))
-        return next(event.solution for event in run.events() if isinstance(event, Finished))
+        return _result(run)
 
 
 def iterate(
@@ -123,6 +125,19 @@ def iterate(
         method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
     )
     return _checked_run(problem, settings, cache, monitor).events()
+
+
+def solve_reference(
+    problem: Problem, cache: Cache | None = None, monitor: Monitor | None = None, **options: Any
+) -> Solution:
+    """Return "exact" for judging other runs in norm. It saves the work on gains and variances."""
+    settings = Settings(EXACT, norm_only=True, **options)
+    with one_blas_thread():
+        return _result(_checked_run(problem, settings, cache, monitor))
+
+
+def _result(run: Run) -> Solution:
+    return next(event.solution for event in run.events() if isinstance(event, Finished))
 
 
 def _checked_run(

@@ -4,6 +4,8 @@
 MAX_STATES = 5_000_000
 #: Up to this N, weights and initial values may have full rank: the whole space is affordable.
 MAX_FULL_RANK_STATES = 600
+#: Up to this N, "exact" takes more digits where doubles are not enough.
+MAX_PRECISE_STATES = 100
 #: Columns of B, rows of C, and columns of X₀'s factor, each, on a larger model.
 MAX_COLUMNS = 200
 #: Entries of one dense array, such as B or C (2 GB).

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from solver import limits
+from solver.cholesky import cholesky, unit_scale
 from solver.validation import ROUNDING, Array, dense_array, square_matrix, symmetrised
 
 EPS = float(np.finfo(float).eps)
@@ -73,6 +75,33 @@ class LowRank:
         X = self.L @ self.D @ self.L.T
         return 0.5 * X + 0.5 * X.T
 
+    def diagonal(self) -> Array:
+        """Return the diagonal of X, without forming X."""
+        return np.einsum("ij,ij->i", self.L @ self.D, self.L)
+
+    def __getitem__(self, index: Any) -> Any:
+        """Index as into the N×N array, computing only the entries that are asked for."""
+        states = np.arange(self.shape[0])
+        rows = np.broadcast_to(states[:, None], self.shape)[index]
+        _require_dense(np.size(rows))
+        columns = np.broadcast_to(states, self.shape)[index]
+        (i, in_i), (j, in_j) = (np.unique(n, return_inverse=True) for n in (rows, columns))
+        left = self.L[i] @ self.D
+        if i.size * j.size <= np.size(rows) * self.rank:
+            entries = (left @ self.L[j].T)[in_i, in_j]
+        else:
+            entries = (left[in_i] * self.L[j][in_j]).sum(axis=-1)
+        return entries.reshape(np.shape(rows))[()]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if sys._getframe(1).f_globals.get("__name__") == "scipy.sparse._base":
+            # SciPy converts X in ``sparse @ X``, and defers to __rmatmul__ only if that fails.
+            return np.empty((), dtype=object)
+        if copy is False:
+            raise ValueError("A LowRank holds factors, so its array must be made anew.")
+        _require_dense(self.shape[0] ** 2)
+        return np.asarray(self.to_dense(), dtype)
+
     def __matmul__(self, other: Any) -> Array:
         return self.L @ (self.D @ (self.L.T @ other))
 
@@ -126,10 +155,33 @@ def truncated(Y: Array, cutoff: float) -> LowRank:
 
 def is_indefinite(X: LowRank) -> bool:
     """Say whether X has a negative eigenvalue beyond rounding. Only such an X₀ can escape."""
-    if X.rank == 0 or np.linalg.eigvalsh(X.D)[0] >= 0:
+    if cholesky(X.D) is not None:
         return False
-    values = X.eigenvalues()
-    return bool(values.min() < -1e-4 * ROUNDING * abs(values[0]))
+    values, _ = _unit_free_eigenpairs(X)
+    return bool(values[0] < -1e-4 * ROUNDING * abs(values).max())
+
+
+def square_root(X: LowRank) -> Array:
+    """Return F with FFᵀ = X, leaving out what is negative."""
+    if (F := cholesky(X.D)) is not None:
+        return X.L @ F
+    values, vectors = _unit_free_eigenpairs(X)
+    return vectors[:, values > 0] * np.sqrt(values[values > 0])
+
+
+def _unit_free_eigenpairs(X: LowRank) -> tuple[Array, Array]:
+    """Return d and W with X = W·diag(d)·Wᵀ, found with every state scaled to one size."""
+    scale = unit_scale(X.D)
+    L = X.L * scale
+    sizes = np.maximum(abs(L).max(axis=1, keepdims=True), 1e-300)
+    basis, triangle = np.linalg.qr(L / sizes)
+    values, vectors = np.linalg.eigh(triangle @ (X.D / scale / scale[:, None]) @ triangle.T)
+    return values, sizes * (basis @ vectors)
+
+
+def gram(F: Array) -> LowRank:
+    """Return FFᵀ."""
+    return unchecked(F, np.eye(F.shape[1]))
 
 
 def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
@@ -154,12 +206,15 @@ def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
             f"{limits.MAX_EIGEN_SIZE:,} must have low rank and be given as LowRank(L, D)."
         )
     block = matrix[support][:, support].toarray()
-    # Equilibrated, so that states in very different units all keep their digits.
-    scale = np.sqrt(abs(block).max(axis=1, initial=0.0))
-    X = truncated(block / scale / scale[:, None], support.size * EPS)
+    if (F := cholesky(block)) is not None:
+        X = gram(F)
+    else:
+        scale = unit_scale(block)
+        X = truncated(block / scale / scale[:, None], support.size * EPS)
+        X = unchecked(scale[:, None] * X.L, X.D)
     _require_low_rank(name, X.rank, size)
     L = np.zeros((size, X.rank))
-    L[support] = scale[:, None] * X.L
+    L[support] = X.L
     return unchecked(L, X.D)
 
 
@@ -170,4 +225,12 @@ def _require_low_rank(name: str, rank: int, size: int) -> None:
             f"(here {size:,}) the limit is rank {limits.MAX_COLUMNS}: from a full-rank {name} the "
             "solution has full rank too and cannot be kept in low-rank form. Restrict it to the "
             "few directions that matter."
+        )
+
+
+def _require_dense(entries: int) -> None:
+    if entries > limits.MAX_DENSE_ENTRIES:
+        raise ValueError(
+            f"That would be an array of {entries:,} entries, and the limit is "
+            f"{limits.MAX_DENSE_ENTRIES:,}. Use X @ v, X.diagonal() or a smaller slice."
         )

@@ -82,6 +82,20 @@ class Problem:
         """The number of states."""
         return self.B.shape[0]
 
+    def _gain(self, XB: Array) -> Array:
+        """Return the gain that users take from XB, or from each of a stack."""
+        return self._with_mass(XB)
+
+    def _with_mass(self, M: Array) -> Array:
+        """Return EM, also for a stack."""
+        if self.E is None:
+            return M
+        return self.E @ M if M.ndim == 2 else np.array([self.E @ part for part in M])
+
+    def _in_states(self, X: LowRank) -> LowRank:
+        """Return the matrix P that users take from X."""
+        return X
+
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return (

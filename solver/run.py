@@ -3,15 +3,18 @@
 import time
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from solver import limits, stepping
 from solver.cache import Cache, project
 from solver.engines.factored import FactoredEngine
-from solver.engines.interface import silent
+from solver.engines.interface import Engine, silent
 from solver.engines.subspace.demand import Demand
-from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.exact.choice import choose_flow
+from solver.engines.subspace.exact.flow import ExactFlow
+from solver.engines.subspace.exact.trajectory import ExactTrajectory
 from solver.engines.subspace.projection import Projection, resting_engine
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.events import Event, Finished, Monitor, Status, Step
@@ -38,6 +41,7 @@ class Run:
         #: Whether to start again where the steps' errors add up. The events then go back in time.
         self.refine = False
         self.solution: Solution | None = None
+        self._doubt = ""
         self._seconds, self._since = 0.0, 0.0
 
     def events(self) -> Iterator[Event]:
@@ -78,7 +82,7 @@ class Run:
             solution, projection = self._set_up_factored(), None
         flow = None if projection is None else projection.flow
         yield from self._take_steps(solution, self.settings, flow)
-        first = verdict(solution._trajectory, self.settings, projection)
+        first = verdict(solution._trajectory, self.settings, projection, self._doubt)
         tighter = first.step_excess / _AIM
         can_help = 1 < tighter < _MAX_TIGHTER and not 0 < self.settings.rtol < MIN_RTOL * tighter
         if projection is None or not (self.refine and can_help):
@@ -107,7 +111,7 @@ class Run:
     ) -> Generator[Step, None, Verdict | None]:
         """Step again with a tighter Tol. The new solution replaces the first only if it is good."""
         asked = self.settings
-        second = self._solution(Trajectory(projection.engine, asked.method))
+        second = self._solution(self._trajectory(projection.engine))
         second.stats = first.stats
         settings = replace(asked, rtol=asked.rtol / tighter, atol=asked.atol / tighter)
         try:
@@ -124,11 +128,15 @@ class Run:
     def _set_up_subspace(self) -> Generator[Status, None, tuple[Solution, Projection]]:
         problem, settings = self.problem, self.settings
         affordable = limits.basis_columns(problem.N, len(problem.C) + problem.X0.rank)
-        shrink = settings.method != EXACT
-        demand = Demand(*settings.basis_tolerances, settings.max_basis or affordable, shrink)
+        exact, size = settings.method == EXACT, settings.max_basis or affordable
+        gains = exact and not settings.norm_only
+        demand = Demand(*settings.basis_tolerances, size, shrink=not exact, gains=gains)
         projection, reused = yield from project(self.cache or Cache(), problem, demand)
-        engine, flow = projection.engine, projection.flow
-        trajectory = Trajectory(engine, settings.method, flow if settings.method == EXACT else None)
+        engine = projection.engine
+        trajectory = self._trajectory(engine)
+        if exact:
+            flow, self._doubt = yield from choose_flow(problem, projection, settings)
+            trajectory = ExactTrajectory(engine, flow, settings.interpolation_rtol)
         stats = Stats(
             basis_size=engine.core.size,
             basis_error=projection.error,
@@ -140,7 +148,10 @@ class Run:
     def _set_up_factored(self) -> Solution:
         engine = FactoredEngine(self.problem, self.settings.basis_tolerances[0] or 1e-12)
         engine.report = lambda message: self._tell(Status(message))
-        return self._begin(Trajectory(engine, self.settings.method), Stats())
+        return self._begin(self._trajectory(engine), Stats())
+
+    def _trajectory(self, engine: Engine[Any]) -> Trajectory:
+        return Trajectory(engine, self.settings.method, self.settings.interpolation_rtol)
 
     def _solution(self, trajectory: Trajectory) -> Solution:
         return Solution(trajectory, self.settings, self.problem.t_final, self.problem.name)
@@ -156,8 +167,8 @@ class Run:
         self, trajectory: Trajectory, settings: Settings, flow: ExactFlow | None
     ) -> Iterator[stepping.Attempt]:
         t_final = self.problem.t_final
-        if trajectory.flow is not None:
-            return stepping.exact_steps(trajectory, trajectory.flow)
+        if isinstance(trajectory, ExactTrajectory):
+            return stepping.exact_steps(trajectory)
         # The exact flow knows the escape time in advance. Without it, the steps must watch.
         t_end = t_final if flow is None else flow.t_end
         watch = flow is None and is_indefinite(self.problem.X0)
@@ -168,7 +179,7 @@ class Run:
     def _finish(self, status: str, message: str) -> Finished:
         self._since = time.perf_counter()
         solution = self.solution or self._begin(
-            Trajectory(resting_engine(self.problem), self.settings.method), Stats()
+            self._trajectory(resting_engine(self.problem)), Stats()
         )
         solution._trajectory.engine.report = silent
         solution.status, solution.message = status, message

@@ -21,7 +21,8 @@ from solver.controller import Controller
 from solver.engines.factored import FactoredEngine
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.engine import DenseEngine
-from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.exact.choice import named_flow
+from solver.engines.subspace.exact.trajectory import ExactTrajectory
 from solver.lowrank import LowRank, unchecked
 from solver.problem import Problem
 from solver.schemes import EXACT
@@ -31,7 +32,7 @@ from solver.threads import one_blas_thread
 from solver.trajectory import Trajectory
 
 FORMAT = "riccati-explorer solution"
-VERSION = 1
+VERSION = 2
 
 _SETTINGS = "method rtol atol n_steps engine basis_tol max_steps max_basis"
 _CONTROLLER = "safety max_growth reject_safety min_shrink theta"
@@ -135,6 +136,8 @@ def _members(solution: Solution) -> dict[str, Any]:
         arrays |= {"A": core.A, "B": core.B, "C": core.Ct.T, "L0": core.Y0.L, "D0": core.Y0.D}
         arrays |= {} if engine.basis is None else {"V": engine.basis}
         arrays |= {f"Y_{i}": Y for i, Y in states.items()}
+    if isinstance(trajectory, ExactTrajectory):
+        header["flow"] = _pick(trajectory.flow, "arithmetic bits levels")
     text = json.dumps(header, default=lambda number: number.item())
     return {"format": FORMAT, "version": VERSION, "header": text, **arrays}
 
@@ -174,9 +177,11 @@ def _solution(header: dict[str, Any], members: Mapping[str, Any]) -> Solution:
         raise ValueError("the first or last state is missing")
     read = {"factored": _factored, "projected": _dense, "dense": _dense}[header["form"]]
     engine, states = read(header, members, kept)
-    exact = settings.method == EXACT and h.size > 0
-    flow = ExactFlow(engine.core, header["t_final"]) if exact else None
-    trajectory = Trajectory(engine, settings.method, flow)
+    trajectory = Trajectory(engine, settings.method, settings.interpolation_rtol)
+    if settings.method == EXACT and h.size > 0:
+        # Version 1 names no flow: its arithmetic is always dense.
+        flow = named_flow(engine.core, header["t_final"], **header.get("flow", {}))
+        trajectory = ExactTrajectory(engine, flow, settings.interpolation_rtol)
     trajectory.t, trajectory.h, trajectory.checkpoints = t.tolist(), h.tolist(), states
     trajectory.norms = _array(members, "norms", t.size).tolist()
     trajectory.ranks = _array(members, "ranks", t.size).tolist()

@@ -11,6 +11,8 @@ from solver.validation import choice, real_number, whole_number
 
 #: Below this, rounding errors in a step exceed the tolerance.
 MIN_RTOL = 1e-14
+#: The promise to users: the error is at most this many times atol + rtol·‖X‖.
+ALLOWED = 10
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Settings:
     controller: Controller | None = None
     max_steps: int | None = None
     max_basis: int | None = None
+    #: Whether "exact" answers for X in norm alone, as a reference for other runs may.
+    norm_only: bool = False
 
     def __post_init__(self) -> None:
         choice("method", self.method, (*METHODS, EXACT))
@@ -63,6 +67,11 @@ class Settings:
         if self.basis_tol is not None:
             return self.basis_tol, 0.0
         return self.rtol / 10, self.atol / 10
+
+    @property
+    def interpolation_rtol(self) -> float:
+        """The relative error that interpolation may add, where many times are asked for."""
+        return 1e-11 if self.n_steps is not None else max(self.rtol, 1e-12)
 
     def tolerance(self, norm: float) -> float:
         """Return Tol for a solution of the given norm."""

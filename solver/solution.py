@@ -7,6 +7,7 @@ import os
 import weakref
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from solver.distance import Distance
 from solver.lowrank import EPS, LowRank, unchecked
 from solver.settings import Settings
 from solver.threads import one_blas_thread
-from solver.trajectory import Trajectory
+from solver.trajectory import Trajectory, in_order
 from solver.validation import Array, dense_array
 
 
@@ -98,13 +99,12 @@ class Solution:
             raise ValueError(f"t must be one time, got an array of shape {times.shape}.")
         engine = self._trajectory.engine
         with one_blas_thread(), np.errstate(under="ignore"):
-            X = engine.factors(self._trajectory.state(float(times)))
+            X = self._trajectory.factors(float(times))
             return unchecked(X.L.copy() if engine.basis is None else engine.basis @ X.L, X.D.copy())
 
     def norm(self, t: Any) -> Any:
         """Return ‖X(t)‖_F at a time or an array of times, without forming the factors."""
-        trajectory = self._trajectory
-        return _over(self._times(t), lambda s: trajectory.engine.norm(trajectory.state(s)))
+        return _over(self._times(t), self._trajectory.norms_at)
 
     def error(self, reference: Solution, t: Any) -> Any:
         """Return ‖X(t) − R(t)‖_F / ‖R(t)‖_F against a reference R, at a time or an array."""
@@ -122,7 +122,7 @@ class Solution:
             gap, norm = distance(ours.state(s), R), theirs.engine.norm(R)
             return gap / norm if norm else (math.inf if gap else 0.0)
 
-        return _over(times, relative)
+        return _over(times, partial(in_order, function=relative))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution to one .npz file, which `load_solution` reads."""
@@ -146,6 +146,15 @@ class Solution:
             f"rank {trajectory.ranks[-1]}"
         )
 
+    def _times_B(self, times: Array, finish: Callable[[Array], Array]) -> Array:
+        """Return ``finish(X(t)B)`` for each time, where `finish` is linear and takes stacks."""
+        basis = self._trajectory.engine.basis
+
+        def lift(XB: Array) -> Array:
+            return finish(XB if basis is None else basis @ XB)
+
+        return self._trajectory.times_B(times, lift)
+
     def _times(self, t: Any) -> Array:
         times, end = dense_array("t", t), self._trajectory.t[-1]
         slack = 8 * EPS * end
@@ -158,10 +167,8 @@ class Solution:
         return np.clip(times, 0.0, end)
 
 
-def _over(times: Array, function: Callable[[float], float]) -> Any:
-    """Evaluate in order of time, which replays each step at most once."""
-    flat, values = np.ravel(times), np.empty(np.size(times))
-    with one_blas_thread(), np.errstate(under="ignore"):
-        for i in np.argsort(flat):
-            values[i] = function(float(flat[i]))
+def _over(times: Array, function: Callable[[Array], Array]) -> Any:
+    """Apply a function of a list of times to one time, or to an array of any shape."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        values = function(np.ravel(times))
     return values.reshape(np.shape(times)) if np.ndim(times) else float(values[0])

@@ -13,7 +13,7 @@ import numpy as np
 from solver import limits
 from solver.controller import Controller, first_step, step_factor
 from solver.engines.interface import Engine
-from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.exact.trajectory import ExactTrajectory
 from solver.errors import Escape, NumericalFailure
 from solver.lowrank import EPS, frobenius
 from solver.schemes import METHODS
@@ -44,7 +44,7 @@ def controlled_steps(
         if t_next >= t_end * (1 - 8 * EPS):
             t_next, h = t_end, t_end - t
         if not h > 4 * EPS * t:
-            raise NumericalFailure(_underflow(t, trajectory.norms[-1]))
+            raise NumericalFailure(_underflow(engine, t, trajectory.norms[-1]))
         X, norm, error = _attempt(trajectory, h)
         tol = settings.tolerance(max(trajectory.norms[-1], norm if math.isfinite(norm) else 0))
         accepted = error <= tol
@@ -87,16 +87,16 @@ def equal_steps(
         yield Attempt(t_next, h)
 
 
-def exact_steps(trajectory: Trajectory, flow: ExactFlow) -> Iterator[Attempt]:
+def exact_steps(trajectory: ExactTrajectory) -> Iterator[Attempt]:
     """Record the exact flow at its sample times, and at its end."""
+    flow = trajectory.flow
     for t in sorted({*flow.samples, flow.t_end}):
-        h = t - trajectory.t[-1]
-        Y = flow.samples[t] if t in flow.samples else flow.advance(trajectory.last, h)
+        h, Y = t - trajectory.t[-1], trajectory.state(t)
         norm = trajectory.engine.norm(Y)
         if not math.isfinite(norm):
+            cause = _overflow(trajectory.engine, t)
             raise NumericalFailure(
-                f"The solution overflows between t = {t - h:.6g} and {t:.6g}: the model has an "
-                "unstable mode that B cannot reach. Shorten t_final."
+                f"The solution overflows between t = {t - h:.6g} and {t:.6g}{cause}"
             )
         trajectory.append(t, h, Y, norm)
         yield Attempt(t, h)
@@ -135,12 +135,20 @@ def _time_to_escape(engine: Engine[Any], X: Any) -> float:
     return -1 / values[0] if slope < -0.25 * values[0] ** 2 else math.inf
 
 
-def _underflow(t: float, norm: float) -> str:
-    if norm > 1e100:
+def _overflow(engine: Engine[Any], t: float) -> str:
+    """Return the end of a sentence that says why X overflows by the time t."""
+    if engine.growth is None:
         return (
-            f"The solution overflows near t = {t:.6g}: the model has an unstable mode that B "
-            "cannot reach. Shorten t_final."
+            ", as from an unstable mode that B cannot reach. Shorten t_final, or rescale the units."
         )
+    if engine.growth * t > 1:
+        return ": the model has an unstable mode that B cannot reach. Shorten t_final."
+    return ". Rescale the model's units, or shorten t_final."
+
+
+def _underflow(engine: Engine[Any], t: float, norm: float) -> str:
+    if norm > 1e100:
+        return f"The solution overflows near t = {t:.6g}{_overflow(engine, t)}"
     return (
         f"The step size fell to rounding level at t = {t:.6g}, where ‖X‖ = {norm:.3g}. "
         "Loosen the tolerance, or rescale the model's units."

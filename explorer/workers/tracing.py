@@ -8,6 +8,7 @@ import numpy as np
 import solver
 from explorer.runs import Options, Reference, Rows
 from explorer.workers.child import emit, stop_requested
+from solver.driver import solve_reference
 
 #: Fractions of the interval that every curve resolves, on a log and on a linear time axis.
 MARKS = np.union1d(np.geomspace(1e-5, 1, 71)[:-1], np.linspace(0, 1, 41)[7:])
@@ -100,9 +101,8 @@ class Tracer:
 
     def _solve_reference(self) -> solver.Solution:
         emit("Computing the reference solution…")
-        reference = solver.solve(
+        reference = solve_reference(
             self._problem,
-            "exact",
             rtol=self._tolerance,
             cache=self._cache,
             monitor=lambda _: stop_requested(),

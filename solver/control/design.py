@@ -2,27 +2,41 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from solver.control.feedback import feedback
+from solver import limits
+from solver.driver import solve
+from solver.engines.subspace.exact.gap import GAIN_ALLOWED
 from solver.errors import AccuracyWarning
-from solver.lowrank import EPS, LowRank
+from solver.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
 from solver.solution import Solution
 from solver.threads import one_blas_thread
 from solver.validation import Array, dense_array
 
 
+class WeightedProblem(Problem):
+    """An equation in which the weights are absorbed. It is judged on what a design returns."""
+
+    #: F with FFᵀ = R⁻¹ or V⁻¹. B has been multiplied by it.
+    _whitening: Array
+
+    def __init__(self, A: Any, B: Array, whitening: Array, *rest: Any, name: str) -> None:
+        super().__init__(A, B @ whitening, *rest, name=name)
+        self.__dict__["_whitening"] = whitening
+
+    def _gain(self, XB: Array) -> Array:
+        return self._with_mass(XB) @ self._whitening.T
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """A Riccati equation in which the weights are absorbed, and its solution."""
+    """A Riccati equation and its solution."""
 
-    problem: Problem
+    problem: WeightedProblem
     solution: Solution
-    #: F with FFᵀ = R⁻¹ or V⁻¹. The problem's B has been multiplied by it.
-    _whitening: Array
     #: Whether the equation's time is the time that remains.
     _backward: ClassVar[bool] = False
 
@@ -68,22 +82,69 @@ class Design:
             raise ValueError(f"t = {unsolved[0]:.10g} was not reached. {self.message}")
         return np.clip(counted, 0.0, reached)
 
-    def _X(self, t: float) -> LowRank:
-        """Return the equation's solution at one physical time."""
-        counted: Any = self._equation_times(t)
-        return self.solution(counted)
+    def _P(self, t: Any) -> Any:
+        """Return the cost-to-go or covariance at a physical time, or a list for several."""
+        times = self._equation_times(t)
+        found = {s: self._P_at(s) for s in np.unique(times).tolist()}  # No step is replayed twice.
+        return [found[s] for s in times.tolist()] if times.ndim else found[float(times)]
+
+    def _P_at(self, counted: float) -> LowRank:
+        X = self.solution(counted)
+        kept = X.D.diagonal() >= 0  # Only a step's error makes an eigenvalue negative.
+        return self.problem._in_states(unchecked(X.L[:, kept], X.D[np.ix_(kept, kept)]))
 
     def _gains(self, t: Any) -> Array:
         """Return E·X·B·Fᵀ at a time, or stacked along the first axis for several."""
         times = self._equation_times(t)
-        gains = np.empty((times.size, *self.problem.B.shape))
-        with one_blas_thread(), np.errstate(under="ignore"):
-            for i in np.argsort(times, axis=None):  # In order, so that no step is replayed twice.
-                EXB = feedback(self.problem, self.solution, float(np.ravel(times)[i]))
-                gains[i] = EXB @ self._whitening.T
+        gains = self._gains_at(np.ravel(times))
         return gains if np.ndim(times) else gains[0]
 
-    def _warn_of_failure(self) -> None:
-        if not self.success:
-            what = f"The Riccati equation ended with the status {self.solution.status!r}."
-            warnings.warn(f"{what} {self.message}", AccuracyWarning, stacklevel=3)
+    def _gains_at(self, counted: Array) -> Array:
+        problem = self.problem
+        with one_blas_thread(), np.errstate(all="ignore"):
+            if not (counted.size and self.solution.t[-1]):  # Then the engine may not know B.
+                return np.tile(problem._gain(problem.X0 @ problem.B), (counted.size, 1, 1))
+            return self.solution._times_B(counted, problem._gain)
+
+    @classmethod
+    def _solve(cls, problem: WeightedProblem, method: str, **options: Any) -> Self:
+        design = cls(problem, solve(problem, method, **options))
+        if design.success and design.solution._settings.adaptive:
+            design._check_steps()
+        if not design.success:
+            what = f"The Riccati equation ended with the status {design.solution.status!r}."
+            warnings.warn(f"{what} {design.message}", AccuracyWarning, stacklevel=3)
+        return design
+
+    def _check_steps(self) -> None:
+        """Hold adaptive steps, which watch only ‖X‖, to the promise on gains and variances."""
+        solution, settings = self.solution, self.solution._settings
+        small = self.problem.N <= limits.MAX_FULL_RANK_STATES
+        if not small and settings.engine != "subspace":
+            return  # That engine is for models on which there is no exact flow to compare with.
+        options = {name: getattr(settings, name) for name in ("rtol", "atol", "max_basis")}
+        exact = type(self)(self.problem, solve(self.problem, "exact", **options))
+        doubt = "" if exact.success else f"the check by 'exact' says: {exact.solution.message}"
+        if doubt := doubt or self._departure(exact, small=small):
+            solution.status = "inaccurate"
+            solution.message = f"Reached t = {self.t_final:.6g}, but {doubt}"
+
+    def _departure(self, exact: Self, *, small: bool) -> str:
+        settings, times = self.solution._settings, exact.solution.t[1:]
+        ours, theirs = self._gains_at(times), exact._gains_at(times)
+        sizes = np.array([frobenius(K) for K in theirs])
+        for i, t in enumerate(times):
+            rtol = settings.rtol + settings.atol / max(exact.solution.norm(t), 1e-300)
+            parts: list[Any] = [
+                ("the gain", frobenius(ours[i] - theirs[i]), sizes[i] if small else sizes.max())
+            ]
+            if small:
+                variances = exact._P_at(t).diagonal()
+                parts.append(("a variance", abs(self._P_at(t).diagonal() - variances), variances))
+            for what, error, size in parts:
+                if not np.all(error <= GAIN_ALLOWED * rtol * size + 1e-280):
+                    return (
+                        f"at t = {t:.6g} {what} is not accurate beside its own size, as the steps "
+                        "watch only the norm of X. Use method 'exact', the default."
+                    )
+        return ""

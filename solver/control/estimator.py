@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from solver.control.design import Design
+from solver.control.design import Design, WeightedProblem
 from solver.control.state_space import as_state_space
-from solver.control.weights import gram, inverse_root, root
-from solver.driver import solve
-from solver.lowrank import LowRank
-from solver.problem import Problem
+from solver.control.weights import inverse_root, root
+from solver.lowrank import gram
 from solver.validation import Array, real_number, square_matrix, thin_matrix
 
 
@@ -25,9 +23,9 @@ class Filter(Design):
         """Return L(t) = E·P(t)·CᵀV⁻¹, of shape (N, p); for n times, of shape (n, N, p)."""
         return self._gains(t)
 
-    def covariance(self, t: float) -> LowRank:
-        """Return P(t), the covariance of x − x̂."""
-        return self._X(t)
+    def covariance(self, t: Any) -> Any:
+        """Return P(t), the covariance of x − x̂, as a `LowRank`; for several times, a list."""
+        return self._P(t)
 
 
 def kalman(
@@ -71,7 +69,8 @@ def kalman(
     Warns
     -----
     AccuracyWarning
-        If the equation was not solved. The gain is then there only as far as it was.
+        If a gain or variance may be off by more than 1,000·rtol, or the equation was not solved.
+        The gain is then there only as far as it was.
 
     Examples
     --------
@@ -93,7 +92,5 @@ def kalman(
         G = thin_matrix("G", G, N, axis=0)
         noise = G @ root("process_noise", process_noise, G.shape[1], "columns of G")
     X0 = None if P0 is None else gram(root("P0", P0, N, "states"))
-    problem = Problem(A, C.T @ whitening, noise.T, t_final, X0, E, name="kalman")
-    estimator = Filter(problem, solve(problem, method, rtol=rtol, **options), whitening)
-    estimator._warn_of_failure()
-    return estimator
+    problem = WeightedProblem(A, C.T, whitening, noise.T, t_final, X0, E, name="kalman")
+    return Filter._solve(problem, method, rtol=rtol, **options)

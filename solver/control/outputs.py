@@ -44,7 +44,7 @@ def response(problem: Problem, solution: Solution) -> Response:
         x0 = np.ones(problem.N)
     elif problem.E is not None:
         x0 = SparseLU(problem.E).solve(x0, transpose=True)
-    plant, schedule = Plant(problem, horizon), Schedule(problem, solution, _RTOL / 100)
+    plant, schedule = Plant(problem, horizon), Schedule(problem, solution)
     with one_blas_thread(), np.errstate(all="ignore"):
         free, controlled = _outputs(plant, x0, None), _outputs(plant, x0, schedule)
     steps = [np.linspace(piece.start, piece.end, 5) for piece in free + controlled]

@@ -64,13 +64,12 @@ class Plant:
         Raises `NumericalFailure`.
         """
         judge, done = _Judge(self.problem.C, rtol), Fraction(0)
-        K = self._gain(schedule, self.horizon)
+        K = self._gains(schedule, np.array([self.horizon]))[0]
         share = self._first_share(x, K)
         for _ in range(max_steps):
             t, h = float(done) * self.horizon, float(share) * self.horizon
             left = float(1 - done - share) * self.horizon + (1 - NODES[1:]) * h
-            # In the equation's own order of time, in which its steps are replayed.
-            gains = np.array([*(self._gain(schedule, s) for s in left[::-1]), K][::-1])
+            gains = np.concatenate([K[None], self._gains(schedule, left)])
             states, inputs, error = self._step(h)(x, gains)
             excess = judge(states, inputs, error, gains[-1])
             if excess <= 1:
@@ -90,9 +89,11 @@ class Plant:
             "many times within the horizon. Loosen rtol, or shorten t_final."
         )
 
-    def _gain(self, schedule: Schedule | None, left: float) -> Array:
-        """Return K when the time `left` remains."""
-        return np.zeros_like(self.problem.B.T) if schedule is None else schedule(left).T
+    def _gains(self, schedule: Schedule | None, left: Array) -> Array:
+        """Return K for each time that is `left`."""
+        if schedule is None:
+            return np.zeros((left.size, *self.problem.B.T.shape))
+        return schedule(left).swapaxes(1, 2)
 
     def _first_share(self, x: Array, K: Array) -> Fraction:
         change = frobenius(self._A @ x - self.problem.B @ (K @ x)) * self.horizon

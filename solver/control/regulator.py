@@ -6,16 +6,15 @@ from typing import Any
 import numpy as np
 
 from solver import limits
-from solver.control.design import Design
+from solver.control.design import Design, WeightedProblem
 from solver.control.feedback import Schedule
 from solver.control.plant import Plant
 from solver.control.radau import WEIGHTS
 from solver.control.state_space import as_state_space
-from solver.control.weights import gram, inverse_root, root
-from solver.driver import solve
+from solver.control.weights import inverse_root, root
 from solver.errors import NumericalFailure
-from solver.lowrank import LowRank, frobenius, unchecked
-from solver.problem import Problem, mass_matrix
+from solver.lowrank import LowRank, frobenius, gram, unchecked
+from solver.problem import mass_matrix
 from solver.sparse_lu import SparseLU
 from solver.threads import one_blas_thread
 from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
@@ -45,6 +44,12 @@ class Simulation:
         return f"Simulation({self.t.size} times, N={self.x.shape[1]}, cost={self.cost:.8g})"
 
 
+class _ControlProblem(WeightedProblem):
+    def _in_states(self, X: LowRank) -> LowRank:
+        """Return EᵀXE, where the problem already holds Eᵀ."""
+        return unchecked(self._with_mass(X.L), X.D)
+
+
 class Regulator(Design):
     """The optimal feedback u = −K(t)x that `lqr` returns.
 
@@ -61,9 +66,12 @@ class Regulator(Design):
         """Return K(t), of shape (q, N); for n times, of shape (n, q, N)."""
         return self._gains(t).swapaxes(-1, -2)
 
-    def cost_to_go(self, t: float) -> LowRank:
-        """Return P(t): from the state x at the time t, the remaining cost is xᵀP(t)x."""
-        return self._in_states(self._X(t))
+    def cost_to_go(self, t: Any) -> Any:
+        """Return P(t) as a `LowRank`; for several times, a list.
+
+        From the state x at the time t, the remaining cost is xᵀP(t)x.
+        """
+        return self._P(t)
 
     def simulate(self, x0: Any, t: Any = None, *, rtol: float = 1e-7) -> Simulation:
         """Follow the closed loop from x(0) = x0 to t_final.
@@ -105,7 +113,7 @@ class Regulator(Design):
 
     def _follow(self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool) -> Simulation:
         problem, size = self.problem, frobenius(x0) or 1.0
-        plant, schedule = Plant(problem, self.t_final), Schedule(problem, self.solution, rtol / 100)
+        plant, schedule = Plant(problem, self.t_final), Schedule(problem, self.solution)
         states: dict[float, Array] = {}
         cost = 0.0
         for piece in plant.motion(x0 / size, schedule, rtol, limits.MAX_ADAPTIVE_STEPS):
@@ -114,17 +122,13 @@ class Regulator(Design):
             states.update(zip(times.tolist(), size * piece.at(times), strict=True))
             signals = np.hstack([piece.x[1:] @ problem.C.T, piece.u[1:]])
             cost += piece.h * WEIGHTS @ (signals**2).sum(axis=1)
-        cost += piece.x[-1] @ self._in_states(problem.X0) @ piece.x[-1]
+        cost += piece.x[-1] @ problem._in_states(problem.X0) @ piece.x[-1]
         t = np.array(sorted(states)) if with_steps else wanted
-        x, u = np.empty((t.size, problem.N)), np.empty((t.size, problem.B.shape[1]))
-        for i in np.argsort(-t):
-            x[i] = states[t[i]]
-            u[i] = -self._whitening @ (x[i] @ schedule(self.t_final - t[i]))
+        x = np.array([states[s] for s in t]).reshape(t.size, problem.N)
+        u = np.empty((t.size, problem.B.shape[1]))
+        for part in np.array_split(np.argsort(-t), t.size // 64 + 1):  # Gains are q times as large.
+            u[part] = -np.einsum("in,inq->iq", x[part], self._gains_at(self.t_final - t[part]))
         return Simulation(t, x, u, float(cost) * size * size)
-
-    def _in_states(self, X: LowRank) -> LowRank:
-        """Return EᵀXE, where the problem already holds Eᵀ."""
-        return X if self.problem.E is None else unchecked(self.problem.E @ X.L, X.D)
 
 
 def lqr(
@@ -167,7 +171,8 @@ def lqr(
     Warns
     -----
     AccuracyWarning
-        If the equation was not solved. The gain is then there only as far as it was.
+        If a gain or variance may be off by more than 1,000·rtol, or the equation was not solved.
+        The gain is then there only as far as it was.
 
     Examples
     --------
@@ -194,7 +199,5 @@ def lqr(
     if terminal is not None:
         L = root("terminal", terminal, N, "states")
         X0 = gram(L if Et is None or not L.size else SparseLU(mass_matrix(Et, N)).solve(L))
-    problem = Problem(A.T, B @ whitening, C, t_final, X0, Et, name="lqr")
-    regulator = Regulator(problem, solve(problem, method, rtol=rtol, **options), whitening)
-    regulator._warn_of_failure()
-    return regulator
+    problem = _ControlProblem(A.T, B, whitening, C, t_final, X0, Et, name="lqr")
+    return Regulator._solve(problem, method, rtol=rtol, **options)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.lowrank import EPS, LowRank, factor_symmetric, frobenius, unchecked
+from solver.cholesky import cholesky, unit_scale
+from solver.lowrank import LowRank, factor_symmetric, gram, is_indefinite, square_root
 from solver.validation import ROUNDING, Array, dense_array, symmetrised
 
 
@@ -13,19 +14,20 @@ def root(name: str, value: Any, size: int, counted: str) -> Array:
     """Return F with FFᵀ = value, a positive semidefinite weight on `size` of what is `counted`."""
     rounding = _rounding(value)
     X = factor_symmetric(name, _as_matrix(name, value, size, counted), size)
-    d, U = np.linalg.eigh(X.D)
-    L = X.L @ U
-    if frobenius(L[:, d < 0] * np.sqrt(-d[d < 0])) ** 2 > rounding * X.norm():
-        # The columns of L may cancel, so only the eigenvalues of X itself can tell.
-        basis, triangle = np.linalg.qr(X.L)
-        d, U = np.linalg.eigh(triangle @ X.D @ triangle.T)
-        L = basis @ U
-        if d[0] < -rounding * abs(d).max():
-            raise ValueError(
-                f"{name} must be positive semidefinite, but its eigenvalues range from "
-                f"{d[0]:.3g} to {d[-1]:.3g}."
-            )
-    return L[:, d > 0] * np.sqrt(d[d > 0])
+    if not is_indefinite(X):
+        return square_root(X)
+    basis, triangle = np.linalg.qr(X.L)
+    d, U = np.linalg.eigh(triangle @ X.D @ triangle.T)
+    if d[0] < -rounding * abs(d).max():
+        raise ValueError(
+            f"{name} must be positive semidefinite, but its eigenvalues range from "
+            f"{d[0]:.3g} to {d[-1]:.3g}."
+        )
+    # What is negative is rounding. It is left out state by state, unless that changes too much.
+    F = square_root(X)
+    if (X - gram(F)).norm() <= rounding * X.norm():
+        return F
+    return basis @ U[:, d > 0] * np.sqrt(d[d > 0])
 
 
 def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
@@ -33,12 +35,9 @@ def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
     matrix = _as_matrix(name, value, size, counted)
     matrix = matrix.to_dense() if isinstance(matrix, LowRank) else dense_array(name, matrix)
     matrix = symmetrised(name, matrix)
-    if (matrix.diagonal() > 0).all():
-        # Equilibrated, so that channels in very different units do not look singular.
-        scale = np.sqrt(matrix.diagonal())
-        d, U = np.linalg.eigh(matrix / scale / scale[:, None])
-        if (d > 10 * size * EPS).all():
-            return U / np.sqrt(d) / scale[:, None]
+    if (F := cholesky(matrix)) is not None and F.shape[1] == size:
+        sizes = unit_scale(matrix)[:, None]
+        return np.linalg.inv(F / sizes).T / sizes
     d = np.linalg.eigvalsh(matrix)
     fault = "singular" if d[0] >= -ROUNDING * abs(d).max() else "not"
     raise ValueError(
@@ -46,11 +45,6 @@ def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
         f"its eigenvalues range from {d[0]:.3g} to {d[-1]:.3g}. Give every one of the "
         f"{counted} a positive value, however small."
     )
-
-
-def gram(F: Array) -> LowRank:
-    """Return FFᵀ."""
-    return unchecked(F, np.eye(F.shape[1]))
 
 
 def _rounding(value: Any) -> float:

@@ -53,6 +53,11 @@ class Engine(ABC, Generic[State]):
     #: Long operations call this often with a line of text. It raises `Stopped` to end the run.
     report: Callable[[str], None] = staticmethod(silent)
 
+    @property
+    def growth(self) -> float | None:
+        """The largest real part of Ã's eigenvalues, or None where that is out of reach."""
+        return None
+
     @abstractmethod
     def rhs(self, X: State) -> State:
         """Return F(X)."""

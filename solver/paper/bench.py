@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from solver.cache import Cache
-from solver.driver import iterate
+from solver.driver import iterate, solve_reference
 from solver.engines.subspace.demand import FLOOR
 from solver.errors import NumericalFailure
-from solver.events import Event, Finished, Status, Step
+from solver.events import Event, Finished, Monitor, Status, Step
 from solver.paper.rows import Point, Sample
 from solver.problem import Problem
 from solver.schemes import EXACT, METHODS
@@ -89,8 +89,11 @@ class Bench:
         return self._exact(FLOOR)
 
     def _exact(self, tolerance: float) -> Solution:
-        events = self._events("the reference", EXACT, rtol=tolerance, basis_tol=tolerance)
-        return _require_success(_solution(events))
+        monitor, options = (
+            self._monitor("the reference"),
+            {"rtol": tolerance, "basis_tol": tolerance},
+        )
+        return _require_success(solve_reference(self._problem, self._cache, monitor, **options))
 
     def _run(self, method: str, tolerance: float, n_steps: int) -> Iterator[Event]:
         options = {"engine": self._context.engine, "basis_tol": self._basis_tol}
@@ -100,6 +103,10 @@ class Bench:
         return self._events(f"{method} with {n_steps} steps", method, n_steps=n_steps, **options)
 
     def _events(self, label: str, method: str, **options: Any) -> Iterator[Event]:
+        monitor = self._monitor(label)
+        return iterate(self._problem, method, cache=self._cache, monitor=monitor, **options)
+
+    def _monitor(self, label: str) -> Monitor:
         t_final, tell = self._problem.t_final, self._context.tell
         reached = ""
 
@@ -110,7 +117,7 @@ class Bench:
             size = event.basis_size if isinstance(event, Status) else None
             tell(f"{label}, basis of {size} columns" if size else label + reached)
 
-        return iterate(self._problem, method, cache=self._cache, monitor=monitor, **options)
+        return monitor
 
 
 def _solution(events: Iterator[Event]) -> Solution:

@@ -3,11 +3,10 @@
 import numpy as np
 
 from solver.cache import Cache
-from solver.driver import solve
+from solver.driver import solve_reference
 from solver.problem import Problem
-from solver.schemes import EXACT
+from solver.settings import ALLOWED
 from solver.solution import Solution
-from solver.verdict import ALLOWED
 
 #: Rounding keeps errors from being measured below this.
 ROUNDING_FLOOR = 1e-12
@@ -27,7 +26,7 @@ def best_reference(problem: Problem, basis_tol: float, cache: Cache) -> tuple[So
     """
     rtol, floor = basis_tol, ROUNDING_FLOOR
     while True:
-        reference = solve(problem, EXACT, rtol=rtol, basis_tol=basis_tol, cache=cache)
+        reference = solve_reference(problem, cache, rtol=rtol, basis_tol=basis_tol)
         if reference.status != "inaccurate" or 10 * rtol > LOOSEST_REFERENCE:
             return reference, max(floor, reference.stats.basis_error or 0.0)
         rtol *= 10

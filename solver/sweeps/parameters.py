@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from solver import benchmarks
-from solver.driver import solve
+from solver.driver import solve, solve_reference
 from solver.problem import Problem
 from solver.settings import MIN_RTOL, Settings
 from solver.solution import Solution, Stats
@@ -164,7 +164,7 @@ class _Family:
         )
         if not reached_the_end(solution) or self.reference_tol is None:
             return point
-        reference = solve(problem, "exact", rtol=self.reference_tol)
+        reference = solve_reference(problem, rtol=self.reference_tol)
         if not reference.success:
             message = (
                 f"{solution.message} There is no reference for its errors. {reference.message}"

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
-from solver.lowrank import LowRank, frobenius
+from solver.lowrank import LowRank, frobenius, is_indefinite, square_root
+from solver.problem import Problem
 from solver.validation import Array
 
 
@@ -30,6 +32,26 @@ class Core:
     def Q(self) -> Array:
         """CtCtᵀ."""
         return self.Ct @ self.Ct.T
+
+    @property
+    def hamiltonian(self) -> Array:
+        """H, such that Y = VU⁻¹ where [U; V]' = H[U; V]."""
+        return np.block([[-self.A.T, self.B @ self.B.T], [self.Q, self.A]])
+
+    @cached_property
+    def definite(self) -> bool:
+        """Whether Y0, and with it the solution, is positive semidefinite."""
+        return not is_indefinite(self.Y0)
+
+    @cached_property
+    def root(self) -> Array:
+        """Z with ZZᵀ = Y0, if that is `definite`."""
+        return square_root(self.Y0)
+
+    @cached_property
+    def growth(self) -> float:
+        """The largest real part of A's eigenvalues."""
+        return float(np.linalg.eigvals(self.A).real.max())
 
     @cached_property
     def scale(self) -> Array:
@@ -60,3 +82,13 @@ class Core:
         """Return a bound on the balanced 2-norm of UBᵀ."""
         s = self.scale[:, None]
         return frobenius((U / s) @ (self.B * s).T)
+
+
+def whole_core(problem: Problem, noise: Callable[[Array], Array] = lambda M: M) -> Core:
+    """Return the problem itself as a core. `noise` disturbs the data that E is divided out of."""
+    A, Ct = problem.A.toarray(), problem.C.T
+    if problem.E is not None:
+        # Equilibrated and refined, so that the units of states and equations do not matter.
+        divided = linalg.lapack.dgesvx(noise(problem.E.toarray()), noise(np.hstack([A, Ct])))[7]
+        A, Ct = np.hsplit(divided, [problem.N])
+    return Core(np.ascontiguousarray(A), problem.B, Ct, problem.X0)

@@ -20,10 +20,16 @@ class Demand:
     max_size: int
     #: Whether to drop the directions that the exact solution does not use.
     shrink: bool
+    #: Whether the gain must converge too, and a small model's variances: they need the whole space.
+    gains: bool = False
 
     def allowance(self, norms: Array) -> Array:
         """Return the error allowed to solutions of these norms, given in order of time."""
         return np.maximum(max(self.rtol, FLOOR) * norms + self.atol + _noise(norms), 1e-300)
+
+    def gain_allowance(self, norms: Array) -> float:
+        """Return the error allowed to the gain, over the largest gain: a tenth of the promise."""
+        return 1000 * (max(self.rtol, FLOOR) + self.atol / max(norms.max(), 1e-300))
 
     def excess(self, changes: Array, norms: Array) -> float:
         """Return the change over what is allowed, at worst."""

@@ -23,6 +23,10 @@ class DenseEngine(Engine[Array]):
         self._precision = max(0.1 * cutoff, EPS / 2)
         self._linear_flows: dict[float, tuple[Array, Array]] = {}
 
+    @property
+    def growth(self) -> float:
+        return self.core.growth
+
     def rhs(self, X: Array) -> Array:
         AX, XB = self.core.A @ X, X @ self.B
         F = AX + AX.T

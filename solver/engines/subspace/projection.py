@@ -6,16 +6,18 @@ import itertools
 import math
 import time
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from solver import limits
 from solver.engines.standard_form import StandardForm
-from solver.engines.subspace.core import Core
+from solver.engines.subspace.core import Core, whole_core
 from solver.engines.subspace.demand import FLOOR, Demand, relative
 from solver.engines.subspace.engine import DenseEngine
-from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.exact.gap import gain_norms, largest_gain
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.shrinking import shrink
 from solver.errors import NumericalFailure
@@ -36,13 +38,15 @@ class Projection:
     """A core equation that stands for the problem, with its exact flow."""
 
     engine: DenseEngine
-    flow: ExactFlow
+    flow: DenseFlow
     #: The estimated relative error that the basis adds, at worst over time.
     error: float
     #: What it took to compute, counting the work it shares with other projections.
     seconds: float
     #: The part of `error` that the demand's atol does not cover. Rounding can keep it above rtol.
     uncovered_error: float = 0.0
+    #: The estimated error of the gain, over the largest gain, where that was demanded.
+    gain_error: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +57,9 @@ class _Stage:
     norms: Array
     changes: Array
     seconds: float
+    #: YB at the same times, and its change.
+    products: Array
+    product_changes: Array
 
     @property
     def error(self) -> float:
@@ -70,7 +77,7 @@ class Subspace:
         self._krylov: KrylovBasis | None = None
         self._stages: list[_Stage] = []
         #: The flows of the newest stages, and their states at the halvings.
-        self._recent: list[tuple[ExactFlow, list[Array]]] = []
+        self._recent: list[tuple[DenseFlow, list[Array]]] = []
         self._seconds = time.perf_counter() - start
 
     @property
@@ -83,7 +90,8 @@ class Subspace:
         N = self.problem.N
         may_fill = demand.max_size >= N
         columns = self.problem.C.shape[0] + self.problem.X0.rank
-        if may_fill and (N <= WHOLE_SPACE or 8 * columns > N):
+        small = limits.MAX_FULL_RANK_STATES if demand.gains else WHOLE_SPACE
+        if may_fill and (small >= N or 8 * columns > N):
             return self._whole_space(self._seconds)
         yield Status("Factorising the sparse matrices")
         seconds, previous, size = self._seconds, math.inf, columns
@@ -97,9 +105,15 @@ class Subspace:
             yield Status(f"Building the basis: {size} columns", size)
             if size > demand.max_size:
                 break
-            converged = demand.excess(stage.changes, stage.norms) <= 1
-            if converged or self._is_rounding(stage.error, previous):
-                return self._finish(stage, demand, seconds)
+            stalled = self._is_rounding(stage.error, previous)
+            if stalled or demand.excess(stage.changes, stage.norms) <= 1:
+                gain_error = self._gain_error(stage) if demand.gains else 0.0
+                if (
+                    stalled
+                    or stage.error <= FLOOR
+                    or gain_error <= demand.gain_allowance(stage.norms)
+                ):
+                    return replace(self._finish(stage, demand, seconds), gain_error=gain_error)
             if may_fill and size > _FULL * N:
                 break
             previous = stage.error
@@ -111,6 +125,14 @@ class Subspace:
         """Say whether the change has stopped falling, at the level that stiffness explains."""
         level = 30 * EPS * self.form.stiffness * self.problem.t_final
         return previous / 2 < error < min(max(level, 30 * FLOOR), 1e-6)
+
+    def _gain_error(self, stage: _Stage) -> float:
+        if not stage.products.size:
+            return 0.0
+        assert self._krylov is not None
+        norms = partial(gain_norms, self.problem, partial(self._krylov.vectors, stage.size))
+        largest = largest_gain(self.problem, norms(stage.products))
+        return float(norms(stage.product_changes).max()) / max(largest, 1e-300)
 
     def _stages_worth_adding(self, demand: Demand) -> int:
         """Return 2 where the dense work dominates and two stages can share the time, else 1.
@@ -139,22 +161,25 @@ class Subspace:
         for (size, invariant), (flow, states) in zip(grown, solved, strict=True):
             exact = np.ones(1), np.zeros(1)
             norms, changes = exact if invariant else self._changes(flow, states)
+            products = (
+                self._products(flow, states) if 0 < changes.max() < np.inf else np.zeros((2, 0))
+            )
             self._recent = [*self._recent, (flow, states)][-count:]
-            self._stages.append(_Stage(size, norms, changes, seconds))
+            self._stages.append(_Stage(size, norms, changes, seconds, *products))
 
     def _solve(
         self, krylov: KrylovBasis, size: int, invariant: bool
-    ) -> tuple[ExactFlow, list[Array]]:
+    ) -> tuple[DenseFlow, list[Array]]:
         core = krylov.core(size) if size else resting_engine(self.problem).core
-        flow = ExactFlow(core, self.problem.t_final, self._halvings)
+        flow = DenseFlow(core, self.problem.t_final, self._halvings)
         try:
             return flow, flow.at_halvings(self._halvings)
-        except (np.linalg.LinAlgError, NumericalFailure):
+        except NumericalFailure:
             if invariant:
                 raise
             return flow, []  # A small basis can have unstable modes that the model has not.
 
-    def _changes(self, flow: ExactFlow, states: list[Array]) -> tuple[Array, Array]:
+    def _changes(self, flow: DenseFlow, states: list[Array]) -> tuple[Array, Array]:
         """Return the norms of the states, and their distances from those of the stage before."""
         norms = np.array([frobenius(Y) for Y in states])
         unknown = np.ones(1), np.full(1, np.inf)
@@ -175,13 +200,21 @@ class Subspace:
         changes.append(max(0.0, shift - 1e-8) * last)
         return np.append(norms, last), np.nan_to_num(changes, nan=np.inf, posinf=np.inf)
 
+    def _products(self, flow: DenseFlow, states: list[Array]) -> Array:
+        """Return YB for the states, and its differences from that of the stage before."""
+        smaller_flow, smaller = self._recent[-1]
+        products = np.array([[flow.times_B(Y) for Y in states]] * 2)
+        for change, Z in zip(products[1], smaller, strict=True):
+            change[: len(Z)] -= smaller_flow.times_B(Z)
+        return products
+
     def _finish(self, stage: _Stage, demand: Demand, seconds: float) -> Projection:
         start, krylov = time.perf_counter(), self._krylov
         assert krylov is not None
         if stage.size == 0:
             return Projection(resting_engine(self.problem), self._recent[-1][0], 0.0, seconds)
         flow = next((flow for flow, _ in self._recent if flow.core.size == stage.size), None)
-        flow = flow or ExactFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
+        flow = flow or DenseFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
         U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
         if error == 0:
             cutoff = 0.0
@@ -194,8 +227,8 @@ class Subspace:
 
     def _whole_space(self, seconds: float) -> Projection:
         start, problem = time.perf_counter(), self.problem
-        core = Core(self.form.divide(problem.A.toarray()), problem.B, self.form.Ct, problem.X0)
-        engine, flow = self._engine(core, None, 0.0), ExactFlow(core, problem.t_final)
+        core = whole_core(problem)
+        engine, flow = self._engine(core, None, 0.0), DenseFlow(core, problem.t_final)
         return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
 
     def _engine(self, core: Core, V: Array | None, cutoff: float) -> DenseEngine:

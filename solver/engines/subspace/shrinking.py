@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.demand import Demand, relative
-from solver.engines.subspace.flow import ExactFlow
+from solver.engines.subspace.exact.dense import DenseFlow
 from solver.errors import NumericalFailure
 from solver.lowrank import frobenius
 from solver.threads import PARALLEL_SIZE, in_parallel
@@ -21,8 +21,8 @@ _SHARE = 0.5
 
 
 def shrink(
-    flow: ExactFlow, restrict: Callable[[Array], Core], demand: Demand
-) -> tuple[Array | None, ExactFlow, float]:
+    flow: DenseFlow, restrict: Callable[[Array], Core], demand: Demand
+) -> tuple[Array | None, DenseFlow, float]:
     """Return the leading directions U, the flow on ``restrict(U)``, and the error that adds.
 
     U is None where no smaller basis passes the check against the full one.
@@ -45,10 +45,10 @@ def shrink(
         if not 0 < size < 0.9 * flow.core.size:
             break
         U = directions[:size].T
-        small = ExactFlow(restrict(U), flow.t_final, flow.levels)
+        small = DenseFlow(restrict(U), flow.t_final, flow.levels)
         try:
             ours = {0.0: small.core.Y0.to_dense(), **small.samples}
-        except (np.linalg.LinAlgError, NumericalFailure):
+        except NumericalFailure:
             continue  # A small basis can have unstable modes that the model has not.
         if small.escape_time is not None:
             continue

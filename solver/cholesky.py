@@ -1,0 +1,52 @@
+"""Square roots of symmetric matrices that keep their digits in any units of the states."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy import linalg
+
+from solver.validation import Array
+
+_EPS = float(np.finfo(float).eps)
+
+
+def unit_scale(M: Array) -> Array:
+    """Return powers of two s that bring the entries of M/(ssᵀ) to about 1 or below.
+
+    For a semidefinite M they come from the diagonal, and so follow any change of units.
+    """
+    squares = abs(M.diagonal())
+    if not (abs(M) / 2 <= np.outer(np.sqrt(squares), np.sqrt(squares))).all():
+        squares = abs(M).max(axis=1, initial=0.0)
+    return np.ldexp(1.0, np.frexp(np.sqrt(squares))[1])
+
+
+def cholesky(M: Array) -> Array | None:
+    """Return F with FFᵀ = M and as few columns as M's rank, or None if M is indefinite."""
+    scale = unit_scale(M)
+    M, rounding = M / scale / scale[:, None], 2 * len(M) * _EPS
+    triangle, pivots, rank, _ = linalg.lapack.dpstrf(M, tol=rounding, lower=1)
+    order = pivots - 1
+    L = np.tril(triangle)[:, :rank]
+    residual = _residual(M[np.ix_(order, order)], L)
+    if not (abs(residual) <= 10 * rounding).all():
+        return None
+    # A small pivot is a difference of large numbers. The exact residual restores its digits.
+    if rank and L[rank - 1, rank - 1] < 1e-2:
+        with suppress(np.linalg.LinAlgError):
+            change = _right_divide(residual[:, :rank], L[:rank])
+            inner = np.eye(rank) + _right_divide(change[:rank].T, L[:rank])
+            L = _right_divide(L + change, np.linalg.cholesky(inner))
+    return scale[:, None] * L[np.argsort(order)]
+
+
+def _residual(M: Array, L: Array) -> Array:
+    """Return M − LLᵀ, for rows of L no longer than 1, with seven digits more than a product has."""
+    head = np.ldexp(np.round(np.ldexp(L, 25)), -25)  # Its products and their sums are exact.
+    tail = L - head
+    return (M - head @ head.T) - (head @ tail.T + tail @ L.T)
+
+
+def _right_divide(M: Array, lower: Array) -> Array:
+    """Return M·lower⁻ᵀ."""
+    return linalg.solve_triangular(lower, M.T, lower=True).T

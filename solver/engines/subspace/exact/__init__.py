@@ -1,0 +1,1 @@
+"""The exact flow of the dense core, in three kinds of arithmetic."""

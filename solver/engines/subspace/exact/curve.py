@@ -1,0 +1,138 @@
+"""A quantity such as XB along the exact flow, at many times for the price of a few.
+
+The flow takes dozens of its maps to reach an arbitrary time, but only one from node to node. So
+the quantity is interpolated on the halvings of the range, bisected until the polynomials fit.
+The value at a time does not depend on which others are asked for.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from solver.engines.subspace.exact.flow import ExactFlow
+from solver.threads import PARALLEL_SIZE, in_parallel
+from solver.validation import Array
+
+#: Chebyshev points, moved to 64ths of a piece: each lies a power of two after an earlier one.
+_NODES = (0, 1, 2, 6, 10, 14, 18, 26, 32, 38, 46, 50, 54, 58, 62, 63, 64)
+_LEGS = [(max(m for m in _NODES if m < n and (n - m).bit_count() == 1), n) for n in _NODES[1:]]
+_FIT = np.linalg.inv(chebyshev.chebvander(np.array(_NODES) / 32 - 1, len(_NODES) - 1))
+#: A share of a 64th, near the golden ratio: an oscillation in step with the nodes shows there.
+_PROBE = 2531 / 4096
+_MAX_BISECTIONS = 8
+
+Lift = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    coefficients: Array
+    #: An estimate of the polynomial's error, in norm.
+    error: float
+
+
+@dataclass(eq=False)
+class Curve:
+    """``read(Y(t))``, within rtol times its norm plus atol.
+
+    Given `noise`, the rounding in each entry, every entry is also held to its own size.
+    """
+
+    flow: ExactFlow
+    read: Callable[[Any], Array]
+    rtol: float
+    atol: float = 0.0
+    noise: Callable[[Any], Array] | None = None
+
+    def __post_init__(self) -> None:
+        self._pieces: dict[tuple[float, float], _Piece] = {}
+        self._end = max(
+            (t for t, Y in self.flow.samples.items() if np.isfinite(self.read(Y)).all()), default=0
+        )
+
+    def __call__(self, times: Array, lift: Lift) -> Array:
+        """Return ``lift(read(Y(t)))`` for each time, where `lift` is linear and takes stacks."""
+        flow, everything = self.flow, np.arange(times.size)
+        shape = lift(self.read(flow.initial)[None]).shape[1:]
+        values = np.empty((times.size, math.prod(shape)))
+        # A time lies in the halving (w, 2w]. The ends are samples, and so cost nothing.
+        share, octaves = np.frexp(times / flow.t_final)
+        widths = np.ldexp(flow.t_final, octaves - 1)
+        inside = (share > 0.5) & (2 * widths <= self._end) & (widths > 1e-290)
+
+        def fill(width: float) -> list[int]:
+            among = everything[inside & (widths == width)]
+            return self._fill(values, times, among, lift, width, width, _MAX_BISECTIONS)
+
+        parallel = flow.core.size >= PARALLEL_SIZE
+        left = in_parallel(fill, np.unique(widths[inside])[::-1].tolist(), worthwhile=parallel)
+        for i in [*everything[~inside], *(i for some in left for i in some)]:
+            values[i] = lift(self.read(flow.at(float(times[i])))[None]).ravel()
+        return values.reshape(times.size, *shape)
+
+    def _fill(
+        self,
+        values: Array,
+        times: Array,
+        among: Any,
+        lift: Lift,
+        start: float,
+        width: float,
+        depth: int,
+    ) -> list[int]:
+        """Set the values of the times within one piece, and return those left without a fit."""
+        if not among.size or depth < 0:
+            return among.tolist()
+        if (piece := self._pieces.get((start, width))) is None:
+            piece = self._pieces[start, width] = self._fit(start, width)
+        if piece.error < math.inf:
+            weights = _weights((times[among] - start) / width)
+            sizes = _norms(_combined(weights, piece.coefficients))
+            fits = piece.error <= self.rtol * sizes + self.atol
+            if fits.any():
+                values[among[fits]] = _combined(weights[fits], lift(piece.coefficients))
+            among = among[~fits]
+        half = width / 2
+        late = times[among] > start + half
+        return self._fill(values, times, among[~late], lift, start, half, depth - 1) + self._fill(
+            values, times, among[late], lift, start + half, half, depth - 1
+        )
+
+    def _fit(self, start: float, width: float) -> _Piece:
+        flow, step = self.flow, width / 64
+        states = {0: flow.at(start)}
+        for earlier, node in _LEGS:
+            states[node] = flow.advance(states[earlier], (node - earlier) * step)
+        values = np.array([self.read(Y) for Y in states.values()])
+        coefficients = np.tensordot(_FIT, values, 1)
+        errors = abs(coefficients[-2:]).sum(axis=0)
+        allowed = math.inf
+        if self.noise is not None:
+            allowed = self.rtol * abs(values).max(axis=0) + self.noise(states[32])
+        if step > 2 * flow.unit and (errors <= allowed).all():  # Else nothing is that fast.
+            offset = math.floor(_PROBE * step / flow.unit) * flow.unit
+            guess = _combined(_weights(np.array([0.5 + offset / width])), coefficients)
+            miss = guess.reshape(errors.shape) - self.read(flow.advance(states[32], offset))
+            errors = np.maximum(errors, abs(miss))
+        fits = (errors <= allowed).all()
+        return _Piece(coefficients, float(_norms(errors.reshape(1, -1))[0]) if fits else math.inf)
+
+
+def _weights(fractions: Array) -> Array:
+    return chebyshev.chebvander(2 * fractions - 1, len(_NODES) - 1)
+
+
+def _combined(weights: Array, coefficients: Array) -> Array:
+    """Multiply row by row: one product would round differently for different numbers of times."""
+    rows = np.ascontiguousarray(weights)[:, None]
+    return (rows @ coefficients.reshape(len(_NODES), -1))[:, 0]
+
+
+def _norms(rows: Array) -> Array:
+    return np.hypot.reduce(rows, axis=1, initial=0.0)

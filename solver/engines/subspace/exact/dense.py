@@ -1,0 +1,184 @@
+"""The exact flow on plain k×k matrices: the quickest form, and the one for indefinite data.
+
+It is accurate in norm, unless a large Y meets a large G.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from solver.engines.subspace import taylor
+from solver.engines.subspace.core import Core
+from solver.engines.subspace.exact.flow import ExactFlow
+from solver.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
+from solver.validation import Array
+
+#: ‖hH‖ of the shortest map.
+_RADIUS = 0.75
+#: Each doubling can cost P one bit. Beyond this many, that is worth preventing.
+_STIFF_LEVELS = 17
+
+
+@dataclass(frozen=True, eq=False)
+class DenseMap:
+    """The flow over one length of time."""
+
+    P: Array
+    Q: Array
+    G: Array
+    #: P − I, on a stiff model and while P is near I in its slowest mode. Rounded into P, the
+    #: change of such a mode over a short time would lose a digit to each factor ten in stiffness.
+    change: Array | None = None
+
+    def __call__(self, Y: Array) -> Array:
+        return self._lift(self.P, _damped(Y, self.G, Y))
+
+    def of_factors(self, Y: LowRank) -> Array:
+        """Apply the map to LDLᵀ, which is far cheaper when its rank is small."""
+        return self._lift(self.P @ Y.L, _damped(Y.D, Y.L.T @ self.G @ Y.L, Y.D))
+
+    def doubled(self) -> DenseMap:
+        """Return the flow over twice the time."""
+        P, Q, G = self.P, self.Q, self.G
+        k = len(P)
+        both = _damped(Q, G, np.concatenate([P, Q], axis=1))
+        WP, WQ = both[:, :k], both[:, k:]
+        GWP = G @ WP
+        gained = P.T @ GWP
+        longer = self._lift(P, WQ), G + 0.5 * (gained + gained.T)
+        if self.change is None or frobenius(P) < 0.5:
+            return DenseMap(P @ WP, *longer)
+        change = self.change @ self.change + 2 * self.change - P @ (Q @ GWP)
+        return DenseMap(change + np.eye(k), *longer, change)
+
+    def escapes(self, Y: Array) -> bool:
+        """Say whether the solution from Y reaches infinity within this time.
+
+        G grows with the time, so I + YG has been singular on the way exactly if an eigenvalue
+        of YG is now at or below −1. The formula itself passes through that point unnoticed.
+        """
+        values, vectors = np.linalg.eigh(self.G)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        values = np.linalg.eigvalsh(root.T @ Y @ root)
+        return bool(values[0] <= -1 - len(Y) * EPS * values[-1])
+
+    def _lift(self, P: Array, Y: Array) -> Array:
+        moved = P @ Y @ P.T
+        return self.Q + 0.5 * (moved + moved.T)
+
+
+class DenseFlow(ExactFlow):
+    """States are the matrices Y."""
+
+    arithmetic = "dense"
+
+    def __init__(self, core: Core, t_final: float, min_levels: int = 4) -> None:
+        s = core.scale[:, None]
+        self._rate = core.rate + frobenius(core.Ct / s) * frobenius(core.B * s)
+        super().__init__(core, t_final, self._rate / _RADIUS, min_levels)
+
+    @property
+    def initial(self) -> Array:
+        return self.core.Y0.to_dense()
+
+    def matrix(self, Y: Array) -> Array:
+        return Y
+
+    def times_B(self, Y: Array) -> Array:
+        return Y @ self.core.B
+
+    def factors(self, Y: Array, cutoff: float) -> LowRank:
+        X = truncated(Y, cutoff)
+        possible = self._possible(X.D.diagonal())
+        return unchecked(X.L[:, possible], X.D[np.ix_(possible, possible)])
+
+    def rank(self, Y: Array, cutoff: float) -> int:
+        values = np.linalg.eigvalsh(Y)
+        return int(np.count_nonzero(significant(values, cutoff) & self._possible(values)))
+
+    def wake(self) -> Iterator[tuple[float, Array]]:
+        """Yield times t, and columns that span what is left of Y0 at many times in [t, 2t].
+
+        Y0 travels through the space faster than `samples` can follow, but its few columns are
+        cheap to carry along. They are sized like their part of Y(t).
+        """
+        L, D = self.core.Y0.L, self.core.Y0.D
+        for level, start in enumerate(self._maps[: self.levels]):
+            PL = start.P @ L
+            columns = [PL @ _damped(D, L.T @ start.G @ L, D) @ np.linalg.qr(PL).R.T]
+            finer = max(level - 4, 0)
+            for _ in range(1 << level - finer):
+                columns.append(self._maps[finer].P @ columns[-1])
+            yield math.ldexp(self.unit, level), np.hstack(columns) / math.sqrt(len(columns))
+
+    @property
+    def rounding(self) -> float:
+        """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
+        return math.ldexp(EPS, self.levels) if len(self._maps) > self.levels else math.inf
+
+    @cached_property
+    def escape_time(self) -> float | None:
+        """When the solution reaches infinity, if it does by t_final."""
+        if self.core.definite:
+            return None
+        Y, t, top = self.initial, 0.0, len(self._maps) - 1
+        for repeat in range(1 << self.levels - top):
+            if not np.isfinite(Y).all():
+                return None
+            if self._maps[top].escapes(Y):
+                return t + self._escape_within(Y, top)
+            before, Y, t = Y, self._maps[top](Y), t + math.ldexp(self.unit, top)
+            if repeat == self._max_repeats or frobenius(Y - before) <= 4 * EPS * frobenius(Y):
+                break
+        return None
+
+    def _escape_within(self, Y: Array, level: int) -> float:
+        """Bisect for the escape from Y, which comes within the map of the given level."""
+        t = 0.0
+        while (h := math.ldexp(self.unit, level - 1)) > 1e-9 * t:
+            level -= 1
+            half = self._maps[level] if level >= 0 else self._short_map(h)
+            if not half.escapes(Y):
+                Y, t = half(Y), t + h
+        return t + h
+
+    def _possible(self, eigenvalues: Array) -> Any:
+        """Mark all but those that only an error can have made negative."""
+        return (eigenvalues > 0) | (not self.core.definite)
+
+    def _from_start(self, step: DenseMap) -> Array:
+        return step.of_factors(self.core.Y0)
+
+    def _short_map(self, h: float) -> DenseMap:
+        # ‖G‖ and ‖Q‖ need no balancing: a Taylor series rounds alike at any ratio of the two.
+        k = self.core.size
+        M = taylor.expm1(h * self.core.hamiltonian, taylor.degree(h * self._rate, EPS) + 2)
+        inverse = np.linalg.inv(M[:k, :k] + np.eye(k))
+        G, Q = inverse @ M[:k, k:], M[k:, :k] @ inverse
+        change = -(inverse @ M[:k, :k]).T if self.levels > _STIFF_LEVELS else None
+        return DenseMap(inverse.T, 0.5 * (Q + Q.T), 0.5 * (G + G.T), change)
+
+
+def _damped(Y: Array, G: Array, rhs: Array) -> Array:
+    """Return (I + YG)⁻¹·rhs, or NaN where rounding has swallowed the I."""
+    matrix = Y @ G
+    well_conditioned = len(matrix) > 32 and frobenius(matrix) < 0.5
+    matrix.flat[:: len(matrix) + 1] += 1
+    # Triangular solves run at a third of the speed of a product.
+    try:
+        return _inverse(matrix) @ rhs if well_conditioned else np.linalg.solve(matrix, rhs)
+    except np.linalg.LinAlgError:
+        return np.full_like(rhs, np.nan)
+
+
+def _inverse(M: Array) -> Array:
+    """Invert a well-conditioned matrix, with half the work of `np.linalg.inv`."""
+    lu, pivots, _ = lapack.dgetrf(M.T)
+    return lapack.dgetri(lu, pivots, lwork=64 * len(M), overwrite_lu=True)[0].T

@@ -1,0 +1,239 @@
+"""The exact flow of the dense core, by doubling.
+
+Over a time h the flow is Y ↦ Q + P(I + YG)⁻¹YPᵀ. For a small h the three matrices come from the
+exponential of the Hamiltonian matrix, and those of 2h follow from those of h. A subclass of
+`ExactFlow` says how the matrices and the states Y are held.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from solver.engines.subspace.core import Core
+from solver.errors import NumericalFailure
+from solver.lowrank import EPS, LowRank, frobenius
+from solver.threads import PARALLEL_SIZE, in_parallel
+from solver.validation import Array
+
+#: A run ends this far, relatively, before a finite escape time.
+ESCAPE_MARGIN = 1e-3
+
+
+class Map(Protocol):
+    """The flow over one length of time."""
+
+    @property
+    def P(self) -> Array:
+        """The closed loop's transition matrix, from Y = 0."""
+
+    def __call__(self, Y: Any, /) -> Any:
+        """Return the state that follows Y."""
+
+    def doubled(self) -> Map:
+        """Return the flow over twice the time."""
+
+
+class ExactFlow(ABC):
+    """Solutions of the core equation over times up to `t_final`, with no time-stepping error.
+
+    The shortest map spans at most the time 1/rate.
+    """
+
+    #: The name under which solutions are saved.
+    arithmetic: ClassVar[str]
+    #: The binary digits of that arithmetic.
+    bits = 53
+    #: Applications of the longest map in one call, where doubling had to stop early.
+    _max_repeats = 2**17
+    #: Doubling stops where an unstable mode has made P about this large.
+    _max_growth = 30.0
+
+    def __init__(self, core: Core, t_final: float, rate: float, min_levels: int) -> None:
+        self.core, self.t_final = core, t_final
+        if not math.isfinite(rate * t_final):
+            raise NumericalFailure("The matrices overflow. Rescale the model's units.")
+        #: t_final is 2**levels shortest maps.
+        self.levels = max(min_levels, math.ceil(math.log2(max(rate * t_final, 1))))
+        self.unit = math.ldexp(t_final, -self.levels)
+        self._known: dict[Any, Any] = {}
+
+    @property
+    @abstractmethod
+    def initial(self) -> Any:
+        """Y(0)."""
+
+    @abstractmethod
+    def matrix(self, Y: Any) -> Array:
+        """Return a state as a k×k array."""
+
+    @abstractmethod
+    def times_B(self, Y: Any) -> Array:
+        """Return YB."""
+
+    @abstractmethod
+    def factors(self, Y: Any, cutoff: float) -> LowRank:
+        """Return orthonormal L and diagonal D. Eigenvalues count as noise below `cutoff` times
+        the largest, if the arithmetic cannot tell better."""
+
+    @abstractmethod
+    def rank(self, Y: Any, cutoff: float) -> int:
+        """Return the rank that `factors` gives."""
+
+    @abstractmethod
+    def _short_map(self, h: float) -> Map:
+        """Return the flow over a time up to `unit`."""
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"_known": {}}
+
+    def any_factors(self, Y: Any) -> LowRank:
+        """Return factors as accurate as those of `factors`, in a form that may cost less."""
+        return self.factors(Y, 4 * EPS)
+
+    def at(self, t: float) -> Any:
+        """Return Y(t)."""
+        samples = self.samples if t else {}
+        start = t if t in samples else max((s for s in samples if s < t), default=0.0)
+        Y = samples[start] if start else self.initial
+        return Y if t == start else self.advance(Y, t - start)
+
+    def advance(self, Y: Any, h: float) -> Any:
+        """Return the solution a time h after Y."""
+        units = round(h / self.unit)
+        if abs(h - units * self.unit) > 16 * EPS * h:
+            units = math.floor(h / self.unit)
+            Y = self._fraction(h - units * self.unit)(Y)
+        maps = self._maps
+        repeats, rest = divmod(units, 1 << len(maps) - 1)
+        while rest:
+            Y = maps[(rest & -rest).bit_length() - 1](Y)
+            rest &= rest - 1
+        return self._repeat(Y, repeats) if repeats else Y
+
+    def at_halvings(self, levels: int) -> list[Any]:
+        """Return Y(t_final/2ʲ) for j = levels, …, 0, up to the end of the solution."""
+        states: list[Any] = []
+        for level in range(self.levels - levels, self.levels + 1):
+            t = math.ldexp(self.unit, level)
+            if t > self.t_end:
+                break
+            if level < len(self._maps):
+                states.append(self._from_start(self._maps[level]))
+            elif states:
+                states.append(self.advance(states[-1], t / 2))
+            else:
+                states.append(self.advance(self.initial, t))
+        return states
+
+    @property
+    def samples(self) -> dict[float, Any]:
+        """Y at two times in each halving of the range, and at its eighths."""
+        return self._once("samples", self._samples)
+
+    @property
+    def telling_times(self) -> list[float]:
+        """The times of `samples`, the end, and more where an unstable mode may take over.
+
+        Rounding decides when a barely visible mode does so, and shows only around that time.
+        """
+        octaves = range(len(self._maps) - 1, self.levels)[:6]
+        fine = (math.ldexp(self.unit, n) * (1 + i / 16) for n in octaves for i in range(16))
+        return sorted(t for t in {*self.samples, *fine, self.t_end} if t <= self.t_end)
+
+    @cached_property
+    def t_end(self) -> float:
+        """t_final, or a time just before the solution escapes."""
+        return self.t_final if self.escape_time is None else self.escape_time * (1 - ESCAPE_MARGIN)
+
+    @property
+    def escape_time(self) -> float | None:
+        """When the solution reaches infinity, if it does by t_final."""
+        return None
+
+    def _from_start(self, step: Any) -> Any:
+        return step(self.initial)
+
+    def _once(self, key: Any, make: Any) -> Any:
+        """Keep a result, but out of pickles. Python 3.11's cached_property makes threads queue."""
+        if key not in self._known:
+            self._known[key] = make()
+        return self._known[key]
+
+    def _fraction(self, h: float) -> Map:
+        if math.frexp(h / self.unit)[0] == 0.5:  # Halvings of the unit come again and again.
+            return self._once(h, lambda: self._short_map(h))
+        return self._short_map(h)
+
+    def _samples(self) -> dict[float, Any]:
+        states = self.at_halvings(self.levels)
+        by_units = {1 << level: Y for level, Y in enumerate(states)}
+        extra = [(2 << n, 1 << n) for n in range(self.levels - 1)]
+        extra += [(n << self.levels - 3, 1 << self.levels - 3) for n in (4, 6)]
+        for batch in (extra[:-1], extra[-1:]):  # The last starts from one of the others.
+            legs = [leg for leg in batch if sum(leg) * self.unit <= self.t_end]
+            ends = in_parallel(
+                lambda leg: self.advance(by_units[leg[0]], leg[1] * self.unit),
+                legs,
+                worthwhile=self.core.size >= PARALLEL_SIZE,
+            )
+            by_units.update(zip(map(sum, legs), ends, strict=True))
+        return {units * self.unit: by_units[units] for units in sorted(by_units)}
+
+    @property
+    def _maps(self) -> list[Any]:
+        return self._once("maps", self._doubled_maps)
+
+    def _doubled_maps(self) -> list[Map]:
+        maps = [self._short_map(self.unit)]
+        while len(maps) <= self.levels:
+            longer = maps[-1].doubled()
+            if self._explodes(maps[-1].P, longer.P, math.ldexp(self.unit, len(maps))):
+                break
+            maps.append(longer)
+        return maps
+
+    def _explodes(self, before: Array, P: Array, h: float) -> bool:
+        """Say whether an unstable mode that C barely sees is making P grow exponentially.
+
+        Doubling would then lose every digit. Growth like a power of t, or a stable model's
+        transient, is harmless; only eigenvalues tell them apart, and norms save their cost.
+        """
+        size = frobenius(P)
+        if size < max(self._max_growth * math.sqrt(len(P)), 5 * frobenius(before)):
+            return False
+        if not self.core.growth * h > 1:
+            return False
+        return not math.isfinite(size) or abs(np.linalg.eigvals(P)).max() > self._max_growth / 3
+
+    def _repeat(self, Y: Any, repeats: int) -> Any:
+        """Apply the longest map that often, or until nothing changes any more."""
+        step, earlier = self._maps[-1], None
+        for done in range(1, min(repeats, self._max_repeats) + 1):
+            Y = step(Y)
+            # In 16 steps, the mode that stopped the doubling would rise from any depth.
+            if done >= 16 and done.bit_count() == 1:
+                now = self.matrix(Y)
+                drift = max(min(1e-11, 1e-7 * done / repeats), 16 * EPS)
+                if not np.isfinite(now).all() or (
+                    earlier is not None and _near(now, earlier, drift)
+                ):
+                    return Y
+                earlier = now
+        if repeats > self._max_repeats:
+            raise NumericalFailure(
+                f"The model has an unstable mode, with the growth rate {self.core.growth:.3g}, "
+                "that the constant term does not excite, and t_final is too long beside it. "
+                "Shorten t_final, or put a small weight on every state."
+            )
+        return Y
+
+
+def _near(Y: Array, Z: Array, tolerance: float) -> bool:
+    """Compare entry by entry, in the units that the diagonal sets."""
+    sizes = np.sqrt(abs(Y.diagonal()))
+    return bool((abs(Y - Z) <= tolerance * np.outer(sizes, sizes) + 1e-300).all())

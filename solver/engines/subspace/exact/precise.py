@@ -1,0 +1,152 @@
+"""The exact flow in many digits, for small models on which doubles are not enough."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from flint import arb_mat, ctx
+from scipy import linalg
+
+from solver.engines.subspace.core import Core
+from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.exact.flow import ExactFlow
+from solver.engines.subspace.exact.roots import eigenpairs
+from solver.lowrank import EPS, LowRank, unchecked
+from solver.validation import Array
+
+#: FLINT has one precision for all threads.
+_lock = threading.RLock()
+
+
+@dataclass(frozen=True, eq=False)
+class PreciseMap:
+    """The flow over one length of time."""
+
+    transition: Any
+    Q: Any
+    G: Any
+    bits: int
+
+    @cached_property
+    def P(self) -> Array:
+        """The transition matrix, in doubles."""
+        return _rounded(self.transition)
+
+    def __call__(self, Y: Any) -> Any:
+        P = self.transition
+        with _working(self.bits):
+            return _symmetric(self.Q + P * _solve(Y * self.G + 1, Y) * P.transpose())
+
+    def doubled(self) -> PreciseMap:
+        """Return the flow over twice the time."""
+        P, Q, G = self.transition, self.Q, self.G
+        with _working(self.bits):
+            WP = _solve(Q * G + 1, P)
+            gained = _symmetric(G + P.transpose() * G * WP)
+            longer = _symmetric(Q + P * Q * _solve(G * Q + 1, P.transpose()))
+            return PreciseMap((P * WP).mid(), longer, gained, self.bits)
+
+
+class PreciseFlow(ExactFlow):
+    """States are FLINT's matrices Y, with `bits` binary digits."""
+
+    arithmetic = "precise"
+    _max_repeats = 2**13
+
+    def __init__(self, core: Core, t_final: float, bits: int, levels: int) -> None:
+        super().__init__(core, t_final, 0.0, levels)
+        self.bits, self._max_growth = bits, 2.0 ** (bits / 8)
+
+    @property
+    def initial(self) -> Any:
+        Y0 = self.core.Y0
+        with _working(self.bits):
+            if self.core.definite:
+                return _gram(self.core.root)
+            return _symmetric(_exact(Y0.L) * _exact(Y0.D) * _exact(Y0.L.T))
+
+    @cached_property
+    def escape_time(self) -> float | None:
+        return DenseFlow(self.core, self.t_final).escape_time
+
+    def matrix(self, Y: Any) -> Array:
+        return _rounded(Y)
+
+    def times_B(self, Y: Any) -> Array:
+        with _working(self.bits):
+            return _rounded(Y * _exact(self.core.B))
+
+    def factors(self, Y: Any, cutoff: float) -> LowRank:
+        if self.core.definite:
+            return eigenpairs(self._root(Y))
+        # With the large states first, the QR algorithm mostly leaves the small ones their digits.
+        X = _rounded(Y)
+        graded = np.argsort(-abs(X).max(axis=1))
+        values, vectors = linalg.eigh(X[np.ix_(graded, graded)], driver="ev")
+        order = np.argsort(-abs(values))
+        return unchecked(vectors[np.ix_(np.argsort(graded), order)], np.diag(values[order]))
+
+    def rank(self, Y: Any, cutoff: float) -> int:
+        return self._root(Y).shape[1] if self.core.definite else self.core.size
+
+    def _root(self, Y: Any) -> Array:
+        """Return a Cholesky factor, pivoted by what is left of each variance, in doubles."""
+        k, columns = self.core.size, []
+        variances = np.array([float(Y[i, i]) for i in range(k)])
+        with _working(self.bits):
+            for _ in range(k):
+                left = np.array([float(Y[i, i]) for i in range(k)]) / np.maximum(variances, 1e-300)
+                if not left[j := int(np.argmax(left * (variances > 0)))] > EPS**2:
+                    break
+                column = (arb_mat([[Y[i, j]] for i in range(k)]) / Y[j, j].sqrt()).mid()
+                Y = (Y - column * column.transpose()).mid()
+                columns.append(_rounded(column))
+        return np.hstack([np.zeros((k, 0)), *columns])
+
+    def _short_map(self, h: float) -> PreciseMap:
+        core, k = self.core, self.core.size
+        with _working(self.bits):
+            first, second = _exact(np.eye(2 * k, k)), _exact(np.eye(2 * k, k, -k))
+            A, top, bottom = _exact(core.A), first.transpose(), second.transpose()
+            H = first * (_gram(core.B) * bottom - A.transpose() * top)
+            H += second * (_gram(core.Ct) * top + A * bottom)
+            M = (H * h).mid().exp().mid()
+            inverse = _solve(top * M * first, _exact(np.eye(k)))
+            Q, G = bottom * M * first * inverse, inverse * top * M * second
+            return PreciseMap(inverse.transpose(), _symmetric(Q), _symmetric(G), self.bits)
+
+
+@contextmanager
+def _working(bits: int) -> Iterator[None]:
+    with _lock, ctx.workprec(bits):
+        yield
+
+
+def _exact(M: Array) -> Any:
+    return arb_mat(M.shape[0], M.shape[1], M.ravel().tolist())
+
+
+def _rounded(M: Any) -> Array:
+    return np.array(list(map(float, M.entries()))).reshape(M.nrows(), M.ncols())
+
+
+def _gram(F: Array) -> Any:
+    return (_exact(F) * _exact(F.T)).mid()
+
+
+def _symmetric(M: Any) -> Any:
+    return ((M + M.transpose()) / 2).mid()
+
+
+def _solve(M: Any, rhs: Any) -> Any:
+    try:
+        return M.mid().solve(rhs, algorithm="approx").mid()
+    except ZeroDivisionError:
+        return rhs * math.nan

@@ -1,0 +1,173 @@
+"""The exact flow on square roots: Y = ZZᵀ, Q = Z_Q Z_Qᵀ and G = Z_G Z_Gᵀ.
+
+Forming I + YG squares a condition number, and roots avoid that. Every operation treats each row
+of a root on its own scale, so the units of the states do not matter.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from solver.engines.subspace.core import Core
+from solver.engines.subspace.exact.flow import ExactFlow
+from solver.lowrank import LowRank, frobenius, gram, unchecked
+from solver.validation import Array
+
+#: ‖hH‖ of the shortest map. Its Taylor series reaches rounding level by degree 14; the higher
+#: terms, and the nodes, serve states that are up to `_HOPS` couplings away from the noise.
+_RADIUS, _DEGREE, _HOPS = 0.5, 20, 8
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+#: Up to this many rows, carrying a few columns too many costs less than looking for them.
+_FEW_ROWS = 32
+#: A direction of which every row holds less than this share is rounding.
+_NOISE = 2e-15
+
+
+@dataclass(frozen=True, eq=False)
+class RootMap:
+    """The flow over one length of time, with P = diag(ones) + rest.
+
+    `ones` marks the states that have hardly moved yet. Rounded into P, their change over a short
+    time would lose a digit to each factor ten in stiffness.
+    """
+
+    ones: Array
+    rest: Array
+    P: Array
+    Z_Q: Array
+    Z_G: Array
+
+    def __call__(self, Z: Array) -> Array:
+        return _compressed(self.Z_Q, self.P @ _divided(Z, _damping(self.Z_G.T @ Z)))
+
+    def doubled(self) -> RootMap:
+        """Return the flow over twice the time."""
+        ones, rest, P, Z_Q, Z_G = self.ones, self.rest, self.P, self.Z_Q, self.Z_G
+        S = Z_G.T @ Z_Q
+        R, seen = _damping(S), P.T @ Z_G
+        moved = P @ _divided(Z_Q, R)
+        rest = rest @ rest + (ones[:, None] + ones) * rest - moved @ (seen @ _divided(S, R)).T
+        still = ones * (abs(rest.diagonal()) < 0.5)
+        rest += np.diag(ones - still)
+        roots = _compressed(Z_Q, moved), _compressed(Z_G, _divided(seen, _damping(S.T)))
+        return RootMap(still, rest, rest + np.diag(still), *roots)
+
+
+class RootFlow(ExactFlow):
+    """For a semidefinite Y0. States are the roots Z."""
+
+    arithmetic = "roots"
+
+    def __init__(self, core: Core, t_final: float, min_levels: int = 4) -> None:
+        # The diagonal lets the balancing work on triangular couplings, such as integrators.
+        couplings = np.nan_to_num(abs(core.hamiltonian) + np.eye(2 * core.size) / t_final)
+        balanced, _, _, self._scale, _ = lapack.dgebal(couplings, scale=1, permute=0)
+        rate = np.linalg.norm(balanced, 1) / _RADIUS + frobenius(core.B.T @ core.root) ** 2
+        super().__init__(core, t_final, float(rate), min_levels)
+
+    @property
+    def initial(self) -> Array:
+        return self.core.root
+
+    def matrix(self, Y: Array) -> Array:
+        return Y @ Y.T
+
+    def times_B(self, Y: Array) -> Array:
+        return Y @ (Y.T @ self.core.B)
+
+    def factors(self, Y: Array, cutoff: float) -> LowRank:
+        return eigenpairs(_thinned(Y))
+
+    def any_factors(self, Y: Array) -> LowRank:
+        return gram(Y)
+
+    def rank(self, Y: Array, cutoff: float) -> int:
+        return _thinned(Y).shape[1]
+
+    def _short_map(self, h: float) -> RootMap:
+        """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
+        core, k, halvings = self.core, self.core.size, self._once("halvings", self._halvings)
+        h, scale = math.ldexp(h, -halvings), self._scale[:k, None]
+        times = np.append((_NODES + 1) / 2, 1) * h / self.unit
+        powers = times[:, None] ** np.arange(1, _DEGREE + 1)
+        changes = (powers @ self._once("series", self._series)).reshape(-1, k, k)
+        inverses = np.linalg.inv(changes + np.eye(k))
+        weighted = np.sqrt(h * _WEIGHTS / 2)[:, None, None] * inverses[:-1]
+        Z_Q = _compressed(*(weighted.swapaxes(1, 2) @ (core.Ct * scale) / scale))
+        Z_G = _compressed(*(weighted @ (core.B / scale) * scale))
+        rest = -(inverses[-1] @ changes[-1]).T * (scale.T / scale)
+        step = RootMap(np.ones(k), rest, rest + np.eye(k), Z_Q, Z_G)
+        for _ in range(halvings):
+            step = step.doubled()
+        return step
+
+    def _series(self) -> Array:
+        """Return the corners of (unit·H)ʲ/j!, balanced, one in each row."""
+        k = self.core.size
+        H = self.unit * self.core.hamiltonian * (self._scale / self._scale[:, None])
+        term, corners = np.eye(2 * k, k), np.empty((_DEGREE, k * k))
+        for j in range(_DEGREE):
+            term = H @ term / (j + 1)
+            corners[j] = term[:k].ravel()
+        return corners
+
+    def _halvings(self) -> int:
+        """Return how often to split a short map, for the farthest state to keep its digits."""
+        reach, hops = (self.core.A != 0) | np.eye(self.core.size, dtype=bool), 1
+        while hops < 128:  # Variances that are farther away underflow.
+            farther = np.matmul(reach, reach, dtype=np.float32) > 0
+            if (farther == reach).all():
+                break
+            reach, hops = farther, 2 * hops
+        return 0 if hops <= _HOPS else hops.bit_length() - 2
+
+
+def eigenpairs(Z: Array) -> LowRank:
+    """Return ZZᵀ with orthonormal L and diagonal D, by Jacobi's method: small rows keep digits."""
+    if not Z.size:
+        return unchecked(Z, np.zeros((0, 0)))
+    values, L, _, scaling, _, _ = lapack.dgejsv(Z, joba=2, jobv=3, jobr=0, jobp=1)
+    return unchecked(L, np.diag((values * (scaling[1] / scaling[0])) ** 2))
+
+
+def _damping(S: Array) -> Array:
+    """Return an upper triangular R with RᵀR = I + SᵀS."""
+    n = S.shape[1]
+    return lapack.dtpqrt(0, min(n, 16), np.eye(n), S)[0] if S.size else np.eye(n)
+
+
+def _divided(Z: Array, R: Array) -> Array:
+    """Return ZR⁻¹."""
+    return blas.dtrsm(1.0, R, Z.T, trans_a=1).T if Z.size else Z
+
+
+def _compressed(*roots: Array) -> Array:
+    """Return a root of Σ ZZᵀ that has no more columns than rows."""
+    Z = np.concatenate(roots, axis=1)
+    k, columns = Z.shape
+    if k > _FEW_ROWS:
+        return _thinned(Z)
+    return Z if columns <= k else lapack.dgeqrf(Z.T, overwrite_a=True)[0][:k].T * _lower(k)
+
+
+def _thinned(Z: Array) -> Array:
+    """Return a root of ZZᵀ without the directions that are rounding in every row."""
+    sizes = abs(Z).max(axis=1, initial=0.0, keepdims=True)
+    if not np.isfinite(sizes).all():
+        return np.full_like(sizes, np.nan)
+    if not sizes.any():
+        return Z[:, :0]
+    scaled = Z / np.maximum(sizes, 1e-300)
+    R, pivots, *_ = lapack.dgeqp3(scaled.T, lwork=64 * (len(Z) + 1), overwrite_a=True)
+    rank = np.count_nonzero(abs(R.diagonal()) > _NOISE * abs(R[0, 0]))
+    return np.triu(R[:rank]).T[np.argsort(pivots)] * sizes
+
+
+@cache
+def _lower(k: int) -> Array:
+    return np.tri(k)
