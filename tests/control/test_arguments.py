@@ -88,7 +88,7 @@ def test_results_refuse():
     reg = lqr(A, B, 1, Q=1)
     for ask, reason in [
         (lambda: reg.gain(1.01), r"t must lie in \[0, 1\], got 1.01"),
-        (lambda: reg.cost_to_go([0, 1]), "t must be one time"),
+        (lambda: reg.cost_to_go([[0, 1]]), "t must be a time or a list"),
         (lambda: reg.simulate([1, 2, 3]), "x0 must have 2 entries"),
         (lambda: reg.simulate([1, 2], [-0.5]), "t must lie in"),
         (lambda: reg.simulate([1, 2], rtol=1e-16), "rtol must be"),

@@ -24,13 +24,23 @@ def test_covariance_and_gain_match_solve_ivp(model, riccati, shaped):
         assert_allclose(L, m.E @ P(t) @ m.C.T @ inv(m.V), atol=1e-8 * abs(L).max(), rtol=0)
 
 
-def test_a_sparse_model_settles_at_the_algebraic_solution():
+@pytest.mark.parametrize("max_basis", [None, 143])
+def test_a_sparse_model_settles_at_the_algebraic_solution(max_basis):
     heat = benchmarks.advection_diffusion(12, vx=3, vy=5)
     E = sparse.diags_array([1.0, 0.2], offsets=[0, 1], shape=heat.A.shape)
-    flt = kalman(heat.A, heat.C, 3, process_noise=50, measurement_noise=1e-3, G=heat.B, E=E)
+    flt = kalman(
+        heat.A,
+        heat.C,
+        3,
+        process_noise=50,
+        measurement_noise=1e-3,
+        G=heat.B,
+        E=E,
+        max_basis=max_basis,
+    )
     A, G = inv(E.toarray()) @ heat.A, inv(E.toarray()) @ heat.B
     P = solve_continuous_are(A.T, heat.C.T, 50 * G @ G.T, 1e-3)
-    assert flt.solution.stats.basis_size < heat.N
+    assert (flt.solution.stats.basis_size < heat.N) == (max_basis is not None)
     assert_allclose(flt.covariance(3).to_dense(), P, atol=1e-7 * P.max(), rtol=0)
 
 

@@ -30,7 +30,7 @@ def rewrite(path, **changes):
 def test_numpy_alone_reads_the_documented_members(solution, path):
     with np.load(path, allow_pickle=False) as file:
         members = dict(file)
-    assert (members["format"], members["version"]) == ("riccati-explorer solution", 1)
+    assert (members["format"], members["version"]) == ("riccati-explorer solution", 2)
     assert json.loads(str(members["header"]))["form"] == "dense"
     np.testing.assert_allclose(members[f"Y_{members['kept'][-1]}"], solution.final.to_dense())
 
@@ -78,8 +78,8 @@ def test_sparse_indices_out_of_range_are_damage(tmp_path):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    rewrite(path, version=2, header=None)
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    rewrite(path, version=3, header=None)
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         solver.load_solution(path)
 
 

@@ -38,8 +38,8 @@ def test_every_scheme_on_every_engine(method, engine, tmp_path):
 
 @pytest.mark.parametrize("method", ["exact", "exprb43"])
 def test_on_a_basis(method, tmp_path):
-    solution = solver.solve(benchmarks.advection_diffusion(14), method, rtol=1e-3)
-    assert solution.stats.basis_size < 14**2
+    solution = solver.solve(benchmarks.advection_diffusion(25), method, rtol=1e-3)
+    assert solution.stats.basis_size < 25**2
     assert assert_survives(solution, tmp_path).error(solution, 0.0123) < 1e-12
 
 

@@ -5,6 +5,7 @@ import pytest
 from scipy.linalg import solve_continuous_are
 
 from solver import METHODS, LowRank, Problem, benchmarks, solve
+from solver.driver import solve_reference
 from tests.solver.cases import KINDS, at_and_between, judge, random_problem, relative_error
 
 SELF_STEERING = ("exprb32", "exprb43", "exact")
@@ -29,11 +30,12 @@ def test_within_tolerance_of_solve_ivp(kind, seed):
 def test_a_basis_smaller_than_the_space(kind):
     problem = random_problem(kind, 0, N=110)
     truth = judge(problem)
-    for method in ("exprb43", "exact"):
-        sol = solve(problem, method, rtol=1e-6)
+    reference = solve_reference(problem, rtol=1e-6)
+    for sol in (reference, *(solve(problem, method, rtol=1e-6) for method in ("exprb43", "exact"))):
         assert sol.success, sol.message
         assert max(relative_error(sol(t), truth(t)) for t in at_and_between(sol, 6)) < 1e-5
-    assert kind in ("several inputs", "stiff", "mass matrix") or sol.stats.basis_size < 110
+    fills_the_space = kind in ("several inputs", "stiff", "mass matrix")
+    assert (reference.stats.basis_size == 110) == fills_the_space
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -22,7 +22,7 @@ from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.shrinking import shrink
 from solver.errors import NumericalFailure
 from solver.events import Status
-from solver.lowrank import EPS, frobenius, unchecked
+from solver.lowrank import EPS, frobenius, is_indefinite, unchecked
 from solver.problem import Problem
 from solver.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
@@ -90,7 +90,8 @@ class Subspace:
         N = self.problem.N
         may_fill = demand.max_size >= N
         columns = self.problem.C.shape[0] + self.problem.X0.rank
-        small = limits.MAX_FULL_RANK_STATES if demand.gains else WHOLE_SPACE
+        variances = demand.gains and not is_indefinite(self.problem.X0)
+        small = limits.MAX_FULL_RANK_STATES if variances else WHOLE_SPACE
         if may_fill and (small >= N or 8 * columns > N):
             return self._whole_space(self._seconds)
         yield Status("Factorising the sparse matrices")

@@ -32,7 +32,7 @@ _CHEAP, _EAGER = 32, 0.02
 _BITS = (256, 512, 1024, 2048)
 #: Data are moved by up to this many units in the last place, for the effect to vary smoothly, and
 #: the effect is scaled down by the second number: to a few times that of rounding them once.
-_SHAKE, _CALM = 64, 16
+_SHAKE, _CALM = 64, 48
 
 Noise = Callable[[Array], Array]
 
@@ -42,7 +42,8 @@ def choose_flow(
 ) -> Generator[Status, None, tuple[ExactFlow, str]]:
     """Yield progress, and return the flow with what is doubtful about it, if anything."""
     dense, basis, core = projection.flow, projection.engine.basis, projection.flow.core
-    if settings.norm_only and dense.rounding < settings.rtol and not core.Y0.rank:
+    compared = projection.error > 0  # Two bases have been each other's twins.
+    if (settings.norm_only or compared) and dense.rounding < settings.rtol and not core.Y0.rank:
         return dense, ""
     strict = basis is None and problem.N <= limits.MAX_FULL_RANK_STATES and not settings.norm_only
     cheap = strict and core.size <= _CHEAP
