@@ -16,6 +16,7 @@ from solver.engines.subspace.exact.choice import choose_flow
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.trajectory import ExactTrajectory
 from solver.engines.subspace.projection import Projection, resting_engine
+from solver.engines.subspace.trial import Trial
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.events import Event, Finished, Monitor, Status, Step
 from solver.lowrank import is_indefinite
@@ -130,7 +131,8 @@ class Run:
         affordable = limits.basis_columns(problem.N, len(problem.C) + problem.X0.rank)
         exact, size = settings.method == EXACT, settings.max_basis or affordable
         gains = exact and not settings.norm_only
-        demand = Demand(*settings.basis_tolerances, size, shrink=not exact, gains=gains)
+        trial = Trial.of(settings, problem.t_final)
+        demand = Demand(*settings.basis_tolerances, size, not exact, gains, trial)
         projection, reused = yield from project(self.cache or Cache(), problem, demand)
         engine = projection.engine
         trajectory = self._trajectory(engine)

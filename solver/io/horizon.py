@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from solver.driver import solve
+from solver.driver import solve_reference
 from solver.problem import Problem
 from solver.sparse_lu import SingularMatrix, SparseLU
 
@@ -21,11 +21,14 @@ def settling_time(problem: Problem) -> float:
     If a rough solution shows no limit, return the model's slowest time constant instead.
     """
     with np.errstate(all="ignore"):
-        guess = _slowest_time(problem) or _fastest_time(problem)
-    for factor in (1e2, 1e5) if problem.N <= _MAX_STATES else ():
+        slowest = _slowest_time(problem)
+        guess = slowest or _fastest_time(problem)
+    # With a singular A the guess can be short by as much as the model is stiff.
+    factors = (1e2, 1e5) if slowest else (1e2, 1e5, 1e8, 1e11)
+    for factor in factors if problem.N <= _MAX_STATES else ():
         horizon = _rounded_up(factor * guess)
         longer = Problem(problem.A, problem.B, problem.C, horizon, E=problem.E)
-        solution = solve(longer, "exact", rtol=10 * _SETTLED, max_basis=_MAX_BASIS)
+        solution = solve_reference(longer, rtol=10 * _SETTLED, max_basis=_MAX_BASIS)
         if not (solution.success and solution.norms[-1] > 0):
             break
         level = (1 - _SETTLED) * solution.norms[-1]

@@ -24,6 +24,9 @@ class Method:
     description: str
     #: Lines of LaTeX.
     formulas: tuple[str, ...] = field(default=(), repr=False)
+    #: Whether it solves with ℒₙ. A resolvent averages the flow over all later times, so a basis
+    #: that holds the solution up to t_final may not hold the steps.
+    implicit: bool = field(default=False, repr=False)
 
 
 _EULER = r"X_n + h\,\varphi_1(h\mathcal{L}_n)[F(X_n)]"
@@ -69,6 +72,7 @@ METHODS: dict[str, Method] = {
                 r"(I - \gamma h\mathcal{L}_n)[K_2] = F(X_n + hK_1) - 2K_1",
                 r"X_{n+1} = X_n + \tfrac{3}{2}hK_1 + \tfrac{1}{2}hK_2",
             ),
+            implicit=True,
         ),
         Method(
             "split4", 4, False, split4,

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.engines.subspace.trial import Trial
 from solver.lowrank import EPS
 from solver.validation import Array
 
@@ -22,6 +23,8 @@ class Demand:
     shrink: bool
     #: Whether the gain must converge too, and a small model's variances: they need the whole space.
     gains: bool = False
+    #: Steps that must be as accurate on the basis as the exact flow is.
+    trial: Trial | None = None
 
     def allowance(self, norms: Array) -> Array:
         """Return the error allowed to solutions of these norms, given in order of time."""

@@ -17,9 +17,9 @@ from solver.engines.subspace.core import Core, whole_core
 from solver.engines.subspace.demand import FLOOR, Demand, relative
 from solver.engines.subspace.engine import DenseEngine
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.exact.gap import gain_norms, largest_gain
 from solver.engines.subspace.krylov import KrylovBasis
-from solver.engines.subspace.shrinking import shrink
+from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
+from solver.engines.subspace.stage import Solved, Stage, distances
 from solver.errors import NumericalFailure
 from solver.events import Status
 from solver.lowrank import EPS, frobenius, is_indefinite, unchecked
@@ -49,23 +49,6 @@ class Projection:
     gain_error: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class _Stage:
-    """One size of the basis, and how far its solution lies from that of the size before."""
-
-    size: int
-    norms: Array
-    changes: Array
-    seconds: float
-    #: YB at the same times, and its change.
-    products: Array
-    product_changes: Array
-
-    @property
-    def error(self) -> float:
-        return relative(self.changes, self.norms)
-
-
 class Subspace:
     """The projections of one problem. Each is the same whatever was asked before it."""
 
@@ -75,9 +58,9 @@ class Subspace:
         # Compared at t_final/2ʲ, down to the fastest time scale.
         self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 16)))
         self._krylov: KrylovBasis | None = None
-        self._stages: list[_Stage] = []
-        #: The flows of the newest stages, and their states at the halvings.
-        self._recent: list[tuple[DenseFlow, list[Array]]] = []
+        self._stages: list[Stage] = []
+        #: The solutions of the newest stages.
+        self._recent: list[Solved] = []
         self._seconds = time.perf_counter() - start
 
     @property
@@ -106,15 +89,12 @@ class Subspace:
             yield Status(f"Building the basis: {size} columns", size)
             if size > demand.max_size:
                 break
-            stalled = self._is_rounding(stage.error, previous)
+            stalled = previous / 2 < stage.error < self._rounding
             if stalled or demand.excess(stage.changes, stage.norms) <= 1:
-                gain_error = self._gain_error(stage) if demand.gains else 0.0
-                if (
-                    stalled
-                    or stage.error <= FLOOR
-                    or gain_error <= demand.gain_allowance(stage.norms)
-                ):
-                    return replace(self._finish(stage, demand, seconds), gain_error=gain_error)
+                start, found = time.perf_counter(), self._confirmed(index, demand, stalled=stalled)
+                seconds += time.perf_counter() - start
+                if found is not None:
+                    return replace(found, seconds=seconds)
             if may_fill and size > _FULL * N:
                 break
             previous = stage.error
@@ -122,18 +102,33 @@ class Subspace:
             return self._whole_space(seconds)
         raise NumericalFailure(_no_convergence(previous, demand))
 
-    def _is_rounding(self, error: float, previous: float) -> bool:
-        """Say whether the change has stopped falling, at the level that stiffness explains."""
-        level = 30 * EPS * self.form.stiffness * self.problem.t_final
-        return previous / 2 < error < min(max(level, 30 * FLOOR), 1e-6)
+    @property
+    def _rounding(self) -> float:
+        """The relative change between bases that stiffness or a large X₀ can explain."""
+        B = self.problem.B
+        rate = self.form.stiffness + frobenius(B.T @ (self.problem.X0 @ B))
+        return min(30 * max(EPS * rate * self.problem.t_final, FLOOR), 1e-6)
 
-    def _gain_error(self, stage: _Stage) -> float:
-        if not stage.products.size:
-            return 0.0
-        assert self._krylov is not None
-        norms = partial(gain_norms, self.problem, partial(self._krylov.vectors, stage.size))
-        largest = largest_gain(self.problem, norms(stage.products))
-        return float(norms(stage.product_changes).max()) / max(largest, 1e-300)
+    def _confirmed(self, index: int, demand: Demand, *, stalled: bool) -> Projection | None:
+        """Return the projection of a stage whose X has converged, if the rest of it has too."""
+        stage, krylov = self._stages[index], self._krylov
+        assert krylov is not None
+        lift = partial(krylov.vectors, stage.size)
+        gain_error = stage.gain_error(self.problem, lift) if demand.gains else 0.0
+        improving = not stalled and stage.error > FLOOR
+        if improving and gain_error > demand.gain_allowance(stage.norms):
+            return None
+        stepped: list[Array] = []
+        if demand.trial and stage.error:
+            trial, stepped = demand.trial.cheapest(krylov.core(stage.size), stage.norms.max())
+            demand = replace(demand, trial=trial)
+        if stepped:
+            before = trial.states(krylov.core(self._stages[index - 1].size))
+            norms = np.array([frobenius(Y) for Y in stepped])
+            changes = distances(stepped, before) if before else np.full(1, np.inf)
+            if demand.excess(changes, norms) > 1 and relative(changes, norms) > self._rounding:
+                return None
+        return replace(self._finish(stage, demand, stepped), gain_error=gain_error)
 
     def _stages_worth_adding(self, demand: Demand) -> int:
         """Return 2 where the dense work dominates and two stages can share the time, else 1.
@@ -159,72 +154,46 @@ class Subspace:
             grown.append((krylov.size, krylov.invariant))
         solved = in_parallel(lambda stage: self._solve(krylov, *stage), grown)
         seconds = (time.perf_counter() - start) / count
-        for (size, invariant), (flow, states) in zip(grown, solved, strict=True):
-            exact = np.ones(1), np.zeros(1)
-            norms, changes = exact if invariant else self._changes(flow, states)
-            products = (
-                self._products(flow, states) if 0 < changes.max() < np.inf else np.zeros((2, 0))
-            )
-            self._recent = [*self._recent, (flow, states)][-count:]
-            self._stages.append(_Stage(size, norms, changes, seconds, *products))
+        for (size, invariant), ours in zip(grown, solved, strict=True):
+            if invariant:
+                self._stages.append(Stage(size, seconds, changes=np.zeros(1)))
+            elif self._recent:
+                self._stages.append(Stage.between(ours, self._recent[-1], self._halvings, seconds))
+            else:
+                self._stages.append(Stage(size, seconds))
+            self._recent = [*self._recent, ours][-count:]
 
-    def _solve(
-        self, krylov: KrylovBasis, size: int, invariant: bool
-    ) -> tuple[DenseFlow, list[Array]]:
+    def _solve(self, krylov: KrylovBasis, size: int, invariant: bool) -> Solved:
         core = krylov.core(size) if size else resting_engine(self.problem).core
         flow = DenseFlow(core, self.problem.t_final, self._halvings)
+        if flow.repeats > FEW_REPEATS and not invariant:
+            # A small basis can have unstable modes that the model has not. Those move with it.
+            fewer = krylov.core(math.ceil(0.9 * size))
+            if not math.isclose(core.growth, fewer.growth, rel_tol=0.01):
+                return Solved(flow, [])
         try:
-            return flow, flow.at_halvings(self._halvings)
+            return Solved(flow, flow.at_halvings(self._halvings))
         except NumericalFailure:
             if invariant:
                 raise
-            return flow, []  # A small basis can have unstable modes that the model has not.
+            return Solved(flow, [])
 
-    def _changes(self, flow: DenseFlow, states: list[Array]) -> tuple[Array, Array]:
-        """Return the norms of the states, and their distances from those of the stage before."""
-        norms = np.array([frobenius(Y) for Y in states])
-        unknown = np.ones(1), np.full(1, np.inf)
-        if not self._recent or not np.isfinite(norms).all():
-            return unknown
-        smaller_flow, smaller = self._recent[-1]
-        expected = sum(self.problem.t_final / 2**j <= flow.t_end for j in range(self._halvings + 1))
-        if not len(states) == len(smaller) == expected:
-            return unknown
-        changes = []
-        for Y, Z in zip(states, smaller, strict=True):
-            difference = Y.copy()
-            difference[: len(Z), : len(Z)] -= Z
-            changes.append(frobenius(difference))
-        # The escape times, if any, must agree as well; the last entry compares them.
-        last = norms.max(initial=1e-300)
-        shift = abs(flow.t_end - smaller_flow.t_end) / flow.t_end
-        changes.append(max(0.0, shift - 1e-8) * last)
-        return np.append(norms, last), np.nan_to_num(changes, nan=np.inf, posinf=np.inf)
-
-    def _products(self, flow: DenseFlow, states: list[Array]) -> Array:
-        """Return YB for the states, and its differences from that of the stage before."""
-        smaller_flow, smaller = self._recent[-1]
-        products = np.array([[flow.times_B(Y) for Y in states]] * 2)
-        for change, Z in zip(products[1], smaller, strict=True):
-            change[: len(Z)] -= smaller_flow.times_B(Z)
-        return products
-
-    def _finish(self, stage: _Stage, demand: Demand, seconds: float) -> Projection:
-        start, krylov = time.perf_counter(), self._krylov
+    def _finish(self, stage: Stage, demand: Demand, stepped: list[Array]) -> Projection:
+        krylov = self._krylov
         assert krylov is not None
         if stage.size == 0:
-            return Projection(resting_engine(self.problem), self._recent[-1][0], 0.0, seconds)
+            return Projection(resting_engine(self.problem), self._recent[-1].flow, 0.0, 0.0)
         flow = next((flow for flow, _ in self._recent if flow.core.size == stage.size), None)
         flow = flow or DenseFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
         U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
         if error == 0:
             cutoff = 0.0
         elif demand.shrink and flow.escape_time is None:
-            U, flow, added = shrink(flow, partial(krylov.core, stage.size), demand)
+            U, flow, added = shrink(flow, partial(krylov.core, stage.size), demand, stepped)
             error += added
         engine = self._engine(flow.core, krylov.vectors(stage.size, U), cutoff)
         uncovered = relative(stage.changes - demand.atol, stage.norms)
-        return Projection(engine, flow, error, seconds + time.perf_counter() - start, uncovered)
+        return Projection(engine, flow, error, 0.0, uncovered)
 
     def _whole_space(self, seconds: float) -> Projection:
         start, problem = time.perf_counter(), self.problem

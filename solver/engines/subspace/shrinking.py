@@ -18,14 +18,17 @@ _CUTS = (0.05, 0.002)
 _CLOSE_CUT, _COSTLY = 0.2, 80
 #: The part of the demand's allowance that shrinking may use.
 _SHARE = 0.5
+#: Repeats of the longest map that are spent on an unstable mode which may be the basis's own.
+FEW_REPEATS = 64
 
 
 def shrink(
-    flow: DenseFlow, restrict: Callable[[Array], Core], demand: Demand
+    flow: DenseFlow, restrict: Callable[[Array], Core], demand: Demand, stepped: list[Array]
 ) -> tuple[Array | None, DenseFlow, float]:
     """Return the leading directions U, the flow on ``restrict(U)``, and the error that adds.
 
-    U is None where no smaller basis passes the check against the full one.
+    U is None where no smaller basis passes the check against the full one. `stepped` are the
+    states of the demand's trial on the full one.
     """
     states = {0.0: flow.core.Y0.to_dense(), **flow.samples}
     norms = np.array([frobenius(Y) for Y in states.values()])
@@ -33,6 +36,9 @@ def shrink(
         return None, flow, 0.0
     allowed = dict(zip(states, _SHARE * demand.allowance(norms), strict=True))
     snapshots = [columns.T / allowed[t] for t, columns in (*states.items(), *flow.wake())]
+    sizes = np.array([frobenius(Y) for Y in stepped])
+    shares = 0.1 * _SHARE * demand.allowance(sizes)  # The run's own steps may differ from these.
+    snapshots += [Y / share for Y, share in zip(stepped, shares, strict=True)]
     halves = in_parallel(
         lambda part: np.linalg.qr(np.vstack(part), mode="r"),
         [snapshots[::2], snapshots[1::2]],
@@ -46,13 +52,20 @@ def shrink(
             break
         U = directions[:size].T
         small = DenseFlow(restrict(U), flow.t_final, flow.levels)
+        if small.repeats > max(FEW_REPEATS, 2 * flow.repeats):
+            continue  # A small basis can have unstable modes that the model has not.
         try:
             ours = {0.0: small.core.Y0.to_dense(), **small.samples}
         except NumericalFailure:
-            continue  # A small basis can have unstable modes that the model has not.
+            continue
         if small.escape_time is not None:
             continue
         changes = np.array([frobenius(U @ ours[t] @ U.T - Y) for t, Y in states.items()])
-        if demand.excess(changes, norms) <= _SHARE:
-            return U, small, relative(changes, norms)
+        if demand.excess(changes, norms) > _SHARE:
+            continue
+        tried = demand.trial.states(small.core) if demand.trial and stepped else []
+        if len(tried) == len(stepped):
+            gaps = [frobenius(U @ Z @ U.T - Y) for Z, Y in zip(tried, stepped, strict=True)]
+            if (gaps <= shares).all():
+                return U, small, relative(changes, norms)
     return None, flow, 0.0

@@ -6,7 +6,9 @@ used. What is then left is the effect of rounding in the data, which no arithmet
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Generator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -17,11 +19,12 @@ from solver.engines.subspace.core import Core, whole_core
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.gap import Gap, Reading, Yardstick
+from solver.engines.subspace.exact.outputs import OutputFlow
 from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.projection import Projection
 from solver.errors import NumericalFailure
 from solver.events import Status
-from solver.lowrank import frobenius, gram, unchecked
+from solver.lowrank import EPS, frobenius, gram, unchecked
 from solver.problem import Problem
 from solver.settings import Settings
 from solver.threads import PARALLEL_SIZE, in_parallel
@@ -50,19 +53,21 @@ def choose_flow(
     stick = Yardstick(problem, settings, basis, strict)
     disturbed = partial(_disturbed, problem, core, basis is None)
     forms: list[Callable[..., ExactFlow]] = [] if strict and core.definite else [DenseFlow]
-    for form in forms + [RootFlow] * core.definite:
+    tried: list[tuple[Gap, ExactFlow]] = []
+    for form in forms + [RootFlow, OutputFlow] * core.definite:
         yield Status("Computing the exact flow")
         flow = dense if form is DenseFlow else form(core, problem.t_final)
         twin = form(disturbed(_roughened), problem.t_final, flow.levels + 1)
-        times, gap = flow.telling_times, _gap(replace(stick, unit_free=cheap), flow, twin)
-        broke = form is DenseFlow and not np.isfinite(flow.matrix(flow.at(flow.t_end))).all()
-        if gap.excess <= (_EAGER if cheap else 1) and not broke:
+        gap = _gap(replace(stick, unit_free=cheap), flow, twin)
+        if form is DenseFlow and not np.isfinite(flow.matrix(flow.at(flow.t_end))).all():
+            gap = max(gap, Gap(math.inf, flow.t_end, "X"))  # Rounding may have done that.
+        if gap.excess <= (_EAGER if cheap else 1):
             return flow, ""
+        tried.append((gap, flow))
+    gap, flow = min(reversed(tried), key=lambda pair: pair[0].excess)
     if basis is None and core.size <= limits.MAX_PRECISE_STATES:
-        try:
-            flow, gap = yield from _in_many_digits(stick, flow, times, disturbed)
-        except NumericalFailure:
-            gap = _gap(stick, flow, twin)
+        with suppress(NumericalFailure):
+            flow, gap = yield from _in_many_digits(stick, core, flow, disturbed)
     return flow, "" if gap.excess <= 1 else f"{gap}: {_cause(core, gap.t)}"
 
 
@@ -73,7 +78,8 @@ def named_flow(
     if not (4 <= levels <= 1024 and bits <= _BITS[-1]):
         raise ValueError(f"its flow has {levels} levels and {bits} bits")
     if arithmetic != "precise":
-        return {"dense": DenseFlow, "roots": RootFlow}[arithmetic](core, t_final, levels)
+        forms = {form.arithmetic: form for form in (DenseFlow, RootFlow, OutputFlow)}
+        return forms[arithmetic](core, t_final, levels)
     from solver.engines.subspace.exact.precise import PreciseFlow  # FLINT is slow to import.
 
     return PreciseFlow(core, t_final, bits, levels)
@@ -83,19 +89,21 @@ def read(problem: Problem, flow: ExactFlow, t: float, *, variances: bool = True)
     """Return what a user would take from a flow, whose variances need the whole space."""
     Y = flow.at(t)
     X = flow.matrix(Y)
-    if not (variances and np.isfinite(X).all()):
+    plain = problem.E is None and flow.core.definite and flow.arithmetic != "dense"
+    if plain or not (variances and np.isfinite(X).all()):
         return Reading(X, flow.times_B(Y), X.diagonal())
-    return Reading(X, flow.times_B(Y), problem._in_states(flow.any_factors(Y)).diagonal())
+    return Reading(X, flow.times_B(Y), problem._in_states(flow.factors(Y, 4 * EPS)).diagonal())
 
 
 def _in_many_digits(
-    stick: Yardstick, rough: ExactFlow, times: list[float], disturbed: Callable[[Noise], Core]
+    stick: Yardstick, core: Core, rough: ExactFlow, disturbed: Callable[[Noise], Core]
 ) -> Generator[Status, None, tuple[ExactFlow, Gap]]:
     make = partial(named_flow, t_final=rough.t_final, arithmetic="precise", levels=rough.levels)
+    times = rough.telling_times
     for bits in _BITS:
         yield Status(f"Rounding errors show: computing with {bits} binary digits")
-        flow = make(rough.core, bits=bits)
-        gap = _gap(stick, flow, make(rough.core, bits=bits * 3 // 4), times)
+        flow = make(core, bits=bits)
+        gap = _gap(stick, flow, make(core, bits=bits * 3 // 4), times)
         if gap.excess <= _EAGER:
             break
     for seed in range(2):

@@ -121,7 +121,7 @@ class DenseFlow(ExactFlow):
     @property
     def rounding(self) -> float:
         """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
-        return math.ldexp(EPS, self.levels) if len(self._maps) > self.levels else math.inf
+        return math.ldexp(EPS, self.levels) if self.repeats == 1 else math.inf
 
     @cached_property
     def escape_time(self) -> float | None:
@@ -129,7 +129,7 @@ class DenseFlow(ExactFlow):
         if self.core.definite:
             return None
         Y, t, top = self.initial, 0.0, len(self._maps) - 1
-        for repeat in range(1 << self.levels - top):
+        for repeat in range(self.repeats):
             if not np.isfinite(Y).all():
                 return None
             if self._maps[top].escapes(Y):

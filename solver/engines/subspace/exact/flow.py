@@ -48,8 +48,6 @@ class ExactFlow(ABC):
     arithmetic: ClassVar[str]
     #: The binary digits of that arithmetic.
     bits = 53
-    #: Applications of the longest map in one call, where doubling had to stop early.
-    _max_repeats = 2**17
     #: Doubling stops where an unstable mode has made P about this large.
     _max_growth = 30.0
 
@@ -82,7 +80,7 @@ class ExactFlow(ABC):
 
     @abstractmethod
     def rank(self, Y: Any, cutoff: float) -> int:
-        """Return the rank that `factors` gives."""
+        """Return the numerical rank."""
 
     @abstractmethod
     def _short_map(self, h: float) -> Map:
@@ -90,10 +88,6 @@ class ExactFlow(ABC):
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_known": {}}
-
-    def any_factors(self, Y: Any) -> LowRank:
-        """Return factors as accurate as those of `factors`, in a form that may cost less."""
-        return self.factors(Y, 4 * EPS)
 
     def at(self, t: float) -> Any:
         """Return Y(t)."""
@@ -145,6 +139,11 @@ class ExactFlow(ABC):
         fine = (math.ldexp(self.unit, n) * (1 + i / 16) for n in octaves for i in range(16))
         return sorted(t for t in {*self.samples, *fine, self.t_end} if t <= self.t_end)
 
+    @property
+    def repeats(self) -> int:
+        """How many of the longest map make up t_final: 1, unless doubling had to stop early."""
+        return 1 << self.levels + 1 - len(self._maps)
+
     @cached_property
     def t_end(self) -> float:
         """t_final, or a time just before the solution escapes."""
@@ -154,6 +153,11 @@ class ExactFlow(ABC):
     def escape_time(self) -> float | None:
         """When the solution reaches infinity, if it does by t_final."""
         return None
+
+    @property
+    def _max_repeats(self) -> int:
+        """Applications of the longest map in one call, where doubling had to stop: some seconds."""
+        return min(max(2**33 // self.core.size**3, 2**7), 2**17)
 
     def _from_start(self, step: Any) -> Any:
         return step(self.initial)

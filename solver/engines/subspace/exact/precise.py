@@ -14,6 +14,7 @@ import numpy as np
 from flint import arb_mat, ctx
 from scipy import linalg
 
+from solver.cholesky import unit_scale
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ExactFlow
@@ -58,7 +59,6 @@ class PreciseFlow(ExactFlow):
     """States are FLINT's matrices Y, with `bits` binary digits."""
 
     arithmetic = "precise"
-    _max_repeats = 2**13
 
     def __init__(self, core: Core, t_final: float, bits: int, levels: int) -> None:
         super().__init__(core, t_final, 0.0, levels)
@@ -94,7 +94,13 @@ class PreciseFlow(ExactFlow):
         return unchecked(vectors[np.ix_(np.argsort(graded), order)], np.diag(values[order]))
 
     def rank(self, Y: Any, cutoff: float) -> int:
-        return self._root(Y).shape[1] if self.core.definite else self.core.size
+        X = _rounded(Y)
+        scale = unit_scale(X)
+        return int(np.linalg.matrix_rank(X / scale / scale[:, None], hermitian=True))
+
+    @property
+    def _max_repeats(self) -> int:
+        return min(max(2**21 // self.core.size**3, 2**7), 2**14)
 
     def _root(self, Y: Any) -> Array:
         """Return a Cholesky factor, pivoted by what is left of each variance, in doubles."""

@@ -15,7 +15,7 @@ from scipy.linalg import blas, lapack
 
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.lowrank import LowRank, frobenius, gram, unchecked
+from solver.lowrank import LowRank, frobenius, unchecked
 from solver.validation import Array
 
 #: ‖hH‖ of the shortest map. Its Taylor series reaches rounding level by degree 14; the higher
@@ -82,9 +82,6 @@ class RootFlow(ExactFlow):
 
     def factors(self, Y: Array, cutoff: float) -> LowRank:
         return eigenpairs(_thinned(Y))
-
-    def any_factors(self, Y: Array) -> LowRank:
-        return gram(Y)
 
     def rank(self, Y: Array, cutoff: float) -> int:
         return _thinned(Y).shape[1]

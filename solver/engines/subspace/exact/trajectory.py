@@ -61,7 +61,7 @@ class ExactTrajectory(Trajectory):
         """Return the rounding in each entry of YB."""
         deviations = np.sqrt(abs(self.flow.matrix(Y).diagonal()))
         eps = EPS if self.flow.bits == 53 else EPS**2
-        return 10 * eps * np.outer(deviations, deviations @ abs(self.flow.core.B)) + 1e-300
+        return 10 * eps * np.outer(deviations, deviations @ abs(self.engine.B)) + 1e-300
 
     def _rank(self, t: float, X: Array) -> int:
         return self.flow.rank(self.flow.at(t), self.engine.cutoff)
