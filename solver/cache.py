@@ -2,8 +2,10 @@
 
 from collections.abc import Generator
 
+from solver.engines.standard_form import StandardForm
 from solver.engines.subspace.demand import Demand
-from solver.engines.subspace.projection import Projection, Subspace
+from solver.engines.subspace.projection import Projection, Subspace, needs_no_basis
+from solver.engines.subspace.units import RescaledSubspace, has_mixed_units
 from solver.events import Status
 from solver.problem import Problem
 
@@ -25,7 +27,8 @@ class Cache:
     """
 
     def __init__(self) -> None:
-        self._subspace: Subspace | None = None
+        self._form: StandardForm | None = None
+        self._subspaces: dict[type[Subspace], Subspace] = {}
         self._projections: dict[Demand, Projection] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
@@ -36,10 +39,13 @@ def project(
     cache: Cache, problem: Problem, demand: Demand
 ) -> Generator[Status, None, tuple[Projection, bool]]:
     """Yield progress, and return the projection and whether earlier work went into it."""
-    if cache._subspace is None or cache._subspace.problem is not problem:
-        cache._subspace, cache._projections = None, {}  # Freed before the next is built.
-        cache._subspace = Subspace(problem)
-    subspace, known = cache._subspace, cache._projections
+    if cache._form is None or cache._form.problem is not problem:
+        cache._form, cache._subspaces, cache._projections = None, {}, {}  # Freed before the next.
+        cache._form = StandardForm(problem)
+    rescale = demand.gains and not needs_no_basis(problem, demand) and has_mixed_units(cache._form)
+    if (kind := RescaledSubspace if rescale else Subspace) not in cache._subspaces:
+        cache._subspaces[kind] = kind(cache._form)
+    subspace, known = cache._subspaces[kind], cache._projections
     reused = demand in known or subspace.used
     projection = known.pop(demand, None) or (yield from subspace.project(demand))
     known[demand] = projection

@@ -1,6 +1,7 @@
 """The problem with its mass matrix divided out, as operators: Ã = E⁻¹A and C̃ᵀ = E⁻¹Cᵀ."""
 
 import math
+import time
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +16,12 @@ class StandardForm:
     """Products with Ã, which is never formed."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem
+        start, self.problem = time.perf_counter(), problem
         self._mass = None if problem.E is None else SparseLU(problem.E)
         #: E⁻¹Cᵀ, so that Q = Ct Ctᵀ.
         self.Ct = self.divide(problem.C.T)
+        #: What factorising E took.
+        self.seconds = time.perf_counter() - start
 
     def divide(self, W: Array, *, transpose: bool = False) -> Array:
         """Return E⁻¹W, or E⁻ᵀW."""

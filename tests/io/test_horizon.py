@@ -25,3 +25,8 @@ from solver import System
 )
 def test_suggestion(system, expected):
     assert system.suggest_t_final() == expected
+
+
+def test_a_stiff_model_with_an_integrator():
+    # The integrator gives tanh t, as above, and the other state adds next to nothing.
+    assert System([[0, 0], [0, -1e8]], [[1, 0], [0, 1]], [[1, 0], [0, 1]]).suggest_t_final() == 5

@@ -26,7 +26,7 @@ def choose_poles(form: StandardForm, start: Array, *, parallel: bool) -> list[li
 
     Poles that act alike would give nearly dependent vectors, so those of a group lie far apart.
     """
-    factorise = partial(in_parallel, partial(_pole, form), worthwhile=parallel)
+    factorise = partial(in_parallel, partial(pole_at, form), worthwhile=parallel)
     low, high = 12 / form.problem.t_final, form.stiffness / 3
     if high <= 4 * low:
         return [factorise([math.sqrt(low * high) if high > low else math.inf])]
@@ -49,7 +49,8 @@ def _slowest_rate(pole: Pole, start: Array) -> float:
     return 1 / frobenius(v)
 
 
-def _pole(form: StandardForm, sigma: float) -> Pole:
+def pole_at(form: StandardForm, sigma: float) -> Pole:
+    """Factorise for a pole at or near sigma."""
     if sigma == math.inf:
         return lambda rows: form.times(rows.T).T
     A, E = form.problem.A, form.problem.E

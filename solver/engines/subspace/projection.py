@@ -52,16 +52,16 @@ class Projection:
 class Subspace:
     """The projections of one problem. Each is the same whatever was asked before it."""
 
-    def __init__(self, problem: Problem) -> None:
-        start = time.perf_counter()
-        self.problem, self.form = problem, StandardForm(problem)
+    def __init__(self, form: StandardForm) -> None:
+        start, problem = time.perf_counter(), form.problem
+        self.problem, self.form = problem, form
         # Compared at t_final/2ʲ, down to the fastest time scale.
         self._halvings = math.ceil(math.log2(max(self.form.stiffness * problem.t_final, 16)))
         self._krylov: KrylovBasis | None = None
         self._stages: list[Stage] = []
         #: The solutions of the newest stages.
         self._recent: list[Solved] = []
-        self._seconds = time.perf_counter() - start
+        self._seconds = form.seconds + time.perf_counter() - start
 
     @property
     def used(self) -> bool:
@@ -73,9 +73,7 @@ class Subspace:
         N = self.problem.N
         may_fill = demand.max_size >= N
         columns = self.problem.C.shape[0] + self.problem.X0.rank
-        variances = demand.gains and not is_indefinite(self.problem.X0)
-        small = limits.MAX_FULL_RANK_STATES if variances else WHOLE_SPACE
-        if may_fill and (small >= N or 8 * columns > N):
+        if needs_no_basis(self.problem, demand):
             return self._whole_space(self._seconds)
         yield Status("Factorising the sparse matrices")
         seconds, previous, size = self._seconds, math.inf, columns
@@ -113,8 +111,7 @@ class Subspace:
         """Return the projection of a stage whose X has converged, if the rest of it has too."""
         stage, krylov = self._stages[index], self._krylov
         assert krylov is not None
-        lift = partial(krylov.vectors, stage.size)
-        gain_error = stage.gain_error(self.problem, lift) if demand.gains else 0.0
+        gain_error = self._gain_error(stage) if demand.gains and stage.error else 0.0
         improving = not stalled and stage.error > FLOOR
         if improving and gain_error > demand.gain_allowance(stage.norms):
             return None
@@ -158,7 +155,7 @@ class Subspace:
             if invariant:
                 self._stages.append(Stage(size, seconds, changes=np.zeros(1)))
             elif self._recent:
-                self._stages.append(Stage.between(ours, self._recent[-1], self._halvings, seconds))
+                self._stages.append(self._compared(ours, self._recent[-1], seconds))
             else:
                 self._stages.append(Stage(size, seconds))
             self._recent = [*self._recent, ours][-count:]
@@ -170,20 +167,28 @@ class Subspace:
             # A small basis can have unstable modes that the model has not. Those move with it.
             fewer = krylov.core(math.ceil(0.9 * size))
             if not math.isclose(core.growth, fewer.growth, rel_tol=0.01):
-                return Solved(flow, [])
+                return Solved(flow, [], [])
         try:
-            return Solved(flow, flow.at_halvings(self._halvings))
+            states = flow.at_halvings(self._halvings)
         except NumericalFailure:
             if invariant:
                 raise
-            return Solved(flow, [])
+            states = []
+        return Solved(flow, states, [flow.times_B(Y) for Y in states])
+
+    def _compared(self, ours: Solved, smaller: Solved, seconds: float) -> Stage:
+        return Stage.between(ours, smaller, self._halvings, seconds)
+
+    def _gain_error(self, stage: Stage) -> float:
+        assert self._krylov is not None
+        return stage.gain_error(self.problem, partial(self._krylov.vectors, stage.size))
 
     def _finish(self, stage: Stage, demand: Demand, stepped: list[Array]) -> Projection:
         krylov = self._krylov
         assert krylov is not None
         if stage.size == 0:
             return Projection(resting_engine(self.problem), self._recent[-1].flow, 0.0, 0.0)
-        flow = next((flow for flow, _ in self._recent if flow.core.size == stage.size), None)
+        flow = next((flow for flow, *_ in self._recent if flow.core.size == stage.size), None)
         flow = flow or DenseFlow(krylov.core(stage.size), self.problem.t_final, self._halvings)
         U, error, cutoff = None, stage.error, 0.01 * max(demand.rtol, FLOOR)
         if error == 0:
@@ -191,18 +196,29 @@ class Subspace:
         elif demand.shrink and flow.escape_time is None:
             U, flow, added = shrink(flow, partial(krylov.core, stage.size), demand, stepped)
             error += added
-        engine = self._engine(flow.core, krylov.vectors(stage.size, U), cutoff)
+        V = krylov.vectors(stage.size, U)
+        engine = DenseEngine(flow.core, V, self.form.stiffness, max(cutoff, 4 * EPS))
         uncovered = relative(stage.changes - demand.atol, stage.norms)
         return Projection(engine, flow, error, 0.0, uncovered)
 
     def _whole_space(self, seconds: float) -> Projection:
-        start, problem = time.perf_counter(), self.problem
-        core = whole_core(problem)
-        engine, flow = self._engine(core, None, 0.0), DenseFlow(core, problem.t_final)
-        return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
+        return whole_space(self.form, seconds)
 
-    def _engine(self, core: Core, V: Array | None, cutoff: float) -> DenseEngine:
-        return DenseEngine(core, V, self.form.stiffness, max(cutoff, 4 * EPS))
+
+def needs_no_basis(problem: Problem, demand: Demand) -> bool:
+    """Say whether the whole space is used from the start."""
+    variances = demand.gains and not is_indefinite(problem.X0)
+    small = (limits.MAX_FULL_RANK_STATES if variances else WHOLE_SPACE) >= problem.N
+    wide = 8 * (len(problem.C) + problem.X0.rank) > problem.N
+    return demand.max_size >= problem.N and (small or wide)
+
+
+def whole_space(form: StandardForm, seconds: float) -> Projection:
+    """Return the problem itself as a projection, on which `seconds` have been spent so far."""
+    start, core = time.perf_counter(), whole_core(form.problem)
+    engine = DenseEngine(core, None, form.stiffness, 4 * EPS)
+    flow = DenseFlow(core, form.problem.t_final)
+    return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
 
 
 def resting_engine(problem: Problem) -> DenseEngine:
@@ -225,8 +241,10 @@ def _no_convergence(error: float, demand: Demand) -> str:
         if math.isfinite(error)
         else "no two sizes gave comparable, finite solutions"
     )
+    other = ", or engine='factored'" if demand.shrink else ""  # "exact" has no other engine.
     return (
         f"The basis did not converge within {demand.max_size} columns: {reached}. Over this time "
-        "range the solution is not of low rank, as with waves or strong advection. Try a shorter "
-        "t_final, a looser tolerance, a larger max_basis, or engine='factored'."
+        "range the solution is not of low rank, as with waves or strong advection, or a state "
+        "that is hardly reached dominates it. Try a shorter t_final, a looser tolerance, a larger "
+        f"max_basis (N gives the whole space){other}."
     )

@@ -21,6 +21,13 @@ class Solved(NamedTuple):
 
     flow: DenseFlow
     states: list[Array]
+    #: YB for each state.
+    products: list[Array]
+
+    def seen_through(self, R: Array) -> Solved:
+        """Return the states in the coordinates Ry, where R is upper triangular."""
+        R = R[: self.flow.core.size, : self.flow.core.size]
+        return Solved(self.flow, [R @ Y @ R.T for Y in self.states], [R @ M for M in self.products])
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +44,7 @@ class Stage:
     @classmethod
     def between(cls, ours: Solved, smaller: Solved, halvings: int, seconds: float) -> Stage:
         """Compare the solutions on a basis and on the start of it."""
-        flow, states = ours
+        flow, states, products = ours
         norms = np.array([frobenius(Y) for Y in states])
         expected = sum(flow.t_final / 2**j <= flow.t_end for j in range(halvings + 1))
         if not (len(states) == len(smaller.states) == expected and np.isfinite(norms).all()):
@@ -46,10 +53,9 @@ class Stage:
         last = norms.max(initial=1e-300)
         shift = abs(flow.t_end - smaller.flow.t_end) / flow.t_end
         changes = np.append(distances(states, smaller.states), max(0.0, shift - 1e-8) * last)
-        YB = np.array([flow.times_B(Y) for Y in states])
-        moved = YB.copy()
-        for change, Z in zip(moved, smaller.states, strict=True):
-            change[: len(Z)] -= smaller.flow.times_B(Z)
+        YB, moved = np.array(products), np.array(products)
+        for change, before in zip(moved, smaller.products, strict=True):
+            change[: len(before)] -= before
         changes = np.nan_to_num(changes, nan=np.inf, posinf=np.inf)
         return cls(flow.core.size, seconds, np.append(norms, last), changes, (YB, moved))
 

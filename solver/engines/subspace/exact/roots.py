@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -135,7 +135,7 @@ def eigenpairs(Z: Array) -> LowRank:
 def _damping(S: Array) -> Array:
     """Return an upper triangular R with RᵀR = I + SᵀS."""
     n = S.shape[1]
-    return lapack.dtpqrt(0, min(n, 16), np.eye(n), S)[0] if S.size else np.eye(n)
+    return lapack.dtpqrt(0, min(n, 16), _identity(n), S)[0] if S.size else np.eye(n)
 
 
 def _divided(Z: Array, R: Array) -> Array:
@@ -168,3 +168,8 @@ def _thinned(Z: Array) -> Array:
 @cache
 def _lower(k: int) -> Array:
     return np.tri(k)
+
+
+@lru_cache(maxsize=8)
+def _identity(n: int) -> Array:
+    return np.eye(n, order="F")

@@ -1,0 +1,14 @@
+"""Long fixed steps are as accurate on the basis as was asked."""
+
+import pytest
+
+from solver import benchmarks, solve
+
+
+@pytest.mark.parametrize(("method", "n_steps"), [("ros2", 3), ("ros2", 20), ("exprb43", 1)])
+def test_the_basis_holds_the_steps(method, n_steps):
+    problem = benchmarks.advection_diffusion(12, t_final=0.004)
+    ours = solve(problem, method, n_steps=n_steps, basis_tol=1e-10)
+    theirs = solve(problem, method, n_steps=n_steps, basis_tol=1e-13, engine="factored")
+    assert ours.stats.basis_size < problem.N
+    assert ours.error(theirs, ours.t).max() < 1e-10
