@@ -7,13 +7,13 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before the pools are listed)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,25 +27,39 @@ _limiter: Any = None
 
 
 @cache
-def _pools() -> ThreadpoolController:
-    return ThreadpoolController()
+def _pools() -> tuple[ThreadpoolController, ThreadpoolController]:
+    """Return the BLAS libraries whose limit holds for one thread, and those for the process."""
+    blas = ThreadpoolController().select(user_api="blas")
+    own = blas.select(internal_api="mkl", threading_layer="openmp")
+    shared = [pool.filepath for pool in blas.lib_controllers if pool not in own.lib_controllers]
+    return own, blas.select(filepath=shared)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS to one thread until the last user, in any Python thread, has left."""
+    """Limit BLAS to one thread. A process-wide limit stays until the last user has left."""
     global _users, _limiter
+    own, shared = _pools()
     with _lock:
         if _users == 0:
-            _limiter = _pools().limit(limits=1, user_api="blas")
+            _limiter = shared.limit(limits=1)
+            # threadpoolctl ignores all other threads until the one that set a limit lets go.
+            OpenBLASController.clear_controlling_thread()
         _users += 1
     try:
-        yield
+        with own.limit(limits=1) if own.lib_controllers else nullcontext():
+            yield
     finally:
         with _lock:
             _users -= 1
             if _users == 0:
                 _limiter.restore_original_limits()
+                OpenBLASController.clear_controlling_thread()
+
+
+def _limit_this_thread() -> None:
+    """Give a new thread of ours one BLAS thread, where it does not share its maker's limit."""
+    _pools()[0].limit(limits=1)
 
 
 def cores() -> int:
@@ -62,7 +76,7 @@ def in_parallel(
     workers = min(len(items), cores())
     if workers < 2 or not worthwhile:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers) as pool:
+    with ThreadPoolExecutor(workers, initializer=_limit_this_thread) as pool:
         # The context carries NumPy's error settings into the threads.
         futures = [pool.submit(copy_context().run, function, item) for item in items]
         return [future.result() for future in futures]
