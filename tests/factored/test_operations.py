@@ -114,9 +114,12 @@ def test_right_hand_side_and_split_flows(kind):
 
 @pytest.mark.parametrize(
     ("kind", "h"),
-    [("stiff", 1e-4), ("stiff", 10), ("oscillating", 0.3), ("unstable", 0.05), ("mass", 0.5)],
+    [
+        *[("stiff", 1e-4), ("stiff", 10), ("oscillating", 0.3), ("unstable", 0.05), ("mass", 0.5)],
+        *[("unstable", 5), ("oscillating", 100)],  # Beyond ADI.
+    ],
 )
-def test_adi_matches_a_kronecker_solve(kind, h):
+def test_the_resolvent_matches_a_kronecker_solve(kind, h):
     problem = model(kind)
     engine, W = FactoredEngine(problem, TOLERANCE), indefinite(problem.N)
     truth = linalg.solve(np.eye(problem.N**2) - h * jacobian(problem), W.to_dense().ravel())
@@ -130,16 +133,16 @@ def test_adi_moves_a_shift_that_hits_an_eigenvalue_of_the_open_loop():
     assert K.to_dense() == pytest.approx(3.0, rel=1e-10)
 
 
-def test_adi_says_when_it_does_not_converge():
-    engine = FactoredEngine(model("unstable"), TOLERANCE)
-    with pytest.raises(NumericalFailure, match=r"ADI iteration did not converge.*more steps"):
-        engine.linearise(engine.initial, 5.0).resolve(indefinite(12))
-
-
 def test_a_step_of_absurd_cost_is_refused():
     engine = FactoredEngine(Problem(-1.0, 1.0, 1.0, 1.0, X0=1e12), TOLERANCE)
-    with pytest.raises(NumericalFailure, match=r"substeps.*Take smaller steps"):
+    with pytest.raises(NumericalFailure, match=r"substeps.*feedback.*subspace engine"):
         engine.linearise(engine.initial, 1.0).phi(1, engine.initial)
+
+
+def test_a_run_within_the_limit_may_take_steps_of_any_length():
+    engine = FactoredEngine(Problem(np.diag([-1, -1e7]), [1, 1], [1, 1], 1), TOLERANCE)
+    substeps, _ = engine.linearise(engine.initial, 1.0)._scaling
+    assert taylor.MAX_SUBSTEPS < substeps < taylor.MAX_RUN_SUBSTEPS
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])

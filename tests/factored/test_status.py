@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from solver import METHODS, LowRank, Problem, Status, Step, benchmarks, solve
-from tests.solver.cases import judge, random_problem, relative_error
+from tests.solver.cases import random_problem
 
 
 def escape_time(sol):
@@ -65,15 +65,6 @@ def test_the_rank_stays_low_at_an_equilibrium():
 def test_a_solution_survives_pickling():
     sol = solve(random_problem("mass matrix", 0), engine="factored", monitor=lambda event: None)
     assert np.array_equal(pickle.loads(pickle.dumps(sol))(0.4).to_dense(), sol(0.4).to_dense())
-
-
-def test_ros2_fails_where_adi_does_not_converge_and_its_advice_works():
-    problem = Problem([[3, 1], [0, 2]], [1, 1], [1, 0], t_final=2)
-    sol = solve(problem, "ros2", n_steps=2, engine="factored")
-    assert sol.status == "failed" and "ADI iteration did not converge" in sol.message
-    assert "more steps" in sol.message
-    finer = solve(problem, "ros2", n_steps=200, engine="factored")
-    assert relative_error(finer.final, judge(problem)(2)) < 1e-2
 
 
 def test_a_run_that_would_take_days_is_refused_at_once():

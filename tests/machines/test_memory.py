@@ -13,7 +13,7 @@ import pytest
 from scipy.sparse.linalg import splu
 
 from solver import Cache, benchmarks, solve, threads
-from solver.sparse_lu import SingularMatrix, SparseLU
+from solver.sparse_lu import SparseLU
 
 #: Its factors take about 12 MB.
 MATRIX = benchmarks.advection_diffusion(150).A
@@ -95,7 +95,7 @@ def test_memory_is_given_back(call, pytestconfig):
 def test_a_process_ends_cleanly_with_factorisations_alive_or_failed(pytestconfig):
     code = (
         "kept = SparseLU(MATRIX), in_a_new_thread(SparseLU, MATRIX)\n"
-        "pytest.raises(SingularMatrix, SparseLU, np.ones((2, 2)))\n"
+        "pytest.raises(ArithmeticError, SparseLU, np.ones((2, 2)))\n"
         "print(1)"
     )
     assert output(code, pytestconfig) == 1

@@ -40,8 +40,9 @@ class Accuracy:
         if (error := EPS * growth * growth) > _HOPELESS * max(self._tolerance, 1e-10):
             raise NumericalFailure(
                 f"A − XBBᵀ is so far from normal that the factors' rounding errors may grow to "
-                f"{min(error, 1):.0e} of the solution. Rescale the states to similar sizes, "
-                "loosen the tolerance, or use the subspace engine."
+                f"{min(error, 1):.0e} of the solution, far above the tolerance. Rescale the states "
+                "to similar sizes, or use the subspace engine. If long fixed steps have blown X "
+                "up, take more."
             )
 
     def _growth(self, X: LowRank) -> float:

@@ -12,16 +12,20 @@ import numpy as np
 
 from solver.engines.factored.compression import compress, zero
 from solver.engines.factored.dynamics import ClosedLoop
-from solver.errors import NumericalFailure
 from solver.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.sparse_lu import SingularMatrix
 from solver.validation import Array
 
-MAX_ITERATIONS = 300
+#: After a few iterations' grace, the residual must fall at a pace that ends within this many.
+#: Where it does not, projection is quicker.
+_GRACE, _ITERATIONS = 10, 100
 #: A residual that has grown by this factor has taken the answer's digits with it.
-_DIVERGED = 1e6
+_DIVERGED = 1e3
 #: Directions of the residual from which the next shift is chosen.
 _PROBES = 4
+#: Recent columns of K that join them. With too few, the Ritz values fall between the frequencies
+#: of lightly damped modes, where a shift does next to nothing.
+_HISTORY = 8
 #: Columns that may pile up before K is compressed.
 _PENDING_COLUMNS = 100
 _BACKWARD_ERROR = 1e-12
@@ -29,39 +33,37 @@ _BACKWARD_ERROR = 1e-12
 
 def solve_lyapunov(
     A: ClosedLoop, h: float, W: LowRank, negligible: float, report: Callable[[str], None]
-) -> LowRank:
-    """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible`, for a compressed W."""
+) -> LowRank | None:
+    """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible`, or None. W is compressed."""
     offset = 0.5 / h
     K = zero(W.L.shape[0])
     pending: list[tuple[float, LowRank]] = []
     residual, start = W, frobenius(W.D)
     latest = W.L[:, :0]
-    for iteration in range(1, MAX_ITERATIONS + 1):
+    for iteration in range(1, _GRACE + _ITERATIONS + 1):
         size = frobenius(residual.D)
         if size <= negligible:
             return compress(concatenate((1.0, K), *pending), absolute=negligible)
-        if size > _DIVERGED * start:
+        due = (negligible / start) ** ((iteration - _GRACE) / _ITERATIONS)
+        if size > min(due, _DIVERGED) * start:
             break
         report(f"ADI iteration {iteration}: residual {size / start:.1e}")
         R, D = residual.L, residual.D
-        p, V = _solve(A, offset, _next_shift(A, offset, residual, latest), R)
+        if not (solved := _solve(A, offset, _next_shift(A, offset, residual, latest), R)):
+            break
+        p, V = solved
         if p.imag == 0:
             R, blocks, weight = R - 2 * p.real * V, [V], -2 * p.real / h
         else:  # The shifts p and p̄ together, in real arithmetic.
             ratio = p.real / p.imag
             blocks = [V.real + ratio * V.imag, math.hypot(ratio, 1) * V.imag]
             R, weight = R - 4 * p.real * blocks[0], -4 * p.real / h
-        latest = np.hstack([block[:, :_PROBES] for block in blocks])
+        latest = np.hstack([*(block[:, :_PROBES] for block in blocks), latest])[:, :_HISTORY]
         pending += [(weight, unchecked(block, D)) for block in blocks]
         residual = compress(unchecked(R, D), absolute=0.1 * negligible)
         if sum(X.rank for _, X in pending) > _PENDING_COLUMNS:
             K, pending = compress(concatenate((1.0, K), *pending), absolute=0.1 * negligible), []
-    raise NumericalFailure(
-        f"The ADI iteration did not converge: after {iteration} iterations the relative residual "
-        f"is {size / start:.1e}. It needs the eigenvalues of A − XBBᵀ well to the left of "
-        f"{offset:.3g}, which fails for long steps on unstable or lightly damped models. Take "
-        "more steps, or use an exponential scheme or the subspace engine."
-    )
+    return None
 
 
 def _next_shift(A: ClosedLoop, offset: float, residual: LowRank, latest: Array) -> complex:
@@ -80,11 +82,11 @@ def _next_shift(A: ClosedLoop, offset: float, residual: LowRank, latest: Array) 
                 return math.inf
         return float(np.linalg.norm(rest / abs(R).max()))
 
-    candidates = dict.fromkeys(_on_grid(value, offset) for value in np.linalg.eigvals(H))
+    candidates = dict.fromkeys(on_grid(value, offset) for value in np.linalg.eigvals(H))
     return min(candidates, key=remaining)
 
 
-def _on_grid(value: complex, offset: float) -> complex:
+def on_grid(value: complex, offset: float) -> complex:
     """Round a Ritz value to a shift in the left half-plane, so that factorisations recur.
 
     A shift acts on the eigenvalues within about |Re p| of it, so that is the grid's spacing.
@@ -93,8 +95,8 @@ def _on_grid(value: complex, offset: float) -> complex:
     return complex(-damping, damping * round(abs(value.imag) / damping))
 
 
-def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex, Any]:
-    """Return a shift at or near p, and (M + p)⁻¹R.
+def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex, Any] | None:
+    """Return a shift at or near p, and (M + p)⁻¹R, unless that is too ill-conditioned.
 
     Where Ã is unstable, Ã + (p − offset)·I can be singular though M + p is not.
     """
@@ -109,7 +111,4 @@ def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex,
         scale = (A.norm + abs(shift)) * np.linalg.norm(v)
         if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= _BACKWARD_ERROR * scale:
             return nudge * p, V
-    raise NumericalFailure(
-        "The ADI iteration did not converge: its shifted systems are too ill-conditioned. "
-        "Take more steps, or use an exponential scheme or the subspace engine."
-    )
+    return None

@@ -74,7 +74,7 @@ class ClosedLoop:
 
     def __init__(self, dynamics: Dynamics, U: Array, B: Array) -> None:
         self.dynamics = dynamics
-        self._U, self._B = np.asfortranarray(U), B
+        self.U, self._B = np.asfortranarray(U), B
         #: A bound on ‖UBᵀ‖₂.
         self.feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
         if not np.isfinite(self.feedback):
@@ -105,7 +105,7 @@ class ClosedLoop:
 
     def times(self, Y: Array) -> Array:
         """Return AₙY."""
-        return self.dynamics.form.times(Y) - self._U @ (self._B.T @ Y)
+        return self.dynamics.form.times(Y) - self.U @ (self._B.T @ Y)
 
     def centred_times(self, factor: float, Y: Array) -> Array:
         """Return factor·(Aₙ − disc.centre·I)Y, in a new array."""
@@ -115,11 +115,11 @@ class ClosedLoop:
             return product
         # The innermost loop of the engine: one pass scales the block and adds the feedback.
         YB = Y.T @ self._B
-        return blas.dgemm(-factor, YB, self._U, factor, product.T, trans_b=True, overwrite_c=True).T
+        return blas.dgemm(-factor, YB, self.U, factor, product.T, trans_b=True, overwrite_c=True).T
 
     def solve_shifted(self, shift: complex, Y: Array) -> Any:
         """Return (Aₙ + shift·I)⁻¹Y by the Sherman–Morrison–Woodbury formula."""
-        solved = self.dynamics.solve_shifted(shift, np.hstack([Y, self._U]))
+        solved = self.dynamics.solve_shifted(shift, np.hstack([Y, self.U]))
         SY, SU = solved[:, : Y.shape[1]], solved[:, Y.shape[1] :]
         capacitance = np.eye(SU.shape[1]) - self._B.T @ SU
         return SY + SU @ np.linalg.solve(capacitance, self._B.T @ SY)

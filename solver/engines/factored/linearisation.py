@@ -8,6 +8,7 @@ from functools import cached_property
 from solver.engines.factored.adi import solve_lyapunov
 from solver.engines.factored.compression import compress
 from solver.engines.factored.dynamics import ClosedLoop, Disc
+from solver.engines.factored.galerkin import solve_projected
 from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import Linearisation
 from solver.lowrank import LowRank, concatenate, frobenius, unchecked
@@ -45,7 +46,9 @@ class FactoredLinearisation(Linearisation[LowRank]):
 
     def resolve(self, W: LowRank) -> LowRank:
         W, negligible = self._prepared(W)
-        return solve_lyapunov(self._A, self._h, W, negligible, self._report)
+        equation = self._A, self._h, W, negligible, self._report
+        K = solve_lyapunov(*equation)
+        return solve_projected(*equation) if K is None else K
 
     @cached_property
     def _scaling(self) -> tuple[int, Disc]:

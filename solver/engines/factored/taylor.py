@@ -19,13 +19,13 @@ _MAX_GROWTH = 4.0
 _MAX_NODES = 24
 #: Entries of the Taylor blocks that are held at once (256 MB).
 _MAX_BLOCK_ENTRIES = 32_000_000
-#: Substeps in one step, and in a whole run.
+#: Substeps that the feedback may add to one step, and that Ã may need in a whole run.
 MAX_SUBSTEPS = 100_000
 MAX_RUN_SUBSTEPS = 1_000_000
 
 _ADVICE = (
     "The factored engine's work grows with ‖E⁻¹A‖·t_final. Use the subspace engine, whose work "
-    "does not, or 'ros2', or a shorter t_final."
+    "does not, or 'ros2' with n_steps, or a shorter t_final."
 )
 
 
@@ -39,11 +39,11 @@ def scaling(A: ClosedLoop, h: float, t_final: float) -> tuple[int, Disc]:
         )
     disc = A.disc(h)
     needed = h * _substep_rate(disc)
-    if needed > MAX_SUBSTEPS:
+    if needed > MAX_SUBSTEPS + whole_run * h / t_final:
         raise NumericalFailure(
             f"A step of size {h:.3g} would need about {needed:.1e} Taylor substeps, because "
-            f"‖Aₙ‖ is about {A.norm:.1e}; the limit is {MAX_SUBSTEPS:,}. Take smaller "
-            "steps, or use the subspace engine."
+            f"the feedback XBBᵀ has a norm of {A.feedback:.1e}. Use the subspace engine, whose "
+            "work hardly grows with it."
         )
     return max(1, math.ceil(needed)), disc
 

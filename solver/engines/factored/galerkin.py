@@ -1,0 +1,93 @@
+"""(I − hℒₙ)[K] = W by projection on a rational Krylov space, for where ADI does not converge.
+
+ADI needs M = Aₙ − I/(2h) to be stable. It is not after a long step on an unstable model, or once a
+long step has made Xₙ indefinite. Projection only needs the equation to have one solution.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import linalg
+
+from solver import limits
+from solver.engines.factored.adi import on_grid
+from solver.engines.factored.compression import compress
+from solver.engines.factored.dynamics import ClosedLoop
+from solver.errors import NumericalFailure
+from solver.lowrank import EPS, LowRank, frobenius, unchecked
+from solver.sparse_lu import SingularMatrix
+from solver.validation import Array
+
+#: A unit vector with less than this outside the basis adds nothing to it.
+_DEPENDENT = 1e-10
+
+
+def solve_projected(
+    A: ClosedLoop, h: float, W: LowRank, negligible: float, report: Callable[[str], None]
+) -> LowRank:
+    """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible` or at rounding level."""
+    offset, most = 0.5 / h, limits.basis_columns(len(W.L), W.rank)
+    # With U in the basis, the feedback, which can be huge, stays out of the residual.
+    V = _extended(W.L, A.U)
+    while True:
+        report(f"Lyapunov equation: basis of {V.shape[1]}")
+        H = V.T @ A.times(V) - offset * np.eye(V.shape[1])
+        Y = _small_solution(H, V.T @ W.L, W.D / h)
+        image = A.dynamics.form.times(V)
+        # The residual is h(RVᵀ + VRᵀ).
+        R = (image - V @ (V.T @ image)) @ Y
+        rounding = EPS * (frobenius(H) + frobenius(image)) * frobenius(Y)
+        if frobenius(R) <= max(0.5 * negligible / h, rounding):
+            break
+        if V.shape[1] >= most:
+            raise NumericalFailure(
+                f"The Lyapunov equation of a 'ros2' step does not converge on a basis of {most:,} "
+                "columns. Take more steps: shorter ones need fewer."
+            )
+        grown = _extended(V, _corrections(A, offset, H, R))
+        if grown.shape == V.shape and (grown := _extended(V, R)).shape == V.shape:
+            break  # R lies in the basis, so it is rounding.
+        V = grown
+    return compress(unchecked(V, Y), absolute=negligible)
+
+
+def _small_solution(H: Array, L: Array, D: Array) -> Array:
+    """Solve HY + YHᵀ = −LDLᵀ."""
+    T, Z = linalg.schur(H, check_finite=False)
+    L = Z.T @ L
+    Y, scale, _ = linalg.lapack.dtrsyl(T, T, -L @ D @ L.T, tranb="T")
+    Y = Z @ (0.5 * Y / scale) @ Z.T
+    if not np.isfinite(Y).all():
+        raise FloatingPointError("The Lyapunov equation's solution overflowed.")
+    return Y + Y.T
+
+
+def _corrections(A: ClosedLoop, offset: float, H: Array, R: Array) -> Array:
+    """Estimate the error along the eigenvectors z of Hᵀ that have most of it: (M + λ)⁻¹Rz."""
+    values, vectors = np.linalg.eig(H.T)
+    values, parts = values[values.imag >= 0], R @ vectors[:, values.imag >= 0]
+    blocks: list[Any] = [R[:, :0]]
+    for j in np.argsort(-abs(parts).max(axis=0))[: 4 + len(H) // 4]:
+        # Where λ is unstable, −λ can lie among M's eigenvalues, and no rounded shift will do.
+        shift = (values[j] if values[j].real > 0 else on_grid(values[j], offset)) - offset
+        part = np.column_stack([parts[:, j].real, parts[:, j].imag])
+        try:
+            solved = A.solve_shifted(shift if shift.imag else shift.real, part)
+        except (SingularMatrix, np.linalg.LinAlgError):
+            continue
+        solved = solved @ [1, 1j]
+        blocks += [solved.real, solved.imag]
+    return np.column_stack(blocks)
+
+
+def _extended(V: Array, columns: Array) -> Array:
+    """Return an orthonormal basis of V and the columns, which starts with V."""
+    sizes = abs(columns).max(axis=0)
+    usable = (sizes > 0) & np.isfinite(sizes)
+    new = columns[:, usable] / sizes[usable]
+    new /= np.linalg.norm(new, axis=0)
+    for least in (_DEPENDENT, 0.5):
+        new, lengths, _ = np.linalg.svd(new - V @ (V.T @ new), full_matrices=False)
+        new = new[:, lengths > least]
+    return np.hstack([V, new])
