@@ -27,7 +27,9 @@ def test_penzl_in_twenty_steps():
 
 
 def test_penzl_in_steps_at_which_the_scheme_is_stable():
-    assert_engines_agree(benchmarks.penzl(0.05), 10)
+    sol = solve(benchmarks.penzl(0.05), "ros2", n_steps=10, engine="factored")
+    dense = [2.70671444302, 1.13753051765, 0.965606366816]
+    assert sol.success and sol.norms[[1, 5, 10]] == pytest.approx(dense, rel=1e-9)
 
 
 @pytest.mark.parametrize("kind", KINDS)
