@@ -90,6 +90,12 @@ class _Child:
     def ask(self, **request: Any) -> tuple[list[dict[str, Any]], list[Any]]:
         sink, source = self._process.stdin, self._process.stdout
         assert sink is not None and source is not None
+        if self._unsent and (greeting := source.readline()) != b"ready\n":
+            reason = greeting.decode(errors="replace").strip() or "the HDF5 library crashed"
+            raise ModelError(
+                f"Reading {self.file} needs the package h5py, which does not load here "
+                f"({shortened(reason, 200)}). Reinstall h5py, or save the file in MATLAB with -v7."
+            )
         arrays = []
         try:
             sink.writelines([*self._unsent, json.dumps(request).encode(), b"\n"])

@@ -1,7 +1,8 @@
 """The program that runs the HDF5 library for `solver.io.hdf5`, in a process of its own.
 
-It gets the file's bytes on standard input, never a path, and answers each request with a line of
-JSON, then the arrays. It imports nothing of `solver`, so it starts quickly.
+It says that it is ready, or why not. Then it gets the file's bytes on standard input, never a path,
+and answers each request with a line of JSON, then the arrays. It imports nothing of `solver`, so
+it starts quickly.
 """
 
 import faulthandler
@@ -13,8 +14,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-import h5py
-import numpy as np
+try:
+    import h5py
+    import numpy as np
+except Exception as error:  # One built for another NumPy raises ValueError.
+    sys.stdout.buffer.write(f"{type(error).__name__}: {error}".encode(errors="replace"))
+    sys.exit(1)
 
 _SPARSE_PARTS = ("data", "ir", "jc")
 _OTHER_CLASSES = {"char": "text", "cell": "cell array", "function_handle": "function"}
@@ -91,6 +96,8 @@ def _bound_memory(size: int) -> None:
 
 def _serve() -> None:
     source, sink = sys.stdin.buffer, sys.stdout.buffer
+    sink.write(b"ready\n")
+    sink.flush()
     data = source.read(int(source.readline()))
     for line in source:
         request = json.loads(line)

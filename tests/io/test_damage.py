@@ -106,10 +106,25 @@ def test_no_cut_goes_unnoticed(sample):
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for Python is a shell script")
 def test_a_crash_of_the_hdf5_library_is_an_error(monkeypatch, tmp_path):
     crashing = tmp_path / "python"
-    crashing.write_text("#!/bin/sh\nkill -KILL $$\n")
+    crashing.write_text("#!/bin/sh\necho ready\nkill -KILL $$\n")
     crashing.chmod(0o755)
     monkeypatch.setattr(sys, "executable", str(crashing))
-    assert "the HDF5 library crashed" in refusal(SAMPLES["v7.3"])
+    assert "the HDF5 library crashed on it" in refusal(SAMPLES["v7.3"])
+
+
+@pytest.mark.parametrize(
+    ("h5py", "reason"),
+    [
+        ("raise ValueError('numpy.dtype size changed')", "ValueError: numpy.dtype size changed"),
+        ("raise ImportError('no libhdf5 in Δ')", "ImportError: no libhdf5 in Δ"),
+        ("import os; os._exit(1)", "crashed"),
+    ],
+)
+def test_a_broken_h5py_is_not_blamed_on_the_file(monkeypatch, tmp_path, h5py, reason):
+    (tmp_path / "h5py.py").write_text(h5py, encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    message = refusal(SAMPLES["v7.3"])
+    assert "Reinstall h5py" in message and reason in message and "damaged" not in message
 
 
 def test_the_hdf5_library_is_stopped_when_its_time_is_up(monkeypatch):
