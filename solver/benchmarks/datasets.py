@@ -1,6 +1,7 @@
 """The real models' files: where they are looked for, and how they are fetched."""
 
 import os
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,8 @@ CACHE_VARIABLE = "RICCATI_EXPLORER_CACHE"
 MIRROR_VARIABLE = "RICCATI_EXPLORER_MIRROR"
 _ADDRESS = "https://csc.mpi-magdeburg.mpg.de/mpcsc/MORWIKI/Oberwolfach/"
 _TIMEOUT_SECONDS = 20
+#: Seconds before each further attempt at a download.
+_PAUSES = (0.5, 2.0)
 
 
 class DataUnavailable(OSError):
@@ -83,17 +86,21 @@ class Dataset:
         # Imported here: with requests, it would slow down every `import solver`.
         import pooch
 
-        bar = _Reporter(progress) if callable(progress) else progress
-        download = pooch.HTTPDownloader(bar, chunk_size=2**14, timeout=_TIMEOUT_SECONDS)
-        known_hash = f"sha256:{self.sha256}"
-        try:
-            return Path(
-                pooch.retrieve(self.url, known_hash, self.archive, _cache(), downloader=download)
-            )
-        except (OSError, ValueError) as error:
-            raise DataUnavailable(
-                f"Could not download {self.archive}: {_reason(error)}. {self.instructions()}"
-            ) from error
+        known_hash, pauses = f"sha256:{self.sha256}", list(_PAUSES)
+        while True:
+            bar = _Reporter(progress) if callable(progress) else progress
+            get = pooch.HTTPDownloader(bar, chunk_size=2**14, timeout=_TIMEOUT_SECONDS)
+            try:
+                return Path(
+                    pooch.retrieve(self.url, known_hash, self.archive, _cache(), downloader=get)
+                )
+            except (OSError, ValueError) as error:
+                reason, may_pass = _diagnosis(error)
+                if not (may_pass and pauses):
+                    raise DataUnavailable(
+                        f"Could not download {self.archive}: {reason}. {self.instructions()}"
+                    ) from error
+            time.sleep(pauses.pop(0))
 
 
 class _Reporter:
@@ -116,20 +123,22 @@ class _Reporter:
         pass
 
 
-def _reason(error: Exception) -> str:
+def _diagnosis(error: Exception) -> tuple[str, bool]:
+    """Return why a download failed, and whether another attempt may succeed."""
     import requests
 
     if isinstance(error, requests.HTTPError) and error.response is not None:
-        return f"the server answered with status {error.response.status_code}"
+        status = error.response.status_code
+        return f"the server answered with status {status}", status >= 500 or status in (408, 429)
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
-        return "the connection was cut"
+        return "the connection was cut", True
     if isinstance(error, requests.exceptions.SSLError):
-        return "no secure connection could be made"
+        return "no secure connection could be made", False
     if isinstance(error, requests.ConnectionError | requests.Timeout):
-        return "there is no network, or the server does not answer"
+        return "there is no network, or the server does not answer", True
     if isinstance(error, OSError):
-        return str(error)
-    return "what arrived has the wrong SHA-256 checksum, and was discarded"
+        return str(error), False
+    return "what arrived has the wrong SHA-256 checksum, and was discarded", True
 
 
 def _data_folder() -> Path | None:

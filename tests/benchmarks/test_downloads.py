@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 from solver import benchmarks, solve
-from solver.benchmarks import CATALOG, DataUnavailable, downloaded
+from solver.benchmarks import CATALOG, DataUnavailable, datasets, downloaded
 from tests.io.samples import A, B, C, assert_model, mat, mtx, tarred, zipped
 
 MASS = np.diag([4.0, 1.0, 0.25, 16.0])
@@ -52,13 +52,17 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
         data = self.server.files.get(self.path.removeprefix("/"))
-        if data is None:
-            self.send_error(404)
+        fault = self.server.faults.pop(0) if self.server.faults else None
+        if fault == "hang up":
             return
+        if data is None or isinstance(fault, int):
+            self.send_error(fault or 404)
+            return
+        data = data[::-1] if fault == "garble" else data
         self.send_response(200)
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
-        self.wfile.write(data[: len(data) // 2] if self.server.cut else data)
+        self.wfile.write(data[: len(data) // 2] if self.server.cut or fault == "cut" else data)
 
     def log_message(self, *args):
         pass
@@ -68,9 +72,10 @@ class Handler(BaseHTTPRequestHandler):
 def cache(monkeypatch, tmp_path):
     """An empty cache, no data folder, and benchmarks that expect the stand-ins."""
     for (name, value), (_, data) in CASES.items():
-        datasets = getattr(downloaded, name.upper())
-        stand_in = replace(datasets[value], sha256=hashlib.sha256(data).hexdigest(), states=4)
-        monkeypatch.setitem(datasets, value, stand_in)
+        known = getattr(downloaded, name.upper())
+        stand_in = replace(known[value], sha256=hashlib.sha256(data).hexdigest(), states=4)
+        monkeypatch.setitem(known, value, stand_in)
+    monkeypatch.setattr(datasets, "_PAUSES", (0, 0))
     monkeypatch.delenv("RICCATI_EXPLORER_DATA", raising=False)
     monkeypatch.setenv("RICCATI_EXPLORER_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -81,6 +86,7 @@ def cache(monkeypatch, tmp_path):
 def server(monkeypatch):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.requests, server.cut = dict(CASES.values()), [], False
+        server.faults = []  # One for each of the next requests.
         monkeypatch.setenv("RICCATI_EXPLORER_MIRROR", f"http://127.0.0.1:{server.server_port}")
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
@@ -147,6 +153,22 @@ def test_a_failed_download_leaves_nothing_and_can_be_repeated(server, cache, cha
     assert not list(cache.iterdir())
     server.files, server.cut = dict(CASES.values()), False
     assert_scaled(benchmarks.flow())
+
+
+@pytest.mark.parametrize("fault", [503, 429, "hang up", "cut", "garble"])
+def test_a_passing_fault_is_retried(server, cache, fault):
+    server.faults, reports, size = [fault, fault], [], len(CASES["flow", 0][1])
+    assert_scaled(benchmarks.flow(progress=lambda *report: reports.append(report)))
+    assert len(server.requests) == 3 and reports[-1] == (size, size)
+    assert [path.name for path in cache.iterdir()] == [FLOW]
+
+
+@pytest.mark.parametrize(("status", "attempts"), [(503, 3), (404, 1), (403, 1)])
+def test_retries_end(server, status, attempts):
+    server.faults = [status] * 10
+    with pytest.raises(DataUnavailable, match=f"status {status}"):
+        benchmarks.flow()
+    assert len(server.requests) == attempts
 
 
 def test_without_a_network_the_message_says_which_file_to_put_where(folder):
