@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from solver import Controller, Problem, benchmarks
+from solver.spelling import printable_repr
 
 if TYPE_CHECKING:
     from solver import Solution, WorkPoint
@@ -140,6 +141,7 @@ class Reference:
     failure: str = ""
 
 
+@printable_repr
 @dataclass(eq=False, repr=False)
 class Run:
     """One run on the page. Its arrays grow while it goes on."""
@@ -205,6 +207,7 @@ class Run:
         return f"Run({self.label!r}, {self.recipe.title!r}, {self.status})"
 
 
+@printable_repr
 @dataclass(eq=False, repr=False)
 class Sweep:
     """One work–precision sweep on the page."""

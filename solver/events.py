@@ -6,10 +6,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from solver.spelling import printable_repr
+
 if TYPE_CHECKING:
     from solver.solution import Solution
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Status:
     """Work other than a finished step: a factorisation, a larger basis, part of a long step."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from tqdm.auto import tqdm
 
 from solver.events import Event, Finished, Monitor, Status
+from solver.spelling import printable
 
 
 @contextmanager
@@ -23,7 +24,7 @@ def progress_bar(t_final: float, monitor: Monitor | None) -> Iterator[Monitor]:
             else:
                 text = f"t = {event.t:.4g}, step {event.solution.stats.n_accepted}"
                 gained = min(event.t / t_final, 1.0) - bar.n if event.accepted else 0.0
-            bar.set_description_str(text, refresh=False)
+            bar.set_description_str(printable(text), refresh=False)
             bar.update(gained)
             return None if monitor is None else monitor(event)
 

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from explorer.cli import paper, serve, solve
+from solver.spelling import spell_output
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Serve the dashboard, or run a subcommand. Returns the exit code."""
+    spell_output()
     parser = argparse.ArgumentParser(
         prog="riccati-explorer",
         description="Explore differential Riccati equations. With no command, serve the dashboard.",

@@ -8,9 +8,11 @@ from typing import Any
 from solver.benchmarks import downloaded, generated
 from solver.benchmarks.datasets import Dataset
 from solver.problem import Problem
+from solver.spelling import printable_repr
 from solver.validation import choice
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Parameter:
     """An argument of a benchmark's function. It is a whole number if `default` is an int.
@@ -25,6 +27,7 @@ class Parameter:
     choices: tuple[float, ...] | None = None
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Benchmark:
     """A benchmark. ``build(**values)`` is the function of `solver.benchmarks` called `name`."""

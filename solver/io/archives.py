@@ -51,7 +51,7 @@ def zip_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
 
 def tar_members(name: str, data: bytes, reading: Reading) -> Iterator[File]:
     """List an uncompressed .tar."""
-    with decoding(name), tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+    with decoding(name), tarfile.open(None, "r:", io.BytesIO(data), encoding="utf-8") as archive:
         for member in archive:
             reading.count(name)
             if member.size < 0:

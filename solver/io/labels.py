@@ -47,7 +47,9 @@ def without_numbering(tables: Mapping[str, Any], reading: Reading) -> dict[str, 
         return {role: table[1:] if role in numbered else table for role, table in tables.items()}
     # Any other matrix would have a row too many, and be refused for that.
     if "C" in numbered and tables["C"].shape[1] > 2:
-        reading.note("C starts with the row 0, 1, 2, …, which is taken as an output, not a header.")
+        reading.note(
+            "C starts with the row 0, 1, 2, ..., which is read as an output, not a header."
+        )
     return dict(tables)
 
 

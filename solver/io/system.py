@@ -9,9 +9,11 @@ from scipy import sparse
 
 from solver.io.horizon import settling_time
 from solver.problem import Problem, mass_matrix
+from solver.spelling import printable_repr
 from solver.validation import Array, square_matrix, thin_matrix
 
 
+@printable_repr
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class System:
     """The model E x' = A x + B u, y = C x.

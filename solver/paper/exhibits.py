@@ -14,9 +14,11 @@ from solver.paper.bench import Context
 from solver.paper.published import TABLE_1, TABLE_2, Table
 from solver.paper.rows import Row
 from solver.paper.tables import table
+from solver.spelling import printable_repr
 from solver.validation import choice
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Exhibit:
     """A figure or a table of the paper."""

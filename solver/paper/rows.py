@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from solver.spelling import printable_repr
+
 #: Two programs that take the same steps differ by this much in their errors.
 SAME_ERROR = 1.02
 
@@ -17,6 +19,7 @@ class Sample:
     h: float = math.nan
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Point:
     """One run to the time t: its cost, and its error there."""
@@ -37,6 +40,7 @@ class Point:
     failure: str
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Entry(Point):
     """A run of one of the tables, beside the paper's error and its time on the paper's machine."""

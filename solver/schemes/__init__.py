@@ -8,11 +8,13 @@ from solver.engines.interface import Engine
 from solver.schemes.exponential import exprb2, exprb32, exprb43
 from solver.schemes.rosenbrock import ros2
 from solver.schemes.splitting import split4
+from solver.spelling import printable_repr
 
 #: The method that follows the exact flow. It is no scheme, so it is not in `METHODS`.
 EXACT = "exact"
 
 
+@printable_repr
 @dataclass(frozen=True)
 class Method:
     """A scheme. An adaptive one has an embedded scheme of one order less."""

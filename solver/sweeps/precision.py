@@ -16,6 +16,7 @@ from solver.problem import Problem
 from solver.schemes import METHODS
 from solver.settings import MIN_RTOL
 from solver.solution import Solution
+from solver.spelling import printable_repr
 from solver.sweeps import executors
 from solver.sweeps.measuring import best_reference, largest_error, reached_the_end
 from solver.validation import choice, real_number, whole_number
@@ -25,6 +26,7 @@ SHORT_RUN = 0.1
 REPEATS = 3
 
 
+@printable_repr
 @dataclass(frozen=True)
 class WorkPoint:
     """One run of a work–precision sweep. Errors are relative, in the Frobenius norm.

@@ -35,7 +35,7 @@ class Server:
         return psutil.Process(self.process.pid).children()
 
     def check_log(self):
-        text = self.log.read_text()
+        text = self.log.read_text("utf-8", "replace")
         new, self.checked = text[self.checked :], len(text)
         # Panel logs this when a tab is closed while a message is on its way there.
         new = re.sub(_CLOSED_TAB, "", new)
@@ -61,13 +61,13 @@ def until(condition, pause=time.sleep):
 def running(command, port, folder, *, cwd=ROOT, env=None, path="/app"):
     """Run a command that listens on a loopback port, until the block ends."""
     log = Path(folder) / "server.log"
-    with log.open("w") as output:
+    with log.open("wb") as output:
         process = subprocess.Popen(
             command, cwd=cwd, env={**os.environ, **(env or {})}, stdout=output, stderr=output
         )
 
     def listening():
-        assert process.poll() is None, log.read_text()
+        assert process.poll() is None, log.read_text("utf-8", "replace")
         with socket.socket() as probe:
             return probe.connect_ex(("127.0.0.1", port)) == 0
 

@@ -38,7 +38,7 @@ def test_the_slider_moves_through_the_solution(page, server):
     assert values(page)[:3] == pytest.approx(exact.final.eigenvalues()[:3], rel=1e-3)
     assert gain_map(page) == pytest.approx((exact.final @ problem.B)[:, 0], abs=1e-5)
     assert on_figure(page, "gain_map", "({frame}) => frame.bbox.height / frame.bbox.width") > 0.7
-    assert len(download(page, "CSV of Gain X(t)B").read_text().splitlines()) == 1 + 64
+    assert len(download(page, "CSV of Gain X(t)B").read_text("utf-8").splitlines()) == 1 + 64
 
     slider.press("Home")
     expect(page.get_by_role("slider", name="Time t = 0, step 0")).to_be_focused()
