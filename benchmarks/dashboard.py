@@ -19,6 +19,7 @@ from playwright.sync_api import Browser, Page, expect, sync_playwright
 
 import solver
 from benchmarks.baselines import yardstick
+from solver.spelling import spell_output
 from tests.browser import harness
 from tests.browser.harness import Server, button, enter, plotted, status, visit
 
@@ -106,7 +107,7 @@ def long_run(page: Page, server: Server) -> Iterator[Row]:
 
 def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
     """Watch the resident memory over many runs, with a new problem for every other one."""
-    visit(page, server)
+    visit(page, server, n0=70)  # From 4,000 states on, the solver factorises in threads.
     process, sizes = psutil.Process(server.process.pid), []
     for number in range(2, runs + 2):
         if number % 2:
@@ -119,7 +120,8 @@ def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
     for name, column in (("server", 0), ("largest worker", 1)):
         before, after = (max(s[column] for s in part) for part in (sizes[:early], sizes[-early:]))
         result = f"{before:.0f} MB in the first {early}, {after:.0f} MB in the last {early}"
-        yield f"Memory of the {name} over {runs} runs", result, "+10%", after <= 1.1 * before
+        title = f"Memory of the {name} over {runs} runs, N = 4,900"
+        yield title, result, "+10%", after <= 1.1 * before
 
 
 def whole_class(browser: Browser, server: Server, visitors: int) -> Iterator[Row]:
@@ -162,6 +164,7 @@ def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iter
 
 def main() -> int:
     """Print the table."""
+    spell_output()
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visitors", type=int, default=20)
     parser.add_argument("--runs", type=int, default=100, help="50 or more show a trend")
