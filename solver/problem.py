@@ -9,9 +9,11 @@ from scipy import sparse
 
 from solver.lowrank import LowRank, factor_symmetric, unchecked
 from solver.sparse_lu import is_singular
+from solver.spelling import printable_repr
 from solver.validation import Array, real_number, square_matrix, thin_matrix
 
 
+@printable_repr
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Problem:
     """E X' Eᵀ = A X Eᵀ + E X Aᵀ + CᵀC − E X B Bᵀ X Eᵀ on [0, t_final], with X(0) = X0.

@@ -12,7 +12,7 @@ from solver.cache import Cache, project
 from solver.engines.factored import FactoredEngine
 from solver.engines.interface import Engine, silent
 from solver.engines.subspace.demand import Demand
-from solver.engines.subspace.exact.choice import choose_flow
+from solver.engines.subspace.exact.choice import choose_flow, reaches_end
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.trajectory import ExactTrajectory
 from solver.engines.subspace.projection import Projection, resting_engine
@@ -82,7 +82,12 @@ class Run:
             yield Status("Preparing the factored engine")
             solution, projection = self._set_up_factored(), None
         flow = None if projection is None else projection.flow
-        yield from self._take_steps(solution, self.settings, flow)
+        try:
+            yield from self._take_steps(solution, self.settings, flow)
+        except NumericalFailure as failure:
+            if self.settings.method == EXACT or flow is None or not reaches_end(flow):
+                raise
+            raise NumericalFailure(f"{failure} Or use method 'exact', which gets there.") from None
         first = verdict(solution._trajectory, self.settings, projection, self._doubt)
         tighter = first.step_excess / _AIM
         can_help = 1 < tighter < _MAX_TIGHTER and not 0 < self.settings.rtol < MIN_RTOL * tighter

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from solver.distance import Distance
 from solver.lowrank import EPS, LowRank, unchecked
 from solver.settings import Settings
+from solver.spelling import printable_repr
 from solver.threads import one_blas_thread
 from solver.trajectory import Trajectory, in_order
 from solver.validation import Array, dense_array
@@ -37,6 +38,7 @@ class Stats:
     cold_setup_time: float = 0.0
 
 
+@printable_repr
 class Solution:
     """X(t) over the range that was solved: call it with a time to get a `LowRank`.
 

@@ -60,7 +60,7 @@ def controlled_steps(
         h *= step_factor(controller, error, tol, embedded_order)
     raise NumericalFailure(
         f"The limit of {max_steps:,} steps was reached at t = {t:.6g}. Loosen the tolerance, "
-        "raise max_steps, or use method 'exact'."
+        "or raise max_steps."
     )
 
 
@@ -149,7 +149,7 @@ def _overflow(engine: Engine[Any], t: float) -> str:
 def _underflow(engine: Engine[Any], t: float, norm: float) -> str:
     if norm > 1e100:
         return f"The solution overflows near t = {t:.6g}{_overflow(engine, t)}"
-    return (
-        f"The step size fell to rounding level at t = {t:.6g}, where ‖X‖ = {norm:.3g}. "
-        "Loosen the tolerance, or rescale the model's units."
-    )
+    fell = f"The step size fell to rounding level at t = {t:.6g}, where ‖X‖ = {norm:.3g}"
+    if frobenius(engine.B.T @ engine.times_B(engine.initial)) * t > 1e8:
+        return f"{fell}: the initial value (P0, terminal or X0) is too large for steps to follow."
+    return f"{fell}. Loosen the tolerance, or rescale the model's units."

@@ -14,6 +14,7 @@ from solver.driver import solve, solve_reference
 from solver.problem import Problem
 from solver.settings import MIN_RTOL, Settings
 from solver.solution import Solution, Stats
+from solver.spelling import printable_repr
 from solver.sweeps import executors
 from solver.sweeps.measuring import largest_error, reached_the_end
 from solver.sweeps.precision import listed
@@ -23,6 +24,7 @@ MAX_POINTS = 100_000
 _OPTIONS = tuple(option.name for option in fields(Settings) if option.name != "method")
 
 
+@printable_repr
 @dataclass(frozen=True, eq=False)
 class ParameterPoint:
     """One run of a parameter sweep.

@@ -162,7 +162,7 @@ def test_a_gain_lost_in_rounding_on_a_large_model_is_a_warning():
     [
         (clock, "roots"),
         (lambda: one_sensor(1e6), "outputs"),
-        (lambda: biased_sensor(1e15), "precise"),
+        (lambda: lqr([[0, 1], [4, 0]], [0, 1], 20, C=[2, -1]), "precise"),
     ],
 )
 def test_saved_and_pickled_solutions_keep_their_digits(design, arithmetic, tmp_path):

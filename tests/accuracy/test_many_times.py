@@ -5,15 +5,15 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
-from solver import benchmarks, kalman, lqr, solve
+from solver import AccuracyWarning, benchmarks, kalman, lqr, solve
 
 
 def test_an_oscillation_in_step_with_the_nodes():
     # With no noise and no measurement to speak of, P is a rotating vvᵀ.
     rate, times = 2 * np.pi * 128, np.linspace(0.5, 1, 301)
-    flt = kalman(
-        [[0, rate], [-rate, 0]], [1, 0], 1, process_noise=0, measurement_noise=1e12, P0=[1, 0]
-    )
+    noise = {"process_noise": 0, "measurement_noise": 1e12}
+    with pytest.warns(AccuracyWarning, match="a variance"):  # Only rounding keeps it from zero.
+        flt = kalman([[0, rate], [-rate, 0]], [1, 0], 1, P0=[1, 0], **noise)
     cos, sin = np.cos(rate * times), np.sin(rate * times)
     assert_allclose(1e12 * flt.gain(times)[..., 0].T, [cos**2, -cos * sin], atol=1e-7)
 

@@ -91,7 +91,6 @@ def test_reprs_are_ascii():
     assert [text for text in map(repr, shown) if not text.isascii()] == []
 
 
-@pytest.mark.xfail(strict=True, reason="Solution, Problem and ParameterPoint lack printable_repr")
 def test_printing_a_solution():
     code = (
         "from solver import *\n"

@@ -46,12 +46,20 @@ def test_overflow_of_a_stable_model_blames_no_mode():
     assert sol.status == "failed" and "overflow" in sol.message and "unstable" not in sol.message
 
 
+@pytest.mark.parametrize(("B", "helps"), [(1, True), (0, False)])
+def test_exact_is_recommended_only_where_it_gets_there(B, helps):
+    problem = Problem(1, B, 1, 1000)
+    assert solve(problem, "exact").success == helps
+    assert ("'exact'" in solve(problem, max_steps=3).message) == helps
+
+
 def test_a_barely_damped_structure(data_dir, maps_applied):
     system = solver.load_system(data_dir / "compleib" / "cm3.mat")
     sol = solve(system.riccati(5000), "exact", rtol=1e-8)
     assert sol.success and sol.final.norm() == pytest.approx(6.468049924, rel=1e-9)
+    assert len(maps_applied) < 10 * np.log2(5000)
     assert system.suggest_t_final() == 500
-    assert len(maps_applied) < 3000
+    assert len(maps_applied) < 10_000  # Marching to t = 5000 alone would take 2**21.
 
 
 def test_a_stiff_closed_loop_is_simulated():

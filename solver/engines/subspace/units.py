@@ -30,7 +30,8 @@ _CONTRAST = 1e3
 
 def has_mixed_units(form: StandardForm) -> bool:
     """Say whether ‖Ã‖ is far above Ã's spectral radius, which no units change."""
-    x, logs = np.random.default_rng(0).standard_normal(form.problem.N), []
+    x: Array = np.random.default_rng(0).standard_normal(form.problem.N)
+    logs = []
     for _ in range(8):
         x = form.times(x / frobenius(x))
         logs.append(np.log(frobenius(x)))
@@ -51,7 +52,7 @@ class RescaledSubspace(Subspace):
         return self._sizes * self._krylov.vectors(size)
 
     def _compared(self, ours: Solved, smaller: Solved, seconds: float) -> Stage:
-        R = np.linalg.qr(self._vectors(ours.flow.core.size), mode="r")
+        R = np.asarray(np.linalg.qr(self._vectors(ours.flow.core.size), mode="r"))
         return Stage.between(ours.seen_through(R), smaller.seen_through(R), self._halvings, seconds)
 
     def _gain_error(self, stage: Stage) -> float:

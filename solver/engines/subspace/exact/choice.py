@@ -71,6 +71,15 @@ def choose_flow(
     return flow, "" if gap.excess <= 1 else f"{gap}: {_cause(core, gap.t)}"
 
 
+def reaches_end(dense: ExactFlow) -> bool:
+    """Say whether the method "exact" would reach t_final with a finite X."""
+    with suppress(NumericalFailure):
+        flow = RootFlow(dense.core, dense.t_final) if dense.core.definite else dense
+        if flow.escape_time is None:
+            return bool(np.isfinite(flow.matrix(flow.at(flow.t_final))).all())
+    return False
+
+
 def named_flow(
     core: Core, t_final: float, arithmetic: str = "dense", bits: int = 53, levels: int = 4
 ) -> ExactFlow:
@@ -120,8 +129,10 @@ def _gap(
 ) -> Gap:
     in_parallel(lambda f: f.samples, [flow, twin], worthwhile=flow.core.size >= PARALLEL_SIZE)
     times = sorted({*(times or []), *flow.telling_times})
-    reading = partial(read, stick.problem, variances=stick.strict)
-    return stick.gap((t, reading(flow, t), reading(twin, t)) for t in times)
+    ours = partial(read, stick.problem, flow, variances=stick.strict)
+    # The factors of an indefinite X can lose a small variance, and a twin's would lose it alike.
+    theirs = partial(read, stick.problem, twin, variances=stick.strict and twin.core.definite)
+    return stick.gap((t, ours(t), theirs(t)) for t in times)
 
 
 def _disturbed(problem: Problem, core: Core, whole: bool, noise: Noise) -> Core:
