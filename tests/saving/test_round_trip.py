@@ -93,10 +93,11 @@ def test_bytes_make_a_file_that_can_be_loaded_and_saved_again(tmp_path):
     assert loaded.error(solution, 0.3) < 1e-12
 
 
-@pytest.mark.parametrize("form", ["dense", "projected", "factored"])
-def test_version_1_files_still_give_the_true_solution(form):
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("form", ["dense", "projected", "factored", "exact"])
+def test_released_files_still_give_the_true_solution(version, form):
     """These files are never to be written again. They solve SMALL; `projected` pads it to 80."""
-    loaded = solver.load_solution(FIXTURES / f"version1_{form}.npz")
+    loaded = solver.load_solution(FIXTURES / f"version{version}_{form}.npz")
     At, Ct = np.linalg.solve(E, A), np.linalg.solve(E, C.T)
 
     def slope(t, x):
@@ -110,3 +111,17 @@ def test_version_1_files_still_give_the_true_solution(form):
         X = loaded(t).to_dense()
         assert len(X) == (80 if form == "projected" else 3)
         assert np.linalg.norm(X[:3, :3].ravel() - x) < 1e-4 * np.linalg.norm(x)
+
+
+@pytest.mark.parametrize(
+    ("arithmetic", "t", "vector", "product"),
+    [
+        ("roots", 10, [1, 1], [10.0054909, 1.31302804e-17]),
+        ("outputs", 2, [0.6, 0.8], [6e-4, 8e-4]),
+        ("precise", 20, [0, 1], [-0.47213595, 0.23606798]),
+    ],
+)
+def test_released_files_keep_their_digits(arithmetic, t, vector, product):
+    """They hold the cases of these arithmetics in tests/accuracy/test_cases.py."""
+    loaded = solver.load_solution(FIXTURES / f"version2_{arithmetic}.npz")
+    np.testing.assert_allclose(loaded(t) @ np.array(vector), product, rtol=1e-6)
