@@ -35,6 +35,12 @@ def verdict(
     `doubt` is what the exact flow's own check has found, where that is the method.
     """
     reached = f"Reached t = {trajectory.t[-1]:.6g}"
+    if projection and projection.trial_error > ALLOWED * settings.basis_tolerances[0]:
+        return Verdict(
+            "inaccurate",
+            f"{reached}, but steps this long amplify every change of the basis, which leaves them "
+            f"a relative error near {projection.trial_error:.1e}. Take more steps.",
+        )
     if projection is None or settings.n_steps is not None:
         return Verdict("finished", f"{reached}.")
     if doubt := _basis_doubt(projection, settings, max(trajectory.norms)) or doubt:

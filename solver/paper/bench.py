@@ -89,10 +89,8 @@ class Bench:
         return self._exact(FLOOR)
 
     def _exact(self, tolerance: float) -> Solution:
-        monitor, options = (
-            self._monitor("the reference"),
-            {"rtol": tolerance, "basis_tol": tolerance},
-        )
+        monitor = self._monitor("the reference")
+        options = {"rtol": tolerance, "basis_tol": tolerance}
         return _require_success(solve_reference(self._problem, self._cache, monitor, **options))
 
     def _run(self, method: str, tolerance: float, n_steps: int) -> Iterator[Event]:

@@ -98,7 +98,7 @@ def work_precision(
     atol_ratio : float
         atol is this multiple of each tolerance. The paper uses 1.
     basis_tol : float, optional
-        The accuracy of the one basis that all runs and the reference share. The default is a
+        The accuracy of the basis, for all runs and the reference. The default is a
         hundredth of the smallest tolerance, kept within 1e-11 to 1e-9.
     engine, controller, cache
         As for `solve`. An executor's workers keep caches of their own.

@@ -34,8 +34,7 @@ def test_a_basis_smaller_than_the_space(kind):
     for sol in (reference, *(solve(problem, method, rtol=1e-6) for method in ("exprb43", "exact"))):
         assert sol.success, sol.message
         assert max(relative_error(sol(t), truth(t)) for t in at_and_between(sol, 6)) < 1e-5
-    fills_the_space = kind in ("several inputs", "stiff", "mass matrix")
-    assert (reference.stats.basis_size == 110) == fills_the_space
+    assert reference.stats.basis_size < 110
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -8,6 +8,7 @@ import pytest
 
 import solver
 from solver import Problem, WorkPoint, benchmarks, work_precision
+from solver.driver import solve_reference
 from solver.sweeps import measuring, observed_orders, precision
 
 #: x' = 1 − x² from 0, so x = tanh t.
@@ -57,9 +58,9 @@ def test_orders_ignore_failures_and_the_floor():
 
 def test_a_reused_basis_still_reports_its_cold_time():
     problem, cache = benchmarks.advection_diffusion(12), solver.Cache()
-    cold = solver.solve(problem, "exprb2", n_steps=2, basis_tol=1e-6, cache=cache)
-    warm = solver.solve(problem, "exprb2", n_steps=2, basis_tol=1e-6, cache=cache)
-    points = list(work_precision(problem, "exprb2", n_steps=[2, 4], basis_tol=1e-6, cache=cache))
+    cold = solver.solve(problem, "exprb2", n_steps=8, basis_tol=1e-6, cache=cache)
+    warm = solver.solve(problem, "exprb2", n_steps=8, basis_tol=1e-6, cache=cache)
+    points = list(work_precision(problem, "exprb2", n_steps=[8, 16], basis_tol=1e-6, cache=cache))
     assert [point.setup_time for point in points] == [warm.stats.cold_setup_time] * 2
     assert all(point.step_time > 0 and point.floor >= cold.stats.basis_error for point in points)
 
@@ -71,8 +72,12 @@ def test_points_are_computed_on_demand_against_one_reference(monkeypatch):
         methods.append(method)
         return solver.solve(problem, method, **options)
 
+    def counted_reference(*arguments, **options):
+        methods.append("exact")
+        return solve_reference(*arguments, **options)
+
     monkeypatch.setattr(precision, "solve", counted)
-    monkeypatch.setattr(measuring, "solve", counted)
+    monkeypatch.setattr(measuring, "solve_reference", counted_reference)
     points = work_precision(TANH, ["exprb2", "exprb3"], n_steps=4)
     assert not methods
     next(points)

@@ -20,6 +20,7 @@ from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.stage import Solved, Stage, distances
+from solver.engines.subspace.trial import Trial
 from solver.errors import NumericalFailure
 from solver.events import Status
 from solver.lowrank import EPS, frobenius, is_indefinite, unchecked
@@ -31,6 +32,8 @@ from solver.validation import Array
 WHOLE_SPACE = 64
 #: Nor does a basis that fills more than this share of the space.
 _FULL = 0.6
+#: Steps that overshoot the solution by this factor are unstable, and say nothing about others.
+_WILD = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,8 @@ class Projection:
     uncovered_error: float = 0.0
     #: The estimated error of the gain, over the largest gain, where that was demanded.
     gain_error: float = 0.0
+    #: The estimated relative error of the demand's trial, where no basis could meet the demand.
+    trial_error: float = 0.0
 
 
 class Subspace:
@@ -77,6 +82,7 @@ class Subspace:
             return self._whole_space(self._seconds)
         yield Status("Factorising the sparse matrices")
         seconds, previous, size = self._seconds, math.inf, columns
+        misses: list[float] = []
         for index in itertools.count():
             if _next_size(size) > demand.max_size:
                 break
@@ -89,7 +95,8 @@ class Subspace:
                 break
             stalled = previous / 2 < stage.error < self._rounding
             if stalled or demand.excess(stage.changes, stage.norms) <= 1:
-                start, found = time.perf_counter(), self._confirmed(index, demand, stalled=stalled)
+                start = time.perf_counter()
+                found = self._confirmed(index, demand, misses, stalled=stalled)
                 seconds += time.perf_counter() - start
                 if found is not None:
                     return replace(found, seconds=seconds)
@@ -107,25 +114,49 @@ class Subspace:
         rate = self.form.stiffness + frobenius(B.T @ (self.problem.X0 @ B))
         return min(30 * max(EPS * rate * self.problem.t_final, FLOOR), 1e-6)
 
-    def _confirmed(self, index: int, demand: Demand, *, stalled: bool) -> Projection | None:
-        """Return the projection of a stage whose X has converged, if the rest of it has too."""
-        stage, krylov = self._stages[index], self._krylov
-        assert krylov is not None
+    def _confirmed(
+        self, index: int, demand: Demand, misses: list[float], *, stalled: bool
+    ) -> Projection | None:
+        """Return the projection of a stage whose X has converged, if the rest of it has too.
+
+        `misses` collects the errors of the demand's trial, from stage to stage.
+        """
+        stage = self._stages[index]
         gain_error = self._gain_error(stage) if demand.gains and stage.error else 0.0
         improving = not stalled and stage.error > FLOOR
         if improving and gain_error > demand.gain_allowance(stage.norms):
             return None
-        stepped: list[Array] = []
-        if demand.trial and stage.error:
-            trial, stepped = demand.trial.cheapest(krylov.core(stage.size), stage.norms.max())
-            demand = replace(demand, trial=trial)
-        if stepped:
-            before = trial.states(krylov.core(self._stages[index - 1].size))
-            norms = np.array([frobenius(Y) for Y in stepped])
-            changes = distances(stepped, before) if before else np.full(1, np.inf)
-            if demand.excess(changes, norms) > 1 and relative(changes, norms) > self._rounding:
+        trial, stepped, miss = self._tried(index, demand)
+        misses.append(miss)
+        if miss:
+            # Steps near instability amplify every change of the basis, and never converge.
+            converging = len(misses) < 3 or miss < misses[-3] / 2
+            room = _next_size(_next_size(stage.size)) <= demand.max_size
+            may_fill = demand.max_size >= self.problem.N and not _wild(stepped, stage)
+            if (converging and room) or may_fill:
                 return None
-        return replace(self._finish(stage, demand, stepped), gain_error=gain_error)
+        found = self._finish(stage, replace(demand, trial=trial), stepped)
+        return replace(found, error=found.error + miss, gain_error=gain_error, trial_error=miss)
+
+    def _tried(self, index: int, demand: Demand) -> tuple[Trial | None, list[Array], float]:
+        """Return the cheapest trial on which a stage agrees with the one before, and its states.
+
+        If there is none, they are the run's own, and the number is their relative change.
+        """
+        if not (demand.trial and self._krylov and self._stages[index].error):
+            return None, [], 0.0
+        cores = [self._krylov.core(stage.size) for stage in self._stages[index - 1 : index + 1]]
+        parallel = cores[0].size >= PARALLEL_SIZE
+        for trial in demand.trial.ladder():
+            before, stepped = in_parallel(trial.states, cores, worthwhile=parallel)
+            miss = 0.0
+            if stepped and (trial is demand.trial or not _wild(stepped, self._stages[index])):
+                norms = np.array([frobenius(Y) for Y in stepped])
+                changes = distances(stepped, before) if before else norms
+                miss = relative(changes, norms)
+                if demand.excess(changes, norms) <= 1 or miss <= self._rounding:
+                    return trial, stepped, 0.0
+        return trial, stepped, miss
 
     def _stages_worth_adding(self, demand: Demand) -> int:
         """Return 2 where the dense work dominates and two stages can share the time, else 1.
@@ -228,6 +259,10 @@ def resting_engine(problem: Problem) -> DenseEngine:
     k = len(R)
     core = Core(np.zeros((k, k)), V.T @ problem.B, np.zeros((k, 1)), unchecked(R, X0.D))
     return DenseEngine(core, V, 0.0, 4 * EPS)
+
+
+def _wild(stepped: list[Array], stage: Stage) -> bool:
+    return bool(max(map(frobenius, stepped)) > _WILD * stage.norms.max())
 
 
 def _next_size(size: int) -> int:

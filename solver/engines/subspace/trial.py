@@ -2,57 +2,57 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.engine import DenseEngine
 from solver.errors import NumericalFailure
-from solver.lowrank import EPS, frobenius
+from solver.lowrank import EPS
 from solver.schemes import METHODS
 from solver.settings import Settings
 from solver.validation import Array
 
-#: A run with up to this many steps is its own trial. Shorter steps leave the space only if the
-#: scheme is implicit, and are then tried as fewer and longer ones, which the runs of a sweep share.
-_OWN, _COUNTS = 7, (4, 16, 64)
-#: Steps that overshoot the solution by this factor are noise, on any basis.
-_WILD = 30
+#: An exponential scheme leaves the space only in runs of up to this many steps.
+_FEW = 7
+#: About this many of a trial's states are kept.
+_KEPT = 32
 
 
 @dataclass(frozen=True)
 class Trial:
-    """Equal steps of a scheme over [0, t_final]: the first of the `counts` that makes sense."""
+    """Equal steps of a scheme over [0, t_final]."""
 
     method: str
-    counts: tuple[int, ...]
+    count: int
     t_final: float
 
     @classmethod
     def of(cls, settings: Settings, t_final: float) -> Trial | None:
-        """Return the trial that stands for a run, if the exact flow alone does not."""
+        """Return the run itself as a trial, if the exact flow alone does not stand for it."""
         n, method = settings.n_steps, settings.method
-        if n is None or (n > _OWN and not METHODS[method].implicit):
+        if n is None or (n > _FEW and not METHODS[method].implicit):
             return None
-        counts = (n,) if n <= _OWN else tuple(count for count in _COUNTS if count <= n)
-        return cls(method, counts, t_final)
+        return cls(method, n, t_final)
 
-    def cheapest(self, core: Core, size: float) -> tuple[Trial, list[Array]]:
-        """Return the trial with the fewest steps that keep near the true `size`, and its states."""
-        for n in self.counts:
-            trial = replace(self, counts=(n,))
-            if (states := trial.states(core)) and max(map(frobenius, states)) < _WILD * size:
-                return trial, states
-        return self, []
+    def ladder(self) -> list[Trial]:
+        """Return trials with ever more steps, up to this one.
+
+        Longer steps stray farther, so a basis that holds an early, stable one holds the last.
+        """
+        counts = [4**n for n in range(1, 12) if 2 * 4**n <= self.count]
+        return [*(Trial(self.method, count, self.t_final) for count in counts), self]
 
     def states(self, core: Core) -> list[Array]:
-        """Return the states after each step, or none if a step breaks down."""
-        engine, h = DenseEngine(core, None, core.rate, EPS), self.t_final / self.counts[0]
-        states = [engine.initial]
+        """Return states along the way, with the last, or none if a step breaks down."""
+        engine = DenseEngine(core, None, core.rate, EPS)
+        Y, states, stride = engine.initial, [], max(self.count // _KEPT, 1)
         try:
-            for _ in range(self.counts[0]):
-                states.append(METHODS[self.method].step(engine, states[-1], h)[0])
+            for n in range(1, self.count + 1):
+                Y = METHODS[self.method].step(engine, Y, self.t_final / self.count)[0]
+                if n.bit_count() == 1 or (self.count - n) % stride == 0:
+                    states.append(Y)
         except (np.linalg.LinAlgError, ArithmeticError, NumericalFailure):
             return []
-        return states[1:] if np.isfinite(states).all() else []
+        return states if np.isfinite(states).all() else []
