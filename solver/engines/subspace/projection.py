@@ -20,7 +20,7 @@ from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.stage import Solved, Stage, distances
-from solver.engines.subspace.trial import Trial
+from solver.engines.subspace.trial import Trial, stable
 from solver.errors import NumericalFailure
 from solver.events import Status
 from solver.lowrank import EPS, frobenius, is_indefinite, unchecked
@@ -32,8 +32,6 @@ from solver.validation import Array
 WHOLE_SPACE = 64
 #: Nor does a basis that fills more than this share of the space.
 _FULL = 0.6
-#: Steps that overshoot the solution by this factor are unstable, and say nothing about others.
-_WILD = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,31 +124,33 @@ class Subspace:
         improving = not stalled and stage.error > FLOOR
         if improving and gain_error > demand.gain_allowance(stage.norms):
             return None
+        if not misses:
+            found = self._finish(stage, demand, [])
+            # Shrinking succeeds only if the trial keeps to the exact solution's directions.
+            if not (demand.trial and stage.error and found.engine.core.size == stage.size):
+                return replace(found, gain_error=gain_error)
         trial, stepped, miss = self._tried(index, demand)
         misses.append(miss)
-        if miss:
-            # Steps near instability amplify every change of the basis, and never converge.
-            converging = len(misses) < 3 or miss < misses[-3] / 2
-            room = _next_size(_next_size(stage.size)) <= demand.max_size
-            may_fill = demand.max_size >= self.problem.N and not _wild(stepped, stage)
-            if (converging and room) or may_fill:
-                return None
+        # Steps near instability amplify every change of the basis, and never converge.
+        converging = len(misses) < 3 or miss < misses[-3] / 2
+        room = _next_size(_next_size(stage.size)) <= demand.max_size
+        may_fill = demand.max_size >= self.problem.N and stable(stepped, stage.norms)
+        if miss and ((converging and room) or may_fill):
+            return None
         found = self._finish(stage, replace(demand, trial=trial), stepped)
-        return replace(found, error=found.error + miss, gain_error=gain_error, trial_error=miss)
+        return replace(found, error=found.error + miss, trial_error=miss)
 
-    def _tried(self, index: int, demand: Demand) -> tuple[Trial | None, list[Array], float]:
-        """Return the cheapest trial on which a stage agrees with the one before, and its states.
-
-        If there is none, they are the run's own, and the number is their relative change.
-        """
-        if not (demand.trial and self._krylov and self._stages[index].error):
-            return None, [], 0.0
-        cores = [self._krylov.core(stage.size) for stage in self._stages[index - 1 : index + 1]]
-        parallel = cores[0].size >= PARALLEL_SIZE
-        for trial in demand.trial.ladder():
+    def _tried(self, index: int, demand: Demand) -> tuple[Trial, list[Array], float]:
+        """Return the trial or its stand-in, its states, and their relative change since the stage
+        before, if that is too much."""
+        assert demand.trial is not None and self._krylov is not None
+        stages = self._stages[index - 1 : index + 1]
+        cores = [self._krylov.core(stage.size) for stage in stages]
+        parallel = stages[0].size >= PARALLEL_SIZE
+        for trial in dict.fromkeys([demand.trial.stand_in, demand.trial]):
             before, stepped = in_parallel(trial.states, cores, worthwhile=parallel)
             miss = 0.0
-            if stepped and (trial is demand.trial or not _wild(stepped, self._stages[index])):
+            if stepped and (trial == demand.trial or stable(stepped, stages[1].norms)):
                 norms = np.array([frobenius(Y) for Y in stepped])
                 changes = distances(stepped, before) if before else norms
                 miss = relative(changes, norms)
@@ -259,10 +259,6 @@ def resting_engine(problem: Problem) -> DenseEngine:
     k = len(R)
     core = Core(np.zeros((k, k)), V.T @ problem.B, np.zeros((k, 1)), unchecked(R, X0.D))
     return DenseEngine(core, V, 0.0, 4 * EPS)
-
-
-def _wild(stepped: list[Array], stage: Stage) -> bool:
-    return bool(max(map(frobenius, stepped)) > _WILD * stage.norms.max())
 
 
 def _next_size(size: int) -> int:

@@ -7,6 +7,7 @@ import numpy as np
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.demand import Demand, relative
 from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.trial import stable
 from solver.errors import NumericalFailure
 from solver.lowrank import frobenius
 from solver.threads import PARALLEL_SIZE, in_parallel
@@ -28,7 +29,8 @@ def shrink(
     """Return the leading directions U, the flow on ``restrict(U)``, and the error that adds.
 
     U is None where no smaller basis passes the check against the full one. `stepped` are the
-    states of the demand's trial on the full one.
+    states of the demand's trial on the full one. Without them, the trial must keep to the
+    directions of the exact solution.
     """
     states = {0.0: flow.core.Y0.to_dense(), **flow.samples}
     norms = np.array([frobenius(Y) for Y in states.values()])
@@ -63,6 +65,11 @@ def shrink(
         changes = np.array([frobenius(U @ ours[t] @ U.T - Y) for t, Y in states.items()])
         if demand.excess(changes, norms) > _SHARE:
             continue
+        if demand.trial and not stepped:
+            tried, strays = demand.trial.stand_in.strays(small.core, U, flow.core)
+            sizes = np.array([frobenius(Y) for Y in tried])
+            if not (stable(tried, norms) and demand.excess(strays, sizes) <= _SHARE):
+                break
         tried = demand.trial.states(small.core) if demand.trial and stepped else []
         if len(tried) == len(stepped):
             gaps = [frobenius(U @ Z @ U.T - Y) for Z, Y in zip(tried, stepped, strict=True)]

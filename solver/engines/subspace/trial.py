@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solver.engines.subspace.core import Core
 from solver.engines.subspace.engine import DenseEngine
 from solver.errors import NumericalFailure
-from solver.lowrank import EPS
+from solver.lowrank import EPS, frobenius
 from solver.schemes import METHODS
 from solver.settings import Settings
 from solver.validation import Array
 
 #: An exponential scheme leaves the space only in runs of up to this many steps.
 _FEW = 7
-#: About this many of a trial's states are kept.
-_KEPT = 32
+#: Longer steps stray farther, so a stable run of this many stands for any with more.
+_MANY = 256
+#: A trial is looked at after 1, 2, 4, … steps, and at about this many even times.
+_LOOKS = 16
+#: Steps that overshoot the solution by this factor are unstable.
+_WILD = 30
+
+_BREAKDOWN = (np.linalg.LinAlgError, ArithmeticError, NumericalFailure)
 
 
 @dataclass(frozen=True)
@@ -36,23 +42,40 @@ class Trial:
             return None
         return cls(method, n, t_final)
 
-    def ladder(self) -> list[Trial]:
-        """Return trials with ever more steps, up to this one.
-
-        Longer steps stray farther, so a basis that holds an early, stable one holds the last.
-        """
-        counts = [4**n for n in range(1, 12) if 2 * 4**n <= self.count]
-        return [*(Trial(self.method, count, self.t_final) for count in counts), self]
+    @property
+    def stand_in(self) -> Trial:
+        """This trial, or a cheaper one."""
+        return replace(self, count=min(self.count, _MANY))
 
     def states(self, core: Core) -> list[Array]:
         """Return states along the way, with the last, or none if a step breaks down."""
+        return [after for _, after in self._steps(core)]
+
+    def strays(self, small: Core, U: Array, full: Core) -> tuple[list[Array], Array]:
+        """Return `states` on the directions U of `full`, and how far a step on that leaves each."""
+        steps, engine = self._steps(small), DenseEngine(full, None, full.rate, EPS)
+        try:
+            gaps = [frobenius(self._step(engine, U @ Y @ U.T) - U @ Z @ U.T) for Y, Z in steps]
+        except _BREAKDOWN:
+            return [], np.zeros(0)
+        return [after for _, after in steps], np.array(gaps)
+
+    def _steps(self, core: Core) -> list[tuple[Array, Array]]:
         engine = DenseEngine(core, None, core.rate, EPS)
-        Y, states, stride = engine.initial, [], max(self.count // _KEPT, 1)
+        Y, steps, stride = engine.initial, [], max(self.count // _LOOKS, 1)
         try:
             for n in range(1, self.count + 1):
-                Y = METHODS[self.method].step(engine, Y, self.t_final / self.count)[0]
+                before, Y = Y, self._step(engine, Y)
                 if n.bit_count() == 1 or (self.count - n) % stride == 0:
-                    states.append(Y)
-        except (np.linalg.LinAlgError, ArithmeticError, NumericalFailure):
+                    steps.append((before, Y))
+        except _BREAKDOWN:
             return []
-        return states if np.isfinite(states).all() else []
+        return steps if np.isfinite(Y).all() else []
+
+    def _step(self, engine: DenseEngine, Y: Array) -> Array:
+        return METHODS[self.method].step(engine, Y, self.t_final / self.count)[0]
+
+
+def stable(stepped: list[Array], exact_norms: Array) -> bool:
+    """Say whether a trial has reached its end, and kept near the size of the solution."""
+    return bool(stepped and max(map(frobenius, stepped)) < _WILD * exact_norms.max())
