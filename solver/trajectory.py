@@ -20,6 +20,8 @@ from solver.validation import Array
 MANY_TIMES = 256
 #: Chebyshev points within a step, in sets that contain each other.
 _NODES = [-np.cos(np.linspace(0, np.pi, n + 1)) for n in (2, 4, 8, 16)]
+#: A norm between steps is first guessed from this many of them, and that many are checked.
+_NEIGHBOURS, _PROBES = 8, 24
 _MAX_CHECKPOINTS = 256
 _MIN_CHECKPOINTS = 8
 _MAX_BYTES = 128 * 2**20
@@ -84,11 +86,31 @@ class Trajectory:
         """Return ‖X(t)‖_F for each time."""
         steps = np.searchsorted(self.t, times, side="right") - 1
         norms, between = np.array(self.norms)[steps], times > np.array(self.t)[steps]
+        if times.size > MANY_TIMES and len(self.t) >= _NEIGHBOURS:
+            guesses, errors = self._across_steps(times, steps)
+            smooth = between & (errors <= self.rtol * guesses)
+            # An exponential step can span a whole oscillation, which the steps then do not show.
+            probes = np.flatnonzero(smooth)[:: 1 + np.count_nonzero(smooth) // _PROBES]
+            true = in_order(times[probes], self._norm)
+            if (abs(guesses[probes] - true) <= 2 * self.rtol * true).all():
+                norms[smooth], between = guesses[smooth], between & ~smooth
         for step in np.unique(steps[between]):
             within = between & (steps == step)
             fitted = self._fitted(step, times[within]) if times.size > MANY_TIMES else None
             norms[within] = in_order(times[within], self._norm) if fitted is None else fitted
         return norms
+
+    def _across_steps(self, times: Array, steps: Any) -> tuple[Array, Array]:
+        """Interpolate the norms of the nearest steps by Neville's rule, and estimate the errors.
+
+        The estimate is the largest distance to the three polynomials of two degrees less.
+        """
+        first = np.clip(steps + 1 - _NEIGHBOURS // 2, 0, len(self.t) - _NEIGHBOURS)
+        near = first + np.arange(_NEIGHBOURS)[:, None]
+        d, table = np.array(self.t)[near] - times, [np.array(self.norms)[near]]
+        for n in range(1, _NEIGHBOURS):
+            table.append((d[n:] * table[-1][:-1] - d[:-n] * table[-1][1:]) / (d[n:] - d[:-n]))
+        return table[-1][0], abs(table[-3] - table[-1]).max(axis=0)
 
     def _fitted(self, step: int, times: Array) -> Array | None:
         """Interpolate the norm within one step, if that takes fewer nodes than there are times."""
@@ -99,7 +121,7 @@ class Trajectory:
             values = np.insert(values, np.arange(1, len(values)), new)
             series = np.linalg.solve(chebyshev.chebvander(nodes, len(nodes) - 1), values)
             tail = abs(series[max(len(series) - 2, 1) :]).sum()
-            if tail <= self.rtol * values.min():
+            if tail <= self.rtol / 3 * values.min():
                 return chebyshev.chebval(2 * (times - start) / h - 1, series)
         return None
 

@@ -45,6 +45,11 @@ def test_many_norms(method, options, allowed):
     assert_allclose(sol.norm(times)[::37], [sol(t).norm() for t in times[::37]], rtol=allowed)
 
 
+def test_an_oscillation_between_the_steps_shows_in_many_norms():
+    sol, times = solve(benchmarks.penzl(1), rtol=1e-8), np.linspace(0, 1, 600)
+    assert_allclose(sol.norm(times), [sol.norm(t) for t in times], rtol=1e-7)
+
+
 def test_no_times():
     flt = kalman(np.eye(2), [1, 1], 1)
     assert flt.gain([]).shape == (0, 2, 1) and flt.covariance([]) == []
