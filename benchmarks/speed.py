@@ -15,10 +15,11 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 
-from benchmarks import baselines
+from benchmarks import baselines, many_times
 from benchmarks.cases import CASES, Case
 from solver import Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
+from solver.driver import solve_reference
 from solver.paper.published import TABLE_1
 
 TOL = 1e-5
@@ -56,7 +57,7 @@ def measure(case: Case, limit: float) -> Row:
     for _ in range(2 if seconds < 10 else 0):
         seconds = min(seconds, _timed(problem)[1])
 
-    truth = solve(problem, "exact", rtol=1e-8)
+    truth = solve_reference(problem, rtol=1e-8)
     times = [fraction * problem.t_final for fraction in FRACTIONS]
     errors, norms = sol.error(truth, times), truth.norm(times)
     others = ("", "")
@@ -76,7 +77,7 @@ def beside_the_paper(t_final: float) -> str:
     problem, published = flow(0, t_final), TABLE_1[t_final]["exprb32"]
     runs = [_timed(problem, basis_tol=1e-10) for _ in range(3)]
     sol, seconds = min(runs, key=lambda run: run[1])
-    (error,) = sol.error(solve(problem, "exact", rtol=1e-11), [t_final])
+    (error,) = sol.error(solve_reference(problem, rtol=1e-11), [t_final])
     caveat = "" if error <= published.error else " Ours is less accurate, so not comparable."
     return (
         f"flow(0, {t_final}) with basis_tol = 1e-10: {seconds:.3g} s (error at T {error:.0e}). "
@@ -153,7 +154,8 @@ def main() -> int:
         if f"flow(0, {t_final})" in rows:
             print(f"- {beside_the_paper(t_final)}")
     print(f"- {baselines.two_state_lqr()}")
-    print(f"- Budgets missed: {', '.join(missed) or 'none'}.")
+    missed += many_times.report([*arguments.names, "states"] if arguments.names else [""])
+    print(f"Budgets missed: {'; '.join(missed) or 'none'}.")
     return 1 if missed else 0
 
 
