@@ -87,7 +87,7 @@ class Run:
         except NumericalFailure as failure:
             if self.settings.method == EXACT or flow is None or not reaches_end(flow):
                 raise
-            raise NumericalFailure(f"{failure} Or use method 'exact', which gets there.") from None
+            raise NumericalFailure(f"{failure} The method 'exact' reaches the end.") from None
         first = verdict(solution._trajectory, self.settings, projection, self._doubt)
         tighter = first.step_excess / _AIM
         can_help = 1 < tighter < _MAX_TIGHTER and not 0 < self.settings.rtol < MIN_RTOL * tighter

@@ -12,6 +12,7 @@ from solver.engines.subspace.exact.gap import GAIN_ALLOWED
 from solver.errors import AccuracyWarning
 from solver.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
+from solver.schemes import EXACT
 from solver.solution import Solution
 from solver.threads import one_blas_thread
 from solver.validation import Array, dense_array
@@ -109,7 +110,7 @@ class Design:
     @classmethod
     def _solve(cls, problem: WeightedProblem, method: str, **options: Any) -> Self:
         design = cls(problem, solve(problem, method, **options))
-        if design.success and design.solution._settings.adaptive:
+        if design.success and method != EXACT:
             design._check_steps()
         if not design.success:
             what = f"The Riccati equation ended with the status {design.solution.status!r}."
@@ -117,13 +118,13 @@ class Design:
         return design
 
     def _check_steps(self) -> None:
-        """Hold adaptive steps, which watch only ‖X‖, to the promise on gains and variances."""
+        """Hold the steps of a scheme to the promise on gains and variances."""
         solution, settings = self.solution, self.solution._settings
         small = self.problem.N <= limits.MAX_FULL_RANK_STATES
         if not small and settings.engine != "subspace":
             return  # That engine is for models on which there is no exact flow to compare with.
         options = {name: getattr(settings, name) for name in ("rtol", "atol", "max_basis")}
-        exact = type(self)(self.problem, solve(self.problem, "exact", **options))
+        exact = type(self)(self.problem, solve(self.problem, EXACT, **options))
         doubt = "" if exact.success else f"the check by 'exact' says: {exact.solution.message}"
         if doubt := doubt or self._departure(exact, small=small):
             solution.status = "inaccurate"
@@ -144,7 +145,7 @@ class Design:
             for what, error, size in parts:
                 if not np.all(error <= GAIN_ALLOWED * rtol * size + 1e-280):
                     return (
-                        f"at t = {t:.6g} {what} is not accurate beside its own size, as the steps "
-                        "watch only the norm of X. Use method 'exact', the default."
+                        f"at t = {t:.6g} {what} is less accurate than rtol asks, as no scheme's "
+                        "steps watch it. Use method 'exact', the default."
                     )
         return ""

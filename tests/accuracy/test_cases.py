@@ -82,6 +82,14 @@ def test_steps_under_a_diffuse_prior_warn_with_a_cause(method, P0):
     assert all(P.diagonal().min() >= 0 for P in flt.covariance(flt.solution.t))
 
 
+@pytest.mark.parametrize("method", ["ros2", "split4"])
+def test_fixed_steps_are_held_to_the_promise(method):
+    with pytest.warns(AccuracyWarning, match="method 'exact'"):
+        assert not biased_sensor(1e9, method=method, n_steps=50).success
+    flt = kalman(0, 1, 1, method=method, n_steps=200, rtol=1e-5)
+    assert flt.success and flt.gain(0.5).item() == pytest.approx(np.tanh(0.5), rel=1e-3)
+
+
 def test_states_far_from_the_noise_keep_their_digits():
     n = 14
     A = np.diag(np.ones(n - 1), -1) - np.eye(n)
