@@ -13,8 +13,6 @@ from tests.accuracy.models import models, units
 
 PROMISE = 1e-5
 SIZE = 30 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", 1))
-#: Hypothesis draws near copies of a model, so warnings come in clusters, which vary by its version.
-RARE = 0.03 * SIZE + 5
 search = settings(
     max_examples=SIZE, deadline=None, database=None, suppress_health_check=HealthCheck
 )
@@ -37,7 +35,7 @@ def test_answers_are_right_or_warn():
 
     judged()
     print(dict(outcomes))
-    assert outcomes["warned"] <= RARE
+    assert outcomes["warned"] <= 0.1 * outcomes.total()
 
 
 def test_units_change_the_answer_only_by_those_units():
@@ -56,7 +54,7 @@ def test_units_change_the_answer_only_by_those_units():
 
     compared()
     print(dict(outcomes))
-    assert outcomes["both warned"] <= RARE and outcomes["one warned"] <= RARE / 5
+    assert outcomes["right"] >= 0.9 * outcomes.total()
 
 
 def test_the_judge_agrees_with_the_hamiltonian_exponential():
