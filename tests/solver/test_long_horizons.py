@@ -59,7 +59,7 @@ def test_a_barely_damped_structure(data_dir, maps_applied):
     assert sol.success and sol.final.norm() == pytest.approx(6.468049924, rel=1e-9)
     assert len(maps_applied) < 10 * np.log2(5000)
     assert system.suggest_t_final() == 500
-    assert len(maps_applied) < 10_000  # Marching to t = 5000 alone would take 2**21.
+    assert len(maps_applied) < 3000
 
 
 def test_a_stiff_closed_loop_is_simulated():

@@ -197,7 +197,7 @@ class Subspace:
         if flow.repeats > FEW_REPEATS and not invariant:
             # A small basis can have unstable modes that the model has not. Those move with it.
             fewer = krylov.core(math.ceil(0.9 * size))
-            if not math.isclose(core.growth, fewer.growth, rel_tol=0.01):
+            if not math.isclose(core.growth, fewer.growth, rel_tol=1e-3):
                 return Solved(flow, [], [])
         try:
             states = flow.at_halvings(self._halvings)
