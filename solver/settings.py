@@ -57,11 +57,6 @@ class Settings:
             )
 
     @property
-    def adaptive(self) -> bool:
-        """Whether the controller chooses the steps."""
-        return self.n_steps is None and self.method != EXACT
-
-    @property
     def basis_tolerances(self) -> tuple[float, float]:
         """The relative and absolute error allowed to the basis, or to compression."""
         if self.basis_tol is not None:
