@@ -17,6 +17,7 @@ from solver.problem import Problem
 from solver.schemes import METHODS
 from solver.solution import Solution
 from solver.solution.saving import load_solution
+from solver.steady import steady_state
 from solver.sweeps import ParameterPoint, WorkPoint, parameter_sweep, work_precision
 
 __all__ = [
@@ -45,5 +46,6 @@ __all__ = [
     "paper",
     "parameter_sweep",
     "solve",
+    "steady_state",
     "work_precision",
 ]

@@ -1,5 +1,7 @@
 """The exceptions and warnings of a run. Bad arguments raise plain `ValueError`."""
 
+import numpy as np
+
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""
@@ -10,6 +12,14 @@ class NumericalFailure(Exception):
 
     The message says why, and what to try.
     """
+
+
+class NoSteadyState(np.linalg.LinAlgError):
+    """There is no stabilising solution or, unless that is `certain`, none was found."""
+
+    def __init__(self, message: str, certain: bool = False) -> None:
+        super().__init__(message)
+        self.certain = certain
 
 
 class Stopped(Exception):

@@ -1,0 +1,63 @@
+"""Products and shifted solves with a closed loop, which is sparse but for a thin term."""
+
+from __future__ import annotations
+
+import copy
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.engines.equation import Equation
+from solver.linalg.sparse_lu import SparseLU
+from solver.problem import Problem
+from solver.validation import Array
+
+#: The factorisations that are kept have this many rows in all: some gigabytes on a 2-D mesh.
+_KEPT_ROWS = 2_000_000
+_MAX_KEPT = 64
+
+
+class ClosedLoop:
+    """F = Ã − feedback·J·Bᵀ. It starts with the feedback of X = 0, as Â."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.equation = equation = Equation(problem)
+        self.feedback = equation.S
+        self._A = problem.A
+        self._E = sparse.eye_array(problem.N) if problem.E is None else problem.E
+        self._inputs = (equation.B * equation.signs).T
+        kept = int(np.clip(_KEPT_ROWS // problem.N, 1, _MAX_KEPT))
+        self._lu = lru_cache(kept)(lambda shift: SparseLU(equation.shifted(shift)))
+        self._corrections: dict[complex, Any] = {}
+
+    def with_feedback(self, feedback: Array) -> ClosedLoop:
+        """Return another loop, which shares the factorisations."""
+        other = copy.copy(self)
+        other.feedback = feedback
+        other._corrections = {}
+        return other
+
+    def times(self, W: Array, *, transpose: bool = False) -> Array:
+        """Return FW, or FᵀW."""
+        if transpose:
+            return self.equation.transposed_times(W) - self._inputs.T @ (self.feedback.T @ W)
+        return self.equation.times(W) - self.feedback @ (self._inputs @ W)
+
+    def solve(self, shift: complex, W: Any, *, transpose: bool = False) -> Any:
+        """Return (F + shift·I)⁻¹W, or its transpose's, by Woodbury's formula."""
+        lu = self._lu(shift if shift.imag else shift.real)
+        if shift not in self._corrections:
+            U = lu.solve(self._E @ self.feedback)
+            self._corrections[shift] = U @ np.linalg.inv(np.eye(U.shape[1]) - self._inputs @ U)
+        U = self._corrections[shift]
+        if transpose:
+            return self._E.T @ lu.solve(W + self._inputs.T @ (U.T @ W), transpose=True)
+        V = lu.solve(self._E @ W)
+        return V + U @ (self._inputs @ V)
+
+    def terms(self, u: Any) -> Array:
+        """Return about the size of the terms that add up to each entry of Fu."""
+        thin = abs(self.feedback) @ (abs(self._inputs) @ abs(u))
+        return abs(self.equation.solve_mass(abs(self._A) @ abs(u))) + thin

@@ -1,0 +1,1 @@
+"""Sparse models, whose solution is held in factors and is right in norm."""

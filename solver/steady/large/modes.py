@@ -1,0 +1,79 @@
+"""The mode of a closed loop that holds an iteration up, and what it means for the solution."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
+
+from solver.linalg.lowrank import EPS
+from solver.steady.closed_loop import ClosedLoop
+from solver.steady.result import unreachable, unseen
+from solver.validation import Array
+
+#: A sum below this share of its terms is rounding, that of an eigensolver included.
+_ROUNDING = 1e4 * EPS
+#: Rounding moves a double eigenvalue by about this share of its terms, and a simple one by less.
+_DEFECTIVE = 1e-7
+_RESTARTS = 10
+#: Steps of inverse iteration after ARPACK's, in which entries that are only its noise fade.
+_POLISH = 4
+
+
+class Mode(NamedTuple):
+    """An eigenpair that is not stable. An undamped one has a real part of exactly 0."""
+
+    value: complex
+    vector: Any
+
+
+def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
+    """Return the mode nearest to −shift, unless it is stable or was not found.
+
+    Raises `NoSteadyState` if that mode rules a solution out.
+    """
+    equation = loop.equation
+    try:
+        value, u, rough_u = _eigenpair(loop, shift, transpose=False)
+        _, w, rough_w = _eigenpair(loop, shift, transpose=True)
+    except ArpackError:
+        return None
+    overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
+    terms = loop.terms(u)
+    residual = abs(loop.times(u.real) + 1j * loop.times(u.imag) - value * u)
+    slack = min(
+        abs(w) @ (residual + 8 * EPS * terms) / overlap,
+        np.linalg.norm(residual + _DEFECTIVE * terms),
+    )
+    if not value.real >= -slack:
+        return None
+    value = complex(value.real * (value.real > slack), value.imag * (abs(value.imag) > slack))
+    if _misses(equation.B, u, rough_u):
+        raise unreachable(value)
+    if not value.real and _misses(np.hstack([equation.Ct, loop.feedback - equation.S]), w, rough_w):
+        raise unseen(value.imag)
+    return Mode(value, u)
+
+
+def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[complex, Any, Any]:
+    """Return an eigenvalue, its unit vector, and a version of that with other rounding errors."""
+    N = loop.equation.N
+
+    def solve(x: Any) -> Any:
+        if shift.imag or np.isrealobj(x):
+            return loop.solve(shift, x, transpose=transpose)
+        return solve(x.real) + 1j * solve(x.imag)
+
+    operator = LinearOperator((N, N), solve, dtype=complex if shift.imag else float)
+    start = np.random.default_rng(0).standard_normal(N)
+    values, vectors = eigs(operator, 1, v0=start, maxiter=_RESTARTS)
+    rough = vector = vectors[:, 0] / np.exp(1j * np.angle(vectors[abs(vectors).argmax(), 0]))
+    for _ in range(_POLISH):
+        vector = solve(vector) / values[0]
+    return complex(1 / values[0] - shift), vector, rough
+
+
+def _misses(thin: Array, vector: Any, rough: Any) -> bool:
+    """Say whether the products of a vector with the columns are all cancelled, or mere noise."""
+    products = thin.T @ vector
+    noise = 10 * abs(products - thin.T @ rough)
+    return bool((abs(products) <= _ROUNDING * (abs(thin.T) @ abs(vector)) + noise).all())

@@ -1,0 +1,66 @@
+"""The states on which the solution can be nonzero, and units in which to compute it."""
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.sparse import csgraph
+
+from solver.standard_form import StandardForm
+from solver.validation import Array
+
+#: A block whose eigenvalues lie this share of its norm left of the axis is stable beyond rounding.
+_CLEARLY = 1e-7
+
+
+class States:
+    """Leaves out the stable states that nothing drives, whose variances are exactly zero."""
+
+    def __init__(self, A: Array, thin: StandardForm) -> None:
+        self._N = len(A)
+        A = A - (thin.S * thin.signs) @ thin.B.T
+        self.live = _live(A, thin.Ct)
+        B, Ct = abs(thin.B[self.live]), abs(thin.Ct[self.live])
+        A = abs(A[np.ix_(self.live, self.live)])
+        self._sizes = np.ones((len(A), 1))
+        if len(A):
+            scale = _balancing(np.block([[A.T, B @ B.T], [Ct @ Ct.T, A]])).reshape(2, -1, 1)
+            self._sizes = 2.0 ** np.round(np.log2(scale[1] / scale[0]) / 2)
+
+    def reduced(self, A: Array, thin: StandardForm) -> tuple[Array, StandardForm]:
+        """Return the data of the live states, in units that balance the Hamiltonian."""
+        live, sizes = self.live, self._sizes
+        thin = thin._replace(
+            B=thin.B[live] * sizes, S=thin.S[live] / sizes, Ct=thin.Ct[live] / sizes
+        )
+        return A[np.ix_(live, live)] * (sizes.T / sizes), thin
+
+    def restored(self, X: Array, feedback: Array, S: Array) -> tuple[Array, Array]:
+        """Return X and XB + S for all states, in their own units."""
+        whole = np.zeros((self._N, self._N))
+        whole[np.ix_(self.live, self.live)] = self._sizes * X * self._sizes.T
+        S = S.copy()
+        S[self.live] = self._sizes * feedback
+        return whole, S
+
+
+def _live(A: Array, Ct: Array) -> Array:
+    """Return the states that the source reaches through A, or a block that may be unstable."""
+    live = _spread(A, Ct.any(axis=1))
+    _, labels = csgraph.connected_components(A != 0, connection="strong")
+    for label in np.unique(labels[~live]):
+        members = labels == label
+        block = A[np.ix_(members, members)]
+        scale = _balancing(block)
+        margin = _CLEARLY * np.linalg.norm(block * (scale / scale[:, None]), 1)
+        live[members] = np.linalg.eigvals(block).real.max() >= -margin
+    return np.flatnonzero(_spread(A, live))
+
+
+def _spread(A: Array, marked: Array) -> Array:
+    coupled = A != 0
+    while (new := coupled[:, marked].any(axis=1) & ~marked).any():
+        marked = marked | new
+    return marked
+
+
+def _balancing(M: Array) -> Array:
+    return lapack.dgebal(np.nan_to_num(M), scale=1, permute=0)[3]
