@@ -20,9 +20,11 @@ class Escape(Exception):
     """The solution reaches infinity at a finite time. Long steps are not `certain` of it."""
 
     def __init__(self, time: float, *, certain: bool = True) -> None:
+        self.time = time
+        self.certain = certain
         super().__init__(
-            f"The solution escapes to infinity at t = {time:.6g}, as it can from an X0 with "
-            "negative eigenvalues. Choose t_final below that, or a positive semidefinite X0."
+            f"The solution escapes to infinity at t = {time:.6g}, as it can where X0, R or "
+            "CᵀQC − SR⁻¹Sᵀ has negative eigenvalues. Choose t_final below that."
             if certain
             else f"The solution seems to escape to infinity near t = {time:.6g}, but the steps "
             "are too long to be sure. Take more steps, or use an adaptive scheme."

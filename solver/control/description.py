@@ -1,6 +1,6 @@
 """What a benchmark says about its model beyond the matrices, for plots of its control."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 from solver.problem import Problem
@@ -34,7 +34,8 @@ class DescribedProblem(Problem):
 
 def described(problem: Problem, description: Description) -> Problem:
     """Return the same equation with a description."""
-    return DescribedProblem(**vars(problem), _description=description)
+    given = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    return DescribedProblem(**given, _description=description)
 
 
 def description_of(problem: Problem) -> Description:

@@ -35,8 +35,8 @@ class WeightedProblem(Problem):
         super().__init__(*args, **keywords)
         self.__dict__["_whitening"] = _whitening
 
-    def _gain(self, XB: Array) -> Array:
-        return self._with_mass(XB) @ self._whitening.T
+    def _gain(self, feedback: Array) -> Array:
+        return self._input_gain(feedback) @ self._whitening.T
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,7 +114,7 @@ class Design:
         with one_blas_thread(), np.errstate(all="ignore"):
             if not (counted.size and self.solution.t[-1]):  # Then the engine may not know B.
                 return np.tile(problem._gain(problem.X0 @ problem.B), (counted.size, 1, 1))
-            return self.solution._times_B(counted, problem._gain)
+            return self.solution._feedback(counted, problem._gain)
 
     @classmethod
     def _solve(cls, problem: WeightedProblem, method: str, **options: Any) -> Self:

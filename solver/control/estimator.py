@@ -4,9 +4,9 @@ from typing import Any
 
 from solver.control.design import Design, WeightedProblem
 from solver.control.state_space import as_state_space
-from solver.control.weights import inverse_root, root
 from solver.linalg.lowrank import gram
 from solver.validation import Array, real_number, square_matrix, thin_matrix
+from solver.weights import inverse_root, root
 
 
 class Filter(Design):

@@ -17,5 +17,5 @@ class Schedule:
     def __call__(self, times: Array) -> Array:
         """Return the products, stacked along the first axis."""
         trajectory = self.solution._trajectory
-        XB = trajectory.times_B(times, lambda XB: XB)
-        return self.problem._with_mass(trajectory.engine.lift(XB))
+        feedback = trajectory.feedback(times, lambda K: K)
+        return self.problem._input_gain(trajectory.engine.lift(feedback))

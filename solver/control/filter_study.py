@@ -239,7 +239,7 @@ def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:
     problem = estimator.problem
     if not estimator.solution.t[-1]:  # Then the engine may not know C.
         return (rows @ (problem.X0 @ problem.B) @ problem._whitening.T)[None]
-    return estimator.solution._times_B(t, lambda XB: rows @ XB @ problem._whitening.T)
+    return estimator.solution._feedback(t, lambda XB: rows @ XB @ problem._whitening.T)
 
 
 def _run(

@@ -82,8 +82,8 @@ def _dense(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
             raise NumericalFailure(solution.message)
         basis = solution._trajectory.engine.basis
     if basis is None:
-        A, B = equation.dense()
-        return Reduced(A, B, model.C, np.eye(model.N))
+        A, thin = equation.dense()
+        return Reduced(A, thin.Ct, model.C, np.eye(model.N))
     times, _, mass_times = equation.galerkin_operators()
     tested = basis if mass_times is None else mass_times(basis)
     mass = tested.T @ basis

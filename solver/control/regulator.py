@@ -11,13 +11,13 @@ from solver.control.feedback import Schedule
 from solver.control.plant import Plant
 from solver.control.radau import WEIGHTS
 from solver.control.state_space import as_state_space
-from solver.control.weights import inverse_root, root
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius, gram, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.linalg.threads import one_blas_thread
 from solver.problem import mass_matrix
 from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
+from solver.weights import inverse_root, root
 
 #: Times that a simulation reports besides its steps. A judgement: enough for a smooth plot.
 _EVEN_TIMES = 201

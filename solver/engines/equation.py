@@ -12,9 +12,10 @@ import numpy as np
 from scipy import linalg, sparse
 
 from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
-from solver.linalg.lowrank import LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
+from solver.standard_form import StandardForm, standard_form
 from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.
@@ -32,9 +33,9 @@ class GalerkinOperators(NamedTuple):
 
 
 class Equation:
-    """X' = ÃX + XÃᵀ + CtCtᵀ − XBBᵀX, the problem with its mass matrix divided out.
+    """X' = ÂX + XÂᵀ + CtΣCtᵀ − XBJBᵀX, the `StandardForm` with its mass matrix divided out.
 
-    Ã = E⁻¹A is never formed, and Ct = E⁻¹Cᵀ.
+    Neither Ã = E⁻¹A nor Â = Ã − SJBᵀ is formed. J has the `signs`, and Σ the `source_signs`.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -44,8 +45,13 @@ class Equation:
         self.N = problem.N
         self.t_final = problem.t_final
         self.has_mass = problem.E is not None
-        self.B = problem.B
-        self.Ct = self.solve_mass(problem.C.T)
+        standard = problem._standard
+        self.has_cross = bool(standard.S.any())
+        self.B = standard.B
+        self.signs = standard.signs
+        self.S = self.solve_mass(standard.S) if self.has_cross else standard.S
+        self.Ct = self.solve_mass(standard.Ct)
+        self.source_signs = standard.source_signs
         self.X0 = problem.X0
         #: What factorising E took.
         self.seconds = time.perf_counter() - start
@@ -55,8 +61,18 @@ class Equation:
 
     @property
     def source_columns(self) -> int:
-        """The columns of Ct and of X₀'s factor, from which all of X grows."""
-        return self.Ct.shape[1] + self.X0.rank
+        """The number of `sources`."""
+        return self.Ct.shape[1] + self.X0.rank + int(self.S.any(axis=0).sum())
+
+    @property
+    def sources(self) -> Array:
+        """The columns of Ct, of X₀'s factor and of S, from which X and its gain grow."""
+        return np.hstack([self.Ct, self.X0.L, self.S[:, self.S.any(axis=0)]])
+
+    @cached_property
+    def definite(self) -> bool:
+        """Whether X₀ and the constant term, and with them X, are positive semidefinite."""
+        return bool((self.source_signs > 0).all()) and not is_indefinite(self.X0)
 
     def times(self, W: Array) -> Array:
         """Return ÃW."""
@@ -96,16 +112,20 @@ class Equation:
         transposed_times = None if _is_symmetric(A) else A.T.dot
         return GalerkinOperators(A.dot, transposed_times, None if E is None else E.dot)
 
-    def dense(self, noise: Operator = lambda M: M) -> tuple[Array, Array]:
-        """Return Ã and Ct as arrays. `noise` disturbs the data that E is divided out of."""
-        A = self._problem.A.toarray()
-        Ct = self._problem.C.T
-        if self._problem.E is not None:
-            E = self._problem.E.toarray()
+    def dense(self, noise: Operator = lambda M: M) -> tuple[Array, StandardForm]:
+        """Return Ã as an array, and the thin terms with E divided out.
+
+        `noise` disturbs the data before they cancel, or E is divided out of them.
+        """
+        problem = self._problem
+        thin = standard_form(problem.B, problem.C, problem.Q, problem.R, problem.S, noise)
+        A, Ct, S = problem.A.toarray(), thin.Ct, thin.S
+        if problem.E is not None:
+            data = noise(np.hstack([A, Ct, S]))
             # Equilibrated and refined, so that the units of states and equations do not matter.
-            *_, solved, _, _, _, _ = linalg.lapack.dgesvx(noise(E), noise(np.hstack([A, Ct])))
-            A, Ct = np.hsplit(solved, [self.N])
-        return np.ascontiguousarray(A), Ct
+            *_, solved, _, _, _, _ = linalg.lapack.dgesvx(noise(problem.E.toarray()), data)
+            A, Ct, S = np.hsplit(solved, [self.N, self.N + Ct.shape[1]])
+        return np.ascontiguousarray(A), thin._replace(Ct=Ct, S=S)
 
     def rescaled(self, sizes: Array) -> Equation:
         """Return the equation in the states x/sizes, where `sizes` is a column."""
@@ -121,12 +141,15 @@ class Equation:
             problem.t_final,
             X0=unchecked(problem.X0.L / sizes, problem.X0.D),
             E=None if E is None else rows @ E,
+            Q=problem.Q,
+            R=problem.R,
+            S=None if problem.S is None else problem.S / row_sizes[:, None],
         )
         return Equation(scaled)
 
-    def gain(self, XB: Array) -> Array:
-        """Return the gain that users take from XB."""
-        return self._problem._gain(XB)
+    def gain(self, feedback: Array) -> Array:
+        """Return the gain that users take from XB + S."""
+        return self._problem._gain(feedback)
 
     def variances(self, X: LowRank) -> Array:
         """Return the diagonal of the covariance, or cost-to-go, that users take from X."""
@@ -134,8 +157,9 @@ class Equation:
 
     @cached_property
     def stiffness(self) -> float:
-        """An estimate of ‖Ã‖₂."""
-        return self.norm()
+        """An estimate of ‖Ã‖₂, plus that of the cross term."""
+        cross = frobenius(self.S @ np.linalg.qr(self.B * self.signs).R.T) if self.has_cross else 0.0
+        return self.norm() + cross
 
     def norm(self, centre: float = 0.0, rounds: int = 4) -> float:
         """Estimate ‖Ã − centre·I‖₂ by power iteration: a little low, if anything."""
@@ -153,6 +177,8 @@ class Equation:
         """Return what a file must hold to restore the equation."""
         problem = self._problem
         arrays = sparse_arrays("A", problem.A) | thin_arrays(problem.B, problem.C, problem.X0)
+        weights = {"Q": problem.Q, "R": problem.R, "S": problem.S}
+        arrays |= {name: weight for name, weight in weights.items() if weight is not None}
         if problem.E is not None:
             arrays |= sparse_arrays("E", problem.E)
         return SavedForm({"mass": self.has_mass}, arrays)
@@ -163,7 +189,8 @@ class Equation:
         B, C, X0 = saved.thin_terms()
         A = saved.sparse_matrix("A", len(B))
         E = saved.sparse_matrix("E", len(B)) if saved.header["mass"] else None
-        return cls(Problem(A, B, C, saved.header["t_final"], X0, E))
+        weights = {name: saved.array(name, None, None) for name in "QRS" if name in saved.arrays}
+        return cls(Problem(A, B, C, saved.header["t_final"], X0, E, **weights))
 
 
 def _is_symmetric(M: sparse.csr_array) -> bool:

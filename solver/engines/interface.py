@@ -1,8 +1,9 @@
 """What a scheme, and the solution that it builds, may ask of an engine.
 
-An engine works on the equation in standard form, X' = F(t, X) = ÃX + XÃᵀ + Q − XBBᵀX with
-Ã = E⁻¹A and Q = E⁻¹CᵀCE⁻ᵀ, and holds X as a `Matrix` of its own choosing. Matrices are never
-changed in place, and the same calls give the same results, so that steps can be replayed.
+An engine works on the equation in standard form, X' = F(t, X) = ÂX + XÂᵀ + Q − XBJBᵀX, in which
+the mass matrix, the weights and the cross term are absorbed, and J is a diagonal of signs. It holds
+X as a `Matrix` of its own choosing. Matrices are never changed in place, and the same calls give
+the same results, so that steps can be replayed.
 """
 
 from abc import ABC, abstractmethod
@@ -17,7 +18,7 @@ from solver.validation import Array
 
 Matrix = TypeVar("Matrix")
 
-#: A linear map that takes a stack of matrices, such as from XB to the gain.
+#: A linear map that takes a stack of matrices, such as from XB + S to the gain.
 LinearMap = Callable[[Array], Array]
 #: Hears a line of text. It raises `Stopped` to end the run.
 Report = Callable[[str], None]
@@ -31,7 +32,7 @@ def silent(message: str) -> None:
 
 
 class Linearisation(ABC, Generic[Matrix]):
-    """The operator hℒₙ, where ℒₙ[W] = AₙW + WAₙᵀ and Aₙ = Ã − XₙBBᵀ."""
+    """The operator hℒₙ, where ℒₙ[W] = AₙW + WAₙᵀ and Aₙ = Â − XₙBJBᵀ."""
 
     @abstractmethod
     def phi(self, l: int, W: Matrix | LowRank) -> Matrix:
@@ -55,8 +56,10 @@ class Engine(ABC, Generic[Matrix]):
 
     #: X(0).
     initial: Matrix
-    #: B in the engine's coordinates.
+    #: B and the cross term in the engine's coordinates, and the diagonal of J.
     B: Array
+    S: Array
+    signs: Array
     #: An estimate of ‖E⁻¹A‖.
     stiffness: float
     #: Orthonormal V, the engine's coordinates, or None where those are the problem's own.
@@ -66,7 +69,7 @@ class Engine(ABC, Generic[Matrix]):
 
     @property
     def growth(self) -> float | None:
-        """The largest real part of Ã's eigenvalues, or None where that is out of reach."""
+        """The largest real part of Â's eigenvalues, or None where that is out of reach."""
         return None
 
     def lift(self, columns: Array) -> Array:
@@ -74,10 +77,13 @@ class Engine(ABC, Generic[Matrix]):
         return columns.copy() if self.basis is None else self.basis @ columns
 
     def quadratic_terms(self, *terms: tuple[float, Array]) -> LowRank:
-        """Return Σ c·(−KBBᵀK), a sum of F's quadratic term, from the pairs (c, KB)."""
+        """Return Σ c·(−KBJBᵀK), a sum of F's quadratic term, from the pairs (c, KB)."""
         columns = np.concatenate([KB for _, KB in terms], axis=1)
-        weights = [-c for c, KB in terms for _ in range(KB.shape[1])]
-        return unchecked(columns, np.diag(weights))
+        return unchecked(columns, np.diag(np.concatenate([-c * self.signs for c, _ in terms])))
+
+    def feedback(self, X: Matrix) -> Array:
+        """Return XB + S, from which every gain follows."""
+        return self.times_B(X) + self.S
 
     @abstractmethod
     def rhs(self, t: float, X: Matrix) -> Matrix:
@@ -97,11 +103,11 @@ class Engine(ABC, Generic[Matrix]):
 
     @abstractmethod
     def linear_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return the flow of X' = ÃX + XÃᵀ + Q over a time h."""
+        """Return the flow of X' = ÂX + XÂᵀ + Q over a time h."""
 
     @abstractmethod
     def quadratic_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return (I + hXBBᵀ)⁻¹X, the flow of X' = −XBBᵀX over a time h."""
+        """Return (I + hXBJBᵀ)⁻¹X, the flow of X' = −XBJBᵀX over a time h."""
 
     @abstractmethod
     def norm(self, X: Matrix) -> float:
@@ -150,8 +156,8 @@ class ExactSolution(ABC):
         """Return the numerical rank of X(t)."""
 
     @abstractmethod
-    def times_B(self, times: Array, finish: LinearMap) -> Array:
-        """Return ``finish(X(t)B)`` for each time."""
+    def feedback(self, times: Array, finish: LinearMap) -> Array:
+        """Return ``finish(X(t)B + S)`` for each time."""
 
     @abstractmethod
     def norms(self, times: Array) -> Array:

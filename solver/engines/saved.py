@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from solver.linalg.lowrank import LowRank, unchecked
@@ -28,6 +29,13 @@ class SavedForm:
         if not fits or array.dtype.kind not in "if":
             raise ValueError(f"{name} has shape {array.shape} and type {array.dtype}")
         return array
+
+    def signs(self, name: str, size: int) -> Array:
+        """Return the diagonal of a matrix of signs. Before version 3 there was none."""
+        signs = self.array(name, size, size).diagonal() if name in self.arrays else np.ones(size)
+        if not (abs(signs) == 1).all():
+            raise ValueError(f"{name} must have 1 or -1 on its diagonal")
+        return signs
 
     def factors(self, suffix: str, rows: int) -> LowRank:
         """Undo `factor_arrays`."""

@@ -16,7 +16,7 @@ from solver.solution.stats import Stats
 from solver.solution.trajectory import Trajectory, new_trajectory
 
 FORMAT = "riccati-explorer solution"
-VERSION = 2
+VERSION = 3
 
 _OPTIONS = "method rtol atol n_steps engine basis_tol max_steps max_basis"
 _CONTROLLER = "safety max_growth reject_safety min_shrink theta"

@@ -160,10 +160,10 @@ class Solution:
         solution.stats = contents.stats
         return solution
 
-    def _times_B(self, times: Array, finish: LinearMap) -> Array:
-        """Return ``finish(X(t)B)`` for each time."""
+    def _feedback(self, times: Array, finish: LinearMap) -> Array:
+        """Return ``finish(X(t)B + S)`` for each time."""
         engine = self._trajectory.engine
-        return self._trajectory.times_B(times, lambda XB: finish(engine.lift(XB)))
+        return self._trajectory.feedback(times, lambda K: finish(engine.lift(K)))
 
     def _times(self, t: Any) -> Array:
         times = dense_array("t", t)

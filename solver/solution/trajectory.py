@@ -83,9 +83,9 @@ class Trajectory:
         """Return X(t) in the engine's coordinates, with orthonormal L and diagonal D."""
         return self.engine.factors(self.at(t))
 
-    def times_B(self, times: Array, finish: LinearMap) -> Array:
-        """Return ``finish(X(t)B)`` for each time, with XB in the engine's coordinates."""
-        return finish(in_order(times, lambda t: self.engine.times_B(self.at(t))))
+    def feedback(self, times: Array, finish: LinearMap) -> Array:
+        """Return ``finish(X(t)B + S)`` for each time, in the engine's coordinates."""
+        return finish(in_order(times, lambda t: self.engine.feedback(self.at(t))))
 
     def norms_at(self, times: Array) -> Array:
         """Return ‖X(t)‖_F for each time."""
@@ -131,8 +131,8 @@ class _ExactTrajectory(Trajectory):
     def factors(self, t: float) -> LowRank:
         return self._exact.factors(t)
 
-    def times_B(self, times: Array, finish: LinearMap) -> Array:
-        return self._exact.times_B(times, finish)
+    def feedback(self, times: Array, finish: LinearMap) -> Array:
+        return self._exact.feedback(times, finish)
 
     def norms_at(self, times: Array) -> Array:
         return self._exact.norms(times) if times.size > _MANY_TIMES else super().norms_at(times)

@@ -66,21 +66,66 @@ def random_problem(kind, seed, N=None):
     return Problem(A, B, C, t_final, X0, E)
 
 
-def judge(problem, method="DOP853"):
-    """Return t ↦ X(t), good to about 1e-11, from `solve_ivp` on the flattened equation."""
+GENERAL_KINDS = ("definite", "cross", "indefinite Q", "indefinite R", "negative R", "all")
+
+
+def general_problem(kind, seed, N=4, strength=0.15, t_final=1.0, mass=False):
+    """A problem with Q, R and S. A greater `strength` of what is negative makes it escape."""
+    rng = np.random.default_rng([seed, GENERAL_KINDS.index(kind)])
+    A = rng.standard_normal((N, N)) / np.sqrt(N) - np.eye(N)
+    shapes = (N, 2), (3, N), (N, 1)
+    B, C, L = (rng.standard_normal(shape) * 2 / np.sqrt(N) for shape in shapes)
+    U, V = (np.linalg.qr(rng.standard_normal((n, n)))[0] for n in (3, 2))
+    q = [2, 1, -4 * strength if kind in ("indefinite Q", "all") else 0.5]
+    r = {"indefinite R": [0.5, -1 / strength], "negative R": [-3 / strength, -2 / strength]}
+    r = r.get("indefinite R" if kind == "all" else kind, [0.5, 2])
+    S = C.T @ rng.uniform(-0.25, 0.25, (3, 2)) if kind != "definite" else None
+    if kind == "all":
+        S += 0.2 * rng.standard_normal((N, 2)) / np.sqrt(N)
+    E = np.eye(N) + 0.3 * rng.standard_normal((N, N)) / np.sqrt(N) if mass else None
+    return Problem(A, B, C, t_final, LowRank(L, 0.3), E, Q=U * q @ U.T, R=V * r @ V.T, S=S)
+
+
+def weights(problem):
+    """Return CᵀQC, R and S as arrays."""
+    B, C = problem.B, problem.C
+    Q = np.eye(len(C)) if problem.Q is None else problem.Q
+    R = np.eye(B.shape[1]) if problem.R is None else problem.R
+    return C.T @ Q @ C, R, 0 * B if problem.S is None else problem.S
+
+
+def _integrate(problem, method, **options):
     N, T, B = problem.N, problem.t_final, problem.B
     E = np.eye(N) if problem.E is None else problem.E.toarray()
-    A, Ct = np.linalg.solve(E, problem.A.toarray()), np.linalg.solve(E, problem.C.T)
-    X0, Q = problem.X0.L @ problem.X0.D @ problem.X0.L.T, Ct @ Ct.T
+    Q, R, S = weights(problem)
+    A, S = np.linalg.solve(E, problem.A.toarray()), np.linalg.solve(E, S)
+    X0, Q = problem.X0.to_dense(), np.linalg.solve(E, np.linalg.solve(E, Q).T)
+    inverse = np.linalg.inv(R)
 
     def rate(s, x):
         X = x.reshape(N, N)
-        return T * (A @ X + X @ A.T + Q - X @ B @ (B.T @ X)).ravel()
+        return T * (A @ X + X @ A.T + Q - (X @ B + S) @ inverse @ (B.T @ X + S.T)).ravel()
 
     atol = 1e-17 * max(abs(X0).max(), T * abs(Q).max())
-    result = solve_ivp(rate, (0, 1), X0.ravel(), method, rtol=1e-13, atol=atol, dense_output=True)
+    return solve_ivp(rate, (0, 1), X0.ravel(), method, rtol=1e-13, atol=atol, **options)
+
+
+def judge(problem, method="DOP853"):
+    """Return t ↦ X(t), good to about 1e-11, from `solve_ivp` on the flattened equation."""
+    result = _integrate(problem, method, dense_output=True)
     assert result.success, result.message
-    return lambda t: result.sol(t / T).reshape(N, N)
+    return lambda t: result.sol(t / problem.t_final).reshape(problem.N, problem.N)
+
+
+def escape_time(problem):
+    """Return when an entry of X passes 1e9, or None."""
+
+    def huge(s, x):
+        return abs(x).max() - 1e9
+
+    huge.terminal = True
+    (times,) = _integrate(problem, "DOP853", events=huge).t_events
+    return times[0] * problem.t_final if times.size else None
 
 
 def algebraic_solution(problem):

@@ -1,4 +1,4 @@
-"""The matrices Ã = E⁻¹A and Aₙ = Ã − XₙBBᵀ, as products and solves. Neither is ever formed."""
+"""The matrices Ã = E⁻¹A and Aₙ = Ã − (XₙB + S)JBᵀ, as products and solves. Neither is formed."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -64,7 +64,7 @@ class OpenLoop:
 
 
 class ClosedLoop:
-    """Aₙ = Ã − UBᵀ, where U = XₙB. With no columns in U and B, it is Ã."""
+    """Aₙ = Ã − UBᵀ, where U = (XₙB + S)J. With no columns in U and B, it is Ã."""
 
     def __init__(self, open_loop: OpenLoop, U: Array, B: Array) -> None:
         self.open_loop = open_loop

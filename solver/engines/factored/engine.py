@@ -14,7 +14,7 @@ from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import KEPT_LINEAR_FLOWS, Engine
 from solver.engines.lru import LRUCache
 from solver.engines.saved import SavedForm, factor_arrays
-from solver.linalg.lowrank import LowRank, concatenate, frobenius, gram, unchecked
+from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.validation import Array
 
 
@@ -29,13 +29,16 @@ class FactoredEngine(Engine[LowRank]):
         self._equation = equation
         self._tolerance = tolerance
         self._open_loop = OpenLoop(equation)
-        no_columns = np.zeros((equation.N, 0))
-        self._no_feedback = ClosedLoop(self._open_loop, no_columns, no_columns)
+        crossed = equation.S.any(axis=0)
+        SJ = equation.S * equation.signs
+        self._no_feedback = ClosedLoop(self._open_loop, SJ[:, crossed], equation.B[:, crossed])
         self._budget = ErrorBudget(equation, self._no_feedback, tolerance)
-        self._Q = gram(equation.Ct)
+        self._Q = unchecked(equation.Ct, np.diag(equation.source_signs))
         self._integrals = LRUCache[LowRank](KEPT_LINEAR_FLOWS)
         self.initial = compress(equation.X0)
         self.B = equation.B
+        self.S = equation.S
+        self.signs = equation.signs
         self.stiffness = equation.stiffness
 
     def __getstate__(self) -> dict[str, Any]:
@@ -46,8 +49,8 @@ class FactoredEngine(Engine[LowRank]):
         L = X.L
         D = X.D
         DLB = D @ (L.T @ self.B)
-        middle = np.block([[-DLB @ DLB.T, D], [D, np.zeros_like(D)]])
-        factor = np.hstack([L, self._equation.times(L), self._Q.L])
+        middle = np.block([[-(DLB * self.signs) @ DLB.T, D], [D, np.zeros_like(D)]])
+        factor = np.hstack([L, self._no_feedback.times(L), self._Q.L])
         # Only rounding is dropped: h‖F‖ can be far above ‖X‖, and h is not known here.
         return compress(unchecked(factor, linalg.block_diag(middle, self._Q.D)))
 
@@ -61,7 +64,7 @@ class FactoredEngine(Engine[LowRank]):
     def linearise(self, t: float, X: LowRank, h: float) -> FactoredLinearisation:
         self._budget.check(X)
         return FactoredLinearisation(
-            ClosedLoop(self._open_loop, X @ self.B, self.B),
+            ClosedLoop(self._open_loop, self.feedback(X) * self.signs, self.B),
             h,
             norm_X=self.norm(X),
             cutoff=self._budget.cutoff(X),
@@ -70,7 +73,7 @@ class FactoredEngine(Engine[LowRank]):
         )
 
     def linear_flow(self, X: LowRank, h: float) -> LowRank:
-        # exp(hÃ) X exp(hÃ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
+        # exp(hÂ) X exp(hÂ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
         origin = zero(self._equation.N)
         integral = self._integrals.get(h, lambda: self.linearise(0.0, origin, h).phi(1, self._Q))
         self._budget.check(X)
@@ -87,7 +90,7 @@ class FactoredEngine(Engine[LowRank]):
 
     def quadratic_flow(self, X: LowRank, h: float) -> LowRank:
         LB = X.L.T @ self.B
-        core = np.linalg.solve(np.eye(X.rank) + h * X.D @ LB @ LB.T, X.D)
+        core = np.linalg.solve(np.eye(X.rank) + h * X.D @ (LB * self.signs) @ LB.T, X.D)
         values, vectors = np.linalg.eigh(0.5 * core + 0.5 * core.T)
         order = np.argsort(-abs(values))
         return unchecked(X.L @ vectors[:, order], np.diag(values[order]))

@@ -11,9 +11,9 @@ from solver.engines.factory import EngineFactory, Request, Restored, Setup, Stat
 from solver.engines.interface import Report
 from solver.engines.saved import SavedForm
 from solver.engines.tolerances import ERROR_FLOOR
-from solver.linalg.lowrank import LowRank, is_indefinite
+from solver.linalg.lowrank import LowRank
 
-#: Near an escape the quadratic term drives the fall of BᵀXB. It counts as doing so where the
+#: Near an escape the quadratic term drives the fall of JBᵀXB. It counts as doing so where the
 #: slope is this share of what that term alone would give: a judgement.
 _QUADRATIC_SHARE = 0.25
 
@@ -32,7 +32,7 @@ class FactoredFactory(EngineFactory):
         equation = Equation(self.problem)
         engine = FactoredEngine(equation, request.basis_tolerance.rtol or ERROR_FLOOR)
         engine.report = report
-        kind = _MayEscape if is_indefinite(equation.X0) else Setup
+        kind = Setup if equation.definite and (equation.signs > 0).all() else _MayEscape
         return kind(engine, equation.t_final)
 
     @staticmethod
@@ -43,15 +43,15 @@ class FactoredFactory(EngineFactory):
 
 
 class _MayEscape(Setup):
-    """The set-up for an indefinite X₀."""
+    """The set-up for indefinite data."""
 
     def time_to_escape(self, t: float, X: LowRank) -> float:
-        """Estimate it from the lowest eigenvalue of BᵀXB, which goes like −1/(t* − t)."""
+        """Estimate it from the lowest eigenvalue of JBᵀXB, which goes like −1/(t* − t)."""
         engine = self.engine
-        values, vectors = np.linalg.eigh(engine.B.T @ engine.times_B(X))
-        if not values.size or values[0] >= 0:
+        values, vectors = np.linalg.eig(engine.signs[:, None] * (engine.B.T @ engine.times_B(X)))
+        if not values.size or values.real.min() >= 0:
             return math.inf
-        lowest = values[0]
-        u = vectors[:, 0]
-        slope = u @ engine.B.T @ engine.times_B(engine.rhs(t, X)) @ u
+        lowest = float(values.real.min())
+        u = vectors[:, values.real.argmin()].real
+        slope = u @ engine.B.T @ engine.times_B(engine.rhs(t, X)) @ u / (u @ (engine.signs * u))
         return -1 / lowest if slope < -_QUADRATIC_SHARE * lowest**2 else math.inf

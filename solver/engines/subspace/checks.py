@@ -28,16 +28,18 @@ class CheckedSetup(Setup):
 
     request: Request
     projection: Projection
+    #: The projection's own, or a better one where the exact solution is requested.
+    flow: ExactFlow
     #: What the exact flow's own check has found, where the exact solution is requested.
     flow_doubt: str
 
     @property
     def escape_time(self) -> float | None:
-        return self.projection.flow.escape_time
+        return self.flow.escape_time
 
     @property
     def t_end(self) -> float:
-        return self.projection.flow.t_end
+        return self.flow.t_end
 
     def doubt(self, largest_norm: float) -> str:
         projection = self.projection

@@ -15,18 +15,24 @@ from solver.validation import Array
 
 @dataclass(frozen=True, eq=False)
 class DenseEquation:
-    """Y' = AY + YAᵀ + CtCtᵀ − YBBᵀY with Y(0) = Y0, in k dimensions."""
+    """Y' = AY + YAᵀ + CtΣCtᵀ − YBJBᵀY with Y(0) = Y0, in k dimensions."""
 
     A: Array
     B: Array
     Ct: Array
     Y0: LowRank
+    #: The cross term. A and Ct have absorbed it, so only the gain needs it.
+    S: Array
+    #: The diagonals of J and Σ.
+    signs: Array
+    source_signs: Array
 
     @classmethod
     def whole(cls, equation: Equation, noise: Operator = lambda M: M) -> DenseEquation:
         """Return the equation itself, on the whole space. `noise` is as for `Equation.dense`."""
-        A, Ct = equation.dense(noise)
-        return cls(A, equation.B, Ct, equation.X0)
+        A, thin = equation.dense(noise)
+        A = A - (thin.S * thin.signs) @ thin.B.T
+        return cls(A, thin.B, thin.Ct, equation.X0, thin.S, thin.signs, thin.source_signs)
 
     @property
     def size(self) -> int:
@@ -35,18 +41,23 @@ class DenseEquation:
 
     @cached_property
     def Q(self) -> Array:
-        """CtCtᵀ."""
-        return self.Ct @ self.Ct.T
+        """CtΣCtᵀ."""
+        return _signed_gram(self.Ct, self.source_signs)
 
     @property
     def hamiltonian(self) -> Array:
         """H, such that Y = VU⁻¹ where [U; V]' = H[U; V]."""
-        return np.block([[-self.A.T, self.B @ self.B.T], [self.Q, self.A]])
+        return np.block([[-self.A.T, _signed_gram(self.B, self.signs)], [self.Q, self.A]])
 
     @cached_property
     def definite(self) -> bool:
-        """Whether Y0, and with it the solution, is positive semidefinite."""
-        return not is_indefinite(self.Y0)
+        """Whether Y0 and Q, and with them the solution, are positive semidefinite."""
+        return bool((self.source_signs > 0).all()) and not is_indefinite(self.Y0)
+
+    @property
+    def may_escape(self) -> bool:
+        """Whether the signs allow the solution to reach infinity in finite time."""
+        return not (self.definite and (self.signs > 0).all())
 
     @cached_property
     def root(self) -> Array:
@@ -90,3 +101,10 @@ class DenseEquation:
         """Return a bound on the balanced 2-norm of UBᵀ."""
         s = self.scale[:, None]
         return frobenius((U / s) @ (self.B * s).T)
+
+
+def _signed_gram(F: Array, signs: Array) -> Array:
+    """Return F·diag(signs)·Fᵀ, exactly symmetric."""
+    plus = F[:, signs > 0]
+    minus = F[:, signs < 0]
+    return plus @ plus.T - minus @ minus.T

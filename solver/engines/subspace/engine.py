@@ -31,6 +31,8 @@ class SubspaceEngine(Engine[Array]):
         self.cutoff = cutoff
         self.initial = equation.Y0.to_dense()
         self.B = equation.B
+        self.S = equation.S
+        self.signs = equation.signs
         self._precision = max(0.1 * cutoff, EPS / 2)  # Of φ-functions: a digit beyond the factors.
         self._linear_flows = LRUCache[tuple[Array, Array]](KEPT_LINEAR_FLOWS)
 
@@ -43,7 +45,7 @@ class SubspaceEngine(Engine[Array]):
         XB = X @ self.B
         F = AX + AX.T
         F += self.equation.Q
-        F -= XB @ XB.T
+        F -= (XB * self.signs) @ XB.T
         return F
 
     def combine(self, *terms: tuple[float, Array]) -> Array:
@@ -56,7 +58,7 @@ class SubspaceEngine(Engine[Array]):
         return X @ self.B
 
     def linearise(self, t: float, X: Array, h: float) -> DenseLyapunov:
-        XB = X @ self.B
+        XB = X @ self.B * self.signs
         Z = self.equation.A - XB @ self.B.T
         Z *= h
         rate = self.equation.rate + self.equation.coupling(XB)
@@ -69,7 +71,7 @@ class SubspaceEngine(Engine[Array]):
 
     def quadratic_flow(self, X: Array, h: float) -> Array:
         XB = X @ self.B
-        drop = XB @ np.linalg.solve(np.eye(XB.shape[1]) / h + self.B.T @ XB, XB.T)
+        drop = XB @ np.linalg.solve(np.diag(self.signs / h) + self.B.T @ XB, XB.T)
         return X - 0.5 * (drop + drop.T)
 
     def norm(self, X: Array) -> float:
@@ -89,6 +91,7 @@ class SubspaceEngine(Engine[Array]):
         equation = self.equation
         form = "dense" if self.basis is None else "projected"
         arrays = {"A": equation.A} | thin_arrays(equation.B, equation.Ct.T, equation.Y0)
+        arrays |= {"Q": np.diag(equation.source_signs), "R": np.diag(self.signs), "S": self.S}
         arrays |= {f"Y_{step}": Y for step, Y in checkpoints.items()}
         if self.basis is not None:
             arrays["V"] = self.basis
@@ -99,20 +102,24 @@ class SubspaceEngine(Engine[Array]):
         """Undo `saved_form`, but for the checkpoints."""
         B, C, Y0 = saved.thin_terms()
         k = len(B)
-        equation = DenseEquation(saved.array("A", k, k), B, C.T, Y0)
+        S = saved.array("S", *B.shape) if "S" in saved.arrays else np.zeros_like(B)
+        signs = saved.signs("R", B.shape[1]), saved.signs("Q", len(C))
+        equation = DenseEquation(saved.array("A", k, k), B, C.T, Y0, S, *signs)
         basis = saved.array("V", None, k) if saved.header["form"] == "projected" else None
         return cls(equation, basis, saved.header["stiffness"], saved.header["cutoff"])
 
     def _linear_map(self, h: float) -> tuple[Array, Array]:
         """Return M and Qₕ of the linear flow Y ↦ MYMᵀ + Qₕ."""
         hL = DenseLyapunov(h * self.equation.A, h * self.equation.rate, EPS / 2)
-        Ct = self.equation.Ct
-        return hL.exponential(), hL.phi(1, unchecked(Ct, h * np.eye(Ct.shape[1])))
+        hQ = unchecked(self.equation.Ct, np.diag(h * self.equation.source_signs))
+        return hL.exponential(), hL.phi(1, hQ)
 
 
 def initial_value_engine(X0: LowRank, B: Array) -> SubspaceEngine:
     """Return an engine in which X stays X₀: all that a run has before its set-up has ended."""
     V, R = np.linalg.qr(X0.L) if X0.rank else (np.eye(len(B), 1), np.zeros((1, 0)))
     k = len(R)
-    equation = DenseEquation(np.zeros((k, k)), V.T @ B, np.zeros((k, 1)), unchecked(R, X0.D))
+    B = V.T @ B
+    still = np.zeros((k, k)), B, np.zeros((k, 1)), unchecked(R, X0.D), np.zeros_like(B)
+    equation = DenseEquation(*still, np.ones(B.shape[1]), np.ones(1))
     return SubspaceEngine(equation, V, 0.0, ROUNDING_CUTOFF)

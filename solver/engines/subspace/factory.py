@@ -10,6 +10,7 @@ from solver.engines.lru import LRUCache
 from solver.engines.saved import SavedForm
 from solver.engines.subspace.checks import CheckedSetup
 from solver.engines.subspace.engine import SubspaceEngine
+from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.solution import FlowSolution
 from solver.engines.subspace.flow_choice import choose_flow, named_flow
 from solver.engines.subspace.projection import BasisBuilder, Projection, needs_no_basis
@@ -45,6 +46,7 @@ class SubspaceFactory(EngineFactory):
             self._projections[requirements] = yield from builder.project(requirements)
         projection = self._projections[requirements]
         exact = None
+        flow: ExactFlow = projection.flow
         flow_doubt = ""
         if request.exact:
             flow, flow_doubt = yield from choose_flow(self._equation, projection, request)
@@ -59,6 +61,7 @@ class SubspaceFactory(EngineFactory):
             cold_seconds=projection.seconds,
             request=request,
             projection=projection,
+            flow=flow,
             flow_doubt=flow_doubt,
         )
 

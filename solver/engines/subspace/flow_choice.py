@@ -50,7 +50,8 @@ def choose_flow(
     projected = dense_flow.equation
     whole = projection.engine.basis is None
     twinned = projection.error > 0  # Two bases have been each other's twins.
-    harmless = dense_flow.rounding < request.tolerance.rtol and not projected.Y0.rank
+    from_zero = not (projected.Y0.rank or projected.may_escape)
+    harmless = dense_flow.rounding < request.tolerance.rtol and from_zero
     if (request.norm_only or twinned) and harmless:
         return dense_flow, ""
     strict = whole and equation.N <= limits.MAX_FULL_RANK_STATES and not request.norm_only
@@ -122,10 +123,12 @@ def _in_many_digits(
 def _perturbed(
     equation: Equation, projected: DenseEquation, whole: bool, noise: Operator
 ) -> DenseEquation:
-    """Return the dense equation with noise on the data, before and after E is divided out."""
-    dense = DenseEquation.whole(equation, noise) if whole and equation.has_mass else projected
+    """Return the dense equation with noise on the data, before and after they are combined."""
+    combined = equation.has_mass or equation.has_cross
+    dense = DenseEquation.whole(equation, noise) if whole and combined else projected
     Y0 = gram(noise(dense.root)) if dense.definite else unchecked(noise(dense.Y0.L), dense.Y0.D)
-    return DenseEquation(noise(dense.A), noise(dense.B), noise(dense.Ct), Y0)
+    moved = {name: noise(getattr(dense, name)) for name in ("A", "B", "Ct", "S")}
+    return replace(dense, Y0=Y0, **moved)
 
 
 def _all_moved(M: Array) -> Array:

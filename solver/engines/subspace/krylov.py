@@ -1,6 +1,7 @@
-"""An orthonormal block rational Krylov basis of E⁻¹A on [E⁻¹Cᵀ, L₀], as in [Simoncini19].
+"""An orthonormal block rational Krylov basis of E⁻¹A on [Ct, L₀, S], as in [Simoncini19].
 
-XB lies in the range of X, so every stage of every scheme lies in this space.
+XB lies in the range of X, so every stage of every scheme lies in this space. It holds S, and so is
+the space of Â = Ã − SJBᵀ as well.
 """
 
 import math
@@ -37,11 +38,11 @@ class KrylovBasis:
         self._parallel = equation.N >= _PARALLEL_STATES
         self._chunks: list[Array] = []
         self._pole_groups: list[list[Pole]] = []
-        #: The newest vector of each chain. A column of Ct or L₀ starts one chain.
-        self._front, _ = _orthonormal_rows(np.vstack([equation.Ct.T, equation.X0.L.T]), [])
+        #: The newest vector of each chain. Each source starts one chain.
+        self._front, _ = _orthonormal_rows(equation.sources.T, [])
         #: True once the basis spans an invariant subspace, which holds the solution exactly.
         self.invariant = len(self._front) == 0
-        self._thin = np.hstack([equation.B, equation.Ct, equation.X0.L])
+        self._thin = np.hstack([equation.B, equation.S, equation.Ct, equation.X0.L])
         self._projected_thin: Array = np.empty((0, self._thin.shape[1]))
         self._projected_A: Array = np.empty((0, 0))
         self._projected_E: Array = np.empty((0, 0))
@@ -92,8 +93,11 @@ class KrylovBasis:
             E = self._projected_E[:size, :size]
             A = np.linalg.solve(E if U is None else U.T @ E @ U, A)
         equation = self._equation
-        B, Ct, L = np.split(thin, np.cumsum([equation.B.shape[1], equation.Ct.shape[1]]), axis=1)
-        return DenseEquation(A.copy(), B.copy(), Ct.copy(), unchecked(L.copy(), equation.X0.D))
+        widths = [M.shape[1] for M in (equation.B, equation.S, equation.Ct)]
+        B, S, Ct, L = (M.copy() for M in np.hsplit(thin, np.cumsum(widths)))
+        A = A - (S * equation.signs) @ B.T
+        Y0 = unchecked(L, equation.X0.D)
+        return DenseEquation(A, B, Ct, Y0, S, equation.signs, equation.source_signs)
 
     def vectors(self, size: int, U: Array | None = None) -> Array:
         """Return the N×k basis that goes with ``projected(size, U)``."""

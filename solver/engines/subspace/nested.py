@@ -9,7 +9,8 @@ import numpy as np
 
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
-from solver.engines.subspace.exact.dense import ESCAPE_RESOLUTION, DenseFlow
+from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.exact.flow import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative
 from solver.linalg.lowrank import TINY, frobenius
 from solver.validation import Array
@@ -20,7 +21,7 @@ class BasisSolution(NamedTuple):
 
     flow: DenseFlow
     snapshots: list[Array]
-    #: YB for each snapshot.
+    #: YB + S for each snapshot.
     products: list[Array]
 
     def transformed(self, R: Array) -> BasisSolution:
@@ -39,7 +40,7 @@ class NestedBasis:
     seconds: float
     norms: Array = field(default_factory=lambda: np.ones(1))
     changes: Array = field(default_factory=lambda: np.full(1, np.inf))
-    #: YB at those times, and its changes.
+    #: YB + S at those times, and its changes.
     products: tuple[Array, Array] | None = None
 
     @classmethod

@@ -29,7 +29,7 @@ from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
 from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, frobenius, is_indefinite
+from solver.linalg.lowrank import EPS, frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
@@ -235,7 +235,7 @@ class BasisBuilder:
     def _solve(self, size: int, invariant: bool) -> BasisSolution:
         projected = self._krylov.projected(size) if size else self._at_rest().equation
         flow = DenseFlow(projected, self.equation.t_final, self._halvings)
-        if flow.repeats > FEW_REPEATS and not invariant:
+        if flow.repeats > FEW_REPEATS and projected.growth > 0 and not invariant:
             # A small basis can have unstable modes that the model has not. Those move with it.
             fewer = self._krylov.projected(math.ceil(0.9 * size))
             if not math.isclose(projected.growth, fewer.growth, rel_tol=_GROWTH_AGREEMENT):
@@ -246,7 +246,7 @@ class BasisBuilder:
             if invariant:
                 raise
             snapshots = []
-        return BasisSolution(flow, snapshots, [flow.times_B(Y) for Y in snapshots])
+        return BasisSolution(flow, snapshots, [flow.feedback(Y) for Y in snapshots])
 
     def _compared(self, ours: BasisSolution, smaller: BasisSolution, seconds: float) -> NestedBasis:
         return NestedBasis.compared(ours, smaller, self._halvings, seconds)
@@ -289,7 +289,7 @@ class BasisBuilder:
 def needs_no_basis(equation: Equation, requirements: BasisRequirements) -> bool:
     """Say whether the whole space is used from the start."""
     N = equation.N
-    variances = requirements.gains and not is_indefinite(equation.X0)
+    variances = requirements.gains and equation.definite
     small = (limits.MAX_FULL_RANK_STATES if variances else _WHOLE_SPACE_STATES) >= N
     wide = _FEW_BLOCKS * equation.source_columns > N
     return requirements.max_size >= N and (small or wide)

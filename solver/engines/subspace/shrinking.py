@@ -12,6 +12,7 @@ from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.requirements import BasisRequirements, relative
 from solver.engines.subspace.trial import stable
+from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
@@ -54,6 +55,9 @@ def shrink(
     stepped_allowed = _TRIAL_SHARE * _SHARE * requirements.allowance(stepped_norms)
     rows = [M.T / allowed[t] for t, M in (*exact.items(), *flow.initial_value_snapshots())]
     rows += [Y / error for Y, error in zip(stepped, stepped_allowed, strict=True)]
+    # The gain needs S, whether or not the solution does.
+    S = flow.equation.S
+    rows += [s[None] / frobenius(s) / max(requirements.rtol, ERROR_FLOOR) for s in S.T if s.any()]
     values, directions = _leading_directions(rows)
     costly = np.count_nonzero(values > _CLOSE_CUT) >= _COSTLY_SIZE
     trial = requirements.trial

@@ -12,7 +12,6 @@ import numpy as np
 from scipy import linalg
 
 from solver.engines.equation import Equation
-from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.nested import BasisSolution, NestedBasis
@@ -74,7 +73,8 @@ class RescaledBasisBuilder(BasisBuilder):
         inverse = linalg.solve_triangular(R, np.eye(len(R)))[np.argsort(order)]
         scaled = found.flow.equation
         Y0 = unchecked(T @ scaled.Y0.L, scaled.Y0.D)
-        projected = DenseEquation(T @ scaled.A @ inverse, inverse.T @ scaled.B, T @ scaled.Ct, Y0)
+        thin = {"B": inverse.T @ scaled.B, "Ct": T @ scaled.Ct, "S": T @ scaled.S}
+        projected = replace(scaled, A=T @ scaled.A @ inverse, Y0=Y0, **thin)
         V = Q[np.argsort(rows)]
         engine = SubspaceEngine(projected, V, self.equation.stiffness, found.engine.cutoff)
         return replace(found, engine=engine, flow=DenseFlow(projected, self.equation.t_final))
@@ -84,9 +84,10 @@ class RescaledBasisBuilder(BasisBuilder):
 
 
 def _state_sizes(equation: Equation) -> Array:
-    """Return a column of powers of two: how far C and X₀ move each state within t_final."""
+    """Return a column of powers of two: how far C, S and X₀ move each state within t_final."""
     X0 = equation.X0
-    sources = np.hstack([equation.Ct * np.sqrt(equation.t_final), X0.L * unit_scale(X0.D)])
+    driven = np.hstack([equation.Ct, equation.S]) * np.sqrt(equation.t_final)
+    sources = np.hstack([driven, X0.L * unit_scale(X0.D)])
     # Random weights break the symmetries that would leave a state at rounding level.
     weights = np.random.default_rng(0).uniform(-1, 2, (4, equation.N))
     rows = abs(sources).max(axis=1, initial=0.0) * weights

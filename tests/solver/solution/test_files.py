@@ -30,7 +30,7 @@ def rewrite(path, **changes):
 def test_numpy_alone_reads_the_documented_members(solution, path):
     with np.load(path, allow_pickle=False) as file:
         members = dict(file)
-    assert (members["format"], members["version"]) == ("riccati-explorer solution", 2)
+    assert (members["format"], members["version"]) == ("riccati-explorer solution", 3)
     assert json.loads(str(members["header"]))["form"] == "dense"
     np.testing.assert_allclose(members[f"Y_{members['kept'][-1]}"], solution.final.to_dense())
 

@@ -25,7 +25,7 @@ _ZERO_GAIN = 1e-40
 
 
 class _Readout(NamedTuple):
-    """One flow at one time: X and XB in its own coordinates, and the variances."""
+    """One flow at one time: X and XB + S in its own coordinates, and the variances."""
 
     X: Array
     XB: Array
@@ -100,7 +100,7 @@ class Comparison:
             variances = self.equation.variances(flow.factors(Y, ROUNDING_CUTOFF))
         else:
             variances = X.diagonal()
-        return _Readout(X, flow.times_B(Y), variances)
+        return _Readout(X, flow.feedback(Y), variances)
 
     def _differences(self, ours: _Readout, theirs: _Readout) -> _Differences:
         norm = frobenius(ours.X)
@@ -115,6 +115,7 @@ class Comparison:
             difference = frobenius(weights * (ours.XB - theirs.XB))
             gain_error = float(_relative(difference, frobenius(weights * ours.XB)))
         terms = frobenius(deviations) * frobenius(deviations @ abs(self.equation.B))
+        terms += frobenius(self.equation.S)
         return _Differences(norm, change, variance_errors.max(), gain_error, terms)
 
     def _judged(self, rows: Array, products: Array) -> Discrepancy:
@@ -153,7 +154,7 @@ def gain_norms(equation: Equation, lift: Operator | None, XB: Array) -> Array:
 
 def largest_gain(equation: Equation, later: Array) -> float:
     """Return the largest of the gain's norm at t = 0 and those that follow."""
-    first = frobenius(equation.gain(equation.X0 @ equation.B))
+    first = frobenius(equation.gain(equation.X0 @ equation.B + equation.S))
     return float(later.max(initial=first))
 
 

@@ -17,7 +17,8 @@ from scipy.linalg import lapack
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
-from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.cholesky import unit_scale
+from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
 #: ‖hH‖ of the shortest map: near ln 2, below which the corner that is inverted cannot be singular.
@@ -28,8 +29,6 @@ _STIFF_LEVELS = 17
 _SNAPSHOT_LEVELS = 4
 #: Above this order, a product with an inverse is quicker than two triangular solves. A judgement.
 _INVERSE_PAYS = 32
-#: The relative accuracy of an escape time: three digits more than its message shows.
-ESCAPE_RESOLUTION = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +41,8 @@ class DenseMap:
     #: P − I, on a stiff model and while P is near I in its slowest mode. Rounded into P, the
     #: change of such a mode over a short time would lose a digit to each factor ten in stiffness.
     change: Array | None = None
+    #: G after a half, a quarter and an eighth of the time, as far as the shortest map.
+    earlier_Gs: tuple[Array, ...] = ()
 
     def __call__(self, Y: Array) -> Array:
         return self._propagate(self.P, _damped(Y, self.G, Y))
@@ -63,21 +64,11 @@ class DenseMap:
         gained = P.T @ GWP
         longer_Q = self._propagate(P, WQ)
         longer_G = G + 0.5 * (gained + gained.T)
+        earlier_Gs = G, *self.earlier_Gs[:2]
         if self.change is None or frobenius(P) < 0.5:
-            return DenseMap(P @ WP, longer_Q, longer_G)
+            return DenseMap(P @ WP, longer_Q, longer_G, None, earlier_Gs)
         change = self.change @ self.change + 2 * self.change - P @ (Q @ GWP)
-        return DenseMap(change + np.eye(k), longer_Q, longer_G, change)
-
-    def escapes(self, Y: Array) -> bool:
-        """Say whether the solution from Y reaches infinity within this time.
-
-        G grows with the time, so I + YG has been singular on the way exactly if an eigenvalue
-        of YG is now at or below −1. The formula itself passes through that point unnoticed.
-        """
-        values, vectors = np.linalg.eigh(self.G)
-        root = vectors * np.sqrt(np.maximum(values, 0))
-        values = np.linalg.eigvalsh(root.T @ Y @ root)
-        return bool(values[0] <= -1 - len(Y) * EPS * values[-1])
+        return DenseMap(change + np.eye(k), longer_Q, longer_G, change, earlier_Gs)
 
     def _propagate(self, P: Array, Y: Array) -> Array:
         moved = P @ Y @ P.T
@@ -136,36 +127,43 @@ class DenseFlow(ExactFlow):
         """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
         return math.ldexp(EPS, self.levels) if self.repeats == 1 else math.inf
 
-    @cached_property
-    def escape_time(self) -> float | None:
-        """When the solution reaches infinity, if it does by t_final."""
-        if self.equation.definite:
-            return None
-        Y = self.initial
-        t = 0.0
-        top = len(self._maps) - 1
-        for repeat in range(self.repeats):
-            if not np.isfinite(Y).all():
-                return None
-            if self._maps[top].escapes(Y):
-                return t + self._escape_within(Y, top)
-            before = Y
-            Y = self._maps[top](Y)
-            t = t + math.ldexp(self.unit, top)
-            if repeat == self._max_repeats or frobenius(Y - before) <= 4 * EPS * frobenius(Y):
-                break
-        return None
+    def _escapes(self, Y: Array, step: DenseMap) -> bool:
+        """It escapes where I + YG turns singular.
 
-    def _escape_within(self, Y: Array, level: int) -> float:
-        """Bisect for the escape from Y, which comes within the map of the given level."""
-        t = 0.0
-        while (h := math.ldexp(self.unit, level - 1)) > ESCAPE_RESOLUTION * t:
-            level -= 1
-            half = self._maps[level] if level >= 0 else self._short_map(h)
-            if not half.escapes(Y):
-                Y = half(Y)
-                t = t + h
-        return t + h
+        If BJBᵀ or the solution is semidefinite, an eigenvalue of YG that has passed −1 stays
+        there, so the test is exact. Otherwise it may come back, and a margin must do.
+        """
+        if not np.isfinite(Y).all():
+            return False
+        if self._one_way:
+            definite, other = (Y, step.G) if self.equation.definite else (step.G, Y)
+            sign = 1 if self.equation.definite else self.equation.signs[0]
+            scale = unit_scale(definite)[:, None]
+            values, vectors = np.linalg.eigh(sign * definite / scale / scale.T)
+            root = scale * vectors * np.sqrt(np.maximum(values, 0))
+            values = np.linalg.eigvalsh(sign * root.T @ other @ root)
+            return bool(values[0] <= -1 - len(Y) * EPS * values[-1])
+        products = [Y @ G for G in (step.G, *step.earlier_Gs)]
+        return any(frobenius(M) > 0.5 and np.linalg.eigvals(M).real.min() < -0.5 for M in products)
+
+    @cached_property
+    def _one_way(self) -> bool:
+        return self.equation.definite or len(set(self.equation.signs)) == 1
+
+    @cached_property
+    def _top_trusted(self) -> int:
+        """Without an exact test, no map may span an oscillation."""
+        top = len(self._maps) - 1
+        if self._one_way:
+            return top
+        rates = np.linalg.eigvals(self.equation.hamiltonian)
+        frequency = abs(rates.imag[abs(rates.imag) > abs(rates.real)]).max(initial=TINY)
+        return int(np.clip(-math.log2(frequency * self.unit), 0, top))
+
+    def _longest_trusted(self, t: float) -> int:
+        """Nor may it span the transient that is under way."""
+        resolved = int(math.log2(max(t / 2 / self.unit, 1)))
+        return self._top_trusted if self._one_way else min(resolved, self._top_trusted)
 
     def _possible(self, eigenvalues: Array) -> Any:
         """Mark all but those that only an error can have made negative."""

@@ -23,6 +23,12 @@ from solver.validation import Array
 #: A run ends this far, relatively, before a finite escape time. X grows like 1/(t* − t), so
 #: that costs it three digits.
 ESCAPE_MARGIN = 1e-3
+#: The relative accuracy of an escape time: three digits more than its message shows.
+ESCAPE_RESOLUTION = 1e-9
+#: Maps that the search for an escape may spend on the transient and on closing in. A judgement.
+_APPROACH = 500
+#: That search ends where a map moves Y by no more than some hundreds of roundings.
+_SETTLED_ESCAPE = 1e-13
 #: The range is cut into at least 2⁴ shortest maps, so that `samples` can hold its eighths.
 MIN_LEVELS = 4
 #: The binary digits of a double.
@@ -41,6 +47,10 @@ class FlowMap(Protocol):
     @property
     def P(self) -> Array:
         """The closed loop's transition matrix, from Y = 0."""
+
+    @property
+    def Q(self) -> Any:
+        """The solution from Y = 0."""
 
     def __call__(self, Y: Any, /) -> Any:
         """Return the solution that much later than Y."""
@@ -98,11 +108,19 @@ class ExactFlow(ABC):
         """Return the numerical rank."""
 
     @abstractmethod
+    def _escapes(self, Y: Any, step: Any) -> bool:
+        """Say whether the solution from Y may reach infinity within the time of a map."""
+
+    @abstractmethod
     def _short_map(self, h: float) -> FlowMap:
         """Return the flow over a time up to `unit`."""
 
     def __getstate__(self) -> dict[str, object]:
         return vars(self) | {"_known": {}}
+
+    def feedback(self, Y: Any) -> Array:
+        """Return YB + S."""
+        return self.times_B(Y) + self.equation.S
 
     def at(self, t: float) -> Any:
         """Return Y(t)."""
@@ -166,10 +184,48 @@ class ExactFlow(ABC):
         """t_final, or a time just before the solution escapes."""
         return self.t_final if self.escape_time is None else self.escape_time * (1 - ESCAPE_MARGIN)
 
-    @property
+    @cached_property
     def escape_time(self) -> float | None:
-        """When the solution reaches infinity, if it does by t_final."""
-        return None
+        """When the solution reaches infinity, if it does by t_final.
+
+        The formula passes through that time unnoticed, so each map is asked before it is applied.
+        Where it may escape, one of half the length is tried.
+        """
+        if not self.equation.may_escape:
+            return None
+        Y = self.initial
+        t = 0.0
+        level = self.levels
+        for _ in range(self._max_repeats + _APPROACH):
+            level = min(level + 1, self._longest_trusted(t))
+            while self._escapes(Y, self._map(level)):
+                level -= 1
+                if (h := math.ldexp(self.unit, level)) <= ESCAPE_RESOLUTION * t:
+                    return t + h if t + h <= self.t_final else None
+            before = self.matrix(Y)
+            Y = self._map(level)(Y)
+            t += math.ldexp(self.unit, level)
+            now = self.matrix(Y)
+            settled = t >= self.unit * 2**self._top_trusted and _near(now, before, _SETTLED_ESCAPE)
+            if t >= self.t_final or settled or not np.isfinite(now).all():
+                return None
+        raise NumericalFailure(
+            f"The data are indefinite, and an escape to infinity cannot be ruled out beyond "
+            f"t = {t:.6g}: t_final is too long beside the model's time scales. Shorten it."
+        )
+
+    @property
+    def _top_trusted(self) -> int:
+        """The level of the longest map whose answer on an escape can be trusted."""
+        return len(self._maps) - 1
+
+    def _longest_trusted(self, t: float) -> int:
+        """Return that level for a start at the time t."""
+        return self._top_trusted
+
+    def _map(self, level: int) -> FlowMap:
+        """Return the flow over 2**level units."""
+        return self._maps[level] if level >= 0 else self._fraction(math.ldexp(self.unit, level))
 
     @property
     def _max_repeats(self) -> int:
@@ -214,6 +270,8 @@ class ExactFlow(ABC):
     def _doubled_maps(self) -> list[FlowMap]:
         maps = [self._short_map(self.unit)]
         while len(maps) <= self.levels:
+            if self.equation.may_escape and self._escapes(maps[-1].Q, maps[-1]):
+                break
             longer = maps[-1].doubled()
             if self._explodes(maps[-1].P, longer.P, math.ldexp(self.unit, len(maps))):
                 break
@@ -251,6 +309,9 @@ class ExactFlow(ABC):
                 f"The model has an unstable mode, with the growth rate {self.equation.growth:.3g}, "
                 "that the constant term does not excite, and t_final is too long beside it. "
                 "Shorten t_final, or put a small weight on every state."
+                if not self.equation.may_escape
+                else "The data are indefinite, and t_final is too long beside the times over which "
+                "the exact flow can follow them. Shorten t_final."
             )
         return Y
 

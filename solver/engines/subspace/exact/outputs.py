@@ -4,6 +4,8 @@ Under a diffuse prior an output is soon known far better than the states it is a
 of the root is then a small difference of large rows. As a state it has a row of its own.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
@@ -37,7 +39,9 @@ class OutputFlow(RootFlow):
         self._back = sizes[:, None] * back[places]
         # Triangular, so that measuring an output shrinks its own columns and cancels nothing.
         root = linalg.qr((T @ equation.root).T, mode="economic")[1].T
-        moved = DenseEquation(T @ equation.A @ self._back, B, T @ equation.Ct, gram(root))
+        # S stays, since it is added to YB in the original states.
+        moved = replace(equation, A=T @ equation.A @ self._back, B=B, Ct=T @ equation.Ct)
+        moved = replace(moved, Y0=gram(root))
         super().__init__(moved, t_final, min_levels)
 
     def matrix(self, Y: Array) -> Array:

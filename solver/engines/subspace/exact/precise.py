@@ -17,7 +17,7 @@ from scipy import linalg
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.engines.subspace.exact.roots import eigenpairs
+from solver.engines.subspace.exact.roots import RootFlow, eigenpairs
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import EPS, TINY, LowRank, unchecked
 from solver.validation import Array
@@ -77,7 +77,10 @@ class PreciseFlow(ExactFlow):
 
     @cached_property
     def escape_time(self) -> float | None:
-        return DenseFlow(self.equation, self.t_final).escape_time
+        if not self.equation.may_escape:
+            return None
+        kind = RootFlow if self.equation.definite else DenseFlow
+        return kind(self.equation, self.t_final).escape_time
 
     def matrix(self, Y: Any) -> Array:
         return _rounded(Y)
@@ -106,6 +109,9 @@ class PreciseFlow(ExactFlow):
         """Some seconds of work, where a product costs thousands of times one in doubles."""
         return min(max(2**21 // self.equation.size**3, 2**7), 2**14)
 
+    def _escapes(self, Y: Any, step: PreciseMap) -> bool:
+        return False  # With so many digits, a map may pass through an escape of its own.
+
     def _root(self, Y: Any) -> Array:
         """Return a Cholesky factor, pivoted by what is left of each variance, in doubles."""
         k = self.equation.size
@@ -131,8 +137,8 @@ class PreciseFlow(ExactFlow):
             A = _exact(equation.A)
             top = first.transpose()
             bottom = second.transpose()
-            H = first * (_gram(equation.B) * bottom - A.transpose() * top)
-            H += second * (_gram(equation.Ct) * top + A * bottom)
+            H = first * (_gram(equation.B, equation.signs) * bottom - A.transpose() * top)
+            H += second * (_gram(equation.Ct, equation.source_signs) * top + A * bottom)
             M = (H * h).mid().exp().mid()
             inverse = _solve(top * M * first, _exact(np.eye(k)))
             Q = bottom * M * first * inverse
@@ -154,8 +160,8 @@ def _rounded(M: Any) -> Array:
     return np.array(list(map(float, M.entries()))).reshape(M.nrows(), M.ncols())
 
 
-def _gram(F: Array) -> Any:
-    return (_exact(F) * _exact(F.T)).mid()
+def _gram(F: Array, signs: Array | float = 1.0) -> Any:
+    return (_exact(F * signs) * _exact(F.T)).mid()
 
 
 def _symmetric(M: Any) -> Any:

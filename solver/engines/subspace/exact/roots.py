@@ -1,4 +1,6 @@
-"""The exact flow on square roots: Y = ZZᵀ, Q = Z_Q Z_Qᵀ and G = Z_G Z_Gᵀ.
+"""The exact flow on square roots: Y = ZZᵀ, Q = Z_Q Z_Qᵀ and G = Z_G Z_Gᵀ − Z_W Z_Wᵀ.
+
+Z_W has no columns unless R is indefinite.
 
 Forming I + YG squares a condition number, and roots avoid that. Every operation treats each row
 of a root on its own scale, so the units of the states do not matter.
@@ -42,35 +44,53 @@ class RootMap:
     ones: Array
     rest: Array
     P: Array
-    Z_Q: Array
+    #: Z_Q, which is the solution from zero as this flow holds it.
+    Q: Array
     Z_G: Array
+    Z_W: Array
 
     def __call__(self, Z: Array) -> Array:
         damped = _times_inverse(Z, _damping(self.Z_G.T @ Z))  # A root of (I + YG)⁻¹Y.
-        return _compressed(self.Z_Q, self.P @ damped)
+        if self.Z_W.size:
+            damped = _times_inverse(damped, _amplifying(self.Z_W.T @ damped))
+        return _compressed(self.Q, self.P @ damped)
+
+    def escapes(self, Z: Array) -> bool:
+        """Say whether I + ZᵀGZ has ceased to be positive definite. It never becomes so again."""
+        W = self.Z_W.T @ _times_inverse(Z, _damping(self.Z_G.T @ Z))
+        return bool(W.size and np.isfinite(W).all() and np.isnan(_amplifying(W)).any())
 
     def doubled(self) -> RootMap:
         """Return the flow over twice the time."""
         ones = self.ones
         rest = self.rest
         P = self.P
-        Z_Q = self.Z_Q
+        Z_Q = self.Q
         Z_G = self.Z_G
+        longer_W = Z_W = self.Z_W
         S = Z_G.T @ Z_Q
         R = _damping(S)
         seen = P.T @ Z_G
-        moved = P @ _times_inverse(Z_Q, R)
-        feedback = moved @ (seen @ _times_inverse(S, R)).T
-        rest = rest @ rest + (ones[:, None] + ones) * rest - feedback
+        damped = _times_inverse(Z_Q, R)
+        moved: Array = P @ damped
+        felt: Array = seen @ _times_inverse(S, R)  # Pᵀ·G·damped.
+        if Z_W.size:
+            W = Z_W.T @ damped
+            pushed = P.T @ Z_W
+            longer_W = _compressed(Z_W, _times_inverse(pushed - felt @ W.T, _amplifying(W.T)))
+            R = _amplifying(W)
+            moved = _times_inverse(moved, R)
+            felt = _times_inverse(felt - pushed @ W, R)
+        rest = rest @ rest + (ones[:, None] + ones) * rest - moved @ felt.T
         still = ones * (abs(rest.diagonal()) < 0.5)
         rest += np.diag(ones - still)
         longer_Q = _compressed(Z_Q, moved)
         longer_G = _compressed(Z_G, _times_inverse(seen, _damping(S.T)))
-        return RootMap(still, rest, rest + np.diag(still), longer_Q, longer_G)
+        return RootMap(still, rest, rest + np.diag(still), longer_Q, longer_G, longer_W)
 
 
 class RootFlow(ExactFlow):
-    """For a semidefinite Y0. It holds Y as a root Z."""
+    """For a `definite` equation. It holds Y as a root Z."""
 
     arithmetic = "roots"
 
@@ -99,8 +119,11 @@ class RootFlow(ExactFlow):
     def rank(self, Y: Array, cutoff: float) -> int:
         return _thinned(Y).shape[1]
 
+    def _escapes(self, Y: Array, step: RootMap) -> bool:
+        return step.escapes(Y)
+
     def _short_map(self, h: float) -> RootMap:
-        """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
+        """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BJBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
         equation = self.equation
         k = self.equation.size
         halvings = self._once("halvings", self._halvings)
@@ -112,9 +135,10 @@ class RootFlow(ExactFlow):
         inverses = np.linalg.inv(changes + np.eye(k))
         weighted = np.sqrt(h * _WEIGHTS / 2)[:, None, None] * inverses[:-1]
         Z_Q = _compressed(*(weighted.swapaxes(1, 2) @ (equation.Ct * scale) / scale))
-        Z_G = _compressed(*(weighted @ (equation.B / scale) * scale))
+        reached = weighted @ (equation.B / scale) * scale
+        Z_G, Z_W = (_compressed(*reached[..., equation.signs == sign]) for sign in (1, -1))
         rest = -(inverses[-1] @ changes[-1]).T * (scale.T / scale)
-        step = RootMap(np.ones(k), rest, rest + np.eye(k), Z_Q, Z_G)
+        step = RootMap(np.ones(k), rest, rest + np.eye(k), Z_Q, Z_G, Z_W)
         for _ in range(halvings):
             step = step.doubled()
         return step
@@ -155,6 +179,13 @@ def _damping(S: Array) -> Array:
     """Return an upper triangular R with RᵀR = I + SᵀS."""
     n = S.shape[1]
     return lapack.dtpqrt(0, min(n, 16), _identity(n), S)[0] if S.size else np.eye(n)
+
+
+def _amplifying(W: Array) -> Array:
+    """Return an upper triangular R with RᵀR = I − WᵀW, or NaN if there is none."""
+    n = W.shape[1]
+    R, failed = lapack.dpotrf(np.eye(n) - W.T @ W) if n else (np.eye(0), 0)
+    return np.full((n, n), np.nan) if failed else R
 
 
 def _times_inverse(Z: Array, R: Array) -> Array:

@@ -47,7 +47,7 @@ class FlowSolution(ExactSolution):
     def rank(self, t: float) -> int:
         return self._flow.rank(self._flow.at(t), self._engine.cutoff)
 
-    def times_B(self, times: Array, finish: LinearMap) -> Array:
+    def feedback(self, times: Array, finish: LinearMap) -> Array:
         self._gain = self._gain or self._gain_interpolant()
         return self._gain(times, finish)
 
@@ -63,17 +63,18 @@ class FlowSolution(ExactSolution):
         flow = self._flow
         if self._engine.basis is None:
             noise = self._noise if flow.equation.size <= _ENTRYWISE_STATES else None
-            return Interpolant(flow, flow.times_B, self._rtol, noise=noise)
+            return Interpolant(flow, flow.feedback, self._rtol, noise=noise)
         # On a basis, the promise is relative to the largest gain.
-        sizes = [frobenius(flow.times_B(Y)) for Y in flow.samples.values()]
+        sizes = [frobenius(flow.feedback(Y)) for Y in flow.samples.values()]
         largest = max(filter(np.isfinite, sizes), default=0.0)
-        return Interpolant(flow, flow.times_B, self._rtol, atol=self._rtol * largest)
+        return Interpolant(flow, flow.feedback, self._rtol, atol=self._rtol * largest)
 
     def _norm_of(self, Y: Any) -> Array:
         return np.array(frobenius(self._flow.matrix(Y)))
 
     def _noise(self, Y: Any) -> Array:
-        """Return ten roundings of each entry of YB, given that |Yᵢⱼ| ≤ √(YᵢᵢYⱼⱼ)."""
+        """Return ten roundings of each entry of YB + S, given that |Yᵢⱼ| ≤ √(YᵢᵢYⱼⱼ)."""
         deviations = np.sqrt(abs(self._flow.matrix(Y).diagonal()))
         eps = EPS if self._flow.bits == DOUBLE_BITS else EPS**2
-        return 10 * eps * np.outer(deviations, deviations @ abs(self._engine.B)) + TINY
+        terms = np.outer(deviations, deviations @ abs(self._engine.B))
+        return 10 * (eps * terms + EPS * abs(self._engine.S)) + TINY

@@ -1,12 +1,21 @@
 """Weights and covariances, in the forms people write them, as the factors the equation needs."""
 
+import math
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from solver.linalg.cholesky import cholesky, unit_scale
-from solver.linalg.lowrank import LowRank, factor_symmetric, gram, is_indefinite, square_root
+from solver.linalg.lowrank import (
+    EPS,
+    LowRank,
+    factor_symmetric,
+    gram,
+    is_indefinite,
+    square_root,
+    truncated,
+)
 from solver.validation import ROUNDING, Array, dense_array, symmetrised
 
 #: A judgement: a product such as CᵀC in single precision is off by a few units in the last place.
@@ -35,16 +44,57 @@ def root(name: str, value: Any, size: int, counted: str) -> Array:
     return (basis @ U[:, positive]) * np.sqrt(d[positive])
 
 
-def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
-    """Return F with FFᵀ = value⁻¹, for a positive definite weight."""
+def dense_weight(name: str, value: Any, size: int, counted: str) -> Array:
+    """Return a symmetric weight of any sign as an array."""
     matrix = _as_matrix(name, value, size, counted)
     matrix = matrix.to_dense() if isinstance(matrix, LowRank) else dense_array(name, matrix)
-    matrix = symmetrised(name, matrix)
+    return symmetrised(name, matrix)
+
+
+def cross_weight(name: str, value: Any, shape: tuple[int, ...], counted: str) -> Array:
+    """Return a weight between two things. Where either is single, it may be a vector."""
+    matrix = dense_array(name, value)
+    if matrix.ndim < 2 and 1 in shape and matrix.size == math.prod(shape):
+        return matrix.reshape(shape)
+    if matrix.shape != shape:
+        hint = " Is it transposed?" if matrix.shape == shape[::-1] else ""
+        raise ValueError(
+            f"{name} must have shape {shape}, to match {counted}; got shape {matrix.shape}.{hint}"
+        )
+    return matrix
+
+
+def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
+    """Return F and signs with F·diag(signs)·Fᵀ = matrix, in as few columns as its rank.
+
+    An indefinite matrix loses its eigenvalues at rounding level, or below `cutoff` of the largest.
+    """
+    if (F := cholesky(matrix)) is not None:
+        return F, np.ones(F.shape[1])
+    scale = unit_scale(matrix)[:, None]
+    X = truncated(matrix / scale / scale.T, max(cutoff, len(matrix) * EPS))
+    values = X.D.diagonal()
+    return scale * X.L * np.sqrt(abs(values)), np.sign(values)
+
+
+def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
+    """Return F and signs with F·diag(signs)·Fᵀ = matrix⁻¹."""
+    F, signs = signed_root(matrix, ROUNDING)
+    if len(signs) < len(matrix):
+        sizes = abs(np.linalg.eigvalsh(matrix))
+        raise ValueError(
+            f"{name} must be nonsingular, because the equation holds its inverse, but the sizes "
+            f"of its eigenvalues range from {sizes.min():.3g} to {sizes.max():.3g}."
+        )
+    return _inverse_transposed(F, matrix), signs
+
+
+def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
+    """Return F with FFᵀ = value⁻¹, for a positive definite weight."""
+    matrix = dense_weight(name, value, size, counted)
     F = cholesky(matrix)
     if F is not None and F.shape[1] == size:
-        # With rows of one size, the inverse keeps its digits in any units.
-        scale = unit_scale(matrix)[:, None]
-        return np.linalg.inv(F / scale).T / scale
+        return _inverse_transposed(F, matrix)
     d = np.linalg.eigvalsh(matrix)
     fault = "singular" if d[0] >= -ROUNDING * abs(d).max() else "not"
     raise ValueError(
@@ -52,6 +102,12 @@ def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
         f"its eigenvalues range from {d[0]:.3g} to {d[-1]:.3g}. Give every one of the "
         f"{counted} a positive value, however small."
     )
+
+
+def _inverse_transposed(F: Array, matrix: Array) -> Array:
+    """Return F⁻ᵀ for a root of the matrix. With rows of one size, it keeps its digits."""
+    scale = unit_scale(matrix)[:, None]
+    return np.linalg.inv(F / scale).T / scale
 
 
 def _rounding(value: Any) -> float:
