@@ -27,7 +27,7 @@ docs: $(VENV)/.develop
 pictures: $(VENV)/.develop
 	$(BIN)/python -m docs._site.pictures
 
-benchmark: $(VENV)/.develop
+benchmark: $(VENV)/.benchmark
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
 $(BIN)/python:
@@ -40,3 +40,7 @@ $(VENV)/.run: pyproject.toml | $(BIN)/python
 $(VENV)/.develop: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e ".[test,lint,docs]"
 	touch $@ $(VENV)/.run
+
+$(VENV)/.benchmark: $(VENV)/.develop
+	$(BIN)/python -m pip install -e ".[benchmark]"
+	touch $@

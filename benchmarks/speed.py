@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import psutil
 
-from benchmarks import baselines, many_times
+from benchmarks import baselines, many_times, steady
 from benchmarks.cases import CASES, Case
 from solver import Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
@@ -244,6 +244,7 @@ def main() -> int:
 
     # The chains of masses, named "4 states" and so on, are quick enough to run every time.
     missed += many_times.report([*names, "states"])
+    missed += steady.report(names)
     print(f"Budgets missed: {'; '.join(missed) or 'none'}.")
     return 1 if missed else 0
 

@@ -39,10 +39,8 @@ class ClosedLoop:
         other._corrections = {}
         return other
 
-    def times(self, W: Array, *, transpose: bool = False) -> Array:
-        """Return FW, or FᵀW."""
-        if transpose:
-            return self.equation.transposed_times(W) - self._inputs.T @ (self.feedback.T @ W)
+    def times(self, W: Array) -> Array:
+        """Return FW."""
         return self.equation.times(W) - self.feedback @ (self._inputs @ W)
 
     def solve(self, shift: complex, W: Any, *, transpose: bool = False) -> Any:

@@ -8,6 +8,9 @@ from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import EPS, LowRank, truncated, unchecked
 from solver.validation import Array
 
+#: Columns in a panel of the recursive QR, which on tall matrices is quicker than the usual one.
+_PANEL = 32
+
 
 def factored(X: Array) -> LowRank:
     """Return the eigenpairs of a symmetric array."""
@@ -16,6 +19,19 @@ def factored(X: Array) -> LowRank:
     values = scaled.D.diagonal()
     root = scale * scaled.L * np.sqrt(abs(values)) * X.any(axis=1, keepdims=True)
     return diagonalised(root, np.sign(values))
+
+
+def compressed(Z: Array, signs: Array) -> LowRank:
+    """Return the eigenpairs of Z·diag(signs)·Zᵀ quickly, to the rounding of its norm."""
+    size = min(Z.shape)
+    if not size:
+        return unchecked(Z, np.zeros((0, 0)))
+    packed, T, _ = lapack.dgeqrt(min(size, _PANEL), Z)
+    R = np.triu(packed[:size])
+    core = truncated((R * signs) @ R.T, EPS)
+    L = np.zeros((len(Z), core.rank), order="F")
+    L[:size] = core.L
+    return unchecked(lapack.dgemqrt(packed[:, :size], T, L, overwrite_c=True)[0], core.D)
 
 
 def diagonalised(Z: Array, signs: Array) -> LowRank:

@@ -34,16 +34,16 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
     equation = loop.equation
     try:
         value, u, rough_u = _eigenpair(loop, shift, transpose=False)
+        terms = loop.terms(u)
+        residual = abs(loop.times(u.real) + 1j * loop.times(u.imag) - value * u)
+        slack = np.linalg.norm(residual + _DEFECTIVE * terms)
+        if not value.real >= -slack:
+            return None
         _, w, rough_w = _eigenpair(loop, shift, transpose=True)
     except ArpackError:
         return None
     overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
-    terms = loop.terms(u)
-    residual = abs(loop.times(u.real) + 1j * loop.times(u.imag) - value * u)
-    slack = min(
-        abs(w) @ (residual + 8 * EPS * terms) / overlap,
-        np.linalg.norm(residual + _DEFECTIVE * terms),
-    )
+    slack = min(slack, abs(w) @ (residual + 8 * EPS * terms) / overlap)
     if not value.real >= -slack:
         return None
     value = complex(value.real * (value.real > slack), value.imag * (abs(value.imag) > slack))

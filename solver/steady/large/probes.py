@@ -10,8 +10,10 @@ give Δ times the probes from products with the true residual.
 from typing import Any
 
 import numpy as np
+from scipy import linalg, sparse
 
-from solver.linalg.lowrank import TINY, frobenius
+from solver.engines.equation import Operator
+from solver.linalg.lowrank import TINY, LowRank, frobenius
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.large.shifts import Shifts
 from solver.validation import Array
@@ -20,6 +22,8 @@ from solver.validation import Array
 #: `VANISHED` with a probability of 3e-7.
 _RANDOM = 3
 VANISHED = 0.01
+#: Steps whose columns are multiplied by the residual at once.
+_BATCH = 16
 
 
 class Probes:
@@ -30,9 +34,9 @@ class Probes:
         B = loop.equation.B
         self._input_sizes = np.maximum(np.linalg.norm(B, axis=0), TINY)
         self._W = np.hstack([random.standard_normal((len(B), _RANDOM)), B / self._input_sizes])
-        self._shifts = Shifts(len(B))
+        self._shifts = Shifts(loop.equation, transpose=True)
         #: The shift of each step, and the real columns that it gave.
-        self.steps: list[tuple[complex, Array]] = []
+        self._steps: list[tuple[complex, Array]] = []
 
     def residual(self) -> float:
         """Return what is left of the probes."""
@@ -40,7 +44,7 @@ class Probes:
 
     def next_shift(self) -> complex:
         """Return the shift that promises most."""
-        return self._shifts.choose(self.loop, self._W)
+        return self._shifts.choose(self.loop.feedback, self._W, 1.0)
 
     def step(self, shift: complex) -> None:
         """Take a step with the shift, and with its conjugate if it is complex."""
@@ -51,23 +55,20 @@ class Probes:
         weight = 2 * np.sqrt(2) if shift.imag else 2
         self._W = self._W - weight * shift.real * V[:, : self._W.shape[1]]
         self._shifts.remember(V)
-        self.steps.append((shift, V))
+        self._steps.append((shift, V))
 
-    def errors(self, Z: Array, signs: Array) -> tuple[float, Array]:
-        """Return an estimate of ‖Δ‖_F, and ΔB, for X = Z·diag(signs)·Zᵀ."""
-        equation = self.loop.equation
-        Ct = equation.Ct
-        XB = Z @ (signs[:, None] * (Z.T @ equation.B))
-        AZ = self.loop.with_feedback(equation.S).times(Z)
+    def errors(self, X: LowRank) -> tuple[float, Array]:
+        """Return an estimate of ‖Δ‖_F, and ΔB."""
         total = np.zeros_like(self._W)
-        for shift, V in reversed(self.steps):
-            products = AZ @ (signs[:, None] * (Z.T @ V)) + Z @ (signs[:, None] * (AZ.T @ V))
-            products += Ct @ (equation.source_signs[:, None] * (Ct.T @ V))
-            products -= XB @ (equation.signs[:, None] * (XB.T @ V))
-            total = self._step_back(shift, products, total)
-        return frobenius(total[:, :_RANDOM]) / np.sqrt(_RANDOM), total[
-            :, _RANDOM:
-        ] * self._input_sizes
+        residual = _true_residual(self.loop, X)
+        for end in range(len(self._steps), 0, -_BATCH):
+            shifts, blocks = zip(*self._steps[max(end - _BATCH, 0) : end], strict=True)
+            edges = np.cumsum([V.shape[1] for V in blocks])
+            products = np.hsplit(residual(np.hstack(blocks)), edges[:-1])
+            for shift, part in zip(shifts[::-1], products[::-1], strict=True):
+                total = self._step_back(shift, part, total)
+        in_X = frobenius(total[:, :_RANDOM]) / np.sqrt(_RANDOM)
+        return in_X, total[:, _RANDOM:] * self._input_sizes
 
     def _step_back(self, shift: complex, products: Array, total: Array) -> Array:
         """Apply the transpose of `step`, which maps the probes to its columns and the next probes."""
@@ -79,3 +80,13 @@ class Probes:
             ratio, 1
         ) * second
         return total - 2 * np.sqrt(2) * shift.real * self.loop.solve(shift, rhs).real
+
+
+def _true_residual(loop: ClosedLoop, X: LowRank) -> Operator:
+    """Return the product with the residual of X, from the equation's own matrices."""
+    equation = loop.equation
+    AL = loop.with_feedback(equation.S).times(X.L)
+    W = np.hstack([X.L, AL, equation.Ct, X @ equation.B])
+    swap = np.kron([[0, 1], [1, 0]], X.D)
+    core = sparse.csr_array(linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs))))
+    return lambda V: ((core @ (W.T @ V)).T @ W.T).T

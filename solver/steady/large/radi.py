@@ -24,7 +24,7 @@ class Radi:
         self.loop = loop
         self._equation = equation = loop.equation
         self._R = equation.Ct
-        self._shifts = Shifts(equation.N)
+        self._shifts = Shifts(equation, transpose=False)
         self._blocks = [np.zeros((equation.N, 0))]
         self.signs = np.zeros(0)
 
@@ -40,7 +40,7 @@ class Radi:
 
     def next_shift(self) -> complex:
         """Return the shift that promises most."""
-        return self._shifts.choose(self.loop, self._R, self._equation.source_signs)
+        return self._shifts.choose(self.loop.feedback, self._R, self._equation.source_signs)
 
     def step(self, shift: complex) -> None:
         """Take a step with the shift, and with its conjugate if it is complex."""

@@ -1,11 +1,12 @@
 """Shifts from the residual's projected Hamiltonian [RADI], on a grid so that they recur."""
 
 import math
+from collections import deque
 
 import numpy as np
 
-from solver.linalg.lowrank import TINY
-from solver.steady.closed_loop import ClosedLoop
+from solver.linalg.lowrank import TINY, truncated
+from solver.engines.equation import Equation
 from solver.validation import Array
 
 #: Neighbouring real parts differ by this factor. A finer grid saves steps and costs factorisations.
@@ -14,32 +15,37 @@ _RATIO = 4.0
 _OFFSET = 0.37
 #: Keeps a shift off the imaginary axis, where it would do nothing.
 _LEAST_DAMPING = 1e-13
-#: The projection is on the leading directions of the residual, and of the latest steps.
+#: The projection is on the leading directions of the residual, and of so many latest steps.
 _DIRECTIONS = 2
-_HISTORY = 10
+_HISTORY = 5
+#: A direction with less than this share of a Gram matrix has too few digits, and is left out.
+_DEPENDENT = 1e-12
 
 
 class Shifts:
     """Chooses the shifts of one iteration, each where most of the error seems to lie."""
 
-    def __init__(self, N: int) -> None:
-        self._recent = np.zeros((N, 0))
+    def __init__(self, equation: Equation, *, transpose: bool) -> None:
+        self._equation = equation
+        self._transpose = transpose
+        #: The directions of the latest steps as rows, and their products with Ã or Ãᵀ.
+        self._recent: deque[Array] = deque(maxlen=_HISTORY)
 
     def remember(self, V: Array) -> None:
         """Take note of the columns that a step has added."""
-        self._recent = np.hstack([_leading(V), self._recent])[:, :_HISTORY]
+        self._recent.append(self._leading(V))
 
-    def choose(self, loop: ClosedLoop, R: Array, signs: Array | None = None) -> complex:
-        """Return a shift for the residual R·diag(signs)·Rᵀ, or with no signs for probes R of Fᵀ."""
-        probing = signs is None
-        leading = _leading(R)
-        recent = self._recent if self._recent.size else loop.times(leading, transpose=probing)
-        Q = np.linalg.qr(np.hstack([leading, recent])).Q
-        F = Q.T @ loop.times(Q, transpose=probing)
-        R = Q.T @ R
-        B = Q.T @ loop.equation.B
-        G = np.zeros_like(F) if probing else (B * loop.equation.signs) @ B.T
-        source = (R if signs is None else R * signs) @ R.T
+    def choose(self, feedback: Array, R: Array, signs: Array | float) -> complex:
+        """Return a shift for the residual R·diag(signs)·Rᵀ of the loop with this feedback."""
+        equation = self._equation
+        rows, products = np.concatenate([self._leading(R), *self._recent], axis=1)
+        gram = truncated(rows @ rows.T, _DEPENDENT)
+        T = (gram.L / np.sqrt(gram.D.diagonal())).T  # Makes the rows orthonormal.
+        R, B, K = (T @ (rows @ M) for M in (R, equation.B, feedback))
+        thin = (K * equation.signs) @ B.T
+        F = T @ (rows @ products.T) @ T.T - (thin.T if self._transpose else thin)
+        G = np.zeros_like(F) if self._transpose else (B * equation.signs) @ B.T
+        source = (R * signs) @ R.T
         values, vectors = np.linalg.eig(np.block([[F.T, -G], [-source, -F]]))
         x, y = np.vsplit(vectors, 2)
         # The size of the eigenvector's share in the solution, yyᴴ/(yᴴx).
@@ -48,10 +54,12 @@ class Shifts:
         value = values[stable[np.argmax(weights[stable])]]
         return _on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
 
-
-def _leading(M: Array) -> Array:
-    M = M / max(abs(M).max(), TINY)
-    return M @ np.linalg.eigh(M.T @ M).eigenvectors[:, -_DIRECTIONS:]
+    def _leading(self, M: Array) -> Array:
+        M = M / max(abs(M).max(), TINY)
+        gram = truncated(M.T @ M, _DEPENDENT)
+        V = M @ (gram.L / np.sqrt(gram.D.diagonal()))[:, :_DIRECTIONS]
+        times = self._equation.transposed_times if self._transpose else self._equation.times
+        return np.array([V.T, times(V).T])
 
 
 def _on_grid(value: complex) -> complex:

@@ -7,13 +7,13 @@ import numpy as np
 from solver import limits
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
-from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED
+from solver.engines.tolerances import GAIN_ALLOWED
 from solver.errors import NoSteadyState
-from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.problem import Problem
 from solver.steady.closed_loop import ClosedLoop
-from solver.steady.factors import diagonalised
+from solver.steady.factors import compressed, diagonalised
 from solver.steady.frequencies import check_frequencies
 from solver.steady.large.modes import Mode, mode_near
 from solver.steady.large.probes import VANISHED, Probes
@@ -23,14 +23,16 @@ from solver.validation import Array
 
 #: Steps of one iteration. Diffusion takes some tens, and each lightly damped mode a few more.
 _MAX_STEPS = 500
-#: After so many steps that have not halved the residual, the cause is looked for.
-_PATIENCE = 6
+#: After so many steps that have not taken a tenth off the residual, the cause is looked for.
+_PATIENCE = 10
 #: It is also looked for at once if a shift's real part is below this share of ‖Ã‖.
 _SLOW = 1e-10
 #: Times that X is probed. Each unstable mode that C does not see can take one.
 _MAX_ROUNDS = 100
 #: Rounds in which an error that is too large may fail to halve. Rounding is then its cause.
 _SETBACKS = 2
+#: The error of X is known from a few random vectors, and so gets this further margin.
+_SAMPLING = 4
 
 
 def solve_large(problem: Problem, rtol: float, report: Report) -> Steady:
@@ -76,7 +78,7 @@ class _Search:
             error = self._error(probes, X)
             setbacks += not error < least / 2
             least = min(least, error)
-            if error <= ALLOWED * rtol or setbacks == _SETBACKS or not radi.residual():
+            if error <= GAIN_ALLOWED * rtol or setbacks == _SETBACKS or not radi.residual():
                 doubt = "" if error <= GAIN_ALLOWED * rtol else _ROUNDING.format(error=error)
                 return Steady(X, feedback, doubt)
             target = radi.residual() * rtol / error
@@ -107,7 +109,7 @@ class _Search:
             if not target < residual < math.inf or len(radi.signs) > most:
                 break
             self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
-            best, waited = (residual, 0) if residual < best / 2 else (best, waited + 1)
+            best, waited = (residual, 0) if residual < 0.9 * best else (best, waited + 1)
             shift = iteration.next_shift()
             self._shifts.append(shift)
             if not (waited + 1) % _PATIENCE or -shift.real < _SLOW * equation.stiffness:
@@ -120,11 +122,9 @@ class _Search:
     def _error(self, probes: Probes, X: LowRank) -> float:
         """Return the larger of the relative errors in X and in the gain."""
         equation = self._equation
-        Z, signs = self.radi.Z, self.radi.signs
-        in_X, in_XB = probes.errors(Z, signs)
-        right = Z @ (signs[:, None] * (Z.T @ equation.B)) + equation.S + in_XB
-        in_gain = gain_error(equation, probes.loop.feedback, right)
-        return max(relative(in_X, frobenius(X.D)), in_gain)
+        in_X, in_XB = probes.errors(X)
+        in_gain = gain_error(equation, probes.loop.feedback, X @ equation.B + equation.S + in_XB)
+        return max(_SAMPLING * relative(in_X, frobenius(X.D)), in_gain)
 
 
 _UNCONFIRMED = (
@@ -139,9 +139,7 @@ _ROUNDING = (
 
 def _compressed(equation: Equation, Z: Array, signs: Array, rtol: float) -> LowRank:
     """Return the eigenpairs of Z·diag(signs)·Zᵀ, the quick way unless that spoils the gain."""
-    Q, R = np.linalg.qr(Z)
-    core = truncated((R * signs) @ R.T, EPS)
-    X = unchecked(Q @ core.L, core.D)
+    X = compressed(Z, signs)
     right = Z @ (signs[:, None] * (Z.T @ equation.B)) + equation.S
     if gain_error(equation, X @ equation.B + equation.S, right) <= rtol or len(signs) > len(Z):
         return X
