@@ -25,7 +25,7 @@ CASES: dict[str, Callable[[], Problem]] = {
 }
 PYMOR_TOLERANCE = 1e-9
 #: The values of rtol that are tried, three to a decade.
-RTOLS = np.geomspace(1e-8, 1e-12, 13)
+RTOLS = np.geomspace(1e-8, 1e-13, 16)
 #: The solvers take turns, and the least time of each counts. Long runs are not repeated.
 REPEATS = 5
 MAX_REPEATED_SECONDS = 10

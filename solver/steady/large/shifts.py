@@ -50,6 +50,8 @@ class Shifts:
         x, y = np.vsplit(vectors, 2)
         # The size of the eigenvector's share in the solution, yyᴴ/(yᴴx).
         weights = (abs(y) ** 2).sum(axis=0) / (abs((y.conj() * x).sum(axis=0)) + TINY)
+        if self._transpose:  # Probes must vanish in the fast modes too, whose share is small.
+            weights *= np.sqrt(abs(values.real))
         stable = np.argsort(values.real)[: len(F)]
         value = values[stable[np.argmax(weights[stable])]]
         return _on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
