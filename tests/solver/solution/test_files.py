@@ -95,8 +95,8 @@ def test_a_form_that_no_engine_restores_is_damage(tmp_path, old, new, cause):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    rewrite(path, version=3, header=None)
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    rewrite(path, version=4, header=None)
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         solver.load_solution(path)
 
 
