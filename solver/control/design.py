@@ -1,5 +1,7 @@
 """What a regulator and a filter share: a solved equation, read in physical time."""
 
+import math
+import numbers
 import warnings
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -7,16 +9,20 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from solver import limits
+from solver.control.constant import ConstantSolution
 from solver.engines import engine_class
+from solver.engines.equation import Equation
 from solver.engines.tolerances import GAIN_ALLOWED, SMALLEST_JUDGED
 from solver.errors import AccuracyWarning
 from solver.integrate.driver import solve
+from solver.integrate.events import Monitor
 from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, unchecked
 from solver.linalg.threads import one_blas_thread
+from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.schemes import EXACT
 from solver.solution import Solution
-from solver.validation import Array, dense_array
+from solver.validation import ROUNDING, Array, dense_array, real_number
 
 _DEPARTS = (
     "at t = {t:.6g} {what} is less accurate than rtol asks, as no scheme's steps watch it. "
@@ -28,12 +34,22 @@ _DEPARTS = (
 class WeightedProblem(Problem):
     """An equation in which the weights are absorbed. It is judged on what a design returns."""
 
-    #: F with FFᵀ = R⁻¹ or V⁻¹. B has been multiplied by it.
+    #: F with FFᵀ = R⁻¹ or V⁻¹. B and S have been multiplied by it. A disturbance's columns are 0.
     _whitening: Array
 
     def __init__(self, *args: Any, _whitening: Array, **keywords: Any) -> None:
         super().__init__(*args, **keywords)
         self.__dict__["_whitening"] = _whitening
+
+    def _require_convex(self, names: str) -> None:
+        """Refuse a cross term that outweighs the two weights beside it, beyond their rounding."""
+        standard = self._standard
+        if (standard.source_signs > 0).all():
+            return
+        sizes = np.maximum(abs(standard.Ct).max(axis=1, keepdims=True), TINY)
+        lowest = unchecked(standard.Ct / sizes, np.diag(standard.source_signs)).eigenvalues().min()
+        if lowest < -ROUNDING:
+            raise ValueError(f"N is too large: {names}. Make N smaller, or those two larger.")
 
     def _gain(self, feedback: Array) -> Array:
         return self._input_gain(feedback) @ self._whitening.T
@@ -44,14 +60,14 @@ class Design:
     """A Riccati equation and its solution."""
 
     problem: WeightedProblem
-    solution: Solution
+    solution: Solution | ConstantSolution
     #: Whether the equation's time is the time that remains.
     _backward: ClassVar[bool] = False
 
     @property
     def t_final(self) -> float:
         """The end of the horizon."""
-        return self.problem.t_final
+        return self.solution.t_final
 
     @property
     def success(self) -> bool:
@@ -63,6 +79,8 @@ class Design:
         """What happened and, after a failure, what to try."""
         if self.success:
             return f"Solved over [0, {self.t_final:.6g}]."
+        if self.t_final == math.inf:
+            return self.solution.message
         reached = self.solution.t[-1]
         if self._backward:
             return (
@@ -77,17 +95,18 @@ class Design:
             f"status={self.solution.status!r})"
         )
 
-    def _equation_times(self, t: Any) -> Array:
-        """Check physical times, and return them as the equation counts."""
-        times = dense_array("t", t)
-        slack = 8 * EPS * self.t_final
+    def _equation_times(self, t: Any, reached: float = math.inf) -> Array:
+        """Check physical times, and return them as the equation counts, up to `reached`."""
+        endless = self.t_final == math.inf
+        times = dense_array("t", 0 if endless and isinstance(t, float) and t == math.inf else t)
+        slack = 0.0 if endless else 8 * EPS * self.t_final
         if times.ndim > 1:
             raise ValueError(f"t must be a time or a list of times, got shape {times.shape}.")
         outside = times[(times < -slack) | (times > self.t_final + slack)]
         if outside.size:
             raise ValueError(f"t must lie in [0, {self.t_final:.10g}], got {outside[0]:.10g}.")
-        counted = self.t_final - times if self._backward else times
-        reached = self.solution.t[-1]
+        counted = self.t_final - times if self._backward and not endless else times
+        reached = min(reached, self.solution.t[-1])
         if (unsolved := times[counted > reached + slack]).size:
             raise ValueError(f"t = {unsolved[0]:.10g} was not reached. {self.message}")
         return np.clip(counted, 0.0, reached)
@@ -104,7 +123,7 @@ class Design:
         return self.problem._in_states(unchecked(X.L[:, kept], X.D[np.ix_(kept, kept)]))
 
     def _gains(self, t: Any) -> Array:
-        """Return E·X·B·Fᵀ at a time, or stacked along the first axis for several."""
+        """Return (EXB + S)Fᵀ at a time, or stacked along the first axis for several."""
         times = self._equation_times(t)
         gains = self._gains_at(np.ravel(times))
         return gains if np.ndim(times) else gains[0]
@@ -113,38 +132,47 @@ class Design:
         problem = self.problem
         with one_blas_thread(), np.errstate(all="ignore"):
             if not (counted.size and self.solution.t[-1]):  # Then the engine may not know B.
-                return np.tile(problem._gain(problem.X0 @ problem.B), (counted.size, 1, 1))
+                equation = Equation(problem)
+                first = problem._gain(equation.X0 @ equation.B + equation.S)
+                return np.tile(first, (counted.size, 1, 1))
             return self.solution._feedback(counted, problem._gain)
 
     @classmethod
-    def _solve(cls, problem: WeightedProblem, method: str, **options: Any) -> Self:
-        design = cls(problem, solve(problem, method, **options))
-        if design.success and method != EXACT:
-            design._check_steps()
-        if not design.success:
-            what = f"The Riccati equation ended with the status {design.solution.status!r}."
-            warnings.warn(f"{what} {design.message}", AccuracyWarning, stacklevel=3)
+    def _solve(cls, problem: WeightedProblem, t_final: float, **options: Any) -> Self:
+        """Solve up to `t_final`, which is the problem's own unless it is infinite."""
+        if t_final == math.inf:
+            return cls(problem, _constant_solution(problem, **options))
+        solution = solve(problem, **options)
+        design = cls(problem, solution)
+        if design.success and solution.method != EXACT:
+            design._check_steps(solution)
         return design
 
-    def _check_steps(self) -> None:
+    def _announced(self) -> Self:
+        """Warn the caller of `lqr` or `kalman` of whatever is amiss."""
+        if not self.success:
+            what = f"The Riccati equation ended with the status {self.solution.status!r}."
+            warnings.warn(f"{what} {self.message}", AccuracyWarning, stacklevel=3)
+        return self
+
+    def _check_steps(self, solution: Solution) -> None:
         """Hold the steps of a scheme to the promise on gains and variances."""
-        solution = self.solution
-        asked = self.solution._options
+        asked = solution._options
         small = self.problem.N <= limits.MAX_FULL_RANK_STATES
         if not small and not engine_class(asked.engine).has_exact_flow:
             return  # That engine is for models on which there is no exact flow to compare with.
         options = {name: getattr(asked, name) for name in ("rtol", "atol", "max_basis")}
         exact = type(self)(self.problem, solve(self.problem, EXACT, **options))
         if exact.success:
-            doubt = self._departure(exact, small=small)
+            doubt = self._departure(exact, asked, small=small)
         else:
             doubt = f"the check by 'exact' says: {exact.solution.message}"
         if doubt:
             solution.status = "inaccurate"
             solution.message = f"Reached t = {self.t_final:.6g}, but {doubt}"
 
-    def _departure(self, exact: Self, *, small: bool) -> str:
-        asked = self.solution._options
+    def _departure(self, exact: Self, asked: SolverOptions, *, small: bool) -> str:
+        assert isinstance(exact.solution, Solution)
         times = exact.solution.t[1:]
         ours = self._gains_at(times)
         theirs = exact._gains_at(times)
@@ -159,6 +187,23 @@ class Design:
                 if not _within(abs(self._P_at(t).diagonal() - variances), rtol, variances):
                     return _DEPARTS.format(t=t, what="a variance")
         return ""
+
+
+def horizon(t_final: Any) -> float:
+    """Return a checked t_final, which may be infinite."""
+    endless = isinstance(t_final, numbers.Real) and t_final == math.inf
+    return math.inf if endless else real_number("t_final", t_final)
+
+
+def _constant_solution(
+    problem: Problem, method: str, rtol: float, monitor: Monitor | None = None, **others: Any
+) -> ConstantSolution:
+    if unused := [*others, *["method"] * (method != EXACT)]:
+        raise ValueError(
+            f"{unused[0]} must be left out where t_final is infinite: the algebraic equation is "
+            "solved directly, and takes only rtol and monitor."
+        )
+    return ConstantSolution.of(problem, rtol, monitor)
 
 
 def _within(error: Array | float, rtol: float, size: Array | float) -> bool:

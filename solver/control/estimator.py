@@ -1,12 +1,16 @@
-"""The Kalman–Bucy filter over a finite horizon."""
+"""The Kalman–Bucy filter."""
 
+import math
 from typing import Any
 
-from solver.control.design import Design, WeightedProblem
+from scipy import sparse
+
+from solver.control.design import Design, WeightedProblem, horizon
+from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
 from solver.linalg.lowrank import gram
-from solver.validation import Array, real_number, square_matrix, thin_matrix
-from solver.weights import inverse_root, root
+from solver.validation import Array, square_matrix, thin_matrix
+from solver.weights import cross_weight, inverse_root, root
 
 
 class Filter(Design):
@@ -25,7 +29,7 @@ class Filter(Design):
     """
 
     def gain(self, t: Any) -> Array:
-        """Return L(t) = E·P(t)·CᵀV⁻¹, of shape (N, p); for n times, of shape (n, N, p)."""
+        """Return L(t) = (E·P(t)·Cᵀ + GN)V⁻¹, of shape (N, p); for n times, of shape (n, N, p)."""
         return self._gains(t)
 
     def covariance(self, t: Any) -> Any:
@@ -41,6 +45,7 @@ def kalman(
     process_noise: Any = 1.0,
     measurement_noise: Any = 1.0,
     G: Any = None,
+    N: Any = None,
     P0: Any = None,
     E: Any = None,
     rtol: float = 1e-8,
@@ -62,13 +67,15 @@ def kalman(
     C : array_like or sparse, shape (p, N)
         The output matrix.
     t_final : float
-        The end of the horizon.
+        The end of the horizon. With ``math.inf`` the gain is constant, and P0 does not matter.
     process_noise : intensity
         W, the intensity of w, positive semidefinite.
     measurement_noise : intensity
         V, the intensity of v, positive definite.
     G : array_like or sparse, shape (N, m), optional
         How w enters. The default is the identity.
+    N : array_like, shape (m, p), optional
+        The cross intensity of w and v. The default is zero.
     P0 : covariance, optional
         The covariance of x(0). The default is zero.
     E : array_like or sparse, shape (N, N), optional
@@ -97,22 +104,39 @@ def kalman(
     >>> flt.gain(20).round(4)
     array([[2.]])
     """
+    check_options(kalman, options)
     if (model := as_state_space(A, C=C, E=E)) is not None:
         A, C, E = model.A, model.C, model.E
     A = square_matrix("A", A)
-    N = A.shape[0]
-    t_final = real_number("t_final", t_final)
+    states = A.shape[0]
+    t_final = horizon(t_final)
     if C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
-    C = thin_matrix("C", C, N, axis=1)
+    C = thin_matrix("C", C, states, axis=1)
     whitening = inverse_root("measurement_noise", measurement_noise, len(C), "outputs")
     if G is None:
-        noise = root("process_noise", process_noise, N, "states, as no G is given")
+        G = sparse.eye_array(states)
+        noises = "states, as no G is given"
     else:
-        G = thin_matrix("G", G, N, axis=0)
-        noise = G @ root("process_noise", process_noise, G.shape[1], "columns of G")
-    X0 = None if P0 is None else gram(root("P0", P0, N, "states"))
+        G = thin_matrix("G", G, states, axis=0)
+        noises = "columns of G"
+    noise = G @ root("process_noise", process_noise, G.shape[1], noises)
+    S = None
+    if N is not None:
+        S = G @ cross_weight("N", N, (G.shape[1], len(C)), f"the {noises}, and the outputs")
     problem = WeightedProblem(
-        A, C.T @ whitening, noise.T, t_final, X0, E, name="kalman", _whitening=whitening
+        A,
+        C.T @ whitening,
+        noise.T,
+        t_final if t_final < math.inf else 1.0,
+        None if P0 is None else gram(root("P0", P0, states, "states")),
+        E,
+        S=None if S is None else S @ whitening,
+        name="kalman",
+        _whitening=whitening,
     )
-    return Filter._solve(problem, method, rtol=rtol, **options)
+    problem._require_convex(
+        "no noises have these intensities, as process_noise − N·measurement_noise⁻¹·Nᵀ is not "
+        "positive semidefinite"
+    )
+    return Filter._solve(problem, t_final, method=method, rtol=rtol, **options)._announced()

@@ -1,7 +1,8 @@
 """The model behind a control equation, followed in time with or without its feedback."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -9,7 +10,7 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import sparse
 
-from solver.control.feedback import Schedule
+from solver.control.feedback import Law, Terms
 from solver.control.radau import NODES, STAGES, RadauStep, interpolate
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
@@ -36,6 +37,9 @@ _SAFETY = 0.5
 _DECAYED = 1e-6
 #: Rounding in Cx and Kx, relative to ‖C‖‖x‖ and ‖K‖‖x‖: some thousand units in the last place.
 _ROUNDING = 1e-12
+#: A driven state may start from zero, where no relative tolerance can be met. So it is forgiven the
+#: first share of rtol times its peak, or the second of its peak, which a jump in the drive needs.
+_DRIVEN_FLOOR = 1e-3, 1e-11
 #: The cost squares the state, and the square of 1e154 overflows.
 _MAX_STATE = 1e150
 #: Keeps 0/0 out of the error norm. It is near the smallest double.
@@ -59,44 +63,65 @@ class DenseOutput:
 
 
 class Plant:
-    """Eᵀx' = Aᵀx + Bu, y = Cx over [0, horizon], where A, B, C and E are a `Problem`'s."""
+    """Eᵀx' = Aᵀx + Bu, y = Cx over [0, horizon], where A, B, C and E are a `Problem`'s.
 
-    def __init__(self, problem: Problem, horizon: float) -> None:
+    Its `adjoint` has A and E as they are, and no y.
+    """
+
+    def __init__(self, problem: Problem, horizon: float, *, adjoint: bool = False) -> None:
         self.problem = problem
         self.horizon = horizon
-        mass = sparse.eye_array(problem.N) if problem.E is None else problem.E.T
-        self._A = sparse.csr_array(problem.A.T)
-        self._E = sparse.csr_array(mass)
+        mass = sparse.eye_array(problem.N) if problem.E is None else problem.E
+        self._A, self._E = (sparse.csr_array(M if adjoint else M.T) for M in (problem.A, mass))
+        self._C = problem.C[:0] if adjoint else problem.C
         self._step_ratio = 2 if problem.N < _LARGE_MODEL else 4
         kept_sizes = max(2, _KEPT_STATES // problem.N)
         self._step = lru_cache(kept_sizes)(partial(RadauStep, self._A, problem.B, self._E))
 
     def integrate(
-        self, x: Array, schedule: Schedule | None, rtol: float, max_steps: int
+        self, x: Array, law: Law | None, rtol: float, max_steps: int
     ) -> Iterator[DenseOutput]:
-        """Yield the steps from x, under the schedule's feedback if one is given.
+        """Yield the steps from x, under a pure feedback or none. Raises `NumericalFailure`."""
+        measure_error = _ErrorNorm(self._C, rtol, _DECAYED)
+        return self._steps(x, law or self._no_input, measure_error, max_steps, ())
 
-        Steps are the horizon over a power of two, so that factorisations serve many of them,
-        and positions are exact, so that the gain's fast change at the very end is resolved.
-        Raises `NumericalFailure`.
+    def drive(
+        self, x: Array, law: Law, rtol: float, max_steps: int, breaks: Sequence[float] | Array
+    ) -> Iterator[DenseOutput]:
+        """Likewise under any law. No step spans one of the `breaks`, shares of the horizon."""
+        unchecked_steps = self._steps(x, law, lambda *_: 0.0, max_steps, breaks)
+        peak = max(frobenius(step.x[-1]) for step in unchecked_steps)
+        floor = max(_DRIVEN_FLOOR[0] * rtol, _DRIVEN_FLOOR[1]) * peak
+        return self._steps(x, law, _ErrorNorm(self._C, rtol, 0.0, floor), max_steps, breaks)
+
+    def _steps(
+        self,
+        x: Array,
+        law: Law,
+        measure_error: Callable[[Array, Array, Array, Array], float],
+        max_steps: int,
+        breaks: Sequence[float] | Array,
+    ) -> Iterator[DenseOutput]:
+        """Step by the horizon over a power of two, so that factorisations serve many steps.
+
+        Positions are exact, so that the gain's fast change at the very end is resolved.
         """
-        measure_error = _ErrorNorm(self.problem.C, rtol)
-        K = self._gains(schedule, np.array([self.horizon]))[0]
+        barriers = [*breaks, math.inf]
         # Both are fractions of the horizon.
         position = Fraction(0)
-        step = self._select_initial_step(x, K)
+        step = self._select_initial_step(x, law(np.zeros(1), np.array([self.horizon])).K[0])
         for _ in range(max_steps):
+            while position + step > barriers[bisect_right(barriers, position)]:
+                step /= self._step_ratio
             t = float(position) * self.horizon
             h = float(step) * self.horizon
             left_after_step = float(1 - position - step) * self.horizon
-            left_at_stages = left_after_step + (1 - NODES[1:]) * h
-            gains = np.concatenate([K[None], self._gains(schedule, left_at_stages)])
-            states, inputs, error = self._step(h)(x, gains)
-            error_norm = measure_error(states, inputs, error, gains[-1])
+            terms = law(t + NODES * h, left_after_step + (1 - NODES) * h)
+            states, inputs, error = self._step(h)(x, terms)
+            error_norm = measure_error(states, inputs, error, terms.K[-1])
             if error_norm <= 1:
                 position += step
                 x = states[-1]
-                K = gains[-1]
                 yield DenseOutput(t, float(position) * self.horizon, h, states, inputs)
                 if position == 1:
                     return
@@ -108,11 +133,9 @@ class Plant:
             "many times within the horizon. Loosen rtol, or shorten t_final."
         )
 
-    def _gains(self, schedule: Schedule | None, time_left: Array) -> Array:
-        """Return K for each time that remains until the horizon."""
-        if schedule is None:
-            return np.zeros((time_left.size, *self.problem.B.T.shape))
-        return schedule(time_left).swapaxes(1, 2)
+    def _no_input(self, passed: Array, left: Array) -> Terms:
+        K = np.zeros((left.size, *self.problem.B.T.shape))
+        return Terms(K, K[..., 0])
 
     def _select_initial_step(self, x: Array, K: Array) -> Fraction:
         slope = self._A @ x - self.problem.B @ (K @ x)
@@ -138,7 +161,9 @@ class Plant:
 class _ErrorNorm:
     """Measures a step's error against the state, and against y and u, which may be far smaller."""
 
-    def __init__(self, C: Array, rtol: float) -> None:
+    def __init__(self, C: Array, rtol: float, decayed: float, floor: float = 0.0) -> None:
+        self._decayed = decayed
+        self._floor = floor
         self._C = C
         self._norm_C = frobenius(C)
         self._rtol = rtol
@@ -149,12 +174,12 @@ class _ErrorNorm:
         """Return the error over what is allowed. A step that passes updates the peaks."""
         state = max(frobenius(x[0]), frobenius(x[-1]))
         state_error = frobenius(error)
-        state_tolerance = self._rtol * max(state, _DECAYED * self._peak_state)
+        state_tolerance = self._rtol * max(state, self._decayed * self._peak_state) + self._floor
 
         signal = math.hypot(frobenius(self._C @ x[-1]), frobenius(u[-1]))
         peak_signal = max(self._peak_signal, signal)
         signal_error = math.hypot(frobenius(self._C @ error), frobenius(K @ error))
-        rounding = _ROUNDING * state * math.hypot(self._norm_C, frobenius(K))
+        rounding = (_ROUNDING * state + self._floor) * math.hypot(self._norm_C, frobenius(K))
         signal_tolerance = self._rtol * peak_signal + rounding
 
         if not math.isfinite(state_error + signal_error + state_tolerance + signal_tolerance):

@@ -1,10 +1,11 @@
-"""One Radau IIA step for E x' = A x + B u under the feedback u = −K(t)x.
+"""One Radau IIA step for E x' = A x + B u + f under the law u = v − K x, whose terms vary in time.
 
 The method is collocation at the Radau points, as in [SciPyRadau]. SciPy's stiff integrators take no
 mass matrix, and their Jacobian A − BK would be dense. Here only A and E are factorised, and the
 inputs at the stages come from a small dense system.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.special import roots_jacobi
 
+from solver.control.feedback import Terms
 from solver.linalg.sparse_lu import SparseLU
 from solver.validation import Array
 
@@ -68,40 +70,48 @@ class RadauStep:
         self._E = E
         self._h = h
         self._factors = [SparseLU((value / h) * E - A) for value in _EIGENVALUES]
-        self._solved_B = self._solve(B)
 
-    def __call__(self, x: Array, K: Array) -> tuple[Array, Array, Array]:
-        """Return x and u at `NODES` and an estimate of x's error, given the gains K there."""
-        Ax = self._A @ x
+    def __call__(self, x: Array, terms: Terms) -> tuple[Array, Array, Array]:
+        """Return x and u at `NODES` and an estimate of x's error, given the terms there."""
+        K, v, B, f = terms
+        slopes = np.broadcast_to(self._A @ x + f, (STAGES + 1, len(x)))
         inputs = K.shape[1]
+        solved_Bs = self._solved_B if B is None else self._solve_stages(B[1:])
 
         # Z holds the stages' increments, at first those without any input.
         Z = np.zeros((STAGES, len(x)))
-        for projector, solved_Ax in zip(_PROJECTORS, self._solve(Ax), strict=True):
-            Z += np.outer(projector.sum(axis=1), solved_Ax).real
+        for projector, lu in zip(_PROJECTORS, self._factors, strict=True):
+            # A projector has rank one, so a single solve serves all stages.
+            solved = lu.solve(projector[-1] @ slopes[1:])
+            Z += np.outer(projector[:, -1] / projector[-1, -1], solved).real
 
         # How each stage's input changes Kx at every stage.
         coupling = np.zeros((STAGES, inputs, STAGES, inputs))
-        for projector, solved_B in zip(_PROJECTORS, self._solved_B, strict=True):
-            coupling += np.einsum("ij,iab->iajb", projector, K[1:] @ solved_B).real
+        for projector, solved_B in zip(_PROJECTORS, solved_Bs, strict=True):
+            coupling += (projector[..., None, None] * (K[1:, None] @ solved_B)).real.swapaxes(1, 2)
 
-        unforced_Kx = np.einsum("ian,in->ia", K[1:], x + Z)
+        unforced_u = v[1:] - np.einsum("ian,in->ia", K[1:], x + Z)
         unknowns = STAGES * inputs
         system = np.eye(unknowns) + coupling.reshape(unknowns, unknowns)
-        U = np.linalg.solve(system, -unforced_Kx.ravel()).reshape(STAGES, inputs)
-        for projector, solved_B in zip(_PROJECTORS, self._solved_B, strict=True):
-            Z += (projector @ U @ solved_B.T).real
+        U = np.linalg.solve(system, unforced_u.ravel()).reshape(STAGES, inputs)
+        for projector, solved_B in zip(_PROJECTORS, solved_Bs, strict=True):
+            Z += (projector @ (solved_B @ U[..., None])[..., 0]).real
 
         # The polynomial was not made to satisfy the equation at the start of the step.
-        u = -K[0] @ x
+        u = v[0] - K[0] @ x
         slope = (_DERIVATIVE[0, 1:] @ Z) / self._h
-        defect = Ax + self._B @ u - self._E @ slope
+        defect = slopes[0] + (self._B if B is None else B[0]) @ u - self._E @ slope
         error = self._factors[0].solve(defect)
         return np.vstack([x, x + Z]), np.vstack([u, U]), error
 
-    def _solve(self, rhs: Array) -> list[Any]:
-        """Return (λE/h − A)⁻¹·rhs for each of the eigenvalues λ."""
+    @cached_property
+    def _solved_B(self) -> list[Any]:
+        return self._solve_stages(self._B[None])
+
+    def _solve_stages(self, B: Array) -> list[Any]:
+        """Return (λE/h − A)⁻¹B for each of the eigenvalues λ, and each B of a stack."""
+        columns = np.hstack(list(B))
         return [
-            lu.solve(rhs.astype(value.dtype))
+            np.array(np.hsplit(lu.solve(columns.astype(value.dtype)), len(B)))
             for value, lu in zip(_EIGENVALUES, self._factors, strict=True)
         ]

@@ -1,64 +1,39 @@
-"""The finite-horizon linear-quadratic regulator."""
+"""The linear-quadratic regulator."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from solver import limits
-from solver.control.design import Design, WeightedProblem
+from solver.control.constant import ConstantSolution
+from solver.control.cost import regulator_problem
+from solver.control.design import Design, horizon
+from solver.control.disturbance import judged, why_too_small
 from solver.control.feedback import Schedule
+from solver.control.keywords import check_options
 from solver.control.plant import Plant
-from solver.control.radau import WEIGHTS
+from solver.control.reference import Reference
+from solver.control.simulation import Loop, Simulation
 from solver.control.state_space import as_state_space
+from solver.control.tracking import Tracking, track
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import LowRank, frobenius, gram, unchecked
-from solver.linalg.sparse_lu import SparseLU
+from solver.integrate.driver import solve
+from solver.linalg.lowrank import LowRank
 from solver.linalg.threads import one_blas_thread
-from solver.problem import mass_matrix
-from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
-from solver.weights import inverse_root, root
+from solver.solution import Solution
+from solver.validation import Array, dense_array, real_number
 
 #: Times that a simulation reports besides its steps. A judgement: enough for a smooth plot.
 _EVEN_TIMES = 201
-#: Gains take q times the memory of states, so they are formed for about this many times at once.
-#: A judgement: fewer make more calls.
-_GAINS_AT_ONCE = 64
 #: A judgement: below this, rounding in a step is as large as the error allowed to it.
 _MIN_RTOL = 1e-12
 
 
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """The closed loop that `Regulator.simulate` returns.
-
-    Attributes
-    ----------
-    t : array, shape (n,)
-        The times.
-    x, u : arrays, shapes (n, N) and (n, q)
-        The states and inputs at those times.
-    cost : float
-        x(T)ᵀSx(T) + ∫(xᵀQx + uᵀRu)dt, integrated along the trajectory over the whole horizon.
-    """
-
-    t: Array
-    x: Array
-    u: Array
-    cost: float
-
-    def __repr__(self) -> str:
-        return f"Simulation({self.t.size} times, N={self.x.shape[1]}, cost={self.cost:.8g})"
-
-
-class _ControlProblem(WeightedProblem):
-    def _in_states(self, X: LowRank) -> LowRank:
-        """Return EᵀXE, where the problem already holds Eᵀ."""
-        return unchecked(self._with_mass(X.L), X.D)
-
-
+@dataclass(frozen=True, eq=False, repr=False)
 class Regulator(Design):
-    """The optimal feedback u = −K(t)x that `lqr` returns.
+    """The optimal input u = −K(t)x + feedforward(t) that `lqr` returns.
 
     Attributes
     ----------
@@ -72,21 +47,41 @@ class Regulator(Design):
         Its X, whose time is t_final − t.
     """
 
+    _gamma: float | None = None
+    _tracking: Tracking | None = None
     _backward = True
+
+    @property
+    def message(self) -> str:
+        """What happened and, after a failure, what to try."""
+        solution = self.solution
+        if self._gamma and isinstance(solution, Solution) and solution.status == "escape":
+            return why_too_small(self._gamma, solution)
+        return super().message
 
     def gain(self, t: Any) -> Array:
         """Return K(t), of shape (q, N); for n times, of shape (n, q, N)."""
         return self._gains(t).swapaxes(-1, -2)
 
+    def feedforward(self, t: Any) -> Array:
+        """Return the input that the reference adds, of shape (q,); for n times, of shape (n, q)."""
+        counted = self._equation_times(t, self._reached)
+        u = np.zeros((counted.size, len(self.problem._whitening)))
+        if self._tracking:
+            end = min(self.t_final, self.problem.t_final)
+            with one_blas_thread(), np.errstate(all="ignore"):
+                u = self._loop(end).inputs(end - counted.ravel())
+        return u if counted.ndim else u[0]
+
     def cost_to_go(self, t: Any) -> Any:
         """Return P(t) as a `LowRank`; for several times, a list.
 
-        From the state x at the time t, the remaining cost is xᵀP(t)x.
+        From the state x at the time t, the remaining cost is xᵀP(t)x, if there is no reference.
         """
         return self._P(t)
 
     def simulate(self, x0: Any, t: Any = None, *, rtol: float = 1e-7) -> Simulation:
-        """Follow the closed loop from x(0) = x0 to t_final.
+        """Follow the closed loop from x(0) = x0 to t_final, with no disturbance.
 
         The integrator is Radau IIA of order 9 [SciPyRadau].
 
@@ -96,6 +91,7 @@ class Regulator(Design):
             The initial state.
         t : array_like, optional
             The times to report. The default is 201 even times and the integrator's own steps.
+            An infinite horizon has no default, and is followed to the last of these times.
         rtol : float
             The relative error allowed to each step.
 
@@ -113,16 +109,17 @@ class Regulator(Design):
         rtol = real_number("rtol", rtol)
         if not _MIN_RTOL <= rtol < 1:
             raise ValueError(f"rtol must be at least {_MIN_RTOL:g} and below 1, got {rtol!r}.")
-        if self.solution.t[-1] < self.t_final:
+        if self._reached < self.t_final:
             raise RuntimeError(f"The closed loop cannot be simulated. {self.message}")
-        if t is None:
-            wanted = np.linspace(0, self.t_final, _EVEN_TIMES)
-        else:
-            self._equation_times(t)  # Checks them.
-            wanted = np.clip(dense_array("t", t).ravel(), 0, self.t_final)
+        times = dense_array("t", [] if t is None else t)
+        self._equation_times(times)  # Checks them.
+        end = self.t_final if self.t_final < math.inf else float(times.max(initial=0))
+        if not end:
+            raise ValueError("The horizon is infinite, so t must say how far to simulate.")
+        wanted = np.linspace(0, end, _EVEN_TIMES) if t is None else np.clip(times.ravel(), 0, end)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
-                return self._integrate(x0, wanted, rtol, with_steps=t is None)
+                return self._loop(end).simulate(x0, wanted, rtol, with_steps=t is None)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
 
@@ -133,37 +130,32 @@ class Regulator(Design):
             raise ValueError(f"x0 must have {N} entries, one per state; got shape {x.shape}.")
         return x.ravel()
 
-    def _integrate(self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool) -> Simulation:
-        problem = self.problem
-        plant = Plant(problem, self.t_final)
-        schedule = Schedule(problem, self.solution)
-        # The loop is linear, so it is followed from a unit vector, whose cost cannot overflow.
-        scale = frobenius(x0) or 1.0
-        states: dict[float, Array] = {}
-        cost = 0.0
-        for step in plant.integrate(x0 / scale, schedule, rtol, limits.MAX_ADAPTIVE_STEPS):
-            times = wanted[(step.start <= wanted) & (wanted <= step.end)]
-            if with_steps:
-                times = np.append(times, step.end)
-            states.update(zip(times.tolist(), scale * step.at(times), strict=True))
-            # The weights are absorbed in B and C, so the running cost is |y|² + |u|².
-            signals = np.hstack([step.x[1:] @ problem.C.T, step.u[1:]])
-            running_cost = (signals**2).sum(axis=1)
-            cost += (step.h * WEIGHTS) @ running_cost
-        x_final = step.x[-1]
-        cost += x_final @ problem._in_states(problem.X0) @ x_final
-        t = np.array(sorted(states)) if with_steps else wanted
-        x = np.array([states[time] for time in t]).reshape(t.size, problem.N)
-        return Simulation(t, x, self._inputs(t, x), float(cost) * scale * scale)
+    @property
+    def _reached(self) -> float:
+        """The time before the end for which the whole input is known."""
+        return self._tracking.reached if self._tracking else float(self.solution.t[-1])
 
-    def _inputs(self, t: Array, x: Array) -> Array:
-        """Return u = −K(t)x for each time and its row of x."""
-        u = np.empty((t.size, self.problem.B.shape[1]))
-        latest_first = np.argsort(-t)
-        for batch in np.array_split(latest_first, t.size // _GAINS_AT_ONCE + 1):
-            gains = self._gains_at(self.t_final - t[batch])
-            u[batch] = -np.einsum("in,inq->iq", x[batch], gains)
-        return u
+    def _loop(self, end: float) -> Loop:
+        """Return the closed loop up to the time `end`, which is t_final if that is finite."""
+        problem = self.problem
+        tracking = self._tracking
+        terminal = problem._in_states(problem.X0)
+        if self.t_final == math.inf:  # With a reference, the cost that remains is infinite.
+            terminal = LowRank(np.zeros(problem.N)) if tracking else self._P_at(0.0)
+        law = tracking or Schedule(problem, self.solution)
+        return Loop(Plant(problem, end), problem, law, terminal, tracking and tracking.reference)
+
+    def _following(self, reference: Reference, options: dict[str, Any]) -> Self:
+        solution = self.solution
+        if solution.t[-1] <= 0:
+            return self
+        schedule = Schedule(self.problem, solution)
+        with one_blas_thread(), np.errstate(all="ignore"):
+            tracking = track(schedule, reference, partial(solve, **options), options["rtol"])
+        if tracking.doubt and solution.success and isinstance(solution, Solution):
+            solution.status = "inaccurate"
+            solution.message = f"Reached t = {self.t_final:.6g}, but {tracking.doubt}"
+        return replace(self, _tracking=tracking)
 
 
 def lqr(
@@ -174,13 +166,17 @@ def lqr(
     Q: Any = None,
     C: Any = None,
     R: Any = 1.0,
+    N: Any = None,
     terminal: Any = None,
     E: Any = None,
+    reference: Any = None,
+    disturbance: Any = None,
+    gamma: float | None = None,
     rtol: float = 1e-8,
     method: str = "exact",
     **options: Any,
 ) -> Regulator:
-    """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
+    """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + 2xᵀNu + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
 
     A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
     that multiple of the identity. On a large model, Q and S must have low rank.
@@ -189,21 +185,31 @@ def lqr(
     ----------
     A : array_like or sparse, shape (N, N), or a model
         A model is a `System`, or a continuous-time state-space object of python-control or
-        SciPy. It brings B and E, and its C stands in if neither Q nor C is given.
+        SciPy. It brings B and E. If neither Q nor C is given, its output y = Cx + Du is
+        weighed, as |y|² in the place of xᵀQx.
     B : array_like or sparse, shape (N, q)
         The input matrix.
     t_final : float
-        The horizon T.
+        The horizon T. With ``math.inf`` the gain is constant, and S does not matter.
     Q : weight, optional
         The weight on the states, positive semidefinite. Give either Q or C.
     C : array_like or sparse, shape (p, N), optional
         In place of Q, for Q = CᵀC.
     R : weight
         The weight on the inputs, positive definite.
+    N : array_like, shape (N, q), optional
+        The cross weight, with Q − NR⁻¹Nᵀ positive semidefinite. The default is zero.
     terminal : weight, optional
         S, the weight on the final state, positive semidefinite. The default is zero.
     E : array_like or sparse, shape (N, N), optional
         A nonsingular mass matrix. The default is the identity.
+    reference : array_like or function of t, optional
+        What to follow. With Q it is a state r, and the whole cost weighs x − r. Otherwise it is an
+        output, and |y − r|² is weighed.
+    disturbance : array_like or sparse, shape (N, m), optional
+        G in E x' = A x + B u + G w, for H∞ state feedback. It needs `gamma`.
+    gamma : float, optional
+        The cost has −γ²wᵀw too, and u is chosen against the worst w.
     rtol : float
         The relative tolerance of the Riccati equation.
     method : str
@@ -214,13 +220,13 @@ def lqr(
     Returns
     -------
     Regulator
-        The gain K(t), the cost-to-go, and simulations of the closed loop.
+        The gain K(t), the feedforward, the cost-to-go, and simulations of the closed loop.
 
     Warns
     -----
     AccuracyWarning
-        If a gain or variance may be off by more than 1,000·rtol, or the equation was not solved.
-        The gain is then there only as far as it was.
+        If a gain or variance may be off by more than 1,000·rtol, or the equation was not solved,
+        as when gamma is too small. The gain is then there only as far as it was.
 
     Examples
     --------
@@ -228,30 +234,24 @@ def lqr(
     >>> reg.gain(0).round(4)
     array([[1.    , 1.4142]])
     """
+    check_options(lqr, options)
+    D = None
     if (model := as_state_space(A, B=B, E=E)) is not None:
         A, B, E = model.A, model.B, model.E
         if Q is None and C is None:
-            C = model.cost_output()
-    A = square_matrix("A", A)
-    N = A.shape[0]
-    t_final = real_number("t_final", t_final)
-    if B is None:
-        raise ValueError("B is needed: without inputs there is nothing to feed back.")
-    if (Q is None) == (C is None):
-        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
-        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
-    B = thin_matrix("B", B, N, axis=0)
-    whitening = inverse_root("R", R, B.shape[1], "inputs")
-    if Q is not None:
-        C = root("Q", Q, N, "states").T
-    Et = None if E is None else square_matrix("E", E, N).T
-    X0 = None
-    if terminal is not None:
-        L = root("terminal", terminal, N, "states")
-        if Et is not None and L.size:  # S = EᵀX₀E.
-            L = SparseLU(mass_matrix(Et, N)).solve(L)
-        X0 = gram(L)
-    problem = _ControlProblem(
-        A.T, B @ whitening, C, t_final, X0, Et, name="lqr", _whitening=whitening
-    )
-    return Regulator._solve(problem, method, rtol=rtol, **options)
+            C, D = model.C, model.D
+    t_final = horizon(t_final)
+    if (disturbance is None) != (gamma is None):
+        raise ValueError("disturbance and gamma go together: give both for H∞, or neither.")
+    gamma = None if gamma is None else real_number("gamma", gamma)
+    problem, followed = regulator_problem(
+        A, B, t_final, C=C, D=D, E=E, Q=Q, R=R, N=N, terminal=terminal,
+        reference=reference, disturbance=disturbance, gamma=gamma,
+    )  # fmt: skip
+    options |= {"method": method, "rtol": rtol}
+    regulator = replace(Regulator._solve(problem, t_final, **options), _gamma=gamma)
+    if gamma and isinstance(regulator.solution, ConstantSolution):
+        regulator = replace(regulator, solution=judged(gamma, problem, regulator.solution, rtol))
+    if followed:
+        regulator = regulator._following(followed, options)
+    return regulator._announced()

@@ -5,8 +5,6 @@ from typing import Any
 
 from scipy import sparse
 
-from solver.validation import dense_array
-
 
 @dataclass(frozen=True)
 class StateSpace:
@@ -16,16 +14,7 @@ class StateSpace:
     B: Any
     C: Any
     E: Any
-    has_feedthrough: bool
-
-    def cost_output(self) -> Any:
-        """Return the C with which the cost of the output, |y|², is |Cx|²."""
-        if self.has_feedthrough:
-            raise ValueError(
-                "The model has a nonzero feedthrough D, so |y|² = |Cx + Du|² is not a weight on "
-                "the states alone. Give Q, or C=model.C to weigh Cx."
-            )
-        return self.C
+    D: Any
 
 
 def as_state_space(model: Any, **given: Any) -> StateSpace | None:
@@ -62,6 +51,4 @@ def as_state_space(model: Any, **given: Any) -> StateSpace | None:
                 f"{name} must be left out, because the state-space model brings its own. "
                 "After a model, give the other arguments by name, as in t_final=5."
             )
-    D = getattr(model, "D", None)
-    has_feedthrough = D is not None and bool(dense_array("D", D).any())
-    return StateSpace(model.A, model.B, model.C, E, has_feedthrough)
+    return StateSpace(model.A, model.B, model.C, E, getattr(model, "D", None))

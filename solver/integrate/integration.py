@@ -69,6 +69,7 @@ class Integration:
             finished = self._finish("stopped", f"Stopped at t = {reached:.6g}.")
         except Escape as escape:
             finished = self._finish("escape", str(escape))
+            finished.solution._escape_time = escape.time if escape.certain else None
         except NumericalFailure as failure:
             finished = self._finish("failed", str(failure))
         except np.linalg.LinAlgError as error:

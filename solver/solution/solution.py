@@ -54,6 +54,8 @@ class Solution:
         self.status = "running"
         self.message = "The run has not ended."
         self.stats = Stats()
+        #: When X reaches infinity, if the run has made sure that it does. It is not saved.
+        self._escape_time: float | None = None
         self._distance: tuple[weakref.ref[Solution], Distance] | None = None
 
     @property
@@ -160,9 +162,11 @@ class Solution:
         solution.stats = contents.stats
         return solution
 
-    def _feedback(self, times: Array, finish: LinearMap) -> Array:
-        """Return ``finish(X(t)B + S)`` for each time."""
+    def _feedback(self, times: Array, finish: LinearMap | None = None) -> Array:
+        """Return X(t)B + S for each of a few times, or ``finish`` of it for each of many."""
         engine = self._trajectory.engine
+        if finish is None:
+            return engine.lift(self._trajectory.feedback(times, lambda K: K))
         return self._trajectory.feedback(times, lambda K: finish(engine.lift(K)))
 
     def _times(self, t: Any) -> Array:

@@ -1,0 +1,102 @@
+"""From the model and the cost that `lqr` is given to their Riccati equation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solver.control.design import WeightedProblem
+from solver.control.reference import Reference
+from solver.linalg.lowrank import LowRank, gram, unchecked
+from solver.linalg.sparse_lu import SparseLU
+from solver.problem import mass_matrix
+from solver.validation import Array, dense_array, square_matrix, thin_matrix
+from solver.weights import cross_weight, inverse_root, root
+
+
+class ControlProblem(WeightedProblem):
+    """It holds the model's Aᵀ and Eᵀ. A disturbance is further columns of B, weighed by −1."""
+
+    def _in_states(self, X: LowRank) -> LowRank:
+        """Return EᵀXE."""
+        return unchecked(self._with_mass(X.L), X.D)
+
+
+def regulator_problem(
+    A: Any,
+    B: Any,
+    t_final: float,
+    *,
+    C: Any,
+    D: Any,
+    E: Any,
+    Q: Any,
+    R: Any,
+    N: Any,
+    terminal: Any,
+    reference: Any,
+    disturbance: Any,
+    gamma: float | None,
+) -> tuple[ControlProblem, Reference | None]:
+    """Check the arguments of `lqr`, and absorb the weights."""
+    A = square_matrix("A", A)
+    states = A.shape[0]
+    if B is None:
+        raise ValueError("B is needed: without inputs there is nothing to feed back.")
+    if (Q is None) == (C is None):
+        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
+        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
+    B = thin_matrix("B", B, states, axis=0)
+    inputs = B.shape[1]
+    C = thin_matrix("C", C, states, axis=1) if Q is None else root("Q", Q, states, "states").T
+    N = 0 * B if N is None else cross_weight("N", N, B.shape, "the states and the inputs")
+    if D is None or not dense_array("D", D).any():
+        D = np.zeros((len(C), inputs))
+    else:
+        D = cross_weight("D", D, (len(C), inputs), "the outputs and the inputs")
+        F = root("R", R, inputs, "inputs")
+        R = F @ F.T + D.T @ D
+    whitening = inverse_root("R + DᵀD" if D.any() else "R", R, inputs, "inputs")
+    G = B[:, :0]
+    if gamma is not None:
+        G = thin_matrix("disturbance", disturbance, states, axis=0) / gamma
+    B = np.hstack([B @ whitening, G])
+    whitening = np.pad(whitening, ((0, 0), (0, G.shape[1])))
+    S = (N + C.T @ D) @ whitening
+    Et = None if E is None else square_matrix("E", E, states).T
+    problem = ControlProblem(
+        A.T,
+        B,
+        C,
+        t_final if t_final < math.inf else 1.0,
+        None if terminal is None else _initial_value(terminal, Et, states),
+        Et,
+        R=np.repeat([1, -1], [inputs, G.shape[1]]) if G.size else None,
+        S=S if S.any() else None,
+        name="lqr",
+        _whitening=whitening,
+    )
+    problem._require_convex("the cost is not convex, as Q − NR⁻¹Nᵀ is not positive semidefinite")
+    if reference is None:
+        return problem, None
+    weights = np.hstack([np.eye(len(C)), D @ whitening] if Q is None else [C.T, S])
+    return problem, _reference(reference, Q is not None, weights, t_final)
+
+
+def _initial_value(terminal: Any, Et: Any, states: int) -> LowRank:
+    """Return X₀ such that the terminal weight is EᵀX₀E."""
+    L = root("terminal", terminal, states, "states")
+    return gram(SparseLU(mass_matrix(Et, states)).solve(L) if Et is not None and L.size else L)
+
+
+def _reference(given: Any, is_state: bool, weights: Array, t_final: float) -> Reference:
+    if not callable(given):
+        given = dense_array("reference", given)
+    elif t_final == math.inf:
+        raise ValueError(
+            "reference must be a vector where t_final is infinite: the feedforward looks ahead "
+            "to the end. For a function of t, give a finite t_final."
+        )
+    reference = Reference(given, is_state, weights, t_final)
+    reference.signals(np.array([0.0, t_final]))  # Checks it before any work.
+    return reference
