@@ -13,8 +13,12 @@ from solver.validation import Array, dense_array
 #: go unseen. A judgement: that many calls cost about as much as a small design.
 _LEVELS = 12
 #: A piece of the horizon is halved while a polynomial's miss, integrated over it, is above this
-#: share of the largest value's integral over all: a thousandth of the default promise.
+#: share of the signal's own integral: a thousandth of the default promise.
 _MISS = 1e-8
+#: The narrowest piece still has some thousand doubles. Each piece takes a few steps, so more than
+#: this many would reach the limit on those.
+_NARROWEST = 1e-12
+_MAX_PIECES = 40_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,18 +60,24 @@ class Reference:
         span = self.t_final - start
         shares = np.linspace(0, 1, 2**_LEVELS + 1)
         samples = self.signals(start + span * shares)
-        allowed = _MISS * abs(samples).max(axis=0)
-        found = []
+        integral = abs(samples).max(axis=1).mean()
+        found: list[float] = []
         pieces = [(0.0, 1.0)]
         while pieces:
             left, width = pieces.pop()
             seen = slice(*np.searchsorted(shares, [left, left + width]))
             values = self.signals(start + span * (left + width * np.append(NODES, 0.5)))
             fitted = interpolate(values[:-1], np.append((shares[seen] - left) / width, 0.5))
-            miss = abs(fitted - np.vstack([samples[seen], values[-1]])).max(axis=0)
-            if width > _MISS and (width * miss > allowed).any():
+            miss = abs(fitted - np.vstack([samples[seen], values[-1]])).max()
+            integral = max(integral, width * abs(values).max() / len(NODES))
+            if width > _NARROWEST and width * miss > _MISS * integral:
                 found.append(left + width / 2)
                 pieces += [(left, width / 2), (left + width / 2, width / 2)]
+            if len(found) > _MAX_PIECES:
+                raise ValueError(
+                    "reference is too rough to follow: it jumps or turns many thousand times "
+                    "within the horizon, or is random. Smooth it, or shorten t_final."
+                )
         return np.sort(found)
 
     def _value(self, t: float) -> Array:

@@ -66,7 +66,7 @@ class Regulator(Design):
     def feedforward(self, t: Any) -> Array:
         """Return the input that the reference adds, of shape (q,); for n times, of shape (n, q)."""
         counted = self._equation_times(t, self._reached)
-        u = np.zeros((counted.size, len(self.problem._whitening)))
+        u: Array = np.zeros((counted.size, len(self.problem._whitening)))
         if self._tracking:
             end = min(self.t_final, self.problem.t_final)
             with one_blas_thread(), np.errstate(all="ignore"):
@@ -143,7 +143,9 @@ class Regulator(Design):
         if self.t_final == math.inf:  # With a reference, the cost that remains is infinite.
             terminal = LowRank(np.zeros(problem.N)) if tracking else self._P_at(0.0)
         law = tracking or Schedule(problem, self.solution)
-        return Loop(Plant(problem, end), problem, law, terminal, tracking and tracking.reference)
+        return Loop(
+            Plant(problem, end), problem, law, terminal, tracking.reference if tracking else None
+        )
 
     def _following(self, reference: Reference, options: dict[str, Any]) -> Self:
         solution = self.solution

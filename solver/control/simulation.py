@@ -52,6 +52,7 @@ class Loop:
     law: Law | None
     #: The weight on the last state.
     terminal: LowRank
+    #: What the cost weighs the distance from.
     reference: Reference | None = None
 
     def steps(self, x0: Array, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
@@ -112,5 +113,5 @@ class Loop:
     def _undisturbed(self, passed: Array, left: Array) -> Terms:
         assert self.law is not None
         K, v, *_ = self.law(passed, left)
-        ours = self.problem._whitening.any(axis=0)
+        ours = abs(self.problem._whitening).sum(axis=0) > 0
         return Terms(K * ours[:, None], v * ours)

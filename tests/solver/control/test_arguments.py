@@ -144,9 +144,10 @@ def test_discrete_time_is_refused(library, dt, design):
 
 
 @pytest.mark.parametrize("library", LIBRARIES)
-def test_feedthrough_is_refused_only_where_it_would_matter(library):
+def test_feedthrough_is_weighed_only_with_the_output(library):
     model = library(A, B, C, 0.5)
-    with pytest.raises(ValueError, match="feedthrough"):
-        lqr(model, t_final=1)
+    written_out = lqr(A, B, 1, C=C, N=0.5 * np.ravel(C), R=1.25)
+    assert_allclose(lqr(model, t_final=1).gain(0), written_out.gain(0))
+    assert_allclose(lqr(model, t_final=1, C=C).gain(0), lqr(A, B, 1, C=C).gain(0))
     assert_allclose(lqr(model, t_final=1, Q=1).gain(0), lqr(A, B, 1, Q=1).gain(0))
     assert_allclose(kalman(model, t_final=1).gain(1), kalman(A, C, 1).gain(1))
