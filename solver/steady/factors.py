@@ -4,17 +4,23 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import EPS, LowRank, truncated, unchecked
 from solver.validation import Array
 
 #: Columns in a panel of the recursive QR, which on tall matrices is quicker than the usual one.
 _PANEL = 32
+#: Each sweep of the equilibration about halves the exponent of what is left to do.
+_SWEEPS = 8
 
 
 def factored(X: Array) -> LowRank:
     """Return the eigenpairs of a symmetric array."""
-    scale = unit_scale(X)[:, None]
+    # Equilibration from the diagonal follows any change of units, also if X is indefinite.
+    scale = np.sqrt(abs(X.diagonal()))[:, None]
+    scale[scale == 0] = 1
+    for _ in range(_SWEEPS):
+        largest = abs(X / scale / scale.T).max(axis=1, keepdims=True)
+        scale *= np.sqrt(np.where(largest > 0, largest, 1))
     scaled = truncated(X / scale / scale.T, 4 * EPS)
     values = scaled.D.diagonal()
     root = scale * scaled.L * np.sqrt(abs(values)) * X.any(axis=1, keepdims=True)

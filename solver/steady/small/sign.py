@@ -40,7 +40,8 @@ def sign_steps(M: Any, report: Report) -> Iterator[tuple[float, Any, Any]]:
         change = _spectral_size(gap) + abs(gap).max() / abs(rounded(M)).max()
         if not math.isfinite(change):
             break
-        if change < settled or previous / 2 < change < _QUADRATIC:
+        # Each step doubles the distance over which states are coupled. No norm shows the farthest.
+        if 2**step >= len(gap) and (change < settled or previous / 2 < change < _QUADRATIC):
             return
     raise np.linalg.LinAlgError("The sign function is not defined.")
 

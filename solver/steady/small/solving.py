@@ -15,14 +15,13 @@ from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
 from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
-from solver.standard_form import StandardForm
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import factored
 from solver.steady.result import Steady, gain_error, not_found, relative
 from solver.steady.small.arithmetic import Twofold, rounded, working
 from solver.steady.small.newton import Lift, Newton
 from solver.steady.small.obstacles import check_obstacles
-from solver.steady.small.states import States
+from solver.steady.small.states import Data, States
 from solver.validation import Array
 
 #: The disturbance of each entry: a few times what forming the data has done to them.
@@ -98,8 +97,9 @@ class _Search:
         self._equation = equation
         self._rtol = rtol
         self._report = report
-        data = equation.dense()
-        self.states = States(*data)
+        data, disturbed = equation.dense(), _disturbed(equation)
+        self.states = States(data, disturbed)
+        self._disturbed = self.states.reduced(*disturbed)
         self.data = self.states.reduced(*data)
 
     def attempt(self, lift: Lift) -> _Attempt | None:
@@ -108,7 +108,7 @@ class _Search:
         if run is None:
             return None
         X = factored(run.X.D)
-        twin = self._run(self._disturbed(), lift, run.held)
+        twin = self._run(self._disturbed, lift, run.held)
         if twin is None:
             return _Attempt(X, run.feedback, np.inf, np.inf)
         error = max(run.change, self._distance(X, run.feedback, twin.X, twin.feedback))
@@ -116,7 +116,7 @@ class _Search:
         fragility = max(relative(twin.decay - run.decay, run.decay), moved)
         return _Attempt(X, run.feedback, error, fragility)
 
-    def _run(self, data: tuple[Array, StandardForm], lift: Lift, start: Any = None) -> _Run | None:
+    def _run(self, data: Data, lift: Lift, start: Any = None) -> _Run | None:
         newton = Newton(*data, lift, self._report)
         identity = np.eye(self._equation.N)
         last = None
@@ -146,13 +146,14 @@ class _Search:
         in_variances = relative(equation.variances(X) - variances, variances)
         return max(in_variances, gain_error(equation, feedback, right_feedback))
 
-    def _disturbed(self) -> tuple[Array, StandardForm]:
-        random = np.random.default_rng(0)
 
-        def noise(M: Array) -> Array:
-            return M + M * random.uniform(-_NOISE, _NOISE, M.shape)
+def _disturbed(equation: Equation) -> Data:
+    random = np.random.default_rng(0)
 
-        A, thin = self.states.reduced(*self._equation.dense(noise))
-        # Random noise can leave an undamped mode where it is. This moves it to the right.
-        drift = _NOISE * np.diag(np.sqrt(abs(A * A.T).sum(axis=1)))
-        return noise(A) + drift, thin._replace(B=noise(thin.B), Ct=noise(thin.Ct))
+    def noise(M: Array) -> Array:
+        return M + M * random.uniform(-_NOISE, _NOISE, M.shape)
+
+    A, thin = equation.dense(noise)
+    # Random noise can leave an undamped mode where it is. This moves it to the right.
+    drift = _NOISE * np.diag(np.sqrt(abs(A * A.T).sum(axis=1)))
+    return noise(A) + drift, thin._replace(B=noise(thin.B), Ct=noise(thin.Ct))

@@ -7,6 +7,9 @@ from scipy.sparse import csgraph
 from solver.standard_form import StandardForm
 from solver.validation import Array
 
+#: Ã, and the thin terms with E divided out.
+Data = tuple[Array, StandardForm]
+
 #: A block whose eigenvalues lie this share of its norm left of the axis is stable beyond rounding.
 _CLEARLY = 1e-7
 
@@ -14,10 +17,11 @@ _CLEARLY = 1e-7
 class States:
     """Leaves out the stable states that nothing drives, whose variances are exactly zero."""
 
-    def __init__(self, A: Array, thin: StandardForm) -> None:
+    def __init__(self, data: Data, disturbed: Data) -> None:
+        A, thin = data
         self._N = len(A)
+        self.live = np.union1d(_live(*data), _live(*disturbed))  # A zero can be due to rounding.
         A = A - (thin.S * thin.signs) @ thin.B.T
-        self.live = _live(A, thin.Ct)
         B, Ct = abs(thin.B[self.live]), abs(thin.Ct[self.live])
         A = abs(A[np.ix_(self.live, self.live)])
         self._sizes = np.ones((len(A), 1))
@@ -25,7 +29,7 @@ class States:
             scale = _balancing(np.block([[A.T, B @ B.T], [Ct @ Ct.T, A]])).reshape(2, -1, 1)
             self._sizes = 2.0 ** np.round(np.log2(scale[1] / scale[0]) / 2)
 
-    def reduced(self, A: Array, thin: StandardForm) -> tuple[Array, StandardForm]:
+    def reduced(self, A: Array, thin: StandardForm) -> Data:
         """Return the data of the live states, in units that balance the Hamiltonian."""
         live, sizes = self.live, self._sizes
         thin = thin._replace(
@@ -42,9 +46,10 @@ class States:
         return whole, S
 
 
-def _live(A: Array, Ct: Array) -> Array:
+def _live(A: Array, thin: StandardForm) -> Array:
     """Return the states that the source reaches through A, or a block that may be unstable."""
-    live = _spread(A, Ct.any(axis=1))
+    A = A - (thin.S * thin.signs) @ thin.B.T
+    live = _spread(A, thin.Ct.any(axis=1))
     _, labels = csgraph.connected_components(A != 0, connection="strong")
     for label in np.unique(labels[~live]):
         members = labels == label
