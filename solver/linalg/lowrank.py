@@ -147,6 +147,12 @@ def frobenius(M: Array) -> float:
     return float(linalg.blas.dnrm2(M.ravel(order="K"))) if M.size else 0.0
 
 
+def near(Y: Array, Z: Array, tolerance: float) -> bool:
+    """Compare symmetric matrices entry by entry, in the units that the diagonal sets."""
+    sizes = np.sqrt(abs(Y.diagonal()))
+    return bool((abs(Y - Z) <= tolerance * np.outer(sizes, sizes) + TINY).all())
+
+
 def significant(values: Array, cutoff: float) -> Any:
     """Mark the eigenvalues that exceed `cutoff` times the largest one."""
     return abs(values) > cutoff * abs(values).max(initial=0.0)

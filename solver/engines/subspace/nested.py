@@ -10,7 +10,7 @@ import numpy as np
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.exact.flow import ESCAPE_RESOLUTION
+from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative
 from solver.linalg.lowrank import TINY, frobenius
 from solver.validation import Array

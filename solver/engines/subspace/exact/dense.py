@@ -8,7 +8,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,10 @@ from scipy.linalg import lapack
 
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
 from solver.linalg.cholesky import unit_scale
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
 #: ‖hH‖ of the shortest map: near ln 2, below which the corner that is inverted cannot be singular.
@@ -41,8 +41,6 @@ class DenseMap:
     #: P − I, on a stiff model and while P is near I in its slowest mode. Rounded into P, the
     #: change of such a mode over a short time would lose a digit to each factor ten in stiffness.
     change: Array | None = None
-    #: G after a half, a quarter and an eighth of the time, as far as the shortest map.
-    earlier_Gs: tuple[Array, ...] = ()
 
     def __call__(self, Y: Array) -> Array:
         return self._propagate(self.P, _damped(Y, self.G, Y))
@@ -64,11 +62,10 @@ class DenseMap:
         gained = P.T @ GWP
         longer_Q = self._propagate(P, WQ)
         longer_G = G + 0.5 * (gained + gained.T)
-        earlier_Gs = G, *self.earlier_Gs[:2]
         if self.change is None or frobenius(P) < 0.5:
-            return DenseMap(P @ WP, longer_Q, longer_G, None, earlier_Gs)
+            return DenseMap(P @ WP, longer_Q, longer_G)
         change = self.change @ self.change + 2 * self.change - P @ (Q @ GWP)
-        return DenseMap(change + np.eye(k), longer_Q, longer_G, change, earlier_Gs)
+        return DenseMap(change + np.eye(k), longer_Q, longer_G, change)
 
     def _propagate(self, P: Array, Y: Array) -> Array:
         moved = P @ Y @ P.T
@@ -127,43 +124,17 @@ class DenseFlow(ExactFlow):
         """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
         return math.ldexp(EPS, self.levels) if self.repeats == 1 else math.inf
 
-    def _escapes(self, Y: Array, step: DenseMap) -> bool:
-        """It escapes where I + YG turns singular.
-
-        If BJBᵀ or the solution is semidefinite, an eigenvalue of YG that has passed −1 stays
-        there, so the test is exact. Otherwise it may come back, and a margin must do.
-        """
-        if not np.isfinite(Y).all():
-            return False
-        if self._one_way:
-            definite, other = (Y, step.G) if self.equation.definite else (step.G, Y)
-            sign = 1 if self.equation.definite else self.equation.signs[0]
-            scale = unit_scale(definite)[:, None]
-            values, vectors = np.linalg.eigh(sign * definite / scale / scale.T)
-            root = scale * vectors * np.sqrt(np.maximum(values, 0))
-            values = np.linalg.eigvalsh(sign * root.T @ other @ root)
-            return bool(values[0] <= -1 - len(Y) * EPS * values[-1])
-        products = [Y @ G for G in (step.G, *step.earlier_Gs)]
-        return any(frobenius(M) > 0.5 and np.linalg.eigvals(M).real.min() < -0.5 for M in products)
-
-    @cached_property
-    def _one_way(self) -> bool:
-        return self.equation.definite or len(set(self.equation.signs)) == 1
-
-    @cached_property
-    def _top_trusted(self) -> int:
-        """Without an exact test, no map may span an oscillation."""
-        top = len(self._maps) - 1
-        if self._one_way:
-            return top
-        rates = np.linalg.eigvals(self.equation.hamiltonian)
-        frequency = abs(rates.imag[abs(rates.imag) > abs(rates.real)]).max(initial=TINY)
-        return int(np.clip(-math.log2(frequency * self.unit), 0, top))
-
-    def _longest_trusted(self, t: float) -> int:
-        """Nor may it span the transient that is under way."""
-        resolved = int(math.log2(max(t / 2 / self.unit, 1)))
-        return self._top_trusted if self._one_way else min(resolved, self._top_trusted)
+    def turns_singular(self, Y: Array, combinations: list[Combination]) -> bool:
+        Gs: list[Any] = [sum(c * step.G for c, step in terms) for terms in combinations]
+        Gs = [G for G in Gs if 1 <= frobenius(Y @ G) < math.inf]
+        if Gs and self.equation.definite:
+            root = _root(Y)
+            return any(_lowest(root.T @ G @ root) <= -1 for G in Gs)
+        if Gs and (self.equation.signs > 0).all():
+            return any(_lowest(root.T @ Y @ root) <= -1 for root in map(_root, Gs))
+        # Rounding may turn a double eigenvalue into a complex pair.
+        spectra = (1 + np.linalg.eigvals(Y @ G) for G in Gs)
+        return any((values.real <= -abs(values.imag)).any() for values in spectra)
 
     def _possible(self, eigenvalues: Array) -> Any:
         """Mark all but those that only an error can have made negative."""
@@ -181,6 +152,19 @@ class DenseFlow(ExactFlow):
         Q = M[k:, :k] @ inverse
         change = -(inverse @ M[:k, :k]).T if self.levels > _STIFF_LEVELS else None
         return DenseMap(inverse.T, 0.5 * (Q + Q.T), 0.5 * (G + G.T), change)
+
+
+def _root(M: Array) -> Array:
+    """Return F with FFᵀ = M, for an M that is semidefinite but for its errors."""
+    scale = unit_scale(M)[:, None]
+    values, vectors = np.linalg.eigh(M / scale / scale.T)
+    return scale * vectors * np.sqrt(np.maximum(values, 0))
+
+
+def _lowest(M: Array) -> float:
+    """Return the lowest eigenvalue, raised by its rounding."""
+    values = np.linalg.eigvalsh(M)
+    return float(values[0] + len(M) * EPS * values[-1])
 
 
 def _damped(Y: Array, G: Array, rhs: Array) -> Array:

@@ -15,26 +15,23 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.exact import escape
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius
+from solver.linalg.lowrank import EPS, LowRank, frobenius, near
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: A run ends this far, relatively, before a finite escape time. X grows like 1/(t* − t), so
 #: that costs it three digits.
 ESCAPE_MARGIN = 1e-3
-#: The relative accuracy of an escape time: three digits more than its message shows.
-ESCAPE_RESOLUTION = 1e-9
-#: Maps that the search for an escape may spend on the transient and on closing in. A judgement.
-_APPROACH = 500
-#: That search ends where a map moves Y by no more than some hundreds of roundings.
-_SETTLED_ESCAPE = 1e-13
 #: The range is cut into at least 2⁴ shortest maps, so that `samples` can hold its eighths.
 MIN_LEVELS = 4
 #: The binary digits of a double.
 DOUBLE_BITS = 53
 #: In this many of the longest map, the mode that stopped the doubling rises from any depth.
 _MIN_REPEATS = 16
+#: Asking a map about an escape costs about as much as applying it this often.
+_ESCAPE_COST = 8
 #: Y has settled if it moves by less than the first share in a look, and at that pace would move
 #: by less than the second in all. A judgement: a hundredth of the default promise.
 _SETTLED_NOW = 1e-11
@@ -108,8 +105,8 @@ class ExactFlow(ABC):
         """Return the numerical rank."""
 
     @abstractmethod
-    def _escapes(self, Y: Any, step: Any) -> bool:
-        """Say whether the solution from Y may reach infinity within the time of a map."""
+    def turns_singular(self, Y: Any, combinations: list[escape.Combination]) -> bool:
+        """Say whether I + Y·Σ cG has an eigenvalue at or below 0, for any of the sums."""
 
     @abstractmethod
     def _short_map(self, h: float) -> FlowMap:
@@ -186,44 +183,12 @@ class ExactFlow(ABC):
 
     @cached_property
     def escape_time(self) -> float | None:
-        """When the solution reaches infinity, if it does by t_final.
-
-        The formula passes through that time unnoticed, so each map is asked before it is applied.
-        Where it may escape, one of half the length is tried.
-        """
+        """When the solution reaches infinity, if it does by t_final."""
         if not self.equation.may_escape:
             return None
-        Y = self.initial
-        t = 0.0
-        level = self.levels
-        for _ in range(self._max_repeats + _APPROACH):
-            level = min(level + 1, self._longest_trusted(t))
-            while self._escapes(Y, self._map(level)):
-                level -= 1
-                if (h := math.ldexp(self.unit, level)) <= ESCAPE_RESOLUTION * t:
-                    return t + h if t + h <= self.t_final else None
-            before = self.matrix(Y)
-            Y = self._map(level)(Y)
-            t += math.ldexp(self.unit, level)
-            now = self.matrix(Y)
-            settled = t >= self.unit * 2**self._top_trusted and _near(now, before, _SETTLED_ESCAPE)
-            if t >= self.t_final or settled or not np.isfinite(now).all():
-                return None
-        raise NumericalFailure(
-            f"The data are indefinite, and an escape to infinity cannot be ruled out beyond "
-            f"t = {t:.6g}: t_final is too long beside the model's time scales. Shorten it."
-        )
+        return escape.escape_time(self, len(self._maps) - 1, self._max_repeats // _ESCAPE_COST)
 
-    @property
-    def _top_trusted(self) -> int:
-        """The level of the longest map whose answer on an escape can be trusted."""
-        return len(self._maps) - 1
-
-    def _longest_trusted(self, t: float) -> int:
-        """Return that level for a start at the time t."""
-        return self._top_trusted
-
-    def _map(self, level: int) -> FlowMap:
+    def map(self, level: int) -> FlowMap:
         """Return the flow over 2**level units."""
         return self._maps[level] if level >= 0 else self._fraction(math.ldexp(self.unit, level))
 
@@ -270,8 +235,8 @@ class ExactFlow(ABC):
     def _doubled_maps(self) -> list[FlowMap]:
         maps = [self._short_map(self.unit)]
         while len(maps) <= self.levels:
-            if self.equation.may_escape and self._escapes(maps[-1].Q, maps[-1]):
-                break
+            if self.equation.may_escape and self.turns_singular(maps[-1].Q, [[(1, maps[-1])]]):
+                break  # The solution from zero escapes within the longer map.
             longer = maps[-1].doubled()
             if self._explodes(maps[-1].P, longer.P, math.ldexp(self.unit, len(maps))):
                 break
@@ -300,7 +265,7 @@ class ExactFlow(ABC):
             if done >= _MIN_REPEATS and done.bit_count() == 1:
                 now = self.matrix(Y)
                 drift = max(min(_SETTLED_NOW, _SETTLED_IN_ALL * done / repeats), 16 * EPS)
-                settled = earlier is not None and _near(now, earlier, drift)
+                settled = earlier is not None and near(now, earlier, drift)
                 if settled or not np.isfinite(now).all():
                     return Y
                 earlier = now
@@ -314,9 +279,3 @@ class ExactFlow(ABC):
                 "the exact flow can follow them. Shorten t_final."
             )
         return Y
-
-
-def _near(Y: Array, Z: Array, tolerance: float) -> bool:
-    """Compare entry by entry, in the units that the diagonal sets."""
-    sizes = np.sqrt(abs(Y.diagonal()))
-    return bool((abs(Y - Z) <= tolerance * np.outer(sizes, sizes) + TINY).all())

@@ -109,7 +109,7 @@ class PreciseFlow(ExactFlow):
         """Some seconds of work, where a product costs thousands of times one in doubles."""
         return min(max(2**21 // self.equation.size**3, 2**7), 2**14)
 
-    def _escapes(self, Y: Any, step: PreciseMap) -> bool:
+    def turns_singular(self, Y: Any, combinations: list[Any]) -> bool:
         return False  # With so many digits, a map may pass through an escape of its own.
 
     def _root(self, Y: Any) -> Array:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
 from solver.linalg.lowrank import TINY, LowRank, frobenius, unchecked
 from solver.validation import Array
@@ -54,11 +55,6 @@ class RootMap:
         if self.Z_W.size:
             damped = _times_inverse(damped, _amplifying(self.Z_W.T @ damped))
         return _compressed(self.Q, self.P @ damped)
-
-    def escapes(self, Z: Array) -> bool:
-        """Say whether I + ZᵀGZ has ceased to be positive definite. It never becomes so again."""
-        W = self.Z_W.T @ _times_inverse(Z, _damping(self.Z_G.T @ Z))
-        return bool(W.size and np.isfinite(W).all() and np.isnan(_amplifying(W)).any())
 
     def doubled(self) -> RootMap:
         """Return the flow over twice the time."""
@@ -119,8 +115,15 @@ class RootFlow(ExactFlow):
     def rank(self, Y: Array, cutoff: float) -> int:
         return _thinned(Y).shape[1]
 
-    def _escapes(self, Y: Array, step: RootMap) -> bool:
-        return step.escapes(Y)
+    def turns_singular(self, Y: Array, combinations: list[Combination]) -> bool:
+        for terms in combinations:
+            parts = [part for c, step in terms for part in ((c, step.Z_G), (-c, step.Z_W))]
+            plus = np.hstack([math.sqrt(c) * F for c, F in parts if c > 0])
+            minus = np.hstack([math.sqrt(-c) * F for c, F in parts if c < 0])
+            W = minus.T @ _times_inverse(Y, _damping(plus.T @ Y))
+            if np.isfinite(W).all() and np.isnan(_amplifying(W)).any():
+                return True
+        return False
 
     def _short_map(self, h: float) -> RootMap:
         """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BJBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
