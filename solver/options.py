@@ -105,7 +105,7 @@ class SolverOptions:
             interpolation_rtol = max(self.rtol, ERROR_FLOOR)
         else:
             scheme = METHODS[self.method]
-            equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit)
+            equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
             interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
         return Request(
             Tolerance(self.rtol, self.atol),

@@ -30,6 +30,8 @@ class EqualSteps(NamedTuple):
     number: int
     #: Whether the scheme uses the resolvent.
     implicit: bool
+    #: How many earlier values a step takes.
+    memory: int
 
 
 @dataclass(frozen=True)

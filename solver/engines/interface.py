@@ -7,7 +7,7 @@ changed in place, and the same calls give the same results, so that steps can be
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, Generic, TypeVar
+from typing import Any, Concatenate, Generic, TypeVar
 
 import numpy as np
 
@@ -42,8 +42,8 @@ class Linearisation(ABC, Generic[Matrix]):
         """Return φ₁(hℒₙ/2)[W] and φ₁(hℒₙ)[W]."""
 
     @abstractmethod
-    def resolvent(self, W: Matrix) -> Matrix:
-        """Return (I − hℒₙ)⁻¹[W]."""
+    def resolvent(self, W: Matrix | LowRank) -> Matrix:
+        """Return (I − hℒₙ)⁻¹[W], with W as for `phi`."""
 
 
 class Engine(ABC, Generic[Matrix]):
@@ -125,8 +125,9 @@ class Engine(ABC, Generic[Matrix]):
 
 
 #: A scheme's step from X at the time t, of size h. It returns the next X and, where there is an
-#: embedded scheme, the difference from that.
-StepFunction = Callable[[Engine[Any], float, Any, float], tuple[Any, Any]]
+#: embedded scheme, the difference from that. A multistep scheme also takes the values before X,
+#: the latest first, and does without them where it is given too few.
+StepFunction = Callable[Concatenate[Engine[Any], float, Any, float, ...], tuple[Any, Any]]
 
 
 class ExactSolution(ABC):

@@ -38,8 +38,9 @@ def solve(
     ----------
     problem : Problem
     method : str
-        "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros2" or "split4" (these need
-        `n_steps`); or "exact", the exact flow on the basis, with no time-stepping error.
+        "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros1", "ros2", "lie", "strang",
+        "split4" or "bdf1" to "bdf4" (these need `n_steps`); or "exact", the exact flow on the
+        basis, with no time-stepping error.
     rtol, atol : float
         Each step's error is held below atol + rtol·‖X‖_F. "exact" holds the gain, and on up to
         600 states each diagonal entry of X, to 1,000·rtol at every time.

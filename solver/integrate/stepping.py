@@ -102,7 +102,12 @@ def _equal_steps(trajectory: Trajectory, setup: Setup, n_steps: int) -> Iterator
             raise Escape(t + left, certain=False)
         if n == n_steps or t_next > setup.t_end:
             return
-        X, norm, _ = _try_step(trajectory, h, estimate=False)
+        try:
+            X, norm, _ = _try_step(trajectory, h, estimate=False)
+        except NumericalFailure:
+            if setup.escape_time is None:
+                raise
+            return  # However short the steps, their equations have no root just before an escape.
         if not math.isfinite(norm):
             raise NumericalFailure(
                 f"The step from t = {t:.6g} overflowed: either the solution does, or "
@@ -135,7 +140,7 @@ def _try_step(
     step = METHODS[trajectory.method].step
     overflowed = None, math.inf, math.inf
     try:
-        X, difference = step(engine, trajectory.t[-1], trajectory.last, h)
+        X, difference = step(engine, trajectory.t[-1], trajectory.last, h, *trajectory.past)
         norm = engine.norm(X)
         error = engine.norm(difference) if estimate else 0.0
     except (np.linalg.LinAlgError, FloatingPointError, OverflowError):

@@ -1,11 +1,13 @@
 """The time-stepping schemes. A new one is a function and an entry here."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 from solver.engines.interface import StepFunction
+from solver.schemes.bdf import bdf
 from solver.schemes.exponential import exprb2, exprb32, exprb43
-from solver.schemes.rosenbrock import ros2
-from solver.schemes.splitting import split4
+from solver.schemes.rosenbrock import ros1, ros2
+from solver.schemes.splitting import lie, split4, strang
 from solver.spelling import printable_repr
 
 #: The method that follows the exact flow. It is no scheme, so it is not in `METHODS`.
@@ -27,6 +29,8 @@ class Method:
     #: Whether it solves with ℒₙ. A resolvent averages the flow over all later times, so a basis
     #: that holds the solution up to t_final may not hold the steps.
     implicit: bool = field(default=False, repr=False)
+    #: How many values before Xₙ a step takes. Only a scheme with fixed steps can have any.
+    memory: int = field(default=0, repr=False)
 
 
 _EULER = r"X_n + h\,\varphi_1(h\mathcal{L}_n)[F(X_n)]"
@@ -36,6 +40,17 @@ _PHI3 = r"\varphi_3(h\mathcal{L}_n)"
 _PHI4 = r"\varphi_4(h\mathcal{L}_n)"
 _THIRD_ORDER = (rf"X_{{n2}} = {_EULER}", rf"X_{{n+1}} = X_{{n2}} + 2h\,{_PHI3}[{_D2}]")
 _ESTIMATE = r"\text{error estimate} = \|X_{n+1} - %s\|_F"
+
+
+def _bdf(order: int, formula: str) -> Method:
+    """Return the entry of a BDF scheme, from the right-hand side of its formula."""
+    return Method(
+        f"bdf{order}", order, False, partial(bdf, order),
+        f"Backward differentiation formula of order {order}, with fixed steps",
+        (f"X_{{n+1}} = {formula}",),
+        implicit=True, memory=order - 1,
+    )  # fmt: skip
+
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -67,6 +82,12 @@ METHODS: dict[str, Method] = {
             _THIRD_ORDER,
         ),
         Method(
+            "ros1", 1, False, ros1,
+            "Linearly implicit Euler, order 1, with fixed steps",
+            (r"(I - h\mathcal{L}_n)[K] = F(X_n)", r"X_{n+1} = X_n + hK"),
+            implicit=True,
+        ),
+        Method(
             "ros2", 2, False, ros2,
             "Linearly implicit Rosenbrock of order 2, with fixed steps",
             (
@@ -75,6 +96,16 @@ METHODS: dict[str, Method] = {
                 r"X_{n+1} = X_n + \tfrac{3}{2}hK_1 + \tfrac{1}{2}hK_2",
             ),
             implicit=True,
+        ),
+        Method(
+            "lie", 1, False, lie,
+            "Lie splitting, order 1, with fixed steps",
+            (r"X_{n+1} = T_F(h)\,T_G(h)\,X_n",),
+        ),
+        Method(
+            "strang", 2, False, strang,
+            "Strang splitting, order 2, with fixed steps",
+            (r"X_{n+1} = T_G(\tfrac{h}{2})\,T_F(h)\,T_G(\tfrac{h}{2})\,X_n",),
         ),
         Method(
             "split4", 4, False, split4,
@@ -87,5 +118,9 @@ METHODS: dict[str, Method] = {
                 r"T_F(h) \text{ is the flow of } X' = AX + XA^T + C^TC",
             ),
         ),
+        _bdf(1, r"X_n + hF(X_{n+1})"),
+        _bdf(2, r"\tfrac{1}{3}(4X_n - X_{n-1} + 2hF(X_{n+1}))"),
+        _bdf(3, r"\tfrac{1}{11}(18X_n - 9X_{n-1} + 2X_{n-2} + 6hF(X_{n+1}))"),
+        _bdf(4, r"\tfrac{1}{25}(48X_n - 36X_{n-1} + 16X_{n-2} - 3X_{n-3} + 12hF(X_{n+1}))"),
     )
 }  # fmt: skip

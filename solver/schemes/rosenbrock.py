@@ -1,4 +1,4 @@
-"""The linearly implicit Rosenbrock scheme of [Lang15], which [LiLiYang] compares with."""
+"""The linearly implicit Rosenbrock schemes of [Lang15]. [LiLiYang] compares with `ros2`."""
 
 import math
 
@@ -6,6 +6,12 @@ from solver.engines.interface import Engine, Matrix
 
 #: This root of γ² − 2γ + ½ = 0 makes the scheme L-stable.
 GAMMA = 1 + 1 / math.sqrt(2)
+
+
+def ros1(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, None]:
+    """Take one linearly implicit Euler step: one Lyapunov solve."""
+    slope = engine.linearise(t, X, h).resolvent(engine.rhs(t, X))
+    return engine.combine((1, X), (h, slope)), None
 
 
 def ros2(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, None]:

@@ -2,9 +2,11 @@
 
 X is kept at some steps only, the checkpoints. At any other it is found by replaying the steps
 since the last checkpoint, and between steps by a shorter step of the same scheme, which is as
-accurate.
+accurate. A multistep scheme replays from a window of consecutive checkpoints, and has the
+polynomial through a step's values between them, since a shorter step has no past to go by.
 """
 
+import math
 from bisect import bisect_right
 from typing import Any
 
@@ -23,6 +25,7 @@ from solver.validation import Array
 _MANY_TIMES = 256
 #: Every second checkpoint is dropped above this number, or above this memory unless few are left.
 #: A judgement: a time then costs at most a 128th of the run, and a server can hold many runs.
+#: A multistep scheme drops whole windows, so it has fewer, and the least number counts windows.
 _MAX_CHECKPOINTS = 256
 _MIN_CHECKPOINTS = 8
 _MAX_BYTES = 128 * 2**20
@@ -42,15 +45,21 @@ class Trajectory:
         self.ranks = [self._rank(0.0, engine.initial)]
         #: X by its index in t: 0, the last, and some between.
         self.checkpoints: dict[int, Any] = {0: engine.initial}
+        self._memory = METHODS[method].memory if method in METHODS else 0
         self._stride = 1
         self._bytes = engine.nbytes(engine.initial)
-        #: The index and X of the step that was last asked for, from which a replay may go on.
-        self._cursor: tuple[int, Any] = (0, engine.initial)
+        #: The values that the latest step or replay took and gave, from which a replay may go on.
+        self._cursor: dict[int, Any] = {}
 
     @property
     def last(self) -> Any:
         """X after the last step."""
         return self.checkpoints[len(self.h)]
+
+    @property
+    def past(self) -> list[Any]:
+        """The values before `last` that the next step takes, the latest first."""
+        return [self.checkpoints[i] for i in self._window(len(self.h))[1:]]
 
     def append(self, t: float, h: float, X: Any, norm: float) -> None:
         """Record an accepted step."""
@@ -61,23 +70,25 @@ class Trajectory:
         self.ranks.append(rank)
         self.t.append(t)
         self.h.append(h)
-        self._cursor = before, self.checkpoints[before]
+        self._cursor = {i: self.checkpoints[i] for i in self._window(before)}
         self._bytes += self.engine.nbytes(X)
-        if before % self._stride:
-            self._bytes -= self.engine.nbytes(self.checkpoints.pop(before))
+        if (oldest := before - self._memory) > 0 and not self._keeps(oldest):
+            self._bytes -= self.engine.nbytes(self.checkpoints.pop(oldest))
         kept = len(self.checkpoints)
-        if kept > _MAX_CHECKPOINTS + 1 or (kept > _MIN_CHECKPOINTS and self._bytes > _MAX_BYTES):
+        few = kept <= _MIN_CHECKPOINTS * (self._memory + 1)
+        if kept > _MAX_CHECKPOINTS + 1 or (self._bytes > _MAX_BYTES and not few):
             self._stride *= 2
-            self.checkpoints = {
-                i: Y for i, Y in self.checkpoints.items() if i % self._stride == 0 or i > before
-            }
+            self.checkpoints = {i: Y for i, Y in self.checkpoints.items() if self._keeps(i)}
             self._bytes = sum(map(self.engine.nbytes, self.checkpoints.values()))
 
     def at(self, t: float) -> Any:
         """Return X as the engine holds it, at a time in [0, t[-1]]."""
         index = bisect_right(self.t, t) - 1
-        X = self._at_step(index)
-        return X if t == self.t[index] else self._step(index, X, t - self.t[index])
+        if t == self.t[index]:
+            return self._at_step(index)
+        if 0 < self._memory <= index:
+            return self._interpolated(range(index - self._memory, index + 2), t)
+        return self._step(index, t - self.t[index], self._at_step(index))
 
     def factors(self, t: float) -> LowRank:
         """Return X(t) in the engine's coordinates, with orthonormal L and diagonal D."""
@@ -102,19 +113,36 @@ class Trajectory:
     def _rank(self, t: float, X: Any) -> int:
         return self.engine.rank(X)
 
-    def _at_step(self, index: int) -> Any:
-        cursor, X = self._cursor
-        start = index
-        while start not in self.checkpoints and start != cursor:
-            start -= 1
-        X = self.checkpoints.get(start, X)
-        for i in range(start, index):
-            X = self._step(i, X, self.h[i])
-        self._cursor = index, X
-        return X
+    def _window(self, index: int) -> range:
+        """Return the indices of the values that the step from `index` takes, the latest first."""
+        return range(index, -1, -1)[: self._memory + 1]
 
-    def _step(self, index: int, X: Any, h: float) -> Any:
-        following, _ = METHODS[self.method].step(self.engine, self.t[index], X, h)
+    def _keeps(self, index: int) -> bool:
+        """Say whether an index is in the window of a multiple of the stride, or of the last."""
+        return min(-index % self._stride, len(self.h) - index) <= self._memory
+
+    def _at_step(self, index: int) -> Any:
+        known = self.checkpoints | self._cursor
+        if index in known:
+            return known[index]
+        start = index
+        while not all(i in known for i in self._window(start)):
+            start -= 1
+        values = [known[i] for i in self._window(start)]
+        for i in range(start, index):
+            del values[self._memory + 1 :]
+            values.insert(0, self._step(i, self.h[i], *values))
+        self._cursor = {index - age: X for age, X in enumerate(values)}
+        return values[0]
+
+    def _interpolated(self, indices: range, t: float) -> Any:
+        """Return the polynomial through X at these steps, in Lagrange's form."""
+        nodes = [self.t[i] for i in indices]
+        weights = [math.prod((t - s) / (node - s) for s in nodes if s != node) for node in nodes]
+        return self.engine.combine(*zip(weights, map(self._at_step, indices), strict=True))
+
+    def _step(self, index: int, h: float, X: Any, *past: Any) -> Any:
+        following, _ = METHODS[self.method].step(self.engine, self.t[index], X, h, *past)
         return following
 
 

@@ -21,7 +21,7 @@ from solver.validation import Array
 class FactoredEngine(Engine[LowRank]):
     """Holds every matrix as LDLᵀ, with N rows in L, orthonormal columns and diagonal D.
 
-    It factorises E, and otherwise needs only products with A, but for `ros2`'s solves with A + pE.
+    It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
     `tolerance` is the relative error that the arithmetic may add to a whole run.
     """
 

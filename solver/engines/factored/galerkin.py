@@ -44,8 +44,8 @@ def solve_projected(
             break
         if V.shape[1] >= most:
             raise NumericalFailure(
-                f"The Lyapunov equation of a 'ros2' step does not converge on a basis of {most:,} "
-                "columns. Take more steps: shorter ones need fewer."
+                f"The Lyapunov equation of an implicit step does not converge on a basis of "
+                f"{most:,} columns. Take more steps: shorter ones need fewer."
             )
         grown = _extended(V, _corrections(A, offset, H, R))
         if grown.shape == V.shape:

@@ -64,7 +64,9 @@ class DenseLyapunov(Linearisation[Array]):
         M = self._exponentials[-1]
         return M @ M if self.doublings else M
 
-    def resolvent(self, W: Array) -> Array:
+    def resolvent(self, W: Array | LowRank) -> Array:
+        if isinstance(W, LowRank):
+            W = W.L @ W.D @ W.L.T
         if self._smith is None:
             shifted = 0.5 * np.eye(len(W)) - self.Z
             if not np.isfinite(W).all():

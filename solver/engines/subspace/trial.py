@@ -34,13 +34,15 @@ class TrialRun:
     step: StepFunction
     count: int
     t_final: float
+    #: How many earlier values a step takes.
+    memory: int
 
     @classmethod
     def of(cls, steps: EqualSteps | None, t_final: float) -> TrialRun | None:
         """Return the run itself as a trial, if the exact flow alone does not stand for it."""
         if steps is None or (steps.number > _FEW_STEPS and not steps.implicit):
             return None
-        return cls(steps.step, steps.number, t_final)
+        return cls(steps.step, steps.number, t_final, steps.memory)
 
     @property
     def shortened(self) -> TrialRun:
@@ -59,32 +61,33 @@ class TrialRun:
         engine = SubspaceEngine(full, None, full.rate, EPS)
         try:
             errors = [
-                frobenius(self._step(engine, t, U @ before @ U.T) - U @ after @ U.T)
+                frobenius(self._step(engine, t, *(U @ Y @ U.T for Y in before)) - U @ after @ U.T)
                 for t, before, after in steps
             ]
         except _BREAKDOWN:
             return [], np.zeros(0)
         return [after for _, _, after in steps], np.array(errors)
 
-    def _some_steps(self, equation: DenseEquation) -> list[tuple[float, Array, Array]]:
-        """Take all steps, and return the start time and Y at either end for some of them."""
+    def _some_steps(self, equation: DenseEquation) -> list[tuple[float, list[Array], Array]]:
+        """Take all steps, and return the start time, the values used and the result of some."""
         engine = SubspaceEngine(equation, None, equation.rate, EPS)
         stride = max(self.count // _EVEN_SNAPSHOTS, 1)
         Y = engine.initial
+        before: list[Array] = []
         steps = []
         try:
             for n in range(1, self.count + 1):
                 t = (n - 1) * (self.t_final / self.count)
-                before = Y
-                Y = self._step(engine, t, before)
+                before = [Y, *before[: self.memory]]
+                Y = self._step(engine, t, *before)
                 if n.bit_count() == 1 or (self.count - n) % stride == 0:
                     steps.append((t, before, Y))
         except _BREAKDOWN:
             return []
         return steps if np.isfinite(Y).all() else []
 
-    def _step(self, engine: SubspaceEngine, t: float, Y: Array) -> Array:
-        following, _ = self.step(engine, t, Y, self.t_final / self.count)
+    def _step(self, engine: SubspaceEngine, t: float, Y: Array, *past: Array) -> Array:
+        following, _ = self.step(engine, t, Y, self.t_final / self.count, *past)
         return following
 
 
