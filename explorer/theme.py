@@ -16,6 +16,14 @@ SCHEME_COLOURS = {
     "ros2": "#CC79A7",
     "split4": ORANGE,
     "exact": BLACK,
+    # That palette has no more. These lie far from it and from each other, and marks do the rest.
+    "ros1": "#8E1B4B",
+    "lie": "#8FA800",
+    "strang": "#7A4B12",
+    "bdf1": "#9B6BFF",
+    "bdf2": "#2A1A9E",
+    "bdf3": "#0B5351",
+    "bdf4": "#F0148C",
 }
 #: From Paul Tol's muted palette, for schemes added later.
 SPARE_COLOURS = ("#332288", "#882255", "#999933", "#117733")

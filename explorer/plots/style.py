@@ -9,7 +9,6 @@ import holoviews.plotting.bokeh  # Registers the backend; `hv.extension` would a
 import numpy as np
 
 from explorer import theme
-from solver import METHODS
 
 if hv.Store.current_backend not in hv.Store.renderers:
     hv.Store.set_current_backend("bokeh")
@@ -19,6 +18,22 @@ CROSS = "x"
 #: What tells apart several runs of one scheme.
 DASHES = ("solid", "dashed", "dotted", "dotdash")
 MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex", "star", "plus")
+#: Each scheme's mark, where several share a plot, and whether it is hollow.
+_SCHEME_MARKS = {
+    "exprb32": ("circle", False),
+    "exprb43": ("square", False),
+    "exprb2": ("triangle", False),
+    "exprb3": ("diamond", False),
+    "ros1": ("inverted_triangle", True),
+    "ros2": ("inverted_triangle", False),
+    "lie": ("star", False),
+    "strang": ("hex", True),
+    "split4": ("hex", False),
+    "bdf1": ("circle", True),
+    "bdf2": ("square", True),
+    "bdf3": ("triangle", True),
+    "bdf4": ("diamond", True),
+}
 #: The share of black (below 0) or of white in the scheme's colour. By eye, and in grey.
 _SHADES = (0.0, -0.6, 0.4)
 #: Not Bokeh's own tool for saving, which gives a small picture with no legend.
@@ -45,9 +60,9 @@ def _shade(colour: str, share: float) -> str:
     return f"#{bytes(channels).hex().upper()}"
 
 
-def scheme_marker(method: str) -> str:
-    """Return the mark of a scheme, where several schemes share a plot."""
-    return MARKERS[list(METHODS).index(method) % len(MARKERS)]
+def scheme_mark(method: str) -> tuple[str, bool]:
+    """Return the mark of a scheme among several, and whether it is hollow."""
+    return _SCHEME_MARKS.get(method, ("plus", False))
 
 
 def wants_log(norms: Iterable[np.ndarray]) -> bool:

@@ -86,7 +86,8 @@ def scheme_series(key: str, method: str, x: list, y: list, adaptive: bool, size:
     """Return the curve of one scheme among several."""
     label = f"{method}, {'adaptive' if adaptive else 'fixed steps'}"
     dash = "solid" if adaptive else "dashed"
-    return Series(key, label, x, y, style.colour(method), dash, style.scheme_marker(method), size)
+    marker, hollow = style.scheme_mark(method)
+    return Series(key, label, x, y, style.colour(method), dash, marker, size, hollow=hollow)
 
 
 def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:

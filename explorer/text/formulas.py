@@ -19,7 +19,13 @@ _DEFINITIONS = {
     r"\mathcal{L}_n": r"\mathcal{L}_n[W] = A_n W + W A_n^T, \quad A_n = A - X_n B B^T",
     r"\mathcal{D}_": r"\mathcal{D}_{nj} = -(X_{nj} - X_n) B B^T (X_{nj} - X_n)",
     r"\varphi": r"\varphi_l(z) = \textstyle\sum_{k \ge 0} z^k / (k + l)!",
+    "T_F": r"T_F(h) \text{ is the flow of } X' = AX + XA^T + C^TC",
+    "T_G": r"T_G(h)X = (I + hXBB^T)^{-1}X",
 }
+_NEWTON = (
+    "<p>This is an algebraic Riccati equation for X<sub>n+1</sub>. Newton's method solves it, "
+    "with one Lyapunov equation in each iteration.</p>"
+)
 
 
 def markup(integrator: Integrator) -> str:
@@ -50,6 +56,16 @@ def _scheme(integrator: Integrator) -> str:
         *map(_line, formulas),
         "<p>where</p>" if used else "",
         *map(_line, used),
+        _NEWTON if any("F(X_{n+1})" in line for line in formulas) else "",
+        _start(method.memory, method.order) if method.memory else "",
+    )
+
+
+def _start(steps: int, order: int) -> str:
+    first = "The first step lacks" if steps == 1 else f"The first {steps} steps lack"
+    return (
+        f"<p>{first} earlier values. There the implicit Euler scheme is used, extrapolated to "
+        f"order&nbsp;{order}.</p>"
     )
 
 

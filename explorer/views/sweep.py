@@ -51,13 +51,14 @@ class SweepView(View):
             Field(state, "sweep_at", placeholder="final time / 50", **at_least(120)),
         )
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
-        self._legend = Markup(margin=(0, 0, 6, 0))
+        self._legend = Markup(margin=(0, 0, 6, 0), **at_least(600))
         self._table = Markup(margin=(0, 0, 16, 0))
         self._drawn: Any = None
         state.follow(self._show, "updated", "sweep_error")
         again = Markup(f'<p class="muted">{self._starter} repeats the sweep.</p>', **_BESIDE)
-        head = wrapping_row(start, Markup("<b>Schemes</b>", **_BESIDE), schemes, again)
-        return column(head, choices, self._legend, grid(self._plots), self._table)
+        head = wrapping_row(start, Markup("<b>Schemes</b>", **_BESIDE), schemes)
+        key = wrapping_row(self._legend, again)
+        return column(head, choices, key, grid(self._plots), self._table)
 
     def _ends(self, name: str, labels: tuple[str, str], title: Callable[[int], str]) -> list[Any]:
         """Return selects for the two ends of a range. Each pushes the other out of its way."""

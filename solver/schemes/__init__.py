@@ -114,8 +114,7 @@ METHODS: dict[str, Method] = {
                 r"X_{n+1} = \sum_{k=1}^{2} \gamma_k \left[\left(T_F(\tfrac{h}{k})\,"
                 r"T_G(\tfrac{h}{k})\right)^k + \left(T_G(\tfrac{h}{k})\,"
                 r"T_F(\tfrac{h}{k})\right)^k\right] X_n",
-                r"\gamma = (-\tfrac{1}{6}, \tfrac{2}{3}), \quad T_G(h)X = (I + hXBB^T)^{-1}X",
-                r"T_F(h) \text{ is the flow of } X' = AX + XA^T + C^TC",
+                r"\gamma = (-\tfrac{1}{6}, \tfrac{2}{3})",
             ),
         ),
         _bdf(1, r"X_n + hF(X_{n+1})"),

@@ -5,11 +5,13 @@ import numpy as np
 import pytest
 from bokeh.models import GlyphRenderer
 from PIL import ImageColor
+from scipy.spatial.distance import pdist
 
 import explorer
 import solver
 from explorer.plots import style
 from explorer.plots.chart import MAX_POINTS, Chart, Series
+from explorer.plots.sweep import scheme_series
 
 PROBLEM = solver.Problem([[0, 1], [-2, -3]], [0, 1], [1, 0], t_final=5)
 
@@ -51,6 +53,13 @@ def test_a_band_is_one_outline_and_both_its_edges_count():
     assert low < -2 and high > 5
     assert {'2σ,"band, lower",1,-2', '2σ,"band, upper",1,5.0'} < set(chart.csv().splitlines())
     assert hv.render(chart.plot()).renderers[0].glyph.fill_alpha < 1
+
+
+def test_every_scheme_has_a_colour_and_a_mark_of_its_own():
+    curves = [scheme_series(name, name, [1], [1], False, 8) for name in solver.METHODS]
+    assert len({(curve.marker, curve.hollow) for curve in curves}) == len(curves)
+    colours = [ImageColor.getrgb(curve.colour) for curve in curves]
+    assert pdist(colours).min() > 60
 
 
 def test_three_runs_of_a_scheme_differ_in_grey():

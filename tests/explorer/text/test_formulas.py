@@ -20,6 +20,9 @@ def test_each_formula_is_a_picture_with_its_source(method):
         svg = base64.b64decode(pictures[escape(formula)]).decode()
         assert "<path" in svg
     assert ("Step control" in html) == method.adaptive
+    assert ("Newton" in html) == method.name.startswith("bdf")
+    assert ("extrapolated" in html) == (method.name in ("bdf2", "bdf3", "bdf4"))
+    assert ("is the flow of" in html) == (method.name in ("lie", "strang", "split4"))
 
 
 def test_the_step_control_shows_the_chosen_order_and_constants():

@@ -41,7 +41,8 @@ def test_the_largest_error_sees_the_transient_that_the_final_one_forgets():
 
 
 def test_observed_orders_are_the_schemes():
-    points = list(work_precision(TANH, solver.METHODS, tolerances=None, n_steps=[16, 32, 64]))
+    problem = replace(TANH, t_final=1.0)  # Near t = 2 the leading error of bdf4 changes sign.
+    points = list(work_precision(problem, solver.METHODS, tolerances=None, n_steps=[16, 32, 64]))
     orders = {name: method.order for name, method in solver.METHODS.items()}
     assert observed_orders(points, "error_final") == pytest.approx(orders, abs=0.35)
     assert [point.steps for point in points] == sorted([16, 32, 64] * len(orders))

@@ -16,6 +16,8 @@ from tests.solver.cases import (
 )
 
 ADAPTIVE = ("exprb32", "exprb43")
+#: Newton's method makes BDF slow here, so tests/solver/schemes has shorter runs of it.
+DIRECT = [name for name in METHODS if not name.startswith("bdf")]
 
 
 def factored(problem, method="exprb32", **options):
@@ -29,7 +31,7 @@ def grid():
     return benchmarks.advection_diffusion(20), Cache()
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DIRECT)
 def test_the_engines_agree(grid, method):
     problem, cache = grid
     options = {"atol": 1e-5, "rtol": 1e-5, "basis_tol": 1e-10}
@@ -71,7 +73,7 @@ def test_the_comparison_schemes_match_their_dense_form(kind, method):
 
 
 @pytest.mark.parametrize("engine", ["subspace", "factored"])
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", DIRECT)
 def test_order(method, engine):
     problem = random_problem("mass matrix", 1)
     truth = judge(problem)(1.0)
