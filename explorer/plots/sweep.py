@@ -30,12 +30,14 @@ def charts(
     chart = partial(
         Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error)
     )
+    # A log axis has no 0, so a run that fails in its first step is put at the steps it was given.
+    counted = [replace(point, steps=point.steps or point.n_steps or 0) for point in points]
     steps = chart(
         "steps",
         "Error against steps",
         "A scheme of order p falls like the guide of order p, once it resolves the transient.",
         "accepted steps",
-        series=_curves(points, "steps", error),
+        series=_curves(counted, "steps", error),
     )
     time = chart(
         "time",

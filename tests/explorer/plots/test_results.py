@@ -11,7 +11,7 @@ import explorer
 import solver
 from explorer.plots import style
 from explorer.plots.chart import MAX_POINTS, Chart, Series
-from explorer.plots.sweep import scheme_series
+from explorer.plots.sweep import charts, scheme_series
 
 PROBLEM = solver.Problem([[0, 1], [-2, -3]], [0, 1], [1, 0], t_final=5)
 
@@ -60,6 +60,13 @@ def test_every_scheme_has_a_colour_and_a_mark_of_its_own():
     assert len({(curve.marker, curve.hollow) for curve in curves}) == len(curves)
     colours = [ImageColor.getrgb(curve.colour) for curve in curves]
     assert pdist(colours).min() > 60
+
+
+def test_a_run_that_fails_in_its_first_step_has_a_cross():
+    points = list(solver.work_precision(solver.benchmarks.pendulum(), "bdf1", n_steps=[16]))
+    assert points[0].steps == 0
+    chart = charts(points)[0]
+    assert [chart.drawn(series)[0].tolist() for series in chart.series] == [[16]]
 
 
 def test_three_runs_of_a_scheme_differ_in_grey():

@@ -41,7 +41,7 @@ def test_the_largest_error_sees_the_transient_that_the_final_one_forgets():
 
 
 def test_observed_orders_are_the_schemes():
-    problem = replace(TANH, t_final=1.0)  # Near t = 2 the leading error of bdf4 changes sign.
+    problem = replace(TANH, t_final=1.0)  # Past t = 2 the leading error of bdf4 changes sign.
     points = list(work_precision(problem, solver.METHODS, tolerances=None, n_steps=[16, 32, 64]))
     orders = {name: method.order for name, method in solver.METHODS.items()}
     assert observed_orders(points, "error_final") == pytest.approx(orders, abs=0.35)
