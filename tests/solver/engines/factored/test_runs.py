@@ -16,8 +16,9 @@ from tests.solver.cases import (
 )
 
 ADAPTIVE = ("exprb32", "exprb43")
-#: Newton's method makes BDF slow here, so tests/solver/schemes has shorter runs of it.
-DIRECT = [name for name in METHODS if not name.startswith("bdf")]
+#: These are slow here, so tests/solver/schemes has shorter runs of them.
+SLOW = ("ros1", "bdf1", "bdf2", "bdf3", "bdf4")
+QUICK = [name for name in METHODS if name not in SLOW]
 
 
 def factored(problem, method="exprb32", **options):
@@ -31,7 +32,7 @@ def grid():
     return benchmarks.advection_diffusion(20), Cache()
 
 
-@pytest.mark.parametrize("method", DIRECT)
+@pytest.mark.parametrize("method", QUICK)
 def test_the_engines_agree(grid, method):
     problem, cache = grid
     options = {"atol": 1e-5, "rtol": 1e-5, "basis_tol": 1e-10}
@@ -73,7 +74,7 @@ def test_the_comparison_schemes_match_their_dense_form(kind, method):
 
 
 @pytest.mark.parametrize("engine", ["subspace", "factored"])
-@pytest.mark.parametrize("method", DIRECT)
+@pytest.mark.parametrize("method", QUICK)
 def test_order(method, engine):
     problem = random_problem("mass matrix", 1)
     truth = judge(problem)(1.0)

@@ -6,7 +6,7 @@ from solver import benchmarks, solve
 
 
 @pytest.mark.parametrize(
-    ("method", "n_steps"), [("ros2", 3), ("ros2", 20), ("exprb43", 1), ("bdf3", 9)]
+    ("method", "n_steps"), [("ros2", 3), ("ros2", 20), ("exprb43", 1), ("ros1", 3), ("bdf3", 9)]
 )
 def test_the_basis_holds_the_steps(method, n_steps):
     problem = benchmarks.advection_diffusion(12, t_final=0.004)
