@@ -10,8 +10,8 @@ from solver.control.reference import Reference
 from solver.linalg.lowrank import LowRank, gram, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import mass_matrix
+from solver.problem.weights import cross_weight, inverse_root, root
 from solver.validation import Array, dense_array, square_matrix, thin_matrix
-from solver.weights import cross_weight, inverse_root, root
 
 
 class ControlProblem(WeightedProblem):

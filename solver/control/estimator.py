@@ -9,8 +9,8 @@ from solver.control.design import Design, WeightedProblem, horizon
 from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
 from solver.linalg.lowrank import gram
+from solver.problem.weights import cross_weight, inverse_root, root
 from solver.validation import Array, square_matrix, thin_matrix
-from solver.weights import cross_weight, inverse_root, root
 
 
 class Filter(Design):

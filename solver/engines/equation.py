@@ -15,7 +15,7 @@ from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
 from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
-from solver.standard_form import StandardForm, standard_form
+from solver.problem.standard_form import StandardForm, standard_form
 from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.

@@ -94,7 +94,7 @@ def weights(problem):
     return C.T @ Q @ C, R, 0 * B if problem.S is None else problem.S
 
 
-def _integrate(problem, method, **options):
+def _integrate(problem, method, rtol=1e-13, **options):
     N, T, B = problem.N, problem.t_final, problem.B
     E = np.eye(N) if problem.E is None else problem.E.toarray()
     Q, R, S = weights(problem)
@@ -104,10 +104,11 @@ def _integrate(problem, method, **options):
 
     def rate(s, x):
         X = x.reshape(N, N)
+        X = (X + X.T) / 2
         return T * (A @ X + X @ A.T + Q - (X @ B + S) @ inverse @ (B.T @ X + S.T)).ravel()
 
-    atol = 1e-17 * max(abs(X0).max(), T * abs(Q).max())
-    return solve_ivp(rate, (0, 1), X0.ravel(), method, rtol=1e-13, atol=atol, **options)
+    atol = 1e-4 * rtol * max(abs(X0).max(), T * abs(Q).max())
+    return solve_ivp(rate, (0, 1), X0.ravel(), method, rtol=rtol, atol=atol, **options)
 
 
 def judge(problem, method="DOP853"):
@@ -124,7 +125,7 @@ def escape_time(problem):
         return abs(x).max() - 1e9
 
     huge.terminal = True
-    (times,) = _integrate(problem, "DOP853", events=huge).t_events
+    (times,) = _integrate(problem, "DOP853", 1e-9, events=huge).t_events
     return times[0] * problem.t_final if times.size else None
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.engines.interface import Report
-from solver.standard_form import StandardForm
+from solver.problem.standard_form import StandardForm
 from solver.steady.small.arithmetic import extended, least_squares, working
 from solver.steady.small.sign import Lyapunov, sign_steps
 from solver.validation import Array

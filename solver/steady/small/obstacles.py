@@ -4,7 +4,7 @@ import numpy as np
 from scipy import linalg
 
 from solver.linalg.lowrank import EPS, TINY
-from solver.standard_form import StandardForm
+from solver.problem.standard_form import StandardForm
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.frequencies import check_frequencies
 from solver.steady.result import unreachable, unseen

@@ -15,7 +15,7 @@ from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
 from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
-from solver.standard_form import StandardForm
+from solver.problem.standard_form import StandardForm
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import factored
 from solver.steady.result import Steady, gain_error, not_found, relative

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
-from solver.standard_form import StandardForm
+from solver.problem.standard_form import StandardForm
 from solver.validation import Array
 
 #: A block whose eigenvalues lie this share of its norm left of the axis is stable beyond rounding.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from solver.linalg.lowrank import TINY
+from solver.problem.weights import signed_inverse_root, signed_root
 from solver.validation import Array
-from solver.weights import signed_inverse_root, signed_root
 
 #: What is left of CᵀQC − SR⁻¹Sᵀ below this share of its terms is rounding, and is read as zero. It
 #: lies above the noise with which the exact flow tries how much rounding matters.

@@ -9,10 +9,10 @@ from scipy import sparse
 
 from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked
 from solver.linalg.sparse_lu import is_singular
+from solver.problem.standard_form import StandardForm, standard_form
+from solver.problem.weights import cross_weight, dense_weight
 from solver.spelling import printable_repr
-from solver.standard_form import StandardForm, standard_form
 from solver.validation import Array, real_number, square_matrix, thin_matrix
-from solver.weights import cross_weight, dense_weight
 
 
 @printable_repr
