@@ -15,7 +15,7 @@ from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
 from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
-from solver.standard_form import StandardForm, standard_form
+from solver.problem.standard_form import StandardForm, standard_form
 from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.
@@ -82,8 +82,10 @@ class Equation:
         """Return ÃᵀW."""
         return self._problem.A.T @ self.solve_mass(W, transpose=True)
 
-    def mass_times(self, W: Array) -> Array:
-        """Return EW."""
+    def mass_times(self, W: Array, *, transpose: bool = False) -> Array:
+        """Return EW, or EᵀW."""
+        if transpose and self._problem.E is not None:
+            return self._problem.E.T @ W
         return self._problem._with_mass(W)
 
     def solve_mass(self, W: Array, *, transpose: bool = False) -> Array:

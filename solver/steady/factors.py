@@ -41,9 +41,11 @@ def compressed(Z: Array, signs: Array) -> LowRank:
 
 
 def diagonalised(Z: Array, signs: Array) -> LowRank:
-    """Return the eigenpairs of Z·diag(signs)·Zᵀ, for a Z that is no wider than tall."""
+    """Return the eigenpairs of Z·diag(signs)·Zᵀ by Jacobi's method, so that small rows keep digits."""
     if not Z.size:
         return unchecked(Z, np.zeros((0, 0)))
+    if Z.shape[1] > len(Z):
+        return factored((Z * signs) @ Z.T)
     values, U, V, scaling, _, _ = lapack.dgejsv(Z, joba=2, jobr=0, jobp=1)
     values = values * (scaling[1] / scaling[0])
     if (signs > 0).all():

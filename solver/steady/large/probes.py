@@ -20,20 +20,19 @@ from solver.validation import Array
 
 #: The components of this many standard normal vectors along a given mode have a norm below
 #: `VANISHED` with a probability of 3e-7.
-_RANDOM = 3
+RANDOM = 3
 VANISHED = 0.01
 #: Steps whose columns are multiplied by the residual at once.
 _BATCH = 16
 
 
 class Probes:
-    """Random vectors and the columns of B, on their way through a closed loop."""
+    """Random vectors and the columns of `tests`, on their way through a closed loop."""
 
-    def __init__(self, loop: ClosedLoop, random: np.random.Generator) -> None:
+    def __init__(self, loop: ClosedLoop, tests: Array, random: np.random.Generator) -> None:
         self.loop = loop
-        B = loop.equation.B
-        self._input_sizes = np.maximum(np.linalg.norm(B, axis=0), TINY)
-        self._W = np.hstack([random.standard_normal((len(B), _RANDOM)), B / self._input_sizes])
+        self._sizes = np.append(np.ones(RANDOM), np.maximum(np.linalg.norm(tests, axis=0), TINY))
+        self._W = np.hstack([random.standard_normal((len(tests), RANDOM)), tests]) / self._sizes
         self._shifts = Shifts(loop.equation, transpose=True)
         #: The shift of each step, and the real columns that it gave.
         self._steps: list[tuple[complex, Array]] = []
@@ -57,8 +56,8 @@ class Probes:
         self._shifts.remember(V)
         self._steps.append((shift, V))
 
-    def errors(self, X: LowRank) -> tuple[float, Array]:
-        """Return an estimate of ‖Δ‖_F, and ΔB."""
+    def errors(self, X: LowRank) -> Array:
+        """Return Δ times the random vectors, and then times the tests."""
         total = np.zeros_like(self._W)
         residual = _true_residual(self.loop, X)
         for end in range(len(self._steps), 0, -_BATCH):
@@ -67,8 +66,7 @@ class Probes:
             products = np.hsplit(residual(np.hstack(blocks)), edges[:-1])
             for shift, part in zip(shifts[::-1], products[::-1], strict=True):
                 total = self._step_back(shift, part, total)
-        in_X = frobenius(total[:, :_RANDOM]) / np.sqrt(_RANDOM)
-        return in_X, total[:, _RANDOM:] * self._input_sizes
+        return total * self._sizes
 
     def _step_back(self, shift: complex, products: Array, total: Array) -> Array:
         """Apply the transpose of `step`, which maps the probes to its columns and the next probes."""

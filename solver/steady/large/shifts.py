@@ -54,7 +54,7 @@ class Shifts:
             weights *= np.sqrt(abs(values.real))
         stable = np.argsort(values.real)[: len(F)]
         value = values[stable[np.argmax(weights[stable])]]
-        return _on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
+        return on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
 
     def _leading(self, M: Array) -> Array:
         M = M / max(abs(M).max(), TINY)
@@ -64,8 +64,8 @@ class Shifts:
         return np.array([V.T, times(V).T])
 
 
-def _on_grid(value: complex) -> complex:
-    """A shift acts on the eigenvalues within about its real part of it, so that is the spacing."""
+def on_grid(value: complex) -> complex:
+    """Round an eigenvalue to a shift. One acts within about its real part, which is the spacing."""
     damping = max(abs(value.real), _LEAST_DAMPING * abs(value))
     damping = _RATIO ** (round(math.log(damping, _RATIO) - _OFFSET) + _OFFSET)
     return complex(-damping, damping * round(abs(value.imag) / damping))

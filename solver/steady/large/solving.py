@@ -9,15 +9,17 @@ from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
 from solver.errors import NoSteadyState
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.problem import Problem
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import compressed, diagonalised
 from solver.steady.frequencies import check_frequencies
 from solver.steady.large.modes import Mode, mode_near
-from solver.steady.large.probes import VANISHED, Probes
+from solver.steady.large.probes import RANDOM, VANISHED, Probes
 from solver.steady.large.radi import Radi
+from solver.steady.large.shifts import on_grid
+from solver.steady.large.units import balancing
 from solver.steady.result import Steady, gain_error, not_found, relative
 from solver.validation import Array
 
@@ -33,99 +35,8 @@ _MAX_ROUNDS = 100
 _SETBACKS = 2
 #: The error of X is known from a few random vectors, and so gets this further margin.
 _SAMPLING = 4
-
-
-def solve_large(problem: Problem, rtol: float, report: Report) -> Steady:
-    """Return the stabilising solution, or raise `NoSteadyState`."""
-    search = _Search(ClosedLoop(problem), report)
-    try:
-        return search.solve(rtol)
-    except (SingularMatrix, np.linalg.LinAlgError) as error:
-        failure = error if isinstance(error, NoSteadyState) else not_found("a step broke down.")
-    if not failure.certain:
-        report("Looking for what prevents a solution")
-        check_frequencies(search.radi.loop, search.frequencies())
-    raise failure
-
-
-class _Search:
-    def __init__(self, loop: ClosedLoop, report: Report) -> None:
-        self.radi = Radi(loop)
-        self._equation = loop.equation
-        self._report = report
-        self._shifts: list[complex] = []
-
-    def solve(self, rtol: float) -> Steady:
-        radi = self.radi
-        random = np.random.default_rng(0)
-        target = rtol * radi.residual() / max(self._equation.Ct.shape[1], 1)
-        least = math.inf
-        setbacks = 0
-        for _ in range(_MAX_ROUNDS):
-            self._converge(target)
-            probes = Probes(radi.loop, random)
-            if mode := self._advance(probes, VANISHED, "Checking stability"):
-                if mode.value.real:
-                    radi.mirror(*mode)
-                else:  # C sees it, but so faintly that the residual does not show it yet.
-                    target = radi.residual() * 1e-4
-                continue
-            X = _compressed(self._equation, radi.Z, radi.signs, rtol)
-            feedback = radi.loop.feedback
-            if not probes.residual() <= VANISHED:
-                return Steady(X, feedback, _UNCONFIRMED)
-            self._report("Estimating the error")
-            error = self._error(probes, X)
-            setbacks += not error < least / 2
-            least = min(least, error)
-            if error <= GAIN_ALLOWED * rtol or setbacks == _SETBACKS or not radi.residual():
-                doubt = "" if error <= GAIN_ALLOWED * rtol else _ROUNDING.format(error=error)
-                return Steady(X, feedback, doubt)
-            target = radi.residual() * rtol / error
-        raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
-
-    def frequencies(self) -> list[float]:
-        """Return the frequencies at which the iteration was last at work."""
-        last = self._shifts[-2 * _PATIENCE :]
-        return sorted({0.0} | {shift.imag or -shift.real for shift in last})
-
-    def _converge(self, target: float) -> None:
-        self._advance(self.radi, target, "RADI")
-        if not self.radi.residual() <= target:
-            raise not_found(
-                f"the residual was still too large at rank {len(self.radi.signs):,}. With many "
-                "lightly damped or unstable modes, the solution is not of low rank."
-            )
-
-    def _advance(self, iteration: Radi | Probes, target: float, task: str) -> Mode | None:
-        """Step until the residual is at the target, or the probes meet a mode that is not stable."""
-        equation = self._equation
-        radi = self.radi
-        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // equation.N)
-        start = best = iteration.residual()
-        waited = 0
-        for step in range(_MAX_STEPS):
-            residual = iteration.residual()
-            if not target < residual < math.inf or len(radi.signs) > most:
-                break
-            self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
-            best, waited = (residual, 0) if residual < 0.9 * best else (best, waited + 1)
-            shift = iteration.next_shift()
-            self._shifts.append(shift)
-            if not (waited + 1) % _PATIENCE or -shift.real < _SLOW * equation.stiffness:
-                mode = mode_near(iteration.loop, shift)
-                if mode and iteration is not radi:
-                    return mode
-            iteration.step(shift)
-        return None
-
-    def _error(self, probes: Probes, X: LowRank) -> float:
-        """Return the larger of the relative errors in X and in the gain."""
-        equation = self._equation
-        in_X, in_XB = probes.errors(X)
-        in_gain = gain_error(equation, probes.loop.feedback, X @ equation.B + equation.S + in_XB)
-        return max(_SAMPLING * relative(in_X, frobenius(X.D)), in_gain)
-
+#: The factor by which the residual must fall before an undamped mode is looked at again.
+_TIGHTENING = 1e-4
 
 _UNCONFIRMED = (
     "The steady state has a small residual, but neither its error nor the stability of its closed "
@@ -137,10 +48,109 @@ _ROUNDING = (
 )
 
 
-def _compressed(equation: Equation, Z: Array, signs: Array, rtol: float) -> LowRank:
-    """Return the eigenpairs of Z·diag(signs)·Zᵀ, the quick way unless that spoils the gain."""
-    X = compressed(Z, signs)
-    right = Z @ (signs[:, None] * (Z.T @ equation.B)) + equation.S
-    if gain_error(equation, X @ equation.B + equation.S, right) <= rtol or len(signs) > len(Z):
+def solve_large(problem: Problem, rtol: float, report: Report) -> Steady:
+    """Return the stabilising solution, or raise `NoSteadyState`."""
+    try:
+        return _Search(problem, rtol, report).solve()
+    except NoSteadyState:
+        raise
+    except (SingularMatrix, np.linalg.LinAlgError) as error:
+        raise not_found(f"a step of RADI broke down ({error}).") from error
+
+
+class _Search:
+    """Iterates in the states x/sizes, and judges the result in the user's."""
+
+    def __init__(self, problem: Problem, rtol: float, report: Report) -> None:
+        self._rtol = rtol
+        self._report = report
+        self._equation = equation = Equation(problem)
+        sizes = balancing(problem)
+        self._mixed = sizes is not None
+        self._sizes = np.ones((problem.N, 1)) if sizes is None else sizes
+        self._radi = Radi(ClosedLoop(equation if sizes is None else equation.rescaled(sizes)))
+        self._random = np.random.default_rng(0)
+
+    def solve(self) -> Steady:
+        radi = self._radi
+        allowed = GAIN_ALLOWED * self._rtol
+        target = self._rtol * radi.residual() / max(self._equation.Ct.shape[1], 1)
+        least = math.inf
+        setbacks = 0
+        for _ in range(_MAX_ROUNDS):
+            self._advance(radi, target, "RADI")
+            if not radi.residual() <= target:
+                raise not_found(
+                    f"the residual was still too large at rank {len(radi.signs):,}. With many "
+                    "lightly damped or unstable modes, the solution is not of low rank."
+                )
+            probes = Probes(radi.loop, self._tests(), self._random)
+            if mode := self._advance(probes, VANISHED, "Checking stability"):
+                if mode.value.real:
+                    radi.mirror(*mode)
+                else:  # C sees it, but so faintly that the residual does not show it yet.
+                    target = radi.residual() * _TIGHTENING
+                continue
+            found = Steady(self._eigenpairs(), self._sizes * radi.loop.feedback, "")
+            if not probes.residual() <= VANISHED:
+                return found._replace(doubt=_UNCONFIRMED)
+            self._report("Estimating the error")
+            if (error := self._error(probes, found)) <= allowed:
+                return found
+            setbacks += not error < least / 2
+            least = min(least, error)
+            if setbacks == _SETBACKS or not radi.residual():
+                return found._replace(doubt=_ROUNDING.format(error=error))
+            target = radi.residual() * max(self._rtol / error, EPS)
+        raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
+
+    def _advance(self, iteration: Radi | Probes, target: float, task: str) -> Mode | None:
+        """Step until the residual is at the target, or the probes meet a mode that is not stable."""
+        radi = self._radi
+        equation = radi.loop.equation
+        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // equation.N)
+        start = best = iteration.residual()
+        waited = 0
+        for step in range(_MAX_STEPS):
+            residual = iteration.residual()
+            if not target < residual < math.inf or len(radi.signs) > most:
+                break
+            self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
+            best, waited = (residual, 0) if residual < 0.9 * best else (best, waited + 1)
+            shift = iteration.next_shift()
+            stalled = not (waited + 1) % _PATIENCE
+            if stalled and iteration is radi:
+                check_frequencies(radi.loop, {0.0, shift.imag or -shift.real})
+            suspect = stalled or -shift.real < _SLOW * equation.stiffness
+            if suspect and (mode := mode_near(iteration.loop, shift)):
+                if mode.value.real >= 0 and iteration is not radi:
+                    return mode
+                if stalled and mode.value.real:  # A projection may be too coarse to find it.
+                    shift = on_grid(mode.value)
+            iteration.step(shift)
+        return None
+
+    def _eigenpairs(self) -> LowRank:
+        """Return X in the user's states, the quick way unless states with small numbers matter."""
+        equation = self._equation
+        Z, signs = self._sizes * self._radi.Z, self._radi.signs
+        X = compressed(Z, signs)
+        right = Z @ (signs[:, None] * (Z.T @ equation.B)) + equation.S
+        if self._mixed or gain_error(equation, X @ equation.B + equation.S, right) > self._rtol:
+            return diagonalised(Z, signs)
         return X
-    return diagonalised(Z, signs)
+
+    def _tests(self) -> Array:
+        """Return B and, unless the probes' own will do, vectors that are random to the user."""
+        samples = self._random.standard_normal((self._equation.N, RANDOM * self._mixed))
+        return self._sizes * np.hstack([samples, self._equation.B])
+
+    def _error(self, probes: Probes, found: Steady) -> float:
+        """Return the larger of the relative errors in X and in the gain."""
+        equation = self._equation
+        X = found.X
+        errors = self._sizes * probes.errors(unchecked(X.L / self._sizes, X.D))
+        sampled, in_XB = np.hsplit(errors[:, RANDOM * self._mixed :], [RANDOM])
+        in_X = relative(frobenius(sampled) / math.sqrt(RANDOM), frobenius(X.D))
+        in_gain = gain_error(equation, found.feedback, X @ equation.B + equation.S + in_XB)
+        return max(_SAMPLING * in_X, in_gain)

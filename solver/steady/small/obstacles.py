@@ -3,8 +3,9 @@
 import numpy as np
 from scipy import linalg
 
+from solver.engines.equation import Equation
 from solver.linalg.lowrank import EPS, TINY
-from solver.standard_form import StandardForm
+from solver.problem.standard_form import StandardForm
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.frequencies import check_frequencies
 from solver.steady.result import unreachable, unseen
@@ -16,8 +17,8 @@ _ROUNDING = 200 * EPS
 _SUSPECTS = 8
 
 
-def check_obstacles(A: Array, thin: StandardForm, loop: ClosedLoop) -> None:
-    """Raise `NoSteadyState` if an obstacle is found. The data are balanced, and `loop` theirs."""
+def check_obstacles(A: Array, thin: StandardForm, equation: Equation) -> None:
+    """Raise `NoSteadyState` if an obstacle is found. A and `thin` are the balanced data."""
     inputs = (thin.B * thin.signs).T
     A = A - thin.S @ inputs
     if (value := _fixed_mode(A, thin.B, unstable_too=True)) is not None:
@@ -29,7 +30,7 @@ def check_obstacles(A: Array, thin: StandardForm, loop: ClosedLoop) -> None:
     values = values[values.imag > 0]
     nearest = values[np.argsort(abs(values.real) / values.imag)[:_SUSPECTS]]
     crossings = np.sort(np.append(nearest.imag, 0))
-    check_frequencies(loop, [0.0, *(crossings[1:] + crossings[:-1]) / 2])
+    check_frequencies(ClosedLoop(equation), [0.0, *(crossings[1:] + crossings[:-1]) / 2])
 
 
 def _fixed_mode(A: Array, B: Array, *, unstable_too: bool) -> complex | None:

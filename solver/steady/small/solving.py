@@ -15,7 +15,6 @@ from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
 from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import factored
 from solver.steady.result import Steady, gain_error, not_found, relative
 from solver.steady.small.arithmetic import Twofold, rounded, working
@@ -56,11 +55,11 @@ class _Attempt(NamedTuple):
 
 def solve_small(problem: Problem, rtol: float, report: Report) -> Steady:
     """Return the stabilising solution, or raise `NoSteadyState`."""
-    loop = ClosedLoop(problem)
-    search = _Search(loop.equation, rtol, report)
+    equation = Equation(problem)
+    search = _Search(equation, rtol, report)
     live = len(search.states.live)
     if not live:
-        return Steady(factored(np.zeros((problem.N, problem.N))), loop.feedback, "")
+        return Steady(factored(np.zeros((problem.N, problem.N))), equation.S, "")
     has_digits = live <= limits.MAX_PRECISE_STATES
     found = None
     for lift in _arithmetics(has_digits):
@@ -69,7 +68,7 @@ def solve_small(problem: Problem, rtol: float, report: Report) -> Steady:
             return Steady(found.X, found.feedback, "")
     if not found or found.fragility > _FRAGILE:
         report("Looking for what prevents a solution")
-        check_obstacles(*search.data, loop)
+        check_obstacles(*search.data, equation)
     advice = "Look for a mode that is not well damped, and that B hardly reaches or C hardly sees."
     if not found:
         raise not_found(f"no X was found that makes the closed loop stable. {advice}")
