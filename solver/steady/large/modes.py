@@ -58,7 +58,7 @@ def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[co
 
     def solve(x: Any) -> Any:
         if shift.imag or np.isrealobj(x):
-            return loop.solve(shift, x, transpose=transpose)
+            return loop.solve(shift, x.reshape(N, 1), transpose=transpose).ravel()
         return solve(x.real) + 1j * solve(x.imag)
 
     operator = LinearOperator((N, N), solve, dtype=complex if shift.imag else float)

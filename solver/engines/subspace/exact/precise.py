@@ -2,16 +2,12 @@
 
 from __future__ import annotations
 
-import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from flint import arb_mat, ctx
+from flint import arb_mat
 from scipy import linalg
 
 from solver.engines.subspace.dense_equation import DenseEquation
@@ -19,11 +15,9 @@ from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.roots import RootFlow, eigenpairs
 from solver.linalg.cholesky import unit_scale
+from solver.linalg.digits import exact, rounded, solve, working
 from solver.linalg.lowrank import EPS, TINY, LowRank, unchecked
 from solver.validation import Array
-
-#: FLINT has one precision for all threads.
-_lock = threading.RLock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,22 +32,22 @@ class PreciseMap:
     @cached_property
     def P(self) -> Array:
         """The transition matrix, in doubles."""
-        return _rounded(self.transition)
+        return rounded(self.transition)
 
     def __call__(self, Y: Any) -> Any:
         P = self.transition
-        with _working(self.bits):
-            return _symmetric(self.Q + P * _solve(Y * self.G + 1, Y) * P.transpose())
+        with working(self.bits):
+            return _symmetric(self.Q + P * solve(Y * self.G + 1, Y) * P.transpose())
 
     def doubled(self) -> PreciseMap:
         """Return the flow over twice the time."""
         P = self.transition
         Q = self.Q
         G = self.G
-        with _working(self.bits):
-            WP = _solve(Q * G + 1, P)
+        with working(self.bits):
+            WP = solve(Q * G + 1, P)
             gained = _symmetric(G + P.transpose() * G * WP)
-            longer = _symmetric(Q + P * Q * _solve(G * Q + 1, P.transpose()))
+            longer = _symmetric(Q + P * Q * solve(G * Q + 1, P.transpose()))
             return PreciseMap((P * WP).mid(), longer, gained, self.bits)
 
 
@@ -70,10 +64,10 @@ class PreciseFlow(ExactFlow):
     @property
     def initial(self) -> Any:
         Y0 = self.equation.Y0
-        with _working(self.bits):
+        with working(self.bits):
             if self.equation.definite:
                 return _gram(self.equation.root)
-            return _symmetric(_exact(Y0.L) * _exact(Y0.D) * _exact(Y0.L.T))
+            return _symmetric(exact(Y0.L) * exact(Y0.D) * exact(Y0.L.T))
 
     @cached_property
     def escape_time(self) -> float | None:
@@ -83,24 +77,24 @@ class PreciseFlow(ExactFlow):
         return kind(self.equation, self.t_final).escape_time
 
     def matrix(self, Y: Any) -> Array:
-        return _rounded(Y)
+        return rounded(Y)
 
     def times_B(self, Y: Any) -> Array:
-        with _working(self.bits):
-            return _rounded(Y * _exact(self.equation.B))
+        with working(self.bits):
+            return rounded(Y * exact(self.equation.B))
 
     def factors(self, Y: Any, cutoff: float) -> LowRank:
         if self.equation.definite:
             return eigenpairs(self._root(Y))
         # With the large states first, the QR algorithm mostly leaves the small ones their digits.
-        X = _rounded(Y)
+        X = rounded(Y)
         graded = np.argsort(-abs(X).max(axis=1))
         values, vectors = linalg.eigh(X[np.ix_(graded, graded)], driver="ev")
         order = np.argsort(-abs(values))
         return unchecked(vectors[np.ix_(np.argsort(graded), order)], np.diag(values[order]))
 
     def rank(self, Y: Any, cutoff: float) -> int:
-        X = _rounded(Y)
+        X = rounded(Y)
         scale = unit_scale(X)
         return int(np.linalg.matrix_rank(X / scale / scale[:, None], hermitian=True))
 
@@ -117,7 +111,7 @@ class PreciseFlow(ExactFlow):
         k = self.equation.size
         columns = []
         variances = np.array([float(Y[i, i]) for i in range(k)])
-        with _working(self.bits):
+        with working(self.bits):
             for _ in range(k):
                 left = np.array([float(Y[i, i]) for i in range(k)]) / np.maximum(variances, TINY)
                 j = int(np.argmax(left * (variances > 0)))
@@ -125,51 +119,30 @@ class PreciseFlow(ExactFlow):
                     break
                 column = (arb_mat([[Y[i, j]] for i in range(k)]) / Y[j, j].sqrt()).mid()
                 Y = (Y - column * column.transpose()).mid()
-                columns.append(_rounded(column))
+                columns.append(rounded(column))
         return np.hstack([np.zeros((k, 0)), *columns])
 
     def _short_map(self, h: float) -> PreciseMap:
         equation = self.equation
         k = self.equation.size
-        with _working(self.bits):
-            first = _exact(np.eye(2 * k, k))
-            second = _exact(np.eye(2 * k, k, -k))
-            A = _exact(equation.A)
+        with working(self.bits):
+            first = exact(np.eye(2 * k, k))
+            second = exact(np.eye(2 * k, k, -k))
+            A = exact(equation.A)
             top = first.transpose()
             bottom = second.transpose()
             H = first * (_gram(equation.B, equation.signs) * bottom - A.transpose() * top)
             H += second * (_gram(equation.Ct, equation.source_signs) * top + A * bottom)
             M = (H * h).mid().exp().mid()
-            inverse = _solve(top * M * first, _exact(np.eye(k)))
+            inverse = solve(top * M * first, exact(np.eye(k)))
             Q = bottom * M * first * inverse
             G = inverse * top * M * second
             return PreciseMap(inverse.transpose(), _symmetric(Q), _symmetric(G), self.bits)
 
 
-@contextmanager
-def _working(bits: int) -> Iterator[None]:
-    with _lock, ctx.workprec(bits):
-        yield
-
-
-def _exact(M: Array) -> Any:
-    return arb_mat(M.shape[0], M.shape[1], M.ravel().tolist())
-
-
-def _rounded(M: Any) -> Array:
-    return np.array(list(map(float, M.entries()))).reshape(M.nrows(), M.ncols())
-
-
 def _gram(F: Array, signs: Array | float = 1.0) -> Any:
-    return (_exact(F * signs) * _exact(F.T)).mid()
+    return (exact(F * signs) * exact(F.T)).mid()
 
 
 def _symmetric(M: Any) -> Any:
     return ((M + M.transpose()) / 2).mid()
-
-
-def _solve(M: Any, rhs: Any) -> Any:
-    try:
-        return M.mid().solve(rhs, algorithm="approx").mid()
-    except ZeroDivisionError:
-        return rhs * math.nan
