@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from solver.engines.equation import Equation
+from solver.linalg.lowrank import frobenius
 from solver.linalg.sparse_lu import SparseLU
 from solver.validation import Array
 
 #: The factorisations that are kept have this many rows in all: some gigabytes on a 2-D mesh.
 _KEPT_ROWS = 2_000_000
 _MAX_KEPT = 64
+#: Where the feedback outweighs Ã + shift·I by this factor, a solve loses as much, and is refined.
+_CANCELS = 1e3
 
 
 class ClosedLoop:
@@ -26,7 +29,7 @@ class ClosedLoop:
         self._inputs = (equation.B * equation.signs).T
         kept = int(np.clip(_KEPT_ROWS // equation.N, 1, _MAX_KEPT))
         self._lu = lru_cache(kept)(lambda shift: SparseLU(equation.shifted(shift)))
-        self._corrections: dict[complex, Any] = {}
+        self._corrections: dict[complex, tuple[Any, bool]] = {}
 
     def with_feedback(self, feedback: Array) -> ClosedLoop:
         """Return another loop, which shares the factorisations."""
@@ -35,23 +38,34 @@ class ClosedLoop:
         other._corrections = {}
         return other
 
-    def times(self, W: Array) -> Array:
-        """Return FW."""
+    def times(self, W: Any, *, transpose: bool = False) -> Any:
+        """Return FW, or FᵀW."""
+        if np.iscomplexobj(W):
+            return self.times(W.real, transpose=transpose) + 1j * self.times(W.imag, transpose=transpose)
+        if transpose:
+            return self.equation.transposed_times(W) - self._inputs.T @ (self.feedback.T @ W)
         return self.equation.times(W) - self.feedback @ (self._inputs @ W)
 
     def solve(self, shift: complex, W: Any, *, transpose: bool = False) -> Any:
         """Return (F + shift·I)⁻¹W, or its transpose's, by Woodbury's formula."""
+        shift = shift if shift.imag else shift.real
         mass_times = self.equation.mass_times
-        lu = self._lu(shift if shift.imag else shift.real)
+        lu = self._lu(shift)
         if shift not in self._corrections:
             U = lu.solve(mass_times(self.feedback))
-            self._corrections[shift] = U @ np.linalg.inv(np.eye(U.shape[1]) - self._inputs @ U)
-        U = self._corrections[shift]
-        if transpose:
-            V = lu.solve(W + self._inputs.T @ (U.T @ W), transpose=True)
-            return mass_times(V, transpose=True)
-        V = lu.solve(mass_times(W))
-        return V + U @ (self._inputs @ V)
+            small = np.eye(U.shape[1]) - self._inputs @ U
+            self._corrections[shift] = U @ np.linalg.inv(small), frobenius(abs(small)) > _CANCELS
+        U, cancels = self._corrections[shift]
+
+        def solved(W: Any) -> Any:
+            if transpose:
+                V = lu.solve(W + self._inputs.T @ (U.T @ W), transpose=True)
+                return mass_times(V, transpose=True)
+            V = lu.solve(mass_times(W))
+            return V + U @ (self._inputs @ V)
+
+        V = solved(W)
+        return V + solved(W - self.times(V, transpose=transpose) - shift * V) if cancels else V
 
     def terms(self, u: Any) -> Array:
         """Return about the size of the terms that add up to each entry of Fu."""

@@ -38,7 +38,7 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
     except ArpackError:
         return None
     terms = loop.terms(u) + abs(shift * u)
-    residual = abs(loop.times(u.real) + 1j * loop.times(u.imag) - value * u)
+    residual = abs(loop.times(u) - value * u)
     size = np.linalg.norm(terms)
     if not np.linalg.norm(residual) <= _ROUNDING * size:
         return None

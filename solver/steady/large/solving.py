@@ -119,9 +119,10 @@ class _Search:
             best, waited = (residual, 0) if residual < 0.9 * best else (best, waited + 1)
             shift = iteration.next_shift()
             stalled = not (waited + 1) % _PATIENCE
-            if stalled and iteration is radi:
-                check_frequencies(radi.loop, {0.0, shift.imag or -shift.real})
             suspect = stalled or -shift.real < _SLOW * equation.stiffness
+            if suspect:
+                frequency = shift.imag or -shift.real
+                check_frequencies(radi.loop, (0.0, 0.9 * frequency, 1.1 * frequency))
             if suspect and (mode := mode_near(iteration.loop, shift)):
                 if mode.value.real >= 0 and iteration is not radi:
                     return mode

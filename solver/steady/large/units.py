@@ -14,17 +14,20 @@ _CONTRAST = 1e3
 
 def balancing(problem: Problem) -> Array | None:
     """Return a column of sizes for the states, or None if their units are alike."""
-    M = abs(problem.A)
-    if problem.E is not None:
-        diagonal = abs(problem.E.diagonal())
-        if not diagonal.all():
-            return None
-        M = sparse.diags_array(1 / diagonal) @ M
+    rows = np.ones((problem.N, 1)) if problem.E is None else abs(problem.E.diagonal())[:, None]
+    if not rows.all():
+        return None
+    A = sparse.csr_array(abs(problem.A) / rows)
+    rate = np.median(A.diagonal()) or np.sqrt((A * A.T).max()) or 1.0
+    # One more state stands for inputs and outputs, and so ties together what A does not.
+    B, Ct = (abs(M).sum(axis=1, keepdims=True) for M in (problem._standard.B, problem._standard.Ct))
+    M = sparse.block_array([[A, Ct / rows], [B.T, None]], format="csr")
     # The diagonal keeps couplings that go one way only from being scaled away.
-    M = M + sparse.eye_array(problem.N) * (np.median(M.diagonal()) or np.sqrt((M * M.T).max()) or 1)
-    sizes = np.ones(problem.N)
+    M = M + rate * sparse.eye_array(problem.N + 1)
+    sizes = np.ones(problem.N + 1)
     for _ in range(_SWEEPS):
         sizes *= (((M @ sizes) / sizes) / ((M.T @ (1 / sizes)) * sizes)) ** 0.25
+    sizes = sizes[:-1, None]
     if not _CONTRAST < sizes.max() / sizes.min() < np.inf:
         return None
-    return 2.0 ** np.round(np.log2(sizes))[:, None]
+    return 2.0 ** np.round(np.log2(sizes))
