@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
+from solver import limits
 from solver.engines.equation import Operator
 from solver.linalg.lowrank import TINY, LowRank, frobenius
 from solver.steady.closed_loop import ClosedLoop
@@ -36,6 +37,10 @@ class Probes:
         self._shifts = Shifts(loop.equation, transpose=True)
         #: The shift of each step, and the real columns that it gave.
         self._steps: list[tuple[complex, Array]] = []
+
+    def has_room(self) -> bool:
+        """Say whether another step's columns may be kept."""
+        return sum(V.size for _, V in self._steps) < limits.MAX_BASIS_ENTRIES
 
     def residual(self) -> float:
         """Return what is left of the probes."""

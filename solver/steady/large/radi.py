@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from solver import limits
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import frobenius
 from solver.steady.closed_loop import ClosedLoop
@@ -33,6 +34,11 @@ class Radi:
         """The factor of X."""
         self._blocks = [np.hstack(self._blocks)]
         return self._blocks[0]
+
+    def has_room(self) -> bool:
+        """Say whether X may get more columns."""
+        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // self._equation.N)
+        return len(self.signs) < most
 
     def residual(self) -> float:
         """Return ‖ER‖²_F, a bound on the norm of the user's residual if rounding is left aside."""

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from solver import limits
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
@@ -24,11 +23,16 @@ from solver.steady.result import Steady, gain_error, not_found, relative
 from solver.validation import Array
 
 #: Steps of one iteration. Diffusion takes some tens, and each lightly damped mode a few more.
-_MAX_STEPS = 500
-#: After so many steps that have not taken a tenth off the residual, the cause is looked for.
+_MAX_STEPS = 2000
+#: Progress is a residual below this share of the best so far.
+_PROGRESS = 0.9
+#: After so many steps without progress the cause is looked for, and after so many the search ends.
 _PATIENCE = 10
-#: It is also looked for at once if a shift's real part is below this share of ‖Ã‖.
+_GIVE_UP = 150
+#: The cause is looked for at once if a shift's real part is below this share of ‖Ã‖.
 _SLOW = 1e-10
+#: Solves very near a singular Ã can be too rough to find a mode. The second try is this far out.
+_FARTHER = 1e4
 #: Times that X is probed. Each unstable mode that C does not see can take one.
 _MAX_ROUNDS = 100
 #: Rounds in which an error that is too large may fail to halve. Rounding is then its cause.
@@ -37,6 +41,8 @@ _SETBACKS = 2
 _SAMPLING = 4
 #: The factor by which the residual must fall before an undamped mode is looked at again.
 _TIGHTENING = 1e-4
+#: Probes that end so many times as large as they began are taken to show an instability.
+_GROWN = 1e3
 
 _UNCONFIRMED = (
     "The steady state has a small residual, but neither its error nor the stability of its closed "
@@ -91,6 +97,8 @@ class _Search:
                 else:  # C sees it, but so faintly that the residual does not show it yet.
                     target = radi.residual() * _TIGHTENING
                 continue
+            if not probes.residual() <= _GROWN * math.sqrt(self._equation.N):
+                raise not_found("the only solution found seems not to stabilise.")
             found = Steady(self._eigenpairs(), self._sizes * radi.loop.feedback, "")
             if not probes.residual() <= VANISHED:
                 return found._replace(doubt=_UNCONFIRMED)
@@ -105,26 +113,20 @@ class _Search:
         raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
 
     def _advance(self, iteration: Radi | Probes, target: float, task: str) -> Mode | None:
-        """Step until the residual is at the target, or the probes meet a mode that is not stable."""
-        radi = self._radi
-        equation = radi.loop.equation
-        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // equation.N)
+        """Step towards the target. Return a mode that is not stable, if the probes meet one."""
         start = best = iteration.residual()
         waited = 0
         for step in range(_MAX_STEPS):
             residual = iteration.residual()
-            if not target < residual < math.inf or len(radi.signs) > most:
+            best, waited = (residual, 0) if residual < _PROGRESS * best else (best, waited + 1)
+            if not (target < residual < math.inf and waited < _GIVE_UP and iteration.has_room()):
                 break
             self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
-            best, waited = (residual, 0) if residual < 0.9 * best else (best, waited + 1)
             shift = iteration.next_shift()
             stalled = not (waited + 1) % _PATIENCE
-            suspect = stalled or -shift.real < _SLOW * equation.stiffness
-            if suspect:
-                frequency = shift.imag or -shift.real
-                check_frequencies(radi.loop, (0.0, 0.9 * frequency, 1.1 * frequency))
-            if suspect and (mode := mode_near(iteration.loop, shift)):
-                if mode.value.real >= 0 and iteration is not radi:
+            slow = -shift.real < _SLOW * iteration.loop.equation.stiffness
+            if (stalled or slow) and (mode := _inspect(iteration.loop, shift)):
+                if mode.value.real >= 0 and isinstance(iteration, Probes):
                     return mode
                 if stalled and mode.value.real:  # A projection may be too coarse to find it.
                     shift = on_grid(mode.value)
@@ -155,3 +157,10 @@ class _Search:
         in_X = relative(frobenius(sampled) / math.sqrt(RANDOM), frobenius(X.D))
         in_gain = gain_error(equation, found.feedback, X @ equation.B + equation.S + in_XB)
         return max(_SAMPLING * in_X, in_gain)
+
+
+def _inspect(loop: ClosedLoop, shift: complex) -> Mode | None:
+    """Look for what holds an iteration up. Raises `NoSteadyState` if it rules a solution out."""
+    frequency = shift.imag or -shift.real
+    check_frequencies(loop, (0.0, 0.9 * frequency, 1.1 * frequency))  # On both sides of a crossing.
+    return mode_near(loop, shift) or mode_near(loop, on_grid(_FARTHER * abs(shift)))

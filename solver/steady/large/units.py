@@ -7,7 +7,7 @@ from solver.problem import Problem
 from solver.validation import Array
 
 #: Each sweep evens out neighbouring states. Units that drift slowly over a mesh do little harm.
-_SWEEPS = 50
+_SWEEPS = 40
 #: Units count as mixed where balancing moves two states apart by this factor.
 _CONTRAST = 1e3
 
