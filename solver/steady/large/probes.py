@@ -58,7 +58,6 @@ class Probes:
             V = np.sqrt(2) * np.hstack([V.real + ratio * V.imag, np.hypot(ratio, 1) * V.imag])
         weight = 2 * np.sqrt(2) if shift.imag else 2
         self._W = self._W - weight * shift.real * V[:, : self._W.shape[1]]
-        self._shifts.remember(V)
         self._steps.append((shift, V))
 
     def errors(self, X: LowRank) -> Array:

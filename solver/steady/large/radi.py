@@ -52,7 +52,6 @@ class Radi:
         """Take a step with the shift, and with its conjugate if it is complex."""
         V = self.loop.solve(shift, self._R)
         self._add(V, -shift, np.eye(V.shape[1]))
-        self._shifts.remember(self._blocks[-1])
 
     def mirror(self, value: complex, vector: Any) -> None:
         """Move an unstable eigenvalue of the closed loop to its mirror image."""

@@ -15,9 +15,8 @@ _RATIO = 4.0
 _OFFSET = 0.37
 #: Keeps a shift off the imaginary axis, where it would do nothing.
 _LEAST_DAMPING = 1e-13
-#: The projection is on the leading directions of the residual, and of so many latest steps.
-_DIRECTIONS = 2
-_HISTORY = 5
+#: The projection is on the leading direction of each of so many latest residuals.
+_HISTORY = 6
 #: A direction with less than this share of a Gram matrix has too few digits, and is left out.
 _DEPENDENT = 1e-12
 
@@ -28,17 +27,14 @@ class Shifts:
     def __init__(self, equation: Equation, *, transpose: bool) -> None:
         self._equation = equation
         self._transpose = transpose
-        #: The directions of the latest steps as rows, and their products with Ã or Ãᵀ.
+        #: The directions as rows, and their products with Ã or Ãᵀ.
         self._recent: deque[Array] = deque(maxlen=_HISTORY)
-
-    def remember(self, V: Array) -> None:
-        """Take note of the columns that a step has added."""
-        self._recent.append(self._leading(V))
 
     def choose(self, feedback: Array, R: Array, signs: Array | float) -> complex:
         """Return a shift for the residual R·diag(signs)·Rᵀ of the loop with this feedback."""
         equation = self._equation
-        rows, products = np.concatenate([self._leading(R), *self._recent], axis=1)
+        self._recent.append(self._leading(R))
+        rows, products = np.concatenate(self._recent, axis=1)
         gram = truncated(rows @ rows.T, _DEPENDENT)
         T = (gram.L / np.sqrt(gram.D.diagonal())).T  # Makes the rows orthonormal.
         R, B, K = (T @ (rows @ M) for M in (R, equation.B, feedback))
@@ -56,16 +52,16 @@ class Shifts:
         value = values[stable[np.argmax(weights[stable])]]
         return on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
 
-    def _leading(self, M: Array) -> Array:
-        M = M / max(abs(M).max(), TINY)
-        gram = truncated(M.T @ M, _DEPENDENT)
-        V = M @ (gram.L / np.sqrt(gram.D.diagonal()))[:, :_DIRECTIONS]
+    def _leading(self, R: Array) -> Array:
+        R = R / max(abs(R).max(), TINY)
+        v = R @ np.linalg.eigh(R.T @ R).eigenvectors[:, -1:]
+        v /= np.linalg.norm(v)
         times = self._equation.transposed_times if self._transpose else self._equation.times
-        return np.array([V.T, times(V).T])
+        return np.array([v.T, times(v).T])
 
 
 def on_grid(value: complex) -> complex:
-    """Round an eigenvalue to a shift. One acts within about its real part, which is the spacing."""
+    """Round an eigenvalue to a shift, which acts on those within about its real part of it."""
     damping = max(abs(value.real), _LEAST_DAMPING * abs(value))
     damping = _RATIO ** (round(math.log(damping, _RATIO) - _OFFSET) + _OFFSET)
-    return complex(-damping, damping * round(abs(value.imag) / damping))
+    return complex(-damping, 2 * damping * round(abs(value.imag) / (2 * damping)))
