@@ -71,6 +71,11 @@ class ProblemSpec:
         return self.own.token if self.own else self.benchmark, self.values
 
     @property
+    def endless_key(self) -> tuple[Any, ...]:
+        """Equal for problems that differ in t_final alone, and so share their steady state."""
+        return self.model, *(pair for pair in self.values if pair[0] != "t_final")
+
+    @property
     def model(self) -> str:
         """Equal for all the problems that the sliders of one benchmark or model lead to."""
         return self.key[0]

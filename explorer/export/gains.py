@@ -17,6 +17,7 @@ _MODEL = """\
 A = problem.A.T
 E = None if problem.E is None else problem.E.T
 """
+_STATE_WITH_OUTPUTS = "r = np.linalg.lstsq(problem.C, {})[0]  # A state with these outputs.\n"
 
 
 def gains_csv(gains: Gains) -> bytes:
@@ -63,9 +64,27 @@ def _regulator(study: RegulatorStudy) -> str:
         cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
     else:
         head = ""
-        cost = ["C=problem.C", f"terminal=solver.LowRank(problem.C.T, {terminal})"]
+        cost = [
+            "Q=solver.LowRank(problem.C.T)",
+            f"terminal=solver.LowRank(problem.C.T, {terminal})",
+        ]
+    imports = tail = ""
+    if weights.set_point:
+        imports = "import numpy as np\n\n"
+        aimed = f"{_number(weights.set_point)} * np.array({_list(study.aim.values)})"
+        head += f"r = {aimed}\n" if study.small else _STATE_WITH_OUTPUTS.format(aimed)
+        cost.append("reference=r")
+        tail = f"v = reg.feedforward({_first_time(study)})\n"
+    if weights.gamma:
+        cost += ["disturbance=problem.B", f"gamma={_number(weights.gamma)}"]
     arguments = ["A", "problem.B", "problem.t_final", *cost, f"R={_number(weights.input)}", "E=E"]
-    return f"{_MODEL}{head}{_call('reg = solver.lqr', arguments, study)}K = reg.gain(0)\n"
+    call = _call("reg = solver.lqr", arguments, study)
+    return f"{imports}{_MODEL}{head}{call}K = reg.gain({_first_time(study)})\n{tail}"
+
+
+def _first_time(study: RegulatorStudy) -> str:
+    """Return 0, or the end of the horizon where there is no gain at 0."""
+    return "0" if study.gains.t[0] == 0 else "problem.t_final"
 
 
 def _filter(study: FilterStudy) -> str:

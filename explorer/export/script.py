@@ -81,6 +81,10 @@ def _matrices(p: Problem) -> str:
     if p.E is not None:
         matrices["E"] = p.E.toarray()
         arguments.append("E=E")
+    for name, weight in (("Q", p.Q), ("R", p.R), ("S", p.S)):
+        if weight is not None:
+            matrices[name] = weight
+            arguments.append(f"{name}={name}")
     lines = ["# The matrices of the Riccati equation: for a model, A and E are its transposes."]
     lines += [f"{name} = {np.asarray(M).tolist()}" for name, M in matrices.items()]
     return "\n".join([*lines, f"problem = solver.Problem({', '.join(arguments)})"])

@@ -30,6 +30,8 @@ _OUT_OF_SIGHT = 1e3
 _FAINT = 1e-3
 #: The error's frame reaches to at most this multiple of the band's usual width. By eye.
 _ERROR_ROOM = 3
+_STEADY = "steady state"
+_NO_STEADY = "No steady-state gain was found."
 _COLOURS = (
     theme.BLUE,
     theme.SCHEME_COLOURS["exprb43"],
@@ -123,7 +125,7 @@ def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int =
     return replace(
         GAIN_MAP,
         title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
-        caption=solution.gain_caption(picture),
+        caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
         values=picture.values[input],
         stride=picture.stride,
         peak=_peak(gains.values[:, input]) or None,
@@ -141,7 +143,13 @@ def filter_charts(study: FilterStudy | None, output: int | None = None) -> list[
 def _output(study: RegulatorStudy, row: int) -> Chart:
     free = study.free.outputs[:, row]
     controlled = study.controlled.outputs[:, row]
-    caption = f"{_start(study)} {OUTPUT.caption}"
+    goal = "the set-point" if study.wanted.any() else "zero"
+    caption = f"{_start(study)} {OUTPUT.caption.replace('zero', goal)}"
+    series = _pair(study.t, free, controlled)
+    if study.worst:
+        series += (_worst(study.t, study.worst.outputs[:, row]),)
+    if study.wanted.any():
+        series += (_level("set_point", "set-point", study, study.wanted[row], theme.GREEN),)
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
     elif _peak(free) < _FAINT * _peak(study.free.outputs):
@@ -149,10 +157,10 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
     return _over_time(
         OUTPUT,
         study,
-        _pair(study.t, free, controlled),
+        series,
         caption=caption,
         ylabel=study.names.outputs[row],
-        ylim=_frame(free, controlled),
+        ylim=_frame(free, np.hstack([line.y for line in series[1:]])),
     )
 
 
@@ -168,13 +176,50 @@ def _start(study: RegulatorStudy) -> str:
 def _input(study: RegulatorStudy, column: int) -> Chart:
     name = study.names.inputs[column]
     line = Series("input", name, study.t, study.controlled.inputs[:, column], theme.BLUE, "solid")
-    return _over_time(INPUT, study, (line,), ylabel=name)
+    title = f"{INPUT.title} + feedforward" if study.wanted.any() else INPUT.title
+    if not study.worst:
+        return _over_time(INPUT, study, (line,), ylabel=name, title=title)
+    worst = _worst(study.t, study.worst.inputs[:, column], "worst disturbance w")
+    caption = "The disturbance adds to the input. A smaller γ lets it push harder."
+    return _over_time(INPUT, study, (line, worst), ylabel=name, title=title, caption=caption)
+
+
+def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst disturbance") -> Series:
+    return Series("worst", label, t, y, theme.ORANGE, "dotdash")
+
+
+def _level(key: str, label: str, study: Study, value: float, colour: str) -> Series:
+    return Series(key, label, [0, study.t_final], [value, value], colour, "dotted", width=1.5)
+
+
+def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Series, ...]:
+    """Add each curve's value over an infinite horizon, as a mark where that is approached."""
+    if limits is None:
+        return curves
+    t = [0.0 if isinstance(study, RegulatorStudy) else study.t_final]
+    look: dict[str, Any] = {"marker": "circle", "size": 9, "hollow": True, "entry": _STEADY}
+    return curves + tuple(
+        Series(f"steady:{i}", f"{curve.label}, steady", t, [limit], curve.colour, **look)
+        for i, (curve, limit) in enumerate(zip(curves, limits, strict=True))
+    )
+
+
+def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
+    """Say how far a large model's gain is from that of an infinite horizon."""
+    if study.steady_gain is None:
+        return _NO_STEADY
+    steady = study.steady_gain[row]
+    gap = np.linalg.norm(study.gains.values[time, row] - steady) / (np.linalg.norm(steady) or 1)
+    return f"It is {f'{gap:.1%}' if gap >= 1e-3 else 'under 0.1%'} from the steady-state gain."
 
 
 def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     gains = study.gains
+    steady = None if study.steady_gain is None else study.steady_gain[row]
     if study.small:
-        return _over_time(GAIN, study, _curves(study.names.states, gains.t, gains.values[:, row]))
+        curves = _curves(study.names.states, gains.t, gains.values[:, row])
+        caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
+        return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
     time = min(time, gains.t.size - 1)
     picture = replace(gains, grid=None).picture(time)
     assert picture.states is not None
@@ -183,12 +228,16 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     size = 8 if len(states) <= 50 else 4
     values = picture.values[row]
     marks = Series("entries", label, states, values, theme.BLUE, marker="circle", size=size)
+    series: tuple[Series, ...] = (marks,)
+    if steady is not None:
+        look: dict[str, Any] = {"marker": "circle", "size": size + 4, "hollow": True}
+        series = (Series("steady", _STEADY, states, steady[states - 1], theme.GUIDE, **look), marks)
     return replace(
         GAIN,
         title=f"{GAIN.title} at {label}",
-        caption=solution.gain_caption(picture),
+        caption=f"{solution.gain_caption(picture)} {_beside_steady(study, row, time)}",
         xlabel="state",
-        series=(marks,),
+        series=series,
         subject=("state", gains.values.shape[1:], row),
     )
 
@@ -201,13 +250,19 @@ def _cost(study: RegulatorStudy) -> Chart:
         replace(line, entry=f"{line.label}: {_total(total)}")
         for line, total in zip(_pair(t, free, controlled), totals, strict=True)
     )
-    predicted = f"The Riccati equation predicts x₀ᵀP(0)x₀ = {_total(study.predicted_cost)}."
-    frame = _frame(free, controlled)
+    form = "" if study.wanted.any() else "x₀ᵀP(0)x₀ = "
+    predicted = f"{form}{_total(study.predicted_cost)}"
+    caption = f"The Riccati equation predicts {predicted}. {COST.caption}"
+    if study.worst:
+        worst = _worst(t, np.r_[study.worst.cost, study.worst.total])
+        series += (replace(worst, entry=f"{worst.label}: {_total(study.worst.total)}"),)
+        caption = f"No disturbance makes the cost, less γ²∫|w|², exceed {predicted}."
+    frame = _frame(free, np.hstack([line.y for line in series[1:]]))
     return _over_time(
         COST,
         study,
         series,
-        caption=f"{predicted} {COST.caption}",
+        caption=caption,
         ylim=frame and (0.0, frame[1]),
     )
 
@@ -256,11 +311,13 @@ def _band(study: FilterStudy, row: int, middle: np.ndarray) -> Series:
 
 
 def _variances(study: FilterStudy, row: int) -> Chart:
+    steady = study.steady_variances
     if study.small:
         curves = _curves(study.names.states, study.state_t, study.state_variances)
-        return _over_time(VARIANCES, study, curves)
+        return _over_time(VARIANCES, study, _settling(curves, study, steady))
     name = study.names.outputs[row]
     curves = _curves((name,), study.t, study.output_variances[:, [row]])
+    curves = _settling(curves, study, None if steady is None else steady[[row]])
     return _over_time(VARIANCES, study, curves, ylabel=f"variance of {name}")
 
 

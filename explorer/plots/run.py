@@ -1,5 +1,6 @@
 """The plots of runs of one problem. Their sizes, margins and thresholds were chosen by eye."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,8 @@ from explorer.text import comparison
 _NORM = "‖X(t)‖ (Frobenius)"
 #: Axes stand still during a drag, so they leave this factor of room above Tol.
 _ROOM = 300
+#: A steady state this many times the largest norm stays out of the frame.
+_FAR = 10
 
 
 def charts(
@@ -71,7 +74,7 @@ def charts(
     # From 4 on, the ticks are whole numbers.
     top = max([4, *(int(run.steps["rank"].max(initial=0)) for run in runs)])
     plots = [
-        norm,
+        _with_steady_states(norm, runs),
         _zoom(norm, _window(runs, window, t_final)),
         over_time(
             "step_size",
@@ -135,6 +138,25 @@ def _reference(runs: Sequence[Run]) -> list[Series]:
             Series(key, "reference", t, rows["norm"][first], theme.HALO, "solid", width=8)
         )
     return series
+
+
+def _with_steady_states(norm: Chart, runs: Sequence[Run]) -> Chart:
+    """Add a line for each problem, or a remark where it has none or that would flatten the rest."""
+    known = {run.spec.endless_key: run for run in runs if run.steady is not None}
+    lines = []
+    remark = ""
+    for index, run in enumerate(known.values()):
+        assert run.steady is not None
+        low, high = run.curve["norm"].min(initial=np.inf), run.curve["norm"].max(initial=0.0)
+        if math.isnan(run.steady):
+            remark = " No steady state was found."
+        elif run.steady > _FAR * high or (norm.logy and run.steady < low / _FAR**4):
+            remark = f" The steady state, at {run.steady:.3g}, is out of the frame."
+        else:
+            x = np.clip(norm.limits()[0], 0, run.spec.t_final)
+            y = np.full(2, run.steady)
+            lines.append(Series(f"steady:{index}", "steady state", x, y, theme.BLACK, "dotted"))
+    return replace(norm, series=(*norm.series, *lines), caption=norm.caption + remark)
 
 
 def _attempts(run: Run, column: str) -> list[Series]:

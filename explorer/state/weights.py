@@ -13,11 +13,13 @@ def _weight(label: str, zero: bool = True) -> Any:
     return param.Number(None, bounds=(0, None), inclusive_bounds=(zero, True), label=label)
 
 
+#: The cost squares the set-point, and must not overflow.
+_FARTHEST = 1e100
 #: The names of the diagonal entries of Q.
 STATE_WEIGHTS = tuple(f"Q{number + 1}" for number in range(MAX_SMALL_STATES))
 #: The settings of each design, by the fields of its weights.
 SCALARS = {
-    "regulator": {"input": "R", "terminal": "terminal"},
+    "regulator": {"input": "R", "terminal": "terminal", "set_point": "set_point", "gamma": "gamma"},
     "filter": {"process": "process_noise", "measurement": "measurement_noise", "prior": "P0"},
 }
 WEIGHTS = (*SCALARS["regulator"].values(), *STATE_WEIGHTS, *SCALARS["filter"].values())
@@ -29,6 +31,8 @@ class Weights(param.Parameterized):
     design: Any = param.Selector(default="regulator", objects=list(SCALARS), label="Design")
     R = _weight("Input weight R", zero=False)
     terminal = _weight("Terminal weight")
+    set_point = param.Number(None, bounds=(-_FARTHEST, _FARTHEST), label="Set-point")
+    gamma = _weight("H∞ bound γ", zero=False)
     process_noise = _weight("Process noise")
     measurement_noise = _weight("Measurement noise", zero=False)
     P0 = _weight("Prior")

@@ -39,7 +39,9 @@ def _equation() -> str:
         "The equation",
         _line(_EQUATION),
         "<p>To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ in place of A and E; t is "
-        "then the time that remains. The schemes are written for the case with no mass matrix:</p>",
+        "then the time that remains. A problem with weights has the terms</p>",
+        _line(r"C^T Q C - (E X B + S) R^{-1} (E X B + S)^T"),
+        "<p>in place of the last two. The schemes are written with no weights and no E:</p>",
         _line(r"X' = F(X) = A X + X A^T + C^T C - X B B^T X"),
     )
 

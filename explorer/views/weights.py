@@ -1,5 +1,6 @@
 """The sliders of the Control tab."""
 
+import math
 from typing import Any
 
 from explorer.runs import OWN
@@ -7,6 +8,7 @@ from explorer.state.weights import SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.views.base import View
 from explorer.widgets.controls import column, wrapping_row
 from explorer.widgets.fields import Field, parameter_field
+from solver.control.model import rounded
 from solver.control.regulator_study import RegulatorStudy
 
 #: Pixels, by eye: the pendulum's seven sliders fit in one row at 1280×720, and two on a phone.
@@ -39,8 +41,9 @@ class WeightSliders(View):
         work = state.control
         if work and work.study and work.design == state.design:
             suggested = work.study.suggested
+            spans = _spans(work.study) if isinstance(work.study, RegulatorStudy) else {}
             for field, name in SCALARS[state.design].items():
-                self._fields[name].suggest(getattr(suggested, field))
+                self._fields[name].suggest(getattr(suggested, field), span=spans.get(name))
             if isinstance(work.study, RegulatorStudy):
                 entries = work.study.suggested.states or ()
                 for name, word, q in zip(
@@ -50,3 +53,9 @@ class WeightSliders(View):
                     offered.append(name)
         for name, control in self._fields.items():
             control.reveal(name in offered)
+
+
+def _spans(study: RegulatorStudy) -> dict[str, tuple[float, float]]:
+    """Outputs start near 1. A disturbance that enters with the inputs wins from γ² = R down."""
+    level = math.sqrt(study.weights.input or 1)
+    return {"set_point": (-2.0, 2.0), "gamma": (rounded(level / 2), rounded(30 * level))}

@@ -58,12 +58,14 @@ class Field(pn.viewable.Viewer):
         if not visible:
             self._state.forget_field_errors(self._name)
 
-    def suggest(self, value: float, label: str | None = None) -> None:
-        """Show the value that stands in for None, and centre the slider on it."""
+    def suggest(
+        self, value: float | None, label: str | None = None, span: tuple[float, float] | None = None
+    ) -> None:
+        """Show the value that stands in for None, if any. By default the slider centres on it."""
         self._suggested = value
-        self._span = _around(value or 1)
+        self._span = span or _around(value or 1)
         self.widget.param.update(
-            placeholder=values.to_text(value), label=label or self.widget.label
+            placeholder=values.to_text(value) or "none", label=label or self.widget.label
         )
         self._follow()
 

@@ -59,10 +59,14 @@ class NumberBox(JSComponent):
         self._displayed: Any = None
 
     def display(self, value: Any, stops: Sequence[float] = ()) -> None:
-        """Show a value, with no complaint, and move the slider to the nearest of the `stops`."""
+        """Show a value, with no complaint, and move the slider to the nearest of the `stops`.
+
+        None stands for no limit, and so for the last stop.
+        """
         if self.hint or self._displayed != (value, stops):  # Panel is slow to see no change.
             self._displayed = value, stops
-            index = min(range(len(stops)), key=lambda i: abs(stops[i] - value), default=0)
+            wanted = max(stops, default=0) if value is None else value
+            index = min(range(len(stops)), key=lambda i: abs(stops[i] - wanted), default=0)
             texts = [to_text(stop) for stop in stops]
             self.param.update(text=to_text(value), hint="", stops=texts, index=index)
 

@@ -26,12 +26,13 @@ from solver.control import Response, response
 from solver.control.filter_study import FilterWeights, study_filter
 from solver.control.model import MAX_SMALL_STATES
 from solver.control.regulator_study import RegulatorWeights, study_regulator
+from solver.engines.lru import LRUCache
 from solver.errors import NumericalFailure, Stopped
 from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
 from solver.paper.rows import Row
 from solver.solution.snapshots import Snapshot, snapshots
-from solver.sweeps.sampling import RunSampler
+from solver.sweeps.sampling import RunSampler, SteadyNorm, steady_norm
 
 #: Problems that a worker remembers, each with its factorisations, bases and references. Two let
 #: a visitor go back and forth.
@@ -41,6 +42,8 @@ CONNECT_TIMEOUT = 5
 #: Seconds between two status lines of an exhibit: the page's own rate.
 STATUS_PERIOD = 0.1
 _kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache]] = {}
+#: Each is one number, so there is room for every stop of a slider.
+_steady = LRUCache[SteadyNorm](256)
 
 
 def call(work: Work, pause: float) -> tuple[Any, ...]:
@@ -63,9 +66,11 @@ def solve(
 ) -> Iterator[Outcome]:
     """Solve, sending the points of the plots as they come.
 
-    `compare` asks for true errors, which follow `pause` seconds after the last step.
+    `compare` asks for true errors and the steady state, `pause` seconds after the last step.
     """
     problem, cache = _prepare(spec)
+    if compare and spec.endless_key in _steady:
+        emit(_steady[spec.endless_key])
     keywords = integrator.keywords()
     sampler = RunSampler(
         problem,
@@ -96,6 +101,10 @@ def solve(
                 yield Outcome(problem, event.solution, min(share, 1.0))
                 rest(pause)
                 _emit_all(sampler.finish(event.solution))
+        if compare and spec.endless_key not in _steady and not stop_requested():
+            emit("Finding the steady state…")
+            with contextlib.suppress(Stopped):
+                emit(_steady.get(spec.endless_key, lambda: steady_norm(problem, stop_requested)))
 
 
 def control(spec: ProblemSpec, weights: RegulatorWeights | FilterWeights) -> Iterator[Studied]:

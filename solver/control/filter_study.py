@@ -13,7 +13,14 @@ from solver.control.model import Model, Push, probe, round_up, rounded, stronges
 from solver.control.noisy_run import SAMPLES, Noise, Run
 from solver.control.reduction import WEAKEST_OUTPUT, Reduced, reduce
 from solver.control.regulator import lqr
-from solver.control.study import Options, Study, Supervisor, filled, sample_gains, solve_design
+from solver.control.study import (
+    Study,
+    Supervisor,
+    filled,
+    sample_gains,
+    solve_design,
+    steady_design,
+)
 from solver.engines.lru import LRUCache
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
@@ -81,6 +88,8 @@ class FilterStudy(Study):
     #: The diagonal of P(t) at the times `state_t`, on a small model.
     state_t: Array
     state_variances: Array
+    #: Over an infinite horizon: those of a small model's states, or of a large one's outputs.
+    steady_variances: Array | None
 
 
 class _Truth(NamedTuple):
@@ -121,11 +130,15 @@ def study_filter(
     supervisor = Supervisor(stopped, status)
     model = Model(problem)
     t = np.linspace(0, problem.t_final, SAMPLES + 1)
+    supervisor.note_own_weights(problem)
     with supervisor.watching():
         suggested, shapes = _suggest(model, supervisor)
-        weights = filled(weights or FilterWeights(), suggested, positive="measurement")
+        weights = filled(weights or FilterWeights(), suggested, "measurement")
         noise = _noise(model, weights, shapes)
-        estimator, options = _design(model, problem.t_final, noise, supervisor)
+        design = _design(model, noise, supervisor)
+        estimator, options = solve_design(partial(design, t_final=problem.t_final), model.N)
+        supervisor.check("Finding the steady state")
+        steady = steady_design(design, options)
         supervisor.check("Simulating the noisy run")
         reached = estimator.solution.t[-1]
         variances = np.full((t.size, len(model.C)), np.nan)
@@ -158,7 +171,12 @@ def study_filter(
         output_variances=variances,
         state_t=state_t,
         state_variances=state_variances,
+        steady_variances=None if steady is None else _variances(model, steady.covariance(0)),
     )
+
+
+def _variances(model: Model, P: LowRank) -> Array:
+    return P.diagonal() if model.small else (model.C @ P @ model.C.T).diagonal()
 
 
 def _truth(model: Model, horizon: float, supervisor: Supervisor) -> _Truth:
@@ -216,14 +234,11 @@ def _noise(model: Model, weights: FilterWeights, shapes: Shapes) -> Noise:
     return Noise(process, measurement * np.array(shapes.sensors), prior**0.5 * shape)
 
 
-def _design(
-    model: Model, t_final: float, noise: Noise, supervisor: Supervisor
-) -> tuple[Filter, Options]:
-    design = partial(
+def _design(model: Model, noise: Noise, supervisor: Supervisor) -> Callable[..., Filter]:
+    return partial(
         kalman,
         model.A,
         model.C,
-        t_final,
         G=model.B,
         process_noise=noise.process,
         measurement_noise=noise.measurement,
@@ -231,7 +246,6 @@ def _design(
         E=model.E,
         monitor=supervisor,
     )
-    return solve_design(design, model.N)
 
 
 def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:

@@ -147,6 +147,15 @@ class Regulator(Design):
             Plant(problem, end), problem, law, terminal, tracking.reference if tracking else None
         )
 
+    def _least_cost(self, x0: Array) -> float:
+        """Return the cost from x0 that the equation predicts. A reference must be constant."""
+        if not self._tracking:
+            return float(x0 @ self._P_at(self.t_final) @ x0)
+        holding = self._tracking.holding
+        X = holding.solution(self.t_final)
+        weighed = np.append(x0, self._tracking.level) @ holding.problem._with_mass(X.L)
+        return float(weighed @ X.D @ weighed)
+
     def _following(self, reference: Reference, options: dict[str, Any]) -> Self:
         solution = self.solution
         if solution.t[-1] <= 0:

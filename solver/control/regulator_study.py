@@ -8,13 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.control.feedback import Schedule
 from solver.control.model import Model, Push, probe, rounded, strongest
 from solver.control.outputs import PLOT_MAX_STEPS, PLOT_RTOL, plot_times, sampled
-from solver.control.plant import DenseOutput, Plant
-from solver.control.radau import BUTCHER
+from solver.control.plant import DenseOutput
 from solver.control.regulator import Regulator, lqr
-from solver.control.study import Options, Study, Supervisor, filled, sample_gains, solve_design
+from solver.control.set_point import Aim, aim, aimed_state
+from solver.control.simulation import Loop
+from solver.control.study import (
+    Study,
+    Supervisor,
+    filled,
+    sample_gains,
+    solve_design,
+    steady_design,
+)
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
 from solver.problem import Problem
@@ -44,12 +51,17 @@ class RegulatorWeights:
     terminal: float | None = None
     #: The diagonal of Q on a small model. A large one has no entries here, and Q = CᵀC.
     states: tuple[float | None, ...] | None = None
+    #: The cost weighs x − r, where r is this multiple of the model's `Aim`.
+    set_point: float | None = None
+    #: With it, a disturbance enters with the inputs, and the design is H∞. None is suggested.
+    gamma: float | None = None
 
 
 class Course(NamedTuple):
     """A run from the initial state, with a row for each time of the study."""
 
     outputs: Array
+    #: Under the worst disturbance, the columns hold that disturbance.
     inputs: Array
     #: The integral so far.
     cost: Array
@@ -78,8 +90,15 @@ class RegulatorStudy(Study):
     t: Array
     free: Course
     controlled: Course
-    #: x₀ᵀP(0)x₀.
+    #: The run with feedback under the worst disturbance, if there is a γ.
+    worst: Course | None
+    #: What the Riccati equation predicts for the last of those runs.
     predicted_cost: float
+    aim: Aim
+    #: The outputs that the set-point asks for.
+    wanted: Array
+    #: K over an infinite horizon, if there is one.
+    steady_gain: Array | None
 
 
 def suggest_regulator(problem: Problem) -> RegulatorWeights:
@@ -100,18 +119,26 @@ def study_regulator(
     """
     supervisor = Supervisor(stopped, status)
     model = Model(problem)
+    supervisor.note_own_weights(problem)
     with supervisor.watching():
         suggested = _suggest(model)
-        weights = filled(weights or RegulatorWeights(), suggested, positive="input")
-        regulator, options = _design(model, problem.t_final, weights, supervisor)
+        weights = filled(weights or RegulatorWeights(), suggested, "input", "gamma")
+        design = _design(model, weights, supervisor)
+        target = aim(model)
+        r = aimed_state(model, np.multiply(weights.set_point or 0.0, target.values))
+        tracking = partial(design, t_final=problem.t_final, reference=r if r.any() else None)
+        regulator, options = solve_design(tracking, model.N)
+        supervisor.check("Finding the steady state")
+        steady = steady_design(design, options)
         supervisor.check("Simulating the model with and without feedback")
         _, x0, push = probe(model)
-        t, free, controlled = _courses(regulator, model, x0, supervisor)
-        predicted = float(x0 @ regulator.cost_to_go(0) @ x0) if _is_whole(regulator) else np.nan
+        t, (free, controlled, *worst) = _courses(regulator, model, x0, supervisor)
+        predicted = regulator._least_cost(x0) if _is_whole(regulator) else np.nan
         gains = sample_gains(regulator, model, problem.grid)
-    if abs(controlled.total - predicted) > _COST_AGREEMENT * predicted:
+    simulated = (worst or [controlled])[0].total
+    if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
-            f"The simulated cost, {controlled.total:.4g}, differs from the {predicted:.4g} that "
+            f"The simulated cost, {simulated:.4g}, differs from the {predicted:.4g} that "
             "the Riccati equation predicts, so the curves are inaccurate. Try milder weights."
         )
     main_output, main_input = strongest(model)
@@ -130,7 +157,11 @@ def study_regulator(
         t=t,
         free=free,
         controlled=controlled,
+        worst=worst[0] if worst else None,
         predicted_cost=predicted,
+        aim=target,
+        wanted=model.C @ r,
+        steady_gain=None if steady is None else steady.gain(0),
     )
 
 
@@ -147,65 +178,66 @@ def _suggest(model: Model) -> RegulatorWeights:
         weighed = np.sqrt(states)[:, None] * response
     visible = rounded(_INPUT_SHARE * frobenius(weighed) ** 2)
     input_weight = model.description.input_weight or visible or 1.0
-    return RegulatorWeights(input_weight, rounded(_TERMINAL_SHARE * model.time_scale), states)
+    return RegulatorWeights(input_weight, rounded(_TERMINAL_SHARE * model.time_scale), states, 0.0)
 
 
 def _design(
-    model: Model, t_final: float, weights: RegulatorWeights, supervisor: Supervisor
-) -> tuple[Regulator, Options]:
+    model: Model, weights: RegulatorWeights, supervisor: Supervisor
+) -> Callable[..., Regulator]:
     if model.small:
         Q = np.array(weights.states)
         cost: dict[str, Any] = {"Q": Q, "terminal": weights.terminal * Q}
     else:
-        cost = {"C": model.C, "terminal": LowRank(model.C.T, weights.terminal)}
-    design = partial(lqr, model.A, model.B, t_final, R=weights.input, E=model.E, **cost)
-    return solve_design(partial(design, monitor=supervisor), model.N)
+        cost = {"Q": LowRank(model.C.T), "terminal": LowRank(model.C.T, weights.terminal)}
+    if weights.gamma:
+        cost |= {"disturbance": model.B, "gamma": weights.gamma}
+    return partial(lqr, model.A, model.B, R=weights.input, E=model.E, monitor=supervisor, **cost)
 
 
 def _is_whole(regulator: Regulator) -> bool:
-    return bool(regulator.solution.t[-1] == regulator.t_final)
+    return regulator._reached == regulator.t_final
 
 
 def _courses(
     regulator: Regulator, model: Model, x0: Array, supervisor: Supervisor
-) -> tuple[Array, Course, Course]:
-    """Return the times, and the runs without and with feedback."""
-    plant = Plant(regulator.problem, regulator.t_final)
-    free = _follow(plant, model, x0, None, supervisor)
-    controlled = _Followed([], np.nan, False)
-    if _is_whole(regulator):
-        schedule = Schedule(regulator.problem, regulator.solution)
-        controlled = _follow(plant, model, x0, schedule, supervisor)
-    t = plot_times(free.steps + controlled.steps, regulator.t_final)
+) -> tuple[Array, list[Course]]:
+    """Return the times, and the runs without feedback, with it, and under the worst disturbance."""
+    loop = regulator._loop(regulator.t_final)
+    loops = [replace(loop, law=None), loop]
+    # The weights are absorbed in the problem's B, and so in its inputs.
+    whitening = regulator.problem._whitening
+    readouts = [whitening, whitening]
+    if regulator._gamma:
+        inputs = len(whitening)
+        loops.append(replace(loop, disturbed=True))
+        readouts.append(np.eye(inputs, 2 * inputs, inputs) / regulator._gamma)
+    missing = _Followed([], np.nan, False)
+    runs = [
+        _follow(loop, model, x0, supervisor) if _is_whole(regulator) or not loop.law else missing
+        for loop in loops
+    ]
+    t = plot_times([step for run in runs for step in run.steps], regulator.t_final)
     outputs = len(model.C)
-    inputs = model.B.shape[1]
 
-    def course(run: _Followed) -> Course:
-        y, u, cost = np.hsplit(sampled(run.steps, t, outputs + inputs + 1), [outputs, -1])
-        # The weights are absorbed in the problem's B, and so in its inputs.
-        u = u @ regulator.problem._whitening.T
-        return Course(y, u, cost[:, 0], run.total, run.blows_up)
+    def course(run: _Followed, readout: Array) -> Course:
+        y, u, cost = np.hsplit(sampled(run.steps, t, outputs + readout.shape[1] + 1), [outputs, -1])
+        return Course(y, u @ readout.T, cost[:, 0], run.total, run.blows_up)
 
-    return t, course(free), course(controlled)
+    return t, list(map(course, runs, readouts))
 
 
-def _follow(
-    plant: Plant, model: Model, x0: Array, schedule: Schedule | None, supervisor: Supervisor
-) -> _Followed:
-    problem = plant.problem
+def _follow(loop: Loop, model: Model, x0: Array, supervisor: Supervisor) -> _Followed:
     steps = []
     sizes = []
     cost = np.zeros(1)
     total = np.nan
     with suppress(NumericalFailure):
-        for step in plant.integrate(x0, schedule, PLOT_RTOL, PLOT_MAX_STEPS):
+        for step in loop.steps(x0, PLOT_RTOL, PLOT_MAX_STEPS):
             supervisor.check()
-            rate = (np.hstack([step.x @ problem.C.T, step.u]) ** 2).sum(axis=1)
-            cost = cost[-1] + np.r_[0, step.h * BUTCHER @ rate[1:]]
+            cost = cost[-1] + np.r_[0, loop.running_cost(step)]
             steps.append(replace(step, x=np.column_stack([step.x @ model.C.T, step.u, cost])))
             sizes.append(frobenius(step.x))
-        x = step.x[-1]
-        total = float(cost[-1] + x @ problem._in_states(problem.X0) @ x)
+        total = float(cost[-1] + loop.terminal_cost(step.x[-1]))
     end = steps[-1].end if steps else 0.0
     first_half = [size for size, step in zip(sizes, steps, strict=True) if step.start < end / 2]
     blows_up = max(sizes, default=0) > _BLOWN_UP * max(first_half, default=0)
@@ -213,7 +245,7 @@ def _follow(
         total = np.inf
     elif np.isnan(total):
         supervisor.warnings.append(
-            f"The run {'with' if schedule else 'without'} feedback oscillates too often to be "
+            f"The run {'with' if loop.law else 'without'} feedback oscillates too often to be "
             f"followed beyond t = {end:.4g}. Shorten the horizon."
         )
     return _Followed(steps, total, blows_up)

@@ -45,7 +45,7 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A regulator's plant under a law, or under none. No disturbance acts on it."""
+    """A regulator's plant under a law, or under none."""
 
     plant: Plant
     problem: WeightedProblem
@@ -54,10 +54,12 @@ class Loop:
     terminal: LowRank
     #: What the cost weighs the distance from.
     reference: Reference | None = None
+    #: Whether the worst disturbance acts on it, or none.
+    disturbed: bool = False
 
     def steps(self, x0: Array, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
         """Yield the steps from x0. Raises `NumericalFailure`."""
-        law = self.law and self._undisturbed
+        law = self.law and self._terms
         breaks: Sequence[float] = self.law.breaks if isinstance(self.law, Tracking) else ()
         if law and self.reference:
             return self.plant.drive(x0, law, rtol, max_steps, breaks)
@@ -75,7 +77,8 @@ class Loop:
             y = y - signals[:, : len(problem.C)]
             crossed = crossed - signals[:, len(problem.C) :]
         # The weights are absorbed in B, C and S.
-        return step.h * BUTCHER @ ((y**2).sum(axis=1) + ((u + 2 * crossed) * u).sum(axis=1))
+        rate = (y**2).sum(axis=1) + ((self._signs * u + 2 * crossed) * u).sum(axis=1)
+        return step.h * BUTCHER @ rate
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
@@ -106,12 +109,18 @@ class Loop:
         u = np.zeros((t.size, self.problem.B.shape[1]))
         latest_first = np.argsort(-t)
         for batch in np.array_split(latest_first, t.size // _GAINS_AT_ONCE + 1) if t.size else ():
-            K, v, *_ = self._undisturbed(t[batch], self.plant.horizon - t[batch])
+            K, v, *_ = self._terms(t[batch], self.plant.horizon - t[batch])
             u[batch] = v if x is None else v - np.einsum("iqn,in->iq", K, x[batch])
         return u @ self.problem._whitening.T
 
-    def _undisturbed(self, passed: Array, left: Array) -> Terms:
+    def _terms(self, passed: Array, left: Array) -> Terms:
         assert self.law is not None
         K, v, *_ = self.law(passed, left)
-        ours = abs(self.problem._whitening).sum(axis=0) > 0
-        return Terms(K * ours[:, None], v * ours)
+        acting = (self._signs > 0) | self.disturbed
+        return Terms(K * acting[:, None], v * acting)
+
+    @property
+    def _signs(self) -> Array:
+        """The weight of each column of B: 1 for an input, and −1 for a disturbance."""
+        R = self.problem.R
+        return np.ones(self.problem.B.shape[1]) if R is None else R.diagonal()

@@ -1,5 +1,6 @@
 """What the studies of a regulator and of a filter share: their gains, and their supervision."""
 
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -14,8 +15,9 @@ from solver.control.model import Model, Names
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
+from solver.problem import Problem
 from solver.solution.snapshots import MAX_VALUES, Gain, thinned_gain
-from solver.validation import Array, real_number
+from solver.validation import Array, dense_array, real_number
 
 Weights = TypeVar("Weights", bound=Any)
 Solved = TypeVar("Solved", bound=Design)
@@ -95,6 +97,14 @@ class Supervisor:
         if self.status and message:
             self.status(message)
 
+    def note_own_weights(self, problem: Problem) -> None:
+        """Say so if a problem has weights, since a study reads only its model."""
+        if own := [name for name in "QRS" if getattr(problem, name) is not None]:
+            self.warnings.append(
+                f"The problem's own {' and '.join(own)}, and any feedthrough that they stand for, "
+                "play no part here: the outputs are Cx, and the sliders give the weights."
+            )
+
     @contextmanager
     def watching(self) -> Iterator[None]:
         """Turn the solver's warnings into texts. Overflow shows in the results instead."""
@@ -108,14 +118,16 @@ class Supervisor:
         self.warnings[:0] = [str(w.message) for w in caught if w.category is AccuracyWarning]
 
 
-def filled(weights: Weights, suggested: Weights, positive: str) -> Weights:
+def filled(weights: Weights, suggested: Weights, *positive: str) -> Weights:
     """Return checked weights with the suggestion for each None. Only `positive` may not be 0."""
 
     def pick(name: str, value: Any, default: Any) -> Any:
         if value is None:
             return default
+        if name == "set_point":  # The only one with a sign.
+            return float(dense_array(name, value))
         if not isinstance(default, tuple):
-            return real_number(name, value, zero=name != positive)
+            return real_number(name, value, zero=name not in positive)
         if len(value) != len(default):
             raise ValueError(f"{name} must have {len(default)} entries, got {len(value)}.")
         return tuple(pick(name, *pair) for pair in zip(value, default, strict=True))
@@ -135,6 +147,13 @@ def solve_design(design: Callable[..., Solved], N: int) -> tuple[Solved, Options
         if solved.success:  # Otherwise the whole space is still affordable.
             return solved, on_a_basis
     return design(**options), options
+
+
+def steady_design(design: Callable[..., Solved], options: Options) -> Solved | None:
+    """Return the same design over an infinite horizon, if it has one that is right."""
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        steady = design(t_final=math.inf, **{k: v for k, v in options.items() if k == "rtol"})
+    return steady if steady.success else None
 
 
 def sample_gains(design: Design, model: Model, grid: tuple[int, ...] | None) -> Gains:

@@ -5,7 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from solver.sweeps.sampling import ErrorSample, NormSample, ReferenceAccuracy, StepSample
+from solver.sweeps.sampling import (
+    ErrorSample,
+    NormSample,
+    ReferenceAccuracy,
+    SteadyNorm,
+    StepSample,
+)
 
 #: The share of all the norm's change that counts as its transient: a judgement.
 TRANSIENT = 0.997
@@ -25,6 +31,8 @@ class RunHistory:
     curve: np.ndarray = field(default_factory=lambda: as_array(NormSample, []))
     truth: np.ndarray = field(default_factory=lambda: as_array(ErrorSample, []))
     reference: ReferenceAccuracy | None = None
+    #: ‖X‖_F of the steady state once that is known, and NaN if there is none.
+    steady: float | None = None
     #: Whether `truth` covers the whole run, so that its largest error is the run's.
     compared: bool = False
 
@@ -37,6 +45,8 @@ class RunHistory:
         for item in items:
             if isinstance(item, ReferenceAccuracy):
                 self.reference = item
+            elif isinstance(item, SteadyNorm):
+                self.steady = item.norm
 
     @property
     def accepted(self) -> np.ndarray:

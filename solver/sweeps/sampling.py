@@ -14,6 +14,7 @@ from solver.integrate.driver import solve_reference
 from solver.integrate.events import Status, Step
 from solver.problem import Problem
 from solver.solution import Solution
+from solver.steady import solve_algebraic
 from solver.validation import Array
 
 # The constants here are judgements of what a plot needs; none was measured.
@@ -37,6 +38,8 @@ OFF_THE_LINE = 0.03
 MORE_POINTS = 400
 #: The reference's loosest and tightest tolerance.
 REFERENCE_RTOLS = 1e-8, 1e-11
+#: The steady state's, which promises three digits.
+STEADY_RTOL = 1e-6
 
 _STEP_FIELDS = [item for item in get_type_hints(Step).items() if item[0] != "solution"]
 #: A `Step` without its solution, which is too large to send along with each.
@@ -63,6 +66,12 @@ class ReferenceAccuracy(NamedTuple):
 
     floor: float
     failure: str = ""
+
+
+class SteadyNorm(NamedTuple):
+    """‖X‖_F of the problem's steady state, or NaN if none was found."""
+
+    norm: float
 
 
 #: What a comparison with the reference yields.
@@ -192,6 +201,15 @@ class RunSampler:
         floor = max(reference.stats.basis_error or 0.0, ERROR_FLOOR)
         failure = "" if reference.success or self._stopped() else reference.message
         return ReferenceAccuracy(floor if self._comparing else math.nan, failure)
+
+
+def steady_norm(problem: Problem, stopped: Callable[[], bool]) -> SteadyNorm:
+    """Return the norm to the digits of a plot. Raises `Stopped`."""
+    try:
+        steady = solve_algebraic(problem, STEADY_RTOL, lambda _: stopped())
+    except (np.linalg.LinAlgError, MemoryError):
+        return SteadyNorm(math.nan)
+    return SteadyNorm(math.nan if steady.doubt else steady.X.norm())
 
 
 def norm_curve(solution: Solution) -> tuple[Array, Array]:
