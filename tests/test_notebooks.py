@@ -13,6 +13,7 @@ EXPECTED = {
     "tour": "exprb43 on advection_diffusion(20), finished",
     "paper": "RICCATI_EXPLORER_DATA",
     "lqr_kalman": "final error",
+    "tracking": "gamma = 0.1 is too small",
 }
 NO_DOWNLOAD = """
 import sys
@@ -25,7 +26,7 @@ sys.addaudithook(refuse)
 """
 
 
-def test_all_three_are_there():
+def test_all_are_there():
     assert {path.stem for path in NOTEBOOKS} == set(EXPECTED)
 
 

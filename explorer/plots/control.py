@@ -184,7 +184,7 @@ def _input(study: RegulatorStudy, column: int) -> Chart:
     return _over_time(INPUT, study, (line, worst), ylabel=name, title=title, caption=caption)
 
 
-def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst disturbance") -> Series:
+def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst case") -> Series:
     return Series("worst", label, t, y, theme.ORANGE, "dotdash")
 
 

@@ -32,7 +32,7 @@ class Weights(param.Parameterized):
     R = _weight("Input weight R", zero=False)
     terminal = _weight("Terminal weight")
     set_point = param.Number(None, bounds=(-_FARTHEST, _FARTHEST), label="Set-point")
-    gamma = _weight("H∞ bound γ", zero=False)
+    gamma = _weight("γ for H∞", zero=False)
     process_noise = _weight("Process noise")
     measurement_noise = _weight("Measurement noise", zero=False)
     P0 = _weight("Prior")

@@ -13,7 +13,7 @@ import ziamath
 import solver
 from explorer.runs import Integrator
 
-_EQUATION = r"E X' E^T = A X E^T + E X A^T + C^T C - E X B B^T X E^T, \qquad X(0) = L_0 D_0 L_0^T"
+_EQUATION = r"E X' E^T = A X E^T + E X A^T + C^T Q C - (E X B + S) R^{-1} (E X B + S)^T"
 #: What a scheme's formulas may use, each with the LaTeX by which it is recognised there.
 _DEFINITIONS = {
     r"\mathcal{L}_n": r"\mathcal{L}_n[W] = A_n W + W A_n^T, \quad A_n = A - X_n B B^T",
@@ -38,10 +38,9 @@ def _equation() -> str:
     return _section(
         "The equation",
         _line(_EQUATION),
-        "<p>To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ in place of A and E; t is "
-        "then the time that remains. A problem with weights has the terms</p>",
-        _line(r"C^T Q C - (E X B + S) R^{-1} (E X B + S)^T"),
-        "<p>in place of the last two. The schemes are written with no weights and no E:</p>",
+        "<p>It starts from X(0) = X₀. To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ "
+        "in place of A and E; t is then the time that remains. The benchmarks have Q = I, R = I "
+        "and S = 0. The schemes are written for that case, with no mass matrix:</p>",
         _line(r"X' = F(X) = A X + X A^T + C^T C - X B B^T X"),
     )
 

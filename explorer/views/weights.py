@@ -11,18 +11,15 @@ from explorer.widgets.fields import Field, parameter_field
 from solver.control.model import rounded
 from solver.control.regulator_study import RegulatorStudy
 
-#: Pixels, by eye: the pendulum's seven sliders fit in one row at 1280×720, and two on a phone.
-_CELL: dict[str, Any] = {"styles": {"flex": "1 1 124px", "max-width": "260px"}}
-
 
 class WeightSliders(View):
     """The weights of the chosen design, and the horizon. They appear with its first result."""
 
     def _build(self) -> Any:
         state = self.state
-        self._fields = {name: Field(state, name, **_CELL) for name in WEIGHTS}
+        self._fields = {name: Field(state, name) for name in WEIGHTS}
         self._horizon: Field | None = None
-        self._place = column(margin=0, **_CELL)
+        self._place = column(margin=0, styles=_cell("Horizon"))
         state.follow(self._offer_horizon, "benchmark", "own")
         state.follow(self._offer_weights, "updated", "design")
         return wrapping_row(*self._fields.values(), self._place, margin=(0, -4))
@@ -53,6 +50,12 @@ class WeightSliders(View):
                     offered.append(name)
         for name, control in self._fields.items():
             control.reveal(name in offered)
+            control.widget.styles = _cell(control.widget.label)
+
+
+def _cell(label: str) -> dict[str, str]:
+    """By eye: the pendulum's nine sliders fit in one row at 1280×720, and each shows its label."""
+    return {"flex": f"1 1 {max(80, 30 + 5 * len(label))}px", "max-width": "260px"}
 
 
 def _spans(study: RegulatorStudy) -> dict[str, tuple[float, float]]:

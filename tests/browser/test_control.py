@@ -24,13 +24,18 @@ PENDULUM = solver.benchmarks.pendulum()
 Q = [2, 0.5, 1, 0.1]
 
 
-def regulator(R):
-    return solver.lqr(PENDULUM.A.T, PENDULUM.B, 5, Q=Q, R=R, terminal=np.multiply(3, Q))
+def regulator(R, t_final=5, **keywords):
+    weights = {"Q": Q, "R": R, "terminal": np.multiply(3, Q)}
+    return solver.lqr(PENDULUM.A.T, PENDULUM.B, t_final, **weights, **keywords)
 
 
-def first_gain(page):
-    curves = plotted(page, "regulator_gain").values()
-    return [curve["y"][0] for curve in sorted(curves, key=lambda curve: curve["key"])]
+def first_gain(page, kind="curve"):
+    return values(page, "regulator_gain", kind, 0)
+
+
+def values(page, plot, kind, index):
+    curves = sorted(plotted(page, plot).items())
+    return [curve["y"][index] for key, curve in curves if key.startswith(kind)]
 
 
 def copied(page):
@@ -64,6 +69,22 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     np.testing.assert_array_equal(text[:, 1:], saved["K"][:, 0])
     np.testing.assert_allclose(copied(page)["reg"].gain(0), expected[0])
 
+    assert first_gain(page, "steady") == pytest.approx(regulator(0.01, np.inf).gain(0)[0].tolist())
+
+    enter(page, "Set-point", -1.5)
+    enter(page, "γ for H∞", 0.01)
+    expect(page.get_by_text("gamma = 0.01 is too small")).to_be_visible()
+    enter(page, "γ for H∞", 0.4)
+    robust = regulator(0.01, reference=[-1.5, 0, 0, 0], disturbance=PENDULUM.B, gamma=0.4)
+    wanted = pytest.approx(robust.gain(0)[0].tolist())
+    eventually(page, lambda: first_gain(page) == wanted)
+    assert "set_point=-1.5&gamma=0.4" in page.url
+    end = robust.simulate([0.2, 0, 0.1, 0], [5]).x[0, 0]
+    assert values(page, "regulator_output", "controlled", -1) == [pytest.approx(end, rel=1e-3)]
+    assert values(page, "regulator_output", "set_point", -1) == [-1.5]
+    assert "worst" in plotted(page, "regulator_input")
+    np.testing.assert_allclose(copied(page)["v"], robust.feedforward(0))
+
     enter(page, "Input weight R", 0)
     expect(page.get_by_text("Needs a number above 0.")).to_be_visible()
     assert first_gain(page) == wanted
@@ -74,8 +95,7 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     expect(status(page)).to_contain_text("Finished the filter")
     assert set(plotted(page, "filter_run")) == {"measurements", "band", "truth", "estimate"}
     variances = pytest.approx(copied(page)["flt"].covariance(5).diagonal().tolist())
-    curves = sorted(plotted(page, "filter_variances").items())
-    assert [curve["y"][-1] for _, curve in curves] == variances
+    assert values(page, "filter_variances", "curve", -1) == variances
 
     choose(page, "Design", "Regulator")
     choose(page, "Problem", "Advection")

@@ -11,6 +11,7 @@ import solver
 from explorer.export.gains import design_source, gains_csv, gains_mat, gains_npz
 from solver.control import study as study_module
 from solver.control.filter_study import FilterWeights, study_filter
+from solver.control.model import Model, probe
 from solver.control.regulator_study import RegulatorWeights, study_regulator
 
 
@@ -32,6 +33,7 @@ PROBLEMS = {
     ("run", "weights", "variable"),
     [
         (study_regulator, RegulatorWeights(input=0.0123, terminal=0.3), "reg"),
+        (study_regulator, RegulatorWeights(input=0.0123, set_point=-0.5, gamma=0.2), "reg"),
         (study_filter, FilterWeights(measurement=0.0123, prior=0.3), "flt"),
     ],
 )
@@ -41,6 +43,9 @@ def test_the_script_and_every_file_give_the_same_gains(name, run, weights, varia
     exec(design_source(study), namespace)
     symbol, t = study.gains.symbol, study.gains.t
     true = namespace[variable].gain(t)
+    if getattr(weights, "set_point", None):
+        run = namespace["reg"].simulate(probe(Model(PROBLEMS[name])).initial, [0], rtol=1e-5)
+        assert run.cost == pytest.approx(study.controlled.total, rel=1e-3)
 
     npz = np.load(io.BytesIO(gains_npz(study.gains)))
     assert npz[symbol] == pytest.approx(true, abs=1e-6 * abs(true).max())

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 import solver
 from solver import LowRank, Problem, benchmarks
 from solver.solution.saving import solution_bytes
+from tests.solver.cases import general_problem, judge, relative_error
 
 FIXTURES = Path(__file__).parent / "fixtures"
 A = np.array([[-1.0, 2.0, 0.0], [0.0, -3.0, 1.0], [0.5, 0.0, -2.0]])
@@ -125,3 +126,21 @@ def test_released_files_keep_their_digits(arithmetic, t, vector, product):
     """They hold the cases of these arithmetics in control/accuracy/test_cases.py."""
     loaded = solver.load_solution(FIXTURES / f"version2_{arithmetic}.npz")
     np.testing.assert_allclose(loaded(t) @ np.array(vector), product, rtol=1e-6)
+
+
+GENERAL = {
+    "roots": ("indefinite R", "exact", {}),
+    "exact": ("all", "exact", {}),
+    "dense": ("all", "bdf3", {"n_steps": 60}),
+    "factored": ("all", "exprb43", {"engine": "factored", "rtol": 1e-4}),
+}
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_files_hold_the_weights_and_the_cross_term(name, tmp_path):
+    """The files of version 3 are never to be written again either."""
+    kind, method, options = GENERAL[name]
+    problem = general_problem(kind, 0, mass=True)
+    assert_survives(solver.solve(problem, method, **options), tmp_path)
+    loaded, truth = solver.load_solution(FIXTURES / f"version3_{name}.npz"), judge(problem)
+    assert max(relative_error(loaded(t), truth(t)) for t in (0.123, 0.77, 1)) < 1e-3
