@@ -10,6 +10,7 @@ from typing import Any
 
 import solver
 from explorer.cli.exits import FAILED, SIGNALLED, complain
+from solver.io.given_names import checked_names
 from solver.options import SolverOptions
 from solver.schemes import EXACT
 from solver.solution.saving import check_writable
@@ -42,18 +43,21 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--name",
         type=_naming,
-        action="append",
+        action="extend",
         metavar="MATRIX=NAME",
         help="which variable or file is which matrix, as in A=Asys; may be repeated",
     )
     parser.set_defaults(run=_solve)
 
 
-def _naming(text: str) -> tuple[str, str | None]:
+def _naming(text: str) -> list[tuple[str, str | None]]:
     role, equals, name = text.partition("=")
     if not (role and equals):
         raise argparse.ArgumentTypeError(f"must look like A=Asys, got {text!r}")
-    return role, name or None
+    # Several at once, and None, are as the readers' messages write them.
+    if name == "None" or ("=" in name and "," in name):
+        return list(checked_names(text).items())
+    return [(role, name or None)]
 
 
 def _solve(args: argparse.Namespace) -> int:

@@ -1,4 +1,4 @@
-"""A visitor's own model: uploaded files, or small matrices typed in."""
+"""A visitor's own model: uploaded files, a pasted script, or small matrices typed in."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -7,14 +7,20 @@ import panel_material_ui as pmui
 
 from explorer.text.fragments import paragraph, status_box
 from explorer.views.base import View
-from explorer.widgets.controls import COMPACT, STRETCHED, column
+from explorer.widgets.controls import COMPACT, STRETCHED, column, select
 from explorer.widgets.markup import Markup
 from explorer.widgets.upload import Upload
 from explorer.workers import models
 from explorer.workers.pool import Job
 from solver.io import limits
+from solver.io.given_names import Names, checked_names
 
 _EXAMPLE = {"A": "[0 1; -2 -0.5]", "B": "[0; 1]", "C": "[1 0]", "E": ""}
+_SCRIPT_EXAMPLE = "k = 2;  % stiffness\nA = [0 1; -k -0.5];\nB = [0; 1];\nC = [1 0];"
+#: What messages call the pasted text, whose ending makes it a script.
+_PASTED = "pasted.m"
+_TYPED = "the typed matrices"
+_MONOSPACE = {"& textarea": {"fontFamily": "monospace"}}
 
 
 class ModelInput(View):
@@ -28,6 +34,7 @@ class ModelInput(View):
 
     def _build(self) -> Any:
         self._files: dict[str, bytes] = {}
+        self._is_pasted = False
         self._names_worked = False
         self._accepted = ""
         self._job: Job | None = None
@@ -38,6 +45,18 @@ class ModelInput(View):
             label="Which variable is which", placeholder="A=Ar, B=Br, D=none", **COMPACT
         )
         self._names.param.watch(lambda _: self._read_files(), "value")
+        self._choice = select(label="Model in the files", options={}, visible=False, **STRETCHED)
+        self._choice.param.watch(self._on_choice, "value")
+        self._script = pmui.TextAreaInput(
+            label="MATLAB script",
+            value=_SCRIPT_EXAMPLE,
+            rows=4,
+            max_rows=12,
+            auto_grow=True,
+            max_length=limits.MAX_SCRIPT_CHARACTERS + 1,  # A longer one is refused, not cut.
+            sx=_MONOSPACE,
+            **COMPACT,
+        )
         self._texts = {
             role: pmui.TextAreaInput(
                 label=f"Matrix {role}" + " (optional)" * (role == "E"),
@@ -46,7 +65,7 @@ class ModelInput(View):
                 max_rows=6,
                 auto_grow=True,
                 max_length=limits.MAX_TYPED_CHARACTERS,
-                sx={"& textarea": {"fontFamily": "monospace"}},
+                sx=_MONOSPACE,
                 **COMPACT,
             )
             for role, text in _EXAMPLE.items()
@@ -54,50 +73,83 @@ class ModelInput(View):
         use = pmui.Button(
             label="Use these matrices", variant="outlined", on_click=self._read_text, **COMPACT
         )
-        source = pmui.RadioButtonGroup(options=["Upload", "Type"], value="Upload", **COMPACT)
+        source = pmui.RadioButtonGroup(
+            options=["Upload", "Type", "Paste"], value="Upload", **COMPACT
+        )
         files = column(
             upload,
             _hint(
-                "MATLAB, Matrix Market, CSV or .npz files, all at once or in a .zip or .tar.gz; "
-                f"up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB."
+                "MATLAB files and scripts, workbooks, Matrix Market, CSV, JSON or NumPy, all at "
+                f"once or in an archive; up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB."
             ),
-            self._names,
             visible=source.rx() == "Upload",
         )
+        pasted = column(
+            _hint("A script that assigns A, B and C. It is read, and never run."),
+            self._script,
+            pmui.Button(
+                label="Use this script", variant="outlined", on_click=self._on_script, **COMPACT
+            ),
+            visible=source.rx() == "Paste",
+        )
+        naming = column(self._choice, self._names, visible=source.rx() != "Type")
         typed = column(
             _hint("E x′ = A x + B u, y = C x, in MATLAB or Python notation."),
             *self._texts.values(),
             use,
             visible=source.rx() == "Type",
         )
-        return column(source, files, typed, self._note, max_width=600)
+        return column(source, files, pasted, naming, typed, self._note, max_width=600)
 
-    def _on_files(self, files: dict[str, bytes]) -> None:
+    def _on_script(self, _event: Any) -> None:
+        self._on_files({_PASTED: self._script.value.encode(errors="replace")}, is_pasted=True)
+
+    def _on_files(self, files: dict[str, bytes], *, is_pasted: bool = False) -> None:
         self._files = {}
-        if self._names_worked:  # They described the previous model.
+        # Names that worked or were chosen described the previous model. A script is only edited.
+        is_stale = self._names_worked or self._names.value in self._choice.values
+        if is_stale and not (is_pasted and self._is_pasted and self._names_worked):
             self._names.value = ""
+        self._offer({})
         self._files = files
+        self._is_pasted = is_pasted
         self._read_files()
 
     def _on_refusal(self, reason: str) -> None:
         self._files = {}
+        self._offer({})
         self._refuse(reason)
+
+    def _offer(self, choices: dict[str, str]) -> None:
+        options = {f"{names.partition(',')[0]}: {sizes}": names for names, sizes in choices.items()}
+        self._choice.param.update(
+            options={"Choose…": ""} | options, value="", visible=bool(options)
+        )
+
+    def _on_choice(self, event: Any) -> None:
+        if event.new:
+            self._names.value = event.new
 
     def _read_files(self) -> None:
         self._names_worked = False
         if not self._files:
             return
         try:
-            names = models.parse_names(self._names.value)
+            names = checked_names(self._names.value)
         except ValueError as error:
             self._refuse(str(error))
             return
         shown = ", ".join(list(self._files)[:6]) + ", …" * (len(self._files) > 6)
-        self._read(shown, _code(list(self._files), names), models.read_files, self._files, names)
+        if self._is_pasted:
+            self._read("the script", None, models.read_files, self._files, names)
+        else:
+            self._read(
+                shown, _code(list(self._files), names), models.read_files, self._files, names
+            )
 
     def _read_text(self, _event: Any) -> None:
         texts = {role: field.value for role, field in self._texts.items()}
-        self._read("the typed matrices", None, models.read_text, texts)
+        self._read(_TYPED, None, models.read_text, texts)
 
     def _read(
         self, source: str, code: str | None, reader: Callable[..., Iterable[Any]], *args: Any
@@ -120,13 +172,23 @@ class ModelInput(View):
             on_wait=on_wait,
         )
 
-    def _accept(self, model: models.LoadedModel, source: str, code: str | None) -> None:
+    def _accept(
+        self, model: models.LoadedModel | models.Choices, source: str, code: str | None
+    ) -> None:
+        if isinstance(model, models.Choices):
+            self._offer(model.sizes)
+            count = len(model.sizes)
+            found = f"There are {count} models" if count > 1 else "The names leave a doubt"
+            self._tell(
+                "stopped", f"{found} in {source}.", "Choose from the list above.", *self._kept()
+            )
+            return
         problem = model.problem
         self.state.use_problem(problem, code=code)
         self.state.notice = ""  # It may be asking for this very model.
         self.state.adjust()
         self._accepted = source
-        self._names_worked = code is not None
+        self._names_worked = source != _TYPED
         self._tell(
             "finished",
             f"Read {source}.",
@@ -137,16 +199,17 @@ class ModelInput(View):
 
     def _refuse(self, *lines: str) -> None:
         self.state.jobs.cancel(self._job)
-        kept = [f"The page still uses the earlier model, from {self._accepted}."] * bool(
-            self._accepted
-        )
-        self._tell("failed", *lines, *kept)
+        self._tell("failed", *lines, *self._kept())
+
+    def _kept(self) -> list[str]:
+        earlier = f"The page still uses the earlier model, from {self._accepted}."
+        return [earlier] if self._accepted else []
 
     def _tell(self, kind: str, *lines: str) -> None:
         self._note.html = status_box("Model status", kind, *lines)
 
 
-def _code(files: list[str], names: dict[str, str | None]) -> str:
+def _code(files: list[str], names: Names) -> str:
     """Return the lines of a script that read the same files."""
     several = len(files) > 1
     path = "model" if several else files[0]

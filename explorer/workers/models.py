@@ -1,15 +1,12 @@
 """Jobs that turn a visitor's files or text into a problem. They take no path, only contents."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from solver.io import System, load_files, parse_matrix
+from solver.io.errors import UnclearModel
+from solver.io.given_names import Names
 from solver.problem import Problem
-
-#: Far more than the names of all matrices need. It bounds the time that `_PAIR` can take.
-_MAX_NAMES_TEXT = 2000
-_PAIR = re.compile(r"\s*(\w+)\s*[=:]\s*(\S.*?)\s*")
 
 
 @dataclass(frozen=True)
@@ -20,9 +17,21 @@ class LoadedModel:
     notes: tuple[str, ...]
 
 
-def read_files(files: Mapping[str, bytes], names: dict[str, str | None]) -> Iterator[LoadedModel]:
-    """Yield the model in the uploaded files."""
-    yield _model(load_files(files, names or None))
+@dataclass(frozen=True)
+class Choices:
+    """The models among which the visitor must choose: the sizes of each, by its names."""
+
+    sizes: dict[str, str]
+
+
+def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel | Choices]:
+    """Yield the model in the uploaded files, or those that they could be."""
+    try:
+        system = load_files(files, names)
+    except UnclearModel as error:
+        yield Choices(error.choices)
+    else:
+        yield _model(system)
 
 
 def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
@@ -40,21 +49,6 @@ def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
         B = B.T
         notes.append("B was typed as a row and is taken as a column.")
     yield _model(System(A, B, C, matrices.get("E"), name="typed model", notes=tuple(notes)))
-
-
-def parse_names(text: str) -> dict[str, str | None]:
-    """Read ``A=Ar, D=none`` as the `names` of `load_system`."""
-    names: dict[str, str | None] = {}
-    for part in filter(str.strip, re.split(r"[,;]", text[:_MAX_NAMES_TEXT])):
-        pair = _PAIR.fullmatch(part)
-        if pair is None or "=" in pair[2]:
-            raise ValueError(f"Write names as in A=Ar, B=Br; got {part.strip()[:40]!r}.")
-        role = pair[1].capitalize()
-        name = pair[2].strip("'\"")
-        if role in names:
-            raise ValueError(f"{role} is named twice.")
-        names[role] = None if name.lower() == "none" else name
-    return names
 
 
 def _model(system: System) -> LoadedModel:

@@ -48,7 +48,9 @@ def as_state_space(model: Any, **given: Any) -> StateSpace | None:
             )
         return None
     # Continuous time is dt = None in SciPy, and dt = 0 or None in python-control.
-    if dt := getattr(model, "dt", None):
+    # SciPy's discrete classes say so even with dt = None.
+    dt = getattr(model, "dt", None)
+    if dt or any(kind.__name__ == "dlti" for kind in type(model).__mro__):
         raise ValueError(
             f"The model is in discrete time (dt = {dt!r}), and a continuous-time one is needed. "
             "Pass the model as it was before sampling."

@@ -1,8 +1,5 @@
 """From the chosen variables to a `System`. Shapes are checked before entries are read."""
 
-from collections.abc import Mapping
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,10 +7,20 @@ from scipy import sparse
 
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, complex_entries
-from solver.io.labels import without_numbering
-from solver.io.roles import Names
+from solver.io.given_names import Names
+from solver.io.naming import is_lower_case
+from solver.io.neighbours import check_neighbours, mass_matrix
+from solver.io.numbering import without_numbering
+from solver.io.roles import Model
 from solver.io.system import System
-from solver.io.variables import Shape, Variable, check_size, format_shape
+from solver.io.variables import (
+    EIGENVALUES,
+    Shape,
+    Variable,
+    check_size,
+    checked_shape,
+    format_shape,
+)
 from solver.limits import MAX_COLUMNS, MAX_FULL_RANK_STATES
 from solver.linalg.sparse_lu import is_singular
 from solver.validation import square_matrix
@@ -24,27 +31,36 @@ _SQUARE = ("A", "E", "M", "K", "D")
 _FEW_ROWS = 4
 
 
-def assemble(chosen: Mapping[str, Variable], names: Names, context: LoadContext) -> System:
-    """Return the model, and note where each matrix came from."""
-    parts = _cleaned(chosen, context)
+def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, set[str]]:
+    """Return the system and the names of its variables, and note where each matrix came from."""
+    parts = without_numbering(model.parts, context)
     is_first_order = "A" in parts
     state_role = "A" if is_first_order else "K"
     state_matrix = parts[state_role]
     n = _order(state_matrix, state_role)
     states = n if is_first_order else 2 * n
     parts = _without_unrelated(parts, names, n, context)
+    sample_times = check_neighbours(model, parts, names, n, context)
+    used = {variable.name for variable in [*model.parts.values(), *sample_times]}
     if is_first_order:
+        if mass := mass_matrix(model, parts, names, n, context):
+            used.add(mass.name)
+            parts |= without_numbering({"E": mass}, context)
         feedthrough = parts.pop("D", None)
     else:
         feedthrough = _settle_damping(parts, names, n, context)
     for role, variable in parts.items():
         _check_shape(role, variable, state_matrix, n, states)
     if feedthrough is not None and abs(_matrix(feedthrough)).sum():
-        raise ModelError(
-            f"{feedthrough.describe()} is a nonzero feedthrough D, in y = C x + D u, and the "
-            "equation has no place for it. To weigh C x alone, leave it out with names, as in "
-            f"{'D=None' if is_first_order else 'D=' + parts['D'].name}."
-        )
+        problem = f"{feedthrough.describe()} is a nonzero feedthrough D, in y = C x + D u"
+        # A caller who names Cr, and not Dr, has said what the cost is to weigh.
+        is_passed_over = "C" in names and "D" not in names and feedthrough.name != feedthrough.file
+        if not is_passed_over or feedthrough.key in ("D", "d"):
+            raise ModelError(
+                f"{problem}, and the equation has no place for it. To weigh C x alone, leave it "
+                f"out with names, as in D={'None' if is_first_order else parts['D'].name}."
+            )
+        context.note(f"{problem}. It was left out, so the cost weighs C x alone.")
     matrices = {role: _oriented(role, v, n, context) for role, v in parts.items()}
     sources = []
     for role, variable in parts.items():
@@ -52,34 +68,17 @@ def assemble(chosen: Mapping[str, Variable], names: Names, context: LoadContext)
         sources.append(f"{role} is {format_shape(matrices[role].shape)}{origin}")
     context.notes.insert(0, ", ".join(sources) + ".")
     if not is_first_order:
-        return _first_order_form(matrices, n, context)
+        return _first_order_form(matrices, n, context), used
     if "E" not in matrices:
         context.note("There is no mass matrix: E is the identity.")
-    return System(*(matrices.get(role) for role in "ABCE"))
-
-
-def _cleaned(chosen: Mapping[str, Variable], context: LoadContext) -> dict[str, Variable]:
-    parts = dict(chosen)
-    tables = {role: variable.read() for role, variable in parts.items() if variable.is_table}
-    for role, table in without_numbering(tables, context).items():
-        shape = partial(tuple, table.shape)
-        read = partial(np.asarray, table)
-        parts[role] = replace(parts[role], shape=shape, read=read)
-    return parts
-
-
-def _shape(variable: Variable) -> Shape:
-    """Return the checked shape, with a number or a vector as one row."""
-    shape = variable.shape()
-    check_size(variable.name, shape, stored=0)
-    return (1, 1, *shape)[-2:]
+    return System(*(matrices.get(role) for role in "ABCE")), used
 
 
 def _order(state_matrix: Variable, role: str) -> int:
-    rows, columns = _shape(state_matrix)
+    rows, columns = checked_shape(state_matrix)
     if rows != columns or not rows:
         message = f"{role} must be a square matrix, but it is {state_matrix.describe()}."
-        if state_matrix.is_table and columns == 3 and rows > _FEW_ROWS:
+        if state_matrix.table() and columns == 3 and rows > _FEW_ROWS:
             message += " A list of rows, columns and values must be saved as Matrix Market."
         raise ModelError(message)
     return rows
@@ -88,8 +87,8 @@ def _order(state_matrix: Variable, role: str) -> int:
 def _without_unrelated(
     parts: dict[str, Variable], names: Names, n: int, context: LoadContext
 ) -> dict[str, Variable]:
-    """Drop MATLAB's [] for "none", and an e or d that by its shape is some other quantity."""
-    feedthrough_shape = tuple(min(_shape(parts[role])) for role in "CB" if role in parts)
+    """Drop MATLAB's [] for "none", and an E or d that by its shape is some other quantity."""
+    feedthrough_shape = tuple(min(checked_shape(parts[role])) for role in "CB" if role in parts)
     kept = dict(parts)
     for role in ("D", "E", "Cv"):
         variable = parts.get(role)
@@ -98,19 +97,39 @@ def _without_unrelated(
         fitting: list[Shape] = [(n, n), feedthrough_shape] if role == "D" else [(n, n)]
         if (1, 1) in fitting:
             fitting.append(())
-        is_guess = role not in names and variable.key in ("d", "e")
-        is_other_kind = variable.kind in ("text", "cell array", "function")
-        if is_guess and (is_other_kind or variable.shape() not in fitting):
+        is_guess = role not in names and is_lower_case(variable.key, role)
+        is_other_kind = variable.kind.startswith(
+            ("text", "cell array", "function", "line", EIGENVALUES)
+        )
+        is_unrelated = is_guess and (is_other_kind or variable.shape() not in fitting)
+        if role == "E" and role not in names:
+            is_unrelated = is_unrelated or _is_no_mass(variable, n)
+        if is_unrelated:
             context.note(f"{variable.describe()} does not fit as {role}, and was left out.")
             del kept[role]
-        elif variable.kind and role not in names and variable.kind != "link":
+        elif variable.error and role not in names:
+            raise ModelError(
+                f"{variable.error} If {variable.name} is not the model's {role}, give {role}=None."
+            )
+        elif variable.kind and role not in names:
             raise ModelError(
                 f"{variable.describe()} is no matrix of numbers. If it is not the model's "
                 f"{role}, say so with names, as in {role}=None."
             )
-        elif 0 in _shape(variable):
+        elif 0 in checked_shape(variable):
             del kept[role]
     return kept
+
+
+def _is_no_mass(variable: Variable, n: int) -> bool:
+    """Say whether this is surely no mass matrix, nor a cut table of one, nor its diagonal."""
+    shape = variable.known_shape()
+    if shape is None or len(shape) > 2 or variable.table():
+        return variable.kind == EIGENVALUES
+    if sorted(shape) == [1, n] and n > 1:
+        return bool(_matrix(variable).min() <= 0)
+    is_list_of_entries = shape[1] == 3 and shape[0] > n
+    return shape[0] != shape[1] and 0 not in shape and not is_list_of_entries
 
 
 def _settle_damping(
@@ -120,8 +139,8 @@ def _settle_damping(
     feedthrough = None
     if "E" in parts:  # The Oberwolfach collection writes M x'' + E x' + K x = B u.
         E = parts.pop("E")
-        if "D" not in names and _shape(E) == (n, n):
-            if "D" in parts and _shape(parts["D"]) == (n, n):
+        if "D" not in names and checked_shape(E) == (n, n):
+            if "D" in parts and checked_shape(parts["D"]) == (n, n):
                 raise ModelError(
                     f"Both {parts['D'].describe()} and {E.describe()} could be the damping. "
                     f"Choose with names, as in D={E.name}."
@@ -134,7 +153,7 @@ def _settle_damping(
             context.note(f"{E.describe()} was left out.")
     if "D" not in parts:
         is_named = "C" in names or "D" in names
-        if "C" in parts and _shape(parts["C"]) == (n, n) and not is_named:
+        if "C" in parts and checked_shape(parts["C"]) == (n, n) and not is_named:
             raise ModelError(
                 f"{parts['C'].describe()} could be the output matrix or the damping. Say which "
                 "with names: D=None for an undamped model, or D=C and C=the_output_matrix."
@@ -152,7 +171,7 @@ def _check_shape(
             f"{variable.describe()}.{advice}"
         )
 
-    shape = _shape(variable)
+    shape = checked_shape(variable)
     if role in _SQUARE:
         if shape != (n, n):
             advice = f" If it is something else, say so with names, as in {role}=None."

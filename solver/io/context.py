@@ -25,7 +25,7 @@ class LoadContext:
     notes: list[str] = field(default_factory=list)
     #: "." or ",", once a table has shown which this set of files uses; "?" if none has so far.
     decimal_mark: str | None = None
-    hdf5_files: int = 0
+    child_processes: int = 0
     _bytes: int = 0
     _items: int = 0
 

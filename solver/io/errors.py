@@ -4,7 +4,7 @@ A file's own text is cut short wherever a message quotes it. The lengths, here a
 are judgements: enough to recognise the text, and too little to bury the advice.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 
@@ -15,6 +15,15 @@ class ModelError(ValueError):
 
 class TooLarge(ModelError):
     """The input is past one of the readers' limits."""
+
+
+class UnclearModel(ModelError):
+    """The files hold several models, or one that the names leave in doubt."""
+
+    def __init__(self, message: str, choices: Mapping[str, str] | None = None) -> None:
+        super().__init__(message)
+        #: Each model's sizes, by the `names` that choose it.
+        self.choices = dict(choices or {})
 
 
 class MissingFile(ModelError, FileNotFoundError):

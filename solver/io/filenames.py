@@ -1,27 +1,28 @@
-"""What a file's name says: its format, its role in the model, and the set it belongs to."""
+"""What a file's name says: its format, and the name of the matrix that it may be."""
 
 import posixpath
 import re
 from collections.abc import Collection
 
 from solver.io.errors import shortened
+from solver.io.naming import readings
 
 #: Endings of files that hold one matrix.
 MARKET_SUFFIXES = (".mtx", ".mm")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-SPREADSHEET_SUFFIXES = (".xlsx", ".xls", ".ods")
-#: Endings of files that hold variables, or other files.
+BOEING_SUFFIXES = (".hb", ".rb", ".rua", ".rsa", ".rra", ".rza", ".pua", ".psa", ".pra", ".iua")
+#: Endings of formats that are not read, so that an E in one of them is refused and not overlooked.
+FOREIGN_SUFFIXES = (".h5", ".hdf5", ".pkl", ".pickle", ".parquet", ".bin", ".jld2", ".rds", ".pt")
+#: Endings of files that hold variables, or other files. Documents are as often about other things.
 VARIABLE_SUFFIXES = (".mat", ".npz")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
+DOCUMENT_SUFFIXES = (".m", ".json", *WORKBOOK_SUFFIXES)
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz")
-CONTAINER_SUFFIXES = VARIABLE_SUFFIXES + ARCHIVE_SUFFIXES
-_SUFFIXES = (*MARKET_SUFFIXES, *TABLE_SUFFIXES, *SPREADSHEET_SUFFIXES, *CONTAINER_SUFFIXES, ".npy")
-
-_ROLE = r"(?P<key>[A-EKM]|C[pv])"
-_PATTERNS = (
-    re.compile(rf"(?:(?P<set>.*)[._ -])?{_ROLE}", re.IGNORECASE),
-    re.compile(rf"{_ROLE}[._ -](?P<set>.*)", re.IGNORECASE),
-    re.compile(rf"(?P<set>.*[a-z\d]){_ROLE}"),
-)
+CONTAINER_SUFFIXES = VARIABLE_SUFFIXES + DOCUMENT_SUFFIXES + ARCHIVE_SUFFIXES
+_SUFFIXES = (
+    *MARKET_SUFFIXES, *TABLE_SUFFIXES, *BOEING_SUFFIXES, *FOREIGN_SUFFIXES, *CONTAINER_SUFFIXES,
+    ".npy",
+)  # fmt: skip
 
 
 def split(name: str) -> tuple[str, str]:
@@ -45,32 +46,26 @@ def is_hidden(name: str) -> bool:
     return posixpath.basename(name).startswith((".", "~$")) or "__MACOSX" in name.split("/")
 
 
-def roles(names: Collection[str]) -> dict[str, tuple[str, str]]:
-    """Return each file's set and role: ("rail", "B") for rail_B.mtx. Both may be empty."""
-    found = {name: _role(name) for name in names}
-    sets = set()
-    sets_with_A = set()
-    for name, (prefix, key) in found.items():
-        if key:
-            sets.add((posixpath.dirname(name), prefix))
-        if key.upper() == "A":
-            sets_with_A.add((posixpath.dirname(name), prefix))
-    sets_without_A = sets - sets_with_A
-    for name in names:
-        stem, suffix = split(name)
-        # SuiteSparse gives A the bare name of the set.
-        if suffix in MARKET_SUFFIXES and (posixpath.dirname(name), stem) in sets_without_A:
-            found[name] = (stem, "A")
+def keys(names: Collection[str]) -> dict[str, tuple[str, str]]:
+    """Return each file's name as a matrix, which may be empty, and its ending."""
+    found = {name: _key(name) for name in names}
+    roles: dict[tuple[str, str], set[str]] = {}
+    for name, (key, suffix) in found.items():
+        for reading in readings(key):
+            if reading.is_clear and suffix not in DOCUMENT_SUFFIXES:
+                roles.setdefault((posixpath.dirname(name), reading.tag), set()).add(reading.role)
+    bare = {name.removesuffix(".gz")[:-2] for name, (key, end) in found.items() if key and not end}
+    for name, (key, suffix) in found.items():
+        in_set = roles.get((posixpath.dirname(name), key), set())
+        if suffix == ".m" and name.removesuffix(".gz")[:-2] in bare:
+            found[name] = (f"{key}.M", "")  # Beside beam.K, beam.M is no script.
+        elif suffix in MARKET_SUFFIXES + BOEING_SUFFIXES and in_set and "A" not in in_set:
+            found[name] = (f"{key}_A", suffix)  # SuiteSparse gives A the bare name of the set.
     return found
 
 
-def _role(name: str) -> tuple[str, str]:
+def _key(name: str) -> tuple[str, str]:
     stem, suffix = split(name)
-    if suffix in ARCHIVE_SUFFIXES:
-        return "", ""
     # Without a known ending, only A and name.A count: A.png and plot_A.pdf are no matrices.
-    patterns = _PATTERNS if suffix else _PATTERNS[:1]
-    for pattern in patterns:
-        if match := pattern.fullmatch(stem):
-            return (match["set"] or "").rstrip("._ -"), match["key"]
-    return "", ""
+    is_bare_role = re.fullmatch(r"(?:.*[._ -])?(?:[A-EGJKM]|C[pv]|mass|ts|dt)", stem, re.IGNORECASE)
+    return stem if (suffix or is_bare_role) and suffix not in ARCHIVE_SUFFIXES else "", suffix

@@ -18,15 +18,20 @@ MAX_ITEMS = 10_000
 MAX_ARCHIVE_DEPTH = 3
 #: Structs within structs.
 MAX_STRUCT_DEPTH = 8
-#: Cells of a table that is more than plain numbers: labels, quotes or decimal commas.
+#: Cells of a table that is more than plain numbers (labels, quotes or decimal commas), cells of a
+#: workbook, and values in a JSON file.
 MAX_FORMATTED_CELLS = 4_000_000
+#: Characters of one script.
+MAX_SCRIPT_CHARACTERS = 2_000_000
 #: Characters of one typed matrix.
 MAX_TYPED_CHARACTERS = 200_000
-#: Rows or columns of one typed matrix.
+#: Rows or columns of one matrix that is typed, or that a script builds.
 MAX_TYPED_SIZE = 1_000
-#: Version 7.3 MAT-files in one folder, archive or upload; each takes a process.
+#: Version 7.3 MAT-files, MAT-files with model objects and workbooks in one folder, archive or
+#: upload; each takes a process.
 MAX_HDF5_FILES = 8
-#: Seconds for the HDF5 library to read one matrix; on a damaged one it can loop for ever.
+#: Seconds for that process to read one matrix, one workbook, or a file's model objects. On a
+#: damaged file it can loop for ever.
 MAX_HDF5_SECONDS = 120
-#: Seconds for it to list the variables.
+#: Seconds for it to list the variables of a version 7.3 MAT-file.
 MAX_HDF5_LISTING_SECONDS = 15

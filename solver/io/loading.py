@@ -1,7 +1,7 @@
 """From a path or an upload to a `System`."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -11,24 +11,32 @@ import numpy as np
 from solver.io import filenames, limits, paths
 from solver.io.assembly import assemble
 from solver.io.context import File, LoadContext
-from solver.io.errors import MissingFile, ModelError, TooLarge, shortened
-from solver.io.formats import variables
-from solver.io.roles import Names, assign, checked_names, inventory
+from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
+from solver.io.given_names import Names, checked_names
+from solver.io.listing import variables
+from solver.io.roles import Model, choose, suffice
 from solver.io.system import System
 from solver.io.variables import Variable
 
+#: What was not used is given with its shape this many times, and by name this many. Judgements:
+#: a shape may need the file to be parsed, and a folder of downloads must not flood the notes.
+_DESCRIBED = 20
+_LISTED = 200
 
-def load_system(path: str | os.PathLike[str], names: Names | None = None) -> System:
+
+def load_system(path: str | os.PathLike[str], names: Names | str | None = None) -> System:
     """Read the model E x' = A x + B u, y = C x, or a second-order one, from files.
 
     Parameters
     ----------
     path : path
-        A .mat or .npz file; a .zip, .tar.gz or .tgz archive; a folder; or any one file of a set
-        of Matrix Market, CSV or NumPy files, such as ``rail.A``, ``A.mtx`` or ``rail_B.csv``.
-    names : dict, optional
-        Which variable or file is which, where the names are unusual: ``{"A": "Ar"}``. The keys
-        are A, B, C, D and E, and M, K and Cv of a second-order model. None leaves a matrix out.
+        A .mat, .npz, .m or .json file or a workbook; a .zip, .tar.gz or .tgz archive; a folder; or
+        any one file of a set, such as ``rail.A``, ``A.mtx`` or ``rail_B.csv``.
+    names : dict or str, optional
+        Which variable or file is which, where the names leave a doubt: ``{"A": "Ar", "D": None}``
+        or ``"A=Ar, D=None"``. The keys are A, B, C, D and E, and M, K and Cv of a second-order
+        model. None leaves a matrix out. ``Ts=None`` and ``G=None`` say that what looks like a
+        sample time or a constraint is none.
 
     Returns
     -------
@@ -49,14 +57,12 @@ def load_system(path: str | os.PathLike[str], names: Names | None = None) -> Sys
     try:
         if path.is_dir():
             return _load(paths.folder(path), names, path.resolve().name)
-        return _load(
-            paths.named(path, names), names, path.name, set_members=paths.set_members(path)
-        )
+        return _load(paths.named(path, names), names, path.name, partial(paths.beside, path))
     except OSError as error:
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
 
-def load_files(files: Mapping[str, bytes], names: Names | None = None) -> System:
+def load_files(files: Mapping[str, bytes], names: Names | str | None = None) -> System:
     """Read a model from file names and their contents, as `load_system` reads a folder.
 
     This is for uploads: neither a name nor anything in a file is ever used as a path.
@@ -65,7 +71,7 @@ def load_files(files: Mapping[str, bytes], names: Names | None = None) -> System
     ----------
     files : dict
         The bytes of each file, by its name.
-    names : dict, optional
+    names : dict or str, optional
         Which variable or file is which, as for `load_system`.
 
     Returns
@@ -97,43 +103,54 @@ def load_files(files: Mapping[str, bytes], names: Names | None = None) -> System
 
 
 def _load(
-    files: Sequence[File], names: Names, source: str, set_members: Sequence[File] = ()
+    files: Sequence[File],
+    names: Names,
+    source: str,
+    beside: Callable[[], tuple[list[File], list[str]]] = lambda: ([], []),
 ) -> System:
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
         context = LoadContext(resources)
         context.count(source, len(files))
-        # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
+        listed = partial(variables, context=context, suffice=partial(suffice, names=names))
         together = {file.name: file for file in files}
-        if set_members and len(variables(files[:1], context)) == 1:
-            together.update((file.name, file) for file in set_members)
-        found = variables(together.values(), context)
-        chosen = assign(found, names)
+        found = listed(together.values())
+        ignored: list[str] = []
+        # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
+        if files and sum(variable.file == files[0].name for variable in found) == 1:
+            members, ignored = beside()
+            if members:
+                context.child_processes = 0
+                found = listed((together | {file.name: file for file in members}).values())
+        model = choose(found, names, context)
         try:
-            system = assemble(chosen, names, context)
+            system, used = assemble(model, names, context)
         except ModelError:
             raise
         except ValueError as error:  # The model's own checks, such as that for a singular E.
             raise ModelError(str(error)) from error
-        state_matrix = next(iter(chosen.values()))
-        notes = [*context.notes, *_leftovers(found, chosen, state_matrix)]
-    return system._labelled(_title(state_matrix, source), notes)
+        ignored = [name for name in ignored if name not in together]
+        notes = [*context.notes, *_leftovers([v for v in found if v.name not in used], ignored)]
+    return system._labelled(_title(model, source), notes)
 
 
-def _leftovers(
-    found: Sequence[Variable], chosen: Mapping[str, Variable], state_matrix: Variable
-) -> Iterator[str]:
-    unused = [variable for variable in found if variable not in chosen.values()]
-    for variable in unused:
-        if variable.key in ("Ts", "dt") and variable.group == state_matrix.group:
-            yield f"The matrices are taken as continuous-time, whatever {variable.name} says."
-    if unused:
-        yield f"Not used: {inventory(unused, most=10)}."
+def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[str]:
+    """Name every file that was not used, and the first few variables."""
+    files = [variable for variable in unused if variable.name == variable.file]
+    inside = [variable for variable in unused if variable.name != variable.file]
+    described = [*files, *inside][:_DESCRIBED]
+    names = [v.name for v in files[_DESCRIBED:]]
+    names += dict.fromkeys(v.file for v in inside if v not in described and ":" in v.name)
+    names += map(filenames.display_name, ignored)
+    items = [*(variable.describe() for variable in described), *names]
+    if items:
+        count = max(len(unused) + len(ignored), len(items))
+        yield f"Not used: {join_first(items, count, min(len(items), _LISTED))}."
 
 
-def _title(state_matrix: Variable, source: str) -> str:
+def _title(model: Model, source: str) -> str:
     """Return the name of the set, or else of the file or folder."""
-    if state_matrix.name == state_matrix.file and state_matrix.group[1]:
-        return state_matrix.group[1]
+    if model.state.name == model.state.file and model.tag:
+        return model.tag
     stem = filenames.split(source)[0]
     return stem if len(stem) > 1 else "model"

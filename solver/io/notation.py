@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -10,16 +12,19 @@ from solver.io.errors import ModelError, shortened
 from solver.io.text import PLAIN
 from solver.validation import Array
 
+#: Whether a token follows a space, and its text.
+Token = tuple[bool, str]
+
 _NUMBER = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eEdD][+-]?\d+)?"
 _TOKEN = re.compile(rf"([ \t]*)({_NUMBER}|[A-Za-z_][\w.]*(?<!\.)|\.T\b|\.?'|\*\*|[^ \t])", re.ASCII)
 _PREFIX = re.compile(r"^(?:np|numpy|math)\.")
 _FUNCTIONS = ("array", "matrix", "eye", "identity", "zeros", "ones", "diag", "sqrt")
-_END = "the end"
+END = "the end"
 #: Brackets within brackets. A judgement: more than anyone types, and within Python's stack.
 _MAX_DEPTH = 20
-#: Intermediate values may hold as many entries as this many of the largest matrices. A judgement:
-#: a few operations on one pass, and a long text cannot keep a server busy.
-_MAX_INTERMEDIATES = 20
+#: The entries of all intermediate values. A judgement: a few operations on the largest matrices
+#: pass, and a long text cannot keep a server busy.
+MAX_COMPUTED_ENTRIES = 20 * limits.MAX_TYPED_SIZE**2
 _HINT = "Write numbers as in [0 1; -2 -3] or [[0, 1], [-2, -3]]."
 
 
@@ -65,20 +70,63 @@ def parse_matrix(text: str) -> Array:
     if not text:
         raise ModelError(f"The matrix is empty. {_HINT}")
     with np.errstate(all="ignore"):
-        matrix = np.atleast_2d(_Parser(text).rows(_END))
+        matrix = np.atleast_2d(_Parser(text).rows(END))
     if not np.isfinite(matrix).all():
         raise ModelError("An entry is infinite or undefined: all must be finite real numbers.")
     return np.array(matrix, dtype=float)
 
 
-class _Parser:
+class Tokens:
+    """What a parser of typed matrices and a parser of scripts have in common."""
+
+    def __init__(self, tokens: list[Token]) -> None:
+        # A stack, with two ends so that looking ahead never fails.
+        self._tokens = [(True, END), (True, END), *reversed(tokens)]
+        self._depth = 0
+
+    def _next(self) -> str:
+        return self._tokens[-1][1]
+
+    def _spaced(self) -> bool:
+        return self._tokens[-1][0]
+
+    def _take(self) -> str:
+        return self._tokens.pop()[1]
+
+    def _accept(self, *tokens: str) -> bool:
+        if self._next() not in tokens:
+            return False
+        self._take()
+        return True
+
+    def _sign(self) -> float:
+        sign = 1.0
+        while self._next() in ("+", "-"):
+            sign = -sign if self._take() == "-" else sign
+        return sign
+
+    def _starts_an_entry(self) -> bool:
+        """Judge the next sign as MATLAB does: [1 -2] has two entries; [1 - 2] and [1-2] one."""
+        return self._spaced() and not self._tokens[-2][0]
+
+    @staticmethod
+    def _number(token: str) -> float:
+        return float(token.lower().replace("d", "e"))
+
+    @contextmanager
+    def _nested(self) -> Iterator[None]:
+        self._depth += 1
+        if self._depth > _MAX_DEPTH:
+            raise ModelError(f"The brackets are nested too deeply; the limit is {_MAX_DEPTH}.")
+        yield
+        self._depth -= 1
+
+
+class _Parser(Tokens):
     """Recursive descent. Values have 0, 1 (a Python list) or 2 dimensions."""
 
     def __init__(self, text: str) -> None:
-        tokens = [(bool(gap), token) for gap, token in _TOKEN.findall(text)]
-        # A stack of (follows a space, token), with two ends so that looking ahead never fails.
-        self._tokens = [(True, _END), (True, _END), *reversed(tokens)]
-        self._depth = 0
+        super().__init__([(bool(gap), token) for gap, token in _TOKEN.findall(text)])
         self._entries = 0
 
     def rows(self, closing: str) -> Array:
@@ -101,7 +149,7 @@ class _Parser:
                             "End a row with a semicolon, or keep it on one line."
                         )
             elif self._next() not in (closing, ";", "\n"):
-                if not self._spaced() or self._next() == _END:
+                if not self._spaced() or self._next() == END:
                     raise self._unexpected(self._next())
                 blanks = True
         if commas and blanks:
@@ -109,14 +157,11 @@ class _Parser:
                 "Entries are separated by both spaces and commas, so a comma may be a decimal "
                 "comma. Write decimals with a point, and use one separator."
             )
-        return self._counted(_joined([row for row in rows if row], bare=closing == _END))
+        return self._counted(joined([row for row in rows if row], bare=closing == END))
 
     def _sum(self, *, in_row: bool = True) -> Array:
         value = self._product()
-        while self._next() in ("+", "-"):
-            # As in MATLAB, [1 -2] has two entries; [1 - 2] and [1-2] have one.
-            if in_row and self._spaced() and not self._tokens[-2][0]:
-                break
+        while self._next() in ("+", "-") and not (in_row and self._starts_an_entry()):
             sign = self._take()
             other = self._product()
             if value.ndim and other.ndim and value.shape != other.shape:
@@ -146,33 +191,22 @@ class _Parser:
             value = value**exponent
         return self._counted(sign * value)
 
-    def _sign(self) -> float:
-        sign = 1.0
-        while self._next() in ("+", "-"):
-            sign = -sign if self._take() == "-" else sign
-        return sign
-
     def _atom(self) -> Array:
         token = self._take()
         name = _PREFIX.sub("", token)
         if re.fullmatch(_NUMBER, token, re.ASCII):
-            return np.array(float(token.lower().replace("d", "e")))
+            return np.array(self._number(token))
         if name == "pi":
             return np.array(math.pi)
-        self._depth += 1
-        if self._depth > _MAX_DEPTH:
-            raise ModelError(f"The brackets are nested too deeply. {_HINT}")
-        if token == "[":
-            value = self.rows("]")
-        elif token == "(":
-            items = self._arguments()
-            value = items[0] if len(items) == 1 else _joined([items])
-        elif name in _FUNCTIONS and self._accept("("):
-            value = _call(name, self._arguments(), python=name != token)
-        else:
-            raise self._unexpected(token)
-        self._depth -= 1
-        return value
+        with self._nested():
+            if token == "[":
+                return self.rows("]")
+            if token == "(":
+                items = self._arguments()
+                return items[0] if len(items) == 1 else joined([items])
+            if name in _FUNCTIONS and self._accept("("):
+                return built(name, self._arguments(), python=name != token)
+        raise self._unexpected(token)
 
     def _arguments(self) -> list[Array]:
         items: list[Array] = []
@@ -186,32 +220,18 @@ class _Parser:
     def _counted(self, value: Array) -> Array:
         # Counts intermediate values too: a short text can repeat ones(1000) many times.
         self._entries += value.size
-        if self._entries > _MAX_INTERMEDIATES * limits.MAX_TYPED_SIZE**2:
+        if self._entries > MAX_COMPUTED_ENTRIES:
             raise _too_large()
         return value
 
-    def _next(self) -> str:
-        return self._tokens[-1][1]
-
-    def _spaced(self) -> bool:
-        return self._tokens[-1][0]
-
-    def _take(self) -> str:
-        return self._tokens.pop()[1]
-
-    def _accept(self, *tokens: str) -> bool:
-        if self._next() not in tokens:
-            return False
-        self._take()
-        return True
-
     def _unexpected(self, token: str) -> ModelError:
-        if token == _END:
+        if token == END:
             return ModelError(f"The text ends early: a bracket or a number is missing. {_HINT}")
         return ModelError(f"Cannot read {shortened(token)!r} here. {_HINT}")
 
 
-def _joined(rows: list[list[Array]], *, bare: bool = False) -> Array:
+def joined(rows: list[list[Array]], *, bare: bool = False) -> Array:
+    """Return the matrix that has these rows of numbers and blocks."""
     items = [item for row in rows for item in row]
     if not items:
         raise ModelError(f"The matrix is empty. {_HINT}")
@@ -232,28 +252,26 @@ def _joined(rows: list[list[Array]], *, bare: bool = False) -> Array:
         if len({block.shape[0] for block in row}) > 1:
             raise ModelError(f"The blocks in row {number} differ in height.")
     height = sum(row[0].shape[0] for row in blocks)
-    if max(widths[0], height) > limits.MAX_TYPED_SIZE:
-        raise _too_large()
+    check_extent(widths[0], height)
     return np.block(blocks)
 
 
-def _call(name: str, arguments: list[Array], *, python: bool) -> Array:
+def built(name: str, arguments: list[Array], *, python: bool) -> Array:
+    """Return the value of one of `_FUNCTIONS`, as NumPy or else as MATLAB has it."""
     first = arguments[0]
     if name in ("array", "matrix", "sqrt") and len(arguments) == 1:
         return np.sqrt(first) if name == "sqrt" else first
     if name == "diag" and len(arguments) == 1 and first.size == max(first.shape, default=1):
-        if first.size > limits.MAX_TYPED_SIZE:
-            raise _too_large()
+        check_extent(first.size)
         return np.diag(first.ravel())
     sizes = np.concatenate([argument.ravel() for argument in arguments])
-    is_shape = sizes.size <= 2 and all(size >= 1 and size % 1 == 0 for size in sizes)
+    is_shape = 1 <= sizes.size <= 2 and all(size >= 1 and size % 1 == 0 for size in sizes)
     if name not in ("eye", "identity", "zeros", "ones") or not is_shape:
         raise ModelError(
             f"Cannot read the arguments of {name}. Write, for example, eye(3), zeros(3, 1) "
             "or diag([1 2 3])."
         )
-    if sizes.max() > limits.MAX_TYPED_SIZE:
-        raise _too_large()
+    check_extent(*sizes)
     m = int(sizes[0])
     n = int(sizes[-1])
     if name in ("eye", "identity"):
@@ -261,6 +279,12 @@ def _call(name: str, arguments: list[Array], *, python: bool) -> Array:
     # ones(3) is square in MATLAB and flat in NumPy.
     shape = (m,) if python and sizes.size == 1 else (m, n)
     return np.ones(shape) if name == "ones" else np.zeros(shape)
+
+
+def check_extent(*sizes: float) -> None:
+    """Refuse a number of rows or columns that is past the limit."""
+    if max(sizes) > limits.MAX_TYPED_SIZE:
+        raise _too_large()
 
 
 def _too_large() -> ModelError:

@@ -3,10 +3,10 @@
 from functools import partial
 from pathlib import Path
 
-from solver.io import filenames, limits
+from solver.io import filenames, limits, naming
 from solver.io.context import File
 from solver.io.errors import ModelError, TooLarge
-from solver.io.roles import Names
+from solver.io.given_names import Names
 
 
 def folder(path: Path) -> list[File]:
@@ -31,34 +31,41 @@ def named(path: Path, names: Names) -> list[File]:
     return [_file(path), *(_file(entry) for entry in others if not entry.is_dir())]
 
 
-def set_members(path: Path) -> list[File]:
-    """Return the other files that by their names form a set with this one."""
-    suffix = filenames.split(path.name)[1]
-    _, own_role = filenames.roles([path.name])[path.name]
-    if suffix not in filenames.MARKET_SUFFIXES and not own_role:
-        return []
-    beside = [entry.name for entry in _entries(path.parent) if entry.name != path.name]
-    roles = filenames.roles([path.name, *beside])
-    prefix, key = roles[path.name]
-    members = {
-        name: (role, filenames.split(name)[1])
-        for name, (other, role) in roles.items()
-        if key and role and other == prefix
-    }
+def beside(path: Path) -> tuple[list[File], list[str]]:
+    """Return the files that by their names may share a model with this one, and name the others."""
+    if not filenames.keys([path.name])[path.name][0]:
+        return [], []
+    keys = filenames.keys({path.name, *(e.name for e in _entries(path.parent) if not e.is_dir())})
+    key, suffix = keys.pop(path.name)
+    is_part = naming.readings(key) or naming.may_change_a_model(key)
+    if not is_part:
+        return [], []
+    all_keys = [key, *(other for other, _ in keys.values())]
+    roles = {(r.role, r.tag) for other in all_keys for r in naming.readings(other)}
+    has_input = {tag for role, tag in roles if role in ("B", "B2", "Bu")}
+    models = {tag for role, tag in roles if role == "A" or (role == "K" and tag in has_input)}
+    own = naming.tags(key) & models or naming.tags(key)
+    if not own & models and ("" in own or naming.may_change_a_model(key)):
+        own = models  # A file that has no A of its own may serve any.
     # Of a matrix kept in two formats, take the one in the format that was asked for.
-    in_format = {role.upper() for role, ending in members.values() if ending == suffix}
-    return [
-        _file(path.with_name(name))
-        for name, (role, ending) in members.items()
-        if name != path.name
-        and not path.with_name(name).is_dir()
-        and (ending == suffix or (role.upper() not in in_format and _is_part(role, ending)))
-    ]
+    in_format = {key.upper(), *(other.upper() for other, end in keys.values() if end == suffix)}
+
+    def belongs(other: str, ending: str) -> bool:
+        tags = naming.tags(other)
+        if ending != suffix and (other.upper() in in_format or not _is_part(other, ending)):
+            return False
+        if tags & models:
+            return bool(tags & own)
+        return bool(tags & {"", *own}) or naming.may_change_a_model(other)
+
+    members = [name for name in sorted(keys) if belongs(*keys[name])]
+    others = sorted(keys.keys() - members)
+    return [_file(path.with_name(name)) for name in members], others
 
 
-def _is_part(role: str, ending: str) -> bool:
+def _is_part(key: str, ending: str) -> bool:
     """Say whether a file of another format is one matrix: m.mat is more likely a model than M."""
-    return role.isupper() or ending not in filenames.CONTAINER_SUFFIXES
+    return naming.is_matrix_name(key) or ending not in filenames.CONTAINER_SUFFIXES
 
 
 def _entries(path: Path) -> list[Path]:

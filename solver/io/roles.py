@@ -1,135 +1,268 @@
-"""Which variable is which matrix of the model."""
+"""Which variable is which matrix of the model. Nothing but shapes is read."""
 
-import posixpath
-from collections.abc import Mapping, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 
-from solver.io.errors import ModelError, join_first, shortened
-from solver.io.variables import Variable
+from solver.io import naming
+from solver.io.context import LoadContext
+from solver.io.errors import ModelError, TooLarge, UnclearModel, join_first
+from solver.io.formats.objects import EXPORT
+from solver.io.given_names import Names, named, written
+from solver.io.variables import Variable, inventory
 
-Names = Mapping[str, str | None]
-
-ROLES = ("A", "B", "C", "D", "E", "M", "K", "Cv")
 #: The matrices that may stand beside A, and beside K.
-_FIRST_ORDER = ("E", "B", "C", "D")
-_SECOND_ORDER = ("M", "D", "E", "B", "C", "Cv")
-_KEYS = {"C": ("c", "cp")}
+_BESIDE = {"A": ("E", "B", "C", "D"), "K": ("M", "D", "E", "B", "C", "Cv")}
+#: The names that may serve for a role, in order. A plant's control input is B2, and C2 its sensors.
+_SPELLINGS = {"B": ("B", "B2", "Bu"), "C": ("C", "Cp", "C2", "Cy", "C1", "Cz")}
+#: A plant's name counts only beside one of these. A lone B2 may as well belong to a second model.
+_PLANT = {"B2": "B1", "Bu": "Bw"}
+_FEEDTHROUGH = {"C2": "D22", "C1": "D12"}
+#: Models that are offered as a choice. A judgement: each may need its files to be parsed.
+_MAX_CHOICES = 100
 
 
-def checked_names(names: Names | None) -> Names:
-    """Return the caller's `names`, or say what is wrong with them."""
-    if names is None:
-        return {}
-    if not isinstance(names, Mapping) or not all(
-        role in ROLES and isinstance(name, str | None) for role, name in names.items()
-    ):
-        raise ModelError(
-            f"names must map some of {', '.join(ROLES)} to a variable's name or None, as in "
-            f"{{'A': 'Ar', 'D': None}}; got {shortened(repr(names), 100)}."
-        )
-    if names.get("A") and any(names.get(role) for role in ("M", "K", "Cv")):
-        raise ModelError(
-            "names gives A, of a first-order model, together with M, K or Cv, of a second-order "
-            "one. The mass matrix of a first-order model is called E."
-        )
-    return names
+@dataclass(frozen=True, eq=False)
+class Model:
+    """One way to take the variables for a model."""
+
+    #: The variables by role, A or K first.
+    parts: dict[str, Variable]
+    tag: str
+    #: Whether B and C carry the tag of A, where they were not named.
+    is_consistent: bool
+    #: The unused variables that stand near it and belong to no other model.
+    beside: Sequence[Variable] = ()
+    #: The fields of each model object in its file.
+    objects: Sequence[Sequence[Variable]] = ()
+
+    @property
+    def state(self) -> Variable:
+        """A, or K of a second-order model."""
+        return next(iter(self.parts.values()))
 
 
-def assign(found: Sequence[Variable], names: Names) -> dict[str, Variable]:
-    """Return the model's variables by role, A or K first. Nothing is read."""
-    named = {role: _named(found, name) for role, name in names.items() if name is not None}
-    free = [variable for variable in found if variable not in named.values()]
-    role, state_matrix = _state_matrix(found, free, named, names)
-    # A file with a model of its own lends nothing to another.
-    taken = {v.file for v in free if v.key.upper() == role and v.file != state_matrix.file}
-    near = [v for v in free if v.group == state_matrix.group and v.file not in taken]
-    chosen = {role: state_matrix}
-    for other in _FIRST_ORDER if role == "A" else _SECOND_ORDER:
-        variable = named.get(other) if other in names else _only(other, near, state_matrix)
-        if variable is not None:
-            chosen[other] = variable
-    needed = ["B"] if "Cv" in chosen else ["B", "C"]
-    if role == "K":
-        needed.append("M")
-    if missing := [other for other in needed if other not in chosen and other not in names]:
-        raise _missing(missing, found)
-    if role == "A":
-        _refuse_unclear_mass(state_matrix, near, chosen, names)
-    return chosen
+def suffice(found: Sequence[Variable], names: Names) -> bool:
+    """Say whether the variables hold all of a model, or of several."""
+    try:
+        chooser = _Chooser(found, names)
+        return any(not chooser.missing(model) for model in chooser.options())
+    except ModelError:
+        return False
 
 
-def inventory(variables: Sequence[Variable], most: int = 30) -> str:
-    """List variables with their shapes."""
-    return join_first((variable.describe() for variable in variables), len(variables), most)
-
-
-def _named(found: Sequence[Variable], name: str) -> Variable:
-    def spellings(variable: Variable) -> list[str]:
-        base = posixpath.basename(variable.name)
-        inner = base.rpartition(":")[2]
-        return [base, inner, variable.file, inner.rpartition(".")[2], base.rpartition(".")[0]]
-
-    matches = [variable for variable in found if variable.name == name]
-    matches = matches or [variable for variable in found if name in spellings(variable)]
-    if len(matches) == 1:
-        return matches[0]
-    quoted = repr(shortened(name, 100))
-    if matches:
-        raise ModelError(f"{quoted} could be any of {inventory(matches)}. Give the full name.")
-    raise ModelError(f"Nothing is called {quoted}. Found: {inventory(found) or 'nothing'}.")
-
-
-def _with_role(role: str, variables: Sequence[Variable]) -> list[Variable]:
-    """Return the variables called after the role; in each group, capitals come first."""
-    matches = [v for v in variables if v.key.lower() in _KEYS.get(role, (role.lower(),))]
-    capitals = {v.group for v in matches if v.key[0].isupper()}
-    return [v for v in matches if v.key[0].isupper() or v.group not in capitals]
-
-
-def _state_matrix(
-    found: Sequence[Variable], free: Sequence[Variable], named: dict[str, Variable], names: Names
-) -> tuple[str, Variable]:
-    """Return A, or K of a second-order model. The other matrices are looked for beside it."""
-    for role in "AK":
-        if role in named:
-            return role, named[role]
-    options: list[tuple[str, Variable]] = []
-    if "A" not in names and "M" not in named and "Cv" not in named:
-        options = [("A", variable) for variable in _with_role("A", free)]
-    if "K" not in names:
-        # A lower-case a beside M and K is more likely a length or a Rayleigh coefficient.
-        groups_with_A = {v.group for _, v in options if v.key == "A"}
-        groups_with_mass = {v.group for v in _with_role("M", free)} - groups_with_A
-        stiffnesses = [
-            v for v in _with_role("K", free) if "M" in named or v.group in groups_with_mass
-        ]
-        groups_with_K = {v.group for v in stiffnesses if v.key == "K"}
-        options = [(role, v) for role, v in options if v.group not in groups_with_K]
-        first_order_groups = {v.group for _, v in options}
-        options += [("K", v) for v in stiffnesses if v.group not in first_order_groups]
-    if len(options) > 1:
-        inputs = [named["B"]] if "B" in named else _with_role("B", free)
-        groups_with_B = {v.group for v in inputs}
-        options = [(role, v) for role, v in options if v.group in groups_with_B] or options
+def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Model:
+    """Return the one model that the variables and `names` point to."""
+    chooser = _Chooser(found, names)
+    options = chooser.options()
     if not options:
         raise _missing(["A (or M and K, of a second-order model)"], found)
-    if len(options) > 1:
-        role, example = options[0]
-        raise ModelError(
-            f"There are several models: {inventory([variable for _, variable in options])}. Give "
-            f"one model's files alone, or choose with names, as in {role}={example.name}."
-        )
-    return options[0]
+    model = options[0]
+    if len(options) > 1 or not (model.is_consistent or chooser.is_anchored):
+        raise _unclear(options, names)
+    if missing := chooser.missing(model):
+        raise _missing(missing, found)
+    for role, what in (("B", "the control input"), ("C", "the output")):
+        variable = model.parts.get(role)
+        if variable and role not in names and (others := chooser.rivals(role, model)):
+            context.note(
+                f"{variable.name} is taken for {what} {role}. For another, give "
+                f"{role}={others[0].name} in names."
+            )
+    return chooser.with_neighbours(model)
 
 
-def _only(role: str, near: Sequence[Variable], state_matrix: Variable) -> Variable | None:
-    in_same_file = [v for v in near if v.file == state_matrix.file]
-    matches = _with_role(role, in_same_file) or _with_role(role, near)
-    if len(matches) > 1:
-        raise ModelError(
-            f"{role} could be any of {inventory(matches)}. Choose with names, as in "
-            f"{role}={matches[0].name}."
+class _Chooser:
+    """The variables, indexed by their scope and by what their names say."""
+
+    def __init__(self, found: Sequence[Variable], names: Names) -> None:
+        self._names = names
+        self._named = {role: named(found, name) for role, name in names.items() if name}
+        self._found = found
+        self._index: dict[tuple[tuple[str, str], str, str], list[Variable]] = defaultdict(list)
+        #: The files that have an A, or a K, of their own.
+        self._whole: dict[tuple[str, str], set[str]] = defaultdict(set)
+        for variable in found:
+            for role, tag, *_ in naming.readings(variable.key):
+                if variable not in self._named.values():
+                    self._index[variable.scope, tag, role].append(variable)
+                    self._whole[role, tag].add(variable.file)
+        self.is_anchored = "A" in self._named or "K" in self._named
+
+    def options(self) -> list[Model]:
+        """Return the models that deserve it most. Plain names go before others, and objects."""
+        for role in _BESIDE:
+            if state := self._named.get(role):
+                tags = [r.tag for r in naming.readings(state.key) if r.role == role]
+                return [self._model(role, state, tags[0] if tags else "")]
+        models = list(self._candidates())
+        with_input = [m for m in models if m.is_consistent and "B" in m.parts]
+        if B := self._named.get("B"):  # Naming B chooses too.
+            beside_B = [m for m in with_input if m.state.scope == B.scope]
+            if matching := [m for m in beside_B if m.tag in naming.tags(B.key)]:
+                return matching
+            with_input = beside_B or with_input
+        plain = list(filter(_is_plain, with_input))
+        if len(plain) == 1:
+            return plain
+        whole = [m for m in models if not self.missing(m) and (m.is_consistent or _fits(m))]
+        return list(dict.fromkeys(plain + whole)) or with_input or list(filter(_is_plain, models))
+
+    def missing(self, model: Model) -> list[str]:
+        """Return the roles that the model lacks."""
+        needed = ["B"] + ["C"] * ("Cv" not in model.parts) + ["M"] * ("K" in model.parts)
+        return [role for role in needed if role not in model.parts and role not in self._names]
+
+    def rivals(self, role: str, model: Model) -> list[Variable]:
+        """Return a plant's other inputs or outputs, if one of its kind was taken for the role."""
+        spellings = ("B1", "B2", "Bu", "Bw") if role == "B" else _SPELLINGS["C"][2:]
+        found = [
+            variable
+            for tag in {model.tag, ""}
+            for spelling in spellings
+            for variable in self._index.get((model.state.scope, tag, spelling), ())
+        ]
+        is_own = (role, model.tag) in {r[:2] for r in naming.readings(model.parts[role].key)}
+        is_plant = model.parts[role] in found and not is_own
+        return [variable for variable in found if is_plant and variable is not model.parts[role]]
+
+    def with_neighbours(self, model: Model) -> Model:
+        """Return the model with what else could bear on it."""
+        state = model.state
+        state_role = next(iter(model.parts))
+        folder, struct = state.scope
+        inputs = {tag for scope, tag, role in self._index if (scope, role) == (state.scope, "B")}
+        others = {tag for tag in inputs if self._has(state, tag, state_role)} - {model.tag, ""}
+        beside = []
+        objects = defaultdict(list)
+        for variable in self._found:
+            is_lent = self._lends(variable, state_role, state, model.tag)
+            if variable in model.parts.values() or not is_lent:
+                continue
+            inner = variable.scope[1]
+            is_around = not inner or f"{struct}.".startswith(f"{inner}.")
+            if variable.scope[0] == folder and (is_around or inner == f"{struct}.E".lstrip(".")):
+                if not others & (naming.tags(variable.key) or naming.words(variable.key)):
+                    beside.append(variable)
+            elif variable.in_object and variable.file == state.file:
+                objects[variable.scope].append(variable)
+        return replace(model, beside=beside, objects=list(objects.values()))
+
+    def _candidates(self) -> Iterator[Model]:
+        names = self._names
+        may_be_first_order = "A" not in names and not self._named.keys() & {"M", "Cv"}
+        for scope, tag in dict.fromkeys(key[:2] for key in self._index):
+            states = self._spelled(scope, tag, "A") if may_be_first_order else []
+            has_mass = "M" in self._named or self._index.get((scope, tag, "M"))
+            stiffnesses = self._spelled(scope, tag, "K") if has_mass and "K" not in names else []
+            # A lower-case a beside M and K is more likely a length or a Rayleigh coefficient.
+            is_second_order = not states or (
+                naming.is_lower_case(states[0].key, "A")
+                and any(not naming.is_lower_case(K.key, "K") for K in stiffnesses)
+            )
+            if len(states) + len(stiffnesses) > _MAX_CHOICES:
+                raise TooLarge(f"There are more than the limit of {_MAX_CHOICES} models. Give one.")
+            for state in stiffnesses if is_second_order else states:
+                yield self._model("K" if is_second_order else "A", state, tag)
+
+    def _model(self, state_role: str, state: Variable, tag: str) -> Model:
+        find = partial(self._find, state_role, state)
+        B = self._named.get("B") or find("B", tag)
+        has_own_input = B is not None and tag in naming.tags(B.key)
+        # Beside A and B, the E without a tag is theirs, and not that of Ar and Br.
+        shares_all = not (has_own_input and self._has(state, "", state_role))
+        parts = {state_role: state}
+        is_consistent = True
+        for role in _BESIDE[state_role]:
+            variable = self._named.get(role) if role in self._names else find(role, tag)
+            may_share = tag and role not in self._names and (shares_all or role in "BC")
+            if variable is None and may_share and (variable := find(role, "")):
+                is_consistent &= role not in "BC"
+            if variable is not None:
+                parts[role] = variable
+        if "C" in parts and "D" not in parts.keys() | self._names.keys():
+            for role, own_tag, *_ in naming.readings(parts["C"].key):
+                if role in _FEEDTHROUGH and (D := find(_FEEDTHROUGH[role], own_tag)):
+                    parts["D"] = D
+        return Model(parts, tag, is_consistent)
+
+    def _find(self, state_role: str, state: Variable, role: str, tag: str) -> Variable | None:
+        for spelling in _SPELLINGS.get(role, (role,)):
+            is_lone = spelling in _PLANT and not self._has(state, tag, _PLANT[spelling])
+            # Beside A2, C2 is the output of a second model.
+            is_taken = spelling != role and self._has(state, spelling[1:], state_role)
+            if not (is_lone or is_taken) and (
+                found := self._only(spelling, tag, state_role, state)
+            ):
+                return found
+        return None
+
+    def _has(self, state: Variable, tag: str, role: str) -> bool:
+        return (state.scope, tag, role) in self._index
+
+    def _spelled(self, scope: tuple[str, str], tag: str, role: str) -> list[Variable]:
+        return _capitals_first(self._index.get((scope, tag, role), []), role)
+
+    def _lends(self, variable: Variable, role: str, state: Variable, tag: str) -> bool:
+        """A file with a model of its own lends nothing to another."""
+        return (
+            variable.file == state.file
+            or variable.file not in self._whole[role, tag]
+            or variable.name == variable.file
         )
-    return matches[0] if matches else None
+
+    def _only(self, role: str, tag: str, state_role: str, state: Variable) -> Variable | None:
+        near = self._index.get((state.scope, tag, role), [])
+        near = [v for v in near if v is not state and self._lends(v, state_role, state, tag)]
+        matches = _capitals_first([v for v in near if v.file == state.file] or near, role)
+        if len(matches) > 1:
+            raise ModelError(
+                f"{role} could be any of {inventory(matches)}. Choose with names, as in "
+                f"{role[0]}={matches[0].name}."
+            )
+        return matches[0] if matches else None
+
+
+def _capitals_first(variables: list[Variable], role: str) -> list[Variable]:
+    return [v for v in variables if not naming.is_lower_case(v.key, role)] or variables
+
+
+def _is_plain(model: Model) -> bool:
+    """Say whether this is A beside B, or a set of files such as rail_A.mtx and rail_B.mtx."""
+    state = model.state
+    if state.in_object:
+        return False
+    if state.key in re.split("[.:]", state.name)[-1:] and state.name != state.file:
+        is_parameter = state.key.islower() and state.known_shape() == (1, 1)
+        return not (model.tag or is_parameter)
+    is_clear = any(r.tag == model.tag and r.is_clear for r in naming.readings(state.key))
+    return is_clear and (model.is_consistent or not model.tag)
+
+
+def _fits(model: Model) -> bool:
+    """Say whether A is square, and B has a side as long."""
+    A = model.state.known_shape()
+    B = model.parts["B"].known_shape() if "B" in model.parts else A
+    return A is not None and B is not None and A[0] == A[1] and A[0] in B
+
+
+def _unclear(options: Sequence[Model], names: Names) -> UnclearModel:
+    choices = {}
+    for model in options[:_MAX_CHOICES]:
+        shapes = {role: v.known_shape() if v.quick else None for role, v in model.parts.items()}
+        role = next(iter(model.parts))
+        sizes = [
+            f"{count:,} {noun}{'s' * (count != 1)}"
+            for part, axis, noun in ((role, 0, "state"), ("B", 1, "input"), ("C", 0, "output"))
+            if (shape := shapes.get(part)) and (count := shape[axis] * (2 if part == "K" else 1))
+        ]
+        shown = {role: v.name for role, v in model.parts.items() if role in "AKMBC"}
+        choices[written(shown | dict(names))] = ", ".join(sizes) or "size unknown"
+    listed = (f"names={names!r} ({sizes})" for names, sizes in choices.items())
+    start = "There are several models" if len(options) > 1 else "The names leave the model in doubt"
+    return UnclearModel(f"{start}. Choose with {join_first(listed, len(options), 20)}.", choices)
 
 
 def _missing(roles: list[str], found: Sequence[Variable]) -> ModelError:
@@ -137,30 +270,15 @@ def _missing(roles: list[str], found: Sequence[Variable]) -> ModelError:
         "Give all the model's files together; if they or its variables have other names, say "
         f"which is which with names, as in {roles[0][0]}=the_name."
     )
-    if any(variable.kind.endswith("ss object") for variable in found):
-        advice = (
-            "MATLAB's model objects cannot be read outside it. Save the matrices: "
-            "[A, B, C, D, E] = dssdata(sys); save model.mat A B C D E"
-        )
-    elif roles[0] in ("B", "C"):
+    if roles[0] in ("B", "C"):
         advice += f" For a model that has no {roles[0]}, give {roles[0]}=None."
+    for variable in found:
+        if re.fullmatch(r"(?:\w*ss|tf|zpk) object|object", variable.kind):
+            advice = str(variable.error or f"This kind of object is not read. {EXPORT}")
+        elif variable.error and roles[0][0] == "A":
+            advice = f"{variable.error} {advice}"
+            break
     return ModelError(
         f"Cannot find the matrix {' or '.join(roles)}. Found: {inventory(found) or 'nothing'}. "
         + advice
     )
-
-
-def _refuse_unclear_mass(
-    A: Variable, near: Sequence[Variable], chosen: Mapping[str, Variable], names: Names
-) -> None:
-    """An M as large as A is part of the model, and leaving it out would give another model."""
-    if "M" in names or "E" in names:
-        return
-    for M in near:
-        if M.key == "M" and not M.kind and M.shape() == A.shape():
-            damping = f", D={chosen['E'].name}" if "E" in chosen else ""
-            raise ModelError(
-                f"Beside {A.describe()} there is {M.describe()}, whose part in the model is "
-                f"unclear. Say it with names: E={M.name} for M x' = A x + B u; K={A.name}{damping} "
-                "for a second-order model with this stiffness; or M=None to leave it out."
-            )

@@ -1,37 +1,62 @@
 """What a file holds, listed before anything large is read."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
 from scipy import sparse
 
 from solver.io import limits
-from solver.io.errors import ModelError, TooLarge, damaged, shortened
+from solver.io.errors import ModelError, TooLarge, damaged, join_first, shortened
 from solver.limits import MAX_STATES
 
 Shape = tuple[int, ...]
+#: The kind of a script's variable that is not computed, but is known to be no part of a model.
+EIGENVALUES = "from eig or lqr"
+
+
+@dataclass(frozen=True)
+class Table:
+    """How a matrix stood among cells, where its numbers alone leave a doubt."""
+
+    has_header: bool = False
+    #: Whether the first row, and the first column, is written in whole numbers and the rest is not.
+    stands_out: tuple[bool, bool] = (False, False)
 
 
 @dataclass(frozen=True, eq=False)
 class Variable:
     """A named thing that may be a matrix. `shape` and `read` raise `ModelError` if it is not."""
 
+    #: A struct's field is named as in MATLAB. A file that is one matrix gives it the empty name.
     name: str
     shape: Callable[[], Shape]
     read: Callable[[], Any]
-    #: What it is, if it is known to be no real matrix.
+    #: What it is, if it is known to be no real matrix, and why it is none, if there is more to say.
     kind: str = ""
-    #: The file it is in, and the part of its name that may be a role such as "A".
-    file: str = ""
-    key: str = ""
-    #: The matrices of one model share this: their folder, and their struct or common prefix.
-    group: tuple[str, str] = ("", "")
-    is_table: bool = False
+    error: ModelError | None = None
+    table: Callable[[], Table | None] = lambda: None
     #: Whether `shape` is cheap enough to be asked for a message.
     quick: bool = True
+    #: Whether it is a part of a model object, which gives way to plain variables.
+    in_object: bool = False
+    #: The variables from which a script computed it.
+    sources: frozenset[str] = frozenset()
+    #: The file it is in, its own name there, and its folder and struct.
+    file: str = ""
+    key: str = ""
+    scope: tuple[str, str] = ("", "")
+
+    def known_shape(self) -> Shape | None:
+        """Return the shape, with a number or a vector as one row, or None if it is no matrix."""
+        try:
+            shape = self.shape()
+        except ModelError:
+            return None
+        return shape if len(shape) > 2 else (1, 1, *shape)[-2:]
 
     def describe(self) -> str:
         """Return the name and the shape, for a message."""
@@ -42,13 +67,42 @@ class Variable:
         return shortened(self.name, 100) + (f" ({detail})" if detail else "")
 
 
+def held(name: str, matrix: Any, **details: Any) -> Variable:
+    """Return a variable whose entries are at hand."""
+    return Variable(name, lambda: matrix.shape, lambda: matrix, **details)
+
+
+def deferred(name: str, find: Callable[[], Variable], *, quick: bool = True) -> Variable:
+    """Return a variable that is parsed only once it is asked for, so that its faults can wait."""
+    found = cache(find)
+    return Variable(
+        name,
+        lambda: found().shape(),
+        lambda: found().read(),
+        table=lambda: found().table(),
+        quick=quick,
+    )
+
+
 def unusable(name: str, kind: str, error: ModelError | None = None) -> Variable:
     """Return a variable that is listed as `kind`, and refused only if the model needs it."""
 
     def refuse() -> NoReturn:
         raise error or ModelError(f"{name} is not a matrix of numbers ({kind}).")
 
-    return Variable(name, refuse, refuse, kind)
+    return Variable(name, refuse, refuse, kind, error)
+
+
+def inventory(variables: Sequence[Variable], most: int = 30) -> str:
+    """List variables with their shapes."""
+    return join_first((variable.describe() for variable in variables), len(variables), most)
+
+
+def checked_shape(variable: Variable) -> Shape:
+    """Return the shape of a matrix that the model needs, with a number or a vector as one row."""
+    shape = variable.shape()
+    check_size(variable.name, shape, stored=0)
+    return (1, 1, *shape)[-2:]
 
 
 def format_shape(shape: Shape) -> str:

@@ -8,7 +8,7 @@ import scipy.io
 from playwright.sync_api import expect
 
 from solver.io import limits
-from tests.browser.harness import box, button, enter, plotted, status, visit
+from tests.browser.harness import box, button, choose, enter, plotted, status, visit
 
 MODEL = {"A": [[0.0, 1.0], [0.0, 0.0]], "B": [[0.0], [1.0]], "C": [[1.0, 0.0]]}
 HTML = "<img src=x onerror=alert(1)><b>$$x$$ :material_home:.mat"
@@ -97,6 +97,24 @@ def test_bad_files_are_refused_in_plain_text_and_lose_nothing(own, tmp_path):
     expect(note(own)).to_contain_text("second")
     enter(own, "Which variable is which", "A=first, B=second, C=third")
     expect(note(own)).to_contain_text("Read odd.mat.")
+
+    two = {f"{role}_lo": matrix for role, matrix in MODEL.items()}
+    upload(own, {"two.mat": matlab(**two, A_hi=-1.0, B_hi=1.0, C_hi=1.0)})
+    expect(note(own)).to_contain_text("There are 2 models in two.mat.")
+    choose(own, "Model in the files", "A=A_hi: 1 state, 1 input, 1 output")
+    expect(note(own)).to_contain_text("States: 1.")
+    choose(own, "Model in the files", "A=A_lo: 2 states")
+    expect(note(own)).to_contain_text("States: 2.")
+
+    button(own, "Paste").press("Enter")
+    text = "k = 3;\nA = -k * eye(3);  % decay\nB = ones(3, 1); C = B';"
+    own.get_by_label("MATLAB script").fill(f"{text}\nA = expm(A);")
+    button(own, "Use this script").click()
+    expect(note(own)).to_contain_text("line 4: 'A = expm(A)'")
+    expect(own.get_by_role("combobox", name="Model in the files")).to_be_hidden()
+    own.get_by_label("MATLAB script").fill(text)
+    button(own, "Use this script").click()
+    expect(note(own)).to_contain_text("States: 3.")
 
 
 def test_typed_matrices_run_and_no_field_reads_a_path(own, tmp_path):

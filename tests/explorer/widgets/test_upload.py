@@ -3,7 +3,7 @@
 import pytest
 
 from explorer.widgets import upload
-from explorer.workers.models import parse_names, read_text
+from explorer.workers.models import read_files, read_text
 
 
 class Browser:
@@ -77,8 +77,9 @@ def test_typed_matrices_give_the_control_equation():
     assert "taken as a column" in model.notes[-1]
 
 
-def test_names():
-    assert parse_names(" a=Ar; B: 'B 2.csv', D=none,") == {"A": "Ar", "B": "B 2.csv", "D": None}
-    for text, reason in {"Ar": "as in A=Ar", "A=x B=y": "as in A=Ar", "A=x, a=y": "twice"}.items():
-        with pytest.raises(ValueError, match=reason):
-            parse_names(text)
+def test_a_choice_of_models_keeps_the_names_that_were_given():
+    files = {"m.m": b"A1 = -1; A2 = -2; B = 1; C = [1; 2]; D = [1; 1];"}
+    (choices,) = read_files(files, {"D": None})
+    assert choices.sizes == {
+        f"A={name}, B=B, C=C, D=None": "1 state, 1 input, 2 outputs" for name in ("A1", "A2")
+    }

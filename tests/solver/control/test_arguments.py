@@ -143,6 +143,11 @@ def test_discrete_time_is_refused(library, dt, design):
         design(library(A, B, C, 0, dt=dt), t_final=1)
 
 
+def test_a_discrete_model_of_scipy_is_refused_without_a_sample_time():
+    with pytest.raises(ValueError, match="discrete time"):
+        lqr(signal.dlti(A, B, C, 0, dt=None), t_final=1)
+
+
 @pytest.mark.parametrize("library", LIBRARIES)
 def test_feedthrough_is_refused_only_where_it_would_matter(library):
     model = library(A, B, C, 0.5)

@@ -1,13 +1,17 @@
 """A small model, and writers for the forms in which people keep one."""
 
 import io
+import json
 import tarfile
 import zipfile
 
 import h5py
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 import scipy.io
+import xlwt
 from scipy import sparse
 
 from solver.io import load_files
@@ -67,6 +71,72 @@ def market_set(pattern="{}.mtx"):
 
 def table_set(write=table):
     return {f"{role}.csv": write(matrix).encode() for role, matrix in MODEL.items()}
+
+
+def script(variables):
+    """Write assignments in MATLAB's notation."""
+    return "".join(
+        f"{name} = [{table(matrix, ' ', form='{:.17g}').strip()}];\n"
+        for name, matrix in variables.items()
+    ).encode()
+
+
+def as_json(variables, **options):
+    return json.dumps(variables, default=np.ndarray.tolist, **options).encode()
+
+
+def octave(variables):
+    """Write what Octave's save does by default."""
+    text = ""
+    for name, value in variables.items():
+        text += f"# name: {name}\n# type: "
+        if isinstance(value, dict):
+            text += f"scalar struct\n# ndims: 2\n 1 1\n# length: {len(value)}\n"
+            text += octave(value).decode()
+        elif isinstance(value, str):  # Its type and all that follows.
+            text += value
+        else:
+            text += f"sparse matrix\n# nnz: {value.nnz}\n" if sparse.issparse(value) else "matrix\n"
+            text += "# rows: {}\n# columns: {}\n".format(*value.shape)
+            if sparse.issparse(value):
+                entries = value.tocoo()
+                value = np.c_[entries.row + 1, entries.col + 1, entries.data]
+            text += table(value, " ", form="{:.17g}")
+        text += "\n\n"
+    return text.encode()
+
+
+def boeing(matrix):
+    stream = io.StringIO()
+    scipy.io.hb_write(stream, sparse.csc_array(matrix))
+    return stream.getvalue().encode()
+
+
+def workbook(sheets, ending="xlsx"):
+    """Write lists of rows by sheet. None is an empty cell."""
+    if ending == "xls":
+        book = xlwt.Workbook()
+        for title, rows in sheets.items():
+            sheet = book.add_sheet(title)
+            for i, row in enumerate(rows):
+                for j, cell in enumerate(row):
+                    if cell == "#N/A":
+                        sheet.row(i).set_cell_error(j, "#N/A!")
+                    elif cell is not None:
+                        sheet.write(i, j, cell)
+        return written(book.save)
+    if ending == "xlsx":
+        book = openpyxl.Workbook(write_only=True)
+        for title, rows in sheets.items():
+            sheet = book.create_sheet(title)
+            for row in rows:
+                sheet.append(list(row))
+        return written(book.save)
+    stream = io.BytesIO()
+    with pd.ExcelWriter(stream, engine="odf") as writer:
+        for title, rows in sheets.items():
+            pd.DataFrame(rows).to_excel(writer, sheet_name=title, header=False, index=False)
+    return stream.getvalue()
 
 
 def zipped(files, method=zipfile.ZIP_DEFLATED):

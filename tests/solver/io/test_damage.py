@@ -15,15 +15,20 @@ from tests.solver.io.samples import (
     A,
     B,
     C,
+    as_json,
     assert_model,
+    boeing,
     market_set,
     mat,
     mat73,
     mtx,
+    octave,
     refusal,
+    script,
     table,
     table_set,
     tarred,
+    workbook,
     written,
     zipped,
 )  # fmt: skip
@@ -45,14 +50,22 @@ SAMPLES = {
     "gz": {f"{name}.gz": gzip.compress(data, mtime=0) for name, data in market_set().items()},
     "csv": table_set(),
     "csv with labels": table_set(lambda M: 'Title\n"x";y\n' + table(M, ";", ",")),
+    "script": {
+        "m.m": b"k = 2; % gain\nif k, x(1) = k'; end\n" + script(MODEL) + b"A(1, :) = k * C(1, :);"
+    },
+    "json": {"m.json": as_json({"sys": MODEL})},
+    "octave": {"m.mat": octave({"sys": MIXED})},
+    "boeing": {f"{role}.rua": boeing(matrix) for role, matrix in MODEL.items()},
+    "xlsx": {"m.xlsx": workbook(MODEL)},
+    "xls": {"m.xls": workbook(MODEL, "xls")},
     "zip": {"m.zip": zipped(market_set())},
     "tar": {"m.tar": tarred(market_set())[: 9 * 512]},
     "tgz": {"m.tgz": gzip.compress(tarred(market_set()), mtime=0)},
 }
 #: With a checksum over all the numbers, a model that loads has the right ones.
-CHECKED = ("v7", "v7 struct", "npz", "sparse npz", "gz", "zip", "tgz")
-# Each case of version 7.3 starts a process.
-CASES = dict.fromkeys(SAMPLES, 150) | {"v7.3": 12}
+CHECKED = ("v7", "v7 struct", "npz", "sparse npz", "gz", "zip", "tgz", "xlsx")
+# Each case of version 7.3, and of a workbook, starts a process.
+CASES = dict.fromkeys(SAMPLES, 150) | {"v7.3": 12, "xlsx": 6, "xls": 12}
 PIECES = [b"\xff\xff\xff\x7f", b"\xff" * 4, bytes(4), *(bytes([c]) for c in b'\n ,;"-e9.%#')]
 
 

@@ -61,6 +61,36 @@ def test_integer_and_logical_matrices(dtype, store):
     assert_model(load_files({"m.mat": mat(MODEL | {"C": store(ones)})}), C=ones)
 
 
+def test_a_false_that_a_sparse_logical_matrix_stores_is_zero():
+    stored = sparse.csc_array(([True, False, True], ([0, 0, 1], [0, 1, 2])), shape=(2, 4))
+    data = mat(MODEL | {"C": stored})
+    # MATLAB tags these three bytes as doubles.
+    as_matlab = data.replace(b"\2\0\3\0\1\0\1", b"\x09\0\3\0\1\0\1")
+    assert as_matlab != data
+    for contents in (data, as_matlab):
+        assert_model(load_files({"m.mat": contents}), C=[[1, 0, 0, 0], [0, 0, 1, 0]])
+
+
+@pytest.mark.parametrize(("version", "header"), [("4", 0), ("5", 128)])
+def test_a_variable_saved_twice_has_its_last_value(version, header):
+    first = mat(MODEL | {"A": np.eye(2), "B": 2 * B}, format=version)
+    assert_model(load_files({"m.mat": first + mat({"A": A, "B": B}, format=version)[header:]}))
+
+
+def test_a_struct_saved_twice_keeps_none_of_its_first_fields():
+    data = mat({"sys": MODEL}) + mat({"sys": {"A": A, "B": B, "C": C}})[128:]
+    assert_model(load_files({"m.mat": data}), E=None)
+
+
+def test_dymola():
+    whole = np.block([[A, B], [C, np.zeros((2, 1))]])
+    variables = {"Aclass": "AlinearSystem", "nx": np.array([[4]], "i4"), "ABCD": whole}
+    assert_model(load_files({"dslin.mat": mat(variables, format="4")}), E=None)
+    assert "from 1 to 5" in refusal({"dslin.mat": mat(variables | {"nx": 3.5})})
+    whole[-1, -1] = 1
+    assert "ABCD.D (2×1) is a nonzero feedthrough" in refusal({"dslin.mat": mat(variables)})
+
+
 def test_big_endian_matlab():
     def element(kind, data):
         return struct.pack(">II", kind, len(data)) + data + bytes(-len(data) % 8)
@@ -73,7 +103,7 @@ def test_big_endian_matlab():
     assert_model(load_files({"m.mat": data}))
 
 
-def test_matlab_objects_get_the_command_that_saves_their_matrices():
+def test_an_unreadable_object_gets_the_command_that_saves_its_matrices():
     def element(kind, data):
         return struct.pack("<II", kind, len(data)) + data + bytes(-len(data) % 8)
 
@@ -136,7 +166,7 @@ def test_sets_that_share_a_folder_stay_apart(tmp_path):
     for name in ("two.mtx", "two_B.mtx"):
         assert_model(load_system(tmp_path / name), A=2 * A, E=None)
     assert load_system(tmp_path / "two_B.mtx").name == "two"
-    with pytest.raises(ValueError, match=r"several models: one_A.mtx \(4×4\), two.mtx \(4×4\)"):
+    with pytest.raises(ValueError, match=r"several models.*'A=one_A.mtx, B=.*'A=two.mtx, B="):
         load_system(tmp_path)
     assert_model(load_system(tmp_path, {"A": "one_A.mtx"}))
 
@@ -184,11 +214,17 @@ REFUSALS = {
     "is empty": {"m.mat": b""},
     "does not start as a MAT-file": {"m.mat": b"<html>Not found</html>"},
     "does not start as a .zip": {"m.zip": b"<html>Not found</html>"},
-    "Octave's text format": {"m.mat": b"# Created by Octave 8.4.0\n# name: A\n"},
+    "Octave's binary format": {"m.mat": b"Octave-1-L\0\1"},
+    "m.pkl is a Python pickle": {"m.pkl": b"\x80\x02}q."},
+    "E.pkl is a Python pickle": {f"{r}.mtx": mtx(MODEL[r]) for r in "ABC"}
+    | {"E.pkl": b"\x80\x02}q."},
+    "m.slx is a Simulink model": {"m.slx": zipped({"simulink/blockdiagram.xml": b""})},
+    "m.yaml is YAML": {"m.yaml": b"A: [[1]]"},
+    "export the matrices as .mat": {"m.xyz": b"1 2 3"},
     "Use .zip or .tar.gz": {"m.7z": b"7z\xbc\xaf\x27\x1c"},
     "Zip it with Deflate": {"m.zip": zipped(market_set(), zipfile.ZIP_BZIP2)},
-    "m.xlsx is a workbook": {"m.xlsx": zipped({"xl/workbook.xml": b""})},
-    "E.xlsx is a workbook": {f"{r}.mtx": mtx(MODEL[r]) for r in "ABC"} | {"E.xlsx": b"PK"},
+    "m.xlsx is damaged": {"m.xlsx": zipped({"xl/workbook.xml": b""})},
+    "E.xlsx is damaged": {f"{r}.mtx": mtx(MODEL[r]) for r in "ABC"} | {"E.xlsx": b"PK"},
     "A is a pickled": {"m.npz": written(np.savez, **SPARSE)},
     "A is complex": {"m.mat": mat(MODEL | {"A": 1j * A})},
     "B is complex": {"m.npz": written(np.savez, **MODEL | {"B": 1j * B})},

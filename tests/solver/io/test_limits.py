@@ -21,14 +21,19 @@ from tests.solver.io.samples import (
     B,
     C,
     E,
+    as_json,
     assert_model,
+    boeing,
     market_set,
     mat,
     mat73,
     mtx,
+    octave,
     refusal,
+    script,
     table_set,
     tarred,
+    workbook,
     written,
     zipped,
 )  # fmt: skip
@@ -88,6 +93,24 @@ def unwritten_hdf5(n):
         (resized_mat(10**5), "10,000,000,000 entries"),
         (resized_npy(10**5), "10,000,000,000 entries"),
         (unwritten_hdf5(10**5), "10,000,000,000 entries"),
+        (
+            {"m.mat": octave(MODEL | {"A": "matrix\n# rows: 100000\n# columns: 100000\n1"})},
+            "10,000,000,000 entries",
+        ),
+        (
+            {"A.rua": boeing(A).replace(b"        4 ", b"999999999 ")}
+            | declared(B=(4, 1), C=(1, 4)),
+            "5,000,000 rows",
+        ),
+        ({"m.m": b"A = zeros(1e5); B = 1; C = 1;"}, "1,000 rows"),
+        ({"m.m": b"A(9e5, 9e5) = 1; B = 1; C = 1;"}, "1,000 rows"),
+        ({"m.m": b"A = 1:1e12; B = 1; C = 1;"}, "1,000 rows"),
+        ({"m.m": b"A = kron(eye(200), eye(200)); B = 1; C = 1;"}, "1,000 rows"),
+        ({"m.m": b"B = 1; C = 1; A = " + b"(" * 5000 + b"1" + b")" * 5000}, "nested too deeply"),
+        ({"m.m": b" " * (limits.MAX_SCRIPT_CHARACTERS + 1)}, "characters for a script"),
+        ({"m.json": b"[" * 10**5}, "lists within lists"),
+        ({"m.mat": b"# name: c\n# type: cell\n" * 2000}, "structs within structs"),
+        ({"m.xlsx": workbook({"A": [[1], *[[]] * 999, [None] * 4999 + [1]]})}, "4,000,000 cells"),
     ],
 )
 def test_declared_sizes(files, cause):
@@ -151,6 +174,10 @@ EMPTY_FILES = dict.fromkeys(MANY, b"")
         {"m.mat": mat({"s": MANY})},
         {"m.mat": mat(MANY, format="4")},
         {"m.mat": mat73(MANY)},
+        {"m.mat": octave(MANY)},
+        {"m.json": as_json(MANY)},
+        {"m.m": script(MANY)},
+        {"m.xls": workbook(MANY, "xls")},
     ],
 )
 def test_number_of_files_and_variables(monkeypatch, files):
@@ -163,6 +190,18 @@ def test_number_of_cells(monkeypatch):
     assert "10 cells for a table with labels" in frugal_refusal(table_set())
     monkeypatch.setattr(limits, "MAX_ENTRIES", 5)
     assert "limit of 5 cells" in frugal_refusal(table_set())
+
+
+def test_size_of_json_and_of_a_workbook(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FORMATTED_CELLS", 10)
+    assert "10 values for JSON" in frugal_refusal({"m.json": as_json(MODEL)})
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 10**5)
+    assert "unpacked size" in frugal_refusal({"m.xlsx": zipped({"xl/a.xml": bytes(10**6)})})
+
+
+def test_a_short_script_cannot_compute_for_long():
+    text = b"A = ones(1000);" + b"A = A + A;" * 10**4
+    assert "computed entries" in frugal_refusal({"m.m": text}, most=5e7)
 
 
 def test_archives_within_archives():

@@ -44,6 +44,37 @@ def test_references(data_dir, references, name, case):
         assert found == pytest.approx([true["norm"], true["trace"], true["norm_XB"]], rel=1e-8)
 
 
+def test_a_mass_matrix_called_E_pod(data_dir):
+    problem = load_system(data_dir / "compleib" / "hf2d_is5.mat").riccati(10)
+    assert solve(problem, "exact").norms[-1] == pytest.approx(0.050555, rel=2e-5)
+
+
+def test_an_E_that_is_no_mass_matrix(data_dir):
+    system = load_system(data_dir / "compleib" / "dlr2_3.mat")
+    assert system.E is None and "E (40×2) does not fit as E, and was left out." in system.notes
+
+
+def test_two_models_in_one_file(data_dir):
+    path = data_dir / "compleib" / "je2_3.mat"
+    with pytest.raises(ValueError, match=r"'A=A_Hinf, B=B2, C=C2' \(24 states.*'A=A_je2, B=B_je2"):
+        load_system(path)
+    assert load_system(path, "A=A_je2, B=B_je2, C=C_je2").N == 21
+
+
+@pytest.mark.parametrize("names", [None, {"E": "NSE_RE_100_lvl1_M.mtx"}])
+def test_a_flow_keeps_its_constraint(data_dir, names):
+    with pytest.raises(ValueError, match=r"G.mtx \(3142×453\) looks like a constraint.*first.$"):
+        load_system(data_dir / "navier_stokes_100.tar.gz", names)
+
+
+def test_objects_as_matlab_writes_them(data_dir):
+    system = load_system(data_dir / "ss" / "docking.mat")
+    np.testing.assert_array_equal(system.B, np.vstack([np.zeros((3, 3)), np.eye(3) / 4]))
+    np.testing.assert_array_equal(dense(system.A)[:3], np.eye(3, 6, 3))
+    with pytest.raises(ValueError, match="discrete time"):
+        load_system(data_dir / "ss" / "discrete.mat")
+
+
 def test_the_second_order_beam_keeps_its_transfer_function(data_dir):
     stored = scipy.io.loadmat(data_dir / "LF10.mat", spmatrix=False)
     M, D, K, B, C = (dense(stored[name]) for name in "MDKBC")

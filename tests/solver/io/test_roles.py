@@ -1,5 +1,7 @@
 """Which variable is which, second-order models, and models that cannot be used."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -14,29 +16,33 @@ def model_file(base=MODEL, **changes):
     return {"m.mat": mat(variables)}
 
 
-UNUSUAL = {"Ar": A, "Br": B, "Cr": C, "mass": E}
+UNUSUAL = {"F": A, "drive": B, "H": C, "W": E}
 NAMES = dict(zip("ABCE", UNUSUAL, strict=True))
 
 
 def test_unusual_names_are_listed_with_shapes_and_can_be_given():
     files = model_file(UNUSUAL, title="text")
-    assert "Ar (4×4), Br (4×1), Cr (2×4), mass (4×4), title (text)" in refusal(files)
+    assert "F (4×4), drive (4×1), H (2×4), W (4×4), title (text)" in refusal(files)
     assert_model(load_files(files, NAMES))
-    assert "Nothing is called 'Ax'. Found: Ar (4×4)" in refusal(files, NAMES | {"A": "Ax"})
+    assert "Nothing is called 'Ax'. Found: F (4×4)" in refusal(files, NAMES | {"A": "Ax"})
 
 
 def test_names_may_be_files(tmp_path):
     for name, matrix in UNUSUAL.items():
         (tmp_path / f"{name}.mtx").write_bytes(mtx(matrix))
-    with pytest.raises(ValueError, match=r"Ar.mtx \(4×4\), Br.mtx \(4×1\)"):
+    with pytest.raises(ValueError, match=r"F.mtx \(4×4\), H.mtx \(2×4\)"):
         load_system(tmp_path)
     assert_model(load_system(tmp_path, NAMES))
-    assert_model(load_system(tmp_path / "Ar.mtx", NAMES | {"B": "Br.mtx"}))
+    assert_model(load_system(tmp_path / "F.mtx", NAMES | {"B": "drive.mtx"}))
 
 
 def test_naming_one_matrix_chooses_among_models():
     files = model_file({"full": MODEL, "reduced": {"A": 2 * A, "B": B, "C": C}})
-    assert "several models: full.A (4×4), reduced.A (4×4)" in refusal(files)
+    assert refusal(files) == (
+        "There are several models. Choose with "
+        "names='A=full.A, B=full.B, C=full.C' (4 states, 1 input, 2 outputs), "
+        "names='A=reduced.A, B=reduced.B, C=reduced.C' (4 states, 1 input, 2 outputs)."
+    )
     assert_model(load_files(files, {"A": "full.A"}))
     assert_model(load_files(files, {"A": "reduced.A"}), A=2 * A, E=None)
     assert "could be any of" in refusal(files, {"A": "A"})
@@ -51,20 +57,78 @@ def test_a_mass_matrix_may_come_in_a_file_of_its_own():
     assert_model(load_files(model_file(E=None) | {"E.mtx": mtx(E)}))
 
 
-@pytest.mark.parametrize("names", [{"Q": "x"}, {"A": 1}, "A", {"A": "A", "M": "E"}])
+@pytest.mark.parametrize(
+    "names", [{"Q": "x"}, {"A": 1}, "A", {"A": "A", "M": "E"}, {"Ts": "A"}, "A=x B=y", "A=x, a=y"]
+)
 def test_bad_names(names):
     assert refusal(model_file(), names).startswith("names ")
 
 
+def test_names_as_text():
+    files = {"F;1.mtx": mtx(A), "B 2.mtx": mtx(B), "C.mtx": mtx(C), "D.mtx": mtx(B[:2])}
+    assert_model(load_files(files, """ a="F;1.mtx"; B: 'B 2.mtx', D=none,"""), E=None)
+
+
+@pytest.mark.parametrize(
+    "pattern", ["{}f", "{}_lo", "{}25", "sys{}", "sys_{}", "{}1", "{}2", "{}p", "my_{}_hat", "{}t"]
+)
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_one_set_with_a_prefix_or_suffix_loads_by_itself(tmp_path, pattern, case):
+    if case is str.lower and pattern == "sys{}":
+        pattern = "sys_{}_1"
+    variables = {pattern.format(case(role)): matrix for role, matrix in MODEL.items()}
+    assert_model(load_files(model_file(variables, Area=2.0, Q=A, dt=0)))
+    for name, matrix in variables.items():
+        (tmp_path / f"{name}.mtx").write_bytes(mtx(matrix))
+    for path in (tmp_path, *tmp_path.iterdir()):
+        assert_model(load_system(path))
+
+
+def test_plain_names_go_first_and_keep_their_mass_matrix():
+    files = model_file(Ar=A[:2, :2], Br=B[:2], Cr=C[:, :2], Acl=2 * A)
+    assert_model(load_files(files))
+    assert_model(load_files(files, "A=Ar"), A=A[:2, :2], B=B[:2], C=C[:, :2], E=None)
+    assert_model(load_files(files, "A=Acl"), A=2 * A)
+
+
+PLANT = {"A": A, "B1": A, "B2": B, "C1": A[:3], "C2": C, "D12": B[:3], "D22": np.zeros((2, 1))}
+
+
+def test_a_plant_has_the_input_B2_and_says_which_C():
+    system = load_files(model_file(PLANT))
+    assert_model(system, E=None)
+    assert "C2 is taken for the output C. For another, give C=C1 in names." in system.notes
+    other = load_files(model_file(PLANT), "C=C1")
+    assert_model(other, C=A[:3], E=None)
+    assert any(note.startswith("D12 (3×1) is a nonzero feedthrough") for note in other.notes)
+    assert "D22 (2×1) is a nonzero feedthrough" in refusal(model_file(PLANT, D22=B[:2]))
+
+
+@pytest.mark.parametrize(
+    ("variables", "expected"),
+    [
+        ({"A1": A, "B1": B, "C1": C, "A2": 2 * A, "B2": 2 * B, "C2": C}, [(A, B), (2 * A, 2 * B)]),
+        ({"A_lo": A, "A_hi": 2 * A, "B": B, "C": C, "Area": 1}, [(A, B), (2 * A, B)]),
+        ({"Adj": A, "B": B, "C": C}, [(A, B)]),
+        (PLANT | {"A": None, "A_inf": A, "A_s": -1, "B_s": 2, "C_s": 3}, [(A, B), ([[-1]], [[2]])]),
+    ],
+)
+def test_each_model_is_listed_ready_to_paste(variables, expected):
+    files = model_file(variables)
+    systems = [load_files(files, text) for text in re.findall("names='(.*?)'", refusal(files))]
+    assert [(dense(s.A).tolist(), s.B.tolist()) for s in systems] == [
+        (np.array(a).tolist(), np.array(b).tolist()) for a, b in expected
+    ]
+
+
 def test_the_notes_say_what_was_used_and_what_was_not():
-    system = load_files(model_file(E=None, Er=E, B=B.T, Ts=0.1))
+    system = load_files(model_file(E=None, P=E, B=B.T, x0=B))
     assert_model(system, E=None)
     assert system.notes == (
         "A is 4×4, B is 4×1, C is 2×4.",
         "B was stored as 1×4, and is transposed.",
         "There is no mass matrix: E is the identity.",
-        "The matrices are taken as continuous-time, whatever Ts says.",
-        "Not used: Er (4×4), Ts (1×1).",
+        "Not used: P (4×4), x0 (4×1).",
     )
 
 

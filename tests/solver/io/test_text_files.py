@@ -11,6 +11,8 @@ from solver.io import load_files
 from tests.solver.io.samples import (
     MODEL,
     A,
+    B,
+    C,
     assert_model,
     dense,
     market_set,
@@ -71,6 +73,7 @@ TABLES = {
     "code fence": lambda M: f"```csv\n{table(M)}```\n",
     "pandas": lambda M: pd.DataFrame(M).to_csv(),
     "pandas without index": lambda M: pd.DataFrame(M).to_csv(index=False),
+    "pandas without header": lambda M: pd.DataFrame(M).to_csv(header=False),
     "pandas, named index": lambda M: pd.DataFrame(M).add_prefix("x").to_csv(index_label="id"),
     "labels": lambda M: labelled(M).to_csv(),
     "labels, German": lambda M: labelled(M).to_csv(sep=";", decimal=","),
@@ -108,6 +111,44 @@ def test_one_column_is_read_in_the_light_of_its_set(A, B, expected):
 def test_a_first_row_0_1_is_data_when_A_is_square():
     system = load_files(small("0,1\n-2,-3\n", "0,1\n1,0\n", "0,1\n1,0\n"))
     assert_model(system, A=[[0, 1], [-2, -3]], B=[[0, 1], [1, 0]], C=[[0, 1], [1, 0]], E=None)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"B": pd.DataFrame(B).to_csv(header=False)}, "first column count up"),
+        ({"B": pd.DataFrame(B, range(1, 5)).to_csv(header=False)}, "first column count up"),
+        ({"C": pd.DataFrame(C).to_csv(index=False)}, "first row count up"),
+        ({"B": table([[1, 1, 0.5], [2, 1, 3], [3, 2, 1], [4, 2, 0]], " ", form="{:.7e}")}, "ambiguous"),
+        ({"B": "1 1 0.5\n4 1 3\n2 2 1\n4 2 0\n"}, "a row, a column and a value"),
+        ({"B": "0,0,0.5\n0,1,3\n2,0,1\n2,1,7\n"}, "a row, a column and a value"),
+        ({"B": "row,col,value\n1,1,0.5\n1,2,3\n3,1,1\n3,2,7\n"}, "a row, a column and a value"),
+    ],
+)  # fmt: skip
+def test_numbers_that_may_only_count_are_asked_about(changes, cause):
+    [(role, text)] = changes.items()
+    assert cause in refusal(table_set() | {f"{role}.csv": text.encode()})
+
+
+def test_a_header_settles_that_numbers_are_entries():
+    entries = [[0, 1, 5], [1, 1, 3], [2, 2, 1], [3, 2, 7]]
+    assert_model(
+        load_files(table_set() | {"B.csv": f"a,b,c\n{table(entries)}".encode()}), B=entries
+    )
+
+
+def test_small_models_are_asked_about_only_on_more_evidence():
+    assert "count up" in refusal(small("0,1\n2,3\n", pd.DataFrame([0.5, 1.0]).to_csv(header=False)))
+    diagonal = "1 1 -1\n2 2 -2\n3 3 -3\n"
+    assert "a row, a column and a value" in refusal(small(diagonal, "0\n0\n1\n", "1,1,1\n"))
+    system = load_files(small("0,1,0\n0,0,1\n1,2,3\n", table(np.eye(3)), "1,2,3\n"))
+    assert (system.inputs, system.C.tolist()) == (3, [[1, 2, 3]])
+
+
+def test_an_index_that_the_sizes_give_away_is_dropped():
+    system = load_files(table_set() | {"C.csv": pd.DataFrame(C).to_csv(header=False).encode()})
+    assert_model(system)
+    assert "The first column of C.csv only counts, and was skipped." in system.notes
 
 
 GOOD = "0,1\n2,3\n"

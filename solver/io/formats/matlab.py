@@ -88,6 +88,11 @@ class _Elements:
             raise damaged(self.file, "numbers are of an unknown type")
         return np.frombuffer(data, self.order + _NUMBERS[kind])
 
+    def truths(self, most: int) -> Any:
+        """Return at most so many logical values. MATLAB tags them as doubles, but writes bytes."""
+        _, data = self.within(self.rest).take()
+        return (np.frombuffer(data, "u1") if len(data) <= most else self.numbers()) != 0
+
     def text(self) -> str:
         return _name(self.take()[1])
 
@@ -111,26 +116,24 @@ def is_version_5(data: bytes) -> bool:
     return data[124:_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI")
 
 
-def version_5_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Variable]:
+def version_5_variables(file: str, data: bytes, context: LoadContext) -> list[Variable]:
     """List the variables and struct fields. A matrix is unpacked when it is read."""
-    order = "<" if data[126:_HEADER_BYTES] == b"IM" else ">"
-    elements = _Elements(file, memoryview(data)[_HEADER_BYTES:], order)
+    found = {}  # Of a variable that was saved twice, MATLAB loads the last.
     with decoding(file):
-        while elements.rest:
-            kind, body = elements.take()
-            start = body
-            whole = partial(elements.within, body)
-            if kind == _COMPRESSED:
-                peeked = zlib.decompressobj().decompress(body[:_PEEK_PACKED], _PEEK_UNPACKED)
-                kind, size = struct.unpack_from(f"{order}II", peeked)
-                start = memoryview(peeked)[_TAG_BYTES:]
-                whole = partial(_inflated, elements, body, size, context)
-            if kind != _MATRIX:
-                raise damaged(file, "a variable is of an unknown type")
+        for start, size, packed in _stored(file, data):
             context.count(file)
+            whole = partial(start.within, start.rest)
+            if packed is not None:
+                whole = partial(_inflated, start, packed, size, context)
             # What has no name is MATLAB's own store for objects.
-            if start and (name := _ArrayHeader.take(elements.within(start)).name):
-                yield from _variables_in(name, elements.within(start), whole, context)
+            if start.rest and (name := _ArrayHeader.take(start.within(start.rest)).name):
+                found[name] = list(_variables_in(name, start, whole, context))
+    return [variable for variables in found.values() for variable in variables]
+
+
+def unpacked_size(file: str, data: bytes) -> int:
+    """Return the bytes that a sound file of version 5 to 7 declares for all that it holds."""
+    return sum(size for _, size, _ in _stored(file, data))
 
 
 def version_4_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Variable]:
@@ -140,17 +143,35 @@ def version_4_variables(file: str, data: bytes, context: LoadContext) -> Iterato
     def read(name: str, shape: Shape) -> Any:
         check_size(name, shape, stored=0)
         with decoding(file), warnings.catch_warnings(action="error", category=UserWarning):
-            return scipy.io.loadmat(io.BytesIO(data), variable_names=[name], spmatrix=False)[name]
+            # SciPy stops once it has met each name that is asked for, and the last one counts.
+            wanted = [other for other, _, _ in found if other == name]
+            return scipy.io.loadmat(io.BytesIO(data), variable_names=wanted, spmatrix=False)[name]
 
     with decoding(file), warnings.catch_warnings(action="error", category=UserWarning):
         found = scipy.io.whosmat(_BoundedStream(data, file, context))
-    for name, shape, kind in found:
+    for name, shape, kind in {entry[0]: entry for entry in found}.values():
         shape = tuple(map(int, shape))
         label = shortened(name, _MAX_NAME)
         if kind == "char":
             yield unusable(label, "text")
         else:
             yield Variable(label, partial(tuple, shape), partial(read, name, shape))
+
+
+def _stored(file: str, data: bytes) -> Iterator[tuple[_Elements, int, memoryview | None]]:
+    """Yield each variable's start, its size, and its data if they are compressed."""
+    order = "<" if data[126:_HEADER_BYTES] == b"IM" else ">"
+    elements = _Elements(file, memoryview(data)[_HEADER_BYTES:], order)
+    while elements.rest:
+        kind, body = elements.take()
+        stored: tuple[_Elements, int, memoryview | None] = (elements.within(body), len(body), None)
+        if kind == _COMPRESSED:
+            peeked = zlib.decompressobj().decompress(body[:_PEEK_PACKED], _PEEK_UNPACKED)
+            kind, size = struct.unpack_from(f"{order}II", peeked)
+            stored = (elements.within(peeked[_TAG_BYTES:]), size, body)
+        if kind != _MATRIX:
+            raise damaged(file, "a variable is of an unknown type")
+        yield stored
 
 
 class _BoundedStream(io.BytesIO):
@@ -236,8 +257,7 @@ def _matrix(name: str, header: _ArrayHeader, file: str, whole: Callable[[], _Ele
         rows = array.numbers()
         starts = array.numbers()
         check_size(name, header.shape, stored=int(starts[-1]))
-        # MATLAB tags the values of a logical matrix as doubles, but writes bytes.
-        values = np.ones(len(rows), bool) if header.flags & _LOGICAL else array.numbers()
+        values = array.truths(len(rows)) if header.flags & _LOGICAL else array.numbers()
         return from_columns(f"{name} in {file}", header.shape, values, rows, starts)
 
 

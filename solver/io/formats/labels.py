@@ -1,13 +1,8 @@
 """Titles, headers and row labels around the numbers of a table."""
 
-from collections.abc import Mapping
-from typing import Any
-
-import numpy as np
-
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError
-from solver.io.numerals import is_label, is_number, is_value
+from solver.io.formats.numerals import is_label, is_number, is_value
 
 #: A line's number in the file, and its cells.
 Line = tuple[int, list[str]]
@@ -15,8 +10,8 @@ Line = tuple[int, list[str]]
 _INDEX_TITLES = ("", "#", "id", "index", "row", "no", "no.", "nr", "state", "unnamed: 0")
 
 
-def without_labels(name: str, rows: list[Line], context: LoadContext) -> list[Line]:
-    """Return the rows of numbers, without empty or labelling columns to their left."""
+def without_labels(name: str, rows: list[Line], context: LoadContext) -> tuple[list[Line], bool]:
+    """Return the rows of numbers without their labels, and whether labels show them to be data."""
     rows = [row for row in rows if row[1]]
     start = next((i for i, (_, cells) in enumerate(rows) if not _is_title(cells)), len(rows))
     if start == len(rows):
@@ -34,26 +29,9 @@ def without_labels(name: str, rows: list[Line], context: LoadContext) -> list[Li
     is_index = len(header) == width and header[0].lower() in _INDEX_TITLES and _counts(first)
     if width > 1 and (is_index or all(map(is_label, first))):
         context.note(f"{name}: the first column holds labels, and was skipped.")
-        rows = [(line, cells[1:]) for line, cells in rows]
-    return rows
-
-
-def without_numbering(tables: Mapping[str, Any], context: LoadContext) -> dict[str, Any]:
-    """Drop the row 0, 1, 2, … that pandas writes first, if it is what keeps A from being square."""
-    numbered = [
-        role
-        for role, table in tables.items()
-        if len(table) > 1 and np.array_equal(table[0], np.arange(table.shape[1]))
-    ]
-    if any(role in "AK" and len(tables[role]) == tables[role].shape[1] + 1 for role in numbered):
-        context.note(f"The first row of {', '.join(numbered)} numbers the columns; it was skipped.")
-        return {role: table[1:] if role in numbered else table for role, table in tables.items()}
-    # Any other matrix would have a row too many, and be refused for that.
-    if "C" in numbered and tables["C"].shape[1] > 2:
-        context.note(
-            "C starts with the row 0, 1, 2, ..., which is read as an output, not a header."
-        )
-    return dict(tables)
+        return [(line, cells[1:]) for line, cells in rows], True
+    # A header that announces an index, or a list of entries, settles nothing.
+    return rows, len(header) == width and header[0].lower() not in (*_INDEX_TITLES, "i", "rows")
 
 
 def _is_title(cells: list[str]) -> bool:

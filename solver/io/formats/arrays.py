@@ -14,7 +14,7 @@ from scipy import sparse
 from solver.io.archives import zip_members
 from solver.io.context import File, LoadContext
 from solver.io.errors import ModelError, complex_entries, damaged, decoding
-from solver.io.variables import Shape, Variable, check_size, from_columns
+from solver.io.variables import Shape, Variable, check_size, deferred, from_columns
 
 #: A larger member is not unpacked merely to put its shape in a message. A judgement: the
 #: shape helps to name the right matrix, but must not delay the refusal.
@@ -35,24 +35,25 @@ def npz_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Vari
             yield _variable(name, member)
 
 
-def npy_shape(name: str, data: bytes) -> Shape:
-    """Return the shape that a .npy file declares."""
-    return _header(name, data)[0]
+def is_npy(data: bytes) -> bool:
+    """Say whether this starts as a .npy file."""
+    return data.startswith(npy.MAGIC_PREFIX)
 
 
-def read_npy(name: str, data: bytes) -> Any:
+def npy_variable(name: str, data: bytes) -> Variable:
     """Return the matrix in a .npy file."""
-    check_size(name, npy_shape(name, data))
-    return _numbers(name, data)
+    shape = _header(name, data)[0]
+
+    def read() -> Any:
+        check_size(name, shape)
+        return _numbers(name, data)
+
+    return Variable("", lambda: shape, read)
 
 
 def _variable(name: str, member: File) -> Variable:
-    return Variable(
-        name,
-        lambda: npy_shape(name, member.read()),
-        lambda: read_npy(name, member.read()),
-        quick=member.size <= _QUICK_BYTES,
-    )
+    quick = member.size <= _QUICK_BYTES
+    return deferred(name, lambda: npy_variable(name, member.read()), quick=quick)
 
 
 def _header(name: str, data: bytes) -> tuple[Shape, bool, np.dtype[Any], int]:

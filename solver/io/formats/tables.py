@@ -3,14 +3,16 @@
 import csv
 import io
 import re
+from functools import partial
 
 import numpy as np
 
 from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, decoding, shortened
-from solver.io.labels import Line, without_labels
-from solver.io.numerals import ERROR_CELL, cleaned, is_label, is_number, number
+from solver.io.formats.labels import Line, without_labels
+from solver.io.formats.numerals import ERROR_CELL, cleaned, is_label, is_number, number
+from solver.io.variables import Table, Variable, held
 from solver.validation import Array
 
 #: From this many cells on, a table is first tried as plain numbers, which is far quicker. A
@@ -30,7 +32,7 @@ _QUOTED = re.compile(r'"[^"]*+"')
 _DECIMAL_POINT = re.compile(rb"\.(?!\d{3}\b)|\b0\.")
 
 
-def read_table(name: str, text: bytes, context: LoadContext) -> Array:
+def read_table(name: str, text: bytes, context: LoadContext) -> Variable:
     """Return the numbers of a table, without its titles and labels."""
     # An estimate that allocates nothing: the line breaks, and the commonest separator.
     spaces_after_numbers = sum(text.count(bytes([last]) + b" ") for last in b"0123456789.")
@@ -39,7 +41,7 @@ def read_table(name: str, text: bytes, context: LoadContext) -> Array:
     if cells > limits.MAX_ENTRIES:
         raise TooLarge(f"{name} has more than the limit of {limits.MAX_ENTRIES:,} cells.")
     if cells > _MANY_CELLS and (table := _plain_table(text, context)) is not None:
-        return table
+        return held("", table, table=Table)
     most_bytes = _BYTES_PER_CELL * limits.MAX_FORMATTED_CELLS
     if cells > limits.MAX_FORMATTED_CELLS or len(text) > most_bytes:
         raise TooLarge(
@@ -60,9 +62,20 @@ def read_table(name: str, text: bytes, context: LoadContext) -> Array:
         delimiter = _delimiter(name, [line for _, line in lines], context)
     with decoding(name):
         rows = [(count, _cells(line, delimiter)) for count, line in lines]
-    rows = without_labels(name, rows, context)
+    return from_cells(name, rows, context, delimiter)
+
+
+def from_cells(name: str, rows: list[Line], context: LoadContext, delimiter: str = ";") -> Variable:
+    """Return the numbers among rows of cells."""
+    rows, has_header = without_labels(name, rows, context)
     mark = "," if delimiter == _ONE_COLUMN else _decimal_mark(name, rows, delimiter, context)
-    return np.array([_values(name, row, rows[0], mark) for row in rows])
+    matrix = np.array([_values(name, row, rows[0], mark) for row in rows])
+    whole = np.array([[cell.lstrip("-").isdigit() for cell in cells] for _, cells in rows])
+    first_row, first_column = (
+        bool(lines[0].all() and not lines[1:, 1:].any() and lines[1:, 1:].size)
+        for lines in (whole, whole.T)
+    )
+    return held("", matrix, table=partial(Table, has_header, (first_row, first_column)))
 
 
 def _plain_table(text: bytes, context: LoadContext) -> Array | None:

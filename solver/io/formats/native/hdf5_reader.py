@@ -1,33 +1,24 @@
-"""The program that runs the HDF5 library for `solver.io.hdf5`, in a process of its own.
+"""Lists a version 7.3 MAT-file, or reads one of its matrices."""
 
-It says that it is ready, or why not. Then it gets the file's bytes on standard input, never a path,
-and answers each request with a line of JSON, then the arrays. It imports nothing of `solver`, so
-it starts quickly.
-"""
-
-import faulthandler
 import io
-import json
 import math
-import sys
 from collections.abc import Iterator
-from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-try:
-    import h5py
-    import numpy as np
-except Exception as error:  # One built for another NumPy raises ValueError.
-    sys.stdout.buffer.write(f"{type(error).__name__}: {error}".encode(errors="replace"))
-    sys.exit(1)
+import h5py
+import numpy as np
 
 _SPARSE_PARTS = ("data", "ir", "jc")
 _OTHER_CLASSES = {"char": "text", "cell": "cell array", "function_handle": "function"}
-#: A request may take this many times its matrix's bytes, and this much for Python and the
-#: libraries. Judgements: less could refuse a sound file, and more is left to a hostile one.
-_COPIES = 3
-_SPARE_BYTES = 2**29
+
+
+def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+    """Return the arrays of the matrix at the request's path, or else the list of variables."""
+    with h5py.File(io.BytesIO(data)) as file:
+        if "path" in request:
+            return [], _arrays(file["/".join(request["path"])])
+        return list(islice(_entries(file, [], request["depth"]), request["most"])), []
 
 
 def _is_link(group: h5py.Group, key: str) -> bool:
@@ -94,47 +85,3 @@ def _arrays(item: Any) -> list[Any]:
     if isinstance(item, h5py.Dataset):
         return [item[()].T]
     return [item[key][()].ravel() if key in item else np.zeros(0, int) for key in _SPARSE_PARTS]
-
-
-def _bound_memory(size: int) -> None:
-    """Where the system allows: a compressed chunk can unpack to far more than it declares."""
-    with suppress(ImportError, OSError, ValueError):
-        import resource
-
-        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        resource.setrlimit(resource.RLIMIT_DATA, (size + _SPARE_BYTES, hard))
-
-
-def _serve() -> None:
-    source = sys.stdin.buffer
-    sink = sys.stdout.buffer
-    sink.write(b"ready\n")
-    sink.flush()
-    data = source.read(int(source.readline()))
-    for line in source:
-        request = json.loads(line)
-        # A watchdog in C: it ends a native loop too, even if the parent is gone.
-        faulthandler.dump_traceback_later(request["seconds"], exit=True)
-        _bound_memory(len(data) + _COPIES * request.get("bytes", 0))
-        arrays = []
-        entries = []
-        try:
-            with h5py.File(io.BytesIO(data)) as file:
-                if "path" in request:
-                    arrays = _arrays(file["/".join(request["path"])])
-                else:
-                    found = _entries(file, [], request["depth"])
-                    entries = list(islice(found, request["most"]))
-            reply = {"entries": entries, "arrays": len(arrays)}
-        except Exception as error:
-            reply = {"error": str(error) or type(error).__name__}
-        faulthandler.cancel_dump_traceback_later()
-        sink.write(json.dumps(reply).encode() + b"\n")
-        for array in arrays:
-            sink.write(json.dumps([array.dtype.str, array.shape]).encode() + b"\n")
-            sink.write(array.tobytes(order="F"))
-        sink.flush()
-
-
-if __name__ == "__main__":
-    _serve()

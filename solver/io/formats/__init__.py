@@ -1,0 +1,75 @@
+"""The one way from a file's bytes to its named arrays. Each format has a module here."""
+
+from collections.abc import Iterable
+from functools import partial
+
+from solver.io import filenames
+from solver.io.context import LoadContext
+from solver.io.errors import ModelError, damaged
+from solver.io.formats import (
+    arrays,
+    boeing,
+    dymola,
+    foreign,
+    hdf5,
+    json_text,
+    market,
+    matlab,
+    objects,
+    octave,
+    script,
+    tables,
+    workbook,
+)
+from solver.io.text import plain_text
+from solver.io.variables import Variable
+
+
+def read(name: str, data: bytes, context: LoadContext) -> list[Variable]:
+    """List what a file holds. A file that is one matrix gives one variable, with the empty name."""
+    found = list(_read(name, data, context))
+    if not found:
+        raise ModelError(f"{name} holds no variables.")
+    return [*found, *dymola.blocks(found)]
+
+
+def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
+    suffix = filenames.split(name)[1]
+    if hdf5.is_hdf5(data):
+        return objects.opened(name, data, hdf5.hdf5_variables(name, data, context), context)
+    if matlab.is_version_5(data):
+        return objects.opened(name, data, matlab.version_5_variables(name, data, context), context)
+    if suffix == ".npz":
+        return arrays.npz_variables(name, data, context)
+    if arrays.is_npy(data) or suffix == ".npy":
+        return [arrays.npy_variable(name, data)]
+    if suffix in filenames.WORKBOOK_SUFFIXES:
+        return workbook.workbook_variables(name, data, context)
+    if suffix == ".mat" and 0 in data[:4]:  # Version 4 starts with a small integer.
+        return matlab.version_4_variables(name, data, context)
+    foreign.refuse(name, data)
+    return _read_text(name, suffix, plain_text(name, data), context)
+
+
+def _read_text(name: str, suffix: str, text: bytes, context: LoadContext) -> Iterable[Variable]:
+    if market.is_market(text):
+        entries = partial(market.read_market, name, text, context)
+        return [Variable("", partial(market.market_shape, name, text), entries)]
+    if octave.is_octave(text):
+        return octave.octave_variables(name, text, context)
+    if suffix in filenames.BOEING_SUFFIXES or boeing.is_boeing(text):
+        return [boeing.boeing_variable(name, text)]
+    if suffix == ".json" or json_text.is_json(text):
+        return json_text.json_variables(name, text, context)
+    if suffix == ".m" or (suffix == ".txt" and script.is_script(text)):
+        return script.script_variables(name, text, context)
+    if suffix == ".mat" and text.lstrip()[:1] not in b"-0123456789":  # As save -ascii writes it.
+        raise damaged(name, "it does not start as a MAT-file does")
+    # Without its banner, a list of entries would pass for a table with three columns.
+    if suffix not in (*filenames.TABLE_SUFFIXES, ".mat"):
+        raise ModelError(
+            f"{name} does not start with %%MatrixMarket, as a Matrix Market file must, and is in "
+            "no other format that is read. If it is a plain table of numbers, end its name in "
+            ".csv. Otherwise export the matrices as .mat, .npz or CSV."
+        )
+    return [tables.read_table(name, text, context)]

@@ -1,0 +1,119 @@
+"""Octave's text format, which its `save` writes unless told otherwise."""
+
+import io
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.io import limits
+from solver.io.context import LoadContext
+from solver.io.errors import TooLarge, complex_entries, damaged, decoding, shortened
+from solver.io.variables import Shape, Variable, check_size, deferred, held, unusable
+
+_START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
+_FIELD = re.compile(rb"^[#%] (\w++): *+(\d{1,18}) *+$(?:\s++(\d[\d \t]*+)$)?", re.MULTILINE)
+_HEADER = re.compile(rb"(?:\s++|[#%] ndims:[^\n]*+\s*+[^\n]*+|[#%][^\n]*+)*+")
+_NUMERIC = re.compile(r"(?:(?:float|u?int\d+|sparse|diagonal|complex|bool) ?)*(?:scalar|matrix)?")
+_OTHER_KINDS = {"string": "text", "sq_string": "text", "cell": "cell array", "class": "object"}
+#: The bytes at the start of a file, or of a variable, in which its header is looked for.
+_HEADER_BYTES = 1000
+
+
+@dataclass(frozen=True)
+class _Record:
+    """One variable, or one member of a struct or a cell array."""
+
+    name: str
+    type: str
+    sizes: dict[str, int]
+    shape: Shape
+    body: bytes
+
+
+def is_octave(text: bytes) -> bool:
+    """Say whether a variable's header stands at the start of the text."""
+    return _START.search(text[:_HEADER_BYTES]) is not None
+
+
+def octave_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
+    """List the variables and struct fields. A matrix is parsed when it is asked for."""
+    if not text.rstrip(b" \t").endswith(b"\n"):
+        context.note(
+            f"{file} ends without a line break. If it was cut short, its last number is wrong."
+        )
+    records = _records(file, text, context)
+    found = {record.name: _variables(file, [], record, records) for record in records}
+    return [variable for variables in found.values() for variable in variables]
+
+
+def _records(file: str, text: bytes, context: LoadContext) -> Iterator[_Record]:
+    start = _START.search(text)
+    while start:
+        context.count(file)
+        following = _START.search(text, start.end())
+        rest = text[start.end() : following.start() if following else None]
+        if re.search(rb"[#%] (?:name|type):", rest):
+            raise damaged(file, "a variable has lost its name or its type")
+        fields = {key.decode(): found for key, *found in _FIELD.findall(rest[:_HEADER_BYTES])}
+        sizes = {key: int(size) for key, (size, _) in fields.items()}
+        shape = (sizes.get("rows", 1), sizes.get("columns", 1))
+        listed = fields["ndims"][1].split() if "ndims" in fields else ()
+        name, kind = (shortened(word.decode().strip(), 63) for word in start.groups())
+        yield _Record(name, kind, sizes, tuple(map(int, listed)) or shape, rest)
+        start = following
+
+
+def _variables(
+    file: str, path: list[str], record: _Record, records: Iterator[_Record]
+) -> list[Variable]:
+    """Return what the record holds. The members of a container are the records after it."""
+    path = [*path, record.name]
+    name = ".".join(path)
+    if record.type == "null_matrix" or _NUMERIC.fullmatch(record.type):
+        return [deferred(name, partial(_matrix, f"{name} in {file}", record))]
+    if len(path) > limits.MAX_STRUCT_DEPTH:
+        raise TooLarge(f"{file} is past the limit of {len(path) - 1} structs within structs.")
+    count = math.prod(record.shape) if record.type == "cell" else record.sizes.get("length", 0)
+    members = []
+    for _ in range(0 if record.type.endswith("string") else count):
+        if (member := next(records, None)) is None:
+            raise damaged(file, "it ends early")
+        members += _variables(file, path, member, records)
+    if record.type == "scalar struct":
+        return members
+    return [unusable(name, _OTHER_KINDS.get(record.type, record.type))]
+
+
+def _matrix(name: str, record: _Record) -> Variable:
+    if "complex" in record.type:
+        raise complex_entries(name)
+    shape = record.shape
+    is_diagonal = "diagonal" in record.type
+    stored = min(shape) if is_diagonal else record.sizes.get("nnz")
+    check_size(name, shape, stored)
+    header = _HEADER.match(record.body)
+    assert header is not None
+    with decoding(name), warnings.catch_warnings(action="ignore"):  # It warns of no entries.
+        lines = np.loadtxt(io.BytesIO(record.body[header.end() :]), comments=None, ndmin=2)
+    is_by_columns = "ndims" in record.sizes
+    if stored is None:
+        expected = (math.prod(shape), 1) if is_by_columns else shape
+    else:
+        expected = (stored, 1 if is_diagonal else 3)
+    if lines.shape != expected and (lines.size or math.prod(expected)):
+        raise damaged(name, "it does not have its declared size")
+    if stored is None:
+        return held(name, lines.reshape(shape, order="F"))
+    entries: Any = lines.reshape(expected).T
+    where = [np.arange(stored)] * 2 if is_diagonal else entries[:2] - 1
+    if np.any(np.mod(where, 1)):
+        raise damaged(name, "its indices are not whole numbers")
+    with decoding(name):
+        return held(name, sparse.coo_array((entries[-1], np.array(where, np.int64)), shape=shape))

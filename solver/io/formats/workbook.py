@@ -1,0 +1,163 @@
+"""Workbooks, with a sheet for each matrix, or with labelled blocks on one sheet."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+
+from solver.io import filenames, limits, naming
+from solver.io.archives import zip_members
+from solver.io.context import LoadContext
+from solver.io.errors import ModelError, TooLarge, shortened
+from solver.io.formats.child import Child
+from solver.io.formats.numerals import cleaned, is_label
+from solver.io.formats.tables import from_cells
+from solver.io.text import PLAIN
+from solver.io.variables import Variable, deferred, unusable
+
+Cells = list[list[str]]
+Place = tuple[int, int]
+
+#: What stands around a name, as in "Matrix A =", "A matrix (4x4):" or "[A]".
+_DECORATION = re.compile(r"(?i:\bmatri(?:x|z|ce)\b)|\(.*\)|[][=:]")
+
+
+def workbook_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Variable]:
+    """List the sheets and blocks. The one matrix of a workbook has the empty name."""
+    size = len(data)
+    if data.startswith(b"PK"):
+        size = sum(member.size for member in zip_members(file, data, context))
+    context.reserve(file, size)
+    most = limits.MAX_FORMATTED_CELLS
+    child = Child("workbook", file, data, context)
+    sheets, _ = child.ask(seconds=limits.MAX_HDF5_SECONDS, bytes=size, most=most)
+    context.count(file, len(sheets))
+    is_one_matrix = len(sheets) == 1 and naming.is_matrix_name(filenames.split(file)[0])
+    for title, rows in sheets:
+        if rows is None:
+            raise TooLarge(f"{file} is past the limit of {most:,} cells. Use Matrix Market.")
+        cells = [[cleaned(cell.translate(PLAIN)) for cell in row] for row in rows]
+        where = f"{file}, sheet {shortened(title)}"
+        name = _name(title)
+        labels = {} if naming.is_matrix_name(name) else _labels(cells)
+        # The columns of B.xlsx may be headed B1 and B2, but model_A.xlsx may hold a whole model.
+        if len(labels) > 1 and not (is_one_matrix and len({x[0] for x in labels.values()}) == 1):
+            context.count(file, len(labels))
+            # Several sheets of blocks are several models.
+            struct = f"{name}." if len(sheets) > 1 and _has_state_matrix(labels) else ""
+            yield from _blocks(where, struct, cells, labels, context)
+        else:
+            name = "" if len(sheets) == 1 else next(iter(labels.values()), name)
+            yield deferred(name, partial(_matrix, where, cells, 0, context))
+
+
+def _name(text: str) -> str:
+    return shortened(_DECORATION.sub("", text).strip().replace(".", "_"), 63)
+
+
+def _has_state_matrix(labels: dict[Place, str]) -> bool:
+    return any(r.role in ("A", "K") for name in labels.values() for r in naming.readings(name))
+
+
+def _labels(cells: Cells) -> dict[Place, str]:
+    """Return the names of matrices by their place, without the headers of rows and columns."""
+    words = {
+        (i, j): _name(cell)
+        for i, row in enumerate(cells)
+        for j, cell in enumerate(row)
+        if is_label(cell)
+    }
+    # Af names a matrix if there is a Bf.
+    input_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "B"}
+    state_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "A"}
+    return {
+        place: name
+        for place, name in words.items()
+        if " " not in name
+        and (
+            naming.is_matrix_name(name)
+            or naming.may_change_a_model(name)
+            or naming.tags(name) & input_tags & state_tags
+        )
+    }
+
+
+def _blocks(
+    where: str, struct: str, cells: Cells, labels: dict[Place, str], context: LoadContext
+) -> Iterator[Variable]:
+    """Give each label the rectangle of numbers that starts beside it or under it."""
+    free = {
+        (i, j)
+        for i, row in enumerate(cells)
+        for j, cell in enumerate(row)
+        if cell.strip("=:") and not is_label(cell)
+    }
+    blocks: dict[str, Variable] = {}
+    for top, left in sorted(free):
+        if (top, left) not in free:
+            continue
+        label = _label_of(top, left, cells, labels)
+        height, width = _extent(top, left, free, labels, label)
+        free -= {(top + i, left + j) for i in range(height) for j in range(width)}
+        if label is not None:
+            name = struct + labels[label]
+            rows = [row[left : left + width] for row in cells[top : top + height]]
+            read = partial(_matrix, f"{where}, {labels[label]}", rows, top, context)
+            twice = ModelError(f"{where} has several blocks called {labels[label]}. Keep one.")
+            blocks[name] = (
+                unusable(name, "given twice", twice) if name in blocks else deferred(name, read)
+            )
+        elif not any(
+            is_label(_cell(cells, *place)) for place in [(top, left - 1), (top - 1, left)]
+        ):
+            raise ModelError(
+                f"{where}: the numbers from row {top + 1}, column {left + 1} have no name. Write "
+                "each matrix without gaps, with its name above or left of its first entry."
+            )
+    # An E whose numbers were not found must not go missing unnoticed.
+    for name in (struct + name for name in labels.values() if name in ("B", "C", "E", "Ts")):
+        blocks.setdefault(name, unusable(name, "a name with no numbers beside or under it"))
+    yield from blocks.values()
+
+
+def _label_of(top: int, left: int, cells: Cells, labels: dict[Place, str]) -> Place | None:
+    """Return the nearest label, across at most one row and column of headers or of space."""
+    for up, back in [(0, 1), (1, 0), (1, 1), (0, 2), (2, 0), (2, 1)]:
+        place = (top - up, left - back)
+        between = [(i, j) for i in range(top - up, top + 1) for j in range(left - back, left + 1)]
+        texts = [_cell(cells, *other).strip("=:") for other in between[:-1]]
+        if place in labels and all(not text or is_label(text) for text in texts):
+            return place
+    return None
+
+
+def _extent(
+    top: int, left: int, free: set[Place], labels: dict[Place, str], label: Place | None
+) -> tuple[int, int]:
+    """Grow a rectangle until a gap, or the next label in line with its own, is on each side."""
+    up, back = (top - label[0], left - label[1]) if label else (0, 0)
+    height = width = 1
+    while True:
+        below = top + height
+        beside = left + width
+        if (below - up, left - back) not in labels and any(
+            (below, j) in free for j in range(left, beside)
+        ):
+            height += 1
+        elif (top - up, beside - back) not in labels and any(
+            (i, beside) in free for i in range(top, below)
+        ):
+            width += 1
+        else:
+            return height, width
+
+
+def _cell(cells: Cells, i: int, j: int) -> str:
+    return cells[i][j] if i >= 0 and j >= 0 else ""
+
+
+def _matrix(where: str, cells: Cells, top: int, context: LoadContext) -> Variable:
+    lines = [
+        (number, row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)])
+        for number, row in enumerate(cells, start=top + 1)
+    ]
+    return from_cells(where, lines, context)

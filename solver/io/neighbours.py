@@ -1,0 +1,189 @@
+"""What stands beside a model's matrices and could change it: a sample time, a constraint, a mass.
+
+Each is used, or stops the load with a question. A variable counts by its name and its shape.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from scipy import sparse
+
+from solver.io import naming
+from solver.io.context import LoadContext
+from solver.io.errors import ModelError
+from solver.io.given_names import Names
+from solver.io.roles import Model
+from solver.io.variables import EIGENVALUES, Variable, inventory
+from solver.limits import MAX_COLUMNS
+
+Parts = Mapping[str, Variable]
+
+_MASS_ADVICE = "Say it with names: E={} for E x' = A x + B u, or E=None for x' = A x + B u."
+
+
+def check_neighbours(
+    model: Model, parts: Parts, names: Names, n: int, context: LoadContext
+) -> list[Variable]:
+    """Refuse a model that is sampled, constrained or has lost its damping.
+
+    Returns the sample times that were found to be zero.
+    """
+    zeros = [] if "Ts" in names else _check_time(model, names, context)
+    if "G" not in names:
+        _refuse_constraint(model, parts, n)
+    if "K" in parts:
+        _refuse_more_damping(model, parts, names, n)
+    return zeros
+
+
+def mass_matrix(
+    model: Model, parts: Parts, names: Names, n: int, context: LoadContext
+) -> Variable | None:
+    """Return the mass matrix that has another name than E, if that name leaves no doubt."""
+    if "E" in names:
+        return None
+    A = model.state
+    E = parts.get("E")
+    if E is not None and _went_into(E, A):
+        raise ModelError(
+            f"{A.name} was computed from {E.describe()}, so the model may have absorbed it. "
+            + _MASS_ADVICE.format(E.name)
+        )
+    found = [v for v in model.beside if _may_be_mass(v, n)]
+    is_M = {("M", "", True), ("M", model.tag, True)}
+    plain_M = [v for v in found if is_M & {reading[:3] for reading in naming.readings(v.key)}]
+    found = [v for v in found if v not in plain_M]
+    if plain_M and "M" not in names:
+        M = plain_M[0]
+        damping = f", D={E.name}" if E else ""
+        raise ModelError(
+            f"Beside {A.describe()} there is {M.describe()}, whose part in the model is "
+            f"unclear. Say it with names: E={M.name} for M x' = A x + B u; K={A.name}{damping} "
+            "for a second-order model with this stiffness; or M=None to leave it out."
+        )
+    if E is not None:
+        return None
+    found += [v for twin in _twins(model) for v in twin if v.key == "E" and _may_be_mass(v, n)]
+    if not found:
+        return None
+    mass = found[0]
+    is_sure = naming.MASS.fullmatch(mass.key) and mass.key != "E" and mass.scope == A.scope
+    # With one state, every number has the size of a mass matrix.
+    fits = n > 1 and _may_be_square(mass, n)
+    if len(found) == 1 and is_sure and fits and not _went_into(mass, A):
+        context.note(f"{mass.name} is taken for the mass matrix E. If it is none, give E=None.")
+        return mass
+    raise ModelError(
+        f"Beside {A.describe()} there is {inventory(found)}, named like a mass matrix. "
+        + _MASS_ADVICE.format(mass.name)
+    )
+
+
+def _went_into(variable: Variable, result: Variable) -> bool:
+    return variable.file == result.file and variable.name.rpartition(":")[2] in result.sources
+
+
+def _may_be_square(variable: Variable, n: int) -> bool:
+    """Say whether this is n×n, or a table that may be so without its numbering or as a list."""
+    shape = variable.known_shape()
+    if shape is None or not variable.table():
+        return shape == (n, n)
+    return set(shape) <= {n, n + 1} or (shape[1] == 3 and shape[0] >= n)
+
+
+def _may_be_mass(variable: Variable, n: int) -> bool:
+    is_plain = bool(naming.MASS.fullmatch(variable.key))
+    if not (is_plain or naming.MAYBE_MASS.fullmatch(variable.key)):
+        # JSON has no sparse matrices, so people write them as objects.
+        return variable.scope[1].rpartition(".")[2] == "E"
+    shape = variable.known_shape()
+    if shape is None:
+        return is_plain and variable.kind not in ("text", "function", EIGENVALUES)
+    is_diagonal = "ass" in variable.key and sorted(shape) == [1, n]
+    return is_diagonal or _may_be_square(variable, n)
+
+
+def _twins(model: Model) -> list[Sequence[Variable]]:
+    """Return the fields of each model object that has the same A."""
+
+    def has_same_A(fields: Sequence[Variable]) -> bool:
+        A = next((field for field in fields if field.key == "A"), None)
+        if A is None or A.known_shape() != model.state.known_shape():
+            return False
+        return not (sparse.csr_array(A.read()) != sparse.csr_array(model.state.read())).nnz
+
+    return list(filter(has_same_A, model.objects))
+
+
+def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variable]:
+    def sample_times(variables: Sequence[Variable]) -> list[Variable]:
+        named = [v for v in variables if naming.SAMPLE_TIME.fullmatch(v.key)]
+        return [v for v in named if set(v.known_shape() or (1,)) <= {0, 1}]
+
+    beside = sample_times(model.beside)
+    # A struct's own sample time, or that of an object with the same A, overrules the others.
+    own = [v for v in beside if v.scope == model.state.scope and v.scope[1]]
+    times = own or sample_times([v for twin in _twins(model) for v in twin]) or beside
+    for variable in times:
+        value = np.ravel(variable.read()) if variable.known_shape() else None
+        if value is None or value.any():
+            said = variable.describe() if value is None else f"{variable.name} = {value[0]:g}"
+            raise ModelError(
+                f"The model seems to be in discrete time, going by {said}. Discrete time is out of "
+                "this solver's scope: give the model as it was before sampling."
+                + " If it is in continuous time after all, give Ts=None."
+                * (not variable.in_object)
+            )
+    if not times and "A" not in names and naming.DISCRETE.fullmatch(model.tag):
+        raise ModelError(
+            f"The name {model.state.name} suggests discrete time, which is out of this solver's "
+            "scope. If the model is in continuous time after all, give Ts=None."
+        )
+    for variable in (v for v in beside if v not in times):
+        context.note(f"{times[0].name} says continuous time, so {variable.name} was ignored.")
+    return times
+
+
+def _refuse_constraint(model: Model, parts: Parts, n: int) -> None:
+    has_mass = bool(parts.keys() & {"E", "M"}) or any(_may_be_mass(v, n) for v in model.beside)
+    # Beside a mass matrix, J is a divergence. Without one it is more likely an inertia.
+    roles = ("G", "J") if has_mass else ("G",)
+    for variable in model.beside:
+        is_named = naming.CONSTRAINT.fullmatch(variable.key) or any(
+            r.role in roles and r.is_capital and r.tag in ("", model.tag)
+            for r in naming.readings(variable.key)
+        )
+        if not is_named:
+            continue
+        shape = variable.known_shape()
+        if shape is None:
+            fits = variable.name == variable.file
+        else:
+            fits = 0 < min(shape) < n and max(shape) in (n, n + bool(variable.table()))
+        if fits:
+            # With a mass matrix this is how flows are kept, and no advice may lead to dropping G.
+            remedy = "save it under another name" if has_mass else "say so with names, as G=None"
+            may_be_input = min(shape or (0,)) <= MAX_COLUMNS
+            raise ModelError(
+                f"{variable.describe()} looks like a constraint, as G in M v' = A v + G p + B u, "
+                "0 = Gᵀv. Constrained models are not solved yet, and without it this would be "
+                "another model. Project the model onto the null space of Gᵀ first."
+                + f" If it is only an input of noise or disturbances, {remedy}."
+                * may_be_input
+            )
+
+
+def _refuse_more_damping(model: Model, parts: Parts, names: Names, n: int) -> None:
+    """In a second-order model, a square G is gyroscopic, and belongs to the damping."""
+    is_damped = "D" in names or any(
+        role in parts and parts[role].known_shape() == (n, n) for role in "DE"
+    )
+    for variable in model.beside:
+        is_open = "G" not in names if variable.key == "G" else not is_damped
+        if is_open and naming.DAMPING.fullmatch(variable.key) and _may_be_square(variable, n):
+            way_out = "G=None" if variable.key == "G" else "D=None"
+            raise ModelError(
+                f"{variable.describe()} may be a damping or gyroscopic matrix. "
+                f"If it is the only one, give D={variable.name} in names, and otherwise save their "
+                f"sum as D. If it is none, give {way_out}."
+            )

@@ -1,0 +1,160 @@
+"""Whatever could change a model is used, or stops the load. Ordinary extras do neither."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solver import load_system
+from solver.io import load_files
+from tests.solver.io.samples import (
+    MODEL,
+    A,
+    B,
+    C,
+    E,
+    as_json,
+    assert_model,
+    market_set,
+    mat,
+    mtx,
+    refusal,
+    script,
+    table,
+)  # fmt: skip
+
+PLAIN = {"A": A, "B": B, "C": C}
+TABLES = {f"{role}.csv": table(matrix).encode() for role, matrix in PLAIN.items()}
+
+
+def beside(**variables):
+    return {"m.mat": mat(PLAIN | variables)}
+
+
+def saved(folder, files):
+    for name, data in files.items():
+        (folder / name).write_bytes(data)
+    return folder
+
+
+@pytest.mark.parametrize("name", ["E_pod", "Mass", "mass_matrix", "MassMatrix", "Emat", "sysE"])
+def test_a_variable_named_as_a_mass_matrix_is_used(name):
+    system = load_files(beside(**{name: E}))
+    assert_model(system)
+    assert f"{name} is taken for the mass matrix E. If it is none, give E=None." in system.notes
+    assert_model(load_files(beside(**{name: E}), "E=None"), E=None)
+
+
+MASS_FILES = {
+    "Mass.csv": table(E).encode(),
+    "Mass.mtx": mtx(E),
+    "E_mat.csv": pd.DataFrame(E).to_csv(index=False).encode(),
+    "mass.mat": mat({"matrix": E}),
+}
+
+
+@pytest.mark.parametrize("name", MASS_FILES)
+def test_a_file_named_as_a_mass_matrix_is_used(tmp_path, name):
+    files = TABLES | {name: MASS_FILES[name]}
+    assert_model(load_files(files))
+    for path in (saved(tmp_path, files) / "A.csv", tmp_path / name):
+        assert_model(load_system(path))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        beside(Er=E),
+        beside(M_fem=E),
+        beside(E_1=E, E_2=E),
+        beside(mass=np.diag(E)),
+        {"m.mat": mat({"sys": PLAIN, "E": E})},
+        {"m.mat": mat({"A": -1, "B": 1, "C": 1, "mass": 2})},
+        {"m.json": as_json(PLAIN | {"E": {"row": [0], "col": [0], "data": [1]}})},
+        TABLES | {"Mass.csv": b"1,2\n3"},
+    ],
+)
+def test_a_doubtful_mass_matrix_is_asked_about(files):
+    assert "named like a mass matrix" in refusal(files)
+    assert load_files(files, "E=None").E is None
+
+
+@pytest.mark.parametrize("other", [np.ones((4, 2)), np.ones((2, 4)), np.eye(4, 1)])
+def test_an_E_that_cannot_be_a_mass_matrix_is_left_out(other):
+    system = load_files(beside(E=other))
+    assert_model(system, E=None)
+    assert "does not fit as E, and was left out." in system.notes[1]
+    assert_model(load_files(beside(E=other, Mass=E)))
+
+
+@pytest.mark.parametrize("files", [beside(E=np.diag(E)), TABLES | {"E.csv": table(E[:3]).encode()}])
+def test_a_diagonal_or_a_cut_table_of_E_is_not_left_out(files):
+    assert "E must be 4×4" in refusal(files)
+
+
+def test_ordinary_extras_are_harmless():
+    square = dict.fromkeys(["Q", "P", "S", "G", "Evec", "Modes", "Acl", "W", "I"], E)
+    small = {"R": 1, "x0": B, "K": B.T, "J": C, "g": B, "mass": 2, "T": 5, "dt": B, "Ts": 0}
+    assert_model(load_files(beside(**square, **small, E_mod=2e11, Tf=3)), E=None)
+
+
+@pytest.mark.parametrize("mass", ["M", "E"])
+@pytest.mark.parametrize("constraint", [{"G": C.T}, {"J": C}, {"constraints": C}])
+def test_a_constraint_stops_the_load_and_no_advice_drops_it(tmp_path, mass, constraint):
+    variables = PLAIN | {mass: E} | constraint
+    files = {f"flow_{name}.mtx": mtx(matrix) for name, matrix in variables.items()}
+    for names in (None, {"E": f"flow_{mass}.mtx"}, {"M": None}):
+        message = refusal(files, names)
+        assert "looks like a constraint" in message and "None" not in message
+    with pytest.raises(ValueError, match="looks like a constraint"):
+        load_system(saved(tmp_path, files) / "flow_A.mtx")
+
+
+def test_a_G_without_a_mass_matrix_may_be_denied():
+    assert "G=None" in refusal(beside(G=B))
+    assert_model(load_files(beside(G=B), "G=None"), E=None)
+
+
+@pytest.mark.parametrize("extra", [{"Damping": A}, {"Cd": A}, {"D": A, "G": A - A.T}])
+def test_a_second_order_model_loses_no_damping(extra):
+    files = {"m.mat": mat({"M": E, "K": -A, "B": B, "C": C} | extra)}
+    assert "may be a damping or gyroscopic matrix" in refusal(files)
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        beside(Ts=0.1),
+        beside(dt=0.1),
+        beside(Ts=-1),
+        beside(sample_time="10 ms"),
+        {"m.mat": mat({"sys": PLAIN, "Ts": 0.1})},
+        {"m.mat": mat({"A_lo": A, "B_lo": B, "C_lo": C, "Ts_lo": 1})},
+        {"m.mat": mat({"Ad": A, "Bd": B, "Cd": C})},
+        {"m.json": as_json(PLAIN | {"dt": True})},
+        TABLES | {"Ts.txt": b"0.01\n"},
+    ],
+)
+def test_discrete_time_is_out_of_scope(tmp_path, files):
+    with pytest.raises(ValueError, match=r"discrete time.*out of this solver's scope.*Ts=None"):
+        load_system(saved(tmp_path, files) / next(iter(files)))
+    assert_model(load_files(files, "Ts=None"), E=None)
+
+
+def test_another_models_sample_time_is_harmless():
+    files = {"m.mat": mat({"plant": MODEL | {"Ts": 0}, "filter": MODEL | {"Ts": 1}, "dt": 1})}
+    assert_model(load_files(files, "A=plant.A"))
+    assert_model(load_files(beside(Az=A, Bz=B, Cz=C, Ts_z=1)), E=None)
+
+
+def test_every_file_beside_the_chosen_ones_is_in_the_notes(tmp_path):
+    others = {f"run{i}.csv": b"1\n" for i in range(30)} | {
+        "README": b"text",
+        "results.mat": mat({"t": B, "y": B}),
+        "package.json": b"{,}",
+        "build.m": script({"A": 2 * A, "B": B, "C": C}),
+    }
+    for path in (saved(tmp_path, market_set() | others), tmp_path / "B.mtx"):
+        system = load_system(path)
+        assert_model(system)
+        assert [name for name in others if name not in system.notes[-1]] == []
+    assert_model(load_system(tmp_path, "A=build.m:A"), A=2 * A)

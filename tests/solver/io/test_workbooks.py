@@ -1,0 +1,87 @@
+"""Workbooks, with a sheet for each matrix or with labelled blocks."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from solver.io import load_files
+from tests.solver.io.samples import MODEL, A, B, C, assert_model, refusal, workbook, written
+
+ROWS = {role: matrix.tolist() for role, matrix in MODEL.items()}
+
+
+@pytest.mark.parametrize("ending", ["xlsx", "xls", "ods"])
+def test_a_sheet_for_each_matrix(ending):
+    sheets = {f"Matrix {role}": [["Title"], [], *rows] for role, rows in ROWS.items()}
+    assert_model(load_files({f"m.{ending}": workbook(sheets | {"About": [["text"]]}, ending)}))
+
+
+def test_a_workbook_for_each_matrix_as_pandas_writes_it():
+    frames = {role: pd.DataFrame(MODEL[role]) for role in "ABC"}
+    frames["B"] = pd.DataFrame(np.c_[B, B], columns=["B1", "B2"])
+    files = {f"{role}.xlsx": written(frame.to_excel) for role, frame in frames.items()}
+    assert_model(load_files(files), B=np.c_[B, B], E=None)
+
+
+def stacked(block):
+    return [row for role, rows in ROWS.items() for row in block(role, rows)]
+
+
+def side_by_side(gap):
+    blocks = [pd.DataFrame([[role], *(row + gap for row in rows)]) for role, rows in ROWS.items()]
+    table = pd.concat(blocks, axis=1).astype(object)
+    return table.where(table.notna(), None).to_numpy().tolist()
+
+
+BLOCKS = {
+    "names above": [["My model"], ["length", 2], [], *stacked(lambda r, rows: [[r], *rows, []])],
+    "names above, no gaps": stacked(lambda role, rows: [[f"{role} matrix:"], *rows]),
+    "names to the left, no gaps": stacked(
+        lambda role, rows: [[f"{role} =", *rows[0]], *([None, *row] for row in rows[1:])]
+    ),
+    "names in the corner": stacked(
+        lambda role, rows: [
+            [f"{role}_lo", *"wxyz"[: len(rows[0])]],
+            *(["x1", *r] for r in rows),
+            [],
+        ]
+    ),
+    "side by side": side_by_side([None]),
+    "side by side, no gaps": side_by_side([]),
+}
+
+
+@pytest.mark.parametrize("layout", BLOCKS)
+def test_labelled_blocks(layout):
+    assert_model(load_files({"m.xlsx": workbook({"Sheet1": BLOCKS[layout]})}))
+
+
+def test_each_sheet_of_blocks_is_a_model():
+    files = {"m.xlsx": workbook(dict.fromkeys(["low", "high"], BLOCKS["side by side"]))}
+    assert "names='A=high.A, B=high.B, C=high.C'" in refusal(files)
+
+
+START = [["A"], *A.tolist(), ["B"], *B.tolist(), ["C"]]
+FIRST, SECOND = C.tolist()
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        ([FIRST, [0, None, 0, -4]], "C, line 13, column 2: the cell is empty"),
+        ([FIRST, [], SECOND], "from row 14, column 1 have no name"),
+        ([FIRST, ["#DIV/0!"] * 4], "'#DIV/0!' is not a finite number"),
+        ([FIRST, ["=1+1"] * 4], "'#UNCOMPUTED'"),
+        ([FIRST, [pd.Timestamp(2024, 1, 5)] * 4], "'#DATE'"),
+        ([FIRST, ["C"], SECOND], "several blocks called C"),
+        ([FIRST, ["Ts", 0.1]], "discrete time"),
+        ([FIRST, ["E"]], "a name with no numbers"),
+    ],
+)
+def test_unclear_blocks_are_refused(rows, cause):
+    assert cause in refusal({"m.xlsx": workbook({"Sheet1": START + rows})})
+
+
+def test_a_failed_row_of_an_old_workbook_does_not_vanish():
+    files = {"m.xls": workbook(ROWS | {"C": [FIRST, ["#N/A"] * 4]}, "xls")}
+    assert "'#N/A' is not a finite number" in refusal(files)
