@@ -16,7 +16,7 @@ _PLACES = (
     rf"(?i:(?:(?P<before>.*){_GAP})?ROLE)(?P<after>)",
     rf"(?P<before>)(?i:ROLE){_GAP}(?P<after>.*)",
     r"(?P<before>.*[a-z\d])ROLE(?P<after>)",
-    rf"(?P<before>.*){_GAP}ROLE{_GAP}(?P<after>.*)",
+    rf"(?P<before>.*){_GAP}(?i:ROLE){_GAP}(?P<after>.*)",
 )
 _CLEAR, _PLANT = (
     [re.compile(place.replace("ROLE", role)) for place in _PLACES] for role in (_ROLE, _PLANT_ROLE)

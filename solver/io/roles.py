@@ -242,10 +242,15 @@ def _is_plain(model: Model) -> bool:
 
 
 def _fits(model: Model) -> bool:
-    """Say whether A is square, and B has a side as long."""
+    """Say whether A is square, and B is as long."""
     A = model.state.known_shape()
     B = model.parts["B"].known_shape() if "B" in model.parts else A
-    return A is not None and B is not None and A[0] == A[1] and A[0] in B
+    return (
+        A is not None
+        and B is not None
+        and A[0] == A[1]
+        and A[0] == (B[0] if min(B) > 1 else max(B))
+    )
 
 
 def _unclear(options: Sequence[Model], names: Names) -> UnclearModel:

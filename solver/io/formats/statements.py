@@ -36,6 +36,10 @@ def statements(file: str, text: str) -> Iterator[Statement]:
     is_continued = False
     for match in _TOKEN.finditer(_without_block_comments(text) + "\n"):
         token = match["token"]
+        is_comment = (match["skipped"] or "").startswith(("%", "#"))
+        # Whether such a comment ends the row or the statement is not certain, so it is not read.
+        if is_comment and is_continued and tokens and tokens[-1][1] not in (";", "["):
+            token = "a comment line after ..."
         if token in (",", ";", "\n") and not depth:
             if tokens:
                 yield Statement(start, tokens)
@@ -46,23 +50,19 @@ def statements(file: str, text: str) -> Iterator[Statement]:
             depth += (token in OPENING) - (token in CLOSING)
             if depth < 0:
                 raise ModelError(f"{file}, line {line}: {token!r} closes no bracket.")
-        is_continued = token is None
+        is_continued = token is None and not is_comment
         line += match[0].endswith("\n")
     if tokens:
         raise ModelError(f"{file}, line {start}: the script ends within this statement.")
 
 
 def _without_block_comments(text: str) -> str:
-    """Blank the lines from %{ to %}. A comment on a line of its own does not end a continuation."""
+    """Make each line from %{ to %} a comment of its own."""
     lines = text.split("\n")
     depth = 0
-    is_continued = False
     for number, line in enumerate(lines):
-        bare = line.strip()
-        depth += bare in ("%{", "#{")
-        if depth or bare.startswith(("%", "#")):
-            lines[number] = "..." if is_continued else ""
-        else:
-            is_continued = "..." in line.partition("%")[0] and "'" not in line.partition("...")[0]
-        depth -= bool(depth) and bare in ("%}", "#}")
+        depth += line.strip() in ("%{", "#{")
+        if depth:
+            lines[number] = "%"
+            depth -= line.strip() in ("%}", "#}")
     return "\n".join(lines)

@@ -139,11 +139,11 @@ def _extent(
     while True:
         below = top + height
         beside = left + width
-        if (below - up, left - back) not in labels and any(
+        if not {(below - up, left - back), (below, left)} & labels.keys() and any(
             (below, j) in free for j in range(left, beside)
         ):
             height += 1
-        elif (top - up, beside - back) not in labels and any(
+        elif not {(top - up, beside - back), (top, beside)} & labels.keys() and any(
             (i, beside) in free for i in range(top, below)
         ):
             width += 1

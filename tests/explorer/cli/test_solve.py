@@ -41,6 +41,7 @@ def test_unusual_names():
     names = ["--name", "A=dyn", "--name", "B=push", "--name", "C=see"]
     assert main(command(*names, model="odd.mat")) == 0
     assert solver.load_solution("run.npz").success
+    assert main(command("--name", "A=dyn, B=push, C=see, Ts=None", model="odd.mat")) == 0
 
 
 @pytest.mark.parametrize(

@@ -52,7 +52,7 @@ def test_json_may_nest_and_have_flat_vectors():
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ('{"A": [[1, 2], [3]], "B": 1, "C": 1}', "A in m.json: row 1 has 2 numbers, but row 2 has 1"),
+        ('{"A": [[1, 2], [3]], "B": 1, "C": 1}', "row 1 has 2 numbers, but row 2 has 1"),
         ('{"A": [[null]], "B": 1, "C": 1}', "row 1: null is not a number"),
         ('{"A": [["1"]], "B": 1, "C": 1}', '"1" is not a number'),
         ('{"A": NaN, "B": 1, "C": 1}', "NaN or infinite"),

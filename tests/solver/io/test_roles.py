@@ -70,13 +70,26 @@ def test_names_as_text():
 
 
 @pytest.mark.parametrize(
-    "pattern", ["{}f", "{}_lo", "{}25", "sys{}", "sys_{}", "{}1", "{}2", "{}p", "my_{}_hat", "{}t"]
+    "pattern",
+    [
+        "{}f",
+        "{}_lo",
+        "{}25",
+        "sys{}",
+        "sys_{}",
+        "{}1",
+        "{}2",
+        "{}p",
+        "my_{}_hat",
+        "{}t",
+        "low_{}f",
+        "my_low_{}_1",
+    ],
 )
-@pytest.mark.parametrize("case", [str.upper, str.lower])
-def test_one_set_with_a_prefix_or_suffix_loads_by_itself(tmp_path, pattern, case):
-    if case is str.lower and pattern == "sys{}":
-        pattern = "sys_{}_1"
-    variables = {pattern.format(case(role)): matrix for role, matrix in MODEL.items()}
+def test_one_set_with_a_prefix_or_suffix_loads_by_itself(tmp_path, pattern):
+    variables = {
+        pattern.format(role).replace("low_" + role, role.lower()): M for role, M in MODEL.items()
+    }
     assert_model(load_files(model_file(variables, Area=2.0, Q=A, dt=0)))
     for name, matrix in variables.items():
         (tmp_path / f"{name}.mtx").write_bytes(mtx(matrix))

@@ -17,7 +17,7 @@ def after(text):
 VALUES = [
     ("m = 2; k = m^2; A = [0 1; -k/m -1/m];", [[0, 1], [-2, -0.5]]),
     ("A = [1, 2 % one; 5 6\n 3, 4,\n];", [[1, 2], [3, 4]]),
-    ("A = [1 ... 9\n % 9\n -2; 3 - ...\n 1, 4];", [[1, -2], [2, 4]]),
+    ("A = [1 ... 9\n -2; ...\n % 9\n 3 - ...\n 1, 4];", [[1, -2], [2, 4]]),
     ("a = 2; A = [a -1; a - 1 (3)];", [[2, -1], [1, 3]]),
     ("A = [[1, 2]; [3, 4]]';", [[1, 3], [2, 4]]),
     ("A = [-2^2 2^-1; 2^3^2 1./4];", [[-4, 0.5], [64, 0.25]]),
@@ -61,6 +61,7 @@ def test_values(text, expected):
         ("[A, B] = deal(1, 2);", 4),
         ("A(:, 1) = [];", 4),
         ("A += 1;", 4),
+        ("C = [1 0 ...\n % 9 9\n 0 1];", 4),
         ("A++", 4),
         ("load other.mat", 4),
         ("eval('A = 2*A');", 4),
@@ -118,7 +119,7 @@ def test_round_trip_in_any_layout(seed):
         return "".join(f"{part}{rng.choice(gaps)}" for part in parts)
 
     gaps = [" ", ",", ", ", "\t", " ...\n", ", ... 1 2\n"]
-    breaks = [";", "\n", ";\n\n", " % 1 2]\n", ";\n% it's\n"]
+    breaks = [";", "\n", ";\n\n", "; % 1 2]\n", "\n% it's\n"]
     texts = (
         f"{role} = [{joined((joined(row, gaps) for row in matrix), breaks)}]"
         for role, matrix in model.items()

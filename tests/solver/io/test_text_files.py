@@ -113,13 +113,16 @@ def test_a_first_row_0_1_is_data_when_A_is_square():
     assert_model(system, A=[[0, 1], [-2, -3]], B=[[0, 1], [1, 0]], C=[[0, 1], [1, 0]], E=None)
 
 
+ENTRIES = [[1, 1, 0.5], [1, 2, 3], [3, 2, 1], [4, 2, 0]]
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
         ({"B": pd.DataFrame(B).to_csv(header=False)}, "first column count up"),
         ({"B": pd.DataFrame(B, range(1, 5)).to_csv(header=False)}, "first column count up"),
         ({"C": pd.DataFrame(C).to_csv(index=False)}, "first row count up"),
-        ({"B": table([[1, 1, 0.5], [2, 1, 3], [3, 2, 1], [4, 2, 0]], " ", form="{:.7e}")}, "ambiguous"),
+        ({"B": table(ENTRIES, " ", form="{:.7e}")}, "a row, a column and a value"),
         ({"B": "1 1 0.5\n4 1 3\n2 2 1\n4 2 0\n"}, "a row, a column and a value"),
         ({"B": "0,0,0.5\n0,1,3\n2,0,1\n2,1,7\n"}, "a row, a column and a value"),
         ({"B": "row,col,value\n1,1,0.5\n1,2,3\n3,1,1\n3,2,7\n"}, "a row, a column and a value"),
@@ -179,8 +182,8 @@ def test_unclear_tables_are_refused(files, cause):
 
 @pytest.mark.parametrize("cell", ["NaN", "-Inf", "NA", "#N/A", "#NV", "#DIV/0!", "###", "TRUE"])
 def test_a_failed_cell_is_never_skipped_as_a_label_or_a_comment(cell):
-    for C in (f"{cell},{cell}\n1,0\n", f"{cell},1,0\n", f"y1,{cell},{cell}\ny2,1,0\n"):
-        assert "C.csv, line 1" in refusal(small(GOOD, C=C))
+    for text in (f"{cell},{cell}\n1,0\n", f"{cell},1,0\n", f"y1,{cell},{cell}\ny2,1,0\n"):
+        assert "C.csv, line 1" in refusal(small(GOOD, C=text))
 
 
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (" ", "."), (";", ",")])
