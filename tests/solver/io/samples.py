@@ -112,6 +112,10 @@ def boeing(matrix):
     return stream.getvalue().encode()
 
 
+def frame(rows):
+    return pd.DataFrame([dict(enumerate(row)) for row in rows])
+
+
 def workbook(sheets, ending="xlsx"):
     """Write lists of rows by sheet. None is an empty cell."""
     if ending == "xls":
@@ -135,7 +139,7 @@ def workbook(sheets, ending="xlsx"):
     stream = io.BytesIO()
     with pd.ExcelWriter(stream, engine="odf") as writer:
         for title, rows in sheets.items():
-            pd.DataFrame(rows).to_excel(writer, sheet_name=title, header=False, index=False)
+            frame(rows).to_excel(writer, sheet_name=title, header=False, index=False)
     return stream.getvalue()
 
 

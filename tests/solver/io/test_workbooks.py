@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from solver.io import load_files
-from tests.solver.io.samples import MODEL, A, B, C, assert_model, refusal, workbook, written
+from tests.solver.io.samples import MODEL, A, B, C, assert_model, frame, refusal, workbook, written
 
 ROWS = {role: matrix.tolist() for role, matrix in MODEL.items()}
 
@@ -19,7 +19,7 @@ def test_a_sheet_for_each_matrix(ending):
 def test_a_workbook_for_each_matrix_as_pandas_writes_it():
     frames = {role: pd.DataFrame(MODEL[role]) for role in "ABC"}
     frames["B"] = pd.DataFrame(np.c_[B, B], columns=["B1", "B2"])
-    files = {f"{role}.xlsx": written(frame.to_excel) for role, frame in frames.items()}
+    files = {f"{role}.xlsx": written(table.to_excel) for role, table in frames.items()}
     assert_model(load_files(files), B=np.c_[B, B], E=None)
 
 
@@ -28,7 +28,7 @@ def stacked(block):
 
 
 def side_by_side(gap):
-    blocks = [pd.DataFrame([[role], *(row + gap for row in rows)]) for role, rows in ROWS.items()]
+    blocks = [frame([[role], *(row + gap for row in rows)]) for role, rows in ROWS.items()]
     table = pd.concat(blocks, axis=1).astype(object)
     return table.where(table.notna(), None).to_numpy().tolist()
 
