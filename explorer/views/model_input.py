@@ -121,7 +121,9 @@ class ModelInput(View):
         self._refuse(reason)
 
     def _offer(self, choices: dict[str, str]) -> None:
-        options = {f"{names.partition(',')[0]}: {sizes}": names for names, sizes in choices.items()}
+        options = {
+            f"{names.partition(',')[0][2:]}: {sizes}": names for names, sizes in choices.items()
+        }
         self._choice.param.update(
             options={"Choose…": ""} | options, value="", visible=bool(options)
         )

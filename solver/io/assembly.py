@@ -9,7 +9,7 @@ from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, complex_entries
 from solver.io.given_names import Names
 from solver.io.naming import is_lower_case
-from solver.io.neighbours import check_neighbours, mass_matrix
+from solver.io.neighbours import check_neighbours, mass_matrix, went_into
 from solver.io.numbering import without_numbering
 from solver.io.roles import Model
 from solver.io.system import System
@@ -97,7 +97,9 @@ def _without_unrelated(
         fitting: list[Shape] = [(n, n), feedthrough_shape] if role == "D" else [(n, n)]
         if (1, 1) in fitting:
             fitting.append(())
-        is_guess = role not in names and is_lower_case(variable.key, role)
+        # A script's E that is no matrix, and went into A, is a modulus; such a D is a damping.
+        is_parameter = "A" in parts and went_into(variable, parts["A"])
+        is_guess = role not in names and (is_parameter or is_lower_case(variable.key, role))
         is_other_kind = variable.kind.startswith(
             ("text", "cell array", "function", "line", EIGENVALUES)
         )

@@ -54,10 +54,10 @@ def keys(names: Collection[str]) -> dict[str, tuple[str, str]]:
         for reading in readings(key):
             if reading.is_clear and suffix not in DOCUMENT_SUFFIXES:
                 roles.setdefault((posixpath.dirname(name), reading.tag), set()).add(reading.role)
-    bare = {name.removesuffix(".gz")[:-2] for name, (key, end) in found.items() if key and not end}
     for name, (key, suffix) in found.items():
         in_set = roles.get((posixpath.dirname(name), key), set())
-        if suffix == ".m" and name.removesuffix(".gz")[:-2] in bare:
+        state_endings = ("A", "K") if name.endswith("M") else ("a", "k")
+        if suffix == ".m" and any(f"{name[:-1]}{ending}" in found for ending in state_endings):
             found[name] = (f"{key}.M", "")  # Beside beam.K, beam.M is no script.
         elif suffix in MARKET_SUFFIXES + BOEING_SUFFIXES and in_set and "A" not in in_set:
             found[name] = (f"{key}_A", suffix)  # SuiteSparse gives A the bare name of the set.

@@ -22,7 +22,7 @@ MAX_STRUCT_DEPTH = 8
 #: workbook, and values in a JSON file.
 MAX_FORMATTED_CELLS = 4_000_000
 #: Characters of one script.
-MAX_SCRIPT_CHARACTERS = 2_000_000
+MAX_SCRIPT_CHARACTERS = 1_000_000
 #: Characters of one typed matrix.
 MAX_TYPED_CHARACTERS = 200_000
 #: Rows or columns of one matrix that is typed, or that a script builds.

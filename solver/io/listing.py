@@ -38,7 +38,11 @@ def variables(
     for file in unpacked:
         key, suffix = keys[file.name]
         is_document = suffix in filenames.DOCUMENT_SUFFIXES
-        if is_document and not alone and not naming.is_matrix_name(key):
+        # E.m is a matrix, and make_E.m a program.
+        is_part = naming.is_matrix_name(key) and (
+            suffix != ".m" or (key.istitle() and key.isalpha())
+        )
+        if is_document and not alone and not is_part:
             documents.append(file)
         elif alone or is_document or suffix in filenames.VARIABLE_SUFFIXES:
             found += _placed(formats.read(file.name, file.read(), context), file, key, alone)

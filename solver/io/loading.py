@@ -106,7 +106,7 @@ def _load(
     files: Sequence[File],
     names: Names,
     source: str,
-    beside: Callable[[], tuple[list[File], list[str]]] = lambda: ([], []),
+    beside: Callable[[bool], tuple[list[File], list[str]]] = lambda _: ([], []),
 ) -> System:
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
@@ -115,13 +115,11 @@ def _load(
         listed = partial(variables, context=context, suffice=partial(suffice, names=names))
         together = {file.name: file for file in files}
         found = listed(together.values())
-        ignored: list[str] = []
         # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
-        if files and sum(variable.file == files[0].name for variable in found) == 1:
-            members, ignored = beside()
-            if members:
-                context.child_processes = 0
-                found = listed((together | {file.name: file for file in members}).values())
+        members, ignored = beside(sum(variable.file == files[0].name for variable in found) > 1)
+        if members:
+            context.child_processes = 0
+            found = listed((together | {file.name: file for file in members}).values())
         model = choose(found, names, context)
         try:
             system, used = assemble(model, names, context)

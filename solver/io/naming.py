@@ -4,6 +4,7 @@
 """
 
 import re
+from collections.abc import Set
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,7 +29,8 @@ _WORD = rf"(?:.*{_GAP})?(?:%s)(?:{_GAP}.*)?"
 #: Names that are taken for the mass matrix, and names that only raise the question.
 MASS = re.compile(_WORD % r"E|E(?i:mat|matrix)|[a-z]+E|(?:[a-z]*M|[mM])(?i:ass(?:mat|matrix)?)")
 MAYBE_MASS = re.compile(
-    _WORD % r"[EM](?:[a-zA-Z]|\d+|hat|bar|tilde|red|sys|full|mat|matrix)?|e|(?i:.*mass.*)|[a-z]+M"
+    _WORD % r"[EM](?:[a-zA-Z]|\d+|hat|bar|tilde|red|sys|full|fem|pod|mat|matrix)?|e|[a-z]+M"
+    + r"|(?i:.*mass.*)"
 )
 DAMPING = re.compile(_WORD % r"[DG]|[CD](?:[a-z]|\d+|mat)|(?i:.*damp.*|gyro.*)")
 CONSTRAINT = re.compile(r"(?i:.*constr.*)")
@@ -69,9 +71,11 @@ def tags(key: str) -> set[str]:
     return {reading.tag for reading in readings(key)}
 
 
-def words(key: str) -> set[str]:
-    """Return the words of a name, such as the lo that makes Ts_lo a matter of A_lo."""
-    return set(re.split(_GAP, key))
+def owner(key: str, models: Set[str]) -> str | None:
+    """Return the tag of the model that the name belongs to, as Ts_lo and lo_mass do to A_lo."""
+    gaps = [gap.start() for gap in re.finditer(_GAP, key)]
+    affixes = {part for at in gaps for part in (key[:at], key[at + 1 :])}
+    return max((tags(key) | affixes) & models, key=len, default=None)
 
 
 def is_lower_case(key: str, role: str) -> bool:

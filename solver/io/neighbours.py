@@ -44,7 +44,7 @@ def mass_matrix(
         return None
     A = model.state
     E = parts.get("E")
-    if E is not None and _went_into(E, A):
+    if E is not None and went_into(E, A):
         raise ModelError(
             f"{A.name} was computed from {E.describe()}, so the model may have absorbed it. "
             + _MASS_ADVICE.format(E.name)
@@ -70,7 +70,7 @@ def mass_matrix(
     is_sure = naming.MASS.fullmatch(mass.key) and mass.key != "E" and mass.scope == A.scope
     # With one state, every number has the size of a mass matrix.
     fits = n > 1 and _may_be_square(mass, n)
-    if len(found) == 1 and is_sure and fits and not _went_into(mass, A):
+    if len(found) == 1 and is_sure and fits and not went_into(mass, A):
         context.note(f"{mass.name} is taken for the mass matrix E. If it is none, give E=None.")
         return mass
     raise ModelError(
@@ -79,7 +79,8 @@ def mass_matrix(
     )
 
 
-def _went_into(variable: Variable, result: Variable) -> bool:
+def went_into(variable: Variable, result: Variable) -> bool:
+    """Say whether a script computed the result from the variable."""
     return variable.file == result.file and variable.name.rpartition(":")[2] in result.sources
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -18,26 +19,26 @@ _ADVICE = "If they are entries, add a first line that names the columns, such as
 def without_numbering(parts: Mapping[str, Variable], context: LoadContext) -> dict[str, Variable]:
     """Drop a first row or column 0, 1, 2, … where the sizes or the first table show it for one."""
     kept = dict(parts)
-    n = 0
+    square, *_ = parts.values()
+    n = min(square.known_shape() or (0,))
     in_set = [False, False]
     for role, variable in parts.items():
-        table = variable.table()
-        if not n:  # The first matrix is square.
-            n = min(variable.known_shape() or (0,))
-            is_first = True
-        if table is not None and not table.has_header:
-            matrix = variable.read()
-            is_numbered = [_is_numbered(role, matrix, axis, n, in_set[axis]) for axis in (0, 1)]
-            in_set = is_numbered if is_first else in_set
-            for line in (line for line, is_so in zip(_LINES, is_numbered, strict=True) if is_so):
-                context.note(f"The first {line} of {variable.name} only counts, and was skipped.")
-            if any(is_numbered):
-                matrix = matrix[int(is_numbered[0]) :, int(is_numbered[1]) :]
-            else:
-                _refuse_doubt(role, variable.name, matrix, table, n)
-            shape = partial(tuple, matrix.shape)
-            kept[role] = replace(variable, shape=shape, read=partial(np.asarray, matrix))
-        is_first = False
+        if (table := variable.table()) is None:
+            continue
+        matrix = variable.read()
+        is_numbered = [
+            _is_numbered(role, matrix, axis, n, in_set[axis] and not table.has_header)
+            for axis in (0, 1)
+        ]
+        if variable is square:
+            in_set = is_numbered
+        for line in compress(_LINES, is_numbered):
+            context.note(f"The first {line} of {variable.name} only counts, and was skipped.")
+        matrix = matrix[int(is_numbered[0]) :, int(is_numbered[1]) :]
+        if not (table.has_header or any(is_numbered)):
+            _refuse_doubt(role, variable.name, matrix, table, n)
+        shape = partial(tuple, matrix.shape)
+        kept[role] = replace(variable, shape=shape, read=partial(np.asarray, matrix))
     return kept
 
 

@@ -1,5 +1,6 @@
 """Which files on disk a path stands for. No other reader touches the disk."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -31,32 +32,33 @@ def named(path: Path, names: Names) -> list[File]:
     return [_file(path), *(_file(entry) for entry in others if not entry.is_dir())]
 
 
-def beside(path: Path) -> tuple[list[File], list[str]]:
+def beside(path: Path, is_whole: bool) -> tuple[list[File], list[str]]:
     """Return the files that by their names may share a model with this one, and name the others."""
-    if not filenames.keys([path.name])[path.name][0]:
-        return [], []
-    keys = filenames.keys({path.name, *(e.name for e in _entries(path.parent) if not e.is_dir())})
+    names = {path.name}
+    with suppress(PermissionError):  # A file can be read in a folder that cannot be listed.
+        names.update(entry.name for entry in _entries(path.parent) if not entry.is_dir())
+    keys = filenames.keys(names)
     key, suffix = keys.pop(path.name)
-    is_part = naming.readings(key) or naming.may_change_a_model(key)
-    if not is_part:
-        return [], []
     all_keys = [key, *(other for other, _ in keys.values())]
     roles = {(r.role, r.tag) for other in all_keys for r in naming.readings(other)}
     has_input = {tag for role, tag in roles if role in ("B", "B2", "Bu")}
     models = {tag for role, tag in roles if role == "A" or (role == "K" and tag in has_input)}
-    own = naming.tags(key) & models or naming.tags(key)
+    if is_whole or not (naming.readings(key) or naming.may_change_a_model(key)):
+        # Of a folder of downloads, only what looks like a stray part of a model is worth a note.
+        stray = (name for name, (other, _) in keys.items() if naming.is_matrix_name(other))
+        return [], sorted(name for name in stray if naming.owner(keys[name][0], models) is None)
+    own = {naming.owner(key, models)} & models or naming.tags(key)
     if not own & models and ("" in own or naming.may_change_a_model(key)):
         own = models  # A file that has no A of its own may serve any.
     # Of a matrix kept in two formats, take the one in the format that was asked for.
     in_format = {key.upper(), *(other.upper() for other, end in keys.values() if end == suffix)}
 
     def belongs(other: str, ending: str) -> bool:
-        tags = naming.tags(other)
         if ending != suffix and (other.upper() in in_format or not _is_part(other, ending)):
             return False
-        if tags & models:
-            return bool(tags & own)
-        return bool(tags & {"", *own}) or naming.may_change_a_model(other)
+        if (owner := naming.owner(other, models)) is not None:
+            return owner in own
+        return bool(naming.tags(other) & {"", *own}) or naming.may_change_a_model(other)
 
     members = [name for name in sorted(keys) if belongs(*keys[name])]
     others = sorted(keys.keys() - members)

@@ -134,7 +134,7 @@ class _Chooser:
         state_role = next(iter(model.parts))
         folder, struct = state.scope
         inputs = {tag for scope, tag, role in self._index if (scope, role) == (state.scope, "B")}
-        others = {tag for tag in inputs if self._has(state, tag, state_role)} - {model.tag, ""}
+        models = {tag for tag in inputs if self._has(state, tag, state_role)} - {""} | {model.tag}
         beside = []
         objects = defaultdict(list)
         for variable in self._found:
@@ -143,8 +143,12 @@ class _Chooser:
                 continue
             inner = variable.scope[1]
             is_around = not inner or f"{struct}.".startswith(f"{inner}.")
-            if variable.scope[0] == folder and (is_around or inner == f"{struct}.E".lstrip(".")):
-                if not others & (naming.tags(variable.key) or naming.words(variable.key)):
+            # A struct of parameters, which has no model of its own, may be about this one.
+            is_loose = variable.file == state.file and not any(
+                (variable.scope, "", role) in self._index for role in "AB"
+            )
+            if variable.scope[0] == folder and (is_around or (is_loose and not variable.in_object)):
+                if naming.owner(variable.key, models) in (None, model.tag):
                     beside.append(variable)
             elif variable.in_object and variable.file == state.file:
                 objects[variable.scope].append(variable)

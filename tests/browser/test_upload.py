@@ -101,9 +101,9 @@ def test_bad_files_are_refused_in_plain_text_and_lose_nothing(own, tmp_path):
     two = {f"{role}_lo": matrix for role, matrix in MODEL.items()}
     upload(own, {"two.mat": matlab(**two, A_hi=-1.0, B_hi=1.0, C_hi=1.0)})
     expect(note(own)).to_contain_text("There are 2 models in two.mat.")
-    choose(own, "Model in the files", "A=A_hi: 1 state, 1 input, 1 output")
+    choose(own, "Model in the files", "A_hi: 1 state, 1 input, 1 output")
     expect(note(own)).to_contain_text("States: 1.")
-    choose(own, "Model in the files", "A=A_lo: 2 states")
+    choose(own, "Model in the files", "A_lo: 2 states")
     expect(note(own)).to_contain_text("States: 2.")
 
     button(own, "Paste").press("Enter")

@@ -21,7 +21,7 @@ from solver.io.formats import (
     tables,
     workbook,
 )
-from solver.io.text import plain_text
+from solver.io.text import note_open_end, plain_text
 from solver.io.variables import Variable
 
 
@@ -58,6 +58,7 @@ def _read_text(name: str, suffix: str, text: bytes, context: LoadContext) -> Ite
     if octave.is_octave(text):
         return octave.octave_variables(name, text, context)
     if suffix in filenames.BOEING_SUFFIXES or boeing.is_boeing(text):
+        note_open_end(name, text, context)
         return [boeing.boeing_variable(name, text)]
     if suffix == ".json" or json_text.is_json(text):
         return json_text.json_variables(name, text, context)

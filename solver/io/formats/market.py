@@ -16,6 +16,7 @@ from scipy import sparse
 
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, complex_entries, damaged, shortened
+from solver.io.text import note_open_end
 from solver.io.variables import Shape, check_size
 
 _BANNER = re.compile(rb"\s*+%++ ?MatrixMarket([^\n]*)", re.IGNORECASE)
@@ -59,10 +60,8 @@ def read_market(name: str, text: bytes, context: LoadContext) -> Any:
     header = _header(name, text)
     check_size(name, header.shape, None if header.width == 1 else header.lines)
     entries = _entries(name, text, header)
-    if header.lines and not text[-1:].isspace():
-        context.note(
-            f"{name} ends without a line break. If it was cut short, its last number is wrong."
-        )
+    if header.lines:
+        note_open_end(name, text, context)
     if header.width > 1:
         return _coordinate(name, entries, header, context)
     if not header.mirror_sign:

@@ -15,6 +15,7 @@ from scipy import sparse
 from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import TooLarge, complex_entries, damaged, decoding, shortened
+from solver.io.text import note_open_end
 from solver.io.variables import Shape, Variable, check_size, deferred, held, unusable
 
 _START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
@@ -44,10 +45,7 @@ def is_octave(text: bytes) -> bool:
 
 def octave_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
     """List the variables and struct fields. A matrix is parsed when it is asked for."""
-    if not text.rstrip(b" \t").endswith(b"\n"):
-        context.note(
-            f"{file} ends without a line break. If it was cut short, its last number is wrong."
-        )
+    note_open_end(file, text, context)
     records = _records(file, text, context)
     found = {record.name: _variables(file, [], record, records) for record in records}
     return [variable for variables in found.values() for variable in variables]

@@ -33,8 +33,9 @@ _SETS_NONE = re.compile(
 _EIGENVALUES = re.compile(r"eigs?|pole|d?lq(?:r|e|i|ry|rd)|i?[cd]are")
 _DISCRETE = ("dlqr", "dlqe", "dare", "idare", "dlyap")
 _FIELDS = {"ss": ("A", "B", "C", "D", "Ts"), "dss": ("A", "B", "C", "D", "E", "Ts")}
-#: A look at one variable or token counts as this many computed entries. A judgement of their times.
+#: What a look at a variable or token, and a statement, count in entries. Judgements of their times.
 _LOOK = 5
+_STATEMENT = 200
 
 
 def is_script(text: bytes) -> bool:
@@ -113,6 +114,7 @@ class _Workspace:
     def follow(self, statement: Statement, doubt: str) -> None:
         """Apply one statement. With a `doubt`, what it sets becomes unknown."""
         self._statement = statement
+        self._spend(_STATEMENT)
         tokens = statement.tokens
         words = [token for _, token in tokens]
         outside = _outside(tokens)

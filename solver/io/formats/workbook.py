@@ -40,13 +40,17 @@ def workbook_variables(file: str, data: bytes, context: LoadContext) -> Iterator
         name = _name(title)
         labels = {} if naming.is_matrix_name(name) else _labels(cells)
         # The columns of B.xlsx may be headed B1 and B2, but model_A.xlsx may hold a whole model.
-        if len(labels) > 1 and not (is_one_matrix and len({x[0] for x in labels.values()}) == 1):
+        is_headed = is_one_matrix and len({label[0] for label in labels.values()}) == 1
+        has_time = any(map(naming.SAMPLE_TIME.fullmatch, labels.values()))
+        if (len(labels) > 1 or has_time) and not is_headed:
             context.count(file, len(labels))
             # Several sheets of blocks are several models.
-            struct = f"{name}." if len(sheets) > 1 and _has_state_matrix(labels) else ""
+            struct = f"{name}." if len(sheets) > 1 and _has(labels, "AK") else ""
             yield from _blocks(where, struct, cells, labels, context)
         else:
-            name = "" if len(sheets) == 1 else next(iter(labels.values()), name)
+            name = next(iter(labels.values()), name)
+            if is_one_matrix or (len(sheets) == 1 and not naming.is_matrix_name(name)):
+                name = ""
             yield deferred(name, partial(_matrix, where, cells, 0, context))
 
 
@@ -54,8 +58,8 @@ def _name(text: str) -> str:
     return shortened(_DECORATION.sub("", text).strip().replace(".", "_"), 63)
 
 
-def _has_state_matrix(labels: dict[Place, str]) -> bool:
-    return any(r.role in ("A", "K") for name in labels.values() for r in naming.readings(name))
+def _has(labels: dict[Place, str], roles: str) -> bool:
+    return any(r.role in roles for name in labels.values() for r in naming.readings(name))
 
 
 def _labels(cells: Cells) -> dict[Place, str]:
@@ -92,21 +96,25 @@ def _blocks(
         if cell.strip("=:") and not is_label(cell)
     }
     blocks: dict[str, Variable] = {}
+    has_matrices = _has(labels, "ABC")
     for top, left in sorted(free):
         if (top, left) not in free:
             continue
         label = _label_of(top, left, cells, labels)
-        height, width = _extent(top, left, free, labels, label)
+        is_number = label is not None and naming.SAMPLE_TIME.fullmatch(labels[label])
+        height, width = (1, 1) if is_number else _extent(top, left, free, labels, label)
         free -= {(top + i, left + j) for i in range(height) for j in range(width)}
         if label is not None:
             name = struct + labels[label]
-            rows = [row[left : left + width] for row in cells[top : top + height]]
-            read = partial(_matrix, f"{where}, {labels[label]}", rows, top, context)
+            has_header = all(is_label(_cell(cells, top - 1, left + j)) for j in range(width))
+            start = top - (has_header and label != (top - 1, left))
+            rows = [row[left : left + width] for row in cells[start : top + height]]
+            read = partial(_matrix, f"{where}, {labels[label]}", rows, start, context)
             twice = ModelError(f"{where} has several blocks called {labels[label]}. Keep one.")
             blocks[name] = (
                 unusable(name, "given twice", twice) if name in blocks else deferred(name, read)
             )
-        elif not any(
+        elif has_matrices and not any(
             is_label(_cell(cells, *place)) for place in [(top, left - 1), (top - 1, left)]
         ):
             raise ModelError(

@@ -126,6 +126,7 @@ def test_a_second_order_model_loses_no_damping(extra):
         beside(Ts=0.1),
         beside(dt=0.1),
         beside(Ts=-1),
+        beside(params={"Ts": 0.1}),
         beside(sample_time="10 ms"),
         {"m.mat": mat({"sys": PLAIN, "Ts": 0.1})},
         {"m.mat": mat({"A_lo": A, "B_lo": B, "C_lo": C, "Ts_lo": 1})},
@@ -146,10 +147,31 @@ def test_another_models_sample_time_is_harmless():
     assert_model(load_files(beside(Az=A, Bz=B, Cz=C, Ts_z=1)), E=None)
 
 
+def test_a_mass_matrix_stays_with_its_own_set(tmp_path):
+    files = {f"{tag}_{r}.mtx": mtx(M) for tag in ("rig", "rig_2") for r, M in PLAIN.items()}
+    saved(tmp_path, files | {"rig_2_mass.mtx": mtx(E)})
+    for tag, mass in (("rig", None), ("rig_2", E)):
+        assert_model(load_system(tmp_path / f"{tag}_A.mtx"), E=mass)
+        assert_model(load_system(tmp_path, f"A={tag}_A.mtx"), E=mass)
+
+
+def test_a_stray_part_beside_a_whole_model_is_in_the_notes(tmp_path):
+    saved(tmp_path, beside() | {"Mass.mtx": mtx(E), "holiday.jpg": b"1"})
+    assert load_system(tmp_path / "m.mat").notes[-1] == "Not used: Mass.mtx."
+
+
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+def test_the_ending_m_may_be_a_mass_matrix(tmp_path, case):
+    files = {f"beam.{case(r)}": mtx(M) for r, M in {"M": E, "K": A, "B": B, "C": C}.items()}
+    system = load_system(saved(tmp_path, files) / f"beam.{case('K')}")
+    np.testing.assert_array_equal(system.E.toarray()[4:, 4:], E)
+
+
 def test_every_file_beside_the_chosen_ones_is_in_the_notes(tmp_path):
     others = {f"run{i}.csv": b"1\n" for i in range(30)} | {
         "README": b"text",
         "results.mat": mat({"t": B, "y": B}),
+        "plot_A.m": b"plot(A)",
         "package.json": b"{,}",
         "build.m": script({"A": 2 * A, "B": B, "C": C}),
     }

@@ -35,6 +35,7 @@ VALUES = [
     ("Q = eye(2); [K, S, E] = lqr(A, B, Q, 1); e = eig(A); G = tf(1, [1 1]);", UNCHANGED),
     ("E = eig(A); sys = ss(A - B*[1 1], B, C, 0);", UNCHANGED),
     ("sys = ss(A, B, C, 0); Ts = 0.1; sampled = c2d(sys, Ts);", UNCHANGED),
+    ("E = 2; D = [1 2 3]; A = [0 1; -E -D(3)];", UNCHANGED),
     ("A = expm(A); A = [1 2; 3 4];", [[1, 2], [3, 4]]),
     ("return\nA = 1;", UNCHANGED),
     ("function f()\n if 1, A = 1; end\nend", UNCHANGED),

@@ -1,11 +1,26 @@
 """Workbooks, with a sheet for each matrix or with labelled blocks."""
 
+import io
+import re
+import zipfile
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from solver.io import load_files
-from tests.solver.io.samples import MODEL, A, B, C, assert_model, frame, refusal, workbook, written
+from tests.solver.io.samples import (
+    MODEL,
+    A,
+    B,
+    C,
+    assert_model,
+    frame,
+    refusal,
+    workbook,
+    written,
+    zipped,
+)
 
 ROWS = {role: matrix.tolist() for role, matrix in MODEL.items()}
 
@@ -80,6 +95,31 @@ FIRST, SECOND = C.tolist()
 )
 def test_unclear_blocks_are_refused(rows, cause):
     assert cause in refusal({"m.xlsx": workbook({"Sheet1": START + rows})})
+
+
+def test_a_header_shows_that_a_blocks_first_column_is_no_index():
+    counting = [[i, 0.5] for i in range(4)]
+    start = [["A"], *A.tolist(), ["C"], FIRST, SECOND, ["B"]]
+    assert "count up" in refusal({"m.xlsx": workbook({"Sheet1": start + counting})})
+    system = load_files({"m.xlsx": workbook({"Sheet1": [*start, ["u1", "u2"], *counting]})})
+    assert_model(system, B=counting, E=None)
+
+
+def test_a_sample_time_among_the_parameters_of_another_sheet():
+    sheets = ROWS | {"Parameters": [["length", 2], ["Ts", 0.1], ["width", 3]]}
+    assert "discrete time" in refusal({"m.xlsx": workbook(sheets)})
+
+
+def test_a_failed_row_as_libreoffice_writes_it():
+    archive = zipfile.ZipFile(io.BytesIO(workbook(ROWS | {"C": [FIRST, [77] * 4]}, "ods")))
+    members = {name: archive.read(name) for name in archive.namelist()}
+    failed = b'office:value-type="string" office:string-value="" calcext:value-type="error">'
+    members["content.xml"] = re.sub(
+        rb'(<table:table-cell )[^>]*"77[.0]*"[^>]*><text:p>77[.0]*',
+        rb"\1" + failed + b"<text:p>#DIV/0!",
+        members["content.xml"],
+    )
+    assert "'#DIV/0!' is not a finite number" in refusal({"m.ods": zipped(members)})
 
 
 def test_a_failed_row_of_an_old_workbook_does_not_vanish():

@@ -15,7 +15,7 @@ _REPAIRS = (
         rb'<c (r="\w+")[^<>]*+><f[^<>]*+>(?:[^<>]*+</f>)?(?:<v ?/>|<v></v>)?</c>',
         rb'<c \1 t="str"><v>#UNCOMPUTED</v></c>',
     ),
-    (rb'office:string-value=""(?= calcext:value-type="error")', rb'office:string-value="#N/A"'),
+    (rb'(?: office:string-value="")? calcext:value-type="error"', b""),
 )
 #: A longer cell is no number and no name.
 _LONGEST = 200
