@@ -10,7 +10,7 @@ from solver.control.reference import Reference
 from solver.linalg.lowrank import LowRank, gram, unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import mass_matrix
-from solver.problem.weights import cross_weight, inverse_root, root
+from solver.problem.weights import cross_weight, feedthrough, inverse_root, root
 from solver.validation import Array, dense_array, square_matrix, thin_matrix
 
 
@@ -50,10 +50,9 @@ def regulator_problem(
     inputs = B.shape[1]
     C = thin_matrix("C", C, states, axis=1) if Q is None else root("Q", Q, states, "states").T
     N = 0 * B if N is None else cross_weight("N", N, B.shape, "the states and the inputs")
-    if D is None or not dense_array("D", D).any():
+    if (D := feedthrough(D, len(C), inputs)) is None:
         D = np.zeros((len(C), inputs))
     else:
-        D = cross_weight("D", D, (len(C), inputs), "the outputs and the inputs")
         F = root("R", R, inputs, "inputs")
         R = F @ F.T + D.T @ D
     whitening = inverse_root("R + DᵀD" if D.any() else "R", R, inputs, "inputs")

@@ -51,27 +51,41 @@ def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, 
         feedthrough = _settle_damping(parts, names, n, context)
     for role, variable in parts.items():
         _check_shape(role, variable, state_matrix, n, states)
-    if feedthrough is not None and abs(_matrix(feedthrough)).sum():
-        problem = f"{feedthrough.describe()} is a nonzero feedthrough D, in y = C x + D u"
-        # A caller who names Cr, and not Dr, has said what the cost is to weigh.
-        is_passed_over = "C" in names and "D" not in names and feedthrough.name != feedthrough.file
-        if not is_passed_over or feedthrough.key in ("D", "d"):
-            raise ModelError(
-                f"{problem}, and the equation has no place for it. To weigh C x alone, leave it "
-                f"out with names, as in D={'None' if is_first_order else parts['D'].name}."
-            )
-        context.note(f"{problem}. It was left out, so the cost weighs C x alone.")
     matrices = {role: _oriented(role, v, n, context) for role, v in parts.items()}
+    D = None
+    if feedthrough is not None and abs(_matrix(feedthrough)).sum():
+        leaving_out = f"D={'None' if is_first_order else parts['D'].name}"
+        D = _feedthrough(feedthrough, matrices, names, leaving_out, context)
     sources = []
     for role, variable in parts.items():
         origin = "" if variable.name == role else f" ({variable.name})"
         sources.append(f"{role} is {format_shape(matrices[role].shape)}{origin}")
     context.notes.insert(0, ", ".join(sources) + ".")
     if not is_first_order:
-        return _first_order_form(matrices, n, context), used
+        return _first_order_form(matrices, D, n, context), used
     if "E" not in matrices:
         context.note("There is no mass matrix: E is the identity.")
-    return System(*(matrices.get(role) for role in "ABCE")), used
+    return System(*(matrices.get(role) for role in "ABCE"), D=D), used
+
+
+def _feedthrough(
+    variable: Variable, matrices: dict[str, Any], names: Names, without: str, context: LoadContext
+) -> Any:
+    """Return a nonzero D, unless it is passed over. `without` are the names that leave it out."""
+    found = f"{variable.describe()} is a nonzero feedthrough D, in y = C x + D u."
+    # A caller who names Cr, and not Dr, has said what the cost is to weigh.
+    is_passed_over = "C" in names and "D" not in names and variable.name != variable.file
+    if is_passed_over and variable.key not in ("D", "d"):
+        context.note(f"{found} It was left out, so the cost weighs C x alone.")
+        return None
+    advice = f"To weigh C x alone, leave it out with names, as in {without}."
+    D = _matrix(variable)
+    B, C = matrices.get("B"), matrices.get("C", matrices.get("Cv"))
+    shape = 0 if C is None else C.shape[0], 0 if B is None else B.shape[1]
+    if D.shape != shape and not (1 in shape and D.shape == shape[::-1]):
+        raise ModelError(f"{found} It must be {format_shape(shape)}, to match C and B. {advice}")
+    context.note(f"{found} The cost weighs this y. {advice}")
+    return D.reshape(shape)
 
 
 def _order(state_matrix: Variable, role: str) -> int:
@@ -218,7 +232,7 @@ def _oriented(role: str, variable: Variable, n: int, context: LoadContext) -> An
     return matrix
 
 
-def _first_order_form(matrices: dict[str, Any], n: int, context: LoadContext) -> System:
+def _first_order_form(matrices: dict[str, Any], D: Any, n: int, context: LoadContext) -> System:
     """Write M q'' + D q' + K q = B u, y = C q + Cv q' in the states x = (q, q')."""
     part = {role: sparse.csr_array(matrix) for role, matrix in matrices.items()}
     identity = sparse.eye_array(n)
@@ -245,4 +259,4 @@ def _first_order_form(matrices: dict[str, Any], n: int, context: LoadContext) ->
         f"The second-order model M q'' + D q' + K q = B u was put in first-order form: {n:,} "
         "positions, then their velocities."
     )
-    return System(A, B, C, E)
+    return System(A, B, C, E, D=D)

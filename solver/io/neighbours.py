@@ -18,6 +18,9 @@ from solver.limits import MAX_COLUMNS
 
 Parts = Mapping[str, Variable]
 
+#: With no mass matrix, a G of up to this many columns is the noise input of a filter. A judgement:
+#: a flow's constraint has a column for each pressure.
+_FEW_NOISES = 8
 _MASS_ADVICE = "Say it with names: E={} for E x' = A x + B u, or E=None for x' = A x + B u."
 
 
@@ -30,7 +33,7 @@ def check_neighbours(
     """
     zeros = [] if "Ts" in names else _check_time(model, names, context)
     if "G" not in names:
-        _refuse_constraint(model, parts, n)
+        _check_constraint(model, parts, n, context)
     if "K" in parts:
         _refuse_more_damping(model, parts, names, n)
     return zeros
@@ -145,7 +148,7 @@ def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variab
     return times
 
 
-def _refuse_constraint(model: Model, parts: Parts, n: int) -> None:
+def _check_constraint(model: Model, parts: Parts, n: int, context: LoadContext) -> None:
     has_mass = bool(parts.keys() & {"E", "M"}) or any(_may_be_mass(v, n) for v in model.beside)
     # Beside a mass matrix, J is a divergence. Without one it is more likely an inertia.
     roles = ("G", "J") if has_mass else ("G",)
@@ -161,13 +164,16 @@ def _refuse_constraint(model: Model, parts: Parts, n: int) -> None:
             fits = variable.name == variable.file
         else:
             fits = 0 < min(shape) < n and max(shape) in (n, n + bool(variable.table()))
-        if fits:
+        is_noise = not (has_mass or naming.CONSTRAINT.fullmatch(variable.key))
+        if fits and is_noise and shape and shape[1] <= _FEW_NOISES and shape[0] >= n:
+            context.note(f"{variable.describe()} is taken for an input of noise, not a constraint.")
+        elif fits:
             # With a mass matrix this is how flows are kept, and no advice may lead to dropping G.
             remedy = "save it under another name" if has_mass else "say so with names, as G=None"
             may_be_input = min(shape or (0,)) <= MAX_COLUMNS
             raise ModelError(
                 f"{variable.describe()} looks like a constraint, as G in M v' = A v + G p + B u, "
-                "0 = Gᵀv. Constrained models are not solved yet, and without it this would be "
+                "0 = Gᵀv. Constrained models are not solved, and without it this would be "
                 "another model. Project the model onto the null space of Gᵀ first."
                 + f" If it is only an input of noise or disturbances, {remedy}."
                 * may_be_input

@@ -5,10 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from solver.io.horizon import settling_time
 from solver.problem import Problem, mass_matrix
+from solver.problem.weights import feedthrough
 from solver.spelling import printable_repr
 from solver.validation import Array, square_matrix, thin_matrix
 
@@ -16,7 +18,7 @@ from solver.validation import Array, square_matrix, thin_matrix
 @printable_repr
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class System:
-    """The model E x' = A x + B u, y = C x.
+    """The model E x' = A x + B u, y = C x + D u.
 
     Parameters
     ----------
@@ -28,6 +30,8 @@ class System:
         The output matrix.
     E : array_like or sparse, shape (N, N), optional
         A nonsingular mass matrix. The default is the identity.
+    D : array_like, shape (p, q), optional
+        The feedthrough. The default is zero, which is kept as None.
     name : str, optional
         A title for plots and summaries.
     notes : tuple of str, optional
@@ -43,11 +47,20 @@ class System:
     B: Array | None
     C: Array | None
     E: sparse.csr_array | None
+    D: Array | None
     name: str
     notes: tuple[str, ...]
 
     def __init__(
-        self, A: Any, B: Any, C: Any, E: Any = None, *, name: str = "", notes: tuple[str, ...] = ()
+        self,
+        A: Any,
+        B: Any,
+        C: Any,
+        E: Any = None,
+        *,
+        D: Any = None,
+        name: str = "",
+        notes: tuple[str, ...] = (),
     ) -> None:
         A = square_matrix("A", A)
         N = A.shape[0]
@@ -59,6 +72,7 @@ class System:
             name=str(name),
             notes=tuple(notes),
         )
+        self.__dict__["D"] = feedthrough(D, self.outputs, self.inputs)
 
     @property
     def N(self) -> int:
@@ -85,7 +99,7 @@ class System:
         """Return the control equation Eᵀ X' E = Aᵀ X E + Eᵀ X A + CᵀC − Eᵀ X B Bᵀ X E.
 
         Its t is the time that remains: x₀ᵀEᵀX(t)Ex₀ is the least cost ∫(|y|² + |u|²) over a
-        horizon t, and `X0` weighs the final state.
+        horizon t, and `X0` weighs the final state. A feedthrough adds S = CᵀD and R = I + DᵀD.
 
         Parameters
         ----------
@@ -106,7 +120,11 @@ class System:
                     "System(A, B, C, E), or pass the matrices and weights to lqr or kalman."
                 )
         E = None if self.E is None else self.E.T
-        return Problem(self.A.T, self.B, self.C, t_final, X0, E, name=self.name)
+        D = self.D
+        weights: dict[str, Any] = {}
+        if D is not None:
+            weights = {"R": np.eye(self.inputs) + D.T @ D, "S": (D.T @ self.C).T}
+        return Problem(self.A.T, self.B, self.C, t_final, X0, E, name=self.name, **weights)
 
     def suggest_t_final(self) -> float:
         """Return a round time by which the control equation, from X = 0, has about settled."""

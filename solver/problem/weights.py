@@ -64,6 +64,13 @@ def cross_weight(name: str, value: Any, shape: tuple[int, ...], counted: str) ->
     return matrix
 
 
+def feedthrough(value: Any, outputs: int, inputs: int) -> Array | None:
+    """Return a model's D, or None if it is zero, in whatever shape."""
+    if value is None or not dense_array("D", value).any():
+        return None
+    return cross_weight("D", value, (outputs, inputs), "the outputs and the inputs")
+
+
 def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
     """Return F and signs with F·diag(signs)·Fᵀ = matrix, in as few columns as its rank.
 

@@ -88,7 +88,7 @@ def test_dymola():
     assert_model(load_files({"dslin.mat": mat(variables, format="4")}), E=None)
     assert "from 1 to 5" in refusal({"dslin.mat": mat(variables | {"nx": 3.5})})
     whole[-1, -1] = 1
-    assert "ABCD.D (2×1) is a nonzero feedthrough" in refusal({"dslin.mat": mat(variables)})
+    assert load_files({"dslin.mat": mat(variables)}).D.tolist() == [[0], [1]]
 
 
 def test_big_endian_matlab():

@@ -109,9 +109,12 @@ def test_a_constraint_stops_the_load_and_no_advice_drops_it(tmp_path, mass, cons
         load_system(saved(tmp_path, files) / "flow_A.mtx")
 
 
-def test_a_G_without_a_mass_matrix_may_be_denied():
-    assert "G=None" in refusal(beside(G=B))
-    assert_model(load_files(beside(G=B), "G=None"), E=None)
+def test_a_G_without_a_mass_matrix_is_noise_if_it_is_narrow_and_may_be_denied():
+    assert any("G (4×1) is taken for an input of noise" in n for n in load_files(beside(G=B)).notes)
+    assert "G=None" in refusal(beside(G=B.T))
+    assert_model(load_files(beside(G=B.T), "G=None"), E=None)
+    flow = {"A": -np.eye(24), "B": np.ones((24, 1)), "C": np.ones(24), "G": np.eye(24, 9)}
+    assert "looks like a constraint" in refusal({"flow.mat": mat(flow)})
 
 
 @pytest.mark.parametrize("extra", [{"Damping": A}, {"Cd": A}, {"D": A, "G": A - A.T}])

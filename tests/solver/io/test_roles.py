@@ -5,8 +5,9 @@ import re
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import solve_continuous_are
 
-from solver import System, load_system
+from solver import System, load_system, lqr, steady_state
 from solver.io import load_files
 from tests.solver.io.samples import MODEL, A, B, C, E, assert_model, dense, mat, mtx, refusal
 
@@ -114,7 +115,7 @@ def test_a_plant_has_the_input_B2_and_says_which_C():
     other = load_files(model_file(PLANT), "C=C1")
     assert_model(other, C=A[:3], E=None)
     assert any(note.startswith("D12 (3×1) is a nonzero feedthrough") for note in other.notes)
-    assert "D22 (2×1) is a nonzero feedthrough" in refusal(model_file(PLANT, D22=B[:2]))
+    assert other.D is None and np.array_equal(load_files(model_file(PLANT, D22=B[:2])).D, B[:2])
 
 
 @pytest.mark.parametrize(
@@ -158,8 +159,7 @@ def test_harmless_neighbours(beside):
     ("changes", "cause", "remedy"),
     [
         ({"B": None}, "Cannot find the matrix B. Found: A (4×4), C (2×4)", "B=None"),
-        ({"D": [[0], [2]]}, "D (2×1) is a nonzero feedthrough", "D=None"),
-        ({"d": sparse.csc_array([[0], [2.0]])}, "nonzero feedthrough", "D=None"),
+        ({"D": np.ones((2, 2))}, "feedthrough D, in y = C x + D u. It must be 2×1", "D=None"),
         ({"E": np.diag([1, 1, 1, 0])}, "E is singular", "Eliminate the algebraic states"),
         ({"E": 2.1e11}, "E must be 4×4 to match A (4×4), but it is E (1×1)", "E=None"),
         ({"E": "steel"}, "E (text) is no matrix", "E=None"),
@@ -217,13 +217,31 @@ def test_second_order_models_keep_their_transfer_function(changes, names, D, Cp,
         ({"M": np.diag([1, 1, 1, 0])}, "M is singular"),
         ({"D": None, "C": DAMPING}, "could be the output matrix or the damping"),
         ({"E": DAMPING}, "could be the damping"),
-        ({"D": [[0], [2]], "E": DAMPING}, "nonzero feedthrough"),
         ({"K": None, "A": K, "D": None, "E": DAMPING}, "K=A, D=E for a second-order model"),
         ({"Cv": C[:1]}, "must have one shape"),
     ],
 )
 def test_unclear_second_order_models_are_refused(changes, cause):
     assert cause in refusal(model_file(SECOND, **changes))
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        model_file(D=[[0], [2]]),
+        model_file(d=sparse.csc_array([[0], [2.0]])),
+        model_file(SECOND, D=[[0], [2]], E=DAMPING),
+    ],
+)
+def test_a_feedthrough_is_kept_and_weighed(files):
+    system = load_files(files)
+    assert system.D.tolist() == [[0], [2]] and any("The cost weighs" in n for n in system.notes)
+    A, B = (np.linalg.solve(system.E.toarray(), M) for M in (system.A.toarray(), system.B))
+    P = solve_continuous_are(A, B, system.C.T @ system.C, 5, s=system.C.T @ system.D)
+    X = steady_state(system.riccati()).to_dense()
+    np.testing.assert_allclose(system.E.T @ X @ system.E, P, atol=1e-7 * abs(P).max())
+    K = (B.T @ P + system.D.T @ system.C) / 5
+    np.testing.assert_allclose(lqr(system, t_final=np.inf).gain(0), K, atol=1e-7 * abs(K).max())
 
 
 def test_the_control_equation_has_the_transposes():
