@@ -82,8 +82,10 @@ class Equation:
         """Return ÃᵀW."""
         return self._problem.A.T @ self.solve_mass(W, transpose=True)
 
-    def mass_times(self, W: Array) -> Array:
-        """Return EW."""
+    def mass_times(self, W: Array, *, transpose: bool = False) -> Array:
+        """Return EW, or EᵀW."""
+        if transpose and self._problem.E is not None:
+            return self._problem.E.T @ W
         return self._problem._with_mass(W)
 
     def solve_mass(self, W: Array, *, transpose: bool = False) -> Array:

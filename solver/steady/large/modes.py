@@ -20,14 +20,14 @@ _POLISH = 4
 
 
 class Mode(NamedTuple):
-    """An eigenpair that is not stable. An undamped one has a real part of exactly 0."""
+    """An eigenpair. One that is undamped to within rounding has a real part of exactly 0."""
 
     value: complex
     vector: Any
 
 
 def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
-    """Return the mode nearest to −shift, unless it is stable or was not found.
+    """Return the mode nearest to −shift, if it is found.
 
     Raises `NoSteadyState` if that mode rules a solution out.
     """
@@ -37,17 +37,15 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
         _, w, rough_w = _eigenpair(loop, shift, transpose=True)
     except ArpackError:
         return None
-    overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
-    terms = loop.terms(u)
-    residual = abs(loop.times(u.real) + 1j * loop.times(u.imag) - value * u)
-    slack = min(
-        abs(w) @ (residual + 8 * EPS * terms) / overlap,
-        np.linalg.norm(residual + _DEFECTIVE * terms),
-    )
-    if not value.real >= -slack:
+    terms = loop.terms(u) + abs(shift * u)
+    residual = abs(loop.times(u) - value * u)
+    size = np.linalg.norm(terms)
+    if not np.linalg.norm(residual) <= _ROUNDING * size:
         return None
-    value = complex(value.real * (value.real > slack), value.imag * (abs(value.imag) > slack))
-    if _misses(equation.B, u, rough_u):
+    overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
+    slack = min(8 * abs(w) @ (residual + EPS * terms) / overlap, _DEFECTIVE * size)
+    value = complex(*(part * (abs(part) > slack) for part in (value.real, value.imag)))
+    if value.real >= 0 and _misses(equation.B, u, rough_u):
         raise unreachable(value)
     if not value.real and _misses(np.hstack([equation.Ct, loop.feedback - equation.S]), w, rough_w):
         raise unseen(value.imag)
@@ -60,7 +58,7 @@ def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[co
 
     def solve(x: Any) -> Any:
         if shift.imag or np.isrealobj(x):
-            return loop.solve(shift, x, transpose=transpose)
+            return loop.solve(shift, x.reshape(N, 1), transpose=transpose).ravel()
         return solve(x.real) + 1j * solve(x.imag)
 
     operator = LinearOperator((N, N), solve, dtype=complex if shift.imag else float)
@@ -75,5 +73,6 @@ def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[co
 def _misses(thin: Array, vector: Any, rough: Any) -> bool:
     """Say whether the products of a vector with the columns are all cancelled, or mere noise."""
     products = thin.T @ vector
-    noise = 10 * abs(products - thin.T @ rough)
+    largest_noise = _ROUNDING * np.linalg.norm(thin, axis=0)
+    noise = np.minimum(10 * abs(products - thin.T @ rough), largest_noise)
     return bool((abs(products) <= _ROUNDING * (abs(thin.T) @ abs(vector)) + noise).all())

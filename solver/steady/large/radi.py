@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from solver import limits
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import frobenius
 from solver.steady.closed_loop import ClosedLoop
@@ -24,7 +25,7 @@ class Radi:
         self.loop = loop
         self._equation = equation = loop.equation
         self._R = equation.Ct
-        self._shifts = Shifts(equation.N)
+        self._shifts = Shifts(equation, transpose=False)
         self._blocks = [np.zeros((equation.N, 0))]
         self.signs = np.zeros(0)
 
@@ -34,13 +35,18 @@ class Radi:
         self._blocks = [np.hstack(self._blocks)]
         return self._blocks[0]
 
+    def has_room(self) -> bool:
+        """Say whether X may get more columns."""
+        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // self._equation.N)
+        return len(self.signs) < most
+
     def residual(self) -> float:
         """Return ‖ER‖²_F, a bound on the norm of the user's residual if rounding is left aside."""
         return np.square(frobenius(self._equation.mass_times(self._R)))
 
     def next_shift(self) -> complex:
         """Return the shift that promises most."""
-        return self._shifts.choose(self.loop, self._R, self._equation.source_signs)
+        return self._shifts.choose(self.loop.feedback, self._R, self._equation.source_signs)
 
     def step(self, shift: complex) -> None:
         """Take a step with the shift, and with its conjugate if it is complex."""
