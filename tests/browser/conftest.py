@@ -14,7 +14,14 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.harness import QUIET, TIMEOUT, panel_serve
 
-CHROMIUM_NAMES = ("chromium", "chromium-browser", "google-chrome", "chrome")
+# The headless shell comes first: it builds no toolbar and no address bar for each visitor.
+CHROMIUM_NAMES = (
+    "chromium-headless-shell",
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "chrome",
+)
 # Bokeh logs these as warnings, and each means that something was not drawn.
 BAD_WARNINGS = ("could not set initial ranges",)
 
