@@ -9,6 +9,7 @@ import panel as pn
 import panel_material_ui as pmui
 
 from explorer.compat.extension import load_extension
+from explorer.compat.server import batch
 from explorer.runs import OWN, Run
 from explorer.state import address
 from explorer.state.settings import TABS
@@ -147,5 +148,11 @@ def page() -> Any:
     explorer.state.jobs.pool.dispatch()  # A worker warms up while the browser loads the page.
     if pn.state.location is not None:
         address.connect(explorer.state, pn.state.location)
-    pn.state.onload(explorer._start)
+
+    def start() -> None:
+        with batch():
+            explorer._start()
+
+    # A tick later, since during `onload` each change to a plot would be a message of its own.
+    pn.state.onload(lambda: pn.state.execute(start, schedule=True))
     return explorer._layout

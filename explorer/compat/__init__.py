@@ -3,8 +3,12 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import panel as pn
+
+#: JavaScript that defines `keepUnchangedStyles`, for a component that holds a plot.
+PAINTING = Path(__file__).with_name("painting.js").read_text(encoding="utf-8")
 
 
 @contextmanager

@@ -4,9 +4,9 @@ HoloViews draws the frame once. Redrawing through it on every batch of steps wou
 server busy for all visitors, so each series has a data source that is replaced when it changes.
 """
 
-from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import holoviews as hv
@@ -19,8 +19,10 @@ from explorer import theme
 from explorer.plots import style, ticks
 from explorer.plots.chart import Chart, Limits, Series
 
-#: Spare renderers of each kind: enough for one more run.
-_SPARES = 2
+#: A series and a kind of glyph that draws it.
+_Layer = tuple[Series, str]
+#: The kinds of the spare renderers: enough for one more run.
+_SPARES = ("line", "marks") * 2
 #: Streaming calls after which the ticks are tidied as the run goes: a judgement.
 _LONG_STREAM = 4
 _GLYPHS = {"line": models.Line, "marks": models.Scatter, "band": models.Patch}
@@ -60,9 +62,12 @@ class Canvas:
             axis.update(major_tick_in=0, major_tick_out=4)
         figure.xaxis.major_label_standoff = 1
         figure.add_tools(self._hover)
-        #: Renderers by series and glyph. Those no longer needed are hidden and used again.
-        self._used: dict[tuple[str, str], Any] = {}
-        self._spare: dict[str, list[Any]] = {kind: [] for kind in _GLYPHS}
+        # Material restyles it in the browser. Hearing of that, Bokeh would walk the whole document.
+        figure.toolbar.syncable = False
+        #: All renderers, from the bottom up, in an order that never changes. Unused ones are hidden.
+        #: An empty chart gets them for its first run and for the next.
+        self._stock = [] if chart.series else [_renderer(kind) for kind in 2 * _SPARES]
+        self._used: list[Any] = []
         self._subject: Any = object()
         #: Streaming calls in a row.
         self._streamed = 0
@@ -78,51 +83,44 @@ class Canvas:
         """Bring the figure up to date, sending only what has changed.
 
         A change to the figure's models makes Bokeh walk the whole document, and the browser lay
-        the plot out again. While `streaming` that is put off if possible: the next plain call puts
-        the series in order, tidies the ticks, and adds renderers for the series to come.
+        the plot out again. While `streaming` that is put off if possible: the next plain call
+        tidies the ticks, and adds renderers for the series to come.
         """
         streaming = manner.streaming
         scale = _ENLARGEMENT if manner.large else 1
         rebuild = self.rebuilds(chart, streaming)
-        wanted = _wanted(chart)
-        for key in [key for key in self._used if key not in wanted]:
-            self._spare[key[1]].append(unused := self._used.pop(key))
-            unused.visible = False
-        for key, series in wanted.items():
-            if key not in self._used:
-                stock = self._spare[key[1]]
-                self._used[key] = stock.pop(0) if stock else _renderer(key[1])
-            renderer = self._used[key]
-            renderer.update(name=series.label, tags=[series.key], visible=True)
-            renderer.glyph.update(**_look(series, key[1], scale))
-            _replace(renderer.data_source, dict(zip("xy", chart.drawn(series), strict=True)))
-        if self._streamed and not streaming:
-            for kind in ("line", "marks"):
-                self._spare[kind] += [
-                    _renderer(kind) for _ in range(_SPARES - len(self._spare[kind]))
-                ]
+        layers = _layers(chart)
+        found, spare = self._find(layers)
+        added = [_renderer(kind) for _, kind in layers[len(found) :]]
+        self._used = found + added
+        if self._streamed and not streaming and len(spare) < len(_SPARES):
+            added += map(_renderer, _SPARES)
+        self._stock += added
         self._streamed = self._streamed + 1 if streaming else 0
-        self._used = {key: self._used[key] for key in wanted}
+        mute = []
+        for renderer, (series, kind) in zip(self._used, layers, strict=True):
+            renderer.update(name=series.label, tags=[series.key])
+            renderer.glyph.update(**_look(series, kind, scale))
+            _replace(renderer.data_source, dict(zip("xy", chart.drawn(series), strict=True)))
+            if series.guide or kind != ("marks" if series.marker else "line"):
+                mute.append(renderer)
+        for renderer in self._stock:
+            renderer.visible = renderer in self._used
         self._label(chart, scale)
         self._fit(chart, manner.steady)
         if rebuild or not streaming:
-            spare = [renderer for stock in self._spare.values() for renderer in stock]
-            self.figure.renderers = [*self._used.values(), *spare, self._words]
-            self._hover.renderers = spare + [
-                self._used[key]
-                for key, series in wanted.items()
-                if not series.guide and key[1] == ("marks" if series.marker else "line")
-            ]
+            self.figure.renderers = [*self._stock, self._words]
+            self._hover.renderers = [r for r in self._stock if r not in mute]
         if rebuild or not 0 < self._streamed < _LONG_STREAM:
             ticks.tidy(self.figure)
 
     def rebuilds(self, chart: Chart, streaming: bool) -> bool:
-        """Say whether `draw` would change the list of renderers."""
-        wanted = _wanted(chart)
-        if not streaming:
-            return self._streamed > 0 or list(wanted) != list(self._used)
-        more = Counter(kind for _, kind in wanted) - Counter(kind for _, kind in self._used)
-        return any(count > len(self._spare[kind]) for kind, count in more.items())
+        """Say whether `draw` may change the figure's models."""
+        layers = _layers(chart)
+        found, _ = self._find(layers)
+        if streaming:
+            return len(found) < len(layers)
+        return self._streamed > 0 or len(found) < len(layers) or found != self._used
 
     def show_window(self, window: Limits) -> None:
         """Move the shaded window, unless the move came from there."""
@@ -132,6 +130,16 @@ class Canvas:
             self._placing = True
             self._window.update(start=self._placed_at[0], end=self._placed_at[1])
             self._placing = False
+
+    def _find(self, layers: list[_Layer]) -> tuple[list[Any], list[Any]]:
+        """Return renderers for as many layers as the stock has in order, and those above them."""
+        stock = iter(self._stock)
+        found = [
+            renderer
+            for _, kind in layers
+            for renderer in islice((r for r in stock if type(r.glyph) is _GLYPHS[kind]), 1)
+        ]
+        return found, list(stock)
 
     def _label(self, chart: Chart, scale: float) -> None:
         self._words.glyph.text_font_size = small = f"{_TICK_TYPE * scale:.0f}px"
@@ -152,7 +160,7 @@ class Canvas:
         for (name, axis), (start, end) in zip(axes.items(), chart.limits()[:2], strict=True):
             old = axis.reset_start, axis.reset_end
             if steady:
-                curves = (renderer.data_source.data[name] for renderer in self._used.values())
+                curves = (renderer.data_source.data[name] for renderer in self._used)
                 if not any(2 * _count(c, *old) < _count(c, start, end) for c in curves):
                     continue
                 start, end = min(start, old[0]), max(end, old[1])
@@ -193,16 +201,12 @@ class Canvas:
         self.figure.add_tools(tool)
 
 
-def _wanted(chart: Chart) -> dict[tuple[str, str], Series]:
-    wanted = {}
+def _layers(chart: Chart) -> list[_Layer]:
+    layers = []
     for series in chart.series:
-        if series.upper is not None:
-            wanted[series.key, "band"] = series
-        if series.dash:
-            wanted[series.key, "line"] = series
-        if series.marker:
-            wanted[series.key, "marks"] = series
-    return wanted
+        kinds = {"band": series.upper is not None, "line": series.dash, "marks": series.marker}
+        layers += [(series, kind) for kind, drawn in kinds.items() if drawn]
+    return layers
 
 
 def _count(values: np.ndarray, low: float, high: float) -> int:

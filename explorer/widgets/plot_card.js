@@ -122,7 +122,8 @@ function offerEnlarging(model, part, card, place) {
   label()
 }
 
-export function render({model}) {
+export function render({model, view}) {
+  keepUnchangedStyles(view)
   const place = document.createElement("div")
   const card = place.appendChild(document.createElement("dialog"))
   const part = (selector) => card.querySelector(selector)

@@ -9,6 +9,7 @@ from typing import Any
 import param
 from panel.custom import Child, JSComponent
 
+from explorer.compat import PAINTING
 from explorer.plots.chart import Chart
 from explorer.plots.files import FORMATS, as_file
 from explorer.plots.legend import legend
@@ -30,7 +31,7 @@ class CardFrame(JSComponent):
     formats = param.List([], doc="Those on offer: none while the plot is empty.")
     size = param.String("small", doc='In the window it is "large", or on a phone only "whole".')
 
-    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+    _esm = PAINTING + Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
 
     def __init__(self, figure: Callable[[], Chart | Map], **params: Any) -> None:
         sheets = {"stylesheets": [*THEMED["stylesheets"], _CSS]}
