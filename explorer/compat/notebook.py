@@ -79,12 +79,14 @@ def inline_styles() -> None:
 
     def render_model(*args: Any, **kwargs: Any) -> Any:
         model = original(*args, **kwargs)
-        with guarded("this plot fetches its style sheets from the network"):
+        with (
+            guarded("this plot fetches its style sheets from the network"),
             # Unless it is frozen, Bokeh walks the whole document again for each part.
-            with model.document.models.freeze() if model.document else nullcontext():
-                for part in model.references():
-                    if pn.config.inline and isinstance(part, UIElement):
-                        inline(part)
+            model.document.models.freeze() if model.document else nullcontext(),
+        ):
+            for part in model.references():
+                if pn.config.inline and isinstance(part, UIElement):
+                    inline(part)
         return model
 
     pn.viewable.Viewable._render_model = render_model  # type: ignore[method-assign]

@@ -64,7 +64,7 @@ class Canvas:
         figure.add_tools(self._hover)
         # Material restyles it in the browser. Hearing of that, Bokeh would walk the whole document.
         figure.toolbar.syncable = False
-        #: All renderers, from the bottom up, in an order that never changes. Unused ones are hidden.
+        #: All renderers, from the bottom up, in a fixed order. Unused ones are hidden.
         #: An empty chart gets them for its first run and for the next.
         self._stock = [] if chart.series else [_renderer(kind) for kind in 2 * _SPARES]
         self._used: list[Any] = []

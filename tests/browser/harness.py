@@ -42,6 +42,17 @@ class Server:
         assert not re.search("Traceback|DeprecationWarning", new), new
 
 
+@contextlib.contextmanager
+def suspended(process):
+    """Keep a process still, with all that it has been sent, until the block ends."""
+    process = psutil.Process(process.pid)
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
 def free_port():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

@@ -2,14 +2,15 @@
 
 from playwright.sync_api import expect
 
-from tests.browser.harness import ENDLESS, button, enter, run, status, table, visit
+from tests.browser.harness import ENDLESS, button, enter, run, status, suspended, table, visit
 
 
 def test_visitors_share_the_workers_and_nothing_else(new_page, serve):
     server = serve(env={"RICCATI_EXPLORER_WORKERS": "1"})
     first, second = new_page(), new_page()
     visit(first, server, "Stepping", **ENDLESS)
-    visit(second, server, "you are number 1 in the queue", benchmark="two_state")
+    with suspended(*server.workers()):  # Its run would only take a core from the loading page.
+        visit(second, server, "you are number 1 in the queue", benchmark="two_state")
     assert len(server.workers()) == 1
 
     button(second, "Stop").click()

@@ -2,10 +2,20 @@
 
 import re
 
-import psutil
 from playwright.sync_api import expect
 
-from tests.browser.harness import box, button, choose, enter, open_tab, run, status, table, visit
+from tests.browser.harness import (
+    box,
+    button,
+    choose,
+    enter,
+    open_tab,
+    run,
+    status,
+    suspended,
+    table,
+    visit,
+)
 
 CONTROL = r"- (button|checkbox|combobox|radio|slider|tab|textbox)\b(.*)"
 FOCUSED = """() => { let element = document.activeElement
@@ -76,14 +86,10 @@ def test_a_bad_entry_is_named_and_starts_nothing(page, server):
 
 def test_run_uses_the_entries_that_a_busy_server_gets_along_with_it(page, server):
     visit(page, server, n0=6)
-    process = psutil.Process(server.process.pid)
-    process.suspend()
-    try:
+    with suspended(server.process):
         choose(page, "Scheme", "exprb43")
         box(page, "Grid points per side").fill("5")
         button(page, "Run").click()
-    finally:
-        process.resume()
     expect(page.get_by_label("Show run 2")).to_be_visible()
     second = table(page, "Runs")[1]
     assert (second["Problem"], second["Scheme"]) == ("Advection–diffusion, n0 = 5", "exprb43")
