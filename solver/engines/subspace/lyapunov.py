@@ -95,12 +95,7 @@ class DenseLyapunov(Linearisation[Array]):
 
     def _phi1(self, W: Array) -> tuple[Array, Array]:
         """Return φ₁[W] before the last doubling and after it."""
-        S = W
-        half_W = 0.5 * W.T
-        Zt = self._small.T
-        for n in range(taylor.degree(2 * self._radius, self.precision), 0, -1):
-            T = linalg.blas.dgemm(1 / (n + 1), Zt, S.T, 1.0, half_W, 1)  # Horner's rule.
-            S = np.add(T, T.T, order="C")
+        S = self._series(W)
         if self.doublings == 0:
             return S, S
         for M in self._exponentials:
@@ -109,6 +104,21 @@ class DenseLyapunov(Linearisation[Array]):
             S += before
             S *= 0.5
         return before, _symmetric(S)
+
+    def _series(self, W: Array) -> Array:
+        """Return φ₁ of the scaled operator. A smooth W needs half the terms that the worst does."""
+        radius = 2 * self._radius
+        allowed = self.precision * frobenius(W)
+        Zt = self._small.T
+        S, term = W.copy(), W
+        for n in range(1, taylor.degree(radius, self.precision) + 1):
+            half = linalg.blas.dgemm(1 / (n + 1), term.T, Zt)
+            term = half + half.T
+            S += term
+            # The further terms shrink at least like the powers of radius/(n + 2).
+            if frobenius(term) * radius < allowed * (n + 2 - radius):
+                break
+        return S
 
     def _series_of_factors(self, l: int, W: LowRank) -> Array:
         """Return φ₁ … φₗ of the scaled operator on LDLᵀ, from the columns ZᵃL."""
