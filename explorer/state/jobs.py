@@ -105,7 +105,8 @@ class Jobs(param.Parameterized):
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self.stop(job)
+            self.pool.stop(job, heard=False)
+            self._review()
 
     def close(self) -> None:
         """Cancel every job."""

@@ -23,6 +23,8 @@ class _Link:
     output: BinaryIO | None = None
     job: int = 0
     stopped_job: int = -1
+    #: Whether anybody wants the last items of the stopped job.
+    heard: bool = True
     unsent: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Condition = field(default_factory=threading.Condition)
 
@@ -92,8 +94,9 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
     try:
         while True:
             number, payload = pickle.load(requests)
-            if payload is None:
+            if isinstance(payload, bool):
                 with _link.stopping:
+                    _link.heard = payload
                     _link.stopped_job = number
                     _link.stopping.notify()
             else:
@@ -103,7 +106,8 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 
 def _send(kind: str, value: Any) -> None:
-    if _link.output is not None:
+    wanted = kind == "end" or _link.heard or not stop_requested()
+    if _link.output is not None and wanted:
         # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.
         _link.output.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
         if kind == "emitted":

@@ -79,7 +79,8 @@ class _Worker:
         self.killed = False
         self._writing = threading.Lock()
 
-    def send(self, number: int, payload: bytes | None) -> None:
+    def send(self, number: int, payload: bytes | bool) -> None:
+        """Send a pickled call, or a request to stop, as whether the last items are wanted."""
         assert self.process.stdin is not None
         # A dead worker is noticed by whoever reads from it.
         with self._writing, contextlib.suppress(OSError, ValueError):
@@ -125,8 +126,11 @@ class Pool:
             waiting = self._waiting()
             return waiting.index(job) + 1 if job in waiting else 0
 
-    def stop(self, job: Job) -> None:
-        """Ask the job to end, and kill its process if it does not. Returns at once."""
+    def stop(self, job: Job, *, heard: bool = True) -> None:
+        """Ask the job to end, and kill its process if it does not. Returns at once.
+
+        Unless it is `heard`, it sends no more items, and so frees its worker sooner.
+        """
         with self._lock:
             if job.stopped or job.ended.is_set():
                 return
@@ -136,7 +140,7 @@ class Pool:
                 job.ended.set()
             for worker in self._workers:
                 if worker.job is job:
-                    _in_background(worker.send, job.number, None)
+                    _in_background(worker.send, job.number, heard)
                     _in_background(self._kill_if_late, worker, job)
 
     def dispatch(self) -> None:

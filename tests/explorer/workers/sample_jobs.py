@@ -3,7 +3,7 @@
 import os
 import time
 
-from explorer.workers.child import emit
+from explorer.workers.child import announce, emit, rest
 
 
 def count(n):
@@ -36,3 +36,9 @@ def fail(error):
 def die():
     os._exit(1)
     yield
+
+
+def have_the_last_word():
+    announce("first")
+    rest(60)
+    yield "last"

@@ -63,6 +63,14 @@ def test_a_job_that_ignores_stop_is_killed(jobs):
     assert finish(jobs, sample_jobs.count, 1) == ([0], None)
 
 
+def test_a_stopped_job_sends_its_last_items_and_a_cancelled_one_does_not(jobs):
+    for end, expected in (jobs.cancel, []), (jobs.stop, ["last"]):
+        job, _ = started(jobs, sample_jobs.have_the_last_word)
+        end(job)
+        assert job.ended.wait(60)
+        assert list(job.items) == expected
+
+
 def test_jobs_beyond_the_bound_wait_in_order_and_are_told_their_place(jobs):
     first, _ = started(jobs, sample_jobs.cooperate, stoppable=True)
     places, order = {"a": [], "b": []}, []
