@@ -1,4 +1,4 @@
-"""Every patch of Panel's internals, each with its cause and the versions that need it."""
+"""Every patch of Panel's and Bokeh's internals, each with its cause and the versions it is for."""
 
 import warnings
 from collections.abc import Iterator

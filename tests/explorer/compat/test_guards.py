@@ -7,12 +7,13 @@ from types import SimpleNamespace
 
 import panel as pn
 import pytest
+from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.document import Document
 from panel.io import document
 from panel.io import notebook as channel
 
 from explorer import Explorer, StatusLine
-from explorer.compat import notebook, server
+from explorer.compat import defaults, notebook, server
 
 base = import_module("panel_material_ui.base")
 REPLACED = [
@@ -23,6 +24,7 @@ REPLACED = [
     (channel, "diff"),
 ]
 NEEDED = [
+    (defaults.remember_defaults.__wrapped__, PropertyDescriptor, "_get_default"),
     (server.send_every_update.__wrapped__, document, "_dispatch_msgs"),
     (server.send_every_update.__wrapped__, document, "_WRITE_BLOCK"),
     (server.send_every_update.__wrapped__, document, "_WRITE_MSGS"),
