@@ -1,10 +1,14 @@
-"""Every patch of Panel's internals, each with its cause and the versions that need it."""
+"""Every patch of Panel's and Bokeh's internals, each with its cause and the versions it is for."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import panel as pn
+
+#: JavaScript that defines `keepUnchangedStyles`, for a component that holds a plot.
+PAINTING = Path(__file__).with_name("painting.js").read_text(encoding="utf-8")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The sliders of the Control tab."""
 
+import math
 from typing import Any
 
 from explorer.runs import OWN
@@ -7,10 +8,8 @@ from explorer.state.weights import SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.views.base import View
 from explorer.widgets.controls import column, wrapping_row
 from explorer.widgets.fields import Field, parameter_field
+from solver.control.model import rounded
 from solver.control.regulator_study import RegulatorStudy
-
-#: Pixels, by eye: the pendulum's seven sliders fit in one row at 1280×720, and two on a phone.
-_CELL: dict[str, Any] = {"styles": {"flex": "1 1 124px", "max-width": "260px"}}
 
 
 class WeightSliders(View):
@@ -18,9 +17,9 @@ class WeightSliders(View):
 
     def _build(self) -> Any:
         state = self.state
-        self._fields = {name: Field(state, name, **_CELL) for name in WEIGHTS}
+        self._fields = {name: Field(state, name) for name in WEIGHTS}
         self._horizon: Field | None = None
-        self._place = column(margin=0, **_CELL)
+        self._place = column(margin=0, styles=_cell("Horizon"))
         state.follow(self._offer_horizon, "benchmark", "own")
         state.follow(self._offer_weights, "updated", "design")
         return wrapping_row(*self._fields.values(), self._place, margin=(0, -4))
@@ -39,8 +38,9 @@ class WeightSliders(View):
         work = state.control
         if work and work.study and work.design == state.design:
             suggested = work.study.suggested
+            spans = _spans(work.study) if isinstance(work.study, RegulatorStudy) else {}
             for field, name in SCALARS[state.design].items():
-                self._fields[name].suggest(getattr(suggested, field))
+                self._fields[name].suggest(getattr(suggested, field), span=spans.get(name))
             if isinstance(work.study, RegulatorStudy):
                 entries = work.study.suggested.states or ()
                 for name, word, q in zip(
@@ -50,3 +50,15 @@ class WeightSliders(View):
                     offered.append(name)
         for name, control in self._fields.items():
             control.reveal(name in offered)
+            control.widget.styles = _cell(control.widget.label)
+
+
+def _cell(label: str) -> dict[str, str]:
+    """By eye: the pendulum's nine sliders fit in one row at 1280×720, and each shows its label."""
+    return {"flex": f"1 1 {max(80, 30 + 5 * len(label))}px", "max-width": "260px"}
+
+
+def _spans(study: RegulatorStudy) -> dict[str, tuple[float, float]]:
+    """Outputs start near 1. A disturbance that enters with the inputs wins from γ² = R down."""
+    level = math.sqrt(study.weights.input or 1)
+    return {"set_point": (-2.0, 2.0), "gamma": (rounded(level / 2), rounded(30 * level))}
