@@ -41,7 +41,7 @@ def compressed(Z: Array, signs: Array) -> LowRank:
 
 
 def diagonalised(Z: Array, signs: Array) -> LowRank:
-    """Return the eigenpairs of Z·diag(signs)·Zᵀ by Jacobi's method, so that small rows keep digits."""
+    """Return the eigenpairs of Z·diag(signs)·Zᵀ by Jacobi's method: small rows keep digits."""
     if not Z.size:
         return unchecked(Z, np.zeros((0, 0)))
     if Z.shape[1] > len(Z):

@@ -14,7 +14,7 @@ from solver.linalg.sparse_lu import SingularMatrix
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.result import too_indefinite
 
-#: An eigenvalue below this share of its terms has no certain sign: a solve may lose half its digits.
+#: An eigenvalue below this share of its terms has no certain sign: a solve may lose 8 digits.
 _MARGIN = 1e-8
 
 

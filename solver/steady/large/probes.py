@@ -62,7 +62,7 @@ class Probes:
 
     def errors(self, X: LowRank) -> Array:
         """Return Δ times the random vectors, and then times the tests."""
-        total = np.zeros_like(self._W)
+        total: Array = np.zeros_like(self._W)
         residual = _true_residual(self.loop, X)
         for end in range(len(self._steps), 0, -_BATCH):
             shifts, blocks = zip(*self._steps[max(end - _BATCH, 0) : end], strict=True)
@@ -73,7 +73,7 @@ class Probes:
         return total * self._sizes
 
     def _step_back(self, shift: complex, products: Array, total: Array) -> Array:
-        """Apply the transpose of `step`, which maps the probes to its columns and the next probes."""
+        """Apply the transpose of `step`, which gives its columns and the next probes."""
         if not shift.imag:
             return total - 2 * shift.real * self.loop.solve(shift, total + products)
         first, second = np.hsplit(products, 2)
@@ -90,5 +90,7 @@ def _true_residual(loop: ClosedLoop, X: LowRank) -> Operator:
     AL = loop.with_feedback(equation.S).times(X.L)
     W = np.hstack([X.L, AL, equation.Ct, X @ equation.B])
     swap = np.kron([[0, 1], [1, 0]], X.D)
-    core = sparse.csr_array(linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs))))
+    core = sparse.csr_array(
+        linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs)))
+    )
     return lambda V: ((core @ (W.T @ V)).T @ W.T).T

@@ -5,8 +5,8 @@ from collections import deque
 
 import numpy as np
 
-from solver.linalg.lowrank import TINY, truncated
 from solver.engines.equation import Equation
+from solver.linalg.lowrank import TINY, truncated
 from solver.validation import Array
 
 #: Neighbouring real parts differ by this factor. A finer grid saves steps and costs factorisations.

@@ -1,5 +1,7 @@
 """The states on which the solution can be nonzero, and units in which to compute it."""
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
@@ -46,7 +48,7 @@ class States:
         return whole, S
 
 
-def _live(A: Array, thin: StandardForm) -> Array:
+def _live(A: Array, thin: StandardForm) -> Any:
     """Return the states that the source reaches through A, or a block that may be unstable."""
     A = A - (thin.S * thin.signs) @ thin.B.T
     live = _spread(A, thin.Ct.any(axis=1))
@@ -60,7 +62,7 @@ def _live(A: Array, thin: StandardForm) -> Array:
     return np.flatnonzero(_spread(A, live))
 
 
-def _spread(A: Array, marked: Array) -> Array:
+def _spread(A: Array, marked: Any) -> Any:
     coupled = A != 0
     while (new := coupled[:, marked].any(axis=1) & ~marked).any():
         marked = marked | new
