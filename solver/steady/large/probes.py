@@ -14,7 +14,7 @@ from scipy import linalg, sparse
 
 from solver import limits
 from solver.engines.equation import Operator
-from solver.linalg.lowrank import TINY, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.large.shifts import Shifts
 from solver.validation import Array
@@ -28,12 +28,14 @@ _BATCH = 16
 
 
 class Probes:
-    """Random vectors and the columns of `tests`, on their way through a closed loop."""
+    """Standard normal vectors, and others to multiply Δ by, on their way through a closed loop."""
 
-    def __init__(self, loop: ClosedLoop, tests: Array, random: np.random.Generator) -> None:
+    def __init__(self, loop: ClosedLoop, random: Array, *others: Array) -> None:
         self.loop = loop
-        self._sizes = np.append(np.ones(RANDOM), np.maximum(np.linalg.norm(tests, axis=0), TINY))
-        self._W = np.hstack([random.standard_normal((len(tests), RANDOM)), tests]) / self._sizes
+        W = np.hstack([random, *others])
+        self._sizes = np.linalg.norm(W, axis=0)
+        self._sizes[: random.shape[1]] = 1
+        self._W = W / self._sizes
         self._shifts = Shifts(loop.equation, transpose=True)
         #: The shift of each step, and the real columns that it gave.
         self._steps: list[tuple[complex, Array]] = []
@@ -61,7 +63,7 @@ class Probes:
         self._steps.append((shift, V))
 
     def errors(self, X: LowRank) -> Array:
-        """Return Δ times the random vectors, and then times the tests."""
+        """Return Δ times the vectors that the probes began as."""
         total: Array = np.zeros_like(self._W)
         residual = _true_residual(self.loop, X)
         for end in range(len(self._steps), 0, -_BATCH):

@@ -37,7 +37,7 @@ _FARTHER = 1e4
 _MAX_ROUNDS = 100
 #: Rounds in which an error that is too large may fail to halve. Rounding is then its cause.
 _SETBACKS = 2
-#: The error of X is known from a few random vectors, and so gets this further margin.
+#: The errors are known from a few random vectors, and so get this further margin.
 _SAMPLING = 4
 #: The factor by which the residual must fall before an undamped mode is looked at again.
 _TIGHTENING = 1e-4
@@ -75,12 +75,12 @@ class _Search:
         self._mixed = sizes is not None
         self._sizes = np.ones((problem.N, 1)) if sizes is None else sizes
         self._radi = Radi(ClosedLoop(equation if sizes is None else equation.rescaled(sizes)))
-        self._random = np.random.default_rng(0)
 
     def solve(self) -> Steady:
         radi = self._radi
         allowed = GAIN_ALLOWED * self._rtol
         target = self._rtol * radi.residual() / max(self._equation.Ct.shape[1], 1)
+        random = np.random.default_rng(0)
         least = math.inf
         setbacks = 0
         for _ in range(_MAX_ROUNDS):
@@ -90,7 +90,8 @@ class _Search:
                     f"the residual was still too large at rank {len(radi.signs):,}. With many "
                     "lightly damped or unstable modes, the solution is not of low rank."
                 )
-            probes = Probes(radi.loop, self._tests(), self._random)
+            z = random.standard_normal((self._equation.N, RANDOM))
+            probes = self._probes(z)
             if mode := self._advance(probes, VANISHED, "Checking stability"):
                 if mode.value.real:
                     radi.mirror(*mode)
@@ -103,7 +104,7 @@ class _Search:
             if not probes.residual() <= VANISHED:
                 return found._replace(doubt=_UNCONFIRMED)
             self._report("Estimating the error")
-            if (error := self._error(probes, found)) <= allowed:
+            if (error := self._error(probes, z, found)) <= allowed:
                 return found
             setbacks += not error < least / 2
             least = min(least, error)
@@ -143,20 +144,26 @@ class _Search:
             return diagonalised(Z, signs)
         return X
 
-    def _tests(self) -> Array:
-        """Return B and, unless the probes' own will do, vectors that are random to the user."""
-        samples = self._random.standard_normal((self._equation.N, RANDOM * self._mixed))
-        return self._sizes * np.hstack([samples, self._equation.B])
+    def _probes(self, z: Array) -> Probes:
+        """Return probes that give the user's Δz and ΔEᵀz. Unless they differ, z stands for them."""
+        others = [z] * self._mixed
+        if self._equation.has_mass:
+            others.append(self._equation.mass_times(z, transpose=True))
+        return Probes(self._radi.loop, z, *(self._sizes * W for W in others))
 
-    def _error(self, probes: Probes, found: Steady) -> float:
-        """Return the larger of the relative errors in X and in the gain."""
+    def _error(self, probes: Probes, z: Array, found: Steady) -> float:
+        """Estimate the larger of the relative errors in X and in the gain."""
         equation = self._equation
-        X = found.X
+        X, feedback, _ = found
         errors = self._sizes * probes.errors(unchecked(X.L / self._sizes, X.D))
-        sampled, in_XB = np.hsplit(errors[:, RANDOM * self._mixed :], [RANDOM])
-        in_X = relative(frobenius(sampled) / math.sqrt(RANDOM), frobenius(X.D))
-        in_gain = gain_error(equation, found.feedback, X @ equation.B + equation.S + in_XB)
-        return max(_SAMPLING * in_X, in_gain)
+        blocks = np.hsplit(errors, errors.shape[1] // RANDOM)
+        in_X = relative(frobenius(blocks[self._mixed]), frobenius(X.D))
+        # zᵀE times the feedback's error, as the first rows of E times a feedback of like size.
+        apart = equation.mass_times(X @ equation.B + equation.S - feedback)
+        rows = z.T @ apart + blocks[-1].T @ equation.B
+        sampled = equation.solve_mass(np.eye(equation.N, RANDOM)) @ rows
+        in_gain = gain_error(equation, feedback + sampled, feedback)
+        return _SAMPLING * max(in_X, in_gain) / math.sqrt(RANDOM)
 
 
 def _inspect(loop: ClosedLoop, shift: complex) -> Mode | None:

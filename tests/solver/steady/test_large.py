@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from solver import AccuracyWarning, Problem, limits, solve, steady_state
 from solver.benchmarks import advection_diffusion, penzl
@@ -147,10 +148,23 @@ def test_the_probes_find_the_error_of_a_wrong_solution():
     right = steady_state(problem)
     wrong = type(right)(right.L, 1.0001 * right.D)
     loop = ClosedLoop(equation).with_feedback(wrong @ B + equation.S)
-    probes = Probes(loop, B, np.random.default_rng(0))
+    probes = Probes(loop, np.ones((N, RANDOM)), B)
     for shift in (-100 + 0j, -200 + 300j, -300 + 100j, -200 + 700j) * 6:
         probes.step(shift)
     assert np.allclose(probes.errors(wrong)[:, RANDOM:], (right - wrong) @ B, rtol=1e-2, atol=0)
+
+
+@pytest.mark.parametrize("mass", [None, 1e3 * MASS])
+def test_a_gain_that_is_small_beside_x_is_right_too(low_rank, mass):
+    """B lies far from C, so a residual of rtol leaves most of the gain unknown."""
+    A = COLD - 600 * I
+    first, last = np.eye(N)[[0, -1]]
+    problem = Problem(A, last, first, 1)
+    if mass is not None:
+        problem = Problem(mass @ A, last, mass @ first, 1, E=mass)
+    # The quadratic term is below rounding, and this elimination has no cancellation.
+    X = spsolve(sparse.kronsum(A, A, format="csc"), -np.kron(first, first))
+    assert_right(problem, X.reshape(N, N))
 
 
 def test_a_large_model_has_the_limit_of_its_differential_equation():
