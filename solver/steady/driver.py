@@ -9,13 +9,14 @@ from solver import limits
 from solver.engines.equation import Equation
 from solver.engines.factory import Status
 from solver.engines.tolerances import GAIN_ALLOWED
-from solver.errors import AccuracyWarning, Stopped
+from solver.errors import AccuracyWarning, NoSteadyState, Stopped
 from solver.linalg.lowrank import LowRank
+from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL
 from solver.problem import Problem
 from solver.steady.large.solving import solve_large
-from solver.steady.result import Steady, gain_error
+from solver.steady.result import Steady, gain_error, not_found
 from solver.steady.small.solving import solve_small
 from solver.validation import real_number
 
@@ -82,4 +83,9 @@ def solve_algebraic(
 
     solve = solve_small if problem.N <= limits.MAX_FULL_RANK_STATES else solve_large
     with one_blas_thread(), np.errstate(all="ignore"):
-        return solve(problem, rtol, report)
+        try:
+            return solve(problem, rtol, report)
+        except NoSteadyState:
+            raise
+        except (SingularMatrix, np.linalg.LinAlgError) as error:
+            raise not_found(f"the arithmetic broke down ({error}).") from error

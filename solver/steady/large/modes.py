@@ -14,6 +14,8 @@ from solver.validation import Array
 _ROUNDING = 1e4 * EPS
 #: Rounding moves a double eigenvalue by about this share of its terms, and a simple one by less.
 _DEFECTIVE = 1e-7
+#: A feedback may magnify that rounding. Beyond this share of Â's terms, it has changed the mode.
+_OPEN = 100 * _ROUNDING
 _RESTARTS = 10
 #: Steps of inverse iteration after ARPACK's, in which entries that are only its noise fade.
 _POLISH = 4
@@ -45,9 +47,17 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
     overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
     slack = min(8 * abs(w) @ (residual + EPS * terms) / overlap, _DEFECTIVE * size)
     value = complex(*(part * (abs(part) > slack) for part in (value.real, value.imag)))
-    if value.real >= 0 and _misses(equation.B, u, rough_u):
+    # A large feedback can make a product small that matters, so the mode must be Â's own too.
+    opened = loop.with_feedback(equation.S)
+    limit = _OPEN * np.linalg.norm(opened.terms(u) + abs(shift * u))
+    if value.real >= 0 and _misses(equation.B, u, rough_u) and _defect(opened.times(u), u) <= limit:
         raise unreachable(value)
-    if not value.real and _misses(np.hstack([equation.Ct, loop.feedback - equation.S]), w, rough_w):
+    sources = np.hstack([equation.Ct, loop.feedback - equation.S])
+    if (
+        not value.real
+        and _misses(sources, w, rough_w)
+        and _defect(opened.times(w, transpose=True), w) <= limit
+    ):
         raise unseen(value.imag)
     return Mode(value, u)
 
@@ -76,3 +86,8 @@ def _misses(thin: Array, vector: Any, rough: Any) -> bool:
     largest_noise = _ROUNDING * np.linalg.norm(thin, axis=0)
     noise = np.minimum(10 * abs(products - thin.T @ rough), largest_noise)
     return bool((abs(products) <= _ROUNDING * (abs(thin.T) @ abs(vector)) + noise).all())
+
+
+def _defect(product: Any, vector: Any) -> Any:
+    """Return how far a unit vector's product is from any multiple of it."""
+    return np.linalg.norm(product - np.vdot(vector, product) * vector)

@@ -7,9 +7,7 @@ import numpy as np
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
-from solver.errors import NoSteadyState
 from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
-from solver.linalg.sparse_lu import SingularMatrix
 from solver.problem import Problem
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import compressed, diagonalised
@@ -56,12 +54,7 @@ _ROUNDING = (
 
 def solve_large(problem: Problem, rtol: float, report: Report) -> Steady:
     """Return the stabilising solution, or raise `NoSteadyState`."""
-    try:
-        return _Search(problem, rtol, report).solve()
-    except NoSteadyState:
-        raise
-    except (SingularMatrix, np.linalg.LinAlgError) as error:
-        raise not_found(f"a step of RADI broke down ({error}).") from error
+    return _Search(problem, rtol, report).solve()
 
 
 class _Search:
@@ -85,10 +78,10 @@ class _Search:
         setbacks = 0
         for _ in range(_MAX_ROUNDS):
             self._advance(radi, target, "RADI")
-            if not radi.residual() <= target:
+            if not radi.residual() <= target < math.inf:
                 raise not_found(
                     f"the residual was still too large at rank {len(radi.signs):,}. With many "
-                    "lightly damped or unstable modes, the solution is not of low rank."
+                    "lightly damped or unstable modes, or one that B hardly reaches, RADI can fail."
                 )
             z = random.standard_normal((self._equation.N, RANDOM))
             probes = self._probes(z)

@@ -3,7 +3,6 @@
 Doubles come first. If they do not keep the promise, a model that is small enough gets many digits.
 """
 
-from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,6 +15,7 @@ from solver.engines.tolerances import GAIN_ALLOWED
 from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
 from solver.problem import Problem
 from solver.steady.factors import factored
+from solver.steady.large.solving import solve_large
 from solver.steady.result import Steady, gain_error, not_found, relative
 from solver.steady.small.arithmetic import Twofold, rounded, working
 from solver.steady.small.newton import Lift, Newton
@@ -29,6 +29,9 @@ _NOISE = 8 * EPS
 _MAX_STEPS = 16
 #: If rounding changes X or the closed loop's decay by this share, there may be no solution at all.
 _FRAGILE = 1e-2
+
+_ADVICE = "Look for a mode that is not well damped, and that B hardly reaches or C hardly sees."
+_IN_NORM = f"The steady state could be checked in norm only, and not entry by entry. {_ADVICE}"
 
 
 class _Run(NamedTuple):
@@ -52,6 +55,9 @@ class _Attempt(NamedTuple):
     error: float
     fragility: float
 
+    def is_right(self, rtol: float) -> bool:
+        return self.error <= GAIN_ALLOWED * rtol and self.fragility <= _FRAGILE
+
 
 def solve_small(problem: Problem, rtol: float, report: Report) -> Steady:
     """Return the stabilising solution, or raise `NoSteadyState`."""
@@ -61,34 +67,32 @@ def solve_small(problem: Problem, rtol: float, report: Report) -> Steady:
     if not live:
         return Steady(factored(np.zeros((problem.N, problem.N))), equation.S, "")
     has_digits = live <= limits.MAX_PRECISE_STATES
-    found = None
-    for lift in _arithmetics(has_digits):
-        found = search.attempt(lift) or found
-        if found and found.error <= GAIN_ALLOWED * rtol and found.fragility <= _FRAGILE:
-            return Steady(found.X, found.feedback, "")
+    found = search.attempt(Twofold)
+    if has_digits and not (found and found.is_right(rtol)):
+        from solver.steady.small.precise import Precise  # FLINT is slow to import.
+
+        found = search.attempt(Precise.of) or found
     if not found or found.fragility > _FRAGILE:
         report("Looking for what prevents a solution")
         check_obstacles(*search.data, equation)
-    advice = "Look for a mode that is not well damped, and that B hardly reaches or C hardly sees."
+    if not (found or has_digits):  # RADI keeps more digits of a mode that B hardly reaches.
+        rough = solve_large(problem, rtol, report)
+        start = search.states.reduced_solution(rough.X.to_dense())
+        if not (found := search.attempt(Twofold, Twofold(start))):
+            return rough._replace(doubt=rough.doubt or _IN_NORM)
+    if found and found.is_right(rtol):
+        return Steady(found.X, found.feedback, "")
     if not found:
-        raise not_found(f"no X was found that makes the closed loop stable. {advice}")
+        raise not_found(f"no X was found that makes the closed loop stable. {_ADVICE}")
     cause = "Rounding in the data" if has_digits else "Rounding"
     if found.fragility > _FRAGILE:
-        doubt = f"{cause} may decide whether the steady state stabilises. {advice}"
+        doubt = f"{cause} may decide whether the steady state stabilises. {_ADVICE}"
     else:
         doubt = (
             f"{cause} changes the steady state's gain or a diagonal entry by {found.error:.0e} of "
             "its size, which is more than rtol allows. Try a larger rtol, or other coordinates."
         )
     return Steady(found.X, found.feedback, doubt)
-
-
-def _arithmetics(has_digits: bool) -> Iterator[Lift]:
-    yield Twofold
-    if has_digits:
-        from solver.steady.small.precise import Precise  # FLINT is slow to import.
-
-        yield Precise.of
 
 
 class _Search:
@@ -101,9 +105,9 @@ class _Search:
         self._disturbed = self.states.reduced(*disturbed)
         self.data = self.states.reduced(*data)
 
-    def attempt(self, lift: Lift) -> _Attempt | None:
+    def attempt(self, lift: Lift, start: Any = None) -> _Attempt | None:
         """Solve in one arithmetic."""
-        run = self._run(self.data, lift)
+        run = self._run(self.data, lift, start)
         if run is None:
             return None
         X = factored(run.X.D)

@@ -39,6 +39,10 @@ class States:
         )
         return A[np.ix_(live, live)] * (sizes.T / sizes), thin
 
+    def reduced_solution(self, X: Array) -> Array:
+        """Return X in the states of `reduced`."""
+        return X[np.ix_(self.live, self.live)] / self._sizes / self._sizes.T
+
     def restored(self, X: Array, feedback: Array, S: Array) -> tuple[Array, Array]:
         """Return X and XB + S for all states, in their own units."""
         whole = np.zeros((self._N, self._N))

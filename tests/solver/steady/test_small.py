@@ -104,6 +104,15 @@ def test_variances_that_fall_by_a_hundred_decades_keep_their_digits():
     assert np.allclose(steady_state(problem).diagonal(), right, rtol=1e-8, atol=0)
 
 
+def test_a_mode_that_b_hardly_reaches_is_stabilised_without_many_digits(monkeypatch):
+    monkeypatch.setattr(solver.limits, "MAX_PRECISE_STATES", 0)
+    n = 20
+    A = np.diag(np.append(1, -np.linspace(1, 9, n - 1)))
+    problem = Problem(A, np.append(1e-10, np.ones(n - 1)), np.ones(n), 1)
+    X = steady_state(problem).to_dense()
+    assert np.allclose(X.diagonal(), by_scipy(problem).diagonal(), rtol=1e-5, atol=0)
+
+
 def test_a_stable_model_with_no_source_has_the_solution_zero():
     assert steady_state(Problem(CHAIN - np.eye(3), [1, 1, 1], [0, 0, 0], 1)).rank == 0
 
