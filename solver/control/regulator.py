@@ -158,8 +158,6 @@ class Regulator(Design):
 
     def _following(self, reference: Reference, options: dict[str, Any]) -> Self:
         solution = self.solution
-        if solution.t[-1] <= 0:
-            return self
         schedule = Schedule(self.problem, solution)
         with one_blas_thread(), np.errstate(all="ignore"):
             tracking = track(schedule, reference, partial(solve, **options), options["rtol"])

@@ -7,6 +7,7 @@ weight. The rest, r(t) − r(T), drives the adjoint of the closed loop backwards
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -75,14 +76,19 @@ def track(
     """Find the feedforward that goes with a solved regulator. `solve` is as for that."""
     problem = schedule.problem
     reached = float(schedule.solution.t[-1])
+    nowhere = Tracking(reference, schedule, 0.0, -math.inf)
+    if reached <= 0:
+        return nowhere
     if isinstance(schedule.solution, ConstantSolution):
         return Tracking(reference, schedule, _constant_feedforward(schedule, reference), reached)
     augmented, level = _augmented(problem, reference)
     held = solve(augmented)
     reached = min(reached, held.t[-1])
     doubt = "" if held.success else f"for the feedforward the solver says: {held.message}"
+    if not reached:
+        return replace(nowhere, doubt=doubt)
     tracking = Tracking(reference, Schedule(augmented, held), level, reached, doubt)
-    if not (reference.varies and reached):
+    if not reference.varies:
         return tracking
     breaks = reference.breaks(problem.t_final - reached)
     steps: list[DenseOutput] = []

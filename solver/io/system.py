@@ -122,7 +122,7 @@ class System:
         E = None if self.E is None else self.E.T
         D = self.D
         weights: dict[str, Any] = {}
-        if D is not None:
+        if D is not None and self.C is not None:
             weights = {"R": np.eye(self.inputs) + D.T @ D, "S": (D.T @ self.C).T}
         return Problem(self.A.T, self.B, self.C, t_final, X0, E, name=self.name, **weights)
 

@@ -66,7 +66,7 @@ def heat(n0, **weights):
 
 @pytest.mark.parametrize(("Q", "R"), [([1, -0.2], [1, -80]), ([1, -90], [1, -80])])
 def test_a_basis_agrees_with_the_whole_space(Q, R):
-    problem = heat(14, Q=Q, R=R)
+    problem = heat(15, Q=Q, R=R)
     sol = solve(problem, "exprb43", rtol=1e-5)
     truth = DenseFlow(DenseEquation.whole(Equation(problem)), problem.t_final)
     assert sol.stats.basis_size < problem.N / 2
