@@ -169,6 +169,9 @@ def _new_page(browser: Browser) -> Page:
 
 def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iterator[Row]:
     page = _new_page(browser)
+    if args.drag:
+        yield from follow_the_slider(page, server)
+        return
     yield from memory(page, server, args.runs)  # First: visitors who left would blur it.
     yield from follow_the_slider(page, server)
     yield from first_curve(page, server)
@@ -184,6 +187,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--visitors", type=int, default=20)
     parser.add_argument("--runs", type=int, default=100, help="50 or more show a trend")
+    parser.add_argument("--drag", action="store_true", help="time only the Tolerance slider")
     args = parser.parse_args()
     expect.set_options(timeout=TIMEOUT)
     chromium = os.environ.get("RICCATI_EXPLORER_CHROMIUM") or shutil.which("chromium")
