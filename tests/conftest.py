@@ -43,8 +43,7 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session", autouse=True)
 def no_spinning_threads():
     """An idle BLAS thread spins, on the core that the other test worker needs."""
-    with threadpool_limits(1), pytest.MonkeyPatch.context() as patch:
-        patch.setenv("OPENBLAS_NUM_THREADS", "1")  # For servers, workers and kernels.
+    with threadpool_limits(1):
         yield
 
 
