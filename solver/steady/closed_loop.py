@@ -41,7 +41,9 @@ class ClosedLoop:
     def times(self, W: Any, *, transpose: bool = False) -> Any:
         """Return FW, or FᵀW."""
         if np.iscomplexobj(W):
-            return self.times(W.real, transpose=transpose) + 1j * self.times(W.imag, transpose=transpose)
+            return self.times(W.real, transpose=transpose) + 1j * self.times(
+                W.imag, transpose=transpose
+            )
         if transpose:
             return self.equation.transposed_times(W) - self._inputs.T @ (self.feedback.T @ W)
         return self.equation.times(W) - self.feedback @ (self._inputs @ W)

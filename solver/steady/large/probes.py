@@ -91,5 +91,7 @@ def _true_residual(loop: ClosedLoop, X: LowRank) -> Operator:
     AL = loop.with_feedback(equation.S).times(X.L)
     W = np.hstack([X.L, AL, equation.Ct, X @ equation.B])
     swap = np.kron([[0, 1], [1, 0]], X.D)
-    core = sparse.csr_array(linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs))))
+    core = sparse.csr_array(
+        linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs)))
+    )
     return lambda V: ((core @ (W.T @ V)).T @ W.T).T

@@ -20,6 +20,7 @@ CHANGED = {
     "sweep_methods": ["split4", "exprb2"], "sweep_error": "error_at", "sweep_at": 0.002,
     "sweep_digits": (2, 9), "sweep_doublings": (1, 1), "design": "filter", "R": 1e-3,
     "terminal": 0, "process_noise": 2.5, "measurement_noise": 1e-9, "P0": 1e12,
+    "set_point": -0.25, "gamma": 3.5,
     **{f"Q{number}": number / 3 for number in range(1, 9)},
 }  # fmt: skip
 

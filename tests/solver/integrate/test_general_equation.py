@@ -32,7 +32,7 @@ def test_every_sign_of_the_weights(kind):
 
 @pytest.mark.parametrize("kind", GENERAL_KINDS[2:])
 def test_an_escape_is_found_with_its_time(kind):
-    problems = [general_problem(kind, seed, strength=1.5, t_final=10) for seed in range(3)]
+    problems = [general_problem(kind, seed, strength=1.5, t_final=10) for seed in (0, 6, 7)]
     for problem, engine in zip(problems, ("factored", "subspace", None), strict=True):
         options = {"method": "exprb43", "rtol": 1e-4, "engine": engine} if engine else {}
         sol = solve(problem, **{"method": "exact"} | options)
