@@ -155,8 +155,11 @@ def _with_steady_states(norm: Chart, runs: Sequence[Run]) -> Chart:
         else:
             x = np.clip(norm.limits()[0], 0, run.spec.t_final)
             y = np.full(2, run.steady)
-            lines.append(Series(f"steady:{index}", "steady state", x, y, theme.BLACK, "dotted"))
-    return replace(norm, series=(*norm.series, *lines), caption=norm.caption + remark)
+            key = f"steady {index + 1}" if index else "steady"
+            lines.append(Series(key, "steady state", x, y, theme.BLACK, "dotted"))
+    above_the_reference = len(norm.series) - 2 * len(runs)
+    series = *norm.series[:above_the_reference], *lines, *norm.series[above_the_reference:]
+    return replace(norm, series=series, caption=norm.caption + remark)
 
 
 def _attempts(run: Run, column: str) -> list[Series]:

@@ -124,6 +124,7 @@ function offerEnlarging(model, part, card, place) {
 
 export function render({model, view}) {
   keepUnchangedStyles(view)
+  skipUnpaintedGlyphs()
   const place = document.createElement("div")
   const card = place.appendChild(document.createElement("dialog"))
   const part = (selector) => card.querySelector(selector)

@@ -23,6 +23,7 @@ from tests.browser.harness import (
     table,
     visit,
 )
+from tests.solver.cases import algebraic_solution
 
 FRAME = """({ frame: { bbox }, el }) =>
     [bbox.width, bbox.height, el.getBoundingClientRect().y + bbox.bottom]"""
@@ -167,6 +168,8 @@ def test_the_zoom_follows_its_window(page, server):
     scale = "(view) => view.model.x_scale.type"
     eventually(page, lambda: on_figure(page, "norm", scale) == "LinearScale")
     assert plotted(page, "norm")["steps:1"]["x"][-1] == 0.1
+    steady = np.linalg.norm(algebraic_solution(solver.benchmarks.advection_diffusion(10)))
+    assert plotted(page, "norm")["steady"]["y"] == pytest.approx([steady, steady], rel=1e-4)
 
 
 def test_a_visitors_own_zoom_outlasts_new_runs_and_points_show_their_values(page, server):
