@@ -63,7 +63,8 @@ def first_curve(page: Page, server: Server) -> Iterator[Row]:
     """Time a new seed until its run is drawn, and then Run, which has a set-up to reuse."""
     visit(page, server)
     harness.on_figure(page, "norm", "(view) => { window.figure = view.model }")
-    curve = "window.figure.renderers.find((r) => r.tags[0] == 'curve:{}')?.data_source.data.y"
+    shown = "window.figure.renderers.find((r) => r.visible && r.tags[0] == 'curve:{}')"
+    curve = shown + "?.data_source.data.y"
     first_norm = curve.format(1) + "[0]"
     new, same = [], []
     for seed in range(1, REPEATS + 1):

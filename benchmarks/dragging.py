@@ -17,7 +17,7 @@ MOUSE_PERIOD = 0.03
 # Notes each frame that is the first with a new whole run in all the plots of its steps.
 _WATCH = """(figures) => {
     window.redraws = []
-    const steps = (figure) => figure.renderers.find((r) => r.tags[0] == "steps:1")
+    const steps = (figure) => figure.renderers.find((r) => r.visible && r.tags[0] == "steps:1")
     const whole = (figure) => steps(figure).data_source.data.x.at(-1) == 0.1
     let seen = steps(figures[0]).name
     const look = () => {
@@ -28,8 +28,8 @@ _WATCH = """(figures) => {
             requestAnimationFrame(() => setTimeout(() => redraws.push([performance.now(), name])))
         }
     }
-    for (const figure of figures) {
-        steps(figure).data_source.properties.data.change.connect(() => setTimeout(look))
+    for (const renderer of figures.flatMap((figure) => figure.renderers)) {
+        renderer.data_source.properties.data.change.connect(() => setTimeout(look))
     }
     addEventListener("pointerup", (event) => { window.released = event.timeStamp }, true)
 }"""
