@@ -25,10 +25,12 @@ class ConstantSolution:
     t_final = math.inf
 
     @classmethod
-    def of(cls, problem: Problem, rtol: float, monitor: Monitor | None) -> Self:
+    def of(
+        cls, problem: Problem, rtol: float, monitor: Monitor | None, in_norm: bool = False
+    ) -> Self:
         """Solve the algebraic equation. A failure is the status."""
         try:
-            steady = solve_algebraic(problem, rtol, monitor)
+            steady = solve_algebraic(problem, rtol, monitor, in_norm=in_norm)
         except NoSteadyState as failure:
             return cls("escape" if failure.certain else "failed", str(failure))
         except Stopped:

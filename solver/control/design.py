@@ -196,14 +196,20 @@ def horizon(t_final: Any) -> float:
 
 
 def _constant_solution(
-    problem: Problem, method: str, rtol: float, monitor: Monitor | None = None, **others: Any
+    problem: Problem,
+    method: str,
+    rtol: float,
+    monitor: Monitor | None = None,
+    max_basis: int | None = None,
+    **others: Any,
 ) -> ConstantSolution:
     if unused := [*others, *["method"] * (method != EXACT)]:
         raise ValueError(
             f"{unused[0]} must be left out where t_final is infinite: the algebraic equation is "
-            "solved directly, and takes only rtol and monitor."
+            "solved directly, and takes only rtol, monitor and max_basis."
         )
-    return ConstantSolution.of(problem, rtol, monitor)
+    most = SolverOptions(max_basis=max_basis).max_basis or problem.N
+    return ConstantSolution.of(problem, rtol, monitor, in_norm=most < problem.N)
 
 
 def _within(error: Array | float, rtol: float, size: Array | float) -> bool:

@@ -152,7 +152,7 @@ def solve_design(design: Callable[..., Solved], N: int) -> tuple[Solved, Options
 def steady_design(design: Callable[..., Solved], options: Options) -> Solved | None:
     """Return the same design over an infinite horizon, if it has one that is right."""
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        steady = design(t_final=math.inf, **{k: v for k, v in options.items() if k == "rtol"})
+        steady = design(t_final=math.inf, **options)
     return steady if steady.success else None
 
 

@@ -2,6 +2,7 @@
 
 import posixpath
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
@@ -21,6 +22,8 @@ _OTHER_PACKING = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xf
 #: A larger file is not read merely to put its shape in a message. A judgement: it may be text,
 #: whose shape is known only once all of it is parsed.
 _QUICK_BYTES = 2**22
+#: A larger JSON file holds data, and not parameters. A judgement.
+_PARAMETER_BYTES = 2**16
 
 
 def variables(
@@ -53,7 +56,7 @@ def variables(
     for file in documents:
         key = keys[file.name][0]
         if is_enough:
-            found += _placed([unusable("", "not opened")], file, "")
+            found += _placed([unusable("", "not opened"), *_sample_times(file, context)], file, "")
             continue
         try:
             inside = formats.read(file.name, file.read(), context)
@@ -61,6 +64,15 @@ def variables(
             inside = [unusable("", "not readable", error)]
         found += _placed(inside, file, key)
     return found
+
+
+def _sample_times(file: File, context: LoadContext) -> list[Variable]:
+    """Return those at the top of a small JSON file, where a set's parameters are often kept."""
+    if file.name.lower().endswith(".json") and file.size <= _PARAMETER_BYTES:
+        with suppress(ModelError):
+            inside = formats.read(file.name, file.read(), context)
+            return [v for v in inside if "." not in v.name and naming.SAMPLE_TIME.fullmatch(v.name)]
+    return []
 
 
 def _placed(

@@ -68,9 +68,16 @@ def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
 
 
 def solve_algebraic(
-    problem: Problem, rtol: float, monitor: Callable[[Status], bool | None] | None = None
+    problem: Problem,
+    rtol: float,
+    monitor: Callable[[Status], bool | None] | None = None,
+    *,
+    in_norm: bool = False,
 ) -> Steady:
-    """Return the stabilising solution. Raises `NoSteadyState`, or `Stopped` if `monitor` asks."""
+    """Return the stabilising solution. Raises `NoSteadyState`, or `Stopped` if `monitor` asks.
+
+    `in_norm` settles for the promise of a large model, which is far quicker at hundreds of states.
+    """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
     rtol = real_number("rtol", rtol)
@@ -81,7 +88,7 @@ def solve_algebraic(
         if monitor is not None and monitor(Status(message)):
             raise Stopped
 
-    solve = solve_small if problem.N <= limits.MAX_FULL_RANK_STATES else solve_large
+    solve = solve_large if in_norm or problem.N > limits.MAX_FULL_RANK_STATES else solve_small
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
             return solve(problem, rtol, report)

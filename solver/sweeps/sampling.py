@@ -40,6 +40,8 @@ MORE_POINTS = 400
 REFERENCE_RTOLS = 1e-8, 1e-11
 #: The steady state's, which promises three digits.
 STEADY_RTOL = 1e-6
+#: Up to this many states it is found by the dense method, which is the surer, in under a second.
+STEADY_DENSE_STATES = 150
 
 _STEP_FIELDS = [item for item in get_type_hints(Step).items() if item[0] != "solution"]
 #: A `Step` without its solution, which is too large to send along with each.
@@ -206,7 +208,8 @@ class RunSampler:
 def steady_norm(problem: Problem, stopped: Callable[[], bool]) -> SteadyNorm:
     """Return the norm to the digits of a plot. Raises `Stopped`."""
     try:
-        steady = solve_algebraic(problem, STEADY_RTOL, lambda _: stopped())
+        in_norm = problem.N > STEADY_DENSE_STATES
+        steady = solve_algebraic(problem, STEADY_RTOL, lambda _: stopped(), in_norm=in_norm)
     except (np.linalg.LinAlgError, MemoryError):
         return SteadyNorm(math.nan)
     return SteadyNorm(math.nan if steady.doubt else steady.X.norm())

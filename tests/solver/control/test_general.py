@@ -132,6 +132,9 @@ def test_a_large_model_stays_sparse_and_agrees_with_the_whole_space():
     whole = lqr(heat.A.T, B, 0.1, **keywords)
     on_a_basis = lqr(heat.A.T, B, 0.1, max_basis=143, **keywords)
     assert on_a_basis.solution.stats.basis_size < 100
+    dense, thin = (lqr(heat.A.T, B, math.inf, max_basis=n, **keywords) for n in (144, 143))
+    assert thin.solution.final.rank < dense.solution.final.rank
+    assert norm(thin.gain(0) - dense.gain(0)) < 1e-7 * norm(dense.gain(0))
     t = [0, 0.09, 0.0999, 0.1]
     assert norm(on_a_basis.gain(t) - whole.gain(t)) < 1e-7 * norm(whole.gain(0))
 

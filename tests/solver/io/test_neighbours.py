@@ -135,6 +135,7 @@ def test_a_second_order_model_loses_no_damping(extra):
         {"m.mat": mat({"A_lo": A, "B_lo": B, "C_lo": C, "Ts_lo": 1})},
         {"m.mat": mat({"Ad": A, "Bd": B, "Cd": C})},
         {"m.json": as_json(PLAIN | {"dt": True})},
+        {f"{name}.mtx": mtx(M) for name, M in PLAIN.items()} | {"params.json": b'{"Ts": 0.1}'},
         TABLES | {"Ts.txt": b"0.01\n"},
     ],
 )
