@@ -1,5 +1,6 @@
 """Which files on disk a path stands for. No other reader touches the disk."""
 
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -8,6 +9,9 @@ from solver.io import filenames, limits, naming
 from solver.io.context import File
 from solver.io.errors import ModelError, TooLarge
 from solver.io.given_names import Names
+
+#: The names of files that describe a set, and so may give its sample time.
+_PARAMETERS = re.compile(r"(?i)param\w*|config\w*|meta\w*|settings|info")
 
 
 def folder(path: Path) -> list[File]:
@@ -54,6 +58,8 @@ def beside(path: Path, is_whole: bool) -> tuple[list[File], list[str]]:
     in_format = {key.upper(), *(other.upper() for other, end in keys.values() if end == suffix)}
 
     def belongs(other: str, ending: str) -> bool:
+        if ending == ".json" and _PARAMETERS.fullmatch(other):
+            return True
         if ending != suffix and (other.upper() in in_format or not _is_part(other, ending)):
             return False
         if (owner := naming.owner(other, models)) is not None:
