@@ -128,7 +128,8 @@ def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
     for number in range(2, runs + 2):
         if number % 2:
             _set(page, "Seed of X₀", "seed", number)
-        harness.run(page, number)
+        # A new seed may have started a run of its own, which takes a number.
+        harness.run(page, 1 + int(harness.table(page, "Runs")[-1]["Run"].split()[0]))
         workers = max(worker.memory_info().rss for worker in server.workers())
         sizes.append((process.memory_info().rss / 1e6, workers / 1e6))
     # By then the table of runs and the workers' caches are full.
