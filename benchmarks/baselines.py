@@ -1,15 +1,18 @@
-"""What the solver is timed against: a fixed load of matrix products, and SciPy's `solve_ivp`."""
+"""What the solver is timed against: a fixed load, its own sparse work, and SciPy's `solve_ivp`."""
 
 import time
 import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
 from solver import Problem, lqr
+from solver.linalg.sparse_lu import SparseLU
 
 #: `solve_ivp` holds many vectors of N² entries, of 32 MB each at this size. The next case has
 #: N = 9,669, where they would take many gigabytes.
@@ -33,6 +36,30 @@ def yardstick() -> float:
     with threadpool_limits(1):
         times = timeit.repeat(lambda: np.dot(matrix, matrix, out=product), number=1000, repeat=3)
     return min(times)
+
+
+@contextmanager
+def sparse_work() -> Iterator[Callable[[], float]]:
+    """Yield a clock that runs while any thread is in a sparse LU, or in a solve with one."""
+    changes: list[tuple[float, int]] = []
+
+    def timed(method: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            changes.append((time.perf_counter(), 1))
+            try:
+                return method(*arguments, **keywords)
+            finally:
+                changes.append((time.perf_counter(), -1))
+
+        return call
+
+    def clock() -> float:
+        times, steps = np.reshape(sorted(changes), (-1, 2)).T
+        return float(np.diff(times) @ (np.cumsum(steps)[:-1] > 0))
+
+    methods = {name: timed(getattr(SparseLU, name)) for name in ("__init__", "solve")}
+    with mock.patch.multiple(SparseLU, **methods):
+        yield clock
 
 
 def solve_flattened(

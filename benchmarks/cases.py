@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from solver import Problem
 from solver.benchmarks import advection_diffusion, convection_3d, flow, rail
@@ -18,25 +19,30 @@ class Case:
     budget: float | None = None
     #: Whether the baselines are tried. They are not where a smaller case already defeats them.
     run_baselines: bool = True
+    #: The most memory that its process may take.
+    max_peak_mb: float = 8_000
 
 
-def _advection_diffusion(n0: int, budget: float | None = None, run_baselines: bool = True) -> Case:
-    build = partial(advection_diffusion, n0)
-    return Case(f"advection_diffusion({n0})", build, budget, run_baselines)
+def _case(build: Callable[..., Problem], *arguments: float, **fields: Any) -> Case:
+    name = f"{build.__name__}({', '.join(map(str, arguments))})"
+    return Case(name, partial(build, *arguments), **fields)
 
 
 CASES = (
-    _advection_diffusion(10),
-    _advection_diffusion(20),
-    _advection_diffusion(40, budget=0.6),
-    _advection_diffusion(100),
-    _advection_diffusion(300, budget=12, run_baselines=False),
-    _advection_diffusion(316, run_baselines=False),  # Ten times the states of n0 = 100.
-    _advection_diffusion(1000, budget=300, run_baselines=False),
-    Case("flow(0, 0.001)", partial(flow, 0, 0.001), budget=1.0),
-    Case("flow(0, 0.01)", partial(flow, 0, 0.01), budget=2.0),
-    Case("rail(371)", partial(rail, 371)),
-    Case("rail(5177)", partial(rail, 5177), budget=4.0, run_baselines=False),
-    Case("rail(20209)", partial(rail, 20209), budget=16, run_baselines=False),
-    Case("convection_3d(27)", partial(convection_3d, 27), budget=10),
+    _case(advection_diffusion, 10),
+    _case(advection_diffusion, 20),
+    _case(advection_diffusion, 40, budget=0.3),
+    _case(advection_diffusion, 100),
+    _case(advection_diffusion, 300, budget=6, run_baselines=False),
+    _case(advection_diffusion, 316, run_baselines=False),  # Ten times the states of n0 = 100.
+    _case(advection_diffusion, 1000, budget=120, run_baselines=False, max_peak_mb=4_000),
+    _case(flow, 0, 0.001, budget=0.45),
+    _case(flow, 0, 0.01, budget=0.9),
+    _case(rail, 371),
+    _case(rail, 5177, budget=2.0, run_baselines=False),
+    _case(rail, 20209, budget=16, run_baselines=False),
+    _case(rail, 79841, run_baselines=False),
+    _case(convection_3d, 27, budget=10),
+    _case(convection_3d, 45, run_baselines=False),
+    _case(convection_3d, 60, run_baselines=False),
 )

@@ -11,13 +11,14 @@ import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from unittest import mock
 
 import numpy as np
 import psutil
 
 from benchmarks import baselines, many_times, steady
 from benchmarks.cases import CASES, Case
-from solver import Problem, Solution, solve
+from solver import Cache, Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
 from solver.integrate.driver import solve_reference
 from solver.paper.published import TABLE_1
@@ -45,8 +46,13 @@ GROWTH_FROM = "advection_diffusion(100)"
 GROWTH_TO = "advection_diffusion(316)"
 MAX_TIME_GROWTH = 15
 MAX_MEMORY_GROWTH = 12
-#: The project's target for every case; only the one with a million states comes near it.
-MAX_PEAK_MB = 8_000
+
+#: A repeated solve with a `Cache`, and its budget.
+CACHED = "advection_diffusion(40)"
+CACHED_BUDGET = 0.12
+#: The least that nested dissection must gain on this case.
+DISSECTED = "convection_3d(45)"
+MIN_DISSECTION_GAIN = 2.5
 
 COLUMNS = (
     "case",
@@ -54,6 +60,7 @@ COLUMNS = (
     "seconds",
     "yardsticks",
     "budget",
+    "floor: s (ratio)",
     "peak MB",
     "added MB",
     "steps",
@@ -74,6 +81,7 @@ class Row:
     seconds: float
     peak_mb: float
     added_mb: float
+    error_over_tol: float
 
 
 def measure(case: Case, time_limit: float) -> Row:
@@ -81,14 +89,14 @@ def measure(case: Case, time_limit: float) -> Row:
     problem = case.build()
     yardstick = baselines.yardstick()
     resident_mb = psutil.Process().memory_info().rss / 1e6
-    solution, seconds = _timed_solve(problem)
+    solution, seconds, floor = _timed_solve(problem)
     peak_mb = _peak_mb()
     added_mb = peak_mb - resident_mb
     if not solution.success:
         raise RuntimeError(f"{case.name}: {solution.message}")
     if seconds < MAX_REPEATED_SECONDS:
-        further_times = [_timed_solve(problem)[1] for _ in range(REPEATS - 1)]
-        seconds = min([seconds, *further_times])
+        further = [_timed_solve(problem)[1:] for _ in range(REPEATS - 1)]
+        seconds, floor = min([(seconds, floor), *further])
 
     reference = solve_reference(problem, rtol=REFERENCE_RTOL)
     times = [fraction * problem.t_final for fraction in ERROR_FRACTIONS]
@@ -106,6 +114,7 @@ def measure(case: Case, time_limit: float) -> Row:
         f"{seconds:.3g}",
         f"{seconds / yardstick:.3g}",
         case.budget or "",
+        f"{floor:.2g} ({seconds / floor:.2g})" if floor else "",
         f"{peak_mb:.0f}",
         f"{added_mb:.0f}",
         solution.stats.n_accepted,
@@ -115,14 +124,14 @@ def measure(case: Case, time_limit: float) -> Row:
         factored_cell,
         scipy_cell,
     )
-    return Row(cells, yardstick, seconds, peak_mb, added_mb)
+    return Row(cells, yardstick, seconds, peak_mb, added_mb, errors_over_tol.max())
 
 
 def compare_with_table_1(t_final: float) -> str:
     """Time table 1's run of exprb32, on a basis fine enough to reach the paper's accuracy."""
     problem = flow(0, t_final)
     runs = [_timed_solve(problem, basis_tol=TABLE_1_BASIS_TOL) for _ in range(REPEATS)]
-    solution, seconds = min(runs, key=lambda run: run[1])
+    solution, seconds, _ = min(runs, key=lambda run: run[1])
     reference = solve_reference(problem, rtol=TABLE_1_REFERENCE_RTOL)
     error = solution.error(reference, t_final)
     published = TABLE_1[t_final]["exprb32"]
@@ -140,17 +149,19 @@ def _peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
 
 
-def _timed_solve(problem: Problem, **options: object) -> tuple[Solution, float]:
-    start = time.perf_counter()
-    solution = solve(problem, "exprb32", rtol=TOLERANCE, atol=TOLERANCE, **options)
-    return solution, time.perf_counter() - start
+def _timed_solve(problem: Problem, **options: object) -> tuple[Solution, float, float]:
+    """Return the solution, its seconds, and those in which a sparse LU or solve was running."""
+    with baselines.sparse_work() as floor:
+        start = time.perf_counter()
+        solution = solve(problem, "exprb32", rtol=TOLERANCE, atol=TOLERANCE, **options)
+        return solution, time.perf_counter() - start, floor()
 
 
 def _factored_cell(
     problem: Problem, reference: Solution, times: list[float], time_limit: float
 ) -> str:
     deadline = time.perf_counter() + time_limit
-    solution, seconds = _timed_solve(
+    solution, seconds, _ = _timed_solve(
         problem, engine="factored", monitor=lambda _: time.perf_counter() > deadline
     )
     if solution.status == "stopped":
@@ -201,7 +212,28 @@ def _print_table(cases: list[Case], time_limit: float) -> dict[Case, Row]:
 
 def _misses_budget(case: Case, row: Row) -> bool:
     too_slow = case.budget is not None and row.seconds > case.budget * row.yardstick
-    return too_slow or row.peak_mb > MAX_PEAK_MB
+    return too_slow or row.peak_mb > case.max_peak_mb or row.error_over_tol > 1
+
+
+def _report_cached(case: Case) -> list[str]:
+    """Print the time of a solve whose set-up is in a `Cache`. Return the budgets missed."""
+    problem, cache = case.build(), Cache()
+    yardstick = baselines.yardstick()
+    seconds = min(_timed_solve(problem, cache=cache)[1] for _ in range(1 + REPEATS))
+    print(
+        f"- {case.name} again, with a `Cache`: {seconds:.3g} s, or {seconds / yardstick:.3g} "
+        f"yardsticks (budget {CACHED_BUDGET})."
+    )
+    return [f"{case.name} with a Cache"] if seconds > CACHED_BUDGET * yardstick else []
+
+
+def _report_dissection(case: Case, row: Row) -> list[str]:
+    """Print the time with SuperLU's own ordering. Return the budgets missed."""
+    with mock.patch("solver.linalg.sparse_lu.dissection", return_value=None):
+        seconds = _timed_solve(case.build())[1]
+    gain = seconds / row.seconds
+    print(f"- {case.name} without nested dissection: {seconds:.3g} s, {gain:.2f} times as long.")
+    return ["nested dissection"] if gain < MIN_DISSECTION_GAIN else []
 
 
 def _report_growth(small: Row, large: Row) -> list[str]:
@@ -237,6 +269,9 @@ def main() -> int:
     by_name = {case.name: row for case, row in rows.items()}
     if GROWTH_FROM in by_name and GROWTH_TO in by_name:
         missed += _report_growth(by_name[GROWTH_FROM], by_name[GROWTH_TO])
+    for case, row in rows.items():
+        missed += _report_cached(case) if case.name == CACHED else []
+        missed += _report_dissection(case, row) if case.name == DISSECTED else []
     for t_final in TABLE_1:
         if f"flow(0, {t_final})" in by_name:
             print(f"- {compare_with_table_1(t_final)}")

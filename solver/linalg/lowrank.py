@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import sys
 from dataclasses import dataclass
 from typing import Any
@@ -144,7 +145,11 @@ def concatenate(*terms: tuple[float, LowRank]) -> LowRank:
 
 def frobenius(M: Array) -> float:
     """Return the Frobenius norm, also where the squares of the entries over- or underflow."""
-    return float(linalg.blas.dnrm2(M.ravel(order="K"))) if M.size else 0.0
+    if not M.size:
+        return 0.0
+    entries = M.ravel("K")
+    square = linalg.blas.ddot(entries, entries)
+    return math.sqrt(square) if 1e-280 < square < math.inf else float(linalg.blas.dnrm2(entries))
 
 
 def near(Y: Array, Z: Array, tolerance: float) -> bool:

@@ -7,7 +7,9 @@ from scipy import sparse
 from scipy.sparse.csgraph import structural_rank
 from scipy.sparse.linalg import splu
 
+from solver.linalg.capacity import room_for
 from solver.linalg.lowrank import EPS
+from solver.linalg.ordering import dissection
 from solver.linalg.superlu_memory import OwnedLU
 
 # Without relax=1, this ordering is many times slower on finite-element meshes.
@@ -19,6 +21,8 @@ _FAST = {
     "diag_pivot_thresh": 0.01,
     "options": {"SymmetricMode": True},
 }
+#: For a matrix that is already ordered. Panels wider than 20 overrun a buffer of SuperLU's.
+_DISSECTED = {"permc_spec": "NATURAL", "relax": 8, "panel_size": 16}
 #: Pivots down to 1% of their column can cost two digits; a third is the margin.
 _BACKWARD_ERROR = 1e3 * EPS
 
@@ -28,7 +32,7 @@ class SingularMatrix(ArithmeticError):
 
 
 class SparseLU:
-    """Solves with a real or complex sparse square matrix. Raises `SingularMatrix`."""
+    """Solves with a real or complex sparse square matrix. Raises `SingularMatrix` or `TooLarge`."""
 
     def __init__(self, matrix: Any) -> None:
         matrix = sparse.csc_array(matrix)
@@ -39,13 +43,25 @@ class SparseLU:
         # SuperLU can crash the process on a matrix that is singular by its pattern alone.
         if not diagonal.all() and structural_rank(matrix != 0) < diagonal.size:
             raise SingularMatrix("structurally singular")
-        self._lu = _factor(matrix, fast=bool(diagonal.all()))
+        # Without a full diagonal, rows are swapped, and no symmetric ordering survives.
+        fast = _FAST if diagonal.all() else None
+        ordering = dissection(matrix) if fast else None
+        self._order = None if ordering is None else ordering.order
+        if ordering is not None:
+            self._position = np.argsort(ordering.order)
+            matrix = matrix[ordering.order][:, ordering.order]
+            fast = _FAST | _DISSECTED
+        with room_for(matrix, 0 if ordering is None else ordering.fill):
+            self._lu = _factor(matrix, fast)
 
     def solve(self, rhs: Any, *, transpose: bool = False) -> Any:
         """Return M⁻¹·rhs, or M⁻ᵀ·rhs, for a vector or a block of columns."""
         if self._diagonal is not None:
             return (rhs.T / self._diagonal).T
-        return self._lu.solve(rhs, "T" if transpose else "N")
+        trans = "T" if transpose else "N"
+        if self._order is None:
+            return self._lu.solve(rhs, trans)
+        return self._lu.solve(rhs[self._order], trans)[self._position]
 
 
 def is_singular(matrix: sparse.csr_array) -> bool:
@@ -66,13 +82,15 @@ def is_singular(matrix: sparse.csr_array) -> bool:
         return not np.linalg.norm(x) < 0.01 / EPS  # A solve would have under two digits.
 
 
-def _factor(matrix: sparse.csc_array, *, fast: bool) -> OwnedLU:
+def _factor(matrix: sparse.csc_array, fast: dict[str, Any] | None) -> OwnedLU:
     try:
         if fast:
-            lu = OwnedLU(lambda: splu(matrix, **_FAST))
+            lu = OwnedLU(lambda: splu(matrix, **fast))
             if _is_accurate(lu, matrix):
                 return lu
         return OwnedLU(lambda: splu(matrix))
+    except SystemError as error:  # SuperLU's count of the bytes that it lacks has overflowed.
+        raise MemoryError(str(error)) from error
     except RuntimeError as error:
         if "alloc" in str(error).lower():
             raise MemoryError(str(error)) from error

@@ -99,8 +99,12 @@ class DenseEquation:
 
     def coupling(self, U: Array) -> float:
         """Return a bound on the balanced 2-norm of UBᵀ."""
-        s = self.scale[:, None]
-        return frobenius((U / s) @ (self.B * s).T)
+        return frobenius(U.dot(self._B_triangle).T / self.scale)
+
+    @cached_property
+    def _B_triangle(self) -> Array:
+        """R with RRᵀ = BᵀB, for the balanced B."""
+        return np.linalg.qr(self.B * self.scale[:, None]).R.T
 
 
 def _signed_gram(F: Array, signs: Array) -> Array:

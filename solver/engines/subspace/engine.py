@@ -9,17 +9,18 @@ from solver.engines.lru import LRUCache
 from solver.engines.saved import SavedForm, thin_arrays
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
-from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.inertia import eigenvalues_beyond
+from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated, unchecked
 from solver.validation import Array
 
-#: Eigenvalues below this share of the largest are the rounding of an eigensolver.
+#: Eigenvalues below this share of the norm are the rounding of an eigensolver.
 ROUNDING_CUTOFF = 4 * EPS
 
 
 class SubspaceEngine(Engine[Array]):
     """Its matrices are the k×k arrays Y of X = VYVᵀ; `basis` is V, or None for the whole space.
 
-    Eigenvalues of Y below `cutoff` times the largest are left out of ranks and factors.
+    Eigenvalues of Y below `cutoff` times ‖Y‖_F are left out of ranks and factors.
     """
 
     def __init__(
@@ -41,11 +42,11 @@ class SubspaceEngine(Engine[Array]):
         return self.equation.growth
 
     def rhs(self, t: float, X: Array) -> Array:
-        AX = self.equation.A @ X
-        XB = X @ self.B
+        AX = self.equation.A.dot(X)
+        XB = X.dot(self.B)
         F = AX + AX.T
         F += self.equation.Q
-        F -= (XB * self.signs) @ XB.T
+        F -= (XB * self.signs).dot(XB.T)
         return F
 
     def combine(self, *terms: tuple[float, Array]) -> Array:
@@ -55,14 +56,15 @@ class SubspaceEngine(Engine[Array]):
         return total
 
     def times_B(self, X: Array) -> Array:
-        return X @ self.B
+        return X.dot(self.B)
 
     def linearise(self, t: float, X: Array, h: float) -> DenseLyapunov:
-        XB = X @ self.B * self.signs
-        Z = self.equation.A - XB @ self.B.T
+        XB = X.dot(self.B) * self.signs
+        Z = self.equation.A - XB.dot(self.B.T)
         Z *= h
         rate = self.equation.rate + self.equation.coupling(XB)
-        return DenseLyapunov(Z, h * rate, self._precision)
+        negligible = self._precision * frobenius(X) / h if self._precision > EPS else 0.0
+        return DenseLyapunov(Z, h * rate, self._precision, negligible)
 
     def linear_flow(self, X: Array, h: float) -> Array:
         M, Qh = self._linear_flows.get(h, lambda: self._linear_map(h))
@@ -79,10 +81,12 @@ class SubspaceEngine(Engine[Array]):
         return size if math.isfinite(size) else math.inf
 
     def rank(self, X: Array) -> int:
-        return int(np.count_nonzero(significant(np.linalg.eigvalsh(X), self.cutoff)))
+        return eigenvalues_beyond(X, self.cutoff * frobenius(X))
 
     def factors(self, X: Array) -> LowRank:
-        return truncated(X, self.cutoff)
+        whole = truncated(X, 0.0)
+        rank = self.rank(X)
+        return unchecked(whole.L[:, :rank], whole.D[:rank, :rank])
 
     def nbytes(self, X: Array) -> int:
         return X.nbytes

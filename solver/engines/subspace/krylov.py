@@ -4,7 +4,6 @@ XB lies in the range of X, so every stage of every scheme lies in this space. It
 the space of Â = Ã − SJBᵀ as well.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -14,6 +13,7 @@ import numpy as np
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.poles import Pole, choose_poles
+from solver.linalg.gram_schmidt import orthonormalise
 from solver.linalg.lowrank import unchecked
 from solver.linalg.threads import in_parallel
 from solver.validation import Array
@@ -21,32 +21,36 @@ from solver.validation import Array
 #: A unit vector of which less than this is left outside the basis is dependent: that is some
 #: hundreds of roundings.
 _DEPENDENT = 1e-13
-#: From this many states on, sparse work outweighs starting threads. A judgement.
-_PARALLEL_STATES = 4_000
-#: Long vectors are orthogonalised, and combined, in pieces of these lengths, side by side. The
-#: lengths are fixed, so that results do not depend on the number of cores.
-_ORTHOGONALISED_PIECE = 16_384
-_COMBINED_PIECE = 2_048
+#: From this many states on, solves and products gain from a second thread. A judgement.
+_PARALLEL_STATES = 30_000
+#: From this many on, the factorisations are freed before the basis is copied, and made again if it
+#: has to grow. They take as much memory as two hundred vectors.
+_HUGE_STATES = 500_000
+#: Room is set aside for this many vectors, and doubled when they are used up. Until it is written
+#: to, it takes no memory.
+_FIRST_ROOM = 192
+#: New vectors are projected in blocks of about this many entries (64 MB), which bounds the copies.
+_BLOCK_ENTRIES = 8_000_000
 
 
 class KrylovBasis:
-    """The basis vectors are rows, in one array for each call of `grow`, so nothing is copied."""
+    """The basis vectors are the first `size` rows of one array."""
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
         self._operators = equation.galerkin_operators()
         self._parallel = equation.N >= _PARALLEL_STATES
-        self._chunks: list[Array] = []
         self._pole_groups: list[list[Pole]] = []
-        #: The newest vector of each chain. Each source starts one chain.
-        self._front, _ = _orthonormal_rows(equation.sources.T, [])
-        #: True once the basis spans an invariant subspace, which holds the solution exactly.
-        self.invariant = len(self._front) == 0
+        self._rows = np.empty((0, equation.N))
         self._thin = np.hstack([equation.B, equation.S, equation.Ct, equation.X0.L])
         self._projected_thin: Array = np.empty((0, self._thin.shape[1]))
         self._projected_A: Array = np.empty((0, 0))
         self._projected_E: Array = np.empty((0, 0))
-        self._append(self._front)
+        #: The newest vector of each chain. Each source starts one chain.
+        self._front = self._start = self._add(0, [equation.sources.T])[0].copy()
+        #: True once the basis spans an invariant subspace, which holds the solution exactly.
+        self.invariant = len(self._front) == 0
+        self._border(len(self._front))
 
     @property
     def size(self) -> int:
@@ -56,29 +60,24 @@ class KrylovBasis:
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""
         if not self._pole_groups:
-            self._pole_groups = choose_poles(self._equation, self._front, parallel=self._parallel)
+            self._pole_groups = choose_poles(self._equation, self._start)
         front = self._front
         width = len(front) * sum(map(len, self._pole_groups))
         rounds = max(round((size - self.size) / width), 1)
-        chunk = np.empty((rounds * width, self._equation.N))
-        used = 0
+        used = self.size
         for group in self._pole_groups * rounds:
-            known = [*self._chunks, chunk[:used]]
-            images = self._run([partial(pole, front) for pole in group])
-            rows, kept = _orthonormal_rows(np.vstack(images), known)
+            rows, kept = self._add(used, self._run([partial(pole, front) for pole in group]))
             if len(rows) == 0:
                 # Every chain has ended. Only Ã itself can tell that nothing is missing.
-                front, _ = _orthonormal_rows(self._equation.times(np.vstack(known).T).T, known)
-                chunk = np.vstack([chunk[:used], front])
+                front, _ = self._add(used, [self._equation.times(self._rows[:used].T).T])
                 used += len(front)
                 break
             # Each chain goes on from its newest vector. From an older one, rounding errors grow
             # from round to round, and convergence stalls.
             newest = {image % len(front): row for row, image in enumerate(kept)}
             front = rows[sorted(newest.values())]
-            chunk[used : used + len(rows)] = rows
             used += len(rows)
-        self._append(chunk[:used])
+        self._border(used)
         self._front = front
         self.invariant = len(front) == 0
 
@@ -99,31 +98,35 @@ class KrylovBasis:
         Y0 = unchecked(L, equation.X0.D)
         return DenseEquation(A, B, Ct, Y0, S, equation.signs, equation.source_signs)
 
+    def spare_memory(self) -> None:
+        """Free the factorisations of a huge model."""
+        if self._equation.N >= _HUGE_STATES:
+            self._pole_groups = []
+
     def vectors(self, size: int, U: Array | None = None) -> Array:
         """Return the N×k basis that goes with ``projected(size, U)``."""
-        ends = np.cumsum([len(chunk) for chunk in self._chunks])
-        chunks = [
-            chunk[: max(0, size - end + len(chunk))]
-            for chunk, end in zip(self._chunks, ends, strict=True)
-        ]
-        if U is None:
-            return np.vstack(chunks).T
-        V = np.empty((self._equation.N, U.shape[1]))
+        rows = self._rows[:size]
+        return rows.copy().T if U is None else rows.T @ U
 
-        def fill(piece: slice) -> None:
-            np.dot(np.vstack([chunk[:, piece] for chunk in chunks]).T, U, out=V[piece])
+    def _add(self, used: int, blocks: list[Array]) -> tuple[Array, list[int]]:
+        """Put what is new in the blocks after `used` rows. Return it, and whose rows it was."""
+        end = used + sum(map(len, blocks))
+        if end > len(self._rows):
+            larger = np.empty((max(2 * end, _FIRST_ROOM), self._equation.N))
+            larger[:used] = self._rows[:used]
+            self._rows = larger
+        new = np.concatenate(blocks, out=self._rows[used:end])
+        kept = orthonormalise(new, self._rows[:used], parallel=self._parallel)
+        return new[: len(kept)], kept
 
-        in_parallel(fill, _pieces(len(V), _COMBINED_PIECE), worthwhile=self._parallel)
-        return V
-
-    def _append(self, rows: Array) -> None:
-        """Add vectors, and border the projected matrices with them."""
-        chunks = [*self._chunks, rows]
-        W = np.ascontiguousarray(rows.T)
+    def _border(self, size: int) -> None:
+        """Border the projected matrices with the rows up to `size`, which so join the basis."""
+        V = self._rows[:size]
+        new = V[self.size :]
+        blocks = np.array_split(new, new.size // _BLOCK_ENTRIES + 1)
 
         def project(times: Operator) -> Array:
-            image = times(W)
-            return np.vstack([chunk @ image for chunk in chunks])
+            return np.hstack([V.dot(times(np.ascontiguousarray(block.T))) for block in blocks])
 
         times, transposed_times, mass_times = self._operators
         needed = [product for product in self._operators if product is not None]
@@ -133,9 +136,8 @@ class KrylovBasis:
         E = self._projected_E
         if mass_times is not None:
             E = _bordered(E, border[mass_times], border[mass_times])
-        thin = np.vstack([self._projected_thin, rows @ self._thin])
+        thin = np.vstack([self._projected_thin, new @ self._thin])
         # Stored last, so that running out of memory leaves a cached basis whole.
-        self._chunks = chunks
         self._projected_A = A
         self._projected_E = E
         self._projected_thin = thin
@@ -147,48 +149,3 @@ class KrylovBasis:
 def _bordered(M: Array, columns: Array, transposed_rows: Array) -> Array:
     k = len(M)
     return np.hstack([np.vstack([M, transposed_rows[:k].T]), columns])
-
-
-def _orthonormal_rows(W: Array, known: list[Array]) -> tuple[Array, list[int]]:
-    """Return orthonormal rows that add the span of W's to the known ones, and whose they were.
-
-    This is block Gram–Schmidt, in which every projection is made twice.
-    """
-    largest = abs(W).max(axis=1, keepdims=True, initial=0.0)
-    W = np.ascontiguousarray(W / np.where(largest > 0, largest, 1))
-    sizes = np.sqrt(np.einsum("ij,ij->i", W, W))
-    _subtract(W, known)
-    kept: list[int] = []
-    for i, w in enumerate(W):
-        done = W[: len(kept)]
-        for _ in range(2):
-            w -= (done @ w) @ done
-        size = math.sqrt(w @ w)
-        if size > _DEPENDENT * sizes[i]:
-            np.divide(w, size, out=W[len(kept)])
-            kept.append(i)
-    W = W[: len(kept)]
-    if known and kept:
-        _subtract(W, known)
-        W = np.linalg.inv(np.linalg.cholesky(W @ W.T)) @ W
-    return W, kept
-
-
-def _subtract(W: Array, known: list[Array]) -> None:
-    """Take the known rows' span out of W's rows."""
-    known = [rows for rows in known if len(rows)]
-    pieces = _pieces(W.shape[1], _ORTHOGONALISED_PIECE)
-
-    def measure(piece: slice) -> list[Array]:
-        return [W[:, piece] @ rows[:, piece].T for rows in known]
-
-    def remove(piece: slice) -> None:
-        for overlap, rows in zip(overlaps, known, strict=True):
-            W[:, piece] -= overlap @ rows[:, piece]
-
-    overlaps = [sum(parts) for parts in zip(*in_parallel(measure, pieces), strict=True)]
-    in_parallel(remove, pieces)
-
-
-def _pieces(total: int, length: int) -> list[slice]:
-    return [slice(start, start + length) for start in range(0, total, length)]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from solver.engines.interface import Linearisation
-from solver.engines.subspace import taylor
+from solver.engines.subspace import quadrature, taylor
 from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated
 from solver.validation import Array
 
@@ -25,14 +25,18 @@ _SMITH_MAX_NORM = 1e3
 
 
 class DenseLyapunov(Linearisation[Array]):
-    """The operator of Z, where ‖Z‖ ≤ `size`, to a relative accuracy of `precision`."""
+    """The operator of Z, where ‖Z‖ ≤ `size`, to a relative accuracy of `precision`.
 
-    def __init__(self, Z: Array, size: float, precision: float) -> None:
+    On a matrix of low rank, an absolute error up to `negligible` buys a quicker method.
+    """
+
+    def __init__(self, Z: Array, size: float, precision: float, negligible: float = 0.0) -> None:
         if not math.isfinite(size):
             raise FloatingPointError("the linearisation overflowed")
         self.Z = Z
         self.size = size
         self.precision = precision
+        self.negligible = negligible
         self._scale(math.ceil(math.log2(max(size / RADIUS, 1))))
 
     def phi(self, l: int, W: Array | LowRank) -> Array:
@@ -41,9 +45,15 @@ class DenseLyapunov(Linearisation[Array]):
                 return self._phi1(W)[1]
             W = truncated(W, 0.0)
         k = self.Z.shape[0]
-        stack = self._series_of_factors(l, W)
+        degree = taylor.degree(self._radius, self.precision)
+        powers = taylor.power_rows(W.L.T, self._small.T, degree)
         if self.doublings == 0:
-            return _symmetric(stack[-1])
+            return _symmetric(_series_of_factors(powers, W.D, l, l)[0])
+        if self.negligible:
+            quick = quadrature.phi(l, powers, W.D, self._exponentials, self.negligible)
+            if quick is not None:
+                return _symmetric(quick)
+        stack = _series_of_factors(powers, W.D, 1, l)
         mixing, halving = _doubling_weights(l)
         for M in self._exponentials[:-1]:
             propagated = M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)
@@ -80,7 +90,7 @@ class DenseLyapunov(Linearisation[Array]):
 
     def _scale(self, doublings: int) -> None:
         self.doublings = doublings
-        self._small = math.ldexp(1, -doublings) * self.Z
+        self._small = math.ldexp(1, -doublings) * self.Z if doublings else self.Z
         self._radius = math.ldexp(self.size, -doublings)
 
     @cached_property
@@ -89,10 +99,10 @@ class DenseLyapunov(Linearisation[Array]):
         # Squared without the identity, in which the slow modes' small changes would round away.
         powers = [taylor.expm1(self._small, taylor.degree(self._radius, self.precision))]
         for _ in range(self.doublings - 1):
-            Nt = powers[-1].T
-            powers.append(linalg.blas.dgemm(1.0, Nt, Nt, 2.0, Nt).T)  # (I + N)² − I = N² + 2N
+            N = powers[-1]
+            powers.append(_add(N.dot(N), 2.0, N))  # (I + N)² − I = N² + 2N
         for M in powers:
-            M.flat[:: len(M) + 1] += 1
+            M.ravel()[:: len(M) + 1] += 1
         return powers
 
     def _phi1(self, W: Array) -> tuple[Array, Array]:
@@ -102,7 +112,7 @@ class DenseLyapunov(Linearisation[Array]):
             return S, S
         for M in self._exponentials:
             before = S
-            S = M @ S @ M.T
+            S = M.dot(S).dot(M.T)
             S += before
             S *= 0.5
         return before, _symmetric(S)
@@ -111,28 +121,17 @@ class DenseLyapunov(Linearisation[Array]):
         """Return φ₁ of the scaled operator. A smooth W needs half the terms that the worst does."""
         radius = 2 * self._radius
         allowed = self.precision * frobenius(W)
-        Zt = self._small.T
         S, term = W.copy(), W
-        for n in range(1, taylor.degree(radius, self.precision) + 1):
-            half = linalg.blas.dgemm(1 / (n + 1), term.T, Zt)
+        coefficient = 1.0
+        for n in range(2, taylor.degree(radius, self.precision) + 2):
+            half = self._small.dot(term)
             term = half + half.T
-            S += term
-            # The further terms shrink at least like the powers of radius/(n + 2).
-            if frobenius(term) * radius < allowed * (n + 2 - radius):
+            coefficient /= n
+            _add(S, coefficient, term)
+            # The further terms shrink at least like the powers of radius/(n + 1).
+            if coefficient * frobenius(term) * radius < allowed * (n + 1 - radius):
                 break
         return S
-
-    def _series_of_factors(self, l: int, W: LowRank) -> Array:
-        """Return φ₁ … φₗ of the scaled operator on LDLᵀ, from the columns ZᵃL."""
-        m = taylor.degree(self._radius, self.precision)
-        (k, r) = W.L.shape
-        rows = np.empty((m + 1, r, k))
-        Zt = self._small.T
-        rows[0] = W.L.T
-        for a in range(m):
-            np.dot(rows[a], Zt, out=rows[a + 1])
-        weighted = _series_weights(l, m) @ (W.D @ rows).reshape(m + 1, r * k)
-        return rows.reshape((m + 1) * r, k).T @ weighted.reshape(l, (m + 1) * r, k)
 
     @cached_property
     def _smith(self) -> tuple[Array, list[Array]] | None:
@@ -157,6 +156,20 @@ class DenseLyapunov(Linearisation[Array]):
             powers.append(M)
             M = M @ M
         return None
+
+
+def _add(total: Array, c: float, W: Array) -> Array:
+    """Add cW to a C-ordered array, in place and in one pass."""
+    linalg.blas.daxpy(W.ravel(), total.ravel(), W.size, c)
+    return total
+
+
+def _series_of_factors(powers: Array, D: Array, first: int, last: int) -> Array:
+    """Return φⱼ[LDLᵀ] of the scaled operator, for j = first … last."""
+    terms, r, k = powers.shape
+    weights = _series_weights(last, terms - 1)[first - 1 :]
+    weighted = weights @ (D @ powers).reshape(terms, r * k)
+    return powers.reshape(-1, k).T @ weighted.reshape(len(weights), -1, k)
 
 
 def _symmetric(W: Array) -> Array:

@@ -34,21 +34,35 @@ _HIGHEST_POLE_DIVISOR = 3
 _ONE_POLE = 4
 _TWO_POLES = 150
 _FOUR_POLES = 1e6
+#: From this many states for each starting row, factorisations cost more than columns do. Up to the
+#: second ratio, σ = ∞ then stands in for the highest pole, and two for the rest, at these shares of
+#: the way from the lowest to ‖Ã‖. advection_diffusion(1000) takes 152 columns and 3.6 GB, where
+#: four factorisations take 130 and 5.4 GB.
+_COSTLY_STATES = 25_000
+_TWO_COSTLY_POLES = 1e5
+_COSTLY_PLACES = (1 / 6, 0.6)
+#: From this many states on, two factorisations are quicker side by side. A judgement.
+_PARALLEL_STATES = 4_000
 #: Factors on σ, tried in turn. They are arbitrary but not round, which keeps a pole off the round
 #: eigenvalues of an unstable textbook model.
 _NUDGES = (1.0137, 1.171, 0.793)
 
 
-def choose_poles(equation: Equation, start: Array, *, parallel: bool) -> list[list[Pole]]:
+def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
     """Return poles that cover the model's rates, in groups that may be applied side by side.
 
     Poles that act alike would give nearly dependent vectors, so those of a group lie far apart.
     """
+    parallel = equation.N >= _PARALLEL_STATES
     factorise = partial(in_parallel, partial(pole_at, equation), worthwhile=parallel)
     low = _LOWEST_POLE / equation.t_final
     high = equation.stiffness / _HIGHEST_POLE_DIVISOR
     if high <= _ONE_POLE * low:
         return [factorise([math.sqrt(low * high) if high > low else math.inf])]
+    costly = equation.N / len(start) >= _COSTLY_STATES
+    if costly and _TWO_POLES < high / low < _TWO_COSTLY_POLES:
+        places = [low * (equation.stiffness / low) ** share for share in _COSTLY_PLACES]
+        return [factorise([*places, math.inf])]
     first, last = factorise([low, high])
     if high > _TWO_POLES * low:
         # Over a long time range, the model's slowest rate is far above 1/t_final.

@@ -267,6 +267,7 @@ class BasisBuilder:
             restrict = partial(self._krylov.projected, basis.size)
             U, flow, added = shrink(flow, restrict, requirements, stepped)
             error += added
+        self._krylov.spare_memory()
         V = self._krylov.vectors(basis.size, U)
         engine = SubspaceEngine(flow.equation, V, self.equation.stiffness, cutoff)
         uncovered = relative(basis.changes - requirements.atol, basis.norms)

@@ -1,5 +1,6 @@
 """The Taylor polynomial of the matrix exponential."""
 
+import itertools
 import math
 from functools import cache
 
@@ -23,17 +24,26 @@ def expm1(Z: Array, m: int) -> Array:
     k = Z.shape[0]
     coefficients = _coefficients(m)
     width = coefficients.shape[1] - 1
-    powers = np.empty((width + 1, k, k))
-    powers[0] = np.eye(k)
-    powers[1] = Z
-    for n in range(2, width + 1):
-        np.dot(powers[n - 1], Z, out=powers[n])
-    pieces = (coefficients @ powers.reshape(width + 1, -1)).reshape(-1, k, k)
-    M = pieces[-1]
+    powers = np.empty((width, k, k))
+    powers[0] = Z
+    for n in range(1, width):
+        powers[n - 1].dot(Z, powers[n])
+    pieces = coefficients[:, 1:].dot(powers.reshape(width, -1))
+    pieces[:, :: k + 1] += coefficients[:, :1]
+    M = pieces[-1].reshape(k, k)
     for piece in pieces[-2::-1]:
-        M = M @ powers[width]
-        M += piece
+        M = M.dot(powers[-1])
+        M += piece.reshape(k, k)
     return M
+
+
+def power_rows(rows: Array, Z: Array, m: int) -> Array:
+    """Return the stack of rows·Zᵃ for a = 0, …, m."""
+    stack = np.empty((m + 1, *rows.shape))
+    stack[0] = rows
+    for power, following in itertools.pairwise(stack):
+        power.dot(Z, following)
+    return stack
 
 
 @cache

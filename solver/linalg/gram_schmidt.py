@@ -1,0 +1,56 @@
+"""Block Gram–Schmidt on long rows, in place. Every projection is made twice."""
+
+import numpy as np
+
+from solver.linalg.lowrank import frobenius
+from solver.linalg.threads import in_parallel
+from solver.validation import Array
+
+#: A vector of which less than this share is left outside the basis is dependent: that is some
+#: hundreds of roundings.
+_DEPENDENT = 1e-13
+#: Up to this many rows are multiplied one by one, since BLAS would copy the basis for a block.
+_FEW_ROWS = 3
+#: Rows are taken in pieces of this length, which stay in the cache. It is fixed, so that results
+#: do not depend on the number of cores.
+_PIECE = 16_384
+
+
+def orthonormalise(W: Array, known: Array, *, parallel: bool) -> list[int]:
+    """Make W's first rows an orthonormal basis of what W adds to the known orthonormal rows.
+
+    Return which of W's rows they were.
+    """
+    for w in W:
+        w /= frobenius(w) or 1
+    _subtract(W, known, parallel)
+    kept: list[int] = []
+    for i, w in enumerate(W):
+        done = W[: len(kept)]
+        for _ in range(2 if kept else 0):
+            w -= done.dot(w).dot(done)
+        size = frobenius(w)
+        if size > _DEPENDENT:
+            np.divide(w, size, out=W[len(kept)])
+            kept.append(i)
+    W = W[: len(kept)]
+    if len(known) and kept:
+        overlaps = _subtract(W, known, parallel)
+        # That has spoilt the rows' orthonormality by the square of what it took.
+        if frobenius(overlaps) > 1e-8:
+            W[:] = np.linalg.inv(np.linalg.cholesky(W @ W.T)) @ W
+    return kept
+
+
+def _subtract(W: Array, known: Array, parallel: bool) -> Array:
+    """Take the known rows' span out of W's rows, and return their components in it."""
+    if len(W) <= _FEW_ROWS:
+        W = W[:, None]
+    pieces = [slice(start, start + _PIECE) for start in range(0, W.shape[-1], _PIECE)]
+    overlaps = np.sum([W[..., piece] @ known[:, piece].T for piece in pieces], axis=0)
+
+    def remove(piece: slice) -> None:
+        W[..., piece] -= overlaps @ known[:, piece]
+
+    in_parallel(remove, pieces, worthwhile=parallel)
+    return overlaps

@@ -1,0 +1,87 @@
+"""The quicker methods of the subspace engine give what the plain ones do."""
+
+import numpy as np
+import pytest
+from scipy import linalg
+
+from solver import Cache, LowRank, benchmarks, solve
+from solver.engines.subspace import krylov, poles, quadrature
+from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.lyapunov import DenseLyapunov
+from solver.integrate.driver import solve_reference
+from solver.linalg.inertia import eigenvalues_beyond
+
+
+def phi_by_eigenvectors(l, Z, W):
+    rates, V = np.linalg.eig(Z)
+    z = rates[:, None] + rates
+    values = np.exp(z)
+    for j in range(l):
+        values = (values - 1 / np.prod(range(1, j + 1))) / z
+    inverse = np.linalg.inv(V)
+    return (V @ (values * (inverse @ W @ inverse.T)) @ V.T).real
+
+
+@pytest.mark.parametrize("l", [2, 3, 4])
+@pytest.mark.parametrize(("frequency", "by_quadrature"), [(0, True), (30, False), (1000, False)])
+def test_quadrature_is_used_only_where_it_is_accurate(monkeypatch, l, frequency, by_quadrature):
+    rng = np.random.default_rng(l)
+    Z = np.diag([-1.0, -1.0, *-np.geomspace(0.5, 1e4, 18)])
+    Z[0, 1], Z[1, 0] = frequency, -frequency
+    W = LowRank(rng.standard_normal((20, 2)), np.diag([1.0, -0.3]))
+    truth = phi_by_eigenvectors(l, Z, W.to_dense())
+    results = []
+    phi = quadrature.phi
+    monkeypatch.setattr(quadrature, "phi", lambda *a: results.append(phi(*a)) or results[-1])
+    ours = DenseLyapunov(Z, 1e4, 1e-12, negligible=1e-3 * np.linalg.norm(truth)).phi(l, W)
+    assert (results[0] is not None) == by_quadrature
+    assert np.linalg.norm(ours - truth) < (1e-6 if by_quadrature else 1e-10) * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize("size", [1, 2, 7, 90])
+def test_inertia_counts_eigenvalues_of_both_signs(size):
+    rng = np.random.default_rng(size)
+    values = rng.choice([-1, 1], size) * 10 ** rng.uniform(-12, 0, size)
+    U = np.linalg.qr(rng.standard_normal((size, size))).Q
+    for bound in (1e-13, 1e-8, 1e-2, 2):
+        assert eigenvalues_beyond(U * values @ U.T, bound) == (abs(values) > bound).sum()
+    assert eigenvalues_beyond(np.zeros((size, size)), 0.0) == 0
+
+
+@pytest.mark.parametrize(("sign", "prior"), [(1, 1.0), (1, 1e6), (-1, 0.01)])
+def test_the_flow_on_thin_factors_is_that_of_the_hamiltonian(sign, prior):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((48, 48)) - 8 * np.eye(48)
+    B, Ct, L = rng.standard_normal((3, 48, 2)) * [1, 0.1]
+    Y0 = LowRank(L * prior**0.5)
+    equation = DenseEquation(A, B, Ct, Y0, 0 * B, np.array([1.0, sign]), np.ones(2))
+    flow = DenseFlow(equation, 0.3)
+    assert (flow.map(flow.levels).root is not None) == (sign > 0)
+    step = linalg.expm(0.001 * equation.hamiltonian)
+    Y = Y0.to_dense()
+    for n in range(1, 301):
+        U, V = np.vsplit(step @ np.vstack([np.eye(48), Y]), 2)
+        Y = np.linalg.solve(U.T, V.T).T
+        if n in (7, 100, 300):
+            error = np.linalg.norm(flow.at(0.001 * n) - Y) / np.linalg.norm(Y)
+            assert error < 1e-13 * max(prior, 10)
+
+
+def test_a_huge_model_takes_two_factorisations_and_does_not_keep_them(monkeypatch):
+    problem = benchmarks.advection_diffusion(60)
+    reference = solve_reference(problem, rtol=1e-8)
+    made = []
+    factorise = poles.SparseLU
+    monkeypatch.setattr(poles, "SparseLU", lambda M: made.append(M) or factorise(M))
+    monkeypatch.setattr(poles, "_COSTLY_STATES", 1000)
+    monkeypatch.setattr(krylov, "_HUGE_STATES", 1000)
+    monkeypatch.setattr(krylov, "_BLOCK_ENTRIES", 10_000)
+    monkeypatch.setattr(krylov, "_FIRST_ROOM", 10)
+    cache = Cache()
+    solve(problem, rtol=1e-2, cache=cache)
+    assert len(made) == 2
+    grown = solve(problem, cache=cache)
+    assert len(made) == 4
+    assert grown.error(reference, [0.002, 0.02, 0.1]).max() < 1e-5
+    assert np.array_equal(grown.t, solve(problem).t)
