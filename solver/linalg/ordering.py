@@ -17,6 +17,9 @@ _WORK_RATIO = 1_000
 #: From this order on it is used anyway, since the fill must be known in advance: in two dimensions
 #: the factors then take 2 GB.
 _HUGE = 2_000_000
+#: How unequal a separator's two sides may be, in thousandths. METIS's own 200 leaves 6% to 16% more
+#: fill on grids of 27³ to 50³.
+_IMBALANCE = 500
 
 
 class Ordering(NamedTuple):
@@ -50,9 +53,10 @@ def _dissect(matrix: sparse.csc_array) -> Ordering | None:
     graph = (pattern + pattern.T) > sparse.eye_array(N, dtype=bool)
     if N < _HUGE and _bandwidth(graph) ** 3 < _WORK_RATIO * matrix.nnz:
         return None
-    from pymetis import CSRAdjacency, nested_dissection
+    from pymetis import CSRAdjacency, Options, nested_dissection
 
-    order = np.asarray(nested_dissection(CSRAdjacency(graph.indptr, graph.indices))[0])
+    adjacency = CSRAdjacency(graph.indptr, graph.indices)
+    order = np.asarray(nested_dissection(adjacency, options=Options(ufactor=_IMBALANCE))[0])
     return Ordering(order, cholesky_entries(graph[order][:, order]))
 
 

@@ -41,8 +41,8 @@ _FOUR_POLES = 1e6
 _COSTLY_STATES = 25_000
 _TWO_COSTLY_POLES = 1e5
 _COSTLY_PLACES = (1 / 6, 0.6)
-#: From this many states on, two factorisations are quicker side by side. A judgement.
-_PARALLEL_STATES = 4_000
+#: From this many states on, factorisations are worth saving, or making side by side. A judgement.
+_LARGE_STATES = 4_000
 #: Factors on σ, tried in turn. They are arbitrary but not round, which keeps a pole off the round
 #: eigenvalues of an unstable textbook model.
 _NUDGES = (1.0137, 1.171, 0.793)
@@ -53,12 +53,15 @@ def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
 
     Poles that act alike would give nearly dependent vectors, so those of a group lie far apart.
     """
-    parallel = equation.N >= _PARALLEL_STATES
-    factorise = partial(in_parallel, partial(pole_at, equation), worthwhile=parallel)
+    large = equation.N >= _LARGE_STATES
+    factorise = partial(in_parallel, partial(pole_at, equation), worthwhile=large)
     low = _LOWEST_POLE / equation.t_final
     high = equation.stiffness / _HIGHEST_POLE_DIVISOR
     if high <= _ONE_POLE * low:
         return [factorise([math.sqrt(low * high) if high > low else math.inf])]
+    if large and high <= _TWO_POLES * low and not equation.X0.rank:
+        # The constant term excites fast modes so little that σ = ∞ does for them.
+        return [[pole_at(equation, low), pole_at(equation, math.inf)]]
     costly = equation.N / len(start) >= _COSTLY_STATES
     if costly and _TWO_POLES < high / low < _TWO_COSTLY_POLES:
         places = [low * (equation.stiffness / low) ** share for share in _COSTLY_PLACES]

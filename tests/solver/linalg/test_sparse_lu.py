@@ -1,5 +1,7 @@
 """Nested dissection, and factorisations that cannot fit."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pymetis
 import pytest
@@ -13,13 +15,12 @@ from solver.linalg.sparse_lu import SparseLU
 @pytest.fixture
 def orderings(monkeypatch):
     """Let a grid of 12³ count as large, and list the calls of METIS."""
-    calls = []
-    dissect = pymetis.nested_dissection
+    dissect = Mock(wraps=pymetis.nested_dissection)
     monkeypatch.setattr(ordering, "_SMALL", 0)
     monkeypatch.setattr(ordering, "_WORK_RATIO", 100)
     monkeypatch.setattr(ordering, "_latest", {})
-    monkeypatch.setattr(pymetis, "nested_dissection", lambda g: calls.append(g) or dissect(g))
-    return calls
+    monkeypatch.setattr(pymetis, "nested_dissection", dissect)
+    return dissect.call_args_list
 
 
 @pytest.mark.parametrize("seed", range(12))
