@@ -34,7 +34,7 @@ class SubspaceEngine(Engine[Array]):
         self.B = equation.B
         self.S = equation.S
         self.signs = equation.signs
-        self._precision = max(0.1 * cutoff, EPS / 2)  # Of φ-functions: a digit beyond the factors.
+        self._precision = cutoff if cutoff > ROUNDING_CUTOFF else EPS / 2  # Of φ-functions.
         self._linear_flows = LRUCache[tuple[Array, Array]](KEPT_LINEAR_FLOWS)
 
     @property
@@ -63,7 +63,7 @@ class SubspaceEngine(Engine[Array]):
         Z = self.equation.A - XB.dot(self.B.T)
         Z *= h
         rate = self.equation.rate + self.equation.coupling(XB)
-        negligible = self._precision * frobenius(X) / h if self._precision > EPS else 0.0
+        negligible = 0.1 * self._precision * frobenius(X) / h if self._precision > EPS else 0.0
         return DenseLyapunov(Z, h * rate, self._precision, negligible)
 
     def linear_flow(self, X: Array, h: float) -> Array:

@@ -13,10 +13,10 @@ import numpy as np
 from solver.linalg.lowrank import frobenius
 from solver.validation import Array
 
-#: The Newton–Cotes rule of eight intervals, and the highest difference on its nodes.
+#: The Newton–Cotes rule of eight intervals, and the first value and highest difference on its nodes.
 _NODES = np.linspace(0, 1, 9)
 _WEIGHTS = np.array([989, 5888, -928, 10496, -4540, 10496, -928, 5888, 989]) / 28350
-_DIFFERENCE = np.diff(np.eye(9), 8, axis=0)[0]
+_FIRST_AND_DIFFERENCE = np.vstack([np.eye(1, 9), np.diff(np.eye(9), 8, axis=0)])
 
 
 def phi(l: int, powers: Array, D: Array, exponentials: list[Array], allowed: float) -> Array | None:
@@ -26,18 +26,17 @@ def phi(l: int, powers: Array, D: Array, exponentials: list[Array], allowed: flo
     """
     terms, r, k = powers.shape
     lengths, weights = _rule(l, len(exponentials))
-    panels = np.empty((len(lengths), len(_NODES), r, k))
-    so_far = panels[0] = _monomials(terms).dot(powers.reshape(terms, -1)).reshape(-1, r, k)
+    panels = np.empty((len(lengths), len(_NODES), r * k))
+    so_far = _monomials(terms).dot(powers.reshape(terms, -1), panels[0])
     for panel, M in zip(panels[1:], exponentials, strict=True):
         so_far.reshape(-1, k).dot(M.T, panel.reshape(-1, k))
         so_far = np.concatenate([so_far[:-1:2], panel[::2]])
-    c = panels.reshape(len(lengths), len(_NODES), -1)
-    roughness = np.linalg.norm(_DIFFERENCE @ c, axis=1)
-    sizes = np.sqrt(np.einsum("pij,pij->pi", c, c).max(axis=1))
+    checked = _FIRST_AND_DIFFERENCE @ panels
+    sizes, roughness = np.sqrt(np.vecdot(checked, checked)).T
     # This is some hundred times the error where c decays, and still above it where c oscillates.
-    if not frobenius(D) * lengths.dot(roughness * sizes) <= allowed:
+    if not frobenius(D) * lengths.dot(roughness * (sizes + roughness)) <= allowed:
         return None
-    weighted = (weights * D) @ panels
+    weighted = D @ (weights * panels).reshape(-1, r, k)
     return panels.reshape(-1, k).T.dot(weighted.reshape(-1, k))
 
 
@@ -53,4 +52,4 @@ def _rule(l: int, doublings: int) -> tuple[Array, Array]:
     lengths = np.diff(ends)
     times = ends[:-1, None] + lengths[:, None] * _NODES
     weights = lengths[:, None] * _WEIGHTS * (1 - times) ** (l - 1) / math.factorial(l - 1)
-    return lengths, weights[..., None, None]
+    return lengths, weights[..., None]
