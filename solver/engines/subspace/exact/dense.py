@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from solver.engines.subspace.dense_equation import DenseEquation
-from solver.engines.subspace.exact.dense_map import DenseMap, damped, short_map
+from solver.engines.subspace.exact.dense_map import DenseMap, damped, neglected, short_map
 from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
 from solver.linalg.cholesky import unit_scale
@@ -25,6 +26,9 @@ _RADIUS = 0.75
 _STIFF_LEVELS = 17
 #: Y0 is followed through each halving of the range in up to 2⁴ pieces. A judgement.
 _SNAPSHOT_LEVELS = 4
+#: Thin roots may neglect a hundred times the flow's rounding, up to this. The estimate is some
+#: thousand times their error.
+_MAX_NEGLECTED = 1e-8
 
 
 class DenseFlow(ExactFlow):
@@ -37,6 +41,7 @@ class DenseFlow(ExactFlow):
     ) -> None:
         s = equation.scale[:, None]
         self._rate = equation.rate + frobenius(equation.Ct / s) * frobenius(equation.B * s)
+        self._thin_roots = True
         super().__init__(equation, t_final, self._rate / _RADIUS, min_levels)
 
     @property
@@ -99,7 +104,16 @@ class DenseFlow(ExactFlow):
         return step.of_factors(self.equation.Y0)
 
     def _short_map(self, h: float) -> DenseMap:
-        return short_map(self.equation, h, h * self._rate, stiff=self.levels > _STIFF_LEVELS)
+        step = short_map(self.equation, h, h * self._rate, stiff=self.levels > _STIFF_LEVELS)
+        return step if self._thin_roots else replace(step, root=None)
+
+    def _doubled_maps(self) -> list[Any]:
+        """Thin roots are cut by the norm of G, which mixed units can make the wrong measure."""
+        maps = super()._doubled_maps()
+        if neglected(maps, self.initial) <= min(math.ldexp(100 * EPS, self.levels), _MAX_NEGLECTED):
+            return maps
+        self._thin_roots = False
+        return super()._doubled_maps()
 
 
 def _root(M: Array) -> Array:

@@ -115,6 +115,16 @@ def short_map(equation: DenseEquation, h: float, radius: float, *, stiff: bool) 
     return DenseMap(np.ascontiguousarray(inverse.T), 0.5 * (Q + Q.T), G, change, root)
 
 
+def neglected(maps: list[DenseMap], Y0: Array) -> float:
+    """Estimate, in any units, the relative error that the roots of successive doublings add."""
+    sizes = np.max([Y0.diagonal(), *(step.Q.diagonal() for step in maps)], axis=0)
+    total = 0.0
+    for step in maps:
+        if step.root is not None:
+            total = 2 * total + abs(step.G.diagonal() - np.vecdot(step.root, step.root)) @ sizes
+    return total
+
+
 def damped(Y: Array, G: Array, rhs: Array) -> Array:
     """Return (I + YG)⁻¹·rhs, or NaN where rounding has swallowed the I."""
     matrix = Y @ G

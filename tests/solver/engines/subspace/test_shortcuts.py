@@ -68,6 +68,21 @@ def test_the_flow_on_thin_factors_is_that_of_the_hamiltonian(sign, prior):
             assert error < 1e-13 * max(prior, 10)
 
 
+@pytest.mark.parametrize("unit", [1e-4, 1e-9, 1e9])
+def test_the_flow_on_thin_factors_is_the_same_in_any_units(unit):
+    rng = np.random.default_rng(0)
+    A = linalg.block_diag(*rng.standard_normal((2, 24, 24))) - 8 * np.eye(48)
+    B, Ct = (linalg.block_diag(*M) for M in rng.standard_normal((2, 2, 24, 1)))
+
+    def solution(d):
+        Y0 = LowRank(np.zeros((48, 0)))
+        equation = DenseEquation(A, B / d, Ct * d, Y0, 0 * B, np.ones(2), np.ones(2))
+        return DenseFlow(equation, 0.3).at(0.3) / d / d.T
+
+    scaled = solution(np.repeat([[1], [unit]], 24, axis=0))
+    assert scaled == pytest.approx(solution(np.ones((48, 1))), abs=1e-8)
+
+
 def test_a_huge_model_takes_two_factorisations_and_does_not_keep_them(monkeypatch):
     problem = benchmarks.advection_diffusion(60)
     reference = solve_reference(problem, rtol=1e-8)
