@@ -13,7 +13,7 @@ from solver.integrate.events import Finished, Status, Step
 from solver.io import System, load_system
 from solver.linalg.lowrank import LowRank
 from solver.options import Controller
-from solver.problem import Problem
+from solver.problem import Problem, interpolate
 from solver.schemes import METHODS
 from solver.solution import Solution
 from solver.solution.saving import load_solution
@@ -38,6 +38,7 @@ __all__ = [
     "System",
     "WorkPoint",
     "benchmarks",
+    "interpolate",
     "iterate",
     "kalman",
     "load_solution",

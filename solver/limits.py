@@ -24,6 +24,8 @@ MAX_WIDE_BASIS = 3_000
 MAX_BASIS_ENTRIES = 500_000_000
 #: Attempted steps of an adaptive run, unless the caller sets ``max_steps``.
 MAX_ADAPTIVE_STEPS = 100_000
+#: Polynomial pieces that stand for one function of t, beside those between its named jumps.
+MAX_PIECES = 5_000
 #: The largest ``n_steps`` or ``max_steps``.
 MAX_STEPS = 10_000_000
 

@@ -7,7 +7,7 @@ from solver import limits
 from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, engine_class
 from solver.engines.factory import EqualSteps, Request
 from solver.engines.tolerances import Tolerance
-from solver.schemes import EXACT, METHODS
+from solver.schemes import BEST_VARYING, EXACT, METHODS
 from solver.validation import choice, real_number, whole_number
 
 #: Below this, rounding errors in a step exceed the tolerance.
@@ -115,6 +115,7 @@ class SolverOptions:
             equal_steps,
             exact=self.method == EXACT,
             norm_only=self.norm_only,
+            pilot=METHODS[BEST_VARYING].varying_step,
         )
 
     def _check_tolerances(self) -> None:

@@ -2,6 +2,8 @@
 
 import math
 import numbers
+from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -60,6 +62,39 @@ def advection_diffusion(
     name = f"advection_diffusion({n0})"
     problem = Problem(A, strip(1, 3), strip(7, 9), t_final, X0, name=name, grid=(n0, n0))
     return described(problem, Description(horizon=0.1))
+
+
+def turning_wind(n0: int = 20, t_final: float = 0.1) -> Problem:
+    """u' = Δu − 20·cos(20πt)·∂u/∂x − 20·sin(20πt)·∂u/∂y: a wind that turns once in 0.1.
+
+    The grid, B and C are those of `advection_diffusion`, and X₀ = 0. A is a function of t.
+
+    Parameters
+    ----------
+    n0 : int
+        Interior grid points per side, at least 3. The problem has n0² states.
+    t_final : float
+        The final time.
+
+    Returns
+    -------
+    Problem
+        With one input and one output.
+    """
+    calm = advection_diffusion(n0, vx=0, vy=0)
+    n0 = math.isqrt(calm.N)
+    drift = _central_differences(np.full(n0, 20.0)) - _central_differences(np.zeros(n0))
+    identity = sparse.eye_array(n0)
+    along_x, along_y = (
+        sparse.kron(*pair, format="csr") for pair in [(identity, drift), (drift, identity)]
+    )
+    A = partial(_turned, calm.A, along_x, along_y)
+    return Problem(A, calm.B, calm.C, t_final, name=f"turning_wind({n0})", grid=calm.grid)
+
+
+def _turned(diffusion: Any, along_x: Any, along_y: Any, t: float) -> sparse.csr_array:
+    angle = 20 * math.pi * t
+    return diffusion + math.cos(angle) * along_x + math.sin(angle) * along_y
 
 
 def convection_3d(n0: int = 15, t_final: float = 0.1, *, velocity: float = 20.0) -> Problem:

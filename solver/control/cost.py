@@ -41,11 +41,7 @@ def regulator_problem(
     """Check the arguments of `lqr`, and absorb the weights."""
     A = square_matrix("A", A)
     states = A.shape[0]
-    if B is None:
-        raise ValueError("B is needed: without inputs there is nothing to feed back.")
-    if (Q is None) == (C is None):
-        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
-        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
+    require_terms(B, C, Q)
     B = thin_matrix("B", B, states, axis=0)
     inputs = B.shape[1]
     C = thin_matrix("C", C, states, axis=1) if Q is None else root("Q", Q, states, "states").T
@@ -68,7 +64,7 @@ def regulator_problem(
         B,
         C,
         t_final if t_final < math.inf else 1.0,
-        None if terminal is None else _initial_value(terminal, Et, states),
+        None if terminal is None else initial_value(terminal, Et, states),
         Et,
         R=np.repeat([1, -1], [inputs, G.shape[1]]) if G.size else None,
         S=S if S.any() else None,
@@ -82,7 +78,16 @@ def regulator_problem(
     return problem, _reference(reference, Q is not None, weights, t_final)
 
 
-def _initial_value(terminal: Any, Et: Any, states: int) -> LowRank:
+def require_terms(B: Any, C: Any, Q: Any) -> None:
+    """Refuse a regulator that has no inputs, or not just one weight on the states."""
+    if B is None:
+        raise ValueError("B is needed: without inputs there is nothing to feed back.")
+    if (Q is None) == (C is None):
+        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
+        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
+
+
+def initial_value(terminal: Any, Et: Any, states: int) -> LowRank:
     """Return X₀ such that the terminal weight is EᵀX₀E."""
     L = root("terminal", terminal, states, "states")
     return gram(SparseLU(mass_matrix(Et, states)).solve(L) if Et is not None and L.size else L)

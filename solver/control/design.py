@@ -10,7 +10,7 @@ import numpy as np
 
 from solver import limits
 from solver.control.constant import ConstantSolution
-from solver.engines import engine_class
+from solver.engines import DEFAULT_ENGINE, engine_class
 from solver.engines.equation import Equation
 from solver.engines.tolerances import GAIN_ALLOWED, SMALLEST_JUDGED
 from solver.errors import AccuracyWarning
@@ -20,13 +20,13 @@ from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, unchecked
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
 from solver.problem import Problem
-from solver.schemes import EXACT
+from solver.schemes import BEST_VARYING, EXACT
 from solver.solution import Solution
 from solver.validation import ROUNDING, Array, dense_array, real_number
 
 _DEPARTS = (
     "at t = {t:.6g} {what} is less accurate than rtol asks, as no scheme's steps watch it. "
-    "Use method 'exact', the default."
+    "Use method {method!r}, the default, on the default engine."
 )
 
 
@@ -36,10 +36,11 @@ class WeightedProblem(Problem):
 
     #: F with FFᵀ = R⁻¹ or V⁻¹. B and S have been multiplied by it. A disturbance's columns are 0.
     _whitening: Array
+    _for_gains = True
 
     def __init__(self, *args: Any, _whitening: Array, **keywords: Any) -> None:
-        super().__init__(*args, **keywords)
         self.__dict__["_whitening"] = _whitening
+        super().__init__(*args, **keywords)
 
     def _require_convex(self, names: str) -> None:
         """Refuse a cross term that outweighs the two weights beside it, beyond their rounding."""
@@ -53,6 +54,12 @@ class WeightedProblem(Problem):
 
     def _gain(self, feedback: Array) -> Array:
         return self._input_gain(feedback) @ self._whitening.T
+
+    def _varying_gain(self, t: float, X: LowRank) -> Array:
+        """Return EXBR⁻¹ at a physical time, from the caller's own functions."""
+        _, B, _, _, R = self._terms
+        B, R = (M.in_callers_time(t) if callable(M) else M for M in (B, R))
+        return np.linalg.solve(R, self._with_mass(X @ B).T).T
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -122,15 +129,29 @@ class Design:
         kept = X.D.diagonal() >= 0  # Only a step's error makes an eigenvalue negative.
         return self.problem._in_states(unchecked(X.L[:, kept], X.D[np.ix_(kept, kept)]))
 
+    def _X_at(self, counted: float) -> LowRank:
+        """Return X where the data vary, with all the digits that its engine holds."""
+        assert isinstance(self.solution, Solution)
+        return self.solution._trajectory.at(counted) if counted else self.problem.X0
+
     def _gains(self, t: Any) -> Array:
         """Return (EXB + S)Fᵀ at a time, or stacked along the first axis for several."""
         times = self._equation_times(t)
-        gains = self._gains_at(np.ravel(times))
+        gains = self._gains_at(np.ravel(times), np.ravel(t))
         return gains if np.ndim(times) else gains[0]
 
-    def _gains_at(self, counted: Array) -> Array:
+    def _gains_at(self, counted: Array, physical: Array | None = None) -> Array:
+        """At a jump of the data, the gain is on the side that the `physical` time is."""
         problem = self.problem
         with one_blas_thread(), np.errstate(all="ignore"):
+            if problem._frozen:
+                if physical is None:
+                    physical = self.t_final - counted if self._backward else counted
+                gains = np.empty((counted.size, *problem._start.B.shape))
+                for i in np.argsort(counted):  # No step is replayed twice.
+                    t = min(max(float(physical[i]), 0.0), self.t_final)
+                    gains[i] = problem._varying_gain(t, self._X_at(float(counted[i])))
+                return gains
             if not (counted.size and self.solution.t[-1]):  # Then the engine may not know B.
                 equation = Equation(problem)
                 first = problem._gain(equation.X0 @ equation.B + equation.S)
@@ -162,11 +183,14 @@ class Design:
         if not small and not engine_class(asked.engine).has_exact_flow:
             return  # That engine is for models on which there is no exact flow to compare with.
         options = {name: getattr(asked, name) for name in ("rtol", "atol", "max_basis")}
-        exact = type(self)(self.problem, solve(self.problem, EXACT, **options))
+        method = default_method(self.problem)
+        if self.problem._frozen and asked.engine == DEFAULT_ENGINE:
+            return  # The run has been held to the promise already.
+        exact = type(self)(self.problem, solve(self.problem, method, **options))
         if exact.success:
             doubt = self._departure(exact, asked, small=small)
         else:
-            doubt = f"the check by 'exact' says: {exact.solution.message}"
+            doubt = f"the check by {method!r} says: {exact.solution.message}"
         if doubt:
             solution.status = "inaccurate"
             solution.message = f"Reached t = {self.t_final:.6g}, but {doubt}"
@@ -181,12 +205,17 @@ class Design:
             rtol = asked.rtol + asked.atol / max(exact.solution.norm(t), TINY)
             size = sizes[i] if small else sizes.max()
             if not _within(frobenius(ours[i] - theirs[i]), rtol, size):
-                return _DEPARTS.format(t=t, what="the gain")
+                return _DEPARTS.format(t=t, what="the gain", method=exact.solution.method)
             if small:
                 variances = exact._P_at(t).diagonal()
                 if not _within(abs(self._P_at(t).diagonal() - variances), rtol, variances):
-                    return _DEPARTS.format(t=t, what="a variance")
+                    return _DEPARTS.format(t=t, what="a variance", method=exact.solution.method)
         return ""
+
+
+def default_method(problem: Problem) -> str:
+    """Return the method that keeps the promise on gains and variances."""
+    return BEST_VARYING if problem._frozen else EXACT
 
 
 def horizon(t_final: Any) -> float:

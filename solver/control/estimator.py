@@ -5,9 +5,10 @@ from typing import Any
 
 from scipy import sparse
 
-from solver.control.design import Design, WeightedProblem, horizon
+from solver.control.design import Design, WeightedProblem, default_method, horizon
 from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
+from solver.control.varying import refuse_beside_functions, varying_filter_problem
 from solver.linalg.lowrank import gram
 from solver.problem.weights import cross_weight, inverse_root, root
 from solver.validation import Array, square_matrix, thin_matrix
@@ -48,8 +49,9 @@ def kalman(
     N: Any = None,
     P0: Any = None,
     E: Any = None,
+    jumps: Any = (),
     rtol: float = 1e-8,
-    method: str = "exact",
+    method: str | None = None,
     **options: Any,
 ) -> Filter:
     """Estimate the state of E x' = A x + G w from y = C x + v, with white noise w and v.
@@ -57,6 +59,9 @@ def kalman(
     An intensity or covariance is a symmetric matrix (dense, sparse or `LowRank`), its diagonal,
     or a number for that multiple of the identity. On a large model, GWGᵀ and P0 must have low
     rank.
+
+    Each of A, C, G and the two intensities may be a function of t. The horizon must then be
+    finite, and there can be no `N`.
 
     Parameters
     ----------
@@ -80,10 +85,12 @@ def kalman(
         The covariance of x(0). The default is zero.
     E : array_like or sparse, shape (N, N), optional
         A nonsingular mass matrix. The default is the identity.
+    jumps : array_like, optional
+        The times at which a function jumps or kinks, or a short pulse begins and ends.
     rtol : float
         The relative tolerance of the covariance's Riccati equation.
-    method : str
-        As for `solve`. Only "exact" controls the errors of the gain and the variances.
+    method : str, optional
+        As for `solve`. The default is "exact", or "exprb43" where the data vary in time.
     **options
         Passed on to `solve`.
 
@@ -107,20 +114,34 @@ def kalman(
     check_options(kalman, options)
     if (model := as_state_space(A, C=C, E=E)) is not None:
         A, C, E = model.A, model.C, model.E
-    A = square_matrix("A", A)
-    states = A.shape[0]
     t_final = horizon(t_final)
     if C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
+    terms = {"G": G, "W": process_noise, "V": measurement_noise, "P0": P0, "E": E}
+    if any(map(callable, (A, C, G, process_noise, measurement_noise))):
+        refuse_beside_functions(t_final, N=N)
+        problem = varying_filter_problem(A, C, t_final, **terms, jumps=jumps)
+    else:
+        problem = _filter_problem(A, C, t_final, **terms, N=N)
+    method = default_method(problem) if method is None else method
+    return Filter._solve(problem, t_final, method=method, rtol=rtol, **options)._announced()
+
+
+def _filter_problem(
+    A: Any, C: Any, t_final: float, *, G: Any, W: Any, V: Any, P0: Any, E: Any, N: Any
+) -> WeightedProblem:
+    """Check the arguments of `kalman`, and absorb its two intensities W and V."""
+    A = square_matrix("A", A)
+    states = A.shape[0]
     C = thin_matrix("C", C, states, axis=1)
-    whitening = inverse_root("measurement_noise", measurement_noise, len(C), "outputs")
+    whitening = inverse_root("measurement_noise", V, len(C), "outputs")
     if G is None:
         G = sparse.eye_array(states)
         noises = "states, as no G is given"
     else:
         G = thin_matrix("G", G, states, axis=0)
         noises = "columns of G"
-    noise = G @ root("process_noise", process_noise, G.shape[1], noises)
+    noise = G @ root("process_noise", W, G.shape[1], noises)
     S = None
     if N is not None:
         S = G @ cross_weight("N", N, (G.shape[1], len(C)), f"the {noises}, and the outputs")
@@ -139,4 +160,4 @@ def kalman(
         "no noises have these intensities, as process_noise − N·measurement_noise⁻¹·Nᵀ is not "
         "positive semidefinite"
     )
-    return Filter._solve(problem, t_final, method=method, rtol=rtol, **options)._announced()
+    return problem

@@ -34,7 +34,7 @@ _FIRST_CHANGE = 0.25
 _SAFETY = 0.5
 #: A state that has decayed to this fraction of its peak is no longer followed to relative accuracy.
 #: A smaller one spends steps on what no plot or cost shows.
-_DECAYED = 1e-6
+DECAYED = 1e-6
 #: Rounding in Cx and Kx, relative to ‖C‖‖x‖ and ‖K‖‖x‖: some thousand units in the last place.
 _ROUNDING = 1e-12
 #: A driven state may start from zero, where no relative tolerance can be met. So it is forgiven the
@@ -82,7 +82,7 @@ class Plant:
         self, x: Array, law: Law | None, rtol: float, max_steps: int
     ) -> Iterator[DenseOutput]:
         """Yield the steps from x, under a pure feedback or none. Raises `NumericalFailure`."""
-        measure_error = _ErrorNorm(self._C, rtol, _DECAYED)
+        measure_error = ErrorNorm(self._C, rtol, DECAYED)
         return self._steps(x, law or self._no_input, measure_error, max_steps, ())
 
     def drive(
@@ -92,7 +92,7 @@ class Plant:
         unchecked_steps = self._steps(x, law, lambda *_: 0.0, max_steps, breaks)
         peak = max(frobenius(step.x[-1]) for step in unchecked_steps)
         floor = max(_DRIVEN_FLOOR[0] * rtol, _DRIVEN_FLOOR[1]) * peak
-        return self._steps(x, law, _ErrorNorm(self._C, rtol, 0.0, floor), max_steps, breaks)
+        return self._steps(x, law, ErrorNorm(self._C, rtol, 0.0, floor), max_steps, breaks)
 
     def _steps(
         self,
@@ -158,7 +158,7 @@ class Plant:
         return step
 
 
-class _ErrorNorm:
+class ErrorNorm:
     """Measures a step's error against the state, and against y and u, which may be far smaller."""
 
     def __init__(self, C: Array, rtol: float, decayed: float, floor: float = 0.0) -> None:

@@ -28,9 +28,9 @@ NODES = np.r_[0.0, (_INNER_POINTS + 1) / 2, 1.0]
 #: From values at `NODES` to the Legendre coefficients of their polynomial.
 _TO_LEGENDRE = np.linalg.inv(legendre.legvander(2 * NODES - 1, STAGES))
 #: From values at `NODES` to the polynomial's derivatives there.
-_DERIVATIVE = 2 * legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder(_TO_LEGENDRE)
+DERIVATIVE = 2 * legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder(_TO_LEGENDRE)
 #: The inverse of the Butcher matrix.
-_INVERSE_BUTCHER = _DERIVATIVE[1:, 1:]
+_INVERSE_BUTCHER = DERIVATIVE[1:, 1:]
 #: From values at the stages to their integrals from the start of a unit step.
 BUTCHER = np.linalg.inv(_INVERSE_BUTCHER)
 #: Quadrature weights at the stages.
@@ -54,6 +54,8 @@ def _decouple_stages() -> tuple[list[Any], list[Any]]:
 
 
 _EIGENVALUES, _PROJECTORS = _decouple_stages()
+#: The error estimate solves with this over h, times E, less A.
+REAL_EIGENVALUE = _EIGENVALUES[0]
 
 
 def interpolate(values: Array, fractions: Array) -> Array:
@@ -99,7 +101,7 @@ class RadauStep:
 
         # The polynomial was not made to satisfy the equation at the start of the step.
         u = v[0] - K[0] @ x
-        slope = (_DERIVATIVE[0, 1:] @ Z) / self._h
+        slope = (DERIVATIVE[0, 1:] @ Z) / self._h
         defect = slopes[0] + (self._B if B is None else B[0]) @ u - self._E @ slope
         error = self._factors[0].solve(defect)
         return np.vstack([x, x + Z]), np.vstack([u, U]), error

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.control.constant import ConstantSolution
 from solver.control.cost import regulator_problem
-from solver.control.design import Design, horizon
+from solver.control.design import Design, default_method, horizon
 from solver.control.disturbance import judged, why_too_small
 from solver.control.feedback import Schedule
 from solver.control.keywords import check_options
@@ -18,6 +18,9 @@ from solver.control.reference import Reference
 from solver.control.simulation import Loop, Simulation
 from solver.control.state_space import as_state_space
 from solver.control.tracking import Tracking, track
+from solver.control.varying import refuse_beside_functions, varying_regulator_problem
+from solver.control.varying_loop import VaryingLoop
+from solver.engines.varying.engine import VaryingEngine
 from solver.errors import NumericalFailure
 from solver.integrate.driver import solve
 from solver.linalg.lowrank import LowRank
@@ -119,6 +122,8 @@ class Regulator(Design):
         wanted = np.linspace(0, end, _EVEN_TIMES) if t is None else np.clip(times.ravel(), 0, end)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
+                if self.problem._frozen:
+                    return self._varying_loop().simulate(x0, wanted, rtol, with_steps=t is None)
                 return self._loop(end).simulate(x0, wanted, rtol, with_steps=t is None)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
@@ -146,6 +151,12 @@ class Regulator(Design):
         return Loop(
             Plant(problem, end), problem, law, terminal, tracking.reference if tracking else None
         )
+
+    def _varying_loop(self) -> VaryingLoop:
+        assert isinstance(self.solution, Solution)
+        engine = self.solution._trajectory.engine
+        assert isinstance(engine, VaryingEngine)
+        return VaryingLoop(self.problem, engine.equation, self._X_at, self.gain)
 
     def _least_cost(self, x0: Array) -> float:
         """Return the cost from x0 that the equation predicts. A reference must be constant."""
@@ -181,14 +192,18 @@ def lqr(
     reference: Any = None,
     disturbance: Any = None,
     gamma: float | None = None,
+    jumps: Any = (),
     rtol: float = 1e-8,
-    method: str = "exact",
+    method: str | None = None,
     **options: Any,
 ) -> Regulator:
     """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + 2xᵀNu + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
 
     A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
     that multiple of the identity. On a large model, Q and S must have low rank.
+
+    Each of A, B, C, Q and R may be a function of the physical time t. The horizon must then be
+    finite, and there can be no `N`, `reference` or `disturbance`.
 
     Parameters
     ----------
@@ -219,10 +234,12 @@ def lqr(
         G in E x' = A x + B u + G w, for H∞ state feedback. It needs `gamma`.
     gamma : float, optional
         The cost has −γ²wᵀw too, and u is chosen against the worst w.
+    jumps : array_like, optional
+        The times at which a function jumps or kinks, or a short pulse begins and ends.
     rtol : float
         The relative tolerance of the Riccati equation.
-    method : str
-        As for `solve`. Only "exact" controls the error of the gain.
+    method : str, optional
+        As for `solve`. The default is "exact", or "exprb43" where the data vary in time.
     **options
         Passed on to `solve`.
 
@@ -253,11 +270,19 @@ def lqr(
     if (disturbance is None) != (gamma is None):
         raise ValueError("disturbance and gamma go together: give both for H∞, or neither.")
     gamma = None if gamma is None else real_number("gamma", gamma)
-    problem, followed = regulator_problem(
-        A, B, t_final, C=C, D=D, E=E, Q=Q, R=R, N=N, terminal=terminal,
-        reference=reference, disturbance=disturbance, gamma=gamma,
-    )  # fmt: skip
-    options |= {"method": method, "rtol": rtol}
+    if any(map(callable, (A, B, C, Q, R))):
+        D = D if D is not None and dense_array("D", D).any() else None
+        refuse_beside_functions(t_final, N=N, D=D, reference=reference, disturbance=disturbance)
+        followed = None
+        problem = varying_regulator_problem(
+            A, B, t_final, C=C, E=E, Q=Q, R=R, terminal=terminal, jumps=jumps
+        )
+    else:
+        problem, followed = regulator_problem(
+            A, B, t_final, C=C, D=D, E=E, Q=Q, R=R, N=N, terminal=terminal,
+            reference=reference, disturbance=disturbance, gamma=gamma,
+        )  # fmt: skip
+    options |= {"method": default_method(problem) if method is None else method, "rtol": rtol}
     regulator = replace(Regulator._solve(problem, t_final, **options), _gamma=gamma)
     if gamma and isinstance(regulator.solution, ConstantSolution):
         regulator = replace(regulator, solution=judged(gamma, problem, regulator.solution, rtol))

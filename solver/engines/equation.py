@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 import time
 from collections.abc import Callable
@@ -68,6 +69,22 @@ class Equation:
     def sources(self) -> Array:
         """The columns of Ct, of X₀'s factor and of S, from which X and its gain grow."""
         return np.hstack([self.Ct, self.X0.L, self.S[:, self.S.any(axis=0)]])
+
+    @property
+    def cross(self) -> Array:
+        """E⁻¹S, without the weight that `S` has absorbed."""
+        S = self._problem.S
+        return np.zeros_like(self.B) if S is None else self.solve_mass(S)
+
+    def with_A(self, A: sparse.csr_array, B: Array | None = None) -> Equation:
+        """Return the equation with another A, and perhaps B, and the same factorisation of E."""
+        other = object.__new__(Equation)
+        vars(other).update(
+            vars(self), B=self.B if B is None else B, _problem=copy.copy(self._problem)
+        )
+        vars(other).pop("stiffness", None)
+        vars(other._problem)["A"] = A
+        return other
 
     @cached_property
     def definite(self) -> bool:

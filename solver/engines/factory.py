@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from solver.engines.interface import Engine, ExactSolution, Report, StepFunction
 from solver.engines.saved import SavedForm
@@ -49,6 +49,8 @@ class Request:
     exact: bool
     #: Whether that answers for X in norm alone, and not for gains and variances.
     norm_only: bool
+    #: An adaptive step of order 4 for data that vary, with which an engine may try its bases.
+    pilot: StepFunction | None = None
 
 
 class StepError(NamedTuple):
@@ -56,6 +58,16 @@ class StepError(NamedTuple):
 
     excess: float = 0.0
     t: float = 0.0
+
+
+class Steps(Protocol):
+    """A run's accepted steps: the i-th leads from t[i] over h[i]. X is kept after some."""
+
+    step: StepFunction
+    t: list[float]
+    h: list[float]
+    norms: list[float]
+    checkpoints: dict[int, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +86,8 @@ class Setup:
     #: Whether earlier work went into it, and then what all of the work has cost.
     reused: bool = False
     cold_seconds: float = 0.0
+    #: Why `t_end` lies before t_final, if that is no escape.
+    failure: str = ""
 
     @property
     def escape_time(self) -> float | None:
@@ -85,6 +99,24 @@ class Setup:
         """Where the steps must end: at t_final, or just before `escape_time`."""
         return self.t_final
 
+    @property
+    def landings(self) -> list[float]:
+        """The times on which controlled steps must land, up to `t_end`."""
+        return [self.t_end]
+
+    def equal_steps(self, count: int) -> Iterable[tuple[float, float]]:
+        """Return the end and the size of each of `count` equal steps."""
+        h = self.t_final / count
+        return ((self.t_final if n == count else n * h, h) for n in range(1, count + 1))
+
+    def first_step(self) -> float | None:
+        """Return the size of the first attempt, where the paper's rule does not apply."""
+        return None
+
+    def local_error(self, t: float, h: float, before: Any, X: Any, error: Any) -> float:
+        """Return the size of the error estimate of a step to X, which is held below Tol."""
+        return self.engine.norm(error)
+
     def time_to_escape(self, t: float, X: Any) -> float:
         """Estimate from X(t) how long it has left, where the engine cannot know in advance."""
         return math.inf
@@ -95,6 +127,10 @@ class Setup:
 
     def step_error(self, X: Callable[[float], Any], steps: int, largest_norm: float) -> StepError:
         """Compare the result X(t) of that many steps with a better solution, if there is one."""
+        return StepError()
+
+    def compare_finer(self, steps: Steps) -> StepError:
+        """Compare the steps with shorter ones, where the data vary."""
         return StepError()
 
     def exact_reaches_end(self) -> bool:

@@ -64,6 +64,8 @@ class Engine(ABC, Generic[Matrix]):
     stiffness: float
     #: Orthonormal V, the engine's coordinates, or None where those are the problem's own.
     basis: Array | None = None
+    #: Whether the data vary in time. It is then a `VaryingEngine`, with other operations.
+    varies = False
     #: Long operations call this often.
     report: Report = staticmethod(silent)
 

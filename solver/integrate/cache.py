@@ -32,5 +32,5 @@ class Cache:
             self._problem = problem
             self._factories = {}
         if engine not in self._factories:
-            self._factories[engine] = engine_class(engine)(problem)
+            self._factories[engine] = engine_class(engine, varying=bool(problem._frozen))(problem)
         return self._factories[engine]

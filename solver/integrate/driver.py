@@ -11,8 +11,11 @@ from solver.integrate.integration import Integration
 from solver.linalg.threads import one_blas_thread
 from solver.options import Controller, SolverOptions
 from solver.problem import Problem
-from solver.schemes import EXACT
+from solver.schemes import EXACT, METHODS
 from solver.solution import Solution
+
+#: What to do about measuring errors where the data vary in time.
+NO_REFERENCE = "Solve with a tighter rtol, and compare by Solution.error."
 
 
 def solve(
@@ -40,7 +43,7 @@ def solve(
     method : str
         "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros1", "ros2", "lie", "strang",
         "split4" or "bdf1" to "bdf4" (these need `n_steps`); or "exact", the exact flow on the
-        basis, with no time-stepping error.
+        basis, with no time-stepping error. Data that vary in time need one of the four "exprb".
     rtol, atol : float
         Each step's error is held below atol + rtol·‖X‖_F. "exact" holds the gain, and on up to
         600 states each diagonal entry of X, to 1,000·rtol at every time.
@@ -133,6 +136,8 @@ def solve_reference(
     problem: Problem, cache: Cache | None = None, monitor: Monitor | None = None, **keywords: Any
 ) -> Solution:
     """Return "exact" for judging other runs in norm. It saves the work on gains and variances."""
+    if isinstance(problem, Problem):
+        problem._require_constant("A reference to measure errors against", NO_REFERENCE)
     options = SolverOptions(EXACT, norm_only=True, **keywords)
     with one_blas_thread():
         return _result(_checked_run(problem, options, cache, monitor))
@@ -150,6 +155,11 @@ def _checked_run(
             f"problem must be a solver.Problem, got a {type(problem).__name__}. "
             "For a loaded model, pass system.riccati(t_final)."
         )
+    if problem._frozen:
+        able = [name for name, method in METHODS.items() if method.varying_step]
+        if options.method not in able:
+            instead = f"The methods that take functions are {', '.join(map(repr, able))}."
+            problem._require_constant(f"The method {options.method!r}", instead)
     if not isinstance(cache, Cache | None):
         raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
     if not (monitor is None or callable(monitor)):

@@ -123,6 +123,8 @@ class Integration:
             yield Step(*attempt, trajectory.norms[-1], trajectory.ranks[-1], solution)
         if setup.escape_time is not None:
             raise Escape(setup.escape_time)
+        if setup.failure:
+            raise NumericalFailure(setup.failure)
 
     def _repeat(
         self, first: Solution, setup: Setup, tightening: float
@@ -163,7 +165,7 @@ class Integration:
         self._resumed_at = time.perf_counter()
         solution = self._solution
         if solution is None:  # The set-up did not end, so X₀ is all that there is.
-            engine = initial_value_engine(self._problem.X0, self._problem.B)
+            engine = initial_value_engine(self._problem.X0, self._problem._start.B)
             solution = self._begin(Setup(engine, self._problem.t_final))
         solution._trajectory.engine.report = silent
         solution.status = status

@@ -6,6 +6,7 @@ Each yields its attempts, records the accepted ones in the trajectory, and raise
 
 import math
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,16 +63,21 @@ def _controlled_steps(
     embedded_order = METHODS[options.method].order - 1
     max_steps = options.max_steps or limits.MAX_ADAPTIVE_STEPS
     t_end = setup.t_end
+    landings = iter(setup.landings)
+    landing = next(landings)
+    varies = setup.engine.varies
     t = 0.0
-    h = select_initial_step(setup.engine, controller, tolerance)
+    h = setup.first_step() or select_initial_step(setup.engine, controller, tolerance)
     for _ in range(max_steps):
+        wanted = h
         t_next = t + h
-        if t_next >= t_end * (1 - 8 * EPS):  # Leave no last step of rounding size.
-            t_next = t_end
-            h = t_end - t
-        if not h > 4 * EPS * t:
+        if t_next >= landing * (1 - 8 * EPS):  # Leave no last step of rounding size.
+            t_next = landing
+        if t_next == landing or varies:  # Such data may change quickly at a late t, which rounds.
+            h = t_next - t
+        if not (wanted if varies else h) > 4 * EPS * t:
             raise NumericalFailure(_why_too_short(setup.engine, t, trajectory.norms[-1]))
-        X, norm, error = _try_step(trajectory, h)
+        X, norm, error = _try_step(trajectory, h, setup)
         tol = tolerance.at(max(trajectory.norms[-1], norm if math.isfinite(norm) else 0))
         accepted = error <= tol
         if accepted:
@@ -84,6 +90,9 @@ def _controlled_steps(
         if left < min(_ESCAPE_SHARE * t, t_end - t):
             raise Escape(t + left)
         h *= step_factor(controller, error, tol, embedded_order)
+        if t == landing:
+            landing = next(landings)
+            h = max(h, wanted)
     raise NumericalFailure(
         f"The limit of {max_steps:,} steps was reached at t = {t:.6g}. Loosen the tolerance, "
         "or raise max_steps."
@@ -93,17 +102,16 @@ def _controlled_steps(
 def _equal_steps(trajectory: Trajectory, setup: Setup, n_steps: int) -> Iterator[Attempt]:
     """Take those of `n_steps` equal steps over [0, t_final] that end by the set-up's `t_end`."""
     t_final = setup.t_final
-    h = t_final / n_steps
-    for n in range(n_steps + 1):
+    t_end = setup.t_end
+    for t_next, h in chain(setup.equal_steps(n_steps), [(math.inf, t_final / n_steps)]):
         t = trajectory.t[-1]
-        t_next = t_final if n + 1 == n_steps else (n + 1) * h
         left = setup.time_to_escape(t, trajectory.last)
         if left <= _ESCAPE_STEPS * h or left <= min(_STALL_STEPS * h, t_final - t):
             raise Escape(t + left, certain=False)
-        if n == n_steps or t_next > setup.t_end:
+        if t_next > t_end:
             return
         try:
-            X, norm, _ = _try_step(trajectory, h, estimate=False)
+            X, norm, _ = _try_step(trajectory, h)
         except NumericalFailure:
             if setup.escape_time is None:
                 raise
@@ -133,16 +141,17 @@ def _exact_steps(trajectory: Trajectory, times: list[float]) -> Iterator[Attempt
 
 
 def _try_step(
-    trajectory: Trajectory, h: float, *, estimate: bool = True
+    trajectory: Trajectory, h: float, judge: Setup | None = None
 ) -> tuple[Any, float, float]:
-    """Return the next X, its norm and its error estimate: infinite after an overflow."""
+    """Return the next X, its norm and the `judge`'s error estimate: infinite after an overflow."""
     engine = trajectory.engine
-    step = METHODS[trajectory.method].step
+    t = trajectory.t[-1]
+    before = trajectory.last
     overflowed = None, math.inf, math.inf
     try:
-        X, difference = step(engine, trajectory.t[-1], trajectory.last, h, *trajectory.past)
+        X, difference = trajectory.step(engine, t, before, h, *trajectory.past)
         norm = engine.norm(X)
-        error = engine.norm(difference) if estimate else 0.0
+        error = judge.local_error(t, h, before, X, difference) if judge else 0.0
     except (np.linalg.LinAlgError, FloatingPointError, OverflowError):
         return overflowed
     return (X, norm, error) if math.isfinite(norm + error) else overflowed

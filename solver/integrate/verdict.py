@@ -6,6 +6,11 @@ from solver.engines.factory import Request, Setup
 from solver.engines.tolerances import ALLOWED
 from solver.solution.trajectory import Trajectory
 
+_FINER_ADVICE = (
+    "The model amplifies the errors of the steps, of the basis or of rounding. Lower rtol and "
+    "basis_tol, and see whether the result settles."
+)
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -26,7 +31,18 @@ def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
     largest_norm = max(trajectory.norms)
     if doubt := setup.doubt(largest_norm):
         return Verdict("inaccurate", f"{reached}, but {doubt}")
-    if request.equal_steps is None and not request.exact:
+    if trajectory.engine.varies:
+        excess, t = setup.compare_finer(trajectory)
+        if excess > ALLOWED:
+            equal = request.equal_steps is not None
+            advice = "Take more steps." if equal else _FINER_ADVICE
+            return Verdict(
+                "inaccurate",
+                f"{reached}, but at t = {t:.6g} a finer run differs by {excess:.3g} times the "
+                f"tolerance. {advice}",
+                0.0 if equal else excess,
+            )
+    elif request.equal_steps is None and not request.exact:
         excess, t = setup.step_error(trajectory.at, len(trajectory.h), largest_norm)
         if excess > ALLOWED:
             return Verdict(

@@ -1,7 +1,9 @@
 """The differential Riccati equation to solve."""
 
+import copy
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,10 +11,11 @@ from scipy import sparse
 
 from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked
 from solver.linalg.sparse_lu import is_singular
+from solver.problem.functions import at_start, converted, same_shape, square
 from solver.problem.standard_form import StandardForm, standard_form
-from solver.problem.weights import cross_weight, dense_weight
+from solver.problem.weights import cross_weight, dense_weight, same_signs
 from solver.spelling import printable_repr
-from solver.validation import Array, real_number, square_matrix, thin_matrix
+from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
 
 
 @printable_repr
@@ -22,6 +25,9 @@ class Problem:
 
     It is solved on [0, t_final]. A and E are taken literally. For the control equation of a model
     E x' = A x + B u, pass their transposes, or let `System.riccati` or `lqr` do it.
+
+    Each of A, B, C, Q and R may also be a function of t that returns such a matrix. The attribute
+    of that name is then a function too.
 
     Parameters
     ----------
@@ -38,6 +44,8 @@ class Problem:
         that multiple of the identity. The default is the identity.
     S : array_like or sparse, shape (N, q) or (N,), optional
         The cross term. The default is zero.
+    jumps : array_like, optional
+        The times at which a function jumps or kinks, or a short pulse begins and ends.
     name : str, optional
         A title for plots and summaries.
     grid : tuple of int, optional
@@ -58,10 +66,15 @@ class Problem:
     Q: Array | None
     R: Array | None
     S: Array | None
+    jumps: tuple[float, ...]
     name: str
     grid: tuple[int, ...] | None
     #: Each problem has its own. It is declared so to be no field, which `replace` would pass on.
     _standard: ClassVar[StandardForm]
+    #: Where a term is a function, the problem frozen at t = 0. There is then no `_standard`.
+    _frozen: ClassVar["Problem | None"] = None
+    #: Whether it is solved for its gain and its variances, and not for X in norm alone.
+    _for_gains: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -75,22 +88,30 @@ class Problem:
         Q: Any = None,
         R: Any = None,
         S: Any = None,
+        jumps: Any = (),
         name: str = "",
         grid: tuple[int, ...] | None = None,
     ) -> None:
-        A = square_matrix("A", A)
+        terms = {"A": converted("A", A, square) if callable(A) else A}
+        A = square_matrix("A", at_start(terms["A"]))
         N = A.shape[0]
         if grid is not None and math.prod(grid) != N:
             raise ValueError(f"grid must have {N} points to match A, got {grid!r}.")
         zero = unchecked(np.zeros((N, 0)), np.zeros((0, 0)))
-        B = thin_matrix("B", B, N, axis=0)
-        C = thin_matrix("C", C, N, axis=1)
+        terms["B"] = converted("B", B, partial(thin_matrix, size=N, axis=0))
+        terms["C"] = converted("C", C, partial(thin_matrix, size=N, axis=1))
+        B = at_start(terms["B"])
+        C = at_start(terms["C"])
+        weights = ("Q", Q, len(C), "rows of C"), ("R", R, B.shape[1], "columns of B")
+        for key, value, size, counted in weights:
+            weight = partial(dense_weight, size=size, counted=counted)
+            terms[key] = None if value is None else converted(key, value, weight)
         self.__dict__.update(
             A=A,
             B=B,
             C=C,
-            Q=None if Q is None else dense_weight("Q", Q, len(C), "rows of C"),
-            R=None if R is None else dense_weight("R", R, B.shape[1], "columns of B"),
+            Q=at_start(terms["Q"]),
+            R=at_start(terms["R"]),
             S=None if S is None else cross_weight("S", S, B.shape, "the states and the inputs"),
             t_final=real_number("t_final", t_final),
             X0=zero if X0 is None else factor_symmetric("X0", X0, N),
@@ -99,11 +120,48 @@ class Problem:
             grid=None if grid is None else tuple(grid),
         )
         self.__dict__["_standard"] = standard_form(B, C, self.Q, self.R, self.S)
+        functions = {key: term for key, term in terms.items() if callable(term)}
+        times = dense_array("jumps", jumps).ravel().tolist()
+        times += [t for function in functions.values() for t in function.knots]
+        self.__dict__["jumps"] = tuple(sorted(set(times)))
+        if functions:
+            self._let_vary(functions)
+
+    def _let_vary(self, functions: dict[str, Any]) -> None:
+        """Put the functions in the place of their first values, whose form they must keep."""
+        self.__dict__["_frozen"] = copy.copy(self)
+        signs = self.__dict__.pop("_standard").signs
+        for key, function in functions.items():
+            check = partial(same_shape, shape=getattr(self, key).shape)
+            self.__dict__[key] = converted(
+                key, function, partial(same_signs, signs=signs) if key == "R" else check
+            )
+
+    @property
+    def _start(self) -> "Problem":
+        """The problem with its data at t = 0."""
+        return self._frozen or self
+
+    @property
+    def _terms(self) -> tuple[Any, ...]:
+        """A, B, C, Q and R, each a matrix or a `TimeFunction`."""
+        start = self._start
+        Q = np.eye(len(start.C)) if self.Q is None else self.Q
+        R = np.eye(start.B.shape[1]) if self.R is None else self.R
+        return self.A, self.B, self.C, Q, R
+
+    def _require_constant(self, what: str, instead: str) -> None:
+        """Refuse data that vary in time."""
+        if self._frozen:
+            names = ", ".join(term.name for term in self._terms if callable(term))
+            raise ValueError(
+                f"{what} needs constant data, but got a function for {names}. {instead}"
+            )
 
     @property
     def N(self) -> int:
         """The number of states."""
-        return self.B.shape[0]
+        return self._start.B.shape[0]
 
     def _input_gain(self, feedback: Array) -> Array:
         """Return (EXB + S)R⁻¹ from an engine's `feedback`, or from each of a stack."""
@@ -127,8 +185,9 @@ class Problem:
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
+        start = self._start
         return (
-            f"Problem({name}N={self.N}, inputs={self.B.shape[1]}, outputs={self.C.shape[0]}, "
+            f"Problem({name}N={self.N}, inputs={start.B.shape[1]}, outputs={start.C.shape[0]}, "
             f"t_final={self.t_final:g})"
         )
 

@@ -1,6 +1,7 @@
 """Weights and covariances, in the forms people write them, as the factors the equation needs."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from solver.linalg.lowrank import (
 )
 from solver.validation import ROUNDING, Array, dense_array, symmetrised
 
+_sparse_diagonal = partial(sparse.diags_array, format="csr")
 #: A judgement: a product such as CᵀC in single precision is off by a few units in the last place.
 #: More would let a weight pass that is really indefinite.
 _SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
@@ -46,7 +48,7 @@ def root(name: str, value: Any, size: int, counted: str) -> Array:
 
 def dense_weight(name: str, value: Any, size: int, counted: str) -> Array:
     """Return a symmetric weight of any sign as an array."""
-    matrix = _as_matrix(name, value, size, counted)
+    matrix = _as_matrix(name, value, size, counted, diagonal=np.diag)
     matrix = matrix.to_dense() if isinstance(matrix, LowRank) else dense_array(name, matrix)
     return symmetrised(name, matrix)
 
@@ -96,6 +98,15 @@ def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
     return _inverse_transposed(F, matrix), signs
 
 
+def same_signs(name: str, matrix: Array, signs: Array) -> Array:
+    """Refuse a weight that is singular, or must have been so since it had these signs."""
+    if signed_inverse_root(name, matrix)[1].sum() != signs.sum():
+        raise ValueError(
+            f"{name} must be nonsingular at every t, but an eigenvalue has changed its sign."
+        )
+    return matrix
+
+
 def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
     """Return F with FFᵀ = value⁻¹, for a positive definite weight."""
     matrix = dense_weight(name, value, size, counted)
@@ -123,7 +134,9 @@ def _rounding(value: Any) -> float:
     return _SINGLE_ROUNDING if is_single else ROUNDING
 
 
-def _as_matrix(name: str, value: Any, size: int, counted: str) -> Any:
+def _as_matrix(
+    name: str, value: Any, size: int, counted: str, diagonal: Any = _sparse_diagonal
+) -> Any:
     """Read a number as that multiple of the identity, and a vector as a diagonal."""
     rounding = _rounding(value)
     if sparse.issparse(value) and value.ndim == 2:
@@ -131,7 +144,7 @@ def _as_matrix(name: str, value: Any, size: int, counted: str) -> Any:
     elif not isinstance(value, LowRank):
         value = dense_array(name, value)
         if value.shape in ((), (size,)):
-            return sparse.diags_array(np.broadcast_to(value, size), format="csr")
+            return diagonal(np.broadcast_to(value, size))
     if value.shape != (size, size):
         raise ValueError(
             f"{name} must be a number, {size} diagonal entries or a {size}×{size} matrix, to match "

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from solver.engines.interface import StepFunction
+from solver.schemes import varying
 from solver.schemes.bdf import bdf
 from solver.schemes.exponential import exprb2, exprb32, exprb43
 from solver.schemes.rosenbrock import ros1, ros2
@@ -12,6 +13,8 @@ from solver.spelling import printable_repr
 
 #: The method that follows the exact flow. It is no scheme, so it is not in `METHODS`.
 EXACT = "exact"
+#: The method that takes its place where the data vary in time.
+BEST_VARYING = "exprb43"
 
 
 @printable_repr
@@ -31,6 +34,8 @@ class Method:
     implicit: bool = field(default=False, repr=False)
     #: How many values before Xₙ a step takes. Only a scheme with fixed steps can have any.
     memory: int = field(default=0, repr=False)
+    #: Its step where the data vary in time, if it has one.
+    varying_step: StepFunction | None = field(default=None, repr=False)
 
 
 _EULER = r"X_n + h\,\varphi_1(h\mathcal{L}_n)[F(X_n)]"
@@ -59,6 +64,7 @@ METHODS: dict[str, Method] = {
             "exprb32", 3, True, exprb32,
             "Exponential Rosenbrock of order 3, with steps chosen by an embedded order 2",
             (*_THIRD_ORDER, _ESTIMATE % "X_{n2}"),
+            varying_step=varying.exprb32,
         ),
         Method(
             "exprb43", 4, True, exprb43,
@@ -70,16 +76,19 @@ METHODS: dict[str, Method] = {
                 rf"X_{{n+1}} = \bar{{X}}_{{n+1}} + h\,{_PHI4}[-48{_D2} + 12{_D3}]",
                 _ESTIMATE % r"\bar{X}_{n+1}",
             ),
+            varying_step=varying.exprb43,
         ),
         Method(
             "exprb2", 2, False, exprb2,
             "Exponential Rosenbrock–Euler, order 2, with fixed steps",
             (rf"X_{{n+1}} = {_EULER}",),
+            varying_step=varying.exprb2,
         ),
         Method(
             "exprb3", 3, False, exprb32,
             "Exponential Rosenbrock of order 3, with fixed steps",
             _THIRD_ORDER,
+            varying_step=varying.exprb32,
         ),
         Method(
             "ros1", 1, False, ros1,

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.engines.interface import Engine, ExactSolution, LinearMap
+from solver.engines.interface import Engine, ExactSolution, LinearMap, StepFunction
 from solver.engines.saved import SavedForm
 from solver.linalg.lowrank import LowRank
 from solver.options import SolverOptions
@@ -46,6 +46,8 @@ class Trajectory:
         #: X by its index in t: 0, the last, and some between.
         self.checkpoints: dict[int, Any] = {0: engine.initial}
         self._memory = METHODS[method].memory if method in METHODS else 0
+        if scheme := METHODS.get(method):
+            self.step: StepFunction = (engine.varies and scheme.varying_step) or scheme.step
         self._stride = 1
         self._bytes = engine.nbytes(engine.initial)
         #: The values that the latest step or replay took and gave, from which a replay may go on.
@@ -142,7 +144,7 @@ class Trajectory:
         return self.engine.combine(*zip(weights, map(self._at_step, indices), strict=True))
 
     def _step(self, index: int, h: float, X: Any, *past: Any) -> Any:
-        following, _ = METHODS[self.method].step(self.engine, self.t[index], X, h, *past)
+        following, _ = self.step(self.engine, self.t[index], X, h, *past)
         return following
 
 

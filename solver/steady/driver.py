@@ -80,6 +80,7 @@ def solve_algebraic(
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
+    problem._require_constant("A steady state", "Pass the matrices at one time, or use solve().")
     rtol = real_number("rtol", rtol)
     if not MIN_RTOL <= rtol < 1:
         raise ValueError(f"rtol must be at least {MIN_RTOL:g} and below 1, got {rtol!r}.")

@@ -1,0 +1,253 @@
+"""Finding the windows and their bases, from t = 0 onwards.
+
+A window's basis starts with the range of X at its start. A pilot run crosses the window on it, and
+shows what the projection leaves out: the residual (I − VVᵀ)F(t, X). One implicit step turns that
+into an estimate of the error, whose leading directions join the basis, until the error is small.
+"""
+
+import math
+from bisect import bisect_left, bisect_right
+from collections.abc import Generator
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from solver import limits
+from solver.engines.factory import Request, Status
+from solver.engines.subspace.varying.windows import Window
+from solver.engines.tolerances import ERROR_FLOOR
+from solver.engines.varying.equation import VaryingEquation
+from solver.errors import NumericalFailure
+from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, truncated, unchecked
+from solver.linalg.sparse_lu import SparseLU
+from solver.validation import Array
+
+# The constants are judgements, tried on `turning_wind`. They decide the cost, since the result is
+# checked on larger bases.
+#: The pole is this number over the window's length. It is not round, to be off round eigenvalues.
+_POLE = 4.137
+#: The residual is sketched by this many random combinations, from about this many steps.
+_SKETCH = 24
+_SNAPSHOTS = 6
+#: A basis takes directions down to this share of the error allowed to it, and the finer one that
+#: checks it down to that share.
+_KEPT = 0.2
+_FINER = 0.01
+#: The next window is longer if a basis has fewer than this many columns for each that it started
+#: with, and shorter if it has more.
+_GROWTH = 3.0
+#: While the basis is poor, the pilot's steps may have this relative error.
+_LOOSEST = 1e-3
+_MAX_ROUNDS = 60
+#: What is left of a unit vector outside a basis is rounding below this size.
+_DEPENDENT = 1e-12
+
+
+class _Step(NamedTuple):
+    """From t over h to X."""
+
+    t: float
+    h: float
+    X: LowRank
+
+
+class Marching:
+    """Fills `windows`, and `finer` ones whose bases begin with theirs."""
+
+    def __init__(self, equation: VaryingEquation, request: Request) -> None:
+        self._equation = equation
+        self._request = request
+        self._random = np.random.default_rng(0)
+        start = equation.start
+        self._max_size = request.max_basis or limits.basis_columns(start.N, start.source_columns)
+        self._allowed_ends = None
+        if request.equal_steps:
+            ends = equation.equal_steps(request.equal_steps.number)
+            self._allowed_ends = [*(t for t in ends if t < equation.t_end), equation.t_end]
+        self._probe = np.zeros((start.N, 1))
+        self.windows: list[Window] = []
+        self.finer: list[Window] = []
+        #: The largest estimate of a window's relative error.
+        self.error = 0.0
+        #: Why the windows end before the data do, if they do.
+        self.failure = ""
+
+    def run(self) -> Generator[Status, None, None]:
+        """Cover the time range."""
+        equation = self._equation
+        t = 0.0
+        X0 = equation.start.X0
+        V, triangle = np.linalg.qr(X0.L)
+        X = unchecked(V, triangle @ X0.D @ triangle.T)
+        length = min(equation.t_end / 16, 16 / (equation.start.stiffness + TINY))
+        h = length / 8
+        while t < equation.t_end and not self.failure:
+            V = self._first_basis(t, X)
+            steps = yield from self._add_window(Window(equation, t, self._end(t, length), V), X, h)
+            window = self.windows[-1]
+            ratio = (_GROWTH * V.shape[1] + _SKETCH) / window.V.shape[1]
+            length = (window.end - t) * min(max(ratio**3, 0.5), 4.0)
+            t = window.end
+            h = max(step.h for step in steps[-2:])
+            X = steps[-1].X
+
+    def _end(self, t: float, length: float) -> float:
+        if ends := self._allowed_ends:
+            return ends[max(bisect_left(ends, t + length) - 1, bisect_right(ends, t))]
+        stops = self._equation.stops
+        # A stop that is near serves, so that no step is left over beside it.
+        near = stops[max(bisect_right(stops, t + 1.25 * length) - 1, 0)]
+        return (
+            near
+            if 0.75 * length < near - t <= 1.25 * length or near == stops[-1] <= t + length
+            else t + length
+        )
+
+    def _first_basis(self, t: float, X: LowRank) -> Array:
+        """Return the range of X, with the sources in full."""
+        equation = self._equation
+        Y = truncated(X.D, _FINER * self._relative_tolerance(frobenius(X.D)))
+        sources = np.hstack([equation.start.solve_mass(equation.curves.Ct.at(t)), equation.S])
+        V = _extended(X.L @ Y.L, _unit_columns(sources))
+        return V if V.size else np.eye(len(V), 1)
+
+    def _add_window(
+        self, window: Window, X: LowRank, h: float
+    ) -> Generator[Status, None, list[_Step]]:
+        """Grow the window's basis until it is good, and return the pilot's steps on it."""
+        equation = self._equation
+        start = equation.start
+        length = window.end - window.start
+        frozen = start.with_A(equation.curves.A.at(window.start, length / 2))
+        lu = SparseLU(-frozen.shifted(-_POLE / length))
+        rtol = _LOOSEST
+        for _ in range(_MAX_ROUNDS):
+            V = window.V
+            self._require_room(V, window.start)
+            yield Status(f"Growing the basis at t = {window.start:.4g}", V.shape[1])
+            steps, reached = self._pilot(window, X, h, rtol)
+            allowed = self._relative_tolerance(max(frobenius(step.X.D) for step in steps))
+            residual, sizes = _leading(V, self._residual(steps), _FINER * allowed / length)
+            errors = _POLE * lu.solve(start.mass_times(residual * sizes))
+            directions, sizes = _leading(V, errors, _FINER * allowed)
+            error = frobenius(sizes)
+            needed = min(_LOOSEST, 10 * allowed)
+            if error <= allowed and rtol <= 1.5 * needed:
+                break
+            if error > allowed:
+                added = directions[:, sizes > _KEPT * max(allowed, _FINER * error)]
+                window = Window(equation, window.start, window.end, _extended(V, added))
+            rtol = max(needed, min(rtol, error / 3))
+        else:
+            raise NumericalFailure(
+                f"The basis does not converge near t = {window.start:.6g}, where its relative error "
+                f"stays near {error:.1e}. Loosen the tolerance, or try engine='factored'."
+            )
+        if reached < window.end:
+            self.failure = (
+                f"The steps fall to rounding level at t = {reached:.6g}: the solution escapes to "
+                "infinity or overflows there. Shorten t_final."
+            )
+        self.error = max(self.error, error)
+        self.windows.append(Window(equation, window.start, reached, V) if self.failure else window)
+        extra = np.hstack([directions, self._probes(lu, window)])
+        self.finer.append(Window(equation, window.start, reached, _extended(V, extra)))
+        return steps
+
+    def _probes(self, lu: SparseLU, window: Window) -> Array:
+        """Return vectors that turn towards whatever grows fastest, however faintly X holds it yet."""
+        start = self._equation.start
+        sources = np.hstack(
+            [start.solve_mass(self._equation.curves.Ct.at(window.start)), start.X0.L]
+        )
+        fresh = _unit_columns(sources) @ self._random.standard_normal((sources.shape[1], 1))
+        probes = [self._probe + fresh]
+        for _ in range(math.floor(_POLE)):
+            probes.append(
+                _POLE / (window.end - window.start) * lu.solve(start.mass_times(probes[-1]))
+            )
+        self._probe = probes[-1] / max(1.0, EPS * frobenius(probes[-1]))
+        return _unit_columns(np.hstack(probes))
+
+    def _pilot(
+        self, window: Window, X: LowRank, h: float, rtol: float
+    ) -> tuple[list[_Step], float]:
+        """Return controlled steps across the window, and the time that they reach."""
+        stops = self._equation.stops
+        step = self._request.pilot
+        assert step is not None
+        t = window.start
+        X = window.holding(X)
+        steps: list[_Step] = []
+        while t < window.end and h > 4 * EPS * t + TINY and len(steps) < limits.MAX_ADAPTIVE_STEPS:
+            stop = min(stops[bisect_right(stops, t)], window.end)
+            t_next = min(t + h, stop)
+            excess = math.inf
+            with suppress(FloatingPointError):
+                following, error = step(window, t, X, t_next - t)  # type: ignore[arg-type]
+                size = max(frobenius(X.D), frobenius(following.D))
+                excess = frobenius(error.D) / (rtol * size + TINY) if size < math.inf else excess
+            factor = min(max(0.8 * (excess + EPS) ** -0.25, 0.1), 3.0) if excess < math.inf else 0.1
+            h = max(factor * (t_next - t), h if excess <= 1 and t_next == stop else 0.0)
+            if excess <= 1:
+                steps.append(_Step(t, t_next - t, following))
+                t, X = t_next, following
+        if not steps:
+            raise NumericalFailure(f"No step can be taken from t = {t:.6g}. Rescale the units.")
+        return steps, t
+
+    def _residual(self, steps: list[_Step]) -> Array:
+        """Return columns whose norm and range are about those of F·V/‖X‖, outside V, over time."""
+        equation = self._equation
+        curves = equation.curves
+        stops = set(equation.stops)
+        stride = math.ceil(len(steps) / _SNAPSHOTS)
+        chosen = [s for i, s in enumerate(steps[::-1]) if i % stride == 0 or s.t in stops]
+        largest = max(frobenius(step.X.D) for step in steps)
+        total = 0.0
+        for t, h, X in chosen:
+            Ct = curves.Ct.at(t, h)
+            source = Ct @ curves.Q.at(t, h) * np.linalg.norm(equation.start.solve_mass(Ct), axis=0)
+            mixing = self._random.standard_normal((X.rank + Ct.shape[1], _SKETCH))
+            mixing /= max(frobenius(X.D), _FINER * largest) or frobenius(source) * h or 1.0
+            total += (
+                curves.A.at(t, h) @ (X.L @ (X.D @ mixing[: X.rank])) + source @ mixing[X.rank :]
+            )
+        return equation.start.solve_mass(total / math.sqrt(_SKETCH * len(chosen)))
+
+    def _relative_tolerance(self, norm: float) -> float:
+        tolerance = self._request.basis_tolerance
+        return min(max(tolerance.rtol + tolerance.atol / (norm + TINY), ERROR_FLOOR), _LOOSEST)
+
+    def _require_room(self, V: Array, t: float) -> None:
+        held = V.size + sum(window.V.size for window in self.windows + self.finer)
+        if V.shape[1] > self._max_size or (
+            held > limits.MAX_BASIS_ENTRIES and not self._request.max_basis
+        ):
+            raise NumericalFailure(
+                f"The bases reach their limit at t = {t:.6g}, with {V.shape[1]} columns in the "
+                "latest. Raise max_basis, loosen the tolerance, or try engine='factored'."
+            )
+
+
+def _unit_columns(M: Array) -> Array:
+    return M / (np.linalg.norm(M, axis=0) + TINY)
+
+
+def _leading(V: Array, M: Array, least: float) -> tuple[Array, Array]:
+    """Return the left singular pairs of M's part outside V, down to the size `least`."""
+    if not M.size:
+        return M, np.zeros(0)
+    Q, R = linalg.qr(M - V @ (V.T @ M), mode="economic", check_finite=False)
+    U, sizes, _ = np.linalg.svd(R)
+    kept = sizes > least
+    return Q @ U[:, kept], sizes[kept]
+
+
+def _extended(V: Array, columns: Array) -> Array:
+    """Return orthonormal columns that begin with V and span the given unit vectors too."""
+    new, _ = _leading(V, columns, _DEPENDENT)
+    new -= V @ (V.T @ new)
+    return np.hstack([V, new @ np.linalg.inv(np.linalg.cholesky(new.T @ new)).T])

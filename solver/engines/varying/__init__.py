@@ -1,0 +1,1 @@
+"""What the engines share where the data vary in time."""
