@@ -129,8 +129,8 @@ class Setup:
         """Compare the result X(t) of that many steps with a better solution, if there is one."""
         return StepError()
 
-    def compare_finer(self, steps: Steps) -> StepError:
-        """Compare the steps with shorter ones, where the data vary."""
+    def compare_runs(self, steps: Steps) -> StepError:
+        """Compare the steps with those of another run, where the data vary."""
         return StepError()
 
     def exact_reaches_end(self) -> bool:

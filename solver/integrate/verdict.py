@@ -32,7 +32,7 @@ def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
     if doubt := setup.doubt(largest_norm):
         return Verdict("inaccurate", f"{reached}, but {doubt}")
     if trajectory.engine.varies:
-        excess, t = setup.compare_finer(trajectory)
+        excess, t = setup.compare_runs(trajectory)
         if excess > ALLOWED:
             equal = request.equal_steps is not None
             advice = "Take more steps." if equal else _FINER_ADVICE

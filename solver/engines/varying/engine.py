@@ -54,9 +54,9 @@ class VaryingEngine(Engine[LowRank]):
     def expand(self, t: float, X: LowRank, h: float) -> Expansion[Any]:
         """Return the arithmetic of the step of size h from X at the time t."""
 
+    @abstractmethod
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
         """Return X − finer in a form that `norm` takes."""
-        return X - finer
 
     def times_B(self, X: LowRank) -> Any:
         """Return XB with B at t = 0."""

@@ -90,10 +90,9 @@ class VaryingEquation:
         apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 8 * EPS * T
         return np.union1d(even[apart], jumps[1:]).tolist()
 
-    def gain(self, t: float, h: float, X: LowRank, *, linear: bool = False) -> Array:
-        """Return (EXB + S)R⁻¹ at the end of the step h from t, or only what is `linear` in X."""
-        XB = X @ self.curves.B.at(t, h)
-        return self.start.mass_times(XB if linear else XB + self.S) @ self.curves.W.at(t, h)
+    def gain(self, t: float, h: float, X: LowRank) -> Array:
+        """Return EXBR⁻¹ at the end of the step h from t. It is the gain where there is no S."""
+        return self.start.mass_times(X @ self.curves.B.at(t, h)) @ self.curves.W.at(t, h)
 
     def saved_form(self) -> SavedForm:
         """Return what a file must hold to restore the equation."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -36,6 +37,8 @@ class Piecewise:
 
     def at(self, t: float, offset: float = 0.0) -> Any:
         """Return the value at t + offset. At a jump it is the one that a step from t meets."""
+        if self._still:
+            return self._still[0]
         i = self._piece(t)
         if offset and t + offset > self.edges[i + 1]:
             i = max(
@@ -47,6 +50,8 @@ class Piecewise:
 
     def slope(self, t: float) -> Any:
         """Return the derivative just after t."""
+        if self._still:
+            return self._still[1]
         i = self._piece(t)
         width = self.edges[i + 1] - self.edges[i]
         x = (t - self.edges[i]) / width
@@ -90,6 +95,14 @@ class Piecewise:
             terms = stacked([blocks[i : i + N, i : i + N] for i in range(0, N * cuts[-1], N)])
         parts = ([M[..., a:b].copy() for a, b in pairwise(cuts)] for M in (weights, terms))
         return cls(edges.tolist(), *parts)
+
+    @cached_property
+    def _still(self) -> tuple[Any, Any] | None:
+        """The value and the slope, if it is constant."""
+        if len(self.terms) > 1 or self.weights[0][1:].any():
+            return None
+        value = self.terms[0] @ self.weights[0][0]
+        return value, 0 * value
 
     def _piece(self, t: float) -> int:
         return bisect_right(self.edges, t, 1, len(self.terms)) - 1

@@ -1,43 +1,55 @@
 """The size of an error in X, where its gain and its variances count too."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 
 from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED, SMALLEST_JUDGED
 from solver.engines.varying.equation import VaryingEquation
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import EPS, LowRank, frobenius
+from solver.validation import Array
 
 #: A relative error of a gain or a variance counts as this share of one in the norm of X.
 WEIGHT = ALLOWED / GAIN_ALLOWED
 #: What grows from zero cannot be relatively accurate from the first instant. It may lag by this
 #: share of t_final, which is some thousand roundings of t.
 _LAG = 1e-12
+_ROUNDING = 16 * EPS
+
+
+class Readings(NamedTuple):
+    """What users take from a matrix. Both are linear in it."""
+
+    variances: Array
+    gain: Array
+
+    @classmethod
+    def of(cls, equation: VaryingEquation, t: float, h: float, X: LowRank) -> "Readings":
+        """Read X at the end of the step h from t."""
+        return cls(equation.start.variances(X), equation.gain(t, h, X))
 
 
 def relative_error(
-    equation: VaryingEquation,
-    t: float,
-    h: float,
-    before: LowRank,
-    X: LowRank,
-    error: LowRank,
-    rounding: float = 0.0,
+    errors: Readings, before: Readings, now: Readings, share: float, forgiven: Any = (0.0, 0.0)
 ) -> float:
-    """Return the largest relative error of the gain and the variances, after a step to X.
+    """Return the largest relative error, after a step of this `share` of t_final.
 
-    Where terms cancel in one of them, the share `rounding` of those terms is forgiven.
+    `forgiven` are errors of the variances and of the gain's norm that do not count.
     """
-    start = equation.start
-    lag = min(_LAG * start.t_final / h, 1.0)
-    variances = abs(start.variances(X))
-    gain = frobenius(equation.gain(t, h, X))
-    errors = abs(start.variances(error)) - lag * np.maximum(variances - start.variances(before), 0)
-    gain_error = frobenius(equation.gain(t, h, error, linear=True))
-    gain_error -= lag * max(gain - frobenius(equation.gain(t, h, before)), 0)
-    if rounding:
-        curves = equation.curves
-        sizes = np.sqrt(abs(X.diagonal()))
-        errors -= rounding * (h * abs(curves.A.at(t)) @ sizes) ** 2
-        terms = sizes @ abs(curves.B.at(t, h)) @ abs(curves.W.at(t, h))
-        gain_error -= rounding * np.sqrt(variances.sum()) * frobenius(terms)
-    worst = (errors / (variances + SMALLEST_JUDGED)).max()
-    return float(max(worst, gain_error / (gain + SMALLEST_JUDGED), 0.0))
+    lag = min(_LAG / share, 1.0)
+    variances = abs(now.variances)
+    gain = frobenius(now.gain)
+    excess = abs(errors.variances) - lag * np.maximum(variances - before.variances, 0) - forgiven[0]
+    gain_excess = frobenius(errors.gain) - lag * max(gain - frobenius(before.gain), 0) - forgiven[1]
+    worst = (excess / (variances + SMALLEST_JUDGED)).max()
+    return float(max(worst, gain_excess / (gain + SMALLEST_JUDGED), 0.0))
+
+
+def rounding(equation: VaryingEquation, t: float, h: float, X: LowRank, variances: Array) -> Any:
+    """Bound what rounding leaves in a step's estimates where terms cancel. No shorter step helps."""
+    curves = equation.curves
+    deviations = np.sqrt(abs(variances))
+    sizes = np.sqrt(abs(X.diagonal())) if equation.start.has_mass else deviations
+    terms = np.sqrt(abs(X.D.diagonal())) @ abs(X.L.T @ curves.B.at(t, h)) @ abs(curves.W.at(t, h))
+    driven = h * (abs(curves.A.at(t)) @ sizes)
+    return _ROUNDING * driven * driven, _ROUNDING * frobenius(deviations) * frobenius(terms)

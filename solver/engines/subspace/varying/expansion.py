@@ -7,14 +7,15 @@ keep the digits of each entry whatever the units of the states.
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, reduce
+from operator import add
 
 import numpy as np
 from scipy import linalg
 
 from solver.engines.varying.engine import Expansion
 from solver.engines.varying.equation import Terms
-from solver.linalg.lowrank import LowRank, unchecked
+from solver.linalg.lowrank import LowRank
 from solver.validation import Array
 
 #: With ‖Z/2ˢ‖ ≤ 1, a series of this degree and a rule of this many nodes are exact to rounding.
@@ -31,7 +32,10 @@ _HALVING = 0.5 ** np.arange(1, 5)[:, None]
 
 
 class DenseExpansion(Expansion[Array]):
-    """`terms` gives the data at an offset from tₙ, and `slopes` are theirs at tₙ."""
+    """`terms` gives the data at an offset from tₙ, and `slopes` are theirs at tₙ.
+
+    Fₙ, vₙ and the remainders are held as halves H of H + Hᵀ, on which φₗ acts just as well.
+    """
 
     def __init__(
         self,
@@ -61,28 +65,27 @@ class DenseExpansion(Expansion[Array]):
     def euler(self, c: float) -> Array:
         first, second = self._euler_phis
         ch = c * self._h
-        return _doubled(ch * (first[c == 1] + ch * second[c == 1]))
+        return _doubled(ch * first[c == 1] + ch * ch * second[c == 1])
 
     def remainder(self, c: float, K: Array) -> Array:
-        """Return a matrix that gives the remainder when its transpose is added."""
         ch = c * self._h
         half = self._half_rhs(self._terms(ch), self._X.D + K)
         return half - self._half_F - self._closed_loop @ K - ch * self._half_v
 
     def phi(self, l: int, *terms: tuple[float, Array]) -> Array:
-        half = sum(c * self._h * W for c, W in terms)
-        return _doubled(self._phi(l, _doubled(half))[1]) / 2
+        return _doubled(self._phi(l, reduce(add, [c * self._h * W for c, W in terms]))[1])
 
     def advance(self, *changes: Array) -> LowRank:
-        return self.lift(self._X.D + sum(changes))
+        return self.lift(self._X.D + reduce(add, changes))
 
     def lift(self, W: Array) -> LowRank:
-        return unchecked(self._X.L, W)
+        lifted = object.__new__(type(self._X))  # It keeps a frame, if X has one.
+        vars(lifted).update(vars(self._X), D=W)
+        return lifted
 
     @cached_property
     def _euler_phis(self) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """φ₁[Fₙ/2] and φ₂[vₙ/2]."""
-        return self._phi(1, _doubled(self._half_F) / 2), self._phi(2, _doubled(self._half_v) / 2)
+        return self._phi(1, self._half_F), self._phi(2, self._half_v)
 
     def _half_rhs(self, terms: Terms, Y: Array) -> Array:
         """Return H with F = H + Hᵀ."""

@@ -63,11 +63,10 @@ class VaryingSubspaceFactory(EngineFactory):
 
     @staticmethod
     def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
-        equation = VaryingEquation.restore(saved)
-        if saved.header["form"] == windows.FORM:
-            return Restored(*windows.WindowEngine.restore(equation, saved, kept))
-        checkpoints = {step: saved.factors(f"_{step}", equation.start.N) for step in kept}
-        return Restored(whole.WholeSpaceEngine(equation, saved.header["entrywise"]), checkpoints)
+        kind = (
+            whole.WholeSpaceEngine if saved.header["form"] == whole.FORM else windows.WindowEngine
+        )
+        return kind.restore(VaryingEquation.restore(saved), saved, kept)
 
     def _takes_whole_space(self, request: Request) -> bool:
         problem = self.problem._start

@@ -3,11 +3,12 @@
 import math
 
 import numpy as np
-from scipy.linalg import lapack
 
+from solver.engines.factory import Restored
 from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.subspace.exact.roots import eigenpairs
 from solver.engines.subspace.varying.expansion import DenseExpansion
+from solver.engines.subspace.varying.frames import Framed, needs_frame, reframed
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
 from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
@@ -16,17 +17,15 @@ from solver.validation import Array
 FORM = "varying dense"
 #: Eigenvalues below this share of the largest are the rounding of an eigensolver.
 _CUTOFF = 4 * EPS
-#: A state of which less than this share of the variance is its own, and not explained by other
-#: states, calls for other coordinates. A judgement: up to here, rounding costs four digits.
-_OWN_SHARE = 1e-4
+#: A sensor that starts at a late t can bring a large X down within a few roundings of t. So a step
+#: below this share of t, in which X falls by more than that share of itself, is an `_Instant`.
+_INSTANT = 1e-12, 1e-3
 
 
 class WholeSpaceEngine(VaryingEngine):
-    """X = LYLᵀ with a square L. It is the identity, unless X is held `entrywise` and needs one.
+    """X = LYLᵀ with a square L. It is the identity, unless X is held `entrywise` and needs a frame.
 
-    After a large prior, X is small in directions that are sums of states in which it is large.
-    L is then the triangular factor of X, as in a UD filter, so that those directions get entries of
-    Y of their own. Such an X must be semidefinite.
+    An X that is held so must be semidefinite, and R definite.
     """
 
     def __init__(self, equation: VaryingEquation, entrywise: bool) -> None:
@@ -41,23 +40,30 @@ class WholeSpaceEngine(VaryingEngine):
         self._curves = curves
         # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
         self._doublings = max(1, math.ceil(math.log2(start.N / 4))) if entrywise else 1
-        super().__init__(equation, self._reframed(start.X0)[0])
+        super().__init__(equation, self._reframed(start.X0, 0.0)[0])
 
     def expand(self, t: float, X: LowRank, h: float) -> DenseExpansion:
-        X, inverse = self._reframed(X)
+        X, inverse = self._reframed(X, t)
 
         def framed(terms: Terms) -> Terms:
-            if inverse is None:
+            if not isinstance(X, Framed):
                 return terms
             A, B, Ct, Q, W = terms
-            return Terms(inverse @ A @ X.L, X.L.T @ B, inverse @ Ct, Q, W)
+            return Terms(inverse @ A @ X.L, X.coordinates(B), inverse @ Ct, Q, W)
 
         def terms(offset: float) -> Terms:
             return framed(Terms(*[curve.at(t, offset) for curve in self._curves]))
 
+        kind = DenseExpansion
+        if self._entrywise and h < _INSTANT[0] * t:
+            _, B, _, _, W = terms(0.0)
+            kind = _Instant if h * np.trace(W @ B.T @ X.D @ B) > _INSTANT[1] else kind
         slopes = framed(Terms(*[curve.slope(t) for curve in self._curves]))
         S = self.equation.S if inverse is None else inverse @ self.equation.S
-        return DenseExpansion(X, h, terms, slopes, S, self._doublings)
+        return kind(X, h, terms, slopes, S, self._doublings)
+
+    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
+        return unchecked(self._identity, self._dense(X) - self._dense(finer))
 
     def norm(self, X: LowRank) -> float:
         return frobenius(self._dense(X))
@@ -78,7 +84,20 @@ class WholeSpaceEngine(VaryingEngine):
         arrays = dict(saved.arrays)
         for step, X in checkpoints.items():
             arrays |= factor_arrays(f"_{step}", X)
+            if isinstance(X, Framed):
+                arrays |= {f"outer_{step}": X.outer, f"inner_{step}": X.inner}
         return SavedForm(saved.header | {"form": FORM, "entrywise": self._entrywise}, arrays)
+
+    @classmethod
+    def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
+        """Undo `saved_form`."""
+        N = equation.start.N
+        checkpoints = {step: saved.factors(f"_{step}", N) for step in kept}
+        for step, X in checkpoints.items():
+            if f"outer_{step}" in saved.arrays:
+                outer, inner = (saved.array(f"{part}_{step}", N, N) for part in ("outer", "inner"))
+                checkpoints[step] = Framed(outer, inner, X.D)
+        return Restored(cls(equation, saved.header["entrywise"]), checkpoints)
 
     def _dense(self, X: LowRank) -> Array:
         return X.D if X.L is self._identity else X.to_dense()
@@ -92,29 +111,22 @@ class WholeSpaceEngine(VaryingEngine):
         kept = values > _CUTOFF * values[-1]
         return sizes * vectors[:, kept] * np.sqrt(values[kept])
 
-    def _reframed(self, X: LowRank) -> tuple[LowRank, Array | None]:
-        """Return X in the coordinates that suit it, and L⁻¹ unless that is the identity.
-
-        Any L would be right, so the rounding of the one that is found does no harm.
-        """
+    def _reframed(self, X: LowRank, t: float) -> tuple[LowRank, Array | None]:
+        """Return X in the coordinates that suit it, and L⁻¹ unless that is the identity."""
         dense = self._dense(X)
-        plain = unchecked(self._identity, dense), None
-        if not self._entrywise:
-            return plain
-        sizes = np.sqrt(abs(dense.diagonal()))
-        live = sizes > 0
-        sizes[~live] = 1
-        triangle, pivots, rank, _ = lapack.dpstrf(
-            dense / sizes / sizes[:, None], tol=1e-14, lower=1
-        )
-        own = triangle.diagonal()[:rank]
-        if rank == np.count_nonzero(live) and (own * own > _OWN_SHARE).all():
-            return plain
-        unit = self._identity.copy()
-        unit[:, :rank] = (np.tril(triangle)[:, :rank] / own).clip(-1, 1)
-        back = np.argsort(pivots)
-        units = sizes[:, None] / sizes
-        inverse = lapack.dtrtri(unit, lower=1, unitdiag=1)[0][back][:, back] * units
-        change = inverse @ X.L
-        Y = change @ X.D @ change.T
-        return unchecked(unit[back][:, back] * units, 0.5 * (Y + Y.T)), inverse
+        if self._entrywise and needs_frame(dense):
+            return reframed(X, self._curves.B.at(t))
+        return (X if X.L is self._identity else unchecked(self._identity, dense)), None
+
+
+class _Instant(DenseExpansion):
+    """A step so short that only the quadratic term acts. It follows that term's exact flow."""
+
+    def euler(self, c: float) -> Array:
+        _, B, _, _, W = self._terms(0.0)
+        YB = self._X.D @ B
+        drop = YB @ np.linalg.solve(np.linalg.inv(c * self._h * W) + B.T @ YB, YB.T)
+        return -0.5 * (drop + drop.T)
+
+    def phi(self, l: int, *terms: tuple[float, Array]) -> Array:
+        return np.zeros_like(self._X.D)

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from solver.engines.factory import Restored
 from solver.engines.saved import SavedForm
 from solver.engines.subspace.varying.expansion import DenseExpansion
 from solver.engines.varying.engine import VaryingEngine
@@ -99,9 +100,7 @@ class WindowEngine(VaryingEngine):
         return SavedForm(saved.header | {"form": FORM, "cutoff": self._cutoff}, arrays)
 
     @classmethod
-    def restore(
-        cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]
-    ) -> tuple[WindowEngine, dict[int, LowRank]]:
+    def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
         """Undo `saved_form`."""
         edges = saved.array("window_edges", None).tolist()
         windows = [
@@ -112,4 +111,4 @@ class WindowEngine(VaryingEngine):
         for step, number in zip(kept, saved.array("kept_windows", len(kept)), strict=True):
             V = windows[number].V
             checkpoints[step] = unchecked(V, saved.array(f"Y_{step}", V.shape[1], V.shape[1]))
-        return cls(equation, windows, saved.header["cutoff"]), checkpoints
+        return Restored(cls(equation, windows, saved.header["cutoff"]), checkpoints)
