@@ -174,6 +174,9 @@ class _ParameterEvaluator:
         )
         if not reached_the_end(solution) or self.reference_tol is None:
             return point
+        if problem._frozen:
+            why = "There is no reference for its errors, as its data vary in time."
+            return replace(point, message=f"{solution.message} {why}")
         reference = solve_reference(problem, rtol=self.reference_tol)
         if not reference.success:
             message = (

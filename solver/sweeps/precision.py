@@ -10,7 +10,7 @@ from typing import Any
 from solver import limits
 from solver.engines import DEFAULT_ENGINE
 from solver.integrate.cache import Cache
-from solver.integrate.driver import iterate, solve
+from solver.integrate.driver import NO_REFERENCE, iterate, solve
 from solver.options import MIN_RTOL, Controller
 from solver.problem import Problem
 from solver.schemes import METHODS
@@ -134,6 +134,7 @@ def work_precision(
     counts = [whole_number("n_steps", n, 1, limits.MAX_STEPS) for n in as_list(n_steps)]
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
+    problem._require_constant("work_precision", NO_REFERENCE)
     at = problem.t_final / _TRANSIENT_DIVISOR if at is None else real_number("at", at)
     if at > problem.t_final:
         raise ValueError(f"at must not exceed t_final = {problem.t_final:g}, got {at!r}.")

@@ -9,12 +9,14 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Generator
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg
 
 from solver import limits
+from solver.engines.equation import Equation
 from solver.engines.factory import Request, Status
 from solver.engines.subspace.varying.windows import Window
 from solver.engines.tolerances import ERROR_FLOOR
@@ -41,6 +43,8 @@ _GROWTH = 3.0
 #: While the basis is poor, the pilot's steps may have this relative error.
 _LOOSEST = 1e-3
 _MAX_ROUNDS = 60
+#: Steps of Arnoldi's method in the search for unstable modes.
+_SEARCHED = 20
 #: What is left of a unit vector outside a basis is rounding below this size.
 _DEPENDENT = 1e-12
 
@@ -66,7 +70,6 @@ class Marching:
         if request.equal_steps:
             ends = equation.equal_steps(request.equal_steps.number)
             self._allowed_ends = [*(t for t in ends if t < equation.t_end), equation.t_end]
-        self._probe = np.zeros((start.N, 1))
         self.windows: list[Window] = []
         self.finer: list[Window] = []
         #: The largest estimate of a window's relative error.
@@ -122,6 +125,7 @@ class Marching:
         length = window.end - window.start
         frozen = start.with_A(equation.curves.A.at(window.start, length / 2))
         lu = SparseLU(-frozen.shifted(-_POLE / length))
+        window = replace(window, V=_extended(window.V, self._growing(frozen, lu)))
         rtol = _LOOSEST
         for _ in range(_MAX_ROUNDS):
             V = window.V
@@ -138,7 +142,7 @@ class Marching:
                 break
             if error > allowed:
                 added = directions[:, sizes > _KEPT * max(allowed, _FINER * error)]
-                window = Window(equation, window.start, window.end, _extended(V, added))
+                window = replace(window, V=_extended(V, added))
             rtol = max(needed, min(rtol, error / 3))
         else:
             raise NumericalFailure(
@@ -151,25 +155,23 @@ class Marching:
                 "infinity or overflows there. Shorten t_final."
             )
         self.error = max(self.error, error)
-        self.windows.append(Window(equation, window.start, reached, V) if self.failure else window)
-        extra = np.hstack([directions, self._probes(lu, window)])
-        self.finer.append(Window(equation, window.start, reached, _extended(V, extra)))
+        self.windows.append(replace(window, end=reached) if self.failure else window)
+        self.finer.append(Window(equation, window.start, reached, _extended(V, directions)))
         return steps
 
-    def _probes(self, lu: SparseLU, window: Window) -> Array:
-        """Return vectors that turn towards whatever grows fastest, however faintly X holds it yet."""
-        start = self._equation.start
-        sources = np.hstack(
-            [start.solve_mass(self._equation.curves.Ct.at(window.start)), start.X0.L]
-        )
-        fresh = _unit_columns(sources) @ self._random.standard_normal((sources.shape[1], 1))
-        probes = [self._probe + fresh]
-        for _ in range(math.floor(_POLE)):
-            probes.append(
-                _POLE / (window.end - window.start) * lu.solve(start.mass_times(probes[-1]))
-            )
-        self._probe = probes[-1] / max(1.0, EPS * frobenius(probes[-1]))
-        return _unit_columns(np.hstack(probes))
+    def _growing(self, frozen: Equation, lu: SparseLU) -> Array:
+        """Return Schur vectors of the unstable modes, which count however faintly X holds them."""
+        K = _unit_columns(self._random.standard_normal((frozen.N, 1)))
+        for _ in range(_SEARCHED):
+            w = lu.solve(frozen.mass_times(K[:, -1:]))
+            w -= K @ (K.T @ w)
+            w = _unit_columns(w - K @ (K.T @ w))
+            if not abs(K.T @ w).max() < _DEPENDENT:
+                break
+            K = np.hstack([K, w])
+        rates = frozen.t_final * (K.T @ frozen.times(K))
+        _, Z, count = linalg.schur(rates, sort=lambda real, imaginary: real > 1)
+        return K @ Z[:, :count]
 
     def _pilot(
         self, window: Window, X: LowRank, h: float, rtol: float
