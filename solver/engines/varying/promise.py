@@ -15,6 +15,8 @@ WEIGHT = ALLOWED / GAIN_ALLOWED
 #: share of t_final, which is some thousand roundings of t.
 _LAG = 1e-12
 _ROUNDING = 16 * EPS
+#: Square roots keep some 32 digits, of which a step's error needs the last twelve.
+_DEEPEST_FALL = 1e20
 
 
 class Readings(NamedTuple):
@@ -53,3 +55,17 @@ def rounding(equation: VaryingEquation, t: float, h: float, X: LowRank, variance
     terms = np.sqrt(abs(X.D.diagonal())) @ abs(X.L.T @ curves.B.at(t, h)) @ abs(curves.W.at(t, h))
     driven = h * (abs(curves.A.at(t)) @ sizes)
     return _ROUNDING * driven * driven, _ROUNDING * frobenius(deviations) * frobenius(terms)
+
+
+def hidden_error(equation: VaryingEquation, t: float, X: LowRank, error: LowRank) -> float:
+    """Return the largest relative error in X's own coordinates, which its `error` shares.
+
+    Large variances can hide small directions, whose errors show once measurements have brought
+    the large ones down. So a direction counts down to the level that this can reach.
+    """
+    curves = equation.curves
+    variances = abs(X.diagonal())
+    outputs = np.sqrt(variances) @ abs(curves.B.at(t))
+    fall = 1 + equation.start.t_final * (outputs @ abs(curves.W.at(t)) @ outputs)
+    sizes = np.sqrt(abs(X.D.diagonal()) + variances / min(fall, _DEEPEST_FALL) + SMALLEST_JUDGED)
+    return float((abs(error.D) / sizes / sizes[:, None]).max())

@@ -10,7 +10,8 @@ import numpy as np
 from solver.engines.factory import Request, Setup, StepError, Steps
 from solver.engines.tolerances import ALLOWED, PEAK_ROUNDING
 from solver.engines.varying.engine import VaryingEngine
-from solver.engines.varying.promise import WEIGHT, Readings, relative_error, rounding
+from solver.engines.varying.promise import WEIGHT, Readings, hidden_error, relative_error, rounding
+from solver.engines.varying.frames import Framed
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import TINY, LowRank, frobenius
 
@@ -60,6 +61,8 @@ class VaryingSetup(Setup):
         errors, then, now = (Readings.of(engine.equation, t, h, M) for M in (error, before, X))
         forgiven = rounding(engine.equation, t, h, X, now.variances)
         relative = relative_error(errors, then, now, h / self.t_final, forgiven)
+        if isinstance(X, Framed):
+            relative = max(relative, hidden_error(engine.equation, t, X, error))
         return max(size, relative * max(engine.norm(X), engine.norm(before))) / _STEP_RTOLS
 
     def time_to_escape(self, t: float, X: LowRank) -> float:

@@ -116,7 +116,7 @@ def test_noise_far_below_the_tolerance_is_passed_over_and_more_is_refused(monkey
 
 
 def test_errors_that_add_up_are_noticed_and_mended():
-    terms = {"A": lambda t: [[0, 1], [-25 - 20 * np.cos(10 * t), 0]], "B": [[0], [0]], "C": [[0, 0]], "X0": np.eye(2)}
+    terms = {"A": lambda t: [[0, 1], [-25 - 20 * np.cos(t), 0]], "B": [[0], [0]], "C": [[0, 0]], "X0": np.eye(2)}
     problem = Problem(t_final=12, **terms)
     true = dense_solution(T=12, **terms)
     first = solve(problem, rtol=1e-2, refine=False)

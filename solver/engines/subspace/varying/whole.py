@@ -8,7 +8,7 @@ from solver.engines.factory import Restored
 from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.subspace.exact.roots import eigenpairs
 from solver.engines.subspace.varying.expansion import DenseExpansion
-from solver.engines.subspace.varying.frames import Framed, needs_frame, reframed
+from solver.engines.varying.frames import Framed, needs_frame, reframed
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
 from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
