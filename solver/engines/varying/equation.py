@@ -94,6 +94,11 @@ class VaryingEquation:
         """Return EXBR⁻¹ at the end of the step h from t. It is the gain where there is no S."""
         return self.start.mass_times(X @ self.curves.B.at(t, h)) @ self.curves.W.at(t, h)
 
+    def fall(self, t: float, X: LowRank) -> float:
+        """Estimate the factor by which the quadratic term could bring X down within t_final."""
+        outputs = np.sqrt(abs(X.diagonal())) @ abs(self.curves.B.at(t))
+        return float(1 + self.start.t_final * (outputs @ abs(self.curves.W.at(t)) @ outputs))
+
     def saved_form(self) -> SavedForm:
         """Return what a file must hold to restore the equation."""
         saved = self.start.saved_form()

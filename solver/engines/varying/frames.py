@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
+from solver.engines.varying.equation import Terms
 from solver.linalg.lowrank import EPS, LowRank
 from solver.validation import Array
 
@@ -31,9 +32,19 @@ class Framed(LowRank):
     def __init__(self, outer: Array, inner: Array, D: Array) -> None:
         self.__dict__.update(L=outer @ inner, D=D, outer=outer, inner=inner)
 
+    @staticmethod
+    def is_root(X: LowRank) -> bool:
+        """Say whether X is framed by a square root of itself."""
+        return isinstance(X, Framed) and np.array_equal(X.D, np.eye(len(X.D)))
+
     def coordinates(self, B: Array) -> Array:
         """Return LᵀB."""
         return self.inner.T @ _product(self.outer.T, B)
+
+    def transformed(self, terms: Terms, inverse: Array) -> Terms:
+        """Return the terms of the equation for D, given L⁻¹."""
+        A, B, Ct, Q, W = terms
+        return Terms(inverse @ A @ self.L, self.coordinates(B), inverse @ Ct, Q, W)
 
     def __matmul__(self, other: Any) -> Array:
         return self.L @ (self.D @ self.coordinates(other))
@@ -46,16 +57,21 @@ def needs_frame(X: Array) -> bool:
     return bool(rank < np.count_nonzero(X.diagonal() > 0) or (rank and own[-1] ** 2 < _OWN_SHARE))
 
 
+def in_outputs(X: LowRank, B: Array) -> tuple[Framed, Array]:
+    """Return X with the outputs Bᵀx among its outer coordinates, and the inverse of `outer`."""
+    to_outputs, outer = _output_coordinates(B, np.sqrt(abs(X.diagonal())))
+    if isinstance(X, Framed):
+        return Framed(outer, _product(to_outputs, X.outer) @ X.inner, X.D), to_outputs
+    return Framed(outer, to_outputs @ X.L, X.D), to_outputs
+
+
 def reframed(X: LowRank, B: Array) -> tuple[Framed, Array]:
     """Return X in the coordinates that suit it and B, with L⁻¹.
 
     Any coordinates would be right, so rounding in the choice of them does no harm.
     """
-    to_outputs, outer = _output_coordinates(B, np.sqrt(abs(X.diagonal())))
-    if isinstance(X, Framed):
-        L = _product(to_outputs, X.outer) @ X.inner
-    else:
-        L = to_outputs @ X.L
+    X, to_outputs = in_outputs(X, B)
+    L = X.inner
     sizes, triangle, pivots, rank = _pivoted(L @ X.D @ L.T)
     unit = np.eye(len(L))
     unit[:, :rank] = (np.tril(triangle)[:, :rank] / triangle.diagonal()[:rank]).clip(-1, 1)
@@ -64,7 +80,7 @@ def reframed(X: LowRank, B: Array) -> tuple[Framed, Array]:
     inverse = lapack.dtrtri(unit, lower=1, unitdiag=1)[0][back][:, back] * units
     change = inverse @ L
     Y = change @ X.D @ change.T
-    return Framed(outer, unit[back][:, back] * units, 0.5 * (Y + Y.T)), inverse @ to_outputs
+    return Framed(X.outer, unit[back][:, back] * units, 0.5 * (Y + Y.T)), inverse @ to_outputs
 
 
 def _pivoted(X: Array) -> tuple[Array, Array, Any, int]:

@@ -57,6 +57,11 @@ class Piecewise:
         x = (t - self.edges[i]) / width
         return self.terms[i] @ (_POWERS[1:] * x ** _POWERS[:-1] @ self.weights[i][1:] / width)
 
+    def width(self, t: float) -> float:
+        """Return the length of the piece that follows t."""
+        i = self._piece(t)
+        return self.edges[i + 1] - self.edges[i]
+
     def mapped(
         self, linear: Callable[[Any], Any], start: float = 0.0, end: float = np.inf
     ) -> Piecewise:

@@ -63,9 +63,6 @@ def hidden_error(equation: VaryingEquation, t: float, X: LowRank, error: LowRank
     Large variances can hide small directions, whose errors show once measurements have brought
     the large ones down. So a direction counts down to the level that this can reach.
     """
-    curves = equation.curves
-    variances = abs(X.diagonal())
-    outputs = np.sqrt(variances) @ abs(curves.B.at(t))
-    fall = 1 + equation.start.t_final * (outputs @ abs(curves.W.at(t)) @ outputs)
-    sizes = np.sqrt(abs(X.D.diagonal()) + variances / min(fall, _DEEPEST_FALL) + SMALLEST_JUDGED)
+    lowest = abs(X.diagonal()) / min(equation.fall(t, X), _DEEPEST_FALL)
+    sizes = np.sqrt(abs(X.D.diagonal()) + lowest + SMALLEST_JUDGED)
     return float((abs(error.D) / sizes / sizes[:, None]).max())

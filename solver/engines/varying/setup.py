@@ -56,7 +56,7 @@ class VaryingSetup(Setup):
     def local_error(self, t: float, h: float, before: LowRank, X: LowRank, error: LowRank) -> float:
         engine = self.engine
         size = engine.norm(error)
-        if not self.entrywise:
+        if not (self.entrywise and size):
             return size
         errors, then, now = (Readings.of(engine.equation, t, h, M) for M in (error, before, X))
         forgiven = rounding(engine.equation, t, h, X, now.variances)

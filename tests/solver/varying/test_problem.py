@@ -38,7 +38,9 @@ def large(N=90):
     x = np.arange(N) / N
 
     def A(t):
-        return sparse.diags_array([1 + np.sin(6 * x - t)[1:], -2, 0.5], offsets=[-1, 0, 1], shape=(N, N))
+        return sparse.diags_array(
+            [1 + np.sin(6 * x - t)[1:], -2, 0.5], offsets=[-1, 0, 1], shape=(N, N)
+        )
 
     return {
         "A": A,
@@ -52,7 +54,9 @@ def large(N=90):
 
 
 def error(solution, true, times):
-    return max(np.linalg.norm(solution(t).to_dense() - true(t)) / np.linalg.norm(true(t)) for t in times)
+    return max(
+        np.linalg.norm(solution(t).to_dense() - true(t)) / np.linalg.norm(true(t)) for t in times
+    )
 
 
 @pytest.fixture(scope="module", params=[small, large])
@@ -86,7 +90,9 @@ def test_the_turning_wind_has_its_known_norms_on_small_bases():
     solution = solve(turning_wind(20), "exprb43", rtol=1e-4)
     assert solution.success
     assert solution.stats.basis_size < 100
-    assert solution.norm([0.02, 0.05, 0.1]) == pytest.approx([0.33953072, 0.43563907, 0.32769547], rel=1e-4)
+    assert solution.norm([0.02, 0.05, 0.1]) == pytest.approx(
+        [0.33953072, 0.43563907, 0.32769547], rel=1e-4
+    )
 
 
 @pytest.mark.parametrize("options", [{}, {"engine": "factored"}, {"n_steps": 30}])
@@ -116,7 +122,12 @@ def test_noise_far_below_the_tolerance_is_passed_over_and_more_is_refused(monkey
 
 
 def test_errors_that_add_up_are_noticed_and_mended():
-    terms = {"A": lambda t: [[0, 1], [-25 - 20 * np.cos(t), 0]], "B": [[0], [0]], "C": [[0, 0]], "X0": np.eye(2)}
+    terms = {
+        "A": lambda t: [[0, 1], [-25 - 20 * np.cos(t), 0]],
+        "B": [[0], [0]],
+        "C": [[0, 0]],
+        "X0": np.eye(2),
+    }
     problem = Problem(t_final=12, **terms)
     true = dense_solution(T=12, **terms)
     first = solve(problem, rtol=1e-2, refine=False)
@@ -192,11 +203,14 @@ def test_interpolate(form, degree, value):
     solution = solve(Problem(A, [0, 1], [1, 0], 3), "exprb43")
     assert {1, 2} < set(solution.t)
     assert error(solution, dense_solution(A, [[0], [1]], [[1, 0]], 3, jumps=[1, 2]), [3]) < 1e-4
-    assert "cover only the times [0, 3]" in solve(Problem(A, [0, 1], [1, 0], 3.1), "exprb43").message
+    assert (
+        "cover only the times [0, 3]" in solve(Problem(A, [0, 1], [1, 0], 3.1), "exprb43").message
+    )
 
 
 @pytest.mark.parametrize(
-    ("times", "matrices"), [([0, 0], [1, 2]), ([0, 1], [1]), ([0, 1], [1, [1, 2]]), ([0, 1], [1, np.nan])]
+    ("times", "matrices"),
+    [([0, 0], [1, 2]), ([0, 1], [1]), ([0, 1], [1, [1, 2]]), ([0, 1], [1, np.nan])],
 )
 def test_interpolate_refuses(times, matrices):
     with pytest.raises(ValueError, match=r"times|matrices"):

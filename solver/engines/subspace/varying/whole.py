@@ -1,6 +1,7 @@
 """A small model on its whole space, in coordinates that keep the digits of small variances."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -8,18 +9,23 @@ from solver.engines.factory import Restored
 from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.subspace.exact.roots import eigenpairs
 from solver.engines.subspace.varying.expansion import DenseExpansion
+from solver.engines.subspace.varying.short_flow import ShortFlow
 from solver.engines.varying.frames import Framed, needs_frame, reframed
-from solver.engines.varying.engine import VaryingEngine
+from solver.engines.varying.engine import Expansion, VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
-from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
 FORM = "varying dense"
 #: Eigenvalues below this share of the largest are the rounding of an eigensolver.
 _CUTOFF = 4 * EPS
-#: A sensor that starts at a late t can bring a large X down within a few roundings of t. So a step
-#: below this share of t, in which X falls by more than that share of itself, is an `_Instant`.
-_INSTANT = 1e-12, 1e-3
+# Judgements of when a `ShortFlow` takes the place of a step.
+#: Measurements may bring X down by this factor or more.
+_HUGE = 1e3
+#: The step spans at most this share of a piece of the data, and X falls by at most that factor,
+#: which costs two digits.
+_PIECE_SHARE = 0.25
+_FALL_PER_STEP = 1e4
 
 
 class WholeSpaceEngine(VaryingEngine):
@@ -40,27 +46,37 @@ class WholeSpaceEngine(VaryingEngine):
         self._curves = curves
         # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
         self._doublings = max(1, math.ceil(math.log2(start.N / 4))) if entrywise else 1
-        super().__init__(equation, self._reframed(start.X0, 0.0)[0])
+        super().__init__(
+            equation,
+            reframed(start.X0, start.B)[0]
+            if entrywise
+            else unchecked(self._identity, start.X0.to_dense()),
+        )
 
-    def expand(self, t: float, X: LowRank, h: float) -> DenseExpansion:
-        X, inverse = self._reframed(X, t)
-
-        def framed(terms: Terms) -> Terms:
-            if not isinstance(X, Framed):
-                return terms
-            A, B, Ct, Q, W = terms
-            return Terms(inverse @ A @ X.L, X.coordinates(B), inverse @ Ct, Q, W)
-
+    def expand(self, t: float, X: LowRank, h: float) -> Expansion[Any]:
         def terms(offset: float) -> Terms:
-            return framed(Terms(*[curve.at(t, offset) for curve in self._curves]))
+            return Terms(*[curve.at(t, offset) for curve in self._curves])
 
-        kind = DenseExpansion
-        if self._entrywise and h < _INSTANT[0] * t:
-            _, B, _, _, W = terms(0.0)
-            kind = _Instant if h * np.trace(W @ B.T @ X.D @ B) > _INSTANT[1] else kind
-        slopes = framed(Terms(*[curve.slope(t) for curve in self._curves]))
-        S = self.equation.S if inverse is None else inverse @ self.equation.S
-        return kind(X, h, terms, slopes, S, self._doublings)
+        if (
+            self._entrywise
+            and self._suits_flow(t, X, h)
+            and (flow := ShortFlow.attempt(X, h, terms))
+        ):
+            return flow
+        slopes = Terms(*[curve.slope(t) for curve in self._curves])
+        dense = self._dense(X)
+        S = self.equation.S
+        if not (self._entrywise and needs_frame(dense)):
+            X = unchecked(self._identity, dense)
+            return DenseExpansion(X, h, terms, slopes, S, self._doublings)
+        framed, inverse = reframed(X, self._curves.B.at(t))
+
+        def in_frame(terms: Terms) -> Terms:
+            return framed.transformed(terms, inverse)
+
+        return DenseExpansion(
+            framed, h, lambda s: in_frame(terms(s)), in_frame(slopes), inverse @ S, self._doublings
+        )
 
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
         return unchecked(self._identity, self._dense(X) - self._dense(finer))
@@ -109,24 +125,14 @@ class WholeSpaceEngine(VaryingEngine):
         divisors = np.where(sizes > 0, sizes, np.inf)
         values, vectors = np.linalg.eigh((dense / divisors / divisors.T).clip(-1, 1))
         kept = values > _CUTOFF * values[-1]
-        return sizes * vectors[:, kept] * np.sqrt(values[kept])
+        root = vectors[:, kept] * np.sqrt(values[kept])
+        return root * (sizes / (np.linalg.norm(root, axis=1, keepdims=True) + TINY))
 
-    def _reframed(self, X: LowRank, t: float) -> tuple[LowRank, Array | None]:
-        """Return X in the coordinates that suit it, and L⁻¹ unless that is the identity."""
-        dense = self._dense(X)
-        if self._entrywise and needs_frame(dense):
-            return reframed(X, self._curves.B.at(t))
-        return (X if X.L is self._identity else unchecked(self._identity, dense)), None
-
-
-class _Instant(DenseExpansion):
-    """A step so short that only the quadratic term acts. It follows that term's exact flow."""
-
-    def euler(self, c: float) -> Array:
-        _, B, _, _, W = self._terms(0.0)
-        YB = self._X.D @ B
-        drop = YB @ np.linalg.solve(np.linalg.inv(c * self._h * W) + B.T @ YB, YB.T)
-        return -0.5 * (drop + drop.T)
-
-    def phi(self, l: int, *terms: tuple[float, Array]) -> Array:
-        return np.zeros_like(self._X.D)
+    def _suits_flow(self, t: float, X: LowRank, h: float) -> bool:
+        """Say whether X is or was huge, and the step short beside the data's changes and X's fall."""
+        if not Framed.is_root(X) and self.equation.fall(t, X) < _HUGE:
+            return False
+        if h > _PIECE_SHARE * min(curve.width(t) for curve in self._curves):
+            return False
+        B = self._curves.B.at(t)
+        return bool(h * np.trace(self._curves.W.at(t) @ B.T @ (X @ B)) < _FALL_PER_STEP)

@@ -1,0 +1,116 @@
+"""The flow X ↦ Qₕ + Pₕ(I + XGₕ)⁻¹XPₕᵀ over a short step, in square roots.
+
+While X is huge, a scheme needs thousands of steps to follow a sensor that turns. But the flow
+comes from the linear Hamiltonian system, which does not hold X, and is smooth however large X is.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+
+from solver.engines.varying.engine import Expansion
+from solver.engines.varying.equation import Terms
+from solver.engines.varying.frames import Framed, in_outputs, reframed
+from solver.linalg.lowrank import LowRank, unchecked
+from solver.problem.weights import signed_root
+from solver.validation import Array
+
+#: Collocation at this many Gauss points is exact to rounding where h times the fastest rate is at
+#: most the second number. The third is the rounds that Picard's iteration then needs.
+_POINTS = 12
+_MAX_RATE = 3
+_ROUNDS = 26
+_x, _w = legendre.leggauss(_POINTS)
+_NODES = (_x + 1) / 2
+_WEIGHTS = _w / 2
+#: From values at the nodes to their integrals from 0 to each node, and to 1.
+_INTEGRALS = legendre.legvander(np.append(_x, 1), _POINTS) @ legendre.legint(
+    np.linalg.inv(legendre.legvander(_x, _POINTS - 1)), lbnd=-1, scl=0.5
+)
+#: A direction with less than this share of its state's variance is the rounding of a square root.
+_NOISE = 1e-30
+
+
+class ShortFlow(Expansion[float]):
+    """It stands in for a scheme's step. Its stages are void, and it has no error to estimate."""
+
+    def __init__(self, X: Framed) -> None:
+        self._X = X
+
+    @classmethod
+    def attempt(cls, X: LowRank, h: float, terms: Callable[[float], Terms]) -> ShortFlow | None:
+        """Follow a semidefinite X under the `terms` at each offset. Return None if h is too long."""
+        data = [terms(h * node) for node in _NODES]
+        if not abs(np.linalg.eigvals(h * abs(_hamiltonians(data)).max(axis=0))).max() <= _MAX_RATE:
+            return None
+        X, inverse = in_outputs(_as_root(X, terms(0.0).B), terms(0.0).B)
+        k = len(X.D)
+        outputs = Framed(X.outer, np.eye(k), X.D)
+        data = [outputs.transformed(each, inverse) for each in data]
+        H = h * _hamiltonians(data)
+        _, B, Ct, Q, W = map(np.array, zip(*data, strict=True))
+        identity = np.eye(2 * k)
+        Phi = np.broadcast_to(identity, (_POINTS + 1, 2 * k, 2 * k))
+        for _ in range(_ROUNDS):
+            Phi = identity + np.tensordot(_INTEGRALS, H @ Phi[:-1], 1)
+        # P⁻ᵀ is the first block of Φ: from the start to each node, and from each node to the end.
+        from_start = np.linalg.inv(Phi[:, :k, :k])
+        inverses = np.concatenate([_T(Phi[:-1, k:, k:]), -_T(Phi[:-1, k:, :k])], axis=1)
+        to_end = np.linalg.inv(Phi[-1, :k] @ inverses)
+        Z_G = _root_of_integral(h, from_start[:-1] @ B, W)
+        Z_Q = _root_of_integral(h, _T(to_end) @ Ct, Q)
+        Z = X.inner
+        seen = np.vstack([Z_G.T @ Z, np.eye(k)])
+        damped = linalg.solve_triangular(np.linalg.qr(seen, mode="r"), Z.T, trans="T").T
+        root = np.linalg.qr(np.hstack([from_start[-1].T @ damped, Z_Q]).T, mode="r").T
+        return cls(Framed(X.outer, root, np.eye(k)))
+
+    def euler(self, c: float) -> float:
+        return 0.0
+
+    def remainder(self, c: float, K: float) -> float:
+        return 0.0
+
+    def phi(self, l: int, *terms: tuple[float, float]) -> float:
+        return 0.0
+
+    def advance(self, *changes: float) -> LowRank:
+        return self._X
+
+    def lift(self, W: float) -> LowRank:
+        return unchecked(self._X.L, 0 * self._X.D)
+
+
+def _hamiltonians(data: list[Terms]) -> Array:
+    A, B, Ct, Q, W = map(np.array, zip(*data, strict=True))
+    return np.block([[-_T(A), B @ W @ _T(B)], [Ct @ Q @ _T(Ct), A]])
+
+
+def _T(stack: Array) -> Array:
+    return stack.swapaxes(1, 2)
+
+
+def _root_of_integral(h: float, factors: Array, weights: Array) -> Array:
+    """Return a root of ∫ F·W·Fᵀ over the step, from F and a semidefinite W at the nodes."""
+    same = (weights == weights[0]).all()
+    roots = [signed_root(weights[0])] * _POINTS if same else map(signed_root, weights)
+    parts = zip(np.sqrt(h * _WEIGHTS), factors, roots, strict=True)
+    return np.hstack([share * F @ root[:, signs > 0] for share, F, (root, signs) in parts])
+
+
+def _as_root(X: LowRank, B: Array) -> LowRank:
+    """Return X with D = I. Directions that are mostly rounding are eliminated last."""
+    if Framed.is_root(X):
+        return X
+    X, _ = reframed(X, B)
+    sizes = np.sqrt(np.maximum(abs(X.diagonal()), abs(X.D.diagonal())))[:, None]
+    sizes[sizes == 0] = 1
+    triangle, pivots, rank, _ = linalg.lapack.dpstrf(X.D / sizes / sizes.T, tol=_NOISE, lower=1)
+    triangle[:, rank:] = 0
+    return Framed(
+        X.outer, X.inner @ (sizes * np.tril(triangle)[np.argsort(pivots)]), np.eye(len(B))
+    )
