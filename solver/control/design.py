@@ -20,6 +20,7 @@ from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, unchecked
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
 from solver.problem import Problem
+from solver.problem.weights import weight_inverse
 from solver.schemes import BEST_VARYING, EXACT
 from solver.solution import Solution
 from solver.validation import ROUNDING, Array, dense_array, real_number
@@ -59,7 +60,7 @@ class WeightedProblem(Problem):
         """Return EXBR⁻¹ at a physical time, from the caller's own functions."""
         _, B, _, _, R = self._terms
         B, R = (M.in_callers_time(t) if callable(M) else M for M in (B, R))
-        return np.linalg.solve(R, self._with_mass(X @ B).T).T
+        return self._with_mass(X @ B) @ weight_inverse(R)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

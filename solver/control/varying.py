@@ -20,7 +20,7 @@ from solver.validation import Array, dense_array, square_matrix, thin_matrix
 def varying_regulator_problem(
     A: Any, B: Any, t_final: float, *, C: Any, E: Any, Q: Any, R: Any, terminal: Any, jumps: Any
 ) -> ControlProblem:
-    """Check the arguments of `lqr`. The weights stay apart, since their roots need not be smooth."""
+    """Check the arguments of `lqr`. The weights stay apart, as their roots need not be smooth."""
 
     def term(name: str, value: Any, *conversions: Any) -> Any:
         if callable(value):
@@ -95,15 +95,15 @@ def refuse_beside_functions(t_final: float, **arguments: Any) -> None:
     for name, value in arguments.items():
         if value is not None:
             raise ValueError(
-                f"{name} needs constant data, and must be left out where a matrix is a function of t."
+                f"{name} needs constant data. Leave it out where a matrix is a function of t."
             )
 
 
 def _identity(states: int, weight: str, instead: str) -> Array:
     if states > limits.MAX_FULL_RANK_STATES:
         raise ValueError(
-            f"{weight} can be a function on all states only with up to {limits.MAX_FULL_RANK_STATES} "
-            f"of them, got {states:,}. Give {instead} with a low rank."
+            f"{weight} can be a function on all states only where there are at most "
+            f"{limits.MAX_FULL_RANK_STATES}, got {states:,}. Give {instead} with a low rank."
         )
     return np.eye(states)
 

@@ -31,7 +31,7 @@ _CHANGE = 0.1, 4.0
 
 @dataclass(frozen=True, eq=False)
 class VaryingLoop:
-    """Eᵀx' = Aᵀx + Bu. It is followed in the time left, whose digits resolve the gain's last rise."""
+    """Eᵀx' = Aᵀx + Bu. It is followed in the time left, which resolves the gain's last rise."""
 
     problem: WeightedProblem
     equation: VaryingEquation

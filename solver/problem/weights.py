@@ -98,6 +98,13 @@ def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
     return _inverse_transposed(F, matrix), signs
 
 
+def weight_inverse(matrix: Array) -> Array:
+    """Return the inverse of a nonsingular weight, with its digits in any units."""
+    scale = unit_scale(matrix)
+    scales = scale * scale[:, None]
+    return np.linalg.inv(matrix / scales) / scales
+
+
 def same_signs(name: str, matrix: Array, signs: Array) -> Array:
     """Refuse a weight that is singular, or must have been so since it had these signs."""
     if signed_inverse_root(name, matrix)[1].sum() != signs.sum():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from solver.engines.varying.fitting import Fit
 from solver.engines.varying.piecewise import Piecewise
 from solver.linalg.lowrank import EPS, LowRank
 from solver.problem import Problem
+from solver.problem.weights import weight_inverse
 from solver.validation import Array
 
 #: Noise in a function's values is passed over up to this many rtol: a tenth of the promise.
@@ -58,7 +60,7 @@ class VaryingEquation:
         reached = T
         failure = ""
         curves = []
-        forms = _dense if dense else sparse.csr_array, _same, np.transpose, _same, np.linalg.inv
+        forms = _dense if dense else sparse.csr_array, _same, np.transpose, _same, weight_inverse
         for term, form in zip(problem._terms, forms, strict=True):
             if not callable(term):
                 curves.append(Piecewise.constant(form(term), T))
@@ -121,7 +123,7 @@ class VaryingEquation:
 def _distinct(times: list[float], t_final: float) -> list[float]:
     """Leave out the sorted times that differ from the one before, or the last, by rounding."""
     gap = 16 * EPS * t_final
-    inner = [b for a, b in zip(times, times[1:-1], strict=False) if a + gap < b < t_final - gap]
+    inner = [b for a, b in pairwise(times) if a + gap < b < t_final - gap]
     return [0.0, *inner, t_final]
 
 

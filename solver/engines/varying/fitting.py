@@ -21,7 +21,7 @@ from solver.validation import Array
 #: Chebyshev points of [0, 1]. They include the ends, so that no jump can hide beside one.
 _NODES = (1 - np.cos(np.linspace(0, np.pi, DEGREE + 1))) / 2
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * _NODES - 1, DEGREE))
-_TO_POWERS = np.column_stack(
+_TO_POWERS: Array = np.column_stack(
     [
         np.pad(Chebyshev.basis(n, [0, 1]).convert(kind=Polynomial).coef, (0, DEGREE - n))
         for n in range(DEGREE + 1)
@@ -88,9 +88,9 @@ class Fit:
                 report(f"Sampling {self._name}: {b / self._t_final:.0%}")
             if len(pieces) > limits.MAX_PIECES + len(jumps):
                 raise NumericalFailure(
-                    f"{self._name} is too rough to follow: it jumps or turns thousands of times, or "
-                    "has noise above 100·rtol. Name its jumps, pass samples of it to interpolate(), "
-                    "or loosen rtol."
+                    f"{self._name} is too rough to follow: it jumps or turns thousands of times, "
+                    "or has noise above 100·rtol. Name its jumps, pass samples of it to "
+                    "interpolate(), or loosen rtol."
                 )
         if not pieces:
             raise NumericalFailure(self.failure)
@@ -163,7 +163,7 @@ def _series(values: Array) -> Array:
 def _few_terms(matrices: list[Any], scaled: Array) -> tuple[Array, Any]:
     """Return the first sparse matrix, and as few others as span the changes from it."""
     U, sizes, _ = np.linalg.svd(
-        np.linalg.qr((scaled - scaled[0]).T, mode="r").T, full_matrices=False
+        np.transpose(np.linalg.qr((scaled - scaled[0]).T, mode="r")), full_matrices=False
     )
     U = U[:, sizes > _ROUNDING * np.sqrt(scaled.size)]
     changes = stacked([M - matrices[0] for M in matrices])

@@ -87,7 +87,8 @@ def _pivoted(X: Array) -> tuple[Array, Array, Any, int]:
     """Return the states' sizes, and Cholesky's factor in those units with its pivots and rank."""
     sizes = np.sqrt(abs(X.diagonal()))
     sizes[sizes == 0] = 1
-    return sizes, *lapack.dpstrf(X / sizes / sizes[:, None], tol=_ROUNDING, lower=1)[:3]
+    triangle, pivots, rank, _ = lapack.dpstrf(X / sizes / sizes[:, None], tol=_ROUNDING, lower=1)
+    return sizes, triangle, pivots, rank
 
 
 def _output_coordinates(B: Array, sizes: Array) -> tuple[Array, Array]:

@@ -48,7 +48,7 @@ def relative_error(
 
 
 def rounding(equation: VaryingEquation, t: float, h: float, X: LowRank, variances: Array) -> Any:
-    """Bound what rounding leaves in a step's estimates where terms cancel. No shorter step helps."""
+    """Bound what rounding leaves in a step's estimates where terms cancel."""
     curves = equation.curves
     deviations = np.sqrt(abs(variances))
     sizes = np.sqrt(abs(X.diagonal())) if equation.start.has_mass else deviations

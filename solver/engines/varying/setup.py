@@ -10,8 +10,8 @@ import numpy as np
 from solver.engines.factory import Request, Setup, StepError, Steps
 from solver.engines.tolerances import ALLOWED, PEAK_ROUNDING
 from solver.engines.varying.engine import VaryingEngine
-from solver.engines.varying.promise import WEIGHT, Readings, hidden_error, relative_error, rounding
 from solver.engines.varying.frames import Framed
+from solver.engines.varying.promise import WEIGHT, Readings, hidden_error, relative_error, rounding
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import TINY, LowRank, frobenius
 
@@ -91,7 +91,7 @@ class VaryingSetup(Setup):
         return -1 / lowest if slope < -_QUADRATIC_SHARE * lowest**2 else math.inf
 
     def compare_runs(self, steps: Steps) -> StepError:
-        """A run in double steps errs more than ours, so it can acquit. One in half steps decides."""
+        """A run in double steps errs more, so it can only acquit. One in half steps decides."""
         if self.request.equal_steps is None:
             stops = set(self.stops)
             paired = {i for i in range(0, len(steps.h) - 1, 2) if steps.t[i + 1] not in stops}

@@ -73,4 +73,4 @@ class VaryingSubspaceFactory(EngineFactory):
         if min(request.max_basis or problem.N, limits.MAX_FULL_RANK_STATES) < problem.N:
             return False
         sources = problem._standard.Ct.shape[1] + problem.X0.rank
-        return problem._for_gains or problem.N <= max(_FEW_STATES, _STATES_PER_SOURCE * sources)
+        return problem._for_gains or max(_FEW_STATES, _STATES_PER_SOURCE * sources) >= problem.N

@@ -146,7 +146,7 @@ class Marching:
             rtol = max(needed, min(rtol, error / 3))
         else:
             raise NumericalFailure(
-                f"The basis does not converge near t = {window.start:.6g}, where its relative error "
+                f"The basis does not converge near t = {window.start:.6g}, where its error "
                 f"stays near {error:.1e}. Loosen the tolerance, or try engine='factored'."
             )
         if reached < window.end:
@@ -208,7 +208,7 @@ class Marching:
         stride = math.ceil(len(steps) / _SNAPSHOTS)
         chosen = [s for i, s in enumerate(steps[::-1]) if i % stride == 0 or s.t in stops]
         largest = max(frobenius(step.X.D) for step in steps)
-        total = 0.0
+        total: Array = np.zeros((equation.start.N, _SKETCH))
         for t, h, X in chosen:
             Ct = curves.Ct.at(t, h)
             source = Ct @ curves.Q.at(t, h) * np.linalg.norm(equation.start.solve_mass(Ct), axis=0)

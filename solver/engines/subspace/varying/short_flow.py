@@ -43,7 +43,7 @@ class ShortFlow(Expansion[float]):
 
     @classmethod
     def attempt(cls, X: LowRank, h: float, terms: Callable[[float], Terms]) -> ShortFlow | None:
-        """Follow a semidefinite X under the `terms` at each offset. Return None if h is too long."""
+        """Follow a semidefinite X under the `terms` at each offset. It is None for a long h."""
         data = [terms(h * node) for node in _NODES]
         if not abs(np.linalg.eigvals(h * abs(_hamiltonians(data)).max(axis=0))).max() <= _MAX_RATE:
             return None
@@ -58,15 +58,15 @@ class ShortFlow(Expansion[float]):
         for _ in range(_ROUNDS):
             Phi = identity + np.tensordot(_INTEGRALS, H @ Phi[:-1], 1)
         # P⁻ᵀ is the first block of Φ: from the start to each node, and from each node to the end.
-        from_start = np.linalg.inv(Phi[:, :k, :k])
+        from_start = _inverses(Phi[:, :k, :k])
         inverses = np.concatenate([_T(Phi[:-1, k:, k:]), -_T(Phi[:-1, k:, :k])], axis=1)
-        to_end = np.linalg.inv(Phi[-1, :k] @ inverses)
+        to_end = _inverses(Phi[-1, :k] @ inverses)
         Z_G = _root_of_integral(h, from_start[:-1] @ B, W)
         Z_Q = _root_of_integral(h, _T(to_end) @ Ct, Q)
         Z = X.inner
         seen = np.vstack([Z_G.T @ Z, np.eye(k)])
         damped = linalg.solve_triangular(np.linalg.qr(seen, mode="r"), Z.T, trans="T").T
-        root = np.linalg.qr(np.hstack([from_start[-1].T @ damped, Z_Q]).T, mode="r").T
+        root = linalg.qr(np.hstack([from_start[-1].T @ damped, Z_Q]).T, mode="r")[0][:k].T
         return cls(Framed(X.outer, root, np.eye(k)))
 
     def euler(self, c: float) -> float:
@@ -88,6 +88,14 @@ class ShortFlow(Expansion[float]):
 def _hamiltonians(data: list[Terms]) -> Array:
     A, B, Ct, Q, W = map(np.array, zip(*data, strict=True))
     return np.block([[-_T(A), B @ W @ _T(B)], [Ct @ Q @ _T(Ct), A]])
+
+
+def _inverses(stack: Array) -> Array:
+    """Pivoting depends on the units of the states. Newton's steps restore each entry's digits."""
+    inverses = np.linalg.inv(stack)
+    for _ in range(2):
+        inverses += inverses @ (np.eye(stack.shape[1]) - stack @ inverses)
+    return inverses
 
 
 def _T(stack: Array) -> Array:

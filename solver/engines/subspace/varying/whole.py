@@ -10,9 +10,9 @@ from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.subspace.exact.roots import eigenpairs
 from solver.engines.subspace.varying.expansion import DenseExpansion
 from solver.engines.subspace.varying.short_flow import ShortFlow
-from solver.engines.varying.frames import Framed, needs_frame, reframed
 from solver.engines.varying.engine import Expansion, VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
+from solver.engines.varying.frames import Framed, needs_frame, reframed
 from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
@@ -40,9 +40,12 @@ class WholeSpaceEngine(VaryingEngine):
         self._identity = np.eye(start.N)
         curves = equation.curves
         if start.has_mass:
-            curves = curves._replace(
-                A=curves.A.mapped(start.solve_mass), Ct=curves.Ct.mapped(start.solve_mass)
-            )
+
+            def divided(M: Array) -> Array:
+                solved = start.solve_mass(M)  # Refined, so that the units do not matter.
+                return solved + start.solve_mass(M - start.mass_times(solved))
+
+            curves = curves._replace(A=curves.A.mapped(divided), Ct=curves.Ct.mapped(divided))
         self._curves = curves
         # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
         self._doublings = max(1, math.ceil(math.log2(start.N / 4))) if entrywise else 1
@@ -129,7 +132,7 @@ class WholeSpaceEngine(VaryingEngine):
         return root * (sizes / (np.linalg.norm(root, axis=1, keepdims=True) + TINY))
 
     def _suits_flow(self, t: float, X: LowRank, h: float) -> bool:
-        """Say whether X is or was huge, and the step short beside the data's changes and X's fall."""
+        """Say whether X is or was huge, and h short beside the data's changes and X's fall."""
         if not Framed.is_root(X) and self.equation.fall(t, X) < _HUGE:
             return False
         if h > _PIECE_SHARE * min(curve.width(t) for curve in self._curves):
