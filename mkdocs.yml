@@ -29,6 +29,7 @@ nav:
       - solver.md
       - models.md
       - control.md
+      - varying.md
       - steady-state.md
       - benchmarks.md
       - sweeps.md

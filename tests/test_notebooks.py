@@ -14,6 +14,7 @@ EXPECTED = {
     "paper": "RICCATI_EXPLORER_DATA",
     "lqr_kalman": "final error",
     "tracking": "gamma = 0.1 is too small",
+    "swing_up": "The constant gain costs more from every start: True",
 }
 NO_DOWNLOAD = """
 import sys

@@ -13,6 +13,7 @@ from solver.control.constant import ConstantSolution
 from solver.engines import DEFAULT_ENGINE, engine_class
 from solver.engines.equation import Equation
 from solver.engines.tolerances import GAIN_ALLOWED, SMALLEST_JUDGED
+from solver.engines.varying.engine import VaryingEngine
 from solver.errors import AccuracyWarning
 from solver.integrate.driver import solve
 from solver.integrate.events import Monitor
@@ -28,6 +29,11 @@ from solver.validation import ROUNDING, Array, dense_array, real_number
 _DEPARTS = (
     "at t = {t:.6g} {what} is less accurate than rtol asks, as no scheme's steps watch it. "
     "Use method {method!r}, the default, on the default engine."
+)
+_ON_A_BASIS = (
+    "it was solved on a basis, so the gain is accurate beside its largest value and P in norm, and "
+    "small variances may not be. Give a max_basis below {N} to accept that, or max_basis={N} for "
+    "the whole space, which can take hours."
 )
 
 
@@ -185,10 +191,13 @@ class Design:
             return  # That engine is for models on which there is no exact flow to compare with.
         options = {name: getattr(asked, name) for name in ("rtol", "atol", "max_basis")}
         method = default_method(self.problem)
-        if self.problem._frozen and asked.engine == DEFAULT_ENGINE:
-            return  # The run has been held to the promise already.
-        exact = type(self)(self.problem, solve(self.problem, method, **options))
-        if exact.success:
+        engine = solution._trajectory.engine
+        if isinstance(engine, VaryingEngine) and asked.engine == DEFAULT_ENGINE:
+            N = self.problem.N
+            if engine.entrywise or not small or (asked.max_basis or N) < N:
+                return  # The run's own check has held it to the promise.
+            doubt = _ON_A_BASIS.format(N=N)
+        elif (exact := type(self)(self.problem, solve(self.problem, method, **options))).success:
             doubt = self._departure(exact, asked, small=small)
         else:
             doubt = f"the check by {method!r} says: {exact.solution.message}"

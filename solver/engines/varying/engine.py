@@ -39,6 +39,8 @@ class VaryingEngine(Engine[LowRank]):
     """Holds X as LDLᵀ in the problem's own coordinates. D need not be diagonal."""
 
     varies = True
+    #: Whether it keeps the digits of each variance, and not only those of X in norm.
+    entrywise = False
 
     def __init__(self, equation: VaryingEquation, initial: LowRank) -> None:
         self.equation = equation

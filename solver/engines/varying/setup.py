@@ -34,9 +34,8 @@ class VaryingSetup(Setup):
     request: Request
     #: The times on which controlled steps land. The last is where they end.
     stops: list[float]
-    #: Whether the gain counts, and then whether it and each variance count by their own size.
+    #: Whether the gain counts: by its own size if the engine is `entrywise`, or else by its peak.
     gains: bool
-    entrywise: bool = False
 
     @property
     def t_end(self) -> float:
@@ -56,7 +55,7 @@ class VaryingSetup(Setup):
     def local_error(self, t: float, h: float, before: LowRank, X: LowRank, error: LowRank) -> float:
         engine = self.engine
         size = engine.norm(error)
-        if not (self.entrywise and size):
+        if not (self.engine.entrywise and size):
             return size
         errors, then, now = (Readings.of(engine.equation, t, h, M) for M in (error, before, X))
         forgiven = rounding(engine.equation, t, h, X, now.variances)
@@ -111,9 +110,9 @@ class VaryingSetup(Setup):
         The `paired` steps are joined with the next, and all others are halved.
         """
         equation = self.engine.equation
-        noise = TINY if self.entrywise else PEAK_ROUNDING * max(steps.norms) + TINY
+        noise = TINY if self.engine.entrywise else PEAK_ROUNDING * max(steps.norms) + TINY
         kept = steps.checkpoints
-        if self.gains and not self.entrywise:
+        if self.gains and not self.engine.entrywise:
             gains = (equation.gain(steps.t[i - 1], steps.h[i - 1], kept[i]) for i in kept if i)
             peak = max(map(frobenius, gains)) + TINY
         X = self.finer.initial
@@ -138,7 +137,7 @@ class VaryingSetup(Setup):
             if self.gains:
                 ours, then, now = (Readings.of(equation, t, h, M) for M in (kept[i], before, X))
                 errors = Readings(ours.variances - now.variances, ours.gain - now.gain)
-                if self.entrywise:
+                if self.engine.entrywise:
                     relative = relative_error(errors, then, now, h / self.t_final)
                 else:
                     relative = frobenius(errors.gain) / peak

@@ -136,6 +136,12 @@ def test_a_run_that_misses_the_promise_warns(options):
     assert not flt.success
 
 
+def test_a_model_of_middle_size_says_that_its_variances_are_not_held():
+    A = lambda t: sparse.diags_array(-t - np.arange(101.0))  # noqa: E731
+    with pytest.warns(AccuracyWarning, match="max_basis=101"):
+        lqr(A, np.ones(101), 0.1, C=np.ones(101), rtol=1e-4)
+
+
 def test_a_bad_value_is_reported_in_physical_time():
     with pytest.warns(AccuracyWarning, match=r"R\(0\.(25|2499\d*)\) must be positive definite"):
         regulator = lqr(swinging, [0, 1], 1, Q=1, R=lambda t: 1 if t > 0.25 else -1, rtol=RTOL)

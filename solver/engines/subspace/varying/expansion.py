@@ -98,11 +98,13 @@ class DenseExpansion(Expansion[Array]):
         k = len(W)
         nodes = self._at_nodes
         stack = _RULES[:l] @ (nodes @ W @ nodes.swapaxes(1, 2)).reshape(len(nodes), -1)
-        for M in self._exponentials:
-            half = stack[-1]
-            moved = (M @ stack.reshape(l, k, k) @ M.T).reshape(l, -1)
-            stack = _HALVING[:l] * (moved + _MIXING[:l, :l] @ stack)
-        return half.reshape(k, k), stack[-1].reshape(k, k)
+        for M in self._exponentials[:-1]:
+            moved = (M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)).reshape(l, -1)
+            moved += _MIXING[:l, :l] @ stack
+            stack = np.multiply(moved, _HALVING[:l], out=moved)
+        M = self._exponentials[-1]
+        half = stack[-1].reshape(k, k)
+        return half, (M @ half @ M.T + (_MIXING[l - 1, :l] @ stack).reshape(k, k)) / 2**l
 
 
 def _doubled(H: Array) -> Array:

@@ -16,6 +16,8 @@ from solver.engines.varying.setup import VaryingSetup
 #: A basis would not be much smaller than this many states, or this many for each source.
 _FEW_STATES = 64
 _STATES_PER_SOURCE = 8
+#: Only the whole space holds each variance, so a design takes it for as long as that is bearable.
+_FEW_STATES_IN_A_DESIGN = 100
 #: Factors keep eigenvalues down to this share of the error that the basis may have.
 _CUTOFF_SHARE = 0.01
 
@@ -41,7 +43,7 @@ class VaryingSubspaceFactory(EngineFactory):
             small.report = report
             return VaryingSetup(
                 small, T, basis_size=problem.N, basis_error=0.0, failure=equation.failure,
-                finer=small, request=request, stops=equation.stops, gains=gains, entrywise=gains,
+                finer=small, request=request, stops=equation.stops, gains=gains,
             )  # fmt: skip
         marching = Marching(equation, request)
         yield from marching.run()
@@ -73,4 +75,6 @@ class VaryingSubspaceFactory(EngineFactory):
         if min(request.max_basis or problem.N, limits.MAX_FULL_RANK_STATES) < problem.N:
             return False
         sources = problem._standard.Ct.shape[1] + problem.X0.rank
-        return problem._for_gains or max(_FEW_STATES, _STATES_PER_SOURCE * sources) >= problem.N
+        if problem._for_gains and (request.max_basis or problem.N <= _FEW_STATES_IN_A_DESIGN):
+            return True
+        return max(_FEW_STATES, _STATES_PER_SOURCE * sources) >= problem.N

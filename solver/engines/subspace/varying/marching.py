@@ -29,14 +29,14 @@ from solver.validation import Array
 # The constants are judgements, tried on `turning_wind`. They decide the cost, since the result is
 # checked on larger bases.
 #: The pole is this number over the window's length. It is not round, to be off round eigenvalues.
-_POLE = 4.137
+_POLE = 2.0713
 #: The residual is sketched by this many random combinations, from about this many steps.
 _SKETCH = 24
 _SNAPSHOTS = 6
 #: A basis takes directions down to this share of the error allowed to it, and the finer one that
 #: checks it down to that share.
 _KEPT = 0.2
-_FINER = 0.01
+_FINER = 0.03
 #: The next window is longer if a basis has fewer than this many columns for each that it started
 #: with, and shorter if it has more.
 _GROWTH = 3.0

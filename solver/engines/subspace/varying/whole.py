@@ -36,7 +36,7 @@ class WholeSpaceEngine(VaryingEngine):
 
     def __init__(self, equation: VaryingEquation, entrywise: bool) -> None:
         start = equation.start
-        self._entrywise = entrywise
+        self.entrywise = entrywise
         self._identity = np.eye(start.N)
         curves = equation.curves
         if start.has_mass:
@@ -61,7 +61,7 @@ class WholeSpaceEngine(VaryingEngine):
             return Terms(*[curve.at(t, offset) for curve in self._curves])
 
         if (
-            self._entrywise
+            self.entrywise
             and self._suits_flow(t, X, h)
             and (flow := ShortFlow.attempt(X, h, terms))
         ):
@@ -69,7 +69,7 @@ class WholeSpaceEngine(VaryingEngine):
         slopes = Terms(*[curve.slope(t) for curve in self._curves])
         dense = self._dense(X)
         S = self.equation.S
-        if not (self._entrywise and needs_frame(dense)):
+        if not (self.entrywise and needs_frame(dense)):
             X = unchecked(self._identity, dense)
             return DenseExpansion(X, h, terms, slopes, S, self._doublings)
         framed, inverse = reframed(X, self._curves.B.at(t))
@@ -88,12 +88,12 @@ class WholeSpaceEngine(VaryingEngine):
         return frobenius(self._dense(X))
 
     def rank(self, X: LowRank) -> int:
-        if self._entrywise:
+        if self.entrywise:
             return self._root(X).shape[1]
         return int(np.count_nonzero(significant(np.linalg.eigvalsh(self._dense(X)), _CUTOFF)))
 
     def factors(self, X: LowRank) -> LowRank:
-        return eigenpairs(self._root(X)) if self._entrywise else truncated(self._dense(X), _CUTOFF)
+        return eigenpairs(self._root(X)) if self.entrywise else truncated(self._dense(X), _CUTOFF)
 
     def nbytes(self, X: LowRank) -> int:
         return X.L.nbytes + X.D.nbytes
@@ -105,7 +105,7 @@ class WholeSpaceEngine(VaryingEngine):
             arrays |= factor_arrays(f"_{step}", X)
             if isinstance(X, Framed):
                 arrays |= {f"outer_{step}": X.outer, f"inner_{step}": X.inner}
-        return SavedForm(saved.header | {"form": FORM, "entrywise": self._entrywise}, arrays)
+        return SavedForm(saved.header | {"form": FORM, "entrywise": self.entrywise}, arrays)
 
     @classmethod
     def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
