@@ -87,7 +87,7 @@ def _controlled_steps(
         if t == t_end:
             return
         left = setup.time_to_escape(t, X) if accepted else math.inf
-        if left < min(_ESCAPE_SHARE * t, t_end - t):
+        if left < min(_ESCAPE_SHARE * t, setup.t_final - t):
             raise Escape(t + left)
         h *= step_factor(controller, error, tol, embedded_order)
         if t == landing:

@@ -15,7 +15,8 @@ from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.saved import SavedForm
 from solver.engines.varying.fitting import Fit
-from solver.engines.varying.piecewise import Piecewise
+from solver.engines.varying.piecewise import DEGREE, Piecewise
+from solver.linalg.cholesky import cholesky
 from solver.linalg.lowrank import EPS, LowRank
 from solver.problem import Problem
 from solver.problem.weights import weight_inverse
@@ -82,6 +83,16 @@ class VaryingEquation:
         edges = {t for curve in self.curves for t in curve.edges}
         end = self.t_end
         return sorted(t for t in edges if 0 < t <= end)
+
+    @cached_property
+    def may_escape(self) -> bool:
+        """Whether the signs allow X to reach infinity, as far as samples of Q show."""
+        start = self.start
+        if self.S.any() or not (start.definite and (start.signs > 0).all()):
+            return True
+        Q = self.curves.Q
+        samples = (Q.at(t) for a, b in pairwise(Q.edges) for t in np.linspace(a, b, DEGREE))
+        return any(cholesky(sample) is None for sample in samples)
 
     def equal_steps(self, count: int) -> list[float]:
         """Return the ends of `count` equal steps, which are cut at the jumps."""

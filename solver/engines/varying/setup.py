@@ -66,7 +66,7 @@ class VaryingSetup(Setup):
 
     def time_to_escape(self, t: float, X: LowRank) -> float:
         """Estimate it from the lowest eigenvalue of R⁻¹BᵀXB, which goes like −1/(t* − t)."""
-        if self.gains:  # The data of a design are definite.
+        if self.gains or not self.engine.equation.may_escape:
             return math.inf
         curves = self.engine.equation.curves
         B = curves.B.at(t)

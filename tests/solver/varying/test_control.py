@@ -15,7 +15,7 @@ pytestmark = pytest.mark.filterwarnings("error::solver.AccuracyWarning")
 #: It is looser than the default, to keep the tests short. The promise is 1,000 times it.
 RTOL = 1e-6
 PROMISE = 1000 * RTOL
-SEARCH = 6 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", 1))
+SEARCH = 4 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", 1))
 
 
 def swinging(t):

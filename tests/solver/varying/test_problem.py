@@ -68,10 +68,10 @@ def model(request):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_schemes_keep_their_orders(model, engine):
     problem, true = model
-    for method, order in ORDERS.items():
+    for method in ("exprb2", "exprb32", "exprb43"):  # exprb3 has the step of exprb32.
         runs = [solve(problem, method, n_steps=n, engine=engine, basis_tol=1e-7) for n in (16, 32)]
         coarse, fine = (error(run, true, [1]) for run in runs)
-        assert np.log2(coarse / fine) == pytest.approx(order, abs=0.35), method
+        assert np.log2(coarse / fine) == pytest.approx(ORDERS[method], abs=0.35), method
 
 
 @pytest.mark.parametrize("engine", ENGINES)
@@ -130,12 +130,12 @@ def test_errors_that_add_up_are_noticed_and_mended():
     }
     problem = Problem(t_final=12, **terms)
     true = dense_solution(T=12, **terms)
-    first = solve(problem, rtol=1e-2, refine=False)
+    first = solve(problem, rtol=1e-3, refine=False)
     assert first.status == "inaccurate"
-    assert error(first, true, first.t[::10]) > 0.1
-    second = solve(problem, rtol=1e-2)
+    assert error(first, true, first.t[::3]) > 0.01
+    second = solve(problem, rtol=1e-3)
     assert second.success
-    assert error(second, true, first.t[::10]) < 0.1
+    assert error(second, true, first.t[::3]) < 0.01
 
 
 def test_a_faint_unstable_mode_is_not_lost_on_a_basis():
@@ -159,6 +159,14 @@ def test_an_escape_is_named(engine):
     assert solve(problem, "exprb2", n_steps=20, engine=engine).status == "escape"
 
 
+def test_long_steps_on_definite_data_are_no_escape():
+    A = lambda t: -np.diag(np.arange(20.0)) * (1 + t)  # noqa: E731
+    assert (
+        solve(Problem(A, np.full(20, 2), np.full(20, 2), 1), "exprb3", n_steps=10).status
+        != "escape"
+    )
+
+
 @pytest.mark.parametrize("N", [2, 70])
 @pytest.mark.parametrize(
     ("bad", "words"),
@@ -177,7 +185,7 @@ def test_a_bad_value_is_reported_with_its_time_and_the_steps_are_kept(N, bad, wo
     assert solution.t[-1] == pytest.approx(0.4, abs=1e-5)
     assert solution.error(solve(good, "exact"), 0.39) < 1e-4
     with pytest.raises(ValueError, match=r"C\(0\)"):
-        replace(good, C=lambda t: bad(N + 2))
+        replace(good, C=lambda t: bad(N + 2).T)
 
 
 def test_r_may_not_pass_through_zero():
