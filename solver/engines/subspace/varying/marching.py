@@ -101,12 +101,9 @@ class Marching:
             return ends[max(bisect_left(ends, t + length) - 1, bisect_right(ends, t))]
         stops = self._equation.stops
         # A stop that is near serves, so that no step is left over beside it.
-        near = stops[max(bisect_right(stops, t + 1.25 * length) - 1, 0)]
-        return (
-            near
-            if 0.75 * length < near - t <= 1.25 * length or near == stops[-1] <= t + length
-            else t + length
-        )
+        earliest = min(t + 0.75 * length, stops[-1])
+        near = stops[bisect_left(stops, earliest) : bisect_right(stops, t + 1.25 * length)]
+        return near[-1] if near else t + length
 
     def _first_basis(self, t: float, X: LowRank) -> Array:
         """Return the range of X, with the sources in full."""
