@@ -1,0 +1,141 @@
+"""A small model on its whole space, in coordinates that keep the digits of small variances."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from solver.engines.factory import Restored
+from solver.engines.saved import SavedForm, factor_arrays
+from solver.engines.subspace.exact.roots import eigenpairs
+from solver.engines.subspace.varying.expansion import DenseExpansion
+from solver.engines.subspace.varying.short_flow import ShortFlow
+from solver.engines.varying.engine import Expansion, VaryingEngine
+from solver.engines.varying.equation import Terms, VaryingEquation
+from solver.engines.varying.frames import Framed, needs_frame, reframed
+from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
+from solver.validation import Array
+
+FORM = "varying dense"
+#: Eigenvalues below this share of the largest are the rounding of an eigensolver.
+_CUTOFF = 4 * EPS
+# Judgements of when a `ShortFlow` takes the place of a step.
+#: Measurements may bring X down by this factor or more.
+_HUGE = 1e3
+#: The step spans at most this share of a piece of the data, and X falls by at most that factor,
+#: which costs two digits.
+_PIECE_SHARE = 0.25
+_FALL_PER_STEP = 1e4
+
+
+class WholeSpaceEngine(VaryingEngine):
+    """X = LYLᵀ with a square L. It is the identity, unless X is held `entrywise` and needs a frame.
+
+    An X that is held so must be semidefinite, and R definite.
+    """
+
+    def __init__(self, equation: VaryingEquation, entrywise: bool) -> None:
+        start = equation.start
+        self.entrywise = entrywise
+        self._identity = np.eye(start.N)
+        curves = equation.curves
+        if start.has_mass:
+
+            def divided(M: Array) -> Array:
+                solved = start.solve_mass(M)  # Refined, so that the units do not matter.
+                return solved + start.solve_mass(M - start.mass_times(solved))
+
+            curves = curves._replace(A=curves.A.mapped(divided), Ct=curves.Ct.mapped(divided))
+        self._curves = curves
+        # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
+        self._doublings = max(1, math.ceil(math.log2(start.N / 4))) if entrywise else 1
+        super().__init__(
+            equation,
+            reframed(start.X0, start.B)[0]
+            if entrywise
+            else unchecked(self._identity, start.X0.to_dense()),
+        )
+
+    def expand(self, t: float, X: LowRank, h: float) -> Expansion[Any]:
+        def terms(offset: float) -> Terms:
+            return Terms(*[curve.at(t, offset) for curve in self._curves])
+
+        if (
+            self.entrywise
+            and self._suits_flow(t, X, h)
+            and (flow := ShortFlow.attempt(X, h, terms))
+        ):
+            return flow
+        slopes = Terms(*[curve.slope(t) for curve in self._curves])
+        dense = self._dense(X)
+        S = self.equation.S
+        if not (self.entrywise and needs_frame(dense)):
+            X = unchecked(self._identity, dense)
+            return DenseExpansion(X, h, terms, slopes, S, self._doublings)
+        framed, inverse = reframed(X, self._curves.B.at(t))
+
+        def in_frame(terms: Terms) -> Terms:
+            return framed.transformed(terms, inverse)
+
+        return DenseExpansion(
+            framed, h, lambda s: in_frame(terms(s)), in_frame(slopes), inverse @ S, self._doublings
+        )
+
+    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
+        return unchecked(self._identity, self._dense(X) - self._dense(finer))
+
+    def norm(self, X: LowRank) -> float:
+        return frobenius(self._dense(X))
+
+    def rank(self, X: LowRank) -> int:
+        if self.entrywise:
+            return self._root(X).shape[1]
+        return int(np.count_nonzero(significant(np.linalg.eigvalsh(self._dense(X)), _CUTOFF)))
+
+    def factors(self, X: LowRank) -> LowRank:
+        return eigenpairs(self._root(X)) if self.entrywise else truncated(self._dense(X), _CUTOFF)
+
+    def nbytes(self, X: LowRank) -> int:
+        return X.L.nbytes + X.D.nbytes
+
+    def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
+        saved = self.equation.saved_form()
+        arrays = dict(saved.arrays)
+        for step, X in checkpoints.items():
+            arrays |= factor_arrays(f"_{step}", X)
+            if isinstance(X, Framed):
+                arrays |= {f"outer_{step}": X.outer, f"inner_{step}": X.inner}
+        return SavedForm(saved.header | {"form": FORM, "entrywise": self.entrywise}, arrays)
+
+    @classmethod
+    def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
+        """Undo `saved_form`."""
+        N = equation.start.N
+        checkpoints = {step: saved.factors(f"_{step}", N) for step in kept}
+        for step, X in checkpoints.items():
+            if f"outer_{step}" in saved.arrays:
+                outer, inner = (saved.array(f"{part}_{step}", N, N) for part in ("outer", "inner"))
+                checkpoints[step] = Framed(outer, inner, X.D)
+        return Restored(cls(equation, saved.header["entrywise"]), checkpoints)
+
+    def _dense(self, X: LowRank) -> Array:
+        return X.D if X.L is self._identity else X.to_dense()
+
+    def _root(self, X: LowRank) -> Array:
+        """Return Z with ZZᵀ = X, but for what a step's error has made negative."""
+        dense = self._dense(X)
+        sizes = np.sqrt(abs(dense.diagonal()))[:, None]
+        divisors = np.where(sizes > 0, sizes, np.inf)
+        values, vectors = np.linalg.eigh((dense / divisors / divisors.T).clip(-1, 1))
+        kept = values > _CUTOFF * values[-1]
+        root = vectors[:, kept] * np.sqrt(values[kept])
+        return root * (sizes / (np.linalg.norm(root, axis=1, keepdims=True) + TINY))
+
+    def _suits_flow(self, t: float, X: LowRank, h: float) -> bool:
+        """Say whether X is or was huge, and h short beside the data's changes and X's fall."""
+        if not Framed.is_root(X) and self.equation.fall(t, X) < _HUGE:
+            return False
+        if h > _PIECE_SHARE * min(curve.width(t) for curve in self._curves):
+            return False
+        B = self._curves.B.at(t)
+        return bool(h * np.trace(self._curves.W.at(t) @ B.T @ (X @ B)) < _FALL_PER_STEP)
