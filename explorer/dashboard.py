@@ -9,7 +9,6 @@ import panel as pn
 import panel_material_ui as pmui
 
 from explorer.compat.extension import load_extension
-from explorer.compat.server import batch
 from explorer.runs import OWN, Run
 from explorer.state import address
 from explorer.state.settings import TABS
@@ -96,10 +95,8 @@ class Explorer(pn.viewable.Viewer):
         return self._layout
 
     def _start(self) -> None:
-        state = self.state
-        # On a slow machine the visitor may have been quicker than the page.
-        if state.status_kind == "idle" and (state.benchmark != OWN or state.own):
-            state.start(live=True)
+        if self.state.benchmark != OWN or self.state.own:
+            self.state.start(live=True)
 
     @cached_property
     def _layout(self) -> pmui.Page:
@@ -145,14 +142,8 @@ def page() -> Any:
     _exempt_the_libraries()
     explorer = Explorer(autorun=False)
     explorer.state.autorun = True
-    explorer.state.jobs.pool.dispatch()  # A worker warms up while the browser loads the page.
     if pn.state.location is not None:
         address.connect(explorer.state, pn.state.location)
-
-    def start() -> None:
-        with batch():
-            explorer._start()
-
-    # A tick later, since during `onload` each change to a plot would be a message of its own.
-    pn.state.onload(lambda: pn.state.execute(start, schedule=True))
+    explorer._start()  # The solver works while the browser loads the page.
+    explorer.state.jobs.drain()  # What another visitor has computed comes with the page itself.
     return explorer._layout

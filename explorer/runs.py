@@ -41,6 +41,10 @@ class Outcome(NamedTuple):
     share: float
 
 
+class Recalled:
+    """Comes before results that were computed for an earlier request."""
+
+
 class Studied(NamedTuple):
     """The end of the work on a regulator or a filter."""
 
@@ -166,11 +170,22 @@ class Work:
     live: bool = False
     #: What it took, once that is known, and if it tells what the next will take.
     cost: Cost | None = None
+    #: Whether it was computed, and so timed, before it was asked for here.
+    recalled: bool = False
 
     @property
     def request(self) -> Any:
         """Equal for two pieces of work of which one makes the other needless."""
         return self.spec.key
+
+    @property
+    def public_key(self) -> str | None:
+        """Equal for work with equal results, whoever asks. A visitor's own model has none."""
+        return None if self.spec.own else repr((type(self), self._arguments))
+
+    @property
+    def _arguments(self) -> Any:
+        return self.request
 
     @property
     def ready(self) -> bool:
@@ -243,6 +258,10 @@ class Sweep(Work):
     points: list[WorkPoint] = field(default_factory=list)
     #: The address of the Dask scheduler that runs it, if any.
     cluster: str | None = None
+
+    @property
+    def _arguments(self) -> Any:
+        return self.spec.key, self.keywords, self.cluster
 
     @property
     def expected(self) -> int:

@@ -37,6 +37,7 @@ def _serve(args: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without Panel.
     import panel as pn
 
+    from explorer.cli.static_files import ROUTES
     from explorer.workers.pool import shared_pool
 
     if args.dask and find_spec("distributed") is None:
@@ -53,6 +54,8 @@ def _serve(args: argparse.Namespace) -> int:
             port=args.port,
             address=args.address,
             websocket_origin=[*local, *(args.allow_websocket_origin or ())],
+            extra_patterns=ROUTES,
+            websocket_compression_level=1,  # The quickest. It shrinks the page's models tenfold.
             show=False,
             start=False,
             verbose=False,

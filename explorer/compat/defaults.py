@@ -18,7 +18,6 @@ def remember_defaults() -> None:
     descriptor = import_module("bokeh.core.property.descriptors").PropertyDescriptor
     work_out = descriptor._get_default
     judge = descriptor.has_unstable_default
-    themed_values = import_module("bokeh.core.has_props").HasProps.themed_values
     constants: dict[tuple[Any, type], Any] = {}
     unstable: dict[tuple[Any, type], bool] = {}
 
@@ -30,7 +29,7 @@ def remember_defaults() -> None:
 
     def get_default(self: Any, model: Any) -> Any:
         key = self, type(model)
-        if self.name in (themed_values(model) or ()):
+        if self.name in vars(model).get("__themed_values__", ()):
             return work_out(self, model)
         if key in constants:
             return constants[key]
@@ -41,3 +40,43 @@ def remember_defaults() -> None:
 
     descriptor._get_default = get_default
     descriptor.has_unstable_default = has_unstable_default
+
+
+@cache
+@guarded("pages are slower to build")
+def skip_defaults() -> None:
+    """Read only the values that a model holds, when Bokeh 3.9 looks for models in it or sends it.
+
+    Bokeh reads every property for either, and a constant default matters to neither.
+    """
+    util: Any = import_module("bokeh.model.util")
+    has_props = import_module("bokeh.core.has_props").HasProps
+    visit_all = util.visit_immediate_value_references
+    visit = util.visit_value_and_its_immediate_references
+    query_all = has_props.query_properties_with_values
+
+    def held(model: Any) -> set[str]:
+        return {*model._property_values, *model._unstable_default_values, *themed(model)}
+
+    def themed(model: Any) -> Any:
+        return vars(model).get("__themed_values__", ())
+
+    def visit_held(model: Any, visitor: Any) -> None:
+        if not isinstance(model, has_props) or themed(model):
+            return visit_all(model, visitor)
+        names = model.properties_with_refs()
+        for values in model._property_values, model._unstable_default_values:
+            for name, value in values.items():
+                if name in names:
+                    visit(value, visitor)
+
+    def query_held(model: Any, query: Any, *, include_defaults: bool = True, **more: Any) -> Any:
+        if include_defaults:
+            return query_all(model, query, **more)
+        names = held(model)
+        return query_all(
+            model, lambda p: p.name in names and query(p), include_defaults=False, **more
+        )
+
+    util.visit_immediate_value_references = visit_held
+    has_props.query_properties_with_values = query_held

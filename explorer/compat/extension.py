@@ -11,6 +11,7 @@ from explorer.compat import defaults, notebook, server
 def load_extension() -> None:
     """Apply the patches and load the libraries. Every view calls this; repeating it is cheap."""
     defaults.remember_defaults()
+    defaults.skip_defaults()
     server.send_every_update()
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel") and not server.is_served():

@@ -1,7 +1,7 @@
 """A Bokeh figure that follows a changing `Chart`.
 
-HoloViews draws the frame once. Redrawing through it on every batch of steps would keep the
-server busy for all visitors, so each series has a data source that is replaced when it changes.
+Drawing through HoloViews, even only the empty frame, would keep the server busy for all visitors.
+So this is plain Bokeh, and each series has a data source that is replaced when it changes.
 """
 
 from collections.abc import Callable
@@ -9,10 +9,9 @@ from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
-import holoviews as hv
 import numpy as np
 import panel as pn
-from bokeh import models
+from bokeh import models, plotting
 from bokeh.models.renderers.glyph_renderer import GlyphRenderer
 
 from explorer import theme
@@ -50,20 +49,12 @@ class Canvas:
         self, chart: Chart, manner: Manner, on_window: Callable[[Limits], None] | None = None
     ) -> None:
         self.axes = chart.logx, chart.logy
-        frame = hv.Curve([]).opts(**chart.frame(None, default_tools=style.TOOLS))
-        self.figure = figure = hv.render(frame, backend="bokeh")
+        self.figure = figure = _empty_figure(chart)
         self._hover = models.HoverTool(visible=False)
         self._texts = models.ColumnDataSource({"x": [], "y": [], "text": [], "align": []})
         words = models.Text(text_align="align", text_color=theme.MUTED)
         self._words = GlyphRenderer(data_source=self._texts, glyph=words, level="annotation")
-        figure.update(name=chart.key, title=None, renderers=[self._words], min_border_right=16)
-        figure.styles = theme.PLOT_STYLES
-        for axis in figure.axis:
-            axis.update(major_tick_in=0, major_tick_out=4)
-        figure.xaxis.major_label_standoff = 1
         figure.add_tools(self._hover)
-        # Material restyles it in the browser. Hearing of that, Bokeh would walk the whole document.
-        figure.toolbar.syncable = False
         #: All renderers, from the bottom up, in a fixed order. Unused ones are hidden.
         #: An empty chart gets them for its first run and for the next.
         self._stock = [] if chart.series else [_renderer(kind) for kind in 2 * _SPARES]
@@ -199,6 +190,32 @@ class Canvas:
         tool = models.RangeTool(x_range=self._window, visible=False)
         tool.overlay.update(fill_color=theme.YELLOW, fill_alpha=0.12, line_color=theme.MUTED)
         self.figure.add_tools(tool)
+
+
+def _empty_figure(chart: Chart) -> Any:
+    figure: Any = plotting.figure(
+        name=chart.key,
+        title=None,
+        x_range=models.Range1d(),
+        y_range=models.Range1d(),
+        x_axis_type="log" if chart.logx else "linear",
+        y_axis_type="log" if chart.logy else "linear",
+        tools=style.TOOLS,
+        active_drag=None,
+        toolbar_location="above",
+        sizing_mode="stretch_both",
+        min_height=150,
+        min_border=10,
+        min_border_right=16,
+    )
+    style.finish(figure)
+    for axis in figure.axis:
+        axis.update(major_tick_in=0, major_tick_out=4)
+    figure.xaxis.major_label_standoff = 1
+    # Material restyles these in the browser, which would tell the server in dozens of messages.
+    for part in figure, figure.toolbar, *figure.axis, *figure.grid:
+        part.syncable = False
+    return figure
 
 
 def _layers(chart: Chart) -> list[_Layer]:

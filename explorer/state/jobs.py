@@ -12,7 +12,8 @@ import param
 from panel.io import PeriodicCallback
 
 from explorer.compat.server import batch
-from explorer.workers.pool import Job, Pool, shared_pool
+from explorer.workers.pool import Job, Pool
+from explorer.workers.sharing import Commons, shared_commons
 
 #: Milliseconds between two drains: ten pictures a second, by judgement.
 PERIOD = 100
@@ -39,7 +40,7 @@ class Jobs(param.Parameterized):
 
     def __init__(self, pool: Pool | None = None) -> None:
         super().__init__()
-        self._pool = pool
+        self._commons = Commons(pool) if pool else shared_commons()
         self._listeners: dict[Job, _Listener] = {}
         self._timer: PeriodicCallback | None = None
         self._resume_at = 0.0
@@ -57,7 +58,7 @@ class Jobs(param.Parameterized):
     @property
     def pool(self) -> Pool:
         """The pool that runs the jobs."""
-        return self._pool or shared_pool()
+        return self._commons.pool
 
     def submit(
         self,
@@ -69,6 +70,7 @@ class Jobs(param.Parameterized):
         affinity: Hashable = None,
         stoppable: bool = False,
         prompt: bool = False,
+        shared_as: Hashable = None,
     ) -> Job:
         """Run ``function(*args)``, a generator function that a worker can import.
 
@@ -77,12 +79,13 @@ class Jobs(param.Parameterized):
         changes, and 0 when the wait is over. Jobs of equal `affinity` prefer the same worker.
         The page's Stop button ends those that are `stoppable`. What a `prompt` job yields is
         delivered at once, and it waits for the worker of the last such job if that was stopped.
+        Jobs that are `shared_as` the same key, by any visitor, are computed once.
         """
         with contextlib.suppress(RuntimeError):  # A script has no loop.
             self._loop = asyncio.get_running_loop()
         job = Job(function, args, affinity, self._wake if prompt else None)
         self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
-        self.pool.submit(job)
+        self._commons.submit(job, shared_as)
         self._review()
         self._visitor_left()  # Notes that they are here now, should they leave before a tick.
         if self._timer is None:
@@ -93,7 +96,7 @@ class Jobs(param.Parameterized):
 
     def stop(self, job: Job) -> None:
         """End a job. Its last items and its `on_end` still arrive, within about a second."""
-        self.pool.stop(job)
+        self._commons.stop(job)
         self._review()
 
     def stop_all(self) -> None:
@@ -105,7 +108,7 @@ class Jobs(param.Parameterized):
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self.pool.stop(job, heard=False)
+            self._commons.stop(job, heard=False)
             self._review()
 
     def close(self) -> None:
@@ -127,7 +130,7 @@ class Jobs(param.Parameterized):
         """Deliver what has arrived."""
         for job, listener in list(self._listeners.items()):
             ended = job.ended.is_set()  # Read first, so that no item can come after it.
-            place = self.pool.place(job)
+            place = self._commons.place(job)
             if job in self._listeners and place != listener.place:
                 listener.place = place
                 if listener.on_wait:
@@ -168,7 +171,7 @@ class Jobs(param.Parameterized):
     def _tick(self) -> None:
         if self._visitor_left():
             for job in self._listeners:
-                self.pool.stop(job)
+                self._commons.stop(job)
         self._held_up = time.monotonic() < self._resume_at
         if self._held_up or not self._loaded:
             return

@@ -8,7 +8,7 @@ from typing import Any
 import param
 
 import solver
-from explorer.runs import ControlWork, Dimensions, Run, Sweep, Work
+from explorer.runs import ControlWork, Dimensions, Recalled, Run, Sweep, Work
 from explorer.state.jobs import Jobs
 from explorer.state.results import Results
 from explorer.state.weights import WEIGHTS
@@ -40,6 +40,7 @@ class Solving(Results):
         super().__init__()
         self.jobs = Jobs()
         self._series: list[Mapping[str, Any]] = []
+        self._series_afresh = True
         #: The latest work, and its job while that goes on.
         self._active: Work | None = None
         self._job: Job | None = None
@@ -50,9 +51,13 @@ class Solving(Results):
         """Start a run with the present settings, stopping whatever is going on."""
         self.run_series([{}])
 
-    def run_series(self, series: Iterable[Mapping[str, Any]]) -> None:
-        """Apply each group of settings and run it, one after another."""
+    def run_series(self, series: Iterable[Mapping[str, Any]], *, afresh: bool = True) -> None:
+        """Apply each group of settings and run it, one after another.
+
+        Unless they are wanted `afresh`, equal runs of any visitor stand in for these.
+        """
         self._abandon()
+        self._series_afresh = afresh
         self._series = list(series)
         self._next_run()
 
@@ -104,9 +109,9 @@ class Solving(Results):
     def _next_run(self) -> None:
         if self._series:
             self.configure(**self._series.pop(0))
-            self._try(Run)
+            self._try(Run, afresh=self._series_afresh)
 
-    def _try(self, kind: type[Work], live: bool = False) -> None:
+    def _try(self, kind: type[Work], *, live: bool = False, afresh: bool = True) -> None:
         try:
             work = self._plan(kind)
         except ValueError as error:
@@ -114,7 +119,7 @@ class Solving(Results):
             self._say(f"Cannot start: {error}", "failed")
         else:
             work.live = live
-            self._start(work)
+            self._start(work, afresh=afresh)
 
     def _plan(self, kind: type[Work]) -> Work:
         """Return the work that the settings ask for. Raises `ValueError`."""
@@ -130,7 +135,9 @@ class Solving(Results):
             return Sweep(spec, self.sweep_keywords(), cluster=cluster)
         return Run(spec, self.integrator(), self.true_error)
 
-    def _start(self, work: Work, *, unseen: bool = False, pause: float = 0.0) -> None:
+    def _start(
+        self, work: Work, *, afresh: bool = False, unseen: bool = False, pause: float = 0.0
+    ) -> None:
         """`unseen` work is put on display only when it is ready, so that no curve blinks out."""
         self._job = self.jobs.submit(
             *tasks.call(work, pause),
@@ -139,6 +146,7 @@ class Solving(Results):
             on_wait=partial(self._wait, work),
             affinity=work.spec.key,
             prompt=True,
+            shared_as=None if afresh else work.public_key,
         )
         self._active = work
         self._unseen = unseen
@@ -163,6 +171,8 @@ class Solving(Results):
         for item in items:
             if isinstance(item, Dimensions):
                 self.note_dimensions(work.spec.key, item)
+            elif isinstance(item, Recalled):
+                work.recalled = True
             elif isinstance(item, str):
                 doing = item
             elif isinstance(item, StepSample | solver.WorkPoint):

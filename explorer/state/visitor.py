@@ -68,7 +68,7 @@ class State(Solving):
     def start(self, kind: type[Work] | None = None, *, live: bool = False) -> None:
         """Do what the Run button does: the work of the open tab, which is a run on most."""
         self._abandon()
-        self._try(kind or _WORK_OF_TAB.get(self.tab, Run), live)
+        self._try(kind or _WORK_OF_TAB.get(self.tab, Run), live=live, afresh=not live)
 
     def adjust(self, *, held: bool = False, **settings: Any) -> None:
         """Take a change from a control, and let the plots follow. `held` is for a drag."""
@@ -95,9 +95,9 @@ class State(Solving):
         self.reset()
         self.configure(**lesson.settings)
         if lesson.runs:
-            self.run_series(lesson.runs)
+            self.run_series(lesson.runs, afresh=False)
         else:
-            self.start()
+            self._try(_WORK_OF_TAB.get(self.tab, Run), afresh=False)
 
     def stop(self) -> None:
         """Stop the run or sweep. What it has computed stays."""
@@ -170,9 +170,9 @@ class State(Solving):
             self.moving = False
         return ended
 
-    def _start(self, work: Work, *, unseen: bool = False, pause: float = 0.0) -> None:
+    def _start(self, work: Work, **options: Any) -> None:
         self._asked[type(work)] = work.request  # `_catch_up` then finds nothing more to do.
-        super()._start(work, unseen=unseen, pause=pause)
+        super()._start(work, **options)
 
     def _drop(self) -> None:
         if self._job is not None and self._active is not None:

@@ -78,4 +78,5 @@ def _time(run: Run) -> str:
     if run.solution is None:
         return "–"
     stats = run.solution.stats
-    return wording.seconds(stats.cold_setup_time + stats.step_time)
+    time = wording.seconds(stats.cold_setup_time + stats.step_time)
+    return f"{time} (earlier)" if run.recalled else time

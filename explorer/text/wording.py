@@ -88,7 +88,9 @@ def outcome(run: Run) -> str:
         return f"{head}: {run.message}"
     stats = run.solution.stats
     text = f"{head} in {seconds(stats.setup_time + stats.step_time)}"
-    if stats.reused:
+    if run.recalled:
+        text = f"{head} earlier"
+    elif stats.reused:
         text += f" (set-up of {seconds(stats.cold_setup_time)} reused)"
     text += f" with {run.integrator.method}, {run.integrator.summary}: {_counts(run)}"
     if largest := true_error(run):
@@ -122,6 +124,7 @@ def sweep_status(sweep: Sweep) -> str:
     if sweep.status == "failed":
         return f"Failed: {sweep.message}"
     text = f"{_HEADS[sweep.status]} the sweep: {count}"
+    text += ", timed earlier" if sweep.recalled else ""
     if failed := [point for point in sweep.points if not point.success]:
         if len(failed) == sweep.expected:
             return f"Failed: all {len(failed)} points of the sweep. {failed[0].message}"
@@ -135,7 +138,8 @@ def sweep_status(sweep: Sweep) -> str:
 def _control_status(work: ControlWork, kind: str) -> tuple[str, str]:
     if work.study is None or work.cost is None:
         return "Stopped." if kind == "idle" else f"Failed: {work.message}", kind
-    text = f"the {work.design} in {seconds(work.cost.repeated)}"
+    when = "earlier" if work.recalled else f"in {seconds(work.cost.repeated)}"
+    text = f"the {work.design} {when}"
     if work.study.warnings:
         return f"Ended {text}, with a warning: see above the plots.", "doubtful"
     return f"Finished {text}, for the horizon {work.spec.t_final:g}.", kind

@@ -56,6 +56,19 @@ class Job:
         #: Why the job failed, as a sentence for the visitor.
         self.error: str | None = None
 
+    def receive(self, item: Any, urgent: bool) -> None:
+        """Take an item from the worker."""
+        self.items.append(item)
+        if self.wake and urgent:
+            self.wake()
+
+    def end(self) -> None:
+        """Note that nothing more will come."""
+        self.call = None
+        self.ended.set()
+        if self.wake:
+            self.wake()
+
     def succeeds(self, other: "Job | None") -> bool:
         """Whether `other` is winding up for the same listener, and so about to free its worker."""
         return bool(other and other.stopped and self.wake and other.wake == self.wake)
@@ -111,18 +124,18 @@ class Pool:
         self._preload = preload
         self._workers: list[_Worker] = []
         self._queue: deque[Job] = deque()
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._closed = False
 
     def submit(self, job: Job) -> None:
         """Start the job, in the worker that last had its affinity if that one is free."""
-        with self._lock:
+        with self.lock:
             self._queue.append(job)
             self.dispatch()
 
     def place(self, job: Job) -> int:
         """Return the job's place in the queue, from 1; 0 once it has a worker in sight."""
-        with self._lock:
+        with self.lock:
             waiting = self._waiting()
             return waiting.index(job) + 1 if job in waiting else 0
 
@@ -131,13 +144,13 @@ class Pool:
 
         Unless it is `heard`, it sends no more items, and so frees its worker sooner.
         """
-        with self._lock:
+        with self.lock:
             if job.stopped or job.ended.is_set():
                 return
             job.stopped = True
             if job in self._queue:
                 self._queue.remove(job)
-                job.ended.set()
+                job.end()
             for worker in self._workers:
                 if worker.job is job:
                     _in_background(worker.send, job.number, heard)
@@ -145,7 +158,7 @@ class Pool:
 
     def dispatch(self) -> None:
         """Give waiting jobs to free workers, and keep one worker warm for the next job."""
-        with self._lock:
+        with self.lock:
             for worker in [w for w in self._idle() if w.killed or w.process.poll() is not None]:
                 self._workers.remove(worker)
                 worker.close()
@@ -163,7 +176,7 @@ class Pool:
 
     def close(self) -> None:
         """End every process."""
-        with self._lock:
+        with self.lock:
             self._closed = True
             for job in list(self._queue):
                 self.stop(job)
@@ -182,7 +195,7 @@ class Pool:
         while self._queue and not self._workers:
             job = self._queue.popleft()
             job.error = reason
-            job.ended.set()
+            job.end()
 
     def _assign(self, job: Job) -> None:
         def suitability(worker: _Worker) -> tuple[bool, bool, bool]:
@@ -203,22 +216,17 @@ class Pool:
             worker.send(job.number, payload)
             del payload
             self._collect(worker, job)
-        job.call = None
-        with self._lock:
+        with self.lock:
             worker.job = None
             worker.warm_at = 0.0
             self.dispatch()
-        job.ended.set()
-        if job.wake:
-            job.wake()
+        job.end()
 
     @staticmethod
     def _collect(worker: _Worker, job: Job) -> None:
         try:
             while (message := worker.receive())[0] != "end":
-                job.items.append(message[1])
-                if job.wake and message[0] == "yielded":
-                    job.wake()
+                job.receive(message[1], urgent=message[0] == "yielded")
             job.error = message[1]
         except Exception as error:
             worker.kill()
@@ -228,7 +236,7 @@ class Pool:
 
     def _kill_if_late(self, worker: _Worker, job: Job) -> None:
         job.ended.wait(GRACE)
-        with self._lock:
+        with self.lock:
             if worker.job is job:
                 worker.kill()
 

@@ -32,7 +32,7 @@ from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
 from solver.paper.rows import Row
 from solver.solution.snapshots import Snapshot, snapshots
-from solver.sweeps.sampling import RunSampler, SteadyNorm, steady_norm
+from solver.sweeps.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
 
 #: Problems that a worker remembers, each with its factorisations, bases and references. Two let
 #: a visitor go back and forth.
@@ -41,6 +41,7 @@ KEPT_PROBLEMS = 2
 CONNECT_TIMEOUT = 5
 #: Seconds between two status lines of an exhibit: the page's own rate.
 STATUS_PERIOD = 0.1
+_STEPS = StepSample, NormSample
 _kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache]] = {}
 #: Each is one number, so there is room for every stop of a slider.
 _steady = LRUCache[SteadyNorm](256)
@@ -62,12 +63,17 @@ def dimensions(spec: ProblemSpec) -> Iterator[Dimensions]:
 
 
 def solve(
-    spec: ProblemSpec, integrator: Integrator, compare: bool, pause: float
+    spec: ProblemSpec, integrator: Integrator, compare: bool, pause: float, *, stepped: bool = False
 ) -> Iterator[Outcome]:
     """Solve, sending the points of the plots as they come.
 
     `compare` asks for true errors and the steady state, `pause` seconds after the last step.
+    If the page has the run as far as `stepped`, it is repeated in silence to give the rest.
     """
+    if stepped:
+        rest(pause)
+        if stop_requested():
+            return
     problem, cache = _prepare(spec)
     if compare and spec.endless_key in _steady:
         emit(_steady[spec.endless_key])
@@ -93,13 +99,15 @@ def solve(
     with one_blas_thread():  # Set once, and not for each step and sample.
         for event in events:
             if isinstance(event, solver.Step):
-                _emit_all(sampler.step(event))
+                samples = sampler.step(event)
+                _emit_all(s for s in samples if not (stepped and isinstance(s, _STEPS)))
                 if event.accepted and event.t == problem.t_final:
                     announce("Checking the result…")
             elif isinstance(event, solver.Finished):
-                share = (time.process_time() - cpu) / (time.perf_counter() - wall)
-                yield Outcome(problem, event.solution, min(share, 1.0))
-                rest(pause)
+                if not stepped:
+                    share = (time.process_time() - cpu) / (time.perf_counter() - wall)
+                    yield Outcome(problem, event.solution, min(share, 1.0))
+                    rest(pause)
                 _emit_all(sampler.finish(event.solution))
         if compare and spec.endless_key not in _steady and not stop_requested():
             emit("Finding the steady state…")

@@ -3,11 +3,14 @@
 import contextlib
 import os
 import re
+import select
 import socket
+import socketserver
 import subprocess
 import sysconfig
+import threading
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -110,6 +113,31 @@ def panel_serve(folder, app="explorer/app.py", env=None, args=()):
     return running(command, port, folder, env=env, path=f"/{Path(app).stem}")
 
 
+@contextlib.contextmanager
+def metered_command(folder):
+    """Run `riccati-explorer`. Yields it, a relay to it, and the sizes of what it sends that way."""
+    port, sizes = free_port(), []
+
+    class Relay(socketserver.BaseRequestHandler):
+        def handle(self):
+            with contextlib.suppress(OSError), socket.create_connection(("localhost", port)) as far:
+                other = {self.request: far, far: self.request}
+                while data := (ready := select.select(other, [], [])[0][0]).recv(1 << 16):
+                    sizes.append(len(data) if ready is far else 0)
+                    other[ready].sendall(data)
+
+    with socketserver.ThreadingTCPServer(("127.0.0.1", 0), Relay) as relay:
+        relay.daemon_threads = True
+        threading.Thread(target=relay.serve_forever, args=(0.02,), daemon=True).start()
+        origin = f"localhost:{relay.server_address[1]}"
+        flags = ["--port", str(port), "--allow-websocket-origin", origin]
+        try:
+            with running([SCRIPTS / "riccati-explorer", *flags], port, folder) as server:
+                yield server, replace(server, url=f"http://{origin}/app"), sizes
+        finally:
+            relay.shutdown()
+
+
 def status(page):
     return page.get_by_role("status", name="Solver status")
 
@@ -130,8 +158,8 @@ def open_tab(page, name):
 
 def choose(page, label, option):
     """Choose the first option whose title contains `option`."""
-    select = page.get_by_role("combobox", name=label, exact=True)
-    select.select_option(label=select.locator("option", has_text=option).first.text_content())
+    menu = page.get_by_role("combobox", name=label, exact=True)
+    menu.select_option(label=menu.locator("option", has_text=option).first.text_content())
 
 
 def box(page, label):

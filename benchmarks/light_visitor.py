@@ -1,0 +1,167 @@
+"""A visitor without a browser, who asks of the server all that the page's scripts do."""
+
+import asyncio
+import base64
+import itertools
+import json
+import re
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+from urllib.parse import urlencode, urljoin
+
+import numpy as np
+from tornado.httpclient import AsyncHTTPClient
+from tornado.websocket import websocket_connect
+
+#: Seconds between two messages of a drag, as in number_box.js.
+SLIDER_PERIOD = 0.05
+#: Seconds that a phone is taken to need for drawing an update, before it asks for the next.
+DRAWING = 0.1
+#: What a browser tells of itself, in a message each.
+_BROWSER = {
+    "dark_mode": False,
+    "device_pixel_ratio": 1,
+    "language": "en-US",
+    "webdriver": False,
+    "timezone": "UTC",
+    "timezone_offset": 0,
+    "webgl": True,
+}
+
+
+class LightVisitor:
+    """Keeps a copy of the page's models, and acknowledges each update as if it had drawn it."""
+
+    def __init__(self, url: str, settings: dict[str, Any]) -> None:
+        self._url = url
+        self._query = urlencode(settings)
+        self._models: dict[str, dict[str, Any]] = {}
+        self._numbers = itertools.count()
+        self._changed = asyncio.Event()
+        self._lost = False
+
+    async def arrive(self, files: Sequence[str]) -> None:
+        """Fetch the page and, with an empty cache, its `files`. Then connect and pull it."""
+        http = AsyncHTTPClient()
+        page = await http.fetch(f"{self._url}?{self._query}", request_timeout=0)
+        plain = {"headers": {"Accept-Encoding": "gzip"}, "decompress_response": False}
+
+        async def fetch(paths: Sequence[str]) -> None:
+            for path in paths:
+                await http.fetch(urljoin(self._url, path), request_timeout=0, **plain)
+
+        await asyncio.gather(*(fetch(files[i::6]) for i in range(6)))  # As many as a browser's.
+        token = re.findall(r'"token":"([^"]+)"', page.body.decode())[0]
+        self._socket = await websocket_connect(
+            self._url.replace("http", "ws", 1) + "/ws",
+            subprotocols=["bokeh", token],
+            compression_options={},
+            connect_timeout=0,
+        )
+        await self._receive()
+        self._send("PULL-DOC-REQ", {})
+        await self._receive()
+        browser = self._find(lambda model: model.get("name") == "browser_info")["id"]
+        for name, value in _BROWSER.items():
+            self._patch(kind="ModelChanged", model={"id": browser}, attr=name, new=value)
+        self._event("document_ready")
+        self._listening = asyncio.create_task(self._listen())
+
+    async def drag(self, label: str, values: Sequence[str]) -> None:
+        """Move a slider over some of its stops, and let go at the last."""
+        slider = self._find(lambda model: model.get("label") == label and "stops" in model)
+        for value in values:
+            self._message(slider, [slider["stops"].index(value), True])
+            await asyncio.sleep(SLIDER_PERIOD)
+        self._message(slider, [slider["stops"].index(values[-1]), False])
+
+    async def until(self, condition: Callable[[], Any]) -> float:
+        """Return the time at which the page first meets a condition."""
+        while not condition():
+            if self._lost:
+                raise ConnectionError("The server has closed the connection.")
+            self._changed.clear()
+            await self._changed.wait()
+        return time.monotonic()
+
+    def leave(self) -> None:
+        """Close the tab."""
+        self._socket.close()
+
+    def status(self) -> str:
+        """Return the status line, as HTML."""
+        return self._find(lambda model: "Solver status" in model.get("html", ""))["html"]
+
+    def norms(self) -> np.ndarray:
+        """Return the marks of run 1 in the plot of the norm."""
+        for renderer in self._find(lambda model: model.get("name") == "norm")["renderers"]:
+            if renderer.get("visible", True) and renderer.get("tags") == ["steps:1"]:
+                return renderer["data_source"]["data"]["y"]
+        return np.empty(0)
+
+    def _find(self, wanted: Callable[[dict[str, Any]], bool]) -> dict[str, Any]:
+        return next(filter(wanted, self._models.values()))
+
+    async def _listen(self) -> None:
+        while (content := await self._receive()) is not None:
+            for event in content.get("events", ()):
+                if event["kind"] == "ModelChanged":
+                    event["model"][event["attr"]] = event["new"]
+                elif event["kind"] == "ColumnDataChanged":
+                    event["model"]["data"] |= event["data"]
+                if event.get("attr") == "sent":
+                    loop = asyncio.get_running_loop()
+                    loop.call_later(DRAWING, self._message, event["model"], event["new"])
+            self._changed.set()
+        self._lost = True
+        self._changed.set()
+
+    async def _receive(self) -> Any:
+        """Read one message of Bokeh's protocol, and return its content. None ends them."""
+        read = self._socket.read_message
+        if (header := await read()) is None:
+            return None
+        parts = []
+        for _ in range(2 + 2 * json.loads(header).get("num_buffers", 0)):
+            parts.append(await read())
+            if parts[-1] is None:
+                return None
+        for name, data in zip(parts[2::2], parts[3::2], strict=True):
+            self._models[json.loads(name)["id"]] = {"bytes": data}
+        content = json.loads(parts[1], object_hook=self._decode)
+        for name in parts[2::2]:
+            del self._models[json.loads(name)["id"]]
+        return content
+
+    def _decode(self, value: dict[str, Any]) -> Any:
+        if isinstance(value.get("id"), str):
+            model = self._models.setdefault(value["id"], {"id": value["id"]})
+            model |= value.get("attributes", {})
+            return model
+        match value.get("type"):
+            case "map":
+                return dict(value.get("entries", ()))
+            case "bytes":
+                data = value["data"]
+                return base64.b64decode(data) if isinstance(data, str) else data["bytes"]
+            case "ndarray" if isinstance(value["array"], bytes):
+                return np.frombuffer(value["array"], value["dtype"])
+        return value
+
+    def _message(self, data: dict[str, Any], content: Any) -> None:
+        """Do what `model.send_msg` does in the component that has these data."""
+        component = self._find(lambda model: model.get("data") is data)
+        self._event("data_event", ["model", {"id": component["id"]}], ["data", content])
+
+    def _event(self, name: str, *entries: Any) -> None:
+        event = {"type": "event", "name": name, "values": {"type": "map", "entries": entries}}
+        self._patch(kind="MessageSent", msg_type="bokeh_event", msg_data=event)
+
+    def _patch(self, **event: Any) -> None:
+        self._send("PATCH-DOC", {"events": [event]})
+
+    def _send(self, kind: str, content: Any) -> None:
+        if self._socket.protocol is not None and not self._socket.protocol.is_closing():
+            for part in {"msgid": str(next(self._numbers)), "msgtype": kind}, {}, content:
+                self._socket.write_message(json.dumps(part))

@@ -1,0 +1,131 @@
+"""Computes work on a built-in problem once, for all who ask for it at the time or later."""
+
+import functools
+import pickle
+from collections import OrderedDict
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
+
+from explorer.runs import Dimensions, Outcome, Recalled
+from explorer.workers.pool import Job, Pool, shared_pool
+from solver.sweeps.sampling import NormSample, StepSample
+
+#: Bytes of results that are kept. A judgement: example 1 at every stop of Tolerance nearly fits.
+CAPACITY = 400_000_000
+#: Bytes that an item takes as Python objects, beyond its pickled form. A `StepSample` takes less.
+_OVERHEAD = 300
+
+
+class _Record(NamedTuple):
+    items: tuple[Any, ...]
+    #: False if it ends with a run's steps. A drag leaves most runs so, without their true error.
+    whole: bool
+    size: int
+
+
+class _Source(Job):
+    """The job that a worker does on behalf of its followers, each of whom gets all its items."""
+
+    def __init__(self, first: Job, commons: "Commons", key: Hashable) -> None:
+        assert first.call is not None
+        super().__init__(*first.call, first.affinity, first.wake)
+        self.key = key
+        self.followers: list[Job] = []
+        self._commons = commons
+
+    def receive(self, item: Any, urgent: bool) -> None:
+        with self._commons.pool.lock:
+            self.items.append(item)
+            for follower in self.followers:
+                follower.receive(item, urgent)
+        if isinstance(item, Outcome) and not self.stopped:
+            steps = Dimensions | StepSample | NormSample | Outcome
+            self._commons.keep(self.key, [i for i in self.items if isinstance(i, steps)], False)
+
+    def end(self) -> None:
+        if not (self.stopped or self.error):
+            self._commons.keep(self.key, list(self.items), True)
+        with self._commons.pool.lock:
+            self.ended.set()
+            while self.followers:
+                follower = self.followers.pop()
+                follower.error = self.error
+                follower.end()
+
+
+class Commons:
+    """Stands before a pool, and lets the jobs of one key share a worker and its results."""
+
+    def __init__(self, pool: Pool) -> None:
+        self.pool = pool
+        self._records: OrderedDict[Hashable, _Record] = OrderedDict()
+        self._sources: WeakKeyDictionary[Job, _Source] = WeakKeyDictionary()
+
+    def submit(self, job: Job, key: Hashable = None) -> None:
+        """Give the job what is known under its key, and compute the rest. None is private."""
+        if key is None:
+            return self.pool.submit(job)
+        with self.pool.lock:
+            record = self._records.get(key)
+            if record is not None:
+                self._records.move_to_end(key)
+            if record is not None and record.whole:
+                job.items.extend([Recalled(), *record.items])
+                return job.end()
+            going = self._going(key)
+            source = going or _Source(job, self, key)
+            if record is not None and going is None:
+                assert source.call is not None
+                source.call = functools.partial(source.call[0], stepped=True), source.call[1]
+                source.items.extend(record.items)
+            if record is not None:
+                job.receive(Recalled(), True)
+            job.items.extend(source.items)
+            source.followers.append(job)
+            self._sources[job] = source
+            if going is None:
+                self.pool.submit(source)
+
+    def place(self, job: Job) -> int:
+        """As `Pool.place`."""
+        return self.pool.place(self._sources.get(job, job))
+
+    def stop(self, job: Job, *, heard: bool = True) -> None:
+        """As `Pool.stop`, but the work goes on while another job waits for it."""
+        with self.pool.lock:
+            source = self._sources.get(job)
+            if source is None:
+                self.pool.stop(job, heard=heard)
+            elif source.followers == [job]:
+                job.stopped = True
+                self.pool.stop(source, heard=heard)
+            elif job in source.followers:
+                job.stopped = True
+                source.followers.remove(job)
+                job.end()
+
+    def keep(self, key: Hashable, items: list[Any], whole: bool) -> None:
+        """Remember results, in place of those that were asked for longest ago."""
+        record = _Record(tuple(items), whole, _size(items))
+        with self.pool.lock:
+            if record.size <= CAPACITY:
+                self._records[key] = record
+            while sum(kept.size for kept in self._records.values()) > CAPACITY:
+                self._records.popitem(last=False)
+
+    def _going(self, key: Hashable) -> _Source | None:
+        live = (s for s in self._sources.values() if not (s.stopped or s.ended.is_set()))
+        return next((source for source in live if source.key == key), None)
+
+
+@functools.cache
+def shared_commons() -> Commons:
+    """Return those of every visitor of this process."""
+    return Commons(shared_pool())
+
+
+def _size(items: list[Any]) -> int:
+    arrays: list[pickle.PickleBuffer] = []  # These are not copied.
+    rest = pickle.dumps(items, 5, buffer_callback=arrays.append)
+    return len(rest) + sum(memoryview(array).nbytes for array in arrays) + _OVERHEAD * len(items)
