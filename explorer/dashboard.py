@@ -7,6 +7,7 @@ from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
+from bokeh.settings import settings
 
 from explorer.compat.extension import load_extension
 from explorer.runs import OWN, Run
@@ -135,6 +136,8 @@ class Explorer(pn.viewable.Viewer):
 def _exempt_the_libraries() -> None:
     """Keep the garbage collector off all that is imported. Walking it stalls a drag for 0.2 s."""
     gc.freeze()
+    settings.perform_document_validation = False
+    settings.perform_error_diagnostics = False
 
 
 def page() -> Any:
