@@ -70,11 +70,13 @@ class LightVisitor:
 
     async def drag(self, label: str, values: Sequence[str]) -> None:
         """Move a slider over some of its stops, and let go at the last."""
-        slider = self._find(lambda model: model.get("label") == label and "stops" in model)
+        box = rf'<number-box [^>]*label="{label}"[^>]* data-key="([^"]+)"'
+        form = self._find(lambda model: re.search(box, model.get("html", "")))
+        key = re.findall(box, form["html"])[0]
         for value in values:
-            self._message(slider, [slider["stops"].index(value), True])
+            self._message(form, [key, value, True])
             await asyncio.sleep(SLIDER_PERIOD)
-        self._message(slider, [slider["stops"].index(values[-1]), False])
+        self._message(form, [key, values[-1], False])
 
     async def until(self, condition: Callable[[], Any]) -> float:
         """Return the time at which the page first meets a condition."""
@@ -95,10 +97,11 @@ class LightVisitor:
 
     def norms(self) -> np.ndarray:
         """Return the marks of run 1 in the plot of the norm."""
-        for renderer in self._find(lambda model: model.get("name") == "norm")["renderers"]:
-            if renderer.get("visible", True) and renderer.get("tags") == ["steps:1"]:
-                return renderer["data_source"]["data"]["y"]
-        return np.empty(0)
+        card = self._find(lambda model: model.get("drawing", "").startswith('{"key": "norm"'))
+        steps = (
+            layer for layer in json.loads(card["drawing"])["layers"] if layer["key"] == "steps:1"
+        )
+        return np.frombuffer(base64.b64decode(next(steps, {"y": ""})["y"]))
 
     def _find(self, wanted: Callable[[dict[str, Any]], bool]) -> dict[str, Any]:
         return next(filter(wanted, self._models.values()))
@@ -108,8 +111,6 @@ class LightVisitor:
             for event in content.get("events", ()):
                 if event["kind"] == "ModelChanged":
                     event["model"][event["attr"]] = event["new"]
-                elif event["kind"] == "ColumnDataChanged":
-                    event["model"]["data"] |= event["data"]
                 if event.get("attr") == "sent":
                     loop = asyncio.get_running_loop()
                     loop.call_later(DRAWING, self._message, event["model"], event["new"])
@@ -119,35 +120,19 @@ class LightVisitor:
 
     async def _receive(self) -> Any:
         """Read one message of Bokeh's protocol, and return its content. None ends them."""
-        read = self._socket.read_message
-        if (header := await read()) is None:
-            return None
         parts = []
-        for _ in range(2 + 2 * json.loads(header).get("num_buffers", 0)):
-            parts.append(await read())
+        while len(parts) < 3:  # Its header, metadata and content. This page sends no buffers.
+            parts.append(await self._socket.read_message())
             if parts[-1] is None:
                 return None
-        for name, data in zip(parts[2::2], parts[3::2], strict=True):
-            self._models[json.loads(name)["id"]] = {"bytes": data}
-        content = json.loads(parts[1], object_hook=self._decode)
-        for name in parts[2::2]:
-            del self._models[json.loads(name)["id"]]
-        return content
+        return json.loads(parts[2], object_hook=self._decode)
 
     def _decode(self, value: dict[str, Any]) -> Any:
-        if isinstance(value.get("id"), str):
-            model = self._models.setdefault(value["id"], {"id": value["id"]})
-            model |= value.get("attributes", {})
-            return model
-        match value.get("type"):
-            case "map":
-                return dict(value.get("entries", ()))
-            case "bytes":
-                data = value["data"]
-                return base64.b64decode(data) if isinstance(data, str) else data["bytes"]
-            case "ndarray" if isinstance(value["array"], bytes):
-                return np.frombuffer(value["array"], value["dtype"])
-        return value
+        if not isinstance(value.get("id"), str):
+            return value
+        model = self._models.setdefault(value["id"], {"id": value["id"]})
+        model |= value.get("attributes", {})
+        return model
 
     def _message(self, data: dict[str, Any], content: Any) -> None:
         """Do what `model.send_msg` does in the component that has these data."""

@@ -68,11 +68,15 @@ def skip_defaults() -> None:
         if type(model) not in eager:
             build_all(model, **values)
             made = {n: d.instance_default(model) for n, d in _unstable(model).items()}
-            lazy = [name for name, value in made.items() if isinstance(value, container) and not value]
+            lazy = [
+                name for name, value in made.items() if isinstance(value, container) and not value
+            ]
             eager[type(model)] = [model.lookup(name) for name in made if name not in lazy]
             return
         super(has_props, model).__init__()
-        vars(model).update(_property_values={}, _unstable_default_values={}, _unstable_themed_values={})
+        vars(model).update(
+            _property_values={}, _unstable_default_values={}, _unstable_themed_values={}
+        )
         for name, value in values.items():
             if value is not unset.Undefined and value is not unset.Intrinsic:
                 setattr(model, name, value)

@@ -94,12 +94,12 @@ def frame(height: int | None = 280, **options: Any) -> dict[str, Any]:
         "active_tools": [],  # The wheel scrolls the page, not the plot under the pointer.
         "shared_axes": False,
         **options,
-        "hooks": [lambda plot, _: finish(plot.state), *options.get("hooks", ())],
+        "hooks": [_finish, *options.get("hooks", ())],
     }
 
 
-def finish(figure: Any) -> None:
-    """Give a Bokeh figure the part of the look for which HoloViews has no option."""
+def _finish(plot: Any, _element: Any) -> None:
+    figure = plot.state
     figure.output_backend = "canvas"  # WebGL crawls without a graphics card, as on many lecterns.
     figure.styles = theme.PLOT_STYLES
     figure.toolbar.logo = None

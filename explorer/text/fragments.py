@@ -27,6 +27,12 @@ def button(action: str, text: str, label: str = "", enabled: bool = True) -> str
     return f'<button data-action="{action}"{attributes}>{escape(text)}</button>'
 
 
+def checkbox(label: str, checked: bool, attributes: str = "") -> str:
+    """Return a checkbox with its label."""
+    box = f'<input type="checkbox" {attributes}{" checked" * checked}>'
+    return f'<label class="tick">{box}{escape(label)}</label>'
+
+
 def html_table(label: str, rows: Sequence[Mapping[str, str]], figures: Iterable[str] = ()) -> str:
     """Return a table. The columns `figures` are set flush right.
 

@@ -11,7 +11,7 @@ from explorer.export import gains
 from explorer.export.script import control_script
 from explorer.plots import control as plots
 from explorer.plots.legend import legend
-from explorer.runs import ControlWork
+from explorer.runs import ControlWork, number_text
 from explorer.state.visitor import State
 from explorer.text.fragments import status_box
 from explorer.views.base import View
@@ -20,11 +20,11 @@ from explorer.views.status import StatusLine
 from explorer.views.weights import WeightSliders
 from explorer.widgets.backpressure import Backpressure
 from explorer.widgets.controls import STRETCHED, column, download_button, select, wrapping_row
-from explorer.widgets.fields import Field
+from explorer.widgets.fields import Field, Form
 from explorer.widgets.live_plot import WIDE, LivePlot, grid, show_all
 from explorer.widgets.map_plot import MapPlot
 from explorer.widgets.markup import Markup
-from explorer.widgets.number_box import NumberBox
+from explorer.widgets.number_box import NumberBox, nearest
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Gains
@@ -85,12 +85,14 @@ class ControlView(View):
         self._grids = dict(
             zip(self._plots, (column(grid(c, WIDE, most=2)) for c in cells), strict=True)
         )
-        self._backpressure = Backpressure(state.jobs, lambda: None)
+        self._backpressure = Backpressure(state.jobs)
         self._saves = [
             download_button(f"Gains (.{kind})", f"gains.{kind}", partial(self._file, write))
             for kind, write in _FILES.items()
         ]
-        choices = Field(state, "design", _TITLES, **_CHOICE), self._output, self._input, self._clock
+        margin = {"margin": (4, 4, -2, -4), "styles": {"width": "168px"}}
+        design = Form(state, lambda: [Field("design", _TITLES)], **_CHOICE | margin)
+        choices = design, self._output, self._input, self._clock
         head = wrapping_row(*choices, pn.HSpacer(), *self._saves, self._copy)
         parts = [
             head,
@@ -113,11 +115,11 @@ class ControlView(View):
             raise ValueError("There is no regulator or filter yet.")
         return write(work.study.gains)
 
-    def _on_time(self, text: str, _held: bool) -> None:
+    def _on_time(self, text: str) -> None:
         try:
             self._time = float(text)
         except ValueError:
-            self._clock.hint = "Needs a time."
+            self._clock.show(text, "Needs a time.")
         else:
             self._drawn = None
             self._show()
@@ -150,7 +152,7 @@ class ControlView(View):
             charts = [replace(chart, empty=empty) for chart in _EMPTY[design]]
             self._map.show(plots.GAIN_MAP)
         self._gain.layout.visible = not self._map.layout.visible
-        show_all(self._plots[design], charts, streaming=state.moving, steady=state.moving)
+        show_all(self._plots[design], charts, steady=state.moving)
         self._warnings.html = status_box("Warnings", "doubtful", *study.warnings) if study else ""
         for button in self._saves:
             button.disabled = study is None
@@ -162,7 +164,8 @@ class ControlView(View):
         """Move the time slider to the nearest time that has a gain, and return its index."""
         stops = [float(f"{t:.4g}") for t in times]
         if self._clock.visible and stops:
-            self._clock.display(min(stops, key=lambda t: abs(t - self._time)), stops)
+            self._clock.stops = [number_text(stop) for stop in stops]
+            self._clock.go_to(nearest(self._time, stops))
         return self._clock.index
 
 

@@ -3,7 +3,6 @@
 from html import escape
 from typing import Any
 
-from explorer.compat.server import batch
 from explorer.plots import run as plots
 from explorer.plots.chart import Limits
 from explorer.plots.legend import legend, swatch
@@ -13,8 +12,8 @@ from explorer.text import comparison
 from explorer.text.fragments import Html, button, html_table
 from explorer.views.base import View
 from explorer.widgets.backpressure import Backpressure
-from explorer.widgets.controls import at_least, column, wrapping_row
-from explorer.widgets.fields import Field
+from explorer.widgets.controls import column
+from explorer.widgets.fields import Field, Form
 from explorer.widgets.live_plot import WIDE, LivePlot, grid, show_all
 from explorer.widgets.markup import Markup
 
@@ -36,35 +35,28 @@ class RunView(View):
         norm, *others = plots.charts(state.shown, state.time_axis, state.window)
         self._plots = [LivePlot(norm, _HEIGHT, self._on_window)]
         self._plots += [LivePlot(chart, _HEIGHT) for chart in others]
-        self._legend = Markup(align="center", **at_least(260))
         self._table = Markup(on_action=self._on_action, margin=(8, 0, 16, 0))
-        fixed: dict[str, Any] = {"sizing_mode": None, "margin": (8, 0, 4, 8)}
-        axis = Field(state, "time_axis", width=104, **fixed)
-        window = Field(state, "window", label="Zoom from, to", width=140, **fixed)
-        self._backpressure = Backpressure(state.jobs, self._end_streaming)
-        self._streaming = False
+        self._backpressure = Backpressure(state.jobs)
+        self._legend = ""
         state.follow(self._show, "updated", "time_axis", "window")
-        head = wrapping_row(self._legend, window, axis)
+        head = Form(state, self._head, margin=(2, -4, -2, -4))  # It follows after `_show`.
         return column(head, grid(self._plots, WIDE), self._table, self._backpressure)
+
+    def _head(self) -> list[Field | str]:
+        return [
+            f'<div style="flex-basis: 260px; align-self: center">{self._legend}</div>',
+            Field("window", label="Zoom from, to", style="flex: 0 0 140px"),
+            Field("time_axis", style="flex: 0 0 104px"),
+        ]
 
     def _show(self) -> None:
         state = self.state
         window = self._plots[1].chart.xlim if state.moving else state.window
         charts = plots.charts(state.shown, state.time_axis, window)
-        self._streaming |= state.busy
-        motion = {"streaming": self._streaming, "steady": state.moving}
-        show_all(self._plots, charts, charts[1].limits()[0], **motion)
-        common, _ = comparison.distinctions(state.shown)
-        self._legend.html = legend(charts, common)
+        show_all(self._plots, charts, charts[1].limits()[0], steady=state.moving)
+        self._legend = legend(charts, comparison.distinctions(state.shown)[0])
         self._table.html = self._comparison() if state.runs else ""
         self._backpressure.mark()
-
-    def _end_streaming(self) -> None:
-        """Once a run's end is on the screen, prepare the plots for the next one."""
-        if self._streaming and not self.state.busy:
-            self._streaming = False
-            with batch():
-                self._show()
 
     def _comparison(self) -> str:
         runs = self.state.runs

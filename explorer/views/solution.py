@@ -70,17 +70,17 @@ class SolutionView(View):
         self._hidden = event.new != "Solution"
         self._update()
 
-    def _on_time(self, text: str, _held: bool) -> None:
+    def _on_time(self, text: str) -> None:
         """Take one of the slider's stops, or a typed time."""
         stops = self._time.stops
         try:
             index = stops.index(text) if text in stops else self._nearest(float(text))
         except ValueError:
-            self._time.param.update(text=text, hint="Time must be a number.")
+            self._time.show(text, "Time must be a number.")
             return
-        self._time.text = text  # Or a typed text would stay where it leads to the same stop.
+        self._time.show(text)  # Or a typed text would stay where it leads to the same stop.
         with batch():
-            self._go_to(index)
+            self._time.go_to(index)
             self._draw_snapshot()
 
     def _nearest(self, t: float) -> int:
@@ -88,9 +88,6 @@ class SolutionView(View):
             raise ValueError(t)
         distances = [abs(snapshot.t - t) for snapshot in self._snapshots]
         return distances.index(min(distances)) if distances else 0
-
-    def _go_to(self, index: int) -> None:
-        self._time.param.update(index=index, text=self._time.stops[index], hint="")
 
     def _update(self) -> None:
         state = self.state
@@ -148,7 +145,7 @@ class SolutionView(View):
         self._snapshots = snapshots
         stops = [f"t = {s.t:.4g}, step {s.step:,} of {snapshots[-1].step:,}" for s in snapshots]
         self._time.stops = stops or ["–"]
-        self._go_to(len(self._time.stops) - 1 if chosen is None else self._nearest(chosen))
+        self._time.go_to(len(self._time.stops) - 1 if chosen is None else self._nearest(chosen))
 
     def _tell(self, place: int = 0) -> None:
         run = self._run

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-import panel_material_ui as pmui
-
+from explorer.compat.server import batch
 from explorer.text.fragments import button, paragraph, status_box
 from explorer.views.base import View
-from explorer.widgets.controls import at_least, column, wrapping_row
+from explorer.widgets.controls import column
 from explorer.widgets.markup import Markup
 
 
@@ -26,37 +25,36 @@ class StatusLine(View):
 
     def _build(self) -> Any:
         state = self.state
-        size: dict[str, Any] = {"width": 76, "height": 34, "margin": (0, 8, 0, 0)}
-        run = pmui.Button(label="Run", on_click=lambda _: self._on_run(), **size)
-        self._stop = pmui.Button(label="Stop", variant="outlined", on_click=self._on_stop, **size)
-        self._keep = pmui.Button(
-            label="Keep", variant="outlined", on_click=lambda _: state.keep(), **size
-        )
-        self._line = Markup(**at_least(260))
-        self.bar = wrapping_row(run, self._keep, self._stop, self._line)
+        self.bar = Markup(on_action=self._on_action)
         self.notice = Markup("", lambda _: state.param.update(notice=""), margin=(6, 0, 0, 0))
-        state.follow(self._show, "status", "status_kind", "progress", "busy", "notice")
-        state.follow(self._offer_keep, "updated", "tab")
+        causes = "status", "status_kind", "progress", "busy", "notice", "updated", "tab"
+        state.follow(self._show, *causes)
         state.jobs.param.watch(lambda _: self._show(), "stoppable")
         return column(self.bar, self.notice)
 
     def _on_run(self) -> None:
         self.state.start()
 
-    def _on_stop(self, _event: Any) -> None:
-        self.state.stop()
-        self.state.jobs.stop_all()
-
-    def _offer_keep(self) -> None:
-        state = self.state
-        self._keep.disabled = not state.live_run or state.tab in ("Work–precision", "Control")
+    def _on_action(self, action: str) -> None:
+        with batch():
+            if action == "run":
+                self._on_run()
+            elif action == "keep":
+                self.state.keep()
+            elif action == "stop":
+                self.state.stop()
+                self.state.jobs.stop_all()
 
     def _show(self) -> None:
         state = self.state
-        self._stop.disabled = not (state.busy or state.jobs.stoppable)
-        self._line.html = status_box(
-            "Solver status", state.status_kind, state.status, progress=state.progress
+        keepable = bool(state.live_run) and state.tab not in ("Work–precision", "Control")
+        bar = (
+            button("run", "Run"),
+            button("keep", "Keep", enabled=keepable),
+            button("stop", "Stop", enabled=state.busy or state.jobs.stoppable),
+            status_box("Solver status", state.status_kind, state.status, progress=state.progress),
         )
+        self.bar.html = f'<div class="row bar">{"".join(bar)}</div>'
         parts = paragraph(state.notice, "grow") + button("close", "Close", "Close the notice")
         box = f'<div class="status notice row" role="alert">{parts}</div>'
         self.notice.param.update(html=box, visible=bool(state.notice))

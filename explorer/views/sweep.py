@@ -13,7 +13,7 @@ from explorer.text import comparison
 from explorer.text.fragments import html_table
 from explorer.views.base import View
 from explorer.widgets.controls import STRETCHED, at_least, column, select, wrapping_row
-from explorer.widgets.fields import Field
+from explorer.widgets.fields import Field, Form
 from explorer.widgets.live_plot import LivePlot, grid, show_all
 from explorer.widgets.markup import Markup
 
@@ -24,6 +24,10 @@ _ON_ORDERS = (
     "At loose tolerances it flatters adaptive schemes, which spend some steps on growing h.</p>"
 )
 _TOLERANCE_LABELS = "Loosest tolerance", "Tightest tolerance"
+_ERROR_FIELDS = (
+    Field("sweep_error", ERRORS, style="flex-basis: 210px"),
+    Field("sweep_at", placeholder="final time / 50", style="flex-basis: 120px"),
+)
 _BESIDE: dict[str, Any] = {"sizing_mode": None, "align": "center", "margin": (0, 16, 0, 4)}
 
 
@@ -41,14 +45,11 @@ class SweepView(View):
         self._starter = "Run" if state.tab == "Work–precision" else "Start sweep"
         start = pmui.Button(label="Start sweep", margin=(6, 4), visible=self._starter != "Run")
         start.on_click(lambda _: state.run_sweep())
-        schemes = Field(
-            state, "sweep_methods", inline=True, label="", align="center", **at_least(280)
-        )
+        schemes = Form(state, lambda: [Field("sweep_methods")], align="center", **at_least(280))
         choices = wrapping_row(
             *self._ends("sweep_digits", _TOLERANCE_LABELS, "1e-{}".format),
             *self._ends("sweep_doublings", ("Fewest steps", "Most steps"), lambda n: str(2**n)),
-            Field(state, "sweep_error", ERRORS, **at_least(210)),
-            Field(state, "sweep_at", placeholder="final time / 50", **at_least(120)),
+            Form(state, lambda: _ERROR_FIELDS, **at_least(346)),
         )
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
         self._legend = Markup(margin=(0, 0, 6, 0), **at_least(600))
@@ -56,7 +57,7 @@ class SweepView(View):
         self._drawn: Any = None
         state.follow(self._show, "updated", "sweep_error")
         again = Markup(f'<p class="muted">{self._starter} repeats the sweep.</p>', **_BESIDE)
-        head = wrapping_row(start, Markup("<b>Schemes</b>", **_BESIDE), schemes)
+        head = wrapping_row(start, schemes)
         key = wrapping_row(self._legend, again)
         return column(head, choices, key, grid(self._plots), self._table)
 

@@ -1,13 +1,15 @@
 """The sliders of the Control tab."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from explorer.runs import OWN
+from explorer.state.values import to_text
+from explorer.state.visitor import State
 from explorer.state.weights import SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.views.base import View
-from explorer.widgets.controls import column, wrapping_row
-from explorer.widgets.fields import Field, parameter_field
+from explorer.widgets.fields import Field, Form, around, parameter_field
 from solver.control.model import rounded
 from solver.control.regulator_study import RegulatorStudy
 
@@ -16,46 +18,41 @@ class WeightSliders(View):
     """The weights of the chosen design, and the horizon. They appear with its first result."""
 
     def _build(self) -> Any:
-        state = self.state
-        self._fields = {name: Field(state, name) for name in WEIGHTS}
-        self._horizon: Field | None = None
-        self._place = column(margin=0, styles=_cell("Horizon"))
-        state.follow(self._offer_horizon, "benchmark", "own")
-        state.follow(self._offer_weights, "updated", "design")
-        return wrapping_row(*self._fields.values(), self._place, margin=(0, -4))
+        #: The suggested value, the label and the slider's range, by setting.
+        self._known: dict[str, tuple[float | None, str, tuple[float, float]]] = {}
+        return Form(self.state, self._fields, margin=(0, -4))
 
-    def _offer_horizon(self) -> None:
+    def _fields(self) -> Iterator[Field]:
         state = self.state
-        if self._horizon:
-            self._horizon.close()
-        known = state.benchmark != OWN or state.own
-        self._horizon = parameter_field(state, "t_final", label="Horizon") if known else None
-        self._place.objects = [self._horizon] if self._horizon else []
-
-    def _offer_weights(self) -> None:
-        state = self.state
-        offered = [*SCALARS[state.design].values()]
+        offered = {*SCALARS[state.design].values()}
         work = state.control
         if work and work.study and work.design == state.design:
             suggested = work.study.suggested
             spans = _spans(work.study) if isinstance(work.study, RegulatorStudy) else {}
             for field, name in SCALARS[state.design].items():
-                self._fields[name].suggest(getattr(suggested, field), span=spans.get(name))
+                value = getattr(suggested, field)
+                self._known[name] = value, "", spans.get(name) or around(value or 1)
             if isinstance(work.study, RegulatorStudy):
                 entries = work.study.suggested.states or ()
                 for name, word, q in zip(
                     STATE_WEIGHTS, work.study.names.states, entries, strict=False
                 ):
-                    self._fields[name].suggest(q or 0.0, f"Q: {word}")
-                    offered.append(name)
-        for name, control in self._fields.items():
-            control.reveal(name in offered)
-            control.widget.styles = _cell(control.widget.label)
+                    self._known[name] = q or 0.0, f"Q: {word}", around(q or 1)
+                    offered.add(name)
+        for name in filter(offered.__contains__, WEIGHTS):
+            value, label, span = self._known.get(name, (None, "", None))
+            blank = (to_text(value) or "none") if span else ""
+            style = _cell(label or State.param[name].label)
+            yield Field(
+                name, label=label, span=span, suggested=value, placeholder=blank, style=style
+            )
+        if state.benchmark != OWN or state.own:
+            yield parameter_field(state, "t_final", label="Horizon", style=_cell("Horizon"))
 
 
-def _cell(label: str) -> dict[str, str]:
+def _cell(label: str) -> str:
     """By eye: the pendulum's nine sliders fit in one row at 1280×720, and each shows its label."""
-    return {"flex": f"1 1 {max(80, 30 + 5 * len(label))}px", "max-width": "260px"}
+    return f"flex: 1 1 {max(80, 30 + 5 * len(label))}px; max-width: 260px"
 
 
 def _spans(study: RegulatorStudy) -> dict[str, tuple[float, float]]:

@@ -1,6 +1,5 @@
 """Keeps the server from sending plots faster than a browser can draw them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import param
@@ -30,10 +29,9 @@ class Backpressure(JSComponent):
     }
     """
 
-    def __init__(self, jobs: Jobs, on_drawn: Callable[[], None]) -> None:
+    def __init__(self, jobs: Jobs) -> None:
         super().__init__(width=0, height=0, margin=0)
         self._jobs = jobs
-        self._on_drawn = on_drawn
         self._answered = False
 
     def mark(self) -> None:
@@ -46,4 +44,3 @@ class Backpressure(JSComponent):
         self._answered = True
         if data == self.sent:
             self._jobs.resume()
-            self._on_drawn()

@@ -1,131 +1,143 @@
-"""Controls that are tied to one setting of a `State`, in both directions."""
+"""Controls that are tied to the settings of a `State`, in both directions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from html import escape
 from typing import Any
 
-import panel as pn
-import panel_material_ui as pmui
 import param
 
 from explorer.compat.server import batch
 from explorer.runs import OWN
 from explorer.state import values
+from explorer.state.settings import NAMES
 from explorer.state.visitor import State
-from explorer.widgets.controls import COMPACT, STRETCHED, select
-from explorer.widgets.number_box import NumberBox, round_values
+from explorer.text.fragments import checkbox
+from explorer.widgets.number_box import Controls, nearest, number_box, round_values
 
 #: Where a slider has only a suggestion to go by, it reaches this factor either way: a judgement.
 _REACH = 1000
+#: The style of a field that shares its line with one other.
+HALF = "flex-basis: 40%"
 
 
-class Field(pn.viewable.Viewer):
-    """A select, a checkbox or a box for numbers, whichever suits the setting's declaration.
+@dataclass(frozen=True)
+class Field:
+    """A select, checkboxes or a box for numbers, whichever suits the setting's declaration."""
 
-    A bad entry stays on display with its complaint, and keeps runs from starting. `span` is the
-    range of a slider. `linked` returns the other settings that change along with this one.
+    name: str
+    titles: Mapping[Any, str] = field(default_factory=dict)
+    _: KW_ONLY
+    label: str = ""
+    #: The range of a slider.
+    span: tuple[float, float] | None = None
+    #: Returns the other settings that change along with this one.
+    linked: Callable[[Any], dict[str, Any]] = lambda _: {}
+    #: What stands in for None: a value, or else the words in the empty box.
+    suggested: float | None = None
+    placeholder: str = ""
+    #: CSS. Without any, the field takes a whole line.
+    style: str = ""
+
+
+class Form(Controls):
+    """Shows the fields and the HTML that `parts` returns, and asks again when the state changes.
+
+    It is one component, since a server needs as long for each as for all this HTML. A bad entry
+    stays on display with its complaint, and keeps runs from starting.
     """
 
     def __init__(
-        self,
-        state: State,
-        name: str,
-        titles: Mapping[Any, str] | None = None,
-        *,
-        span: tuple[float, float] | None = None,
-        linked: Callable[[Any], dict[str, Any]] = lambda _: {},
-        **params: Any,
+        self, state: State, parts: Callable[[], Iterable[Field | str]], **params: Any
     ) -> None:
-        super().__init__()
+        super().__init__(self._enter, **params)
         self._state = state
-        self._name = name
-        self._declared = state.declarations()[name]
-        self._span = span
-        self._linked = linked
-        self._suggested: float | None = None
-        self.widget = self._widget(titles or {}, {"label": self._declared.label, **params})
-        self._follow()
-        if not isinstance(self.widget, NumberBox):
-            self.widget.param.watch(self._choose, "value")
-        source = name if name in state.param and name not in state.parameters else "parameters"
-        self._watcher = state.param.watch(self._follow, [source, "field_errors", "updated"])
+        self._parts = parts
+        self._fields: dict[str, Field] = {}
+        #: The bad entries, by the keys of their fields.
+        self._refused: dict[str, str] = {}
+        causes = "parameters", "own", "field_errors", "dimensions", "moving", "updated"
+        state.param.watch(self._follow, [*NAMES, *causes])
+        self.refresh()
 
-    def __panel__(self) -> Any:
-        return self.widget
-
-    def reveal(self, visible: bool) -> None:
-        """Show or hide the field. A hidden one has no complaint, as nobody could see it."""
-        self.widget.visible = visible
-        if not visible:
-            self._state.forget_field_errors(self._name)
-
-    def suggest(
-        self, value: float | None, label: str | None = None, span: tuple[float, float] | None = None
-    ) -> None:
-        """Show the value that stands in for None, if any. By default the slider centres on it."""
-        self._suggested = value
-        self._span = span or _around(value or 1)
-        self.widget.param.update(
-            placeholder=values.to_text(value) or "none", label=label or self.widget.label
-        )
-        self._follow()
-
-    def close(self) -> None:
-        """Stop following the state."""
-        self._state.param.unwatch(self._watcher)
-        self._state.forget_field_errors(self._name)
-
-    def _widget(self, titles: Mapping[Any, str], params: dict[str, Any]) -> Any:
-        declared = self._declared
-        if isinstance(declared, param.ListSelector):
-            return pmui.CheckBoxGroup(options=list(declared.objects), **(COMPACT | params))
-        if isinstance(declared, param.Selector):
-            options = {titles.get(o) or values.to_text(o): o for o in declared.objects}
-            return select(options=options, **(STRETCHED | params))
-        if isinstance(declared, param.Boolean):
-            return pmui.Checkbox(**(COMPACT | params))
-        return NumberBox(self._enter, **(STRETCHED | params))
+    def refresh(self) -> None:
+        """Show the present parts. A field that goes takes its complaint along."""
+        state = self._state
+        declarations = state.declarations()
+        self._fields = {}
+        html = []
+        for part in self._parts():
+            if isinstance(part, Field):
+                owner = state.benchmark if part.name in state.parameters else ""
+                key = f"{owner}:{part.name}:{part.label}"
+                self._fields[key] = part
+                part = self._control(key, part, declarations[part.name])
+            html.append(part)
+        self.html = f'<div class="fields">{"".join(html)}</div>'
+        for key in self._refused.keys() - self._fields.keys():
+            self._refused.pop(key, None)
+            state.forget_field_errors(key.split(":")[1])
 
     def _follow(self, *events: Any) -> None:
-        state = self._state
-        if state.moving and events and events[0].name != "updated":
-            return  # Keep step with the plots: answering every move would hold them up.
-        if self._name not in state.declarations():  # A parameter of the previous benchmark.
-            return
-        value = state.value(self._name)
-        value = self._suggested if value is None else value
-        if not isinstance(self.widget, NumberBox):
-            self.widget.value = value
-        elif not (self.widget.hint and self._name in state.field_errors):
-            self.widget.display(value, round_values(*self._span) if self._span else ())
+        # Keep step with the plots: answering every move of a drag would hold them up.
+        if not self._state.moving or events[0].name == "updated":
+            with batch():
+                self.refresh()
 
-    def _choose(self, event: Any) -> None:
-        if event.new != self._state.value(self._name):  # Else the state has moved the widget.
-            self._state.adjust(**{self._name: event.new})
+    def _control(self, key: str, field: Field, declared: Any) -> str:
+        value = self._state.value(field.name)
+        label = field.label or declared.label
+        outer = f'data-key="{escape(key)}" style="{field.style}"'
+        if isinstance(declared, param.Boolean):
+            return f"<div {outer}>{checkbox(label, value)}</div>"
+        if isinstance(declared, param.ListSelector):
+            boxes = "".join(checkbox(o, o in value, f'value="{o}"') for o in declared.objects)
+            group = f'class="row wrap" role="group" aria-label="{label}"'
+            return f"<div {outer} {group}><b>{label}</b>{boxes}</div>"
+        if isinstance(declared, param.Selector):
+            options = "".join(_option(o, field.titles, o == value) for o in declared.objects)
+            select = f'<select aria-label="{escape(label)}">{options}</select>'
+            return f'<label {outer} class="choice"><span>{escape(label)}</span>{select}</label>'
+        value = field.suggested if value is None else value
+        texts = {"label": label, "text": values.to_text(value), "blank": field.placeholder}
+        if field.name not in self._state.field_errors:
+            self._refused.pop(key, None)
+        elif key in self._refused:
+            texts |= {"text": self._refused[key], "hint": f"Needs {values.requirement(declared)}."}
+        stops = round_values(*field.span) if field.span else ()
+        index = nearest(value, stops)
+        return number_box(key, [*map(values.to_text, stops)], index, style=field.style, **texts)
 
-    def _enter(self, text: str, held: bool) -> None:
+    def _enter(self, key: str, text: str, held: bool) -> None:
         state = self._state
-        if self._name not in state.declarations():
+        if (field := self._fields.get(key)) is None:  # It has gone in the meantime.
             return
+        declared = state.declarations()[field.name]
         try:
-            value = values.parse(self._declared, text)
+            value = values.parse(declared, text)
         except ValueError as error:
-            hint = f"Needs {values.requirement(self._declared)}."
-            self.widget.param.update(text=text, hint=hint)
-            complaint = str(error).replace(self._name, self.widget.label, 1)
-            state.field_errors = state.field_errors | {self._name: complaint}
+            complaint = str(error).replace(field.name, field.label or declared.label, 1)
+            state.field_errors = state.field_errors | {field.name: complaint}
+            self._refused[key] = text
+            self.refresh()
         else:
             with batch():
-                state.adjust(held=held, **{self._name: value}, **self._linked(value))
+                state.adjust(held=held, **{field.name: value}, **field.linked(value))
 
 
-def parameter_field(state: State, name: str, **params: Any) -> Field:
+def parameter_field(state: State, name: str, **options: Any) -> Field:
     """Return the control of one of the problem's parameters: a slider, unless it has few values."""
-    declared: Any = state.declarations()[name]
-    span = getattr(declared, "bounds", None)
-    if state.benchmark == OWN:
-        span = _around(declared.default)
-    return Field(state, name, span=span, **params)
+    declared: Any = state.parameter_declarations(state.benchmark)[name]
+    span = around(declared.default) if state.benchmark == OWN else getattr(declared, "bounds", None)
+    return Field(name, span=span, **options)
 
 
-def _around(value: float) -> tuple[float, float]:
+def around(value: float) -> tuple[float, float]:
+    """Return the range of a slider that has only this value to go by."""
     return float(f"{value / _REACH:.0e}"), float(f"{value * _REACH:.0e}")
+
+
+def _option(value: Any, titles: Mapping[Any, str], chosen: bool) -> str:
+    text = escape(values.to_text(value))
+    title = escape(titles.get(value, "")) or text
+    return f'<option value="{text}"{" selected" * chosen}>{title}</option>'

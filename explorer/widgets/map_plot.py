@@ -8,9 +8,10 @@ import panel as pn
 import param
 from bokeh.models import Column
 from bokeh.models.ui.panes import Pane
+from panel.custom import Child
 
 from explorer.plots.map import Map
-from explorer.widgets.plot_card import PlotCard
+from explorer.widgets.plot_card import CardFrame, PlotCard
 
 #: The type, when small and when large. By eye.
 _TYPE = {False: "12px", True: "19px"}
@@ -58,6 +59,16 @@ class _MapPane(pn.pane.base.Pane):
         figure.axis.major_label_text_font_size = figure.axis.axis_label_text_font_size = size
 
 
+class MapFrame(CardFrame):
+    """A card around a figure of the server's."""
+
+    plot = Child()
+
+    _esm = f"""
+    const fillPlot = (model, view, place) => place.append(model.get_child("plot"))
+    {CardFrame._esm}"""
+
+
 class MapPlot(PlotCard):
     """Shows a map, and later ones in its place. It is hidden while the map has no values.
 
@@ -66,7 +77,7 @@ class MapPlot(PlotCard):
 
     def __init__(self, picture: Map, height: str) -> None:
         self._pane = _MapPane(picture, sizing_mode="stretch_both", margin=0)
-        super().__init__(self._pane, lambda: self._pane.object, height)
+        super().__init__(MapFrame, lambda: self._pane.object, height, plot=self._pane)
         self.param.watch(lambda event: self._pane.param.update(large=event.new), "large")
         self.layout.visible = picture.filled
 

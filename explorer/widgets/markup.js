@@ -1,4 +1,5 @@
-// Shows model.html. A click on an element with data-action goes to the server.
+// Shows model.html. A click on an element with data-action goes to the server, and so does
+// an entry in a control, with the data-key around it.
 
 // In the click itself: browsers refuse the clipboard later. On plain http they refuse it
 // altogether, so the text is also selected, which a Material dialog cannot be asked to do.
@@ -14,14 +15,16 @@ async function copy(dialog) {
     : "Press Ctrl+C or ⌘C to copy it."
 }
 
-// Changes `old` in place to match `fresh`.
+// Changes `old` in place to match `fresh`. Elements with a data-key keep their identity.
 function morph(old, fresh) {
-  const olds = [...old.childNodes]
+  const key = (node) => node.dataset?.key
   const news = [...fresh.childNodes]
-  olds.slice(news.length).forEach((node) => node.remove())
+  for (const node of [...old.childNodes]) {
+    if (key(node) && !news.some((other) => key(other) === key(node))) node.remove()
+  }
   news.forEach((node, i) => {
-    const kept = olds[i]
-    if (!kept) old.append(node)
+    const kept = old.childNodes[i]
+    if (!kept || key(kept) !== key(node)) old.insertBefore(node, kept ?? null)
     else if (kept.open || kept.isEqualNode(node)) return
     else if (kept.nodeName !== node.nodeName || !node.attributes) kept.replaceWith(node)
     else {
@@ -30,9 +33,19 @@ function morph(old, fresh) {
       }
       for (const { name, value } of node.attributes) kept.setAttribute(name, value)
       if (kept.type === "checkbox") kept.checked = node.checked
+      const chosen = node.selectedIndex
       morph(kept, node)
+      if (chosen !== undefined) kept.selectedIndex = chosen
     }
   })
+  while (old.childNodes.length > news.length) old.lastChild.remove()
+}
+
+// Returns the text of a select, of a checkbox, or of a group of checkboxes.
+function entered(control) {
+  if (control.type !== "checkbox") return control.value
+  const ticked = control.closest("[role=group]")?.querySelectorAll(":checked")
+  return ticked ? [...ticked].map((box) => box.value).join() : String(control.checked)
 }
 
 export function render({ model, view }) {
@@ -49,6 +62,12 @@ export function render({ model, view }) {
     if (action === "copy") copy(box.querySelector("dialog"))
     else if (action) model.send_msg(action)
   })
+  const send = ({ target }, text, held) => {
+    const key = target.closest("[data-key]")?.dataset.key
+    if (key && !target.dataset.action) model.send_msg([key, text, held])
+  }
+  box.addEventListener("entry", (event) => send(event, ...event.detail))
+  box.addEventListener("change", (event) => send(event, entered(event.target), false))
   model.on("html", draw)
   followDarkTemplate()
   themeHoverTips()

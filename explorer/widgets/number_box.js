@@ -1,37 +1,45 @@
-// The browser's half of number_box.py. It sends a typed text, or [index, held] for the slider.
+// The element <number-box>, which shows its attributes. Its event "entry" has a text, and whether
+// the slider is still held.
 
 // Milliseconds between two messages of a drag: a judgement, well below the time of a redraw.
 const PERIOD = 50
 
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties)
 
-export function render({ model, el }) {
+// Returns the function that brings the parts up to date.
+function buildNumberBox(element) {
   const label = create("label", { htmlFor: "box" })
   const box = create("input", { id: "box", maxLength: 60 })
   const slider = create("input", { type: "range" })
   const hint = create("p", { id: "hint" })
   box.setAttribute("aria-describedby", "hint")
+  let stops = []
   let typing = false
   let held = false
   let moved = false
   let timer = null
 
+  const given = (name) => element.getAttribute(name)
   const announce = (text) => slider.setAttribute("aria-valuetext", text)
   const draw = () => {
     if (held) return // The server's answers lag behind the hand.
-    label.textContent = slider.ariaLabel = model.label
-    box.placeholder = model.placeholder
-    if (!typing) box.value = model.text
-    hint.textContent = model.hint
-    box.ariaInvalid = String(Boolean(model.hint))
-    Object.assign(slider, { hidden: !model.stops.length, max: model.stops.length - 1 })
-    slider.value = model.index
-    announce(model.text)
+    stops = given("stops").split(" ").filter(Boolean)
+    label.textContent = slider.ariaLabel = given("label")
+    box.placeholder = given("blank")
+    if (!typing) box.value = given("text")
+    hint.textContent = given("hint")
+    box.ariaInvalid = String(Boolean(given("hint")))
+    Object.assign(slider, { hidden: !stops.length, max: stops.length - 1 })
+    slider.value = given("index")
+    announce(given("text"))
+  }
+  const enter = (text) => {
+    element.dispatchEvent(new CustomEvent("entry", { bubbles: true, detail: [text, held] }))
   }
   const send = () => {
     clearTimeout(timer)
     timer = null
-    model.send_msg([Number(slider.value), held])
+    enter(stops[slider.value])
   }
   const release = () => {
     held = false
@@ -45,7 +53,7 @@ export function render({ model, el }) {
   box.onblur = () => { typing = false }
   box.onchange = () => {
     typing = false
-    model.send_msg(box.value)
+    enter(box.value)
   }
   slider.onpointerdown = () => { held = true }
   slider.onkeydown = ({ key }) => { held ||= /^(Arrow|Page)/.test(key) }
@@ -56,11 +64,22 @@ export function render({ model, el }) {
   }
   slider.oninput = () => {
     moved = true
-    box.value = model.stops[slider.value]
+    box.value = stops[slider.value]
     announce(box.value)
     if (held) timer ??= setTimeout(send, PERIOD)
   }
-  model.on(["label", "placeholder", "text", "hint", "stops", "index"], draw)
-  draw()
-  el.append(label, box, slider, hint)
+  const style = create("style", { textContent: NUMBER_BOX_STYLE })
+  element.attachShadow({ mode: "open" }).append(style, label, box, slider, hint)
+  return draw
+}
+
+if (!customElements.get("number-box")) {
+  customElements.define("number-box", class extends HTMLElement {
+    static observedAttributes = ["label", "blank", "text", "hint", "stops", "index"]
+
+    attributeChangedCallback(_name, old, value) {
+      this.draw ??= buildNumberBox(this)
+      if (old !== value) this.draw()
+    }
+  })
 }

@@ -1,16 +1,14 @@
 """A box for a number, with a slider over round values under it."""
 
 import functools
+import json
 import math
 from collections.abc import Callable, Sequence
+from html import escape
 from pathlib import Path
 from typing import Any
 
-import param
-from panel.custom import JSComponent
-
-from explorer.state.values import to_text
-from explorer.widgets.markup import THEMED
+from explorer.widgets.markup import Markup
 
 #: The stops within a decade: Renard's rounded series of ten, about a quarter apart.
 _DECADE = 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8
@@ -35,44 +33,62 @@ def round_values(low: float, high: float) -> list[float]:
     return sorted({round(value) if whole else value for value in inside})
 
 
-class NumberBox(JSComponent):
-    """Calls ``on_entry(text, held)``. In a drag `held` is true, but for one last call at its end.
+def nearest(value: float | None, stops: Sequence[float]) -> int:
+    """Return the index of the nearest stop. None stands for no limit, and so for the last."""
+    wanted = max(stops, default=0) if value is None else value
+    return min(range(len(stops)), key=lambda i: abs(stops[i] - wanted), default=0)
 
-    Panel's and Material's sliders and text fields keep one value in step both ways. When the server
-    changes it many times a second, old values come back as if the visitor had entered them.
+
+def number_box(key: str, stops: Sequence[str], index: int, **texts: str) -> str:
+    """Return the HTML of a box, for `Controls`. With no `stops` it has no slider.
+
+    The `texts` are its label, text, hint (what is wrong), blank (for an empty box) and style.
+    """
+    texts = {"hint": "", "blank": "", **texts, "stops": " ".join(stops), "data-key": key}
+    attributes = " ".join(f'{name}="{escape(text)}"' for name, text in texts.items())
+    return f'<number-box {attributes} index="{index}"></number-box>'
+
+
+class Controls(Markup):
+    """HTML with controls, which calls ``on_entry(key, text, held)``.
+
+    In a drag `held` is true, but for one last call at its end. Panel's and Material's sliders and
+    text fields keep one value in step both ways. When the server changes it many times a second,
+    old values come back as if the visitor had entered them.
     """
 
-    label = param.String("")
-    placeholder = param.String("")
-    text = param.String("")
-    hint = param.String("", doc="What is wrong with the text, if anything.")
-    stops = param.List([], doc="The slider's values, as texts. With none there is no slider.")
-    index = param.Integer(0)
+    _style = json.dumps(Path(__file__).with_suffix(".css").read_text(encoding="utf-8"))
+    _script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+    _esm = f"const NUMBER_BOX_STYLE = {_style}\n{_script}{Markup._esm}"
 
-    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-    _style = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
-
-    def __init__(self, on_entry: Callable[[str, bool], None], **params: Any) -> None:
-        sheets = [*THEMED["stylesheets"], self._style]
-        super().__init__(**(THEMED | params | {"stylesheets": sheets}))
+    def __init__(self, on_entry: Callable[[str, str, bool], None], **params: Any) -> None:
+        super().__init__(**params)
         self._on_entry = on_entry
-        self._displayed: Any = None
-
-    def display(self, value: Any, stops: Sequence[float] = ()) -> None:
-        """Show a value, with no complaint, and move the slider to the nearest of the `stops`.
-
-        None stands for no limit, and so for the last stop.
-        """
-        if self.hint or self._displayed != (value, stops):  # Panel is slow to see no change.
-            self._displayed = value, stops
-            wanted = max(stops, default=0) if value is None else value
-            index = min(range(len(stops)), key=lambda i: abs(stops[i] - wanted), default=0)
-            texts = [to_text(stop) for stop in stops]
-            self.param.update(text=to_text(value), hint="", stops=texts, index=index)
 
     def _handle_msg(self, data: Any) -> None:
         match data:
-            case str(text):
-                self._on_entry(text, False)
-            case [int(index), bool(held)] if 0 <= index < len(self.stops):
-                self._on_entry(self.stops[index], held)
+            case [str(key), str(text), bool(held)]:
+                self._on_entry(key, text, held)
+            case _:
+                super()._handle_msg(data)
+
+
+class NumberBox(Controls):
+    """One box that stands for no setting. It calls ``on_entry(text)``."""
+
+    def __init__(self, on_entry: Callable[[str], None], label: str, **params: Any) -> None:
+        super().__init__(lambda _key, text, _held: on_entry(text), **params)
+        self._label = label
+        self.stops: Sequence[str] = ()
+        self.index = 0
+        self.show("")
+
+    def show(self, text: str, hint: str = "") -> None:
+        """Show a text and what is wrong with it, with the slider at the `index` of its `stops`."""
+        texts = {"label": self._label, "text": text, "hint": hint}
+        self.html = number_box("box", self.stops, self.index, **texts)
+
+    def go_to(self, index: int) -> None:
+        """Show one of the stops."""
+        self.index = index
+        self.show(self.stops[index])

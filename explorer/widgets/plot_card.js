@@ -130,7 +130,7 @@ export function render({model, view}) {
   const part = (selector) => card.querySelector(selector)
   place.className = "markup"
   card.innerHTML = CARD
-  part(".plot").append(model.get_child("plot"))
+  fillPlot(model, view, part(".plot"))
 
   function write() {
     part("h2").textContent = part("h2").title = model.title

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import param
-from panel.custom import Child, JSComponent
+from panel.custom import JSComponent
 
 from explorer.compat import PAINTING
 from explorer.plots.chart import Chart
@@ -22,9 +22,11 @@ _CSS = Path(__file__).with_suffix(".css").read_text(encoding="utf-8")
 
 
 class CardFrame(JSComponent):
-    """The card as one component. Material's menu, buttons and dialog would be a React tree each."""
+    """The card as one component. Material's menu, buttons and dialog would be a React tree each.
 
-    plot = Child()
+    A subclass adds the script `fillPlot(model, view, place)`.
+    """
+
     title = param.String("")
     caption = param.String("")
     legend = param.String("", doc="HTML, in which the caller has escaped all text.")
@@ -40,6 +42,8 @@ class CardFrame(JSComponent):
 
     async def _handle_msg(self, request: Any) -> None:  # type: ignore[override]
         """Answer with a file. The token names the output that asked, of several in a notebook."""
+        if "format" not in request:
+            return
         figure = self._figure()
         suffix = request["format"]
         answer = {"token": request["token"], "name": f"{figure.key}.{suffix}"}
@@ -55,17 +59,19 @@ class CardFrame(JSComponent):
 
 
 class PlotCard(param.Parameterized):
-    """Holds `plot`, a component that stretches both ways, and gives it the CSS `height`.
+    """Makes a `frame` with the `params`, and gives its plot the CSS `height`.
 
     `figure` returns what the plot shows at present. Call `refresh` when that has changed.
     """
 
     large = param.Boolean(False, doc="Whether the visitor has made the plot fill a large window.")
 
-    def __init__(self, plot: Any, figure: Callable[[], Chart | Map], height: str) -> None:
+    def __init__(
+        self, frame: type[CardFrame], figure: Callable[[], Chart | Map], height: str, **params: Any
+    ) -> None:
         super().__init__()
         self._figure = figure
-        self.layout = CardFrame(figure, plot=plot, styles={"--plot-height": height})
+        self.layout = frame(figure, styles={"--plot-height": height}, **params)
         self.layout.param.watch(self._on_size, "size")
         self.layout.param.watch(lambda _: self.refresh(), "visible")
         self.refresh()
@@ -75,15 +81,17 @@ class PlotCard(param.Parameterized):
 
     def refresh(self) -> None:
         """Follow the figure. Only what has changed goes to the browser, once the card is shown."""
-        if not self.layout.visible:
-            return
+        if self.layout.visible:
+            self.layout.param.update(self._contents())
+
+    def _contents(self) -> dict[str, Any]:
         figure = self._figure()
-        self.layout.param.update(
-            title=figure.title,
-            caption=figure.caption,
-            formats=list(FORMATS) if figure.filled else [],
-            legend=self._legend(figure),
-        )
+        return {
+            "title": figure.title,
+            "caption": figure.caption,
+            "formats": list(FORMATS) if figure.filled else [],
+            "legend": self._legend(figure),
+        }
 
     def _legend(self, figure: Chart | Map) -> str:
         if isinstance(figure, Map):

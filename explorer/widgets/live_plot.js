@@ -1,0 +1,134 @@
+// The browser's half of live_plot.py. It draws what plots/canvas.py describes, and sends back
+// where the visitor drags the window.
+
+// A log axis that spans this factor is labelled with powers, as in plots/ticks.py.
+const POWERS = 100
+
+function unpack(base64) {
+  const text = atob(base64)
+  const bytes = new Uint8Array(text.length)
+  for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i)
+  return new Float64Array(bytes.buffer)
+}
+
+const count = (values, low, high) => values.filter((value) => low <= value && value <= high).length
+
+class Canvas {
+  // All renderers of series, from the bottom up, in a fixed order. Unused ones are hidden.
+  stock = []
+  // The windows that were sent, and have yet to come back.
+  sent = []
+
+  constructor(frame, place, onWindow) {
+    const unique = frame.replaceAll('"id": "', `"id": "${Math.random().toString(36)}`)
+    this.frame = frame
+    this.document = Bokeh.require("document").Document.from_json(JSON.parse(unique))
+    Bokeh.documents.pop() // That list would keep it for good.
+    const [figure] = this.document.roots()
+    const tool = (type) => figure.toolbar.tools.find((tool) => tool.type === type)
+    Object.assign(this, {figure, words: figure.renderers[0], hover: tool("HoverTool")})
+    this.axes = [[figure.below[0], figure.x_range], [figure.left[0], figure.y_range]]
+    for (const [axis, range] of this.axes) if (axis.type === "LogAxis") this.label(axis, range)
+    this.window = tool("RangeTool")?.x_range
+    this.window?.change.connect(() => this.placing || this.report(onWindow))
+    queueMicrotask(() => Bokeh.embed.add_document_standalone(this.document, place))
+  }
+
+  label(axis, range) {
+    const [short, powers] = [axis.formatter, new Bokeh.Models.LogTickFormatter()]
+    range.change.connect(() => {
+      axis.formatter = range.end < POWERS * range.start ? short : powers
+    })
+  }
+
+  draw({key, subject, steady, window, labels, limits, type, texts, layers}) {
+    const used = this.renderers(layers)
+    layers.forEach(({label, key, look, x, y}, i) => {
+      used[i].setv({name: label, tags: [key]})
+      used[i].glyph.setv(look)
+      if (used[i].points !== x + y) used[i].data_source.data = {x: unpack(x), y: unpack(y)}
+      used[i].points = x + y
+    })
+    for (const renderer of this.stock) renderer.visible = used.includes(renderer)
+    this.figure.setv({name: key, renderers: [...this.stock, this.words]})
+    this.hover.setv({
+      renderers: used.filter((_, i) => layers[i].hover),
+      tooltips: [["series", "$name"], [labels[0], "@x"], [labels[1], "@y"]],
+    })
+    const [x, y, text, align] = [0, 1, 2, 3].map((i) => texts.map((row) => row[i]))
+    this.words.data_source.data = {x, y, text, align}
+    this.words.glyph.text_font_size = type[0]
+
+    const fresh = subject !== this.subject && !steady
+    const first = this.subject === undefined
+    this.subject = subject
+    this.axes.forEach(([axis, range], i) => {
+      const sizes = {major_label_text_font_size: type[0], axis_label_text_font_size: type[1]}
+      axis.setv({axis_label: labels[i], ...sizes})
+      const curves = used.map((renderer) => renderer.data_source.data["xy"[i]])
+      this.fit(range, limits[i], steady && !first ? curves : null, fresh || first)
+    })
+    if (window) this.place(window)
+  }
+
+  // A new renderer makes Bokeh lay the plot out again, so those of the stock are taken in order.
+  renderers(layers) {
+    const {ColumnDataSource, GlyphRenderer} = Bokeh.Models
+    let next = 0
+    return layers.map(({glyph}) => {
+      while (next < this.stock.length && this.stock[next].glyph.type !== glyph) next++
+      this.stock[next] ??= new GlyphRenderer({
+        data_source: new ColumnDataSource({data: {x: [], y: []}}),
+        glyph: new Bokeh.Models[glyph](),
+      })
+      return this.stock[next++]
+    })
+  }
+
+  // Follows the data, but leaves alone an axis that the visitor has zoomed.
+  fit(range, [start, end], steadyCurves, fresh) {
+    const old = [range.reset_start, range.reset_end]
+    if (steadyCurves) {
+      if (!steadyCurves.some((c) => 2 * count(c, ...old) < count(c, start, end))) return
+      ;[start, end] = [Math.min(start, old[0]), Math.max(end, old[1])]
+    }
+    const untouched = range.start === old[0] && range.end === old[1]
+    range.setv({reset_start: start, reset_end: end, ...(fresh || untouched ? {start, end} : {})})
+  }
+
+  // Moves the shaded window, unless the move came from there.
+  place([start, end]) {
+    const echo = this.sent.indexOf(String([start, end]))
+    this.sent.splice(0, echo < 0 ? Infinity : echo)
+    if (echo >= 0) return
+    this.placing = true
+    this.window.setv({start: Math.max(start, this.figure.x_range.reset_start), end})
+    this.placing = false
+  }
+
+  report(onWindow) {
+    const {start, end} = this.window
+    // A log axis cannot reach 0, so its left end stands for it.
+    const left = start <= Math.max(this.figure.x_range.reset_start, 0) ? 0 : start
+    const window = [left, end].map((time) => Number(time.toPrecision(3)))
+    if (!(window[0] < window[1]) || this.sent.at(-1) === String(window)) return
+    this.sent.push(String(window))
+    onWindow(window)
+  }
+}
+
+function fillPlot(model, view, place) {
+  const close = () => view.canvas?.document.clear()
+  const draw = () => {
+    if (view.canvas?.frame !== model.frame) {
+      close()
+      view.canvas = new Canvas(model.frame, place, (window) => model.send_msg({window}))
+    }
+    view.canvas.draw(JSON.parse(model.drawing))
+  }
+  close()
+  view.canvas = null
+  model.on(["frame", "drawing"], draw)
+  model.on("remove", close)
+  draw()
+}
