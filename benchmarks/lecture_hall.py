@@ -120,7 +120,9 @@ async def lecture(
     server: Server, files: list[str], visitors: int, draggers: int
 ) -> tuple[list[Seat], list[Seat], float, float]:
     """Return the light seats, the browsers' seats, the peak memory, and the long run's silence."""
-    AsyncHTTPClient.configure(None, max_clients=6 * visitors)
+    AsyncHTTPClient.configure(
+        None, max_clients=6 * visitors, defaults={"connect_timeout": 0, "request_timeout": 0}
+    )
     seats = [Seat(LINKS[n % 10] or {}) for n in range(visitors - 1)]
     for number in range(LINKS.index(None), len(seats), 10):
         seats[number].settings = {"seed": number}

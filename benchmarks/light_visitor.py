@@ -40,16 +40,18 @@ class LightVisitor:
         self._numbers = itertools.count()
         self._changed = asyncio.Event()
         self._lost = False
+        self._answered = True
+        self._socket: Any = None
 
     async def arrive(self, files: Sequence[str]) -> None:
         """Fetch the page and, with an empty cache, its `files`. Then connect and pull it."""
         http = AsyncHTTPClient()
-        page = await http.fetch(f"{self._url}?{self._query}", request_timeout=0)
+        page = await http.fetch(f"{self._url}?{self._query}")
         plain = {"headers": {"Accept-Encoding": "gzip"}, "decompress_response": False}
 
         async def fetch(paths: Sequence[str]) -> None:
             for path in paths:
-                await http.fetch(urljoin(self._url, path), request_timeout=0, **plain)
+                await http.fetch(urljoin(self._url, path), **plain)
 
         await asyncio.gather(*(fetch(files[i::6]) for i in range(6)))  # As many as a browser's.
         token = re.findall(r'"token":"([^"]+)"', page.body.decode())[0]
@@ -74,7 +76,9 @@ class LightVisitor:
         form = self._find(lambda model: re.search(box, model.get("html", "")))
         key = re.findall(box, form["html"])[0]
         for value in values:
-            self._message(form, [key, value, True])
+            if self._answered:  # As in markup.js.
+                self._answered = False
+                self._message(form, [key, value, True])
             await asyncio.sleep(SLIDER_PERIOD)
         self._message(form, [key, values[-1], False])
 
@@ -89,7 +93,8 @@ class LightVisitor:
 
     def leave(self) -> None:
         """Close the tab."""
-        self._socket.close()
+        if self._socket:
+            self._socket.close()
 
     def status(self) -> str:
         """Return the status line, as HTML."""
@@ -111,6 +116,8 @@ class LightVisitor:
             for event in content.get("events", ()):
                 if event["kind"] == "ModelChanged":
                     event["model"][event["attr"]] = event["new"]
+                elif event["kind"] == "MessageSent":
+                    self._answered = True
                 if event.get("attr") == "sent":
                     loop = asyncio.get_running_loop()
                     loop.call_later(DRAWING, self._message, event["model"], event["new"])

@@ -10,6 +10,7 @@ import panel_material_ui as pmui
 from bokeh.settings import settings
 
 from explorer.compat.extension import load_extension
+from explorer.compat.server import remember_bundles, spare_parameters
 from explorer.runs import OWN, Run
 from explorer.state import address
 from explorer.state.settings import TABS
@@ -133,16 +134,17 @@ class Explorer(pn.viewable.Viewer):
 
 
 @cache
-def _exempt_the_libraries() -> None:
-    """Keep the garbage collector off all that is imported. Walking it stalls a drag for 0.2 s."""
-    gc.freeze()
-    settings.perform_document_validation = False
-    settings.perform_error_diagnostics = False
+def _tune_the_server() -> None:
+    """Spare it the work that would be the same for every visitor."""
+    gc.freeze()  # Walking all that is imported stalls a drag for 0.2 s.
+    remember_bundles()
+    spare_parameters()
+    settings.perform_error_diagnostics = False  # Such as checking each callback's signature.
 
 
 def page() -> Any:
     """Return the page of one visitor, with the settings of their address, about to run."""
-    _exempt_the_libraries()
+    _tune_the_server()
     explorer = Explorer(autorun=False)
     explorer.state.autorun = True
     if pn.state.location is not None:

@@ -56,6 +56,9 @@ def _serve(args: argparse.Namespace) -> int:
             websocket_origin=[*local, *(args.allow_websocket_origin or ())],
             extra_patterns=ROUTES,
             websocket_compression_level=1,  # The quickest. It shrinks the page's models tenfold.
+            # In a crowd, a browser may need longer than Bokeh's 15 s to connect to its page.
+            unused_session_lifetime_milliseconds=30_000,
+            check_unused_sessions_milliseconds=5_000,
             show=False,
             start=False,
             verbose=False,

@@ -5,15 +5,12 @@ import sys
 import holoviews.plotting.bokeh  # noqa: F401  `pn.extension` sets up what is imported by then.
 import panel_material_ui  # noqa: F401
 
-from explorer.compat import components, defaults, notebook, server
+from explorer.compat import defaults, notebook, server
 
 
 def load_extension() -> None:
     """Apply the patches and load the libraries. Every view calls this; repeating it is cheap."""
     defaults.remember_defaults()
-    defaults.skip_defaults()
-    components.remember_files()
-    components.spare_parameters()
     server.send_every_update()
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel") and not server.is_served():

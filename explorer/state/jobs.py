@@ -12,6 +12,7 @@ import param
 from panel.io import PeriodicCallback
 
 from explorer.compat.server import batch
+from explorer.workers.memory import give_back
 from explorer.workers.pool import Job, Pool
 from explorer.workers.sharing import Commons, shared_commons
 
@@ -19,6 +20,8 @@ from explorer.workers.sharing import Commons, shared_commons
 PERIOD = 100
 #: Seconds without a connection after which a visitor is taken to have left: a judgement.
 _ABSENCE = 2.0
+#: Seconds by which Panel has collected the garbage of a page. It waits for 5 to 10.
+_COLLECTED = 12.0
 
 
 @dataclass
@@ -52,7 +55,8 @@ class Jobs(param.Parameterized):
         # Panel loses the changes made while the browser is still fetching the page.
         self._loaded = not self._served or pn.state.loaded
         if self._served:
-            pn.state.on_session_destroyed(lambda _: self.close())
+            self._commons.enter()
+            pn.state.on_session_destroyed(lambda _: self._leave())
             pn.state.onload(lambda: setattr(self, "_loaded", True))
 
     @property
@@ -151,6 +155,11 @@ class Jobs(param.Parameterized):
                 raise TimeoutError(f"The solver is still working after {timeout:g} s.")
             time.sleep(0.02)
             self.drain()
+
+    def _leave(self) -> None:
+        self.close()
+        self._commons.leave()
+        asyncio.get_running_loop().call_later(_COLLECTED, give_back)
 
     def _stoppable(self) -> list[Job]:
         return [

@@ -8,7 +8,6 @@ from typing import Any
 
 import panel as pn
 
-from explorer.compat.server import batch
 from explorer.plots import solution as plots
 from explorer.plots import style
 from explorer.plots.legend import legend
@@ -79,9 +78,8 @@ class SolutionView(View):
             self._time.show(text, "Time must be a number.")
             return
         self._time.show(text)  # Or a typed text would stay where it leads to the same stop.
-        with batch():
-            self._time.go_to(index)
-            self._draw_snapshot()
+        self._time.go_to(index)
+        self._draw_snapshot()
 
     def _nearest(self, t: float) -> int:
         if not math.isfinite(t):

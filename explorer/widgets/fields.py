@@ -121,8 +121,7 @@ class Form(Controls):
             self._refused[key] = text
             self.refresh()
         else:
-            with batch():
-                state.adjust(held=held, **{field.name: value}, **field.linked(value))
+            state.adjust(held=held, **{field.name: value}, **field.linked(value))
 
 
 def parameter_field(state: State, name: str, **options: Any) -> Field:

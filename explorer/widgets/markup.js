@@ -48,6 +48,29 @@ function entered(control) {
   return ticked ? [...ticked].map((box) => box.value).join() : String(control.checked)
 }
 
+// A drag's next value waits until the server has answered the last, so a busy one gets fewer.
+function reportEntries(model, box) {
+  let unanswered = false
+  let next = null
+  const send = (entry) => {
+    unanswered = entry[2]
+    next = null
+    model.send_msg(entry)
+  }
+  const report = ({ target }, text, held) => {
+    const key = target.closest("[data-key]")?.dataset.key
+    if (!key || target.dataset.action) return
+    if (held && unanswered) next = [key, text, held]
+    else send([key, text, held])
+  }
+  model.on("msg:custom", () => {
+    unanswered = false
+    if (next) send(next)
+  })
+  box.addEventListener("entry", (event) => report(event, ...event.detail))
+  box.addEventListener("change", (event) => report(event, entered(event.target), false))
+}
+
 export function render({ model, view }) {
   const box = document.createElement("div")
   box.className = "markup"
@@ -62,12 +85,7 @@ export function render({ model, view }) {
     if (action === "copy") copy(box.querySelector("dialog"))
     else if (action) model.send_msg(action)
   })
-  const send = ({ target }, text, held) => {
-    const key = target.closest("[data-key]")?.dataset.key
-    if (key && !target.dataset.action) model.send_msg([key, text, held])
-  }
-  box.addEventListener("entry", (event) => send(event, ...event.detail))
-  box.addEventListener("change", (event) => send(event, entered(event.target), false))
+  reportEntries(model, box)
   model.on("html", draw)
   followDarkTemplate()
   themeHoverTips()

@@ -8,6 +8,7 @@ from html import escape
 from pathlib import Path
 from typing import Any
 
+from explorer.compat.server import batch
 from explorer.widgets.markup import Markup
 
 #: The stops within a decade: Renard's rounded series of ten, about a quarter apart.
@@ -68,7 +69,10 @@ class Controls(Markup):
     def _handle_msg(self, data: Any) -> None:
         match data:
             case [str(key), str(text), bool(held)]:
-                self._on_entry(key, text, held)
+                with batch():
+                    self._on_entry(key, text, held)
+                    if held:
+                        self._send_msg("next")
             case _:
                 super()._handle_msg(data)
 

@@ -12,6 +12,11 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, BinaryIO
 
+from explorer.workers.memory import give_back
+
+#: Problems that a worker remembers, each with its factorisations, bases and references. Two let
+#: a visitor go back and forth.
+KEPT_PROBLEMS = 2
 #: Seconds for which emitted items are collected: a judgement, well below the page's own period.
 _BUNDLING = 0.04
 
@@ -73,7 +78,10 @@ def main() -> None:
         import_module(module)
     while True:
         _link.job, payload = jobs.get()
-        _send("end", _work(payload))
+        error = _work(payload)
+        if not stop_requested():  # Else a drag's next job is waiting, and will use the memory.
+            give_back()
+        _send("end", error)
 
 
 def _work(payload: bytes) -> str | None:

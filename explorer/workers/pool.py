@@ -19,11 +19,13 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
-from explorer.workers.child import explain
+from explorer.workers.child import KEPT_PROBLEMS, explain
 
 #: Seconds that a stopped job has to end by itself, keeping its cache, before its process is
-#: killed. A judgement, as is the next.
+#: killed. A judgement, as are the next two.
 GRACE = 1.0
+#: Seconds after which a job's process gives way to the server and to other workers.
+LONG = 3.0
 #: Seconds after which a new worker is taken to have finished its imports.
 _WARM_UP = 2.0
 _MAIN = "from explorer.workers.child import main; main()"
@@ -84,12 +86,14 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C and a kernel's interrupt are for the parent.
+            process_group=0,  # Ctrl-C and a kernel's interrupt are for the parent.
         )
         self.warm_at = time.monotonic() + _WARM_UP
         self.job: Job | None = None
-        self.affinity: Hashable = None
+        #: The affinities of its last jobs, whose problems it still has.
+        self.problems: list[Hashable] = []
         self.killed = False
+        self.humble = False
         self._writing = threading.Lock()
 
     def send(self, number: int, payload: bytes | bool) -> None:
@@ -107,6 +111,12 @@ class _Worker:
     def kill(self) -> None:
         self.killed = True
         self.process.kill()
+
+    def give_way(self) -> None:
+        """Lower the process's priority for good. It still gets every core that is idle."""
+        with contextlib.suppress(AttributeError, OSError):  # Windows has no such call.
+            os.setpriority(os.PRIO_PROCESS, self.process.pid, 15)
+            self.humble = True
 
     def close(self) -> None:
         self.kill()
@@ -128,7 +138,7 @@ class Pool:
         self._closed = False
 
     def submit(self, job: Job) -> None:
-        """Start the job, in the worker that last had its affinity if that one is free."""
+        """Start the job, in the worker that has its affinity's problem if that one is free."""
         with self.lock:
             self._queue.append(job)
             self.dispatch()
@@ -174,6 +184,14 @@ class Pool:
                 self._queue.remove(waiting[0])
                 self._assign(waiting[0])
 
+    def renew(self) -> None:
+        """End the idle processes that have done work, and so free all that they remember."""
+        with self.lock:
+            for worker in self._idle():
+                if worker.problems:
+                    worker.kill()
+            self.dispatch()
+
     def close(self) -> None:
         """End every process."""
         with self.lock:
@@ -198,14 +216,17 @@ class Pool:
             job.end()
 
     def _assign(self, job: Job) -> None:
-        def suitability(worker: _Worker) -> tuple[bool, bool, bool]:
-            has_the_cache = job.affinity is not None and worker.affinity == job.affinity
-            return has_the_cache, worker.warm_at < time.monotonic(), not worker.affinity
+        def suitability(worker: _Worker) -> tuple[bool, ...]:
+            warm = worker.warm_at < time.monotonic()
+            return job.affinity in worker.problems, warm, not worker.humble, not worker.problems
 
         worker = max(self._idle(), key=suitability)
         worker.job = job
-        worker.affinity = job.affinity or worker.affinity
+        if job.affinity is not None:
+            others = [problem for problem in worker.problems if problem != job.affinity]
+            worker.problems = [*others, job.affinity][-KEPT_PROBLEMS:]
         _in_background(self._serve, worker, job)
+        _in_background(self._give_way_if_long, worker, job)
 
     def _serve(self, worker: _Worker, job: Job) -> None:
         try:
@@ -233,6 +254,11 @@ class Pool:
             if not job.stopped:
                 cut = isinstance(error, EOFError | pickle.UnpicklingError | OSError)
                 job.error = _DIED if cut else explain(error)
+
+    @staticmethod
+    def _give_way_if_long(worker: _Worker, job: Job) -> None:
+        if not job.ended.wait(LONG):
+            worker.give_way()
 
     def _kill_if_late(self, worker: _Worker, job: Job) -> None:
         job.ended.wait(GRACE)

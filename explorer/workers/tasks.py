@@ -20,7 +20,7 @@ from explorer.runs import (
     Sweep,
     Work,
 )
-from explorer.workers.child import announce, emit, rest, stop_requested
+from explorer.workers.child import KEPT_PROBLEMS, announce, emit, rest, stop_requested
 from solver.benchmarks import CATALOG
 from solver.control import Response, response
 from solver.control.filter_study import FilterWeights, study_filter
@@ -34,9 +34,6 @@ from solver.paper.rows import Row
 from solver.solution.snapshots import Snapshot, snapshots
 from solver.sweeps.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
 
-#: Problems that a worker remembers, each with its factorisations, bases and references. Two let
-#: a visitor go back and forth.
-KEPT_PROBLEMS = 2
 #: Seconds to wait for a Dask scheduler: a judgement of a visitor's patience.
 CONNECT_TIMEOUT = 5
 #: Seconds between two status lines of an exhibit: the page's own rate.
