@@ -28,6 +28,8 @@ from tests.browser.harness import Server
 
 #: Seconds within which all arrive, at even intervals.
 ARRIVALS = 30
+#: Seconds in which the browsers start, before anyone arrives.
+LAUNCH = 5
 #: Seconds after which a visitor counts as not served.
 PATIENCE = 60
 #: Seconds after the class has left at which the memory is read.
@@ -36,7 +38,7 @@ AFTERWARDS = 60
 LINKS = [{}, {}, {"rtol": 1e-3}, {}, None, {}, {"method": "exprb43"}, {}, {"n0": 20}, {}]
 #: A drag of 2 s: from the default up to 1e-3, and back to one of the last few of these.
 _STOPS = round_values(1e-5, 1e-3)
-_WAY = [*_STOPS[1:], *_STOPS[-2::-1]]
+_WAY = [*_STOPS[1:], *_STOPS[-2:0:-1]]
 
 
 @dataclass
@@ -131,12 +133,15 @@ async def lecture(
     clients = [LightVisitor(server.url, seat.settings) for seat in seats]
     hog = LightVisitor(server.url, harness.ENDLESS)
     browsers = [Seat({}), Seat({"seed": 1000})]
-    start, peak, news = time.monotonic() + 2, 0.0, []  # The browsers start first.
+    start, peak, news = time.monotonic() + LAUNCH, 0.0, []
 
     async def attend(number: int) -> None:
         await asyncio.sleep(start + ARRIVALS * (number + 1) / visitors - time.monotonic())
         drag = _WAY[: len(_WAY) - number % 7] if number in dragging else []
-        await asyncio.wait_for(_student(clients[number], seats[number], files, drag), PATIENCE)
+        try:
+            await asyncio.wait_for(_student(clients[number], seats[number], files, drag), PATIENCE)
+        except TimeoutError:
+            raise TimeoutError(seats[number].settings, clients[number].status()) from None
 
     async def run_for_ever() -> None:
         await asyncio.sleep(start - time.monotonic())

@@ -18,16 +18,6 @@ from tornado.websocket import websocket_connect
 SLIDER_PERIOD = 0.05
 #: Seconds that a phone is taken to need for drawing an update, before it asks for the next.
 DRAWING = 0.1
-#: What a browser tells of itself, in a message each.
-_BROWSER = {
-    "dark_mode": False,
-    "device_pixel_ratio": 1,
-    "language": "en-US",
-    "webdriver": False,
-    "timezone": "UTC",
-    "timezone_offset": 0,
-    "webgl": True,
-}
 
 
 class LightVisitor:
@@ -64,9 +54,6 @@ class LightVisitor:
         await self._receive()
         self._send("PULL-DOC-REQ", {})
         await self._receive()
-        browser = self._find(lambda model: model.get("name") == "browser_info")["id"]
-        for name, value in _BROWSER.items():
-            self._patch(kind="ModelChanged", model={"id": browser}, attr=name, new=value)
         self._event("document_ready")
         self._listening = asyncio.create_task(self._listen())
 
@@ -97,8 +84,10 @@ class LightVisitor:
             self._socket.close()
 
     def status(self) -> str:
-        """Return the status line, as HTML."""
-        return self._find(lambda model: "Solver status" in model.get("html", ""))["html"]
+        """Return the text of the status line."""
+        pages = (model.get("html", "") for model in self._models.values())
+        bar = next((html for html in pages if "Solver status" in html), "")
+        return "".join(re.findall("<p.*?>(.*?)</p>", bar))
 
     def norms(self) -> np.ndarray:
         """Return the marks of run 1 in the plot of the norm."""

@@ -107,7 +107,8 @@ class Explorer(pn.viewable.Viewer):
         lessons = Lessons(state)
         status = StatusLine(state)
         self._tabs = tab_menu(TABS)
-        self._panes = {tab: column(visible=False, styles=_FULL_HEIGHT) for tab in TABS}
+        self._panes: dict[str, Any] = {}
+        self._body = column()
         state.follow(self._show_tab, "tab")
         self._tabs.param.watch(self._on_tab, "active")
         return frame(
@@ -116,7 +117,7 @@ class Explorer(pn.viewable.Viewer):
             banners=[status.notice, lessons.text],
             tabs=self._tabs,
             exports=Exports(state),
-            panes=list(self._panes.values()),
+            body=self._body,
         )
 
     def _on_tab(self, event: Any) -> None:
@@ -129,8 +130,9 @@ class Explorer(pn.viewable.Viewer):
         self._tabs.active = TABS.index(tab)
         for name, pane in self._panes.items():
             pane.visible = name == tab
-        if not self._panes[tab].objects:
-            self._panes[tab].objects = [_VIEWS[tab](self.state)]
+        if tab not in self._panes:
+            self._panes[tab] = column(_VIEWS[tab](self.state), styles=_FULL_HEIGHT)
+            self._body.append(self._panes[tab])
 
 
 @cache
@@ -139,12 +141,14 @@ def _tune_the_server() -> None:
     gc.freeze()  # Walking all that is imported stalls a drag for 0.2 s.
     remember_bundles()
     spare_parameters()
+    settings.perform_document_validation = False
     settings.perform_error_diagnostics = False  # Such as checking each callback's signature.
 
 
 def page() -> Any:
     """Return the page of one visitor, with the settings of their address, about to run."""
     _tune_the_server()
+    pn.config.browser_info = False  # Nothing reads it, and each browser would send seven messages.
     explorer = Explorer(autorun=False)
     explorer.state.autorun = True
     if pn.state.location is not None:

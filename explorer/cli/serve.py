@@ -36,7 +36,9 @@ def _port(text: str) -> int:
 def _serve(args: argparse.Namespace) -> int:
     # Imported here, so that the other commands start without Panel.
     import panel as pn
+    from panel.io.application import build_single_handler_application
 
+    from explorer.cli.admission import Admission
     from explorer.cli.static_files import ROUTES
     from explorer.workers.pool import shared_pool
 
@@ -45,7 +47,8 @@ def _serve(args: argparse.Namespace) -> int:
     for name, value in (("WORKERS", args.workers), ("DASK", args.dask)):
         if value is not None:
             os.environ[f"RICCATI_EXPLORER_{name}"] = value
-    app = str(Path(__file__).parents[1] / "app.py")
+    app = build_single_handler_application(Path(__file__).parents[1] / "app.py")
+    app.add(Admission())
     local = [f"{host}:{args.port}" for host in ("localhost", "127.0.0.1", args.address)]
     try:
         shared_pool().dispatch()

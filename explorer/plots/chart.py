@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import holoviews as hv
@@ -112,6 +113,10 @@ class Chart:
 
     def limits(self) -> tuple[Limits, Limits, bool]:
         """Return the limits of both axes, and whether there is any point to show."""
+        return self._limits
+
+    @cached_property
+    def _limits(self) -> tuple[Limits, Limits, bool]:
         points = [self.drawn(series) for series in self.series if not series.guide]
         x, y = np.hstack([np.empty((2, 0)), *points])
         return self.xlim or _span(x, self.logx), self.ylim or _span(y, self.logy), x.size > 0

@@ -31,7 +31,9 @@ class Exports(View):
         report = partial(report_html, state)
         self._report = download_button("Report (.html)", "report.html", report, complain)
         state.follow(self._show, "updated", "parameters", "own", "moving", *NAMES)
-        return pn.Row(self._copy, self._solution, self._report, align="center")
+        return pn.Row(
+            self._copy, self._solution, self._report, align="center", css_classes=["exports"]
+        )
 
     def _npz(self) -> bytes:
         if self.state.solution is None:

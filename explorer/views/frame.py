@@ -90,14 +90,15 @@ def frame(
     banners: list[Any],
     tabs: Any,
     exports: Any,
-    panes: list[Any],
+    body: Any,
 ) -> pmui.Page:
     """Arrange the parts of the dashboard."""
+    body.styles = _WHOLE_LINE
     main = row(
         column(*banners, styles=_WHOLE_LINE),
         tabs,
-        pn.Row(exports, css_classes=["exports"], align="center"),
-        column(*panes, styles=_WHOLE_LINE),
+        exports,
+        body,
         stylesheets=[_MAIN_STYLE],
         styles={"flex": "none", **_OWN_SIZE},
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import pickle
 import queue
@@ -19,6 +20,8 @@ from explorer.workers.memory import give_back
 KEPT_PROBLEMS = 2
 #: Seconds for which emitted items are collected: a judgement, well below the page's own period.
 _BUNDLING = 0.04
+#: Seconds of CPU time after which a job counts as long: a judgement.
+_LONG = 4.0
 
 
 @dataclass
@@ -30,6 +33,8 @@ class _Link:
     stopped_job: int = -1
     #: Whether anybody wants the last items of the stopped job.
     heard: bool = True
+    #: The CPU time at which the present job becomes a long one.
+    long_at: float = math.inf
     unsent: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Condition = field(default_factory=threading.Condition)
 
@@ -78,6 +83,7 @@ def main() -> None:
         import_module(module)
     while True:
         _link.job, payload = jobs.get()
+        _link.long_at = time.process_time() + _LONG
         error = _work(payload)
         if not stop_requested():  # Else a drag's next job is waiting, and will use the memory.
             give_back()
@@ -114,6 +120,10 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 
 def _send(kind: str, value: Any) -> None:
+    if time.process_time() > _link.long_at and hasattr(os, "nice"):
+        # From now on this process gets only what the server and the other workers leave over.
+        _link.long_at = math.inf
+        os.nice(19)
     wanted = kind == "end" or _link.heard or not stop_requested()
     if _link.output is not None and wanted:
         # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.

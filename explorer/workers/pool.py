@@ -22,10 +22,8 @@ from typing import Any
 from explorer.workers.child import KEPT_PROBLEMS, explain
 
 #: Seconds that a stopped job has to end by itself, keeping its cache, before its process is
-#: killed. A judgement, as are the next two.
+#: killed. A judgement, as is the next.
 GRACE = 1.0
-#: Seconds after which a job's process gives way to the server and to other workers.
-LONG = 3.0
 #: Seconds after which a new worker is taken to have finished its imports.
 _WARM_UP = 2.0
 _MAIN = "from explorer.workers.child import main; main()"
@@ -93,7 +91,6 @@ class _Worker:
         #: The affinities of its last jobs, whose problems it still has.
         self.problems: list[Hashable] = []
         self.killed = False
-        self.humble = False
         self._writing = threading.Lock()
 
     def send(self, number: int, payload: bytes | bool) -> None:
@@ -111,12 +108,6 @@ class _Worker:
     def kill(self) -> None:
         self.killed = True
         self.process.kill()
-
-    def give_way(self) -> None:
-        """Lower the process's priority for good. It still gets every core that is idle."""
-        with contextlib.suppress(AttributeError, OSError):  # Windows has no such call.
-            os.setpriority(os.PRIO_PROCESS, self.process.pid, 15)
-            self.humble = True
 
     def close(self) -> None:
         self.kill()
@@ -216,9 +207,9 @@ class Pool:
             job.end()
 
     def _assign(self, job: Job) -> None:
-        def suitability(worker: _Worker) -> tuple[bool, ...]:
+        def suitability(worker: _Worker) -> tuple[bool, bool, bool]:
             warm = worker.warm_at < time.monotonic()
-            return job.affinity in worker.problems, warm, not worker.humble, not worker.problems
+            return job.affinity in worker.problems, warm, not worker.problems
 
         worker = max(self._idle(), key=suitability)
         worker.job = job
@@ -226,7 +217,6 @@ class Pool:
             others = [problem for problem in worker.problems if problem != job.affinity]
             worker.problems = [*others, job.affinity][-KEPT_PROBLEMS:]
         _in_background(self._serve, worker, job)
-        _in_background(self._give_way_if_long, worker, job)
 
     def _serve(self, worker: _Worker, job: Job) -> None:
         try:
@@ -254,11 +244,6 @@ class Pool:
             if not job.stopped:
                 cut = isinstance(error, EOFError | pickle.UnpicklingError | OSError)
                 job.error = _DIED if cut else explain(error)
-
-    @staticmethod
-    def _give_way_if_long(worker: _Worker, job: Job) -> None:
-        if not job.ended.wait(LONG):
-            worker.give_way()
 
     def _kill_if_late(self, worker: _Worker, job: Job) -> None:
         job.ended.wait(GRACE)

@@ -59,18 +59,18 @@ class Commons:
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
-        self._visitors = 0
+        self.visitors = 0
         self._records: OrderedDict[Hashable, _Record] = OrderedDict()
         self._sources: WeakKeyDictionary[Job, _Source] = WeakKeyDictionary()
 
     def enter(self) -> None:
         """Count a visitor of the server."""
-        self._visitors += 1
+        self.visitors += 1
 
     def leave(self) -> None:
         """Count a visitor out. After the last, nothing that was computed is kept."""
-        self._visitors -= 1
-        if not self._visitors:
+        self.visitors -= 1
+        if not self.visitors:
             with self.pool.lock:
                 self._records.clear()
             self.pool.renew()
