@@ -31,7 +31,9 @@ ARRIVALS = 30
 #: Seconds in which the browsers start, before anyone arrives.
 LAUNCH = 5
 #: Seconds after which a visitor counts as not served.
-PATIENCE = 60
+PATIENCE = 90
+#: Seconds for which a student looks at the first curve before dragging.
+LOOKING = 1
 #: Seconds after the class has left at which the memory is read.
 AFTERWARDS = 60
 #: The links of each ten visitors. None stands for a seed that nobody else has.
@@ -46,8 +48,10 @@ class Seat:
     """What one visitor asked for and got. Times are seconds, and infinite if it never came."""
 
     settings: dict[str, Any]
-    #: From the arrival to the first curve, and from a slider's release to its curve and true error.
+    #: From the arrival to the first curve, and to the true error.
     first: float = np.inf
+    finished: float = np.inf
+    #: From the end of a drag to its curve.
     released: float | None = None
     norms: Any = ()
 
@@ -85,22 +89,23 @@ def first_load(relay: Server, received: list[int]) -> tuple[list[str], list[Row]
 async def _student(visitor: LightVisitor, seat: Seat, files: list[str], drag: list[float]) -> None:
     arrival = time.monotonic()
     await visitor.arrive(files)
-    seat.first = await visitor.until(lambda: visitor.norms().size > 1) - arrival
-    await visitor.until(lambda: "true error" in visitor.status())
+    seat.first = await visitor.until(lambda: visitor.curve()[1].size > 1) - arrival
     if drag:
+        await asyncio.sleep(LOOKING)
         seat.released = np.inf
         seat.settings = seat.settings | {"rtol": drag[-1], "atol": drag[-1]}
         await visitor.drag("Tolerance", [to_text(value) for value in drag])
-        release, named = time.monotonic(), f" tol {to_text(drag[-1])}: "
-        seat.released = await visitor.until(lambda: named in visitor.status()) - release
-    seat.norms = visitor.norms()
+        release, named = time.monotonic(), f" tol {to_text(drag[-1])}"
+        seat.released = await visitor.until(lambda: visitor.curve()[0].endswith(named)) - release
+    seat.finished = await visitor.until(lambda: "true error" in visitor.status()) - arrival
+    seat.norms = visitor.curve()[1]
 
 
 def _in_a_browser(server: Server, seat: Seat, arrival: float) -> None:
     with sync_playwright() as playwright:
         page = new_page(launch(playwright))
         time.sleep(max(arrival - time.monotonic(), 0))
-        harness.visit(page, server, "step", **seat.settings)
+        harness.visit(page, server, "", **seat.settings)
         harness.eventually(page, lambda: harness.plotted(page, "norm").get("steps:1", {}).get("y"))
         seat.first = time.monotonic() - arrival
         expect(harness.status(page)).to_contain_text("true error")
@@ -190,7 +195,8 @@ def _measure(
     yield times_row("First curve after arriving, light visitors", [s.first for s in seats], 15)
     yield times_row("First curve after arriving, browsers", [s.first for s in browsers], 15)
     if released := [seat.released for seat in seats if seat.released is not None]:
-        yield times_row(f"Finished after a release, {len(released)} drags", released, 15)
+        yield times_row(f"Curve after a release, {len(released)} drags", released, 15)
+    yield times_row("True error after arriving", [seat.finished for seat in seats])
     yield "Longest wait for news of the long run", f"{silence:.1f} s", "15 s", silence <= 15
     yield "The server's CPU time for each visitor", f"{cpu:.2f} s", "", True
     yield "Memory of the server and its workers", f"at most {peak:.0f} MB", "3 GB", peak <= 3000

@@ -89,13 +89,13 @@ class LightVisitor:
         bar = next((html for html in pages if "Solver status" in html), "")
         return "".join(re.findall("<p.*?>(.*?)</p>", bar))
 
-    def norms(self) -> np.ndarray:
-        """Return the marks of run 1 in the plot of the norm."""
+    def curve(self) -> tuple[str, np.ndarray]:
+        """Return the label and the marks of run 1 in the plot of the norm."""
         card = self._find(lambda model: model.get("drawing", "").startswith('{"key": "norm"'))
-        steps = (
-            layer for layer in json.loads(card["drawing"])["layers"] if layer["key"] == "steps:1"
-        )
-        return np.frombuffer(base64.b64decode(next(steps, {"y": ""})["y"]))
+        for layer in json.loads(card["drawing"])["layers"]:
+            if layer["key"] == "steps:1":
+                return layer["label"], np.frombuffer(base64.b64decode(layer["y"]))
+        return "", np.empty(0)
 
     def _find(self, wanted: Callable[[dict[str, Any]], bool]) -> dict[str, Any]:
         return next(filter(wanted, self._models.values()))

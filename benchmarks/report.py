@@ -29,10 +29,10 @@ def new_page(browser: Browser) -> Page:
     return context.new_page()
 
 
-def times_row(name: str, seconds: list[float], target: float) -> Row:
+def times_row(name: str, seconds: list[float], target: float | None = None) -> Row:
     """Return the median and the worst of some times. The worst must meet the target."""
     result = f"{statistics.median(seconds):.2f} s, at worst {max(seconds):.2f} s"
-    return name, result, f"{target:g} s", max(seconds) <= target
+    return name, result, f"{target:g} s" if target else "", not target or max(seconds) <= target
 
 
 def print_table(rows: Iterable[Row]) -> int:

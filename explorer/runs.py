@@ -42,7 +42,7 @@ class Outcome(NamedTuple):
 
 
 class Recalled:
-    """Comes before results that were computed for an earlier request."""
+    """Comes with results that were computed for an earlier request."""
 
 
 class Studied(NamedTuple):

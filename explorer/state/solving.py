@@ -139,6 +139,8 @@ class Solving(Results):
         self, work: Work, *, afresh: bool = False, unseen: bool = False, pause: float = 0.0
     ) -> None:
         """`unseen` work is put on display only when it is ready, so that no curve blinks out."""
+        # A whole class may press Run, for what would be one result with a hundred times.
+        afresh &= not (isinstance(work, Run) and self.jobs.pool.crowded())
         self._job = self.jobs.submit(
             *tasks.call(work, pause),
             on_items=partial(self._receive, work),

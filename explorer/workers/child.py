@@ -21,7 +21,9 @@ KEPT_PROBLEMS = 2
 #: Seconds for which emitted items are collected: a judgement, well below the page's own period.
 _BUNDLING = 0.04
 #: Seconds of CPU time after which a job counts as long: a judgement.
-_LONG = 4.0
+_LONG = 2.0
+#: What a job that gives way gets of a core that others want is then about a tenth.
+_NICENESS = 10
 
 
 @dataclass
@@ -63,6 +65,13 @@ def rest(seconds: float) -> None:
         _link.stopping.wait_for(stop_requested, seconds)
 
 
+def give_way() -> None:
+    """Let the server and other jobs go first, for the rest of this job."""
+    _link.long_at = math.inf
+    if sys.platform == "linux":  # Elsewhere it would hold for the whole process, and for good.
+        os.nice(max(_NICENESS - os.nice(0), 0))
+
+
 def explain(error: BaseException) -> str:
     """Return the sentence a visitor reads about an exception."""
     if isinstance(error, MemoryError):
@@ -83,11 +92,18 @@ def main() -> None:
         import_module(module)
     while True:
         _link.job, payload = jobs.get()
-        _link.long_at = time.process_time() + _LONG
-        error = _work(payload)
-        if not stop_requested():  # Else a drag's next job is waiting, and will use the memory.
-            give_back()
-        _send("end", error)
+        # Each in a thread of its own, whose priority ends with it.
+        thread = threading.Thread(target=_serve, args=(payload,))
+        thread.start()
+        thread.join()
+
+
+def _serve(payload: bytes) -> None:
+    _link.long_at = time.process_time() + _LONG
+    error = _work(payload)
+    if not stop_requested():  # Else a drag's next job is waiting, and will use the memory.
+        give_back()
+    _send("end", error)
 
 
 def _work(payload: bytes) -> str | None:
@@ -97,7 +113,7 @@ def _work(payload: bytes) -> str | None:
             announce(item)
             if stop_requested():
                 break
-    except Exception as error:
+    except BaseException as error:  # Also SystemExit, which would end only this thread.
         if not isinstance(error, ValueError | OSError | MemoryError):
             logging.getLogger(__name__).exception("A job failed.")
         return explain(error)
@@ -120,10 +136,8 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 
 def _send(kind: str, value: Any) -> None:
-    if time.process_time() > _link.long_at and hasattr(os, "nice"):
-        # From now on this process gets only what the server and the other workers leave over.
-        _link.long_at = math.inf
-        os.nice(19)
+    if time.process_time() > _link.long_at:
+        give_way()
     wanted = kind == "end" or _link.heard or not stop_requested()
     if _link.output is not None and wanted:
         # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.

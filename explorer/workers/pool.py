@@ -53,6 +53,8 @@ class Job:
         self.items: deque[Any] = deque()
         self.ended = threading.Event()
         self.stopped = False
+        #: Whether it lets all others go first, and leaves workers free for those to come.
+        self.patient = False
         #: Why the job failed, as a sentence for the visitor.
         self.error: str | None = None
 
@@ -140,6 +142,12 @@ class Pool:
             waiting = self._waiting()
             return waiting.index(job) + 1 if job in waiting else 0
 
+    def crowded(self, job: Job | None = None) -> bool:
+        """Whether this job, or a new one, would leave fewer than two workers for others to come."""
+        with self.lock:
+            others = sum(worker.job not in (None, job) for worker in self._workers)
+            return others >= max(self.size - 2, 1)
+
     def stop(self, job: Job, *, heard: bool = True) -> None:
         """Ask the job to end, and kill its process if it does not. Returns at once.
 
@@ -170,7 +178,7 @@ class Pool:
                     except OSError as error:
                         self._refuse(f"No solver process could be started: {error}")
                 waiting = self._waiting()
-                if not (waiting and self._idle()):
+                if not (waiting and self._idle()) or (waiting[0].patient and self.crowded()):
                     return
                 self._queue.remove(waiting[0])
                 self._assign(waiting[0])
@@ -198,7 +206,8 @@ class Pool:
     def _waiting(self) -> list[Job]:
         """Return the jobs that want a free worker. A slider's many jobs share one and its cache."""
         running = [worker.job for worker in self._workers]
-        return [job for job in self._queue if not any(map(job.succeeds, running))]
+        waiting = [job for job in self._queue if not any(map(job.succeeds, running))]
+        return sorted(waiting, key=lambda job: job.patient)
 
     def _refuse(self, reason: str) -> None:
         while self._queue and not self._workers:
@@ -246,7 +255,8 @@ class Pool:
                 job.error = _DIED if cut else explain(error)
 
     def _kill_if_late(self, worker: _Worker, job: Job) -> None:
-        job.ended.wait(GRACE)
+        # The more workers share the cores, the longer each needs to wind up.
+        job.ended.wait(GRACE * max(len(self._workers) - len(self._idle()), 1))
         with self.lock:
             if worker.job is job:
                 worker.kill()

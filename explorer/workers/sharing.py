@@ -3,18 +3,19 @@
 import functools
 import pickle
 from collections import OrderedDict
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from explorer.runs import Dimensions, Outcome, Recalled
 from explorer.workers.pool import Job, Pool, shared_pool
-from solver.sweeps.sampling import NormSample, StepSample
+from solver.sweeps.sampling import ErrorSample, NormSample, StepSample
 
 #: Bytes of results that are kept. A judgement: example 1 at every stop of Tolerance nearly fits.
 CAPACITY = 400_000_000
 #: Bytes that an item takes as Python objects, beyond its pickled form. A `StepSample` takes less.
 _OVERHEAD = 300
+_STEPS = Dimensions, StepSample, NormSample, Outcome
 
 
 class _Record(NamedTuple):
@@ -27,9 +28,14 @@ class _Record(NamedTuple):
 class _Source(Job):
     """The job that a worker does on behalf of its followers, each of whom gets all its items."""
 
-    def __init__(self, first: Job, commons: "Commons", key: Hashable) -> None:
+    def __init__(self, first: Job, commons: "Commons", key: Hashable, steps: Sequence = ()) -> None:
+        """Given the `steps` of a run, only its true error is left to do, which can wait."""
         assert first.call is not None
-        super().__init__(*first.call, first.affinity, first.wake)
+        function, args = first.call
+        function = functools.partial(function, stepped=True) if steps else function
+        super().__init__(function, args, first.affinity, first.wake)
+        self.items.extend(steps)
+        self.patient = bool(steps)
         self.key = key
         self.followers: list[Job] = []
         self._commons = commons
@@ -40,8 +46,10 @@ class _Source(Job):
             for follower in self.followers:
                 follower.receive(item, urgent)
         if isinstance(item, Outcome) and not self.stopped:
-            steps = Dimensions | StepSample | NormSample | Outcome
-            self._commons.keep(self.key, [i for i in self.items if isinstance(i, steps)], False)
+            steps = [known for known in self.items if isinstance(known, _STEPS)]
+            self._commons.keep(self.key, steps, False)
+            if not any(isinstance(known, ErrorSample) for known in self.items):
+                self._commons.make_room(self, steps)
 
     def end(self) -> None:
         if not (self.stopped or self.error):
@@ -87,16 +95,11 @@ class Commons:
                 job.items.extend([Recalled(), *record.items])
                 return job.end()
             going = self._going(key)
-            source = going or _Source(job, self, key)
-            if record is not None and going is None:
-                assert source.call is not None
-                source.call = functools.partial(source.call[0], stepped=True), source.call[1]
-                source.items.extend(record.items)
-            if record is not None:
-                job.receive(Recalled(), True)
+            source = going or _Source(job, self, key, record.items if record else ())
             job.items.extend(source.items)
-            source.followers.append(job)
-            self._sources[job] = source
+            if record is not None:
+                job.receive(Recalled(), urgent=True)
+            self._follow(source, job)
             if going is None:
                 self.pool.submit(source)
 
@@ -126,6 +129,21 @@ class Commons:
                 self._records[key] = record
             while sum(kept.size for kept in self._records.values()) > CAPACITY:
                 self._records.popitem(last=False)
+
+    def make_room(self, source: _Source, steps: list[Any]) -> None:
+        """In a crowd, put off a run's true error, so that others get their curves first."""
+        with self.pool.lock:
+            if source.stopped or not self.pool.crowded(source):
+                return
+            later = _Source(source, self, source.key, steps)
+            while source.followers:
+                self._follow(later, source.followers.pop())
+            self.pool.stop(source, heard=False)
+            self.pool.submit(later)
+
+    def _follow(self, source: _Source, job: Job) -> None:
+        source.followers.append(job)
+        self._sources[job] = source
 
     def _going(self, key: Hashable) -> _Source | None:
         live = (s for s in self._sources.values() if not (s.stopped or s.ended.is_set()))

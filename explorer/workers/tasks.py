@@ -20,7 +20,7 @@ from explorer.runs import (
     Sweep,
     Work,
 )
-from explorer.workers.child import KEPT_PROBLEMS, announce, emit, rest, stop_requested
+from explorer.workers.child import KEPT_PROBLEMS, announce, emit, give_way, rest, stop_requested
 from solver.benchmarks import CATALOG
 from solver.control import Response, response
 from solver.control.filter_study import FilterWeights, study_filter
@@ -71,6 +71,7 @@ def solve(
         rest(pause)
         if stop_requested():
             return
+        give_way()
     problem, cache = _prepare(spec)
     if compare and spec.endless_key in _steady:
         emit(_steady[spec.endless_key])
@@ -105,6 +106,8 @@ def solve(
                     share = (time.process_time() - cpu) / (time.perf_counter() - wall)
                     yield Outcome(problem, event.solution, min(share, 1.0))
                     rest(pause)
+                if not stop_requested():
+                    give_way()  # The true error takes far longer than the run.
                 _emit_all(sampler.finish(event.solution))
         if compare and spec.endless_key not in _steady and not stop_requested():
             emit("Finding the steady state…")
