@@ -1,32 +1,26 @@
-"""Time the real page in Chromium: first curve, Stop, a long run, a class, and memory.
+"""Time the real page in Chromium: first curve, Stop, a long run, a drag, and memory.
 
 Prints Markdown. The exit status is 1 if a target is missed.
 """
 
 import argparse
 import math
-import os
-import shutil
 import statistics
 import sys
 import tempfile
-import time
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
 import psutil
-from playwright.sync_api import Browser, Page, expect, sync_playwright
+from playwright.sync_api import Page, expect, sync_playwright
 
-import solver
 from benchmarks import dragging
-from benchmarks.baselines import yardstick
-from solver.spelling import spell_output
+from benchmarks.report import Row, launch, new_page, print_table, times_row
 from tests.browser import harness
-from tests.browser.harness import Server, button, enter, plotted, status, visit
+from tests.browser.harness import Server, button, enter, status, visit
 
 REPEATS = 5
-#: Milliseconds. The last of twenty browsers on two cores waits long.
-TIMEOUT = 600_000
 
 # Acts, and counts in the page's own clock until a frame has been drawn in which `done` holds.
 _STOPWATCH = """async (target) => {
@@ -40,18 +34,10 @@ _STOPWATCH = """async (target) => {
 _CLICK = "target.click()"
 _SAYS = "window.watched.querySelector('[role=status]').textContent.startsWith('%s')"
 
-#: What was measured, the result, the target, and whether it is met.
-Row = tuple[str, str, str, bool]
-
 
 def _timed(page: Page, name: str, done: str) -> float:
     status(page).evaluate("(line) => { window.watched = line.parentElement }")
     return button(page, name).evaluate(_STOPWATCH % (_CLICK, done))
-
-
-def _row(name: str, seconds: list[float], target: float) -> Row:
-    result = f"{statistics.median(seconds):.2f} s, at worst {max(seconds):.2f} s"
-    return name, result, f"{target:g} s", max(seconds) <= target
 
 
 def _set(page: Page, label: str, key: str, value: Any) -> None:
@@ -75,20 +61,36 @@ def first_curve(page: Page, server: Server) -> Iterator[Row]:
         page.wait_for_timeout(1500)
         same.append(_timed(page, "Run", curve.format(seed + 1) + ".length > 1"))
         expect(status(page)).to_contain_text("Finished")
-    yield _row("Whole run drawn after entering a new problem", new, 1)
-    yield _row("First curve after Run, same problem", same, 1)
+    yield times_row("Whole run drawn after entering a new problem", new, 1)
+    yield times_row("First curve after Run, same problem", same, 1)
 
 
 def follow_the_slider(page: Page, server: Server) -> Iterator[Row]:
     """Drag Tolerance between 1e-3 and 1e-6 on example 1, and let go at either end."""
     visit(page, server)
     dragging.watch(page)
-    ends = {end: [dragging.drag(page, end) for _ in range(REPEATS)] for end in ("1e-3", "1e-6")}
-    rates = [drag.rate for drags in ends.values() for drag in drags]
-    result = f"{statistics.median(rates):.1f}, at worst {min(rates):.1f}"
-    yield "Complete redraws a second while Tolerance is dragged", result, "4", min(rates) >= 4
-    for end, drags in ends.items():
-        yield _row(f"Last value drawn after a release at {end}", [d.delay for d in drags], 0.4)
+    rounds = [(n, end) for end in ("1e-3", "1e-6") for n in range(REPEATS)]
+    new, known = defaultdict(list), defaultdict(list)
+    for seed, (number, end) in enumerate(rounds, 100):
+        # A new problem, of which the server has no run yet but that at the drag's start.
+        _set(page, "Seed of X₀", "seed", seed)
+        new[end].append(dragging.drag(page, end))
+        if number < 2:
+            known[end].append(dragging.drag(page, end))
+    for name, ends in ("a value not yet computed", new), ("a value computed before", known):
+        rates = [drag.rate for drags in ends.values() for drag in drags]
+        result = f"{statistics.median(rates):.1f}, at worst {min(rates):.1f}"
+        drag = "first" if ends is new else "second"
+        yield (
+            f"Complete redraws a second in a {drag} drag of Tolerance",
+            result,
+            "4",
+            min(rates) >= 4,
+        )
+        for end, drags in ends.items():
+            yield times_row(
+                f"Drawn after a release at {end}, {name}", [d.delay for d in drags], 0.4
+            )
 
 
 def stop(page: Page, server: Server) -> Iterator[Row]:
@@ -105,7 +107,7 @@ def stop(page: Page, server: Server) -> Iterator[Row]:
                 button(page, "Run").click()
             expect(status(page)).to_contain_text(doing)
             times.append(_timed(page, "Stop", _SAYS % "Stopped"))
-        yield _row(f"Stop answered {name}", times, 0.5)
+        yield times_row(f"Stop answered {name}", times, 0.5)
 
 
 def long_run(page: Page, server: Server) -> Iterator[Row]:
@@ -113,12 +115,14 @@ def long_run(page: Page, server: Server) -> Iterator[Row]:
     visit(page, server, "Stepping", method="exprb43", fixed_steps="true", n_steps=5000)
     box, times = page.get_by_label("Advanced"), []
     box.check()
-    page.get_by_label("Engine").evaluate("(select) => { window.watched = select }")
+    expect(page.get_by_label("Engine")).to_be_visible()
     while "Finished" not in status(page).text_content():
-        done = "window.watched.checkVisibility() == target.checked"
+        done = "!!target.getRootNode().querySelector('[aria-label=Engine]') == target.checked"
         times.append(box.evaluate(_STOPWATCH % (_CLICK, done)))
     expect(status(page)).to_contain_text("5,000 steps")
-    yield _row(f"A click answered during 5,000 steps ({len(times)} clicks)", times or [math.inf], 1)
+    yield times_row(
+        f"A click answered during 5,000 steps ({len(times)} clicks)", times or [math.inf], 1
+    )
 
 
 def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
@@ -141,36 +145,7 @@ def memory(page: Page, server: Server, runs: int) -> Iterator[Row]:
         yield title, result, "+10%", after <= 1.1 * before
 
 
-def whole_class(browser: Browser, server: Server, visitors: int) -> Iterator[Row]:
-    """Open the page in many browsers at once, each with its own X₀, and check every result."""
-    pages = [_new_page(browser) for _ in range(visitors)]
-    start, most = time.perf_counter(), 0
-    for seed, page in enumerate(pages):
-        page.evaluate(
-            "(url) => { setTimeout(() => location.assign(url)) }", f"{server.url}?seed={seed}"
-        )
-    for page in pages:
-        expect(status(page)).to_contain_text("Finished")
-        most = max(most, len(server.workers()))
-    seconds, right = time.perf_counter() - start, 0
-    for seed, page in enumerate(pages):
-        problem = solver.benchmarks.advection_diffusion(40, seed=seed)
-        norms, drawn = solver.solve(problem, atol=1e-5).norms[1:], plotted(page, "norm")
-        own = drawn.keys() == {"curve", "curve:1", "steps:1"} and drawn["steps:1"]["y"]
-        right += bool(own) and len(own) == len(norms) and abs(own / norms - 1).max() < 1e-8
-        page.context.close()
-    result = f"{right} right, in {seconds:.0f} s with their browsers, on {most} workers"
-    yield f"{visitors} visitors at once", result, "all right", right == visitors
-
-
-def _new_page(browser: Browser) -> Page:
-    context = browser.new_context(viewport={"width": 1280, "height": 720})
-    context.set_default_timeout(TIMEOUT)
-    return context.new_page()
-
-
-def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iterator[Row]:
-    page = _new_page(browser)
+def _measure(page: Page, server: Server, args: argparse.Namespace) -> Iterator[Row]:
     if args.drag:
         yield from follow_the_slider(page, server)
         return
@@ -179,34 +154,22 @@ def _measure(browser: Browser, server: Server, args: argparse.Namespace) -> Iter
     yield from first_curve(page, server)
     yield from stop(page, server)
     yield from long_run(page, server)
-    page.context.close()
-    yield from whole_class(browser, server, args.visitors)
 
 
 def main() -> int:
     """Print the table."""
-    spell_output()
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--visitors", type=int, default=20)
     parser.add_argument("--runs", type=int, default=100, help="50 or more show a trend")
     parser.add_argument("--drag", action="store_true", help="time only the Tolerance slider")
     args = parser.parse_args()
-    expect.set_options(timeout=TIMEOUT)
-    chromium = os.environ.get("RICCATI_EXPLORER_CHROMIUM") or shutil.which("chromium")
-    print(f"One yardstick: {yardstick():.2f} s. Times are medians, on {os.cpu_count()} cores.\n")
-    print("| measure | result | target | met |\n|---|---|---|---|")
-    missed = False
     with (
         tempfile.TemporaryDirectory() as folder,
         harness.panel_serve(folder) as server,
         sync_playwright() as playwright,
     ):
-        browser = playwright.chromium.launch(executable_path=chromium, args=harness.QUIET)
-        for *cells, met in _measure(browser, server, args):
-            print(f"| {' | '.join(cells)} | {'yes' if met else 'NO'} |", flush=True)
-            missed |= not met
+        status = print_table(_measure(new_page(launch(playwright)), server, args))
         server.check_log()
-    return int(missed)
+    return status
 
 
 if __name__ == "__main__":

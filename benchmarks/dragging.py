@@ -7,9 +7,9 @@ from playwright.sync_api import Page, expect
 
 from tests.browser import harness
 
-#: Seconds of one drag, and of one way between 1e-6 and 1e-3 within it.
-DRAG = 5.0
+#: Seconds of one way between 1e-6 and 1e-3, and of one drag, which ends at the far end.
 ONE_WAY = 1.25
+DRAG = 3 * ONE_WAY
 #: The slider's stops between those two, and the seconds between two moves of the mouse.
 STOPS = 30
 MOUSE_PERIOD = 0.03
@@ -50,20 +50,21 @@ def watch(page: Page) -> None:
 
 
 def drag(page: Page, end: str) -> Drag:
-    """Drag to and fro, and let go on arriving at `end`, which is "1e-3" or "1e-6"."""
-    harness.enter(page, "Tolerance", end)
-    expect(harness.status(page)).to_contain_text(f"tol {end}: ")
+    """Drag to and fro, and let go on first arriving at `end`, which is "1e-3" or "1e-6"."""
+    other = "1e-3" if end == "1e-6" else "1e-6"
+    harness.enter(page, "Tolerance", other)
+    expect(harness.status(page)).to_contain_text(f"tol {other}: ")
     expect(harness.status(page)).to_contain_text("true error")
     page.wait_for_timeout(500)
     move = harness.grab(page, "Tolerance")
-    direction = 1 if end == "1e-6" else -1
+    direction = -1 if end == "1e-6" else 1
     first = page.evaluate("performance.now()")
     start = time.monotonic()
     while (elapsed := time.monotonic() - start) < DRAG:
         way = elapsed / ONE_WAY % 2
-        move(direction * round(STOPS * min(way, 2 - way)))
+        move(direction * round((STOPS - 1) * min(way, 2 - way)))
         time.sleep(MOUSE_PERIOD)
-    move(0)
+    move(direction * STOPS)
     page.mouse.up()
     page.wait_for_timeout(1000)  # Asking the page would slow it.
     expect(harness.status(page)).to_contain_text(f"tol {end}: ")

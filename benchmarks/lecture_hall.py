@@ -12,6 +12,7 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlencode
 
 import numpy as np
 import psutil
@@ -36,6 +37,10 @@ PATIENCE = 90
 LOOKING = 1
 #: Seconds after the class has left at which the memory is read.
 AFTERWARDS = 60
+#: It takes less of the two cores from the server than the whole browser does.
+CHROMIUM = "chromium-headless-shell"
+_DRAWN = f"""() => window.Bokeh?.index && ({harness.FIGURE})("norm")?.model.renderers
+    .some((r) => r.visible && r.tags[0] == "steps:1" && r.data_source.get_length() > 1)"""
 #: The links of each ten visitors. None stands for a seed that nobody else has.
 LINKS = [{}, {}, {"rtol": 1e-3}, {}, None, {}, {"method": "exprb43"}, {}, {"n0": 20}, {}]
 #: A drag of 2 s: from the default up to 1e-3, and back to one of the last few of these.
@@ -74,7 +79,7 @@ def first_load(relay: Server, received: list[int]) -> tuple[list[str], list[Row]
     """
     sizes, files = [], []
     with sync_playwright() as playwright:
-        page = new_page(launch(playwright))
+        page = new_page(launch(playwright, CHROMIUM))
         page.on("request", lambda request: files.append(request.url.partition("/static/")[2]))
         for _ in range(2):
             harness.visit(page, relay, seed=9999)
@@ -103,12 +108,12 @@ async def _student(visitor: LightVisitor, seat: Seat, files: list[str], drag: li
 
 def _in_a_browser(server: Server, seat: Seat, arrival: float) -> None:
     with sync_playwright() as playwright:
-        page = new_page(launch(playwright))
+        page = new_page(launch(playwright, CHROMIUM))
         time.sleep(max(arrival - time.monotonic(), 0))
-        harness.visit(page, server, "", **seat.settings)
-        harness.eventually(page, lambda: harness.plotted(page, "norm").get("steps:1", {}).get("y"))
+        page.goto(f"{server.url}?{urlencode(seat.settings)}")
+        page.wait_for_function(_DRAWN, polling=200)
         seat.first = time.monotonic() - arrival
-        expect(harness.status(page)).to_contain_text("true error")
+        expect(harness.status(page)).to_contain_text("true error", timeout=1000 * PATIENCE)
         seat.norms = harness.plotted(page, "norm")["steps:1"]["y"]
 
 

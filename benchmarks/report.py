@@ -15,10 +15,14 @@ from tests.browser import harness
 Row = tuple[str, str, str, bool]
 
 
-def launch(playwright: Playwright) -> Browser:
+def launch(playwright: Playwright, name: str = "chromium") -> Browser:
     """Start headless Chromium."""
     expect.set_options(timeout=harness.TIMEOUT)
-    chromium = os.environ.get("RICCATI_EXPLORER_CHROMIUM") or shutil.which("chromium")
+    chromium = (
+        os.environ.get("RICCATI_EXPLORER_CHROMIUM")
+        or shutil.which(name)
+        or shutil.which("chromium")
+    )
     return playwright.chromium.launch(executable_path=chromium, args=harness.QUIET)
 
 

@@ -1,16 +1,14 @@
 """`Explorer`: all the views around one state."""
 
-import gc
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
-from bokeh.settings import settings
 
 from explorer.compat.extension import load_extension
-from explorer.compat.server import remember_bundles, spare_parameters
+from explorer.compat.serving import tune_the_server
 from explorer.runs import OWN, Run
 from explorer.state import address
 from explorer.state.settings import TABS
@@ -135,19 +133,9 @@ class Explorer(pn.viewable.Viewer):
             self._body.append(self._panes[tab])
 
 
-@cache
-def _tune_the_server() -> None:
-    """Spare it the work that would be the same for every visitor."""
-    gc.freeze()  # Walking all that is imported stalls a drag for 0.2 s.
-    remember_bundles()
-    spare_parameters()
-    settings.perform_document_validation = False
-    settings.perform_error_diagnostics = False  # Such as checking each callback's signature.
-
-
 def page() -> Any:
     """Return the page of one visitor, with the settings of their address, about to run."""
-    _tune_the_server()
+    tune_the_server()
     pn.config.browser_info = False  # Nothing reads it, and each browser would send seven messages.
     explorer = Explorer(autorun=False)
     explorer.state.autorun = True

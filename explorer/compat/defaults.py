@@ -18,7 +18,6 @@ def remember_defaults() -> None:
     descriptor = import_module("bokeh.core.property.descriptors").PropertyDescriptor
     work_out = descriptor._get_default
     judge = descriptor.has_unstable_default
-    themed_values = import_module("bokeh.core.has_props").HasProps.themed_values
     constants: dict[tuple[Any, type], Any] = {}
     unstable: dict[tuple[Any, type], bool] = {}
 
@@ -30,7 +29,7 @@ def remember_defaults() -> None:
 
     def get_default(self: Any, model: Any) -> Any:
         key = self, type(model)
-        if self.name in (themed_values(model) or ()):
+        if self.name in (model.themed_values() or ()):
             return work_out(self, model)
         if key in constants:
             return constants[key]

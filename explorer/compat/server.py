@@ -47,46 +47,6 @@ def send_every_update() -> None:
     document._dispatch_msgs = send_all
 
 
-@guarded("pages are slower to build")
-def remember_bundles() -> None:
-    """Look for a component's files once for each class, in Panel 1.9 to 1.11.
-
-    Panel searches the disk for those of all Material components, several times for every page.
-    """
-    panels = vars(import_module("panel.custom").ReactiveESM)
-    materials = vars(import_module("panel_material_ui.base").MaterialComponent)
-    lookups = panels["_bundle_path"], panels["_bundle_css"], materials["_bundle_css"]
-    resources: Any = import_module("panel.io.resources")
-    if not pn.config.autoreload:
-        resources._is_subpath = cache(resources._is_subpath)
-        for lookup in lookups:
-            lookup.f = cache(lookup.f)
-
-
-@guarded("pages are slower to build")
-def spare_parameters() -> None:
-    """Let Panel 1.9 to 1.11 read a component's declarations of parameters without copying them.
-
-    Param gives an object its own copy of each at the first ``param[name]``.
-    """
-    component = import_module("panel.custom").ReactiveESM
-    _ = component._param__private.disable_instance_params
-
-    def sparing(method: Any) -> Any:
-        def read(self: Any, *args: Any) -> Any:
-            private = type(self)._param__private
-            before, private.disable_instance_params = private.disable_instance_params, True
-            try:
-                return method(self, *args)
-            finally:
-                private.disable_instance_params = before
-
-        return read
-
-    methods = component._get_properties, component._get_children
-    component._get_properties, component._get_children = map(sparing, methods)
-
-
 @guarded("the runs of visitors who have left may stay in memory")
 def release_page(page: Any) -> None:
     """Unlink a `Page` of panel-material-ui 0.16 and 0.17 from the global `pn.state.busy`.

@@ -18,8 +18,8 @@ from explorer.workers.sharing import Commons, shared_commons
 
 #: Milliseconds between two drains: ten pictures a second, by judgement.
 PERIOD = 100
-#: Seconds between two drains at most, however many visitors there are: a judgement.
-_LONGEST_TURN = 1.0
+#: Visitors for whom the period grows by as much again, so that all their ticks cost little.
+_GROUP = 8
 #: Seconds without a connection after which a visitor is taken to have left: a judgement.
 _ABSENCE = 2.0
 #: Seconds by which Panel has collected the garbage of a page. It waits for 5 to 10.
@@ -50,8 +50,6 @@ class Jobs(param.Parameterized):
         self._timer: PeriodicCallback | None = None
         self._resume_at = 0.0
         self._held_up = False
-        #: Until then only what is urgent is delivered.
-        self._next_turn = 0.0
         self._last_seen: float | None = None
         self._document: Any = pn.state.curdoc
         self._served = self._document is not None and self._document.session_context is not None
@@ -91,7 +89,7 @@ class Jobs(param.Parameterized):
         """
         with contextlib.suppress(RuntimeError):  # A script has no loop.
             self._loop = asyncio.get_running_loop()
-        job = Job(function, args, affinity, self._hurry if prompt else None)
+        job = Job(function, args, affinity, self._wake if prompt else None)
         self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
         self._commons.submit(job, shared_as)
         self._review()
@@ -173,10 +171,6 @@ class Jobs(param.Parameterized):
     def _review(self) -> None:
         self.stoppable = bool(self._stoppable())
 
-    def _hurry(self) -> None:
-        self._next_turn = 0.0
-        self._wake()
-
     def _wake(self) -> None:
         """Tick as soon as may be. Any thread may call this."""
         with contextlib.suppress(RuntimeError, AttributeError):  # The loop or the page is gone.
@@ -189,17 +183,14 @@ class Jobs(param.Parameterized):
         if self._visitor_left():
             for job in self._listeners:
                 self._commons.stop(job)
-        start = time.monotonic()
-        self._held_up = start < self._resume_at
-        if self._held_up or not self._loaded or start < self._next_turn:
+        self._held_up = time.monotonic() < self._resume_at
+        if self._held_up or not self._loaded:
             return
-        self._next_turn = start
         with batch():
             self.drain()
-        if self._next_turn:  # Unless more is urgent, leave each other visitor as much time.
-            share = (time.monotonic() - start) * self._commons.visitors
-            self._next_turn = start + min(share, _LONGEST_TURN)
-        if not self._listeners and self._timer is not None:
+        if self._timer is not None and self._listeners:
+            self._timer.period = PERIOD * (1 + self._commons.visitors // _GROUP)
+        elif self._timer is not None:
             self._timer.stop()
             self._timer = None
 

@@ -180,7 +180,10 @@ class Solving(Results):
             elif isinstance(item, StepSample | solver.WorkPoint):
                 doing = None
         work.receive(items)
-        self._report(work, doing)
+        if not all(isinstance(item, str) for item in items):
+            self._report(work, doing)
+        elif work is self._active:  # Words alone change no plot.
+            self._describe(work, doing)
 
     def _end(self, work: Work, job: Job) -> None:
         if job.error and isinstance(work, Run) and work.solution is not None:
