@@ -69,28 +69,18 @@ def follow_the_slider(page: Page, server: Server) -> Iterator[Row]:
     """Drag Tolerance between 1e-3 and 1e-6 on example 1, and let go at either end."""
     visit(page, server)
     dragging.watch(page)
-    rounds = [(n, end) for end in ("1e-3", "1e-6") for n in range(REPEATS)]
-    new, known = defaultdict(list), defaultdict(list)
-    for seed, (number, end) in enumerate(rounds, 100):
-        # A new problem, of which the server has no run yet but that at the drag's start.
-        _set(page, "Seed of X₀", "seed", seed)
-        new[end].append(dragging.drag(page, end))
-        if number < 2:
-            known[end].append(dragging.drag(page, end))
-    for name, ends in ("a value not yet computed", new), ("a value computed before", known):
+    first, second = defaultdict(list), defaultdict(list)
+    for seed, end in enumerate(("1e-3", "1e-6") * REPEATS, 100):
+        first[end].append(dragging.drag(page, end, seed))
+        if len(second[end]) < 2:
+            second[end].append(dragging.drag(page, end))
+    for which, value, ends in ("first", "new", first), ("second", "known", second):
         rates = [drag.rate for drags in ends.values() for drag in drags]
         result = f"{statistics.median(rates):.1f}, at worst {min(rates):.1f}"
-        drag = "first" if ends is new else "second"
-        yield (
-            f"Complete redraws a second in a {drag} drag of Tolerance",
-            result,
-            "4",
-            min(rates) >= 4,
-        )
+        yield f"Complete redraws a second in a problem's {which} drag", result, "4", min(rates) >= 4
         for end, drags in ends.items():
-            yield times_row(
-                f"Drawn after a release at {end}, {name}", [d.delay for d in drags], 0.4
-            )
+            delays = [drag.delay for drag in drags]
+            yield times_row(f"Drawn after a release at {end}, a {value} value", delays, 0.4)
 
 
 def stop(page: Page, server: Server) -> Iterator[Row]:

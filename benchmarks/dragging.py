@@ -49,11 +49,17 @@ def watch(page: Page) -> None:
     page.evaluate(f"({_WATCH})({charts})")
 
 
-def drag(page: Page, end: str) -> Drag:
-    """Drag to and fro, and let go on first arriving at `end`, which is "1e-3" or "1e-6"."""
+def drag(page: Page, end: str, seed: int | None = None) -> Drag:
+    """Drag to and fro, and let go on first arriving at `end`, which is "1e-3" or "1e-6".
+
+    A new `seed` makes a problem of which the server has no run but that at the drag's start.
+    """
     other = "1e-3" if end == "1e-6" else "1e-6"
     harness.enter(page, "Tolerance", other)
     expect(harness.status(page)).to_contain_text(f"tol {other}: ")
+    if seed is not None:
+        harness.enter(page, "Seed of X₀", seed)
+        expect(page.get_by_role("table", name="Runs")).to_contain_text(f"seed = {seed}")
     expect(harness.status(page)).to_contain_text("true error")
     page.wait_for_timeout(500)
     move = harness.grab(page, "Tolerance")

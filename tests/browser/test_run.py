@@ -125,6 +125,12 @@ def test_kept_runs_stay_to_compare_and_models_are_never_mixed(page, server):
     button(page, "Clear all").click()
     eventually(page, lambda: runs_in(page, "norm") == set())
 
+    # The hidden renderers are used again, in the order of the series.
+    stock = on_figure(page, "norm", "(view) => view.model.renderers.length")
+    button(page, "Run").click()
+    eventually(page, lambda: [*plotted(page, "norm")] == ["curve", "steady", "curve:4", "steps:4"])
+    assert on_figure(page, "norm", "(view) => view.model.renderers.length") == stock
+
 
 def test_plots_grow_and_stop_keeps_them_and_run_works_again(page, server):
     def reached():

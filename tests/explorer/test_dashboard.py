@@ -1,9 +1,11 @@
 """`Explorer` and the views alone, as a notebook or a script uses them."""
 
+import base64
+import json
+
 import numpy as np
 import panel as pn
 import pytest
-from bokeh.models import GlyphRenderer
 
 import explorer
 import solver
@@ -26,9 +28,11 @@ SIGNS = {
 }
 
 
-def drawn(root, tag):
-    renderers = root.select({"type": GlyphRenderer})
-    return [r.data_source.data for r in renderers if r.visible and r.tags == [tag]]
+def drawn(root, key):
+    """Return the y values that the browser is sent for a series."""
+    drawings = filter(None, (getattr(model, "drawing", "") for model in root.references()))
+    layers = [layer for drawing in drawings for layer in json.loads(drawing)["layers"]]
+    return [np.frombuffer(base64.b64decode(each["y"])) for each in layers if each["key"] == key]
 
 
 def test_ones_own_problem_comes_back_as_python_objects():
@@ -75,4 +79,4 @@ def test_a_view_shown_twice_fills_in_both_places_and_stays_bounded():
         sizes.append(len(roots[0].references()))
     assert sizes[1] == sizes[2]
     for root in roots:
-        assert any(np.array_equal(d["y"], state.solution.norms[1:]) for d in drawn(root, "steps:3"))
+        assert any(np.array_equal(y, state.solution.norms[1:]) for y in drawn(root, "steps:3"))

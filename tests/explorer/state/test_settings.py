@@ -1,9 +1,10 @@
 """Settings from keywords and from the address bar."""
 
+import html
 import random
+import re
 
 import numpy as np
-import panel as pn
 import pytest
 
 import solver
@@ -61,15 +62,19 @@ def test_a_bad_keyword_is_named_and_changes_nothing(settings):
     assert address.query(state) == ""
 
 
+def titles(markup):
+    return [*map(html.unescape, re.findall("<option.*?>(.*?)</option>", markup))]
+
+
 def test_the_lists_are_the_registries_and_every_benchmark_gets_its_fields():
     sidebar = Sidebar()
-    layout = sidebar.__panel__()
-    selects = {select.label: select for select in layout.select(pn.widgets.Select)}
-    assert selects["Scheme"].labels == list(solver.METHODS)
-    assert selects["Problem"].labels[:-1] == [entry.title for entry in CATALOG.values()]
+    head, rest = sidebar.__panel__().objects
+    assert titles(rest.html) == list(solver.METHODS)
+    assert titles(head.html)[:-1] == [entry.title for entry in CATALOG.values()]
+    (key,) = re.findall('data-key="(.*?)"', head.html)
     for name, entry in reversed(CATALOG.items()):
-        selects["Problem"].value = name
+        head._handle_msg([key, name, False])
         assert sidebar.state.parameters == {item.name: item.default for item in entry.parameters}
-        labels = {getattr(part, "label", None) for part in layout.select()}
-        assert {item.label for item in entry.parameters} <= labels
+        labels = re.findall('label="(.*?)"', rest.html)
+        assert {item.label for item in entry.parameters} <= {*map(html.unescape, labels)}
     sidebar.state.jobs.close()
