@@ -23,7 +23,7 @@ function buildNumberBox(element) {
   const announce = (text) => slider.setAttribute("aria-valuetext", text)
   const draw = () => {
     if (held) return // The server's answers lag behind the hand.
-    stops = given("stops").split(" ").filter(Boolean)
+    stops = given("stops").split("|").filter(Boolean)
     label.textContent = slider.ariaLabel = given("label")
     box.placeholder = given("blank")
     if (!typing) box.value = given("text")

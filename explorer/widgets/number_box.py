@@ -45,7 +45,7 @@ def number_box(key: str, stops: Sequence[str], index: int, **texts: str) -> str:
 
     The `texts` are its label, text, hint (what is wrong), blank (for an empty box) and style.
     """
-    texts = {"hint": "", "blank": "", **texts, "stops": " ".join(stops), "data-key": key}
+    texts = {"hint": "", "blank": "", **texts, "stops": "|".join(stops), "data-key": key}
     attributes = " ".join(f'{name}="{escape(text)}"' for name, text in texts.items())
     return f'<number-box {attributes} index="{index}"></number-box>'
 

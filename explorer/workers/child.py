@@ -22,8 +22,6 @@ KEPT_PROBLEMS = 2
 _BUNDLING = 0.04
 #: Seconds of CPU time after which a job counts as long: a judgement.
 _LONG = 2.0
-#: What a job that gives way gets of a core that others want is then about a tenth.
-_NICENESS = 10
 
 
 @dataclass
@@ -65,11 +63,10 @@ def rest(seconds: float) -> None:
         _link.stopping.wait_for(stop_requested, seconds)
 
 
-def give_way() -> None:
+def give_way(niceness: int = 12) -> None:
     """Let the server and other jobs go first, for the rest of this job."""
-    _link.long_at = math.inf
     if sys.platform == "linux":  # Elsewhere it would hold for the whole process, and for good.
-        os.nice(max(_NICENESS - os.nice(0), 0))
+        os.nice(max(niceness - os.nice(0), 0))
 
 
 def explain(error: BaseException) -> str:
@@ -108,7 +105,9 @@ def _serve(payload: bytes) -> None:
 
 def _work(payload: bytes) -> str | None:
     try:
-        function, args = pickle.loads(payload)
+        (function, args), crowded = pickle.loads(payload)
+        if crowded:
+            give_way(6)  # To the server, for which every visitor waits, but not to long jobs.
         for item in function(*args):
             announce(item)
             if stop_requested():
@@ -137,6 +136,7 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 def _send(kind: str, value: Any) -> None:
     if time.process_time() > _link.long_at:
+        _link.long_at = math.inf
         give_way()
     wanted = kind == "end" or _link.heard or not stop_requested()
     if _link.output is not None and wanted:

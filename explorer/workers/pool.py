@@ -229,7 +229,7 @@ class Pool:
 
     def _serve(self, worker: _Worker, job: Job) -> None:
         try:
-            payload = pickle.dumps(job.call, pickle.HIGHEST_PROTOCOL)
+            payload = pickle.dumps((job.call, self.crowded(job)), pickle.HIGHEST_PROTOCOL)
         except Exception as error:
             job.error = explain(error)
         else:

@@ -72,9 +72,13 @@ def test_opens_on_example_1_and_each_change_takes_effect(page, server):
         width, height, bottom = on_figure(page, chart, FRAME)
         assert width >= 380 and height >= 190 and bottom <= 720
 
+    stock = "(view) => view.model.renderers.map((renderer) => renderer.id)"
+    renderers = on_figure(page, "norm", stock)
     choose(page, "Scheme", "exprb43")
     assert_draws(page, 1, benchmarks.advection_diffusion(40), "exprb43")
     expect(status(page)).to_contain_text("reused")
+    assert on_figure(page, "norm", stock) == renderers
+    assert [*plotted(page, "norm")] == ["curve", "steady", "curve:1", "steps:1"]
 
     enter(page, "Grid points per side", 10)
     expect(page.get_by_text("N = 100, 1 input")).to_be_visible()
@@ -124,12 +128,6 @@ def test_kept_runs_stay_to_compare_and_models_are_never_mixed(page, server):
     eventually(page, lambda: [row["Run"] for row in table(page, "Runs")] == ["1", "3 (live)"])
     button(page, "Clear all").click()
     eventually(page, lambda: runs_in(page, "norm") == set())
-
-    # The hidden renderers are used again, in the order of the series.
-    stock = on_figure(page, "norm", "(view) => view.model.renderers.length")
-    button(page, "Run").click()
-    eventually(page, lambda: [*plotted(page, "norm")] == ["curve", "steady", "curve:4", "steps:4"])
-    assert on_figure(page, "norm", "(view) => view.model.renderers.length") == stock
 
 
 def test_plots_grow_and_stop_keeps_them_and_run_works_again(page, server):

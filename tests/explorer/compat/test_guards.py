@@ -13,7 +13,7 @@ from panel.io import document
 from panel.io import notebook as channel
 
 from explorer import Explorer, StatusLine
-from explorer.compat import defaults, notebook, server
+from explorer.compat import defaults, notebook, server, serving
 
 base = import_module("panel_material_ui.base")
 REPLACED = [
@@ -28,6 +28,10 @@ NEEDED = [
     (server.send_every_update.__wrapped__, document, "_dispatch_msgs"),
     (server.send_every_update.__wrapped__, document, "_WRITE_BLOCK"),
     (server.send_every_update.__wrapped__, document, "_WRITE_MSGS"),
+    (serving.remember_bundles, import_module("panel.io.resources"), "_is_subpath"),
+    (serving.remember_definitions, import_module("bokeh.core.has_props"), "MetaHasProps"),
+    (serving.spare_parameters, import_module("panel.custom").ReactiveESM, "_get_children"),
+    (serving.skip_defaults, import_module("bokeh.model.util"), "visit_immediate_value_references"),
     (notebook.share_bundle, base, "BUNDLE_PATH"),
     (notebook.share_bundle, base, "MaterialComponent"),
     (notebook.inline_styles, channel, "patch_inline_stylesheets"),

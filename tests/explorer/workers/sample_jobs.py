@@ -3,7 +3,7 @@
 import os
 import time
 
-from explorer.workers.child import announce, emit, rest
+from explorer.workers.child import announce, emit, give_way, rest
 
 
 def count(n):
@@ -13,6 +13,12 @@ def count(n):
 
 def pid():
     yield os.getpid()
+
+
+def niceness(humble):
+    if humble:
+        give_way()
+    yield os.nice(0)
 
 
 def cooperate():

@@ -1,0 +1,142 @@
+"""Visitors share the work on built-in problems, and none holds up another."""
+
+import sys
+
+import numpy as np
+import pytest
+
+import solver
+from explorer import State
+from explorer.state import jobs
+from explorer.text import comparison
+from explorer.workers import pool, sharing
+from tests.explorer.state.test_visitor import drain_until
+from tests.explorer.workers import sample_jobs
+from tests.explorer.workers.test_pool import finish, started
+
+SMALL = {"benchmark": "two_state"}
+ENDLESS = {"n0": 10, "method": "split4", "n_steps": 100_000}
+
+
+@pytest.fixture(scope="module")
+def workers():
+    two = pool.Pool(2)
+    yield two
+    two.close()
+
+
+@pytest.fixture(autouse=True)
+def commons(workers, monkeypatch):
+    commons = sharing.Commons(workers)
+    monkeypatch.setattr(jobs, "shared_commons", lambda: commons)
+    monkeypatch.setattr(pool, "GRACE", 120)
+    return commons
+
+
+def arrived(problem=None, **settings):
+    state = State(problem, **settings)
+    state.start(live=True)
+    return state
+
+
+def served(problem=None, **settings):
+    state = arrived(problem, **settings)
+    state.wait(120)
+    return state
+
+
+def test_a_later_visitor_gets_the_same_run_and_is_told_that_it_was_timed_earlier():
+    first, later, other = served(**SMALL), served(**SMALL), served(**SMALL, rtol=1e-3)
+    assert later.solution is first.solution is not other.solution
+    assert later.result.worst == first.result.worst is not None
+    assert first.status.startswith("Finished in") and other.status.startswith("Finished in")
+    assert later.status.startswith("Finished earlier with") and " s " not in later.status
+    later.run()
+    later.wait(120)
+    assert later.solution is not first.solution
+    assert ["earlier" in row["Time"] for row in comparison.rows(later.runs)] == [True, False]
+
+
+def test_a_sweep_is_shared_only_with_equal_settings_and_run_times_it_anew():
+    settings = {**SMALL, "tab": "Work–precision", "sweep_methods": ["exprb2"]}
+    first, later, other = (served(**settings, sweep_doublings=(3, n)) for n in (4, 4, 3))
+    assert later.sweep.points[0] is first.sweep.points[0] and "timed earlier" in later.status
+    assert len(other.sweep.points) == 1
+    later.run_sweep()
+    later.wait(120)
+    assert later.sweep.points[0] is not first.sweep.points[0] and "earlier" not in later.status
+
+
+def test_a_visitors_own_model_is_never_kept(commons):
+    problem = solver.Problem([[-1]], [1], [1], 1)
+    first, later = served(problem), served(problem)
+    assert later.solution is not first.solution and not commons._records
+
+
+def test_the_memory_is_bounded_and_freed_when_the_last_visitor_leaves(commons, monkeypatch):
+    def recalled(final_time):
+        return served(**SMALL, method="exprb2", t_final=final_time).result.recalled
+
+    assert not recalled(1)
+    (record,) = commons._records.values()
+    monkeypatch.setattr(sharing, "CAPACITY", 2.5 * record.size)
+    assert [recalled(t) for t in (2, 1, 3, 1, 2)] == [False, True, False, True, False]
+    commons.enter()
+    commons.enter()
+    commons.leave()
+    assert commons._records
+    processes = [worker.process for worker in commons.pool._workers if worker.problems]
+    commons.leave()
+    assert processes and all(process.poll() is not None for process in processes)
+    assert not commons._records
+
+
+def test_the_work_goes_on_until_the_last_who_waits_for_it_has_gone(workers):
+    stopping, leaving, staying = (arrived(**ENDLESS) for _ in range(3))
+    drain_until(stopping, lambda: stopping.runs[0].steps.size)
+    assert sum(worker.job is not None for worker in workers._workers) == 1
+    stopping.stop()
+    stopping.wait(120)
+    leaving.jobs.close()
+    drain_until(staying, lambda: staying.runs[0].t > 2 * stopping.runs[0].t)
+    assert staying.busy and stopping.status.startswith("Stopped")
+    staying.stop()
+    staying.wait(120)
+    assert staying.solution.status == "stopped"
+    again = arrived(**ENDLESS)
+    again.jobs.drain()
+    assert again.busy and not again.runs[0].recalled
+    again.stop()
+    again.wait(120)
+
+
+def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(commons, workers):
+    expected = served(**SMALL).result
+    commons._records.clear()
+    hog = jobs.Jobs()
+    started(hog, sample_jobs.cooperate)
+    visitors = [arrived(**SMALL), arrived(**SMALL, rtol=1e-3)]
+    for state in visitors:
+        drain_until(state, lambda state=state: state.solution)
+    run = visitors[0].result
+    # The second has been drawn, though the first still waits for its true error.
+    assert workers.crowded() and not run.compared
+    late = arrived(**SMALL)
+    late.jobs.drain()
+    assert late.solution is run.solution and late.result.recalled
+    hog.close()
+    for state in *visitors, late:
+        state.wait(120)
+    for part in "steps", "curve", "truth":
+        for name in getattr(expected, part).dtype.names:
+            for shared in run, late.result:
+                np.testing.assert_allclose(
+                    getattr(shared, part)[name], getattr(expected, part)[name]
+                )
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="Only there has each thread a priority.")
+def test_a_job_that_gives_way_leaves_the_next_its_priority():
+    visitor = jobs.Jobs()
+    before, humble, after = (finish(visitor, sample_jobs.niceness, h)[0] for h in (0, 1, 0))
+    assert before == after < humble
