@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import threading
 import time
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -161,7 +162,9 @@ class Jobs(param.Parameterized):
     def _leave(self) -> None:
         self.close()
         self._commons.leave()
-        asyncio.get_running_loop().call_later(_COLLECTED, give_back)
+        trim = threading.Timer(_COLLECTED, give_back)
+        trim.daemon = True
+        trim.start()
 
     def _stoppable(self) -> list[Job]:
         return [

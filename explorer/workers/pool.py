@@ -178,7 +178,7 @@ class Pool:
                     except OSError as error:
                         self._refuse(f"No solver process could be started: {error}")
                 waiting = self._waiting()
-                if not (waiting and self._idle()) or (waiting[0].patient and self.crowded()):
+                if not (waiting and self._idle()) or self._must_wait(waiting[0]):
                     return
                 self._queue.remove(waiting[0])
                 self._assign(waiting[0])
@@ -208,6 +208,11 @@ class Pool:
         running = [worker.job for worker in self._workers]
         waiting = [job for job in self._queue if not any(map(job.succeeds, running))]
         return sorted(waiting, key=lambda job: job.patient)
+
+    def _must_wait(self, job: Job) -> bool:
+        """In a crowd, patient jobs run one at a time."""
+        running = (worker.job.patient for worker in self._workers if worker.job)
+        return job.patient and self.crowded() and any(running)
 
     def _refuse(self, reason: str) -> None:
         while self._queue and not self._workers:

@@ -11,7 +11,7 @@ from explorer.runs import Dimensions, Outcome, Recalled
 from explorer.workers.pool import Job, Pool, shared_pool
 from solver.sweeps.sampling import ErrorSample, NormSample, StepSample
 
-#: Bytes of results that are kept. A judgement: example 1 at every stop of Tolerance nearly fits.
+#: Bytes of results that are kept. A judgement: about a hundred runs of example 1.
 CAPACITY = 400_000_000
 #: Bytes that an item takes as Python objects, beyond its pickled form. A `StepSample` takes less.
 _OVERHEAD = 300

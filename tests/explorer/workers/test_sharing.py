@@ -110,23 +110,25 @@ def test_the_work_goes_on_until_the_last_who_waits_for_it_has_gone(workers):
     again.wait(120)
 
 
-def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(commons, workers):
+def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(commons):
     expected = served(**SMALL).result
     commons._records.clear()
     hog = jobs.Jobs()
     started(hog, sample_jobs.cooperate)
-    visitors = [arrived(**SMALL), arrived(**SMALL, rtol=1e-3)]
-    for state in visitors:
-        drain_until(state, lambda state=state: state.solution)
-    run = visitors[0].result
-    # The second has been drawn, though the first still waits for its true error.
-    assert workers.crowded() and not run.compared
+    with commons.pool.lock:  # The first must not end before the next has come.
+        first = arrived(**SMALL)
+        blocker = hog.submit(sample_jobs.cooperate, on_items=lambda _: None)
+    drain_until(first, lambda: blocker.items)
+    first.jobs.drain()
+    run = first.result
+    assert run.solution.success and not run.errors.size and first.busy
     late = arrived(**SMALL)
     late.jobs.drain()
     assert late.solution is run.solution and late.result.recalled
-    hog.close()
-    for state in *visitors, late:
+    hog.cancel(blocker)
+    for state in first, late:
         state.wait(120)
+    hog.close()
     for part in "steps", "curve", "truth":
         for name in getattr(expected, part).dtype.names:
             for shared in run, late.result:
