@@ -13,13 +13,14 @@ from explorer.plots import control as plots
 from explorer.plots.legend import legend
 from explorer.runs import ControlWork, number_text
 from explorer.state.visitor import State
-from explorer.text.fragments import status_box
+from explorer.text.fragments import button, status_box
 from explorer.views.base import View
 from explorer.views.exports import copy_button
 from explorer.views.status import StatusLine
 from explorer.views.weights import WeightSliders
 from explorer.widgets.backpressure import Backpressure
-from explorer.widgets.controls import STRETCHED, column, download_button, select, wrapping_row
+from explorer.widgets.controls import STRETCHED, column, select, wrapping_row
+from explorer.widgets.downloads import Downloads
 from explorer.widgets.fields import Field, Form
 from explorer.widgets.live_plot import WIDE, LivePlot, grid, show_all
 from explorer.widgets.map_plot import MapPlot
@@ -71,7 +72,6 @@ class ControlView(View):
         self._output = select(label="Output", visible=False, **_CHOICE)
         self._input = select(label="Input", visible=False, **_CHOICE)
         self._clock = NumberBox(self._on_time, label="Time of K(t)", **STRETCHED | _CHOICE)
-        self._copy = Markup(sizing_mode=None, align="center", margin=4)
         self._warnings = Markup()
         self._plots = {
             design: [_PlotWithLegend(chart, _HEIGHT) for chart in charts]
@@ -86,21 +86,19 @@ class ControlView(View):
             zip(self._plots, (column(grid(c, WIDE, most=2)) for c in cells), strict=True)
         )
         self._backpressure = Backpressure(state.jobs)
-        self._saves = [
-            download_button(f"Gains (.{kind})", f"gains.{kind}", partial(self._file, write))
-            for kind, write in _FILES.items()
-        ]
+        self._saves = Downloads(
+            {f"gains.{kind}": partial(self._file, write) for kind, write in _FILES.items()}
+        )
         margin = {"margin": (4, 4, -2, -4), "styles": {"width": "168px"}}
         design = Form(state, lambda: [Field("design", _TITLES)], **_CHOICE | margin)
         choices = design, self._output, self._input, self._clock
-        head = wrapping_row(*choices, pn.HSpacer(), *self._saves, self._copy)
+        head = wrapping_row(*choices, pn.HSpacer(), self._saves)
         parts = [
             head,
             WeightSliders(state),
             self._warnings,
             *self._grids.values(),
         ]
-        self._copy.visible = self._alone
         if self._alone:
             parts.insert(0, _Status(state))
             state.follow_control()
@@ -154,10 +152,10 @@ class ControlView(View):
         self._gain.layout.visible = not self._map.layout.visible
         show_all(self._plots[design], charts, steady=state.moving)
         self._warnings.html = status_box("Warnings", "doubtful", *study.warnings) if study else ""
-        for button in self._saves:
-            button.disabled = study is None
-        if self._copy.visible and not state.moving:
-            self._copy.html = copy_button(partial(control_script, work))
+        if not state.moving:
+            saves = (button(f"gains.{k}", f"Gains (.{k})", enabled=bool(study)) for k in _FILES)
+            copy = copy_button(partial(control_script, work)) if self._alone else ""
+            self._saves.offer(*saves, copy)
         self._backpressure.mark()
 
     def _place_clock(self, times: Iterable[float]) -> int:

@@ -5,15 +5,13 @@ from functools import partial
 from html import escape
 from typing import Any
 
-import panel as pn
-
 from explorer.export.report import report_html
 from explorer.export.script import script
 from explorer.state.settings import NAMES
 from explorer.text.fragments import button
 from explorer.views.base import View
-from explorer.widgets.controls import download_button
-from explorer.widgets.markup import Markup
+from explorer.widgets.downloads import Downloads
+from explorer.widgets.markup import THEMED
 from solver.solution.saving import solution_bytes
 
 
@@ -22,18 +20,17 @@ class Exports(View):
 
     def _build(self) -> Any:
         state = self.state
-        self._copy = Markup(sizing_mode=None, align="center", margin=4)
 
         def complain(text: str) -> None:
             state.notice = text
 
-        self._solution = download_button("Solution (.npz)", "solution.npz", self._npz, complain)
-        report = partial(report_html, state)
-        self._report = download_button("Report (.html)", "report.html", report, complain)
+        files: dict[str, Any] = {
+            "solution.npz": self._npz,
+            "report.html": partial(report_html, state),
+        }
+        self._buttons = Downloads(files, complain, css_classes=[*THEMED["css_classes"], "exports"])
         state.follow(self._show, "updated", "parameters", "own", "moving", *NAMES)
-        return pn.Row(
-            self._copy, self._solution, self._report, align="center", css_classes=["exports"]
-        )
+        return self._buttons
 
     def _npz(self) -> bytes:
         if self.state.solution is None:
@@ -44,9 +41,12 @@ class Exports(View):
         state = self.state
         if state.moving:
             return
-        self._solution.disabled = state.solution is None
-        self._report.disabled = not (state.result or (state.sweep and state.sweep.points))
-        self._copy.html = copy_button(partial(script, state))
+        reportable = bool(state.result or (state.sweep and state.sweep.points))
+        self._buttons.offer(
+            copy_button(partial(script, state)),
+            button("solution.npz", "Solution (.npz)", enabled=state.solution is not None),
+            button("report.html", "Report (.html)", enabled=reportable),
+        )
 
 
 def copy_button(make: Callable[[], str]) -> str:

@@ -93,9 +93,10 @@ def frame(
     body: Any,
 ) -> pmui.Page:
     """Arrange the parts of the dashboard."""
-    body.styles = _WHOLE_LINE
+    for part in *banners, body:
+        part.styles = _WHOLE_LINE
     main = row(
-        column(*banners, styles=_WHOLE_LINE),
+        *banners,
         tabs,
         exports,
         body,

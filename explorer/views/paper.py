@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -15,7 +16,8 @@ from explorer.state.jobs import Jobs
 from explorer.state.reproduction import Reproduction, published_html
 from explorer.text import wording
 from explorer.text.fragments import button, status_box
-from explorer.widgets.controls import at_least, column, download_button, select, wrapping_row
+from explorer.widgets.controls import at_least, column, select, wrapping_row
+from explorer.widgets.downloads import Downloads
 from explorer.widgets.live_plot import LivePlot, grid, show_all
 from explorer.widgets.markup import THEMED, Markup
 from explorer.workers import tasks
@@ -74,7 +76,7 @@ class PaperView(pn.viewable.Viewer):
             "align": "center",
         }
         self._buttons = Markup(on_action=self._on_action, margin=(4, 0), **look, **at_least(340))
-        self._save = download_button("All as CSV", "paper.csv", lambda: self._result().csv())
+        self._save = Downloads({f"{name}.csv": partial(self._csv, name) for name in EXHIBITS})
         self._engine = select(label="Engine of the runs", options=[*ENGINES], width=150, margin=8)
         self._engine.param.watch(lambda _: self._show(), "value")
         self._status = Markup()
@@ -114,6 +116,9 @@ class PaperView(pn.viewable.Viewer):
         name = self._name if exhibit is None else exhibit
         choice("exhibit", name, EXHIBITS)
         return self._results[name, self._engine.value]
+
+    def _csv(self, exhibit: str) -> str:
+        return self._result(exhibit).csv()
 
     def _on_action(self, action: str) -> None:
         if action == "stop":
@@ -201,10 +206,8 @@ class PaperView(pn.viewable.Viewer):
         if self._alone:
             buttons.append(button("stop", "Stop", enabled=bool(self._queue)))
         self._buttons.html = f'<div class="row wrap">{"".join(buttons)}</div>'
-        # Not `disabled`, which this Material button could miss.
-        filled = result.rows or result.exhibit.published
-        styles = {"visibility": "visible" if filled else "hidden"}
-        self._save.param.update(filename=f"{self._name}.csv", styles=styles)
+        filled = bool(result.rows or result.exhibit.published)
+        self._save.offer(button(f"{self._name}.csv", "All as CSV", enabled=filled))
 
     def _draw(self, result: Reproduction) -> None:
         self._heading.html = f"<b>{escape(result.heading)}.</b> {escape(result.exhibit.settings)}"

@@ -85,6 +85,7 @@ export function render({ model, view }) {
     if (action === "copy") copy(box.querySelector("dialog"))
     else if (action) model.send_msg(action)
   })
+  model.on("msg:custom", ({ name, content }) => name && save(name, content))
   reportEntries(model, box)
   model.on("html", draw)
   followDarkTemplate()

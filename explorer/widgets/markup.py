@@ -26,7 +26,7 @@ class Markup(JSComponent):
 
     _esm = "".join(
         Path(__file__).with_name(name).read_text(encoding="utf-8")
-        for name in ("host.js", "markup.js")
+        for name in ("host.js", "save.js", "markup.js")
     )
 
     def __init__(self, html: str = "", on_action: Callable | None = None, **params: Any) -> None:

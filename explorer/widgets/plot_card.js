@@ -24,13 +24,6 @@ function name(button, label) {
   button.ariaLabel = button.title = label
 }
 
-function save(filename, base64) {
-  const bytes = Uint8Array.from(atob(base64), (letter) => letter.charCodeAt(0))
-  const href = URL.createObjectURL(new Blob([bytes]))
-  Object.assign(document.createElement("a"), {href, download: filename}).click()
-  setTimeout(() => URL.revokeObjectURL(href), PATIENCE)
-}
-
 function offerDownloads(model, part) {
   const [opener, menu, trouble] = [".download", ".menu", ".trouble"].map(part)
   const awaited = new Map()

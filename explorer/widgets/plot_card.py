@@ -33,7 +33,10 @@ class CardFrame(JSComponent):
     formats = param.List([], doc="Those on offer: none while the plot is empty.")
     size = param.String("small", doc='In the window it is "large", or on a phone only "whole".')
 
-    _esm = PAINTING + Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+    _esm = PAINTING + "".join(
+        Path(__file__).with_name(name).read_text(encoding="utf-8")
+        for name in ("save.js", "plot_card.js")
+    )
 
     def __init__(self, figure: Callable[[], Chart | Map], **params: Any) -> None:
         sheets = {"stylesheets": [*THEMED["stylesheets"], _CSS]}
