@@ -51,7 +51,7 @@ def frame(logx: bool, logy: bool, window: bool) -> str:
     figure.xaxis.major_label_standoff = 1
     figure.add_tools(models.HoverTool(visible=False))
     if window:
-        tool = models.RangeTool(x_range=models.Range1d(1, 10), visible=False)
+        tool = models.RangeTool(x_range=models.Range1d(start=1, end=10), visible=False)
         tool.overlay.update(fill_color=theme.YELLOW, fill_alpha=0.12, line_color=theme.MUTED)
         figure.add_tools(tool)
     document = Document()

@@ -117,7 +117,7 @@ class ControlView(View):
         try:
             self._time = float(text)
         except ValueError:
-            self._clock.show(text, "Needs a time.")
+            self._clock.display(text, "Needs a time.")
         else:
             self._drawn = None
             self._show()

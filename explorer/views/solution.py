@@ -75,9 +75,9 @@ class SolutionView(View):
         try:
             index = stops.index(text) if text in stops else self._nearest(float(text))
         except ValueError:
-            self._time.show(text, "Time must be a number.")
+            self._time.display(text, "Time must be a number.")
             return
-        self._time.show(text)  # Or a typed text would stay where it leads to the same stop.
+        self._time.display(text)  # Or a typed text would stay where it leads to the same stop.
         self._time.go_to(index)
         self._draw_snapshot()
 

@@ -42,7 +42,7 @@ class WeightSliders(View):
         for name in filter(offered.__contains__, WEIGHTS):
             value, label, span = self._known.get(name, (None, "", None))
             blank = (to_text(value) or "none") if span else ""
-            style = _cell(label or State.param[name].label)
+            style = _cell(label or State.param[name].label or name)
             yield Field(
                 name, label=label, span=span, suggested=value, placeholder=blank, style=style
             )

@@ -20,9 +20,9 @@ class Downloads(Markup):
         on_error: Callable[[str], Any] = lambda _: None,
         **params: Any,
     ) -> None:
-        super().__init__(**({"sizing_mode": None, "align": "center", "margin": 4} | params))
+        super().__init__(sizing_mode=None, align="center", margin=4, **params)
         self._files = files
-        self._on_error = on_error
+        self._complain = on_error
 
     def offer(self, *buttons: str) -> None:
         """Show these buttons, side by side."""
@@ -33,7 +33,7 @@ class Downloads(Markup):
             # In a thread, since the event loop also serves every other visitor.
             content = await asyncio.to_thread(self._files[name])
         except (ValueError, OSError, MemoryError) as error:
-            self._on_error(f"{name} could not be made. {error}")
+            self._complain(f"{name} could not be made. {error}")
             raise
         data = content.encode() if isinstance(content, str) else content
         self._send_msg({"name": name, "content": base64.b64encode(data).decode()})

@@ -112,7 +112,7 @@ class Form(Controls):
         state = self._state
         if (field := self._fields.get(key)) is None:  # It has gone in the meantime.
             return
-        declared = state.declarations()[field.name]
+        declared: Any = state.declarations()[field.name]
         try:
             value = values.parse(declared, text)
         except ValueError as error:

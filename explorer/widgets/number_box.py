@@ -85,9 +85,9 @@ class NumberBox(Controls):
         self._label = label
         self.stops: Sequence[str] = ()
         self.index = 0
-        self.show("")
+        self.display("")
 
-    def show(self, text: str, hint: str = "") -> None:
+    def display(self, text: str, hint: str = "") -> None:
         """Show a text and what is wrong with it, with the slider at the `index` of its `stops`."""
         texts = {"label": self._label, "text": text, "hint": hint}
         self.html = number_box("box", self.stops, self.index, **texts)
@@ -95,4 +95,4 @@ class NumberBox(Controls):
     def go_to(self, index: int) -> None:
         """Show one of the stops."""
         self.index = index
-        self.show(self.stops[index])
+        self.display(self.stops[index])
