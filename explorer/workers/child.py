@@ -22,6 +22,8 @@ KEPT_PROBLEMS = 2
 _BUNDLING = 0.04
 #: Seconds of CPU time after which a job counts as long: a judgement.
 _LONG = 2.0
+#: With this, a job gets about 6% of a core that another process wants.
+_NICENESS = 12
 
 
 @dataclass
@@ -31,6 +33,7 @@ class _Link:
     output: BinaryIO | None = None
     job: int = 0
     stopped_job: int = -1
+    crowded_job: int = -1
     #: Whether anybody wants the last items of the stopped job.
     heard: bool = True
     #: The CPU time at which the present job becomes a long one.
@@ -63,10 +66,9 @@ def rest(seconds: float) -> None:
         _link.stopping.wait_for(stop_requested, seconds)
 
 
-def give_way(niceness: int = 12) -> None:
-    """Let the server and other jobs go first, for the rest of this job."""
-    if sys.platform == "linux":  # Elsewhere it would hold for the whole process, and for good.
-        os.nice(max(niceness - os.nice(0), 0))
+def give_way() -> None:
+    """Count as a long job from now on. In a crowd, those let the server and other jobs go first."""
+    _link.long_at = 0.0
 
 
 def explain(error: BaseException) -> str:
@@ -107,7 +109,8 @@ def _work(payload: bytes) -> str | None:
     try:
         (function, args), crowded = pickle.loads(payload)
         if crowded:
-            give_way(6)  # To the server, for which every visitor waits, but not to long jobs.
+            _link.crowded_job = _link.job
+            _lower_priority(_NICENESS // 2)  # Every visitor waits for the server.
         for item in function(*args):
             announce(item)
             if stop_requested():
@@ -119,11 +122,18 @@ def _work(payload: bytes) -> str | None:
     return None
 
 
+def _lower_priority(niceness: int) -> None:
+    if sys.platform == "linux":  # Elsewhere it would hold for the whole process, and for good.
+        os.nice(max(niceness - os.nice(0), 0))
+
+
 def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> None:
     try:
         while True:
             number, payload = pickle.load(requests)
-            if isinstance(payload, bool):
+            if payload is None:
+                _link.crowded_job = number
+            elif isinstance(payload, bool):
                 with _link.stopping:
                     _link.heard = payload
                     _link.stopped_job = number
@@ -135,9 +145,9 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 
 def _send(kind: str, value: Any) -> None:
-    if time.process_time() > _link.long_at:
+    if _link.crowded_job == _link.job and time.process_time() > _link.long_at:
         _link.long_at = math.inf
-        give_way()
+        _lower_priority(_NICENESS)
     wanted = kind == "end" or _link.heard or not stop_requested()
     if _link.output is not None and wanted:
         # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.

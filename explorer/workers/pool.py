@@ -95,8 +95,11 @@ class _Worker:
         self.killed = False
         self._writing = threading.Lock()
 
-    def send(self, number: int, payload: bytes | bool) -> None:
-        """Send a pickled call, or a request to stop, as whether the last items are wanted."""
+    def send(self, number: int, payload: bytes | bool | None) -> None:
+        """Send a pickled call, or a request to stop, as whether the last items are wanted.
+
+        None says that the pool has become crowded.
+        """
         assert self.process.stdin is not None
         # A dead worker is noticed by whoever reads from it.
         with self._writing, contextlib.suppress(OSError, ValueError):
@@ -226,6 +229,10 @@ class Pool:
             return job.affinity in worker.problems, warm, not worker.problems
 
         worker = max(self._idle(), key=suitability)
+        if self.crowded():
+            for other in self._workers:
+                if other.job is not None:
+                    _in_background(other.send, other.job.number, None)
         worker.job = job
         if job.affinity is not None:
             others = [problem for problem in worker.problems if problem != job.affinity]

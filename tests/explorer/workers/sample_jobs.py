@@ -18,6 +18,7 @@ def pid():
 def niceness(humble):
     if humble:
         give_way()
+    announce("It may have given way.")
     yield os.nice(0)
 
 

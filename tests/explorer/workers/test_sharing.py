@@ -1,5 +1,6 @@
 """Visitors share the work on built-in problems, and none holds up another."""
 
+import os
 import sys
 
 import numpy as np
@@ -138,7 +139,13 @@ def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(comm
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="Only there has each thread a priority.")
-def test_a_job_that_gives_way_leaves_the_next_its_priority():
-    visitor = jobs.Jobs()
-    before, humble, after = (finish(visitor, sample_jobs.niceness, h)[0] for h in (0, 1, 0))
-    assert before == after < humble
+def test_a_job_gives_way_only_in_a_crowd_and_leaves_the_next_its_priority():
+    def niceness(humble):
+        return finish(jobs.Jobs(), sample_jobs.niceness, humble)[0][-1]
+
+    hog, alone = jobs.Jobs(), niceness(True)
+    started(hog, sample_jobs.cooperate)
+    long, short = niceness(True), niceness(False)
+    hog.stop(*hog._listeners)
+    hog.wait(60)
+    assert os.nice(0) == alone == niceness(True) < short < long
