@@ -9,7 +9,7 @@ from bokeh.application.handlers import Handler
 #: Seconds, all judgements. The server counts as idle if a nap takes no more than twice its length,
 _NAP = 0.004
 #: and a page waits this long at most for that.
-_PATIENCE = 0.06
+_PATIENCE = 0.15
 
 
 class Admission(Handler):
