@@ -1,15 +1,14 @@
 """`Explorer`: all the views around one state."""
 
-import gc
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import panel as pn
 import panel_material_ui as pmui
 
 from explorer.compat.extension import load_extension
-from explorer.compat.server import batch
+from explorer.compat.serving import tune_the_server
 from explorer.runs import OWN, Run
 from explorer.state import address
 from explorer.state.settings import TABS
@@ -96,10 +95,8 @@ class Explorer(pn.viewable.Viewer):
         return self._layout
 
     def _start(self) -> None:
-        state = self.state
-        # On a slow machine the visitor may have been quicker than the page.
-        if state.status_kind == "idle" and (state.benchmark != OWN or state.own):
-            state.start(live=True)
+        if self.state.benchmark != OWN or self.state.own:
+            self.state.start(live=True)
 
     @cached_property
     def _layout(self) -> pmui.Page:
@@ -108,7 +105,8 @@ class Explorer(pn.viewable.Viewer):
         lessons = Lessons(state)
         status = StatusLine(state)
         self._tabs = tab_menu(TABS)
-        self._panes = {tab: column(visible=False, styles=_FULL_HEIGHT) for tab in TABS}
+        self._panes: dict[str, Any] = {}
+        self._body = column()
         state.follow(self._show_tab, "tab")
         self._tabs.param.watch(self._on_tab, "active")
         return frame(
@@ -117,7 +115,7 @@ class Explorer(pn.viewable.Viewer):
             banners=[status.notice, lessons.text],
             tabs=self._tabs,
             exports=Exports(state),
-            panes=list(self._panes.values()),
+            body=self._body,
         )
 
     def _on_tab(self, event: Any) -> None:
@@ -130,29 +128,19 @@ class Explorer(pn.viewable.Viewer):
         self._tabs.active = TABS.index(tab)
         for name, pane in self._panes.items():
             pane.visible = name == tab
-        if not self._panes[tab].objects:
-            self._panes[tab].objects = [_VIEWS[tab](self.state)]
-
-
-@cache
-def _exempt_the_libraries() -> None:
-    """Keep the garbage collector off all that is imported. Walking it stalls a drag for 0.2 s."""
-    gc.freeze()
+        if tab not in self._panes:
+            self._panes[tab] = column(_VIEWS[tab](self.state), styles=_FULL_HEIGHT)
+            self._body.append(self._panes[tab])
 
 
 def page() -> Any:
     """Return the page of one visitor, with the settings of their address, about to run."""
-    _exempt_the_libraries()
+    tune_the_server()
+    pn.config.browser_info = False  # Nothing reads it, and each browser would send seven messages.
     explorer = Explorer(autorun=False)
     explorer.state.autorun = True
-    explorer.state.jobs.pool.dispatch()  # A worker warms up while the browser loads the page.
     if pn.state.location is not None:
         address.connect(explorer.state, pn.state.location)
-
-    def start() -> None:
-        with batch():
-            explorer._start()
-
-    # A tick later, since during `onload` each change to a plot would be a message of its own.
-    pn.state.onload(lambda: pn.state.execute(start, schedule=True))
+    explorer._start()  # The solver works while the browser loads the page.
+    explorer.state.jobs.drain()  # What another visitor has computed comes with the page itself.
     return explorer._layout

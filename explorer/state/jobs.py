@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import threading
 import time
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
@@ -12,12 +13,18 @@ import param
 from panel.io import PeriodicCallback
 
 from explorer.compat.server import batch
-from explorer.workers.pool import Job, Pool, shared_pool
+from explorer.workers.memory import give_back
+from explorer.workers.pool import Job, Pool
+from explorer.workers.sharing import Commons, shared_commons
 
 #: Milliseconds between two drains: ten pictures a second, by judgement.
 PERIOD = 100
+#: Visitors for whom the period grows by as much again, so that all their ticks cost little.
+_GROUP = 8
 #: Seconds without a connection after which a visitor is taken to have left: a judgement.
 _ABSENCE = 2.0
+#: Seconds by which Panel has collected the garbage of a page. It waits for 5 to 10.
+_COLLECTED = 12.0
 
 
 @dataclass
@@ -39,7 +46,7 @@ class Jobs(param.Parameterized):
 
     def __init__(self, pool: Pool | None = None) -> None:
         super().__init__()
-        self._pool = pool
+        self._commons = Commons(pool) if pool else shared_commons()
         self._listeners: dict[Job, _Listener] = {}
         self._timer: PeriodicCallback | None = None
         self._resume_at = 0.0
@@ -51,13 +58,14 @@ class Jobs(param.Parameterized):
         # Panel loses the changes made while the browser is still fetching the page.
         self._loaded = not self._served or pn.state.loaded
         if self._served:
-            pn.state.on_session_destroyed(lambda _: self.close())
+            self._commons.enter()
+            pn.state.on_session_destroyed(lambda _: self._leave())
             pn.state.onload(lambda: setattr(self, "_loaded", True))
 
     @property
     def pool(self) -> Pool:
         """The pool that runs the jobs."""
-        return self._pool or shared_pool()
+        return self._commons.pool
 
     def submit(
         self,
@@ -69,6 +77,7 @@ class Jobs(param.Parameterized):
         affinity: Hashable = None,
         stoppable: bool = False,
         prompt: bool = False,
+        shared_as: Hashable = None,
     ) -> Job:
         """Run ``function(*args)``, a generator function that a worker can import.
 
@@ -77,12 +86,13 @@ class Jobs(param.Parameterized):
         changes, and 0 when the wait is over. Jobs of equal `affinity` prefer the same worker.
         The page's Stop button ends those that are `stoppable`. What a `prompt` job yields is
         delivered at once, and it waits for the worker of the last such job if that was stopped.
+        Jobs that are `shared_as` the same key, by any visitor, are computed once.
         """
         with contextlib.suppress(RuntimeError):  # A script has no loop.
             self._loop = asyncio.get_running_loop()
         job = Job(function, args, affinity, self._wake if prompt else None)
         self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
-        self.pool.submit(job)
+        self._commons.submit(job, shared_as)
         self._review()
         self._visitor_left()  # Notes that they are here now, should they leave before a tick.
         if self._timer is None:
@@ -93,7 +103,7 @@ class Jobs(param.Parameterized):
 
     def stop(self, job: Job) -> None:
         """End a job. Its last items and its `on_end` still arrive, within about a second."""
-        self.pool.stop(job)
+        self._commons.stop(job)
         self._review()
 
     def stop_all(self) -> None:
@@ -105,7 +115,7 @@ class Jobs(param.Parameterized):
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self.pool.stop(job, heard=False)
+            self._commons.stop(job, heard=False)
             self._review()
 
     def close(self) -> None:
@@ -127,7 +137,7 @@ class Jobs(param.Parameterized):
         """Deliver what has arrived."""
         for job, listener in list(self._listeners.items()):
             ended = job.ended.is_set()  # Read first, so that no item can come after it.
-            place = self.pool.place(job)
+            place = self._commons.place(job)
             if job in self._listeners and place != listener.place:
                 listener.place = place
                 if listener.on_wait:
@@ -149,6 +159,13 @@ class Jobs(param.Parameterized):
             time.sleep(0.02)
             self.drain()
 
+    def _leave(self) -> None:
+        self.close()
+        self._commons.leave()
+        trim = threading.Timer(_COLLECTED, give_back)
+        trim.daemon = True
+        trim.start()
+
     def _stoppable(self) -> list[Job]:
         return [
             job for job, heard in self._listeners.items() if heard.stoppable and not job.stopped
@@ -168,13 +185,15 @@ class Jobs(param.Parameterized):
     def _tick(self) -> None:
         if self._visitor_left():
             for job in self._listeners:
-                self.pool.stop(job)
+                self._commons.stop(job)
         self._held_up = time.monotonic() < self._resume_at
         if self._held_up or not self._loaded:
             return
         with batch():
             self.drain()
-        if not self._listeners and self._timer is not None:
+        if self._timer is not None and self._listeners:
+            self._timer.period = PERIOD * (1 + self._commons.visitors // _GROUP)
+        elif self._timer is not None:
             self._timer.stop()
             self._timer = None
 

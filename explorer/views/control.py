@@ -11,20 +11,21 @@ from explorer.export import gains
 from explorer.export.script import control_script
 from explorer.plots import control as plots
 from explorer.plots.legend import legend
-from explorer.runs import ControlWork
+from explorer.runs import ControlWork, number_text
 from explorer.state.visitor import State
-from explorer.text.fragments import status_box
+from explorer.text.fragments import button, status_box
 from explorer.views.base import View
 from explorer.views.exports import copy_button
 from explorer.views.status import StatusLine
 from explorer.views.weights import WeightSliders
 from explorer.widgets.backpressure import Backpressure
-from explorer.widgets.controls import STRETCHED, column, download_button, select, wrapping_row
-from explorer.widgets.fields import Field
+from explorer.widgets.controls import STRETCHED, column, select, wrapping_row
+from explorer.widgets.downloads import Downloads
+from explorer.widgets.fields import Field, Form
 from explorer.widgets.live_plot import WIDE, LivePlot, grid, show_all
 from explorer.widgets.map_plot import MapPlot
 from explorer.widgets.markup import Markup
-from explorer.widgets.number_box import NumberBox
+from explorer.widgets.number_box import NumberBox, nearest
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Gains
@@ -71,7 +72,6 @@ class ControlView(View):
         self._output = select(label="Output", visible=False, **_CHOICE)
         self._input = select(label="Input", visible=False, **_CHOICE)
         self._clock = NumberBox(self._on_time, label="Time of K(t)", **STRETCHED | _CHOICE)
-        self._copy = Markup(sizing_mode=None, align="center", margin=4)
         self._warnings = Markup()
         self._plots = {
             design: [_PlotWithLegend(chart, _HEIGHT) for chart in charts]
@@ -85,20 +85,20 @@ class ControlView(View):
         self._grids = dict(
             zip(self._plots, (column(grid(c, WIDE, most=2)) for c in cells), strict=True)
         )
-        self._backpressure = Backpressure(state.jobs, lambda: None)
-        self._saves = [
-            download_button(f"Gains (.{kind})", f"gains.{kind}", partial(self._file, write))
-            for kind, write in _FILES.items()
-        ]
-        choices = Field(state, "design", _TITLES, **_CHOICE), self._output, self._input, self._clock
-        head = wrapping_row(*choices, pn.HSpacer(), *self._saves, self._copy)
+        self._backpressure = Backpressure(state.jobs)
+        self._saves = Downloads(
+            {f"gains.{kind}": partial(self._file, write) for kind, write in _FILES.items()}
+        )
+        margin = {"margin": (4, 4, -2, -4), "styles": {"width": "168px"}}
+        design = Form(state, lambda: [Field("design", _TITLES)], **_CHOICE | margin)
+        choices = design, self._output, self._input, self._clock
+        head = wrapping_row(*choices, pn.HSpacer(), self._saves)
         parts = [
             head,
             WeightSliders(state),
             self._warnings,
             *self._grids.values(),
         ]
-        self._copy.visible = self._alone
         if self._alone:
             parts.insert(0, _Status(state))
             state.follow_control()
@@ -113,11 +113,11 @@ class ControlView(View):
             raise ValueError("There is no regulator or filter yet.")
         return write(work.study.gains)
 
-    def _on_time(self, text: str, _held: bool) -> None:
+    def _on_time(self, text: str) -> None:
         try:
             self._time = float(text)
         except ValueError:
-            self._clock.hint = "Needs a time."
+            self._clock.display(text, "Needs a time.")
         else:
             self._drawn = None
             self._show()
@@ -150,19 +150,20 @@ class ControlView(View):
             charts = [replace(chart, empty=empty) for chart in _EMPTY[design]]
             self._map.show(plots.GAIN_MAP)
         self._gain.layout.visible = not self._map.layout.visible
-        show_all(self._plots[design], charts, streaming=state.moving, steady=state.moving)
+        show_all(self._plots[design], charts, steady=state.moving)
         self._warnings.html = status_box("Warnings", "doubtful", *study.warnings) if study else ""
-        for button in self._saves:
-            button.disabled = study is None
-        if self._copy.visible and not state.moving:
-            self._copy.html = copy_button(partial(control_script, work))
+        if not state.moving:
+            saves = (button(f"gains.{k}", f"Gains (.{k})", enabled=bool(study)) for k in _FILES)
+            copy = copy_button(partial(control_script, work)) if self._alone else ""
+            self._saves.offer(*saves, copy)
         self._backpressure.mark()
 
     def _place_clock(self, times: Iterable[float]) -> int:
         """Move the time slider to the nearest time that has a gain, and return its index."""
         stops = [float(f"{t:.4g}") for t in times]
         if self._clock.visible and stops:
-            self._clock.display(min(stops, key=lambda t: abs(t - self._time)), stops)
+            self._clock.stops = [number_text(stop) for stop in stops]
+            self._clock.go_to(nearest(self._time, stops))
         return self._clock.index
 
 

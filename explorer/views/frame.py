@@ -90,14 +90,16 @@ def frame(
     banners: list[Any],
     tabs: Any,
     exports: Any,
-    panes: list[Any],
+    body: Any,
 ) -> pmui.Page:
     """Arrange the parts of the dashboard."""
+    for part in *banners, body:
+        part.styles = _WHOLE_LINE
     main = row(
-        column(*banners, styles=_WHOLE_LINE),
+        *banners,
         tabs,
-        pn.Row(exports, css_classes=["exports"], align="center"),
-        column(*panes, styles=_WHOLE_LINE),
+        exports,
+        body,
         stylesheets=[_MAIN_STYLE],
         styles={"flex": "none", **_OWN_SIZE},
     )

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import os
 import pickle
 import queue
@@ -12,8 +13,17 @@ from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, BinaryIO
 
+from explorer.workers.memory import give_back
+
+#: Problems that a worker remembers, each with its factorisations, bases and references. Two let
+#: a visitor go back and forth.
+KEPT_PROBLEMS = 2
 #: Seconds for which emitted items are collected: a judgement, well below the page's own period.
 _BUNDLING = 0.04
+#: Seconds of CPU time after which a job counts as long: a judgement.
+_LONG = 2.0
+#: With this, a job gets about 6% of a core that another process wants.
+_NICENESS = 12
 
 
 @dataclass
@@ -23,8 +33,11 @@ class _Link:
     output: BinaryIO | None = None
     job: int = 0
     stopped_job: int = -1
+    crowded_job: int = -1
     #: Whether anybody wants the last items of the stopped job.
     heard: bool = True
+    #: The CPU time at which the present job becomes a long one.
+    long_at: float = math.inf
     unsent: threading.Event = field(default_factory=threading.Event)
     stopping: threading.Condition = field(default_factory=threading.Condition)
 
@@ -53,6 +66,11 @@ def rest(seconds: float) -> None:
         _link.stopping.wait_for(stop_requested, seconds)
 
 
+def give_way() -> None:
+    """Count as a long job from now on. In a crowd, those let the server and other jobs go first."""
+    _link.long_at = 0.0
+
+
 def explain(error: BaseException) -> str:
     """Return the sentence a visitor reads about an exception."""
     if isinstance(error, MemoryError):
@@ -73,28 +91,49 @@ def main() -> None:
         import_module(module)
     while True:
         _link.job, payload = jobs.get()
-        _send("end", _work(payload))
+        # Each in a thread of its own, whose priority ends with it.
+        thread = threading.Thread(target=_serve, args=(payload,))
+        thread.start()
+        thread.join()
+
+
+def _serve(payload: bytes) -> None:
+    _link.long_at = time.process_time() + _LONG
+    error = _work(payload)
+    if not stop_requested():  # Else a drag's next job is waiting, and will use the memory.
+        give_back()
+    _send("end", error)
 
 
 def _work(payload: bytes) -> str | None:
     try:
-        function, args = pickle.loads(payload)
+        (function, args), crowded = pickle.loads(payload)
+        if crowded:
+            _link.crowded_job = _link.job
+            _lower_priority(_NICENESS // 2)  # Every visitor waits for the server.
         for item in function(*args):
             announce(item)
             if stop_requested():
                 break
-    except Exception as error:
+    except BaseException as error:  # Also SystemExit, which would end only this thread.
         if not isinstance(error, ValueError | OSError | MemoryError):
             logging.getLogger(__name__).exception("A job failed.")
         return explain(error)
     return None
 
 
+def _lower_priority(niceness: int) -> None:
+    if sys.platform == "linux":  # Elsewhere it would hold for the whole process, and for good.
+        os.nice(max(niceness - os.nice(0), 0))
+
+
 def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> None:
     try:
         while True:
             number, payload = pickle.load(requests)
-            if isinstance(payload, bool):
+            if payload is None:
+                _link.crowded_job = number
+            elif isinstance(payload, bool):
                 with _link.stopping:
                     _link.heard = payload
                     _link.stopped_job = number
@@ -106,6 +145,9 @@ def _listen(requests: BinaryIO, jobs: queue.SimpleQueue[tuple[int, bytes]]) -> N
 
 
 def _send(kind: str, value: Any) -> None:
+    if _link.crowded_job == _link.job and time.process_time() > _link.long_at:
+        _link.long_at = math.inf
+        _lower_priority(_NICENESS)
     wanted = kind == "end" or _link.heard or not stop_requested()
     if _link.output is not None and wanted:
         # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.

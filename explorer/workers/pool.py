@@ -19,7 +19,7 @@ from collections.abc import Callable, Hashable, Iterable
 from pathlib import Path
 from typing import Any
 
-from explorer.workers.child import explain
+from explorer.workers.child import KEPT_PROBLEMS, explain
 
 #: Seconds that a stopped job has to end by itself, keeping its cache, before its process is
 #: killed. A judgement, as is the next.
@@ -53,8 +53,23 @@ class Job:
         self.items: deque[Any] = deque()
         self.ended = threading.Event()
         self.stopped = False
+        #: Whether it lets all others go first, and leaves workers free for those to come.
+        self.patient = False
         #: Why the job failed, as a sentence for the visitor.
         self.error: str | None = None
+
+    def receive(self, item: Any, urgent: bool) -> None:
+        """Take an item from the worker."""
+        self.items.append(item)
+        if self.wake and urgent:
+            self.wake()
+
+    def end(self) -> None:
+        """Note that nothing more will come."""
+        self.call = None
+        self.ended.set()
+        if self.wake:
+            self.wake()
 
     def succeeds(self, other: "Job | None") -> bool:
         """Whether `other` is winding up for the same listener, and so about to free its worker."""
@@ -71,16 +86,20 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, "PYTHONPATH": path},
-            start_new_session=True,  # Ctrl-C and a kernel's interrupt are for the parent.
+            process_group=0,  # Ctrl-C and a kernel's interrupt are for the parent.
         )
         self.warm_at = time.monotonic() + _WARM_UP
         self.job: Job | None = None
-        self.affinity: Hashable = None
+        #: The affinities of its last jobs, whose problems it still has.
+        self.problems: list[Hashable] = []
         self.killed = False
         self._writing = threading.Lock()
 
-    def send(self, number: int, payload: bytes | bool) -> None:
-        """Send a pickled call, or a request to stop, as whether the last items are wanted."""
+    def send(self, number: int, payload: bytes | bool | None) -> None:
+        """Send a pickled call, or a request to stop, as whether the last items are wanted.
+
+        None says that the pool has become crowded.
+        """
         assert self.process.stdin is not None
         # A dead worker is noticed by whoever reads from it.
         with self._writing, contextlib.suppress(OSError, ValueError):
@@ -111,33 +130,39 @@ class Pool:
         self._preload = preload
         self._workers: list[_Worker] = []
         self._queue: deque[Job] = deque()
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._closed = False
 
     def submit(self, job: Job) -> None:
-        """Start the job, in the worker that last had its affinity if that one is free."""
-        with self._lock:
+        """Start the job, in the worker that has its affinity's problem if that one is free."""
+        with self.lock:
             self._queue.append(job)
             self.dispatch()
 
     def place(self, job: Job) -> int:
         """Return the job's place in the queue, from 1; 0 once it has a worker in sight."""
-        with self._lock:
+        with self.lock:
             waiting = self._waiting()
             return waiting.index(job) + 1 if job in waiting else 0
+
+    def crowded(self, job: Job | None = None) -> bool:
+        """Whether this job, or a new one, would leave fewer than two workers for others to come."""
+        with self.lock:
+            others = sum(worker.job not in (None, job) for worker in self._workers)
+            return others >= max(self.size - 2, 1)
 
     def stop(self, job: Job, *, heard: bool = True) -> None:
         """Ask the job to end, and kill its process if it does not. Returns at once.
 
         Unless it is `heard`, it sends no more items, and so frees its worker sooner.
         """
-        with self._lock:
+        with self.lock:
             if job.stopped or job.ended.is_set():
                 return
             job.stopped = True
             if job in self._queue:
                 self._queue.remove(job)
-                job.ended.set()
+                job.end()
             for worker in self._workers:
                 if worker.job is job:
                     _in_background(worker.send, job.number, heard)
@@ -145,7 +170,7 @@ class Pool:
 
     def dispatch(self) -> None:
         """Give waiting jobs to free workers, and keep one worker warm for the next job."""
-        with self._lock:
+        with self.lock:
             for worker in [w for w in self._idle() if w.killed or w.process.poll() is not None]:
                 self._workers.remove(worker)
                 worker.close()
@@ -156,14 +181,22 @@ class Pool:
                     except OSError as error:
                         self._refuse(f"No solver process could be started: {error}")
                 waiting = self._waiting()
-                if not (waiting and self._idle()):
+                if not (waiting and self._idle()) or self._must_wait(waiting[0]):
                     return
                 self._queue.remove(waiting[0])
                 self._assign(waiting[0])
 
+    def renew(self) -> None:
+        """End the idle processes that have done work, and so free all that they remember."""
+        with self.lock:
+            for worker in self._idle():
+                if worker.problems:
+                    worker.kill()
+            self.dispatch()
+
     def close(self) -> None:
         """End every process."""
-        with self._lock:
+        with self.lock:
             self._closed = True
             for job in list(self._queue):
                 self.stop(job)
@@ -176,49 +209,56 @@ class Pool:
     def _waiting(self) -> list[Job]:
         """Return the jobs that want a free worker. A slider's many jobs share one and its cache."""
         running = [worker.job for worker in self._workers]
-        return [job for job in self._queue if not any(map(job.succeeds, running))]
+        waiting = [job for job in self._queue if not any(map(job.succeeds, running))]
+        return sorted(waiting, key=lambda job: job.patient)
+
+    def _must_wait(self, job: Job) -> bool:
+        """In a crowd, patient jobs run one at a time."""
+        running = (worker.job.patient for worker in self._workers if worker.job)
+        return job.patient and self.crowded() and any(running)
 
     def _refuse(self, reason: str) -> None:
         while self._queue and not self._workers:
             job = self._queue.popleft()
             job.error = reason
-            job.ended.set()
+            job.end()
 
     def _assign(self, job: Job) -> None:
         def suitability(worker: _Worker) -> tuple[bool, bool, bool]:
-            has_the_cache = job.affinity is not None and worker.affinity == job.affinity
-            return has_the_cache, worker.warm_at < time.monotonic(), not worker.affinity
+            warm = worker.warm_at < time.monotonic()
+            return job.affinity in worker.problems, warm, not worker.problems
 
         worker = max(self._idle(), key=suitability)
+        if self.crowded():
+            for other in self._workers:
+                if other.job is not None:
+                    _in_background(other.send, other.job.number, None)
         worker.job = job
-        worker.affinity = job.affinity or worker.affinity
+        if job.affinity is not None:
+            others = [problem for problem in worker.problems if problem != job.affinity]
+            worker.problems = [*others, job.affinity][-KEPT_PROBLEMS:]
         _in_background(self._serve, worker, job)
 
     def _serve(self, worker: _Worker, job: Job) -> None:
         try:
-            payload = pickle.dumps(job.call, pickle.HIGHEST_PROTOCOL)
+            payload = pickle.dumps((job.call, self.crowded(job)), pickle.HIGHEST_PROTOCOL)
         except Exception as error:
             job.error = explain(error)
         else:
             worker.send(job.number, payload)
             del payload
             self._collect(worker, job)
-        job.call = None
-        with self._lock:
+        with self.lock:
             worker.job = None
             worker.warm_at = 0.0
             self.dispatch()
-        job.ended.set()
-        if job.wake:
-            job.wake()
+        job.end()
 
     @staticmethod
     def _collect(worker: _Worker, job: Job) -> None:
         try:
             while (message := worker.receive())[0] != "end":
-                job.items.append(message[1])
-                if job.wake and message[0] == "yielded":
-                    job.wake()
+                job.receive(message[1], urgent=message[0] == "yielded")
             job.error = message[1]
         except Exception as error:
             worker.kill()
@@ -227,8 +267,9 @@ class Pool:
                 job.error = _DIED if cut else explain(error)
 
     def _kill_if_late(self, worker: _Worker, job: Job) -> None:
-        job.ended.wait(GRACE)
-        with self._lock:
+        # The more workers share the cores, the longer each needs to wind up.
+        job.ended.wait(GRACE * max(len(self._workers) - len(self._idle()), 1))
+        with self.lock:
             if worker.job is job:
                 worker.kill()
 

@@ -72,9 +72,13 @@ def test_opens_on_example_1_and_each_change_takes_effect(page, server):
         width, height, bottom = on_figure(page, chart, FRAME)
         assert width >= 380 and height >= 190 and bottom <= 720
 
+    stock = "(view) => view.model.renderers.map((renderer) => renderer.id)"
+    renderers = on_figure(page, "norm", stock)
     choose(page, "Scheme", "exprb43")
     assert_draws(page, 1, benchmarks.advection_diffusion(40), "exprb43")
     expect(status(page)).to_contain_text("reused")
+    assert on_figure(page, "norm", stock) == renderers
+    assert [*plotted(page, "norm")] == ["curve", "steady", "curve:1", "steps:1"]
 
     enter(page, "Grid points per side", 10)
     expect(page.get_by_text("N = 100, 1 input")).to_be_visible()
