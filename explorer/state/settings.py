@@ -143,6 +143,7 @@ class Settings(Weights):
         """Choose the visitor's own problem. `code` is Python that builds it from `t_final`."""
         if not isinstance(problem, solver.Problem):
             raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
+        problem._require_constant("The dashboard", "Use solve().")
         own = OwnModel(problem, code, uuid.uuid4().hex)
         self._configured = OWN
         parameters = {"t_final": problem.t_final}

@@ -65,8 +65,9 @@ def solve(
     progress : bool
         Show a progress bar.
     refine : bool
-        Where the errors of adaptive steps add up to more than ten times the tolerance, run once
-        more with shorter steps. False gives the controller's own steps, as `iterate` does.
+        Where the errors of adaptive steps add up to more than ten times the tolerance, or from
+        100,000 states on to more than the tolerance, run once more with shorter steps. False gives
+        the controller's own steps, as `iterate` does.
 
     Returns
     -------
@@ -144,6 +145,7 @@ def solve_reference(
 
 
 def _result(run: Integration) -> Solution:
+    run.yields_steps = False
     return next(event.solution for event in run.events() if isinstance(event, Finished))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from solver.engines import initial_value_engine
 from solver.engines.factory import Setup, Status
 from solver.engines.interface import Engine, ExactSolution, silent
+from solver.engines.tolerances import ALLOWED
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
@@ -21,10 +22,13 @@ from solver.problem import Problem
 from solver.solution import Solution, Stats
 from solver.solution.trajectory import new_trajectory
 
-#: A repeated run aims at an error of this many Tol, well within the ten that are promised.
-_AIMED_EXCESS = 2
-#: It tightens Tol by at most this factor, which costs `exprb32` ten times the steps.
-_MAX_TIGHTENING = 1000
+#: From this many states on, steps cost little beside the basis. So a run is repeated where its
+#: error exceeds Tol itself, and not only the ten times Tol that are promised.
+_CHEAP_STEPS_STATES = 100_000
+#: A repeated run aims at this share of what is allowed.
+_AIMED_SHARE = 0.2
+#: No run is repeated with an error of this many Tol, at which `exprb32` takes ten times the steps.
+_MAX_EXCESS = 2000
 
 _BREAKDOWN = "The linear algebra broke down ({}). Rescale the model's units, or shorten t_final."
 _OUT_OF_MEMORY = (
@@ -42,6 +46,8 @@ class Integration:
         self.monitor = monitor
         #: Whether to start again where the steps' errors add up. The events then go back in time.
         self.refine = False
+        #: Whether there are `Step` events even if no monitor hears them.
+        self.yields_steps = True
         self._problem = problem
         self._options = options
         self._cache = cache
@@ -92,9 +98,12 @@ class Integration:
                 raise
             raise NumericalFailure(f"{failure} The method 'exact' reaches the end.") from None
         first = verdict(solution._trajectory, setup, request)
-        tightening = first.step_excess / _AIMED_EXCESS
+        cheap = self._problem.N >= _CHEAP_STEPS_STATES and setup.basis_size is not None
+        allowed = 1 if cheap else ALLOWED
+        tightening = first.step_excess / (_AIMED_SHARE * allowed)
         below_rounding = 0 < options.rtol < MIN_RTOL * tightening
-        if not (self.refine and 1 < tightening < _MAX_TIGHTENING) or below_rounding:
+        hopeless = first.step_excess >= _MAX_EXCESS
+        if not self.refine or first.step_excess <= allowed or hopeless or below_rounding:
             return first
         yield Status("The errors of the steps add up: repeating the run with shorter ones")
         second = yield from self._repeat(solution, setup, tightening)
@@ -110,17 +119,25 @@ class Integration:
         self, solution: Solution, setup: Setup, options: SolverOptions
     ) -> Iterator[Step]:
         trajectory = solution._trajectory
+        watched = self.yields_steps or self.monitor is not None
         accepted = rejected = 0
-        for attempt in stepping.attempts(trajectory, setup, options):
-            accepted += attempt.accepted
-            rejected += not attempt.accepted
+
+        def count() -> None:
+            step_time = self._clock() - solution.stats.setup_time
             solution.stats = replace(
-                solution.stats,
-                n_accepted=accepted,
-                n_rejected=rejected,
-                step_time=self._clock() - solution.stats.setup_time,
+                solution.stats, n_accepted=accepted, n_rejected=rejected, step_time=step_time
             )
-            yield Step(*attempt, trajectory.norms[-1], trajectory.ranks[-1], solution)
+
+        try:
+            for attempt in stepping.attempts(trajectory, setup, options):
+                accepted += attempt.accepted
+                rejected += not attempt.accepted
+                if watched:
+                    count()
+                    yield Step(*attempt, trajectory.norms[-1], trajectory.ranks()[-1], solution)
+        finally:
+            if not watched:
+                count()
         if setup.escape_time is not None:
             raise Escape(setup.escape_time)
         if setup.failure:

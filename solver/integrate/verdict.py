@@ -31,6 +31,7 @@ def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
     largest_norm = max(trajectory.norms)
     if doubt := setup.doubt(largest_norm):
         return Verdict("inaccurate", f"{reached}, but {doubt}")
+    excess = 0.0
     if trajectory.engine.varies:
         excess, t = setup.compare_runs(trajectory)
         if excess > ALLOWED:
@@ -51,4 +52,4 @@ def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
                 "this model the errors of the steps add up. Use method 'exact', which has none.",
                 excess,
             )
-    return Verdict("finished", f"{reached}.")
+    return Verdict("finished", f"{reached}.", 0.0 if request.equal_steps else excess)

@@ -111,7 +111,7 @@ def _trajectory(saved: SavedForm, options: SolverOptions) -> Trajectory:
     trajectory.t = t.tolist()
     trajectory.h = h.tolist()
     trajectory.norms = saved.array("norms", t.size).tolist()
-    trajectory.ranks = saved.array("ranks", t.size).tolist()
+    trajectory.known_ranks = saved.array("ranks", t.size).tolist()
     trajectory.checkpoints = restored.checkpoints
     return trajectory
 

@@ -81,7 +81,8 @@ class Solution:
     @property
     def ranks(self) -> NDArray[np.int64]:
         """The numerical rank of X at the times `t`."""
-        return np.array(self._trajectory.ranks)
+        with one_blas_thread(), np.errstate(all="ignore"):
+            return np.array(self._trajectory.ranks())
 
     @property
     def final(self) -> LowRank:
@@ -141,7 +142,7 @@ class Solution:
             f"  {stats.n_accepted} steps, {stats.n_rejected} rejected{basis}, "
             f"{stats.setup_time + stats.step_time:.3g} s\n"
             f"  at t = {trajectory.t[-1]:.6g}: ‖X‖_F = {trajectory.norms[-1]:.6g}, "
-            f"rank {trajectory.ranks[-1]}"
+            f"rank {self.ranks[-1]}"
         )
 
     def _contents(self) -> file_format.Contents:

@@ -42,7 +42,8 @@ class Trajectory:
         self.t: list[float] = [0.0]
         self.h: list[float] = []
         self.norms = [engine.norm(engine.initial)]
-        self.ranks = [self._rank(0.0, engine.initial)]
+        #: Those of the first steps. A rank costs a fifth of a step, so it waits to be asked for.
+        self.known_ranks: list[int] = []
         #: X by its index in t: 0, the last, and some between.
         self.checkpoints: dict[int, Any] = {0: engine.initial}
         self._memory = METHODS[method].memory if method in METHODS else 0
@@ -58,6 +59,13 @@ class Trajectory:
         """X after the last step."""
         return self.checkpoints[len(self.h)]
 
+    def ranks(self) -> list[int]:
+        """Return the rank of X at each of the times `t`."""
+        missing = range(len(self.known_ranks), len(self.t))
+        found = [self._rank(self.t[i], self.checkpoints[i]) for i in missing]
+        self.known_ranks[missing.start : missing.stop] = found
+        return self.known_ranks
+
     @property
     def past(self) -> list[Any]:
         """The values before `last` that the next step takes, the latest first."""
@@ -65,20 +73,20 @@ class Trajectory:
 
     def append(self, t: float, h: float, X: Any, norm: float) -> None:
         """Record an accepted step."""
-        rank = self._rank(t, X)
         before = len(self.h)
         self.checkpoints[before + 1] = X
         self.norms.append(norm)
-        self.ranks.append(rank)
         self.t.append(t)
         self.h.append(h)
         self._cursor = {i: self.checkpoints[i] for i in self._window(before)}
         self._bytes += self.engine.nbytes(X)
         if (oldest := before - self._memory) > 0 and not self._keeps(oldest):
+            self.ranks()
             self._bytes -= self.engine.nbytes(self.checkpoints.pop(oldest))
         kept = len(self.checkpoints)
         few = kept <= _MIN_CHECKPOINTS * (self._memory + 1)
         if kept > _MAX_CHECKPOINTS + 1 or (self._bytes > _MAX_BYTES and not few):
+            self.ranks()
             self._stride *= 2
             self.checkpoints = {i: Y for i, Y in self.checkpoints.items() if self._keeps(i)}
             self._bytes = sum(map(self.engine.nbytes, self.checkpoints.values()))
@@ -153,10 +161,15 @@ class _ExactTrajectory(Trajectory):
 
     def __init__(self, engine: Engine[Any], method: str, rtol: float, exact: ExactSolution) -> None:
         self._exact = exact
+        #: The last time asked for, and X: an error and a norm are often wanted together.
+        self._latest: tuple[float, Any] = math.nan, None
         super().__init__(engine, method, rtol)
 
     def at(self, t: float) -> Any:
-        return self._exact.at(t)
+        latest = self._latest
+        if t != latest[0]:
+            self._latest = latest = t, self._exact.at(t)
+        return latest[1]
 
     def factors(self, t: float) -> LowRank:
         return self._exact.factors(t)

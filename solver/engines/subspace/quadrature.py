@@ -13,7 +13,7 @@ import numpy as np
 from solver.linalg.lowrank import frobenius
 from solver.validation import Array
 
-#: The Newton–Cotes rule of eight intervals, and the first value and highest difference on its nodes.
+#: The Newton–Cotes rule of eight intervals, and the first value and highest difference on them.
 _NODES = np.linspace(0, 1, 9)
 _WEIGHTS = np.array([989, 5888, -928, 10496, -4540, 10496, -928, 5888, 989]) / 28350
 _FIRST_AND_DIFFERENCE = np.vstack([np.eye(1, 9), np.diff(np.eye(9), 8, axis=0)])

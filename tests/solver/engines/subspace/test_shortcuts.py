@@ -1,14 +1,17 @@
 """The quicker methods of the subspace engine give what the plain ones do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import linalg
 
-from solver import Cache, LowRank, benchmarks, solve
+from solver import Cache, LowRank, Step, benchmarks, solve
 from solver.engines.subspace import krylov, poles, quadrature
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.lyapunov import DenseLyapunov
+from solver.integrate import integration
 from solver.integrate.driver import solve_reference
 from solver.linalg.inertia import eigenvalues_beyond
 
@@ -57,7 +60,7 @@ def test_the_flow_on_thin_factors_is_that_of_the_hamiltonian(sign, prior):
     Y0 = LowRank(L * prior**0.5)
     equation = DenseEquation(A, B, Ct, Y0, 0 * B, np.array([1.0, sign]), np.ones(2))
     flow = DenseFlow(equation, 0.3)
-    assert (flow.map(flow.levels).root is not None) == (sign > 0)
+    assert (flow.map(flow.levels).root is not None) == (sign == prior == 1)
     step = linalg.expm(0.001 * equation.hamiltonian)
     Y = Y0.to_dense()
     for n in range(1, 301):
@@ -100,3 +103,25 @@ def test_a_huge_model_takes_two_factorisations_and_does_not_keep_them(monkeypatc
     assert len(made) == 4
     assert grown.error(reference, [0.002, 0.02, 0.1]).max() < 1e-5
     assert np.array_equal(grown.t, solve(problem).t)
+
+
+def test_a_huge_model_is_held_to_its_tolerance_itself(monkeypatch):
+    """B and C are as strong as on a grid of a million points, and amplify the steps' errors."""
+    model = benchmarks.advection_diffusion(24)
+    problem = replace(model, B=model.B * 40, C=model.C * 40)
+    reference = solve_reference(problem, rtol=1e-8)
+    times = np.linspace(0.002, 0.1, 50)
+    assert 1e-5 < solve(problem).error(reference, times).max() < 1e-4
+    monkeypatch.setattr(integration, "_CHEAP_STEPS_STATES", 400)
+    assert solve(problem).error(reference, times).max() < 1e-5
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "bdf2", "n_steps": 600}, {"method": "exact"}])
+def test_ranks_that_are_asked_for_late_are_those_of_the_steps(options):
+    problem = benchmarks.advection_diffusion(9)
+    events = []
+    watched = solve(problem, monitor=events.append, **options)
+    unwatched = solve(problem, **options)
+    ranks = [event.rank for event in events if isinstance(event, Step) and event.accepted]
+    assert unwatched.ranks.tolist() == [1, *ranks]
+    assert unwatched.stats.n_accepted == watched.stats.n_accepted == len(ranks)
