@@ -134,7 +134,7 @@ class Integration:
                 rejected += not attempt.accepted
                 if watched:
                     count()
-                    yield Step(*attempt, trajectory.norms[-1], trajectory.ranks()[-1], solution)
+                    yield Step(*attempt, trajectory.norms[-1], trajectory.ranks[-1], solution)
         finally:
             if not watched:
                 count()

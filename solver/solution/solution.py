@@ -82,7 +82,7 @@ class Solution:
     def ranks(self) -> NDArray[np.int64]:
         """The numerical rank of X at the times `t`."""
         with one_blas_thread(), np.errstate(all="ignore"):
-            return np.array(self._trajectory.ranks())
+            return np.array(self._trajectory.ranks)
 
     @property
     def final(self) -> LowRank:

@@ -59,11 +59,10 @@ class Trajectory:
         """X after the last step."""
         return self.checkpoints[len(self.h)]
 
+    @property
     def ranks(self) -> list[int]:
-        """Return the rank of X at each of the times `t`."""
-        missing = range(len(self.known_ranks), len(self.t))
-        found = [self._rank(self.t[i], self.checkpoints[i]) for i in missing]
-        self.known_ranks[missing.start : missing.stop] = found
+        """The rank of X at each of the times `t`."""
+        self._catch_up_ranks()
         return self.known_ranks
 
     @property
@@ -81,12 +80,12 @@ class Trajectory:
         self._cursor = {i: self.checkpoints[i] for i in self._window(before)}
         self._bytes += self.engine.nbytes(X)
         if (oldest := before - self._memory) > 0 and not self._keeps(oldest):
-            self.ranks()
+            self._catch_up_ranks()
             self._bytes -= self.engine.nbytes(self.checkpoints.pop(oldest))
         kept = len(self.checkpoints)
         few = kept <= _MIN_CHECKPOINTS * (self._memory + 1)
         if kept > _MAX_CHECKPOINTS + 1 or (self._bytes > _MAX_BYTES and not few):
-            self.ranks()
+            self._catch_up_ranks()
             self._stride *= 2
             self.checkpoints = {i: Y for i, Y in self.checkpoints.items() if self._keeps(i)}
             self._bytes = sum(map(self.engine.nbytes, self.checkpoints.values()))
@@ -119,6 +118,11 @@ class Trajectory:
 
     def _norm(self, t: float) -> float:
         return self.engine.norm(self.at(t))
+
+    def _catch_up_ranks(self) -> None:
+        missing = range(len(self.known_ranks), len(self.t))
+        found = [self._rank(self.t[i], self.checkpoints[i]) for i in missing]
+        self.known_ranks[missing.start : missing.stop] = found
 
     def _rank(self, t: float, X: Any) -> int:
         return self.engine.rank(X)

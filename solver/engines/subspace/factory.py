@@ -1,5 +1,6 @@
 """Setting up the subspace engine, and keeping its factorisations and bases between runs."""
 
+import math
 from collections.abc import Generator
 
 from solver import limits
@@ -21,6 +22,8 @@ from solver.problem import Problem
 
 #: Each holds a basis of N rows. A judgement: room for a reference and a few tolerances.
 _KEPT_PROJECTIONS = 6
+#: Up to this many states, a slider can follow the tolerance. All in one decade then share a basis.
+_SHARING_STATES = 5_000
 
 
 class SubspaceFactory(EngineFactory):
@@ -78,9 +81,12 @@ class SubspaceFactory(EngineFactory):
 
     def _requirements(self, request: Request) -> BasisRequirements:
         equation = self._equation
+        rtol, atol = request.basis_tolerance.rtol, request.basis_tolerance.atol
+        if equation.N <= _SHARING_STATES and not request.exact:
+            rtol, atol = _power_of_ten(rtol), _power_of_ten(atol)
         return BasisRequirements(
-            request.basis_tolerance.rtol,
-            request.basis_tolerance.atol,
+            rtol,
+            atol,
             max_size=request.max_basis or limits.basis_columns(equation.N, equation.source_columns),
             shrink=not request.exact,
             gains=request.exact and not request.norm_only,
@@ -95,3 +101,8 @@ class SubspaceFactory(EngineFactory):
         if kind not in self._builders:
             self._builders[kind] = kind(equation)
         return self._builders[kind]
+
+
+def _power_of_ten(tolerance: float) -> float:
+    """Round down to one, unless only rounding errors have put the tolerance below the next."""
+    return 10.0 ** math.floor(math.log10(tolerance) + 1e-9) if tolerance else 0.0

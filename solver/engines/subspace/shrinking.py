@@ -19,7 +19,10 @@ from solver.linalg.lowrank import frobenius
 from solver.validation import Array
 
 #: Singular values of the snapshots, in units of the allowed error, at which to try the cut.
-_CUTS = (0.2, 0.05, 0.002)
+_CUTS = (0.1, 0.02, 0.002)
+#: Tried first where even it leaves `_COSTLY_SIZE` directions. With fewer, accuracy is cheap.
+_CLOSE_CUT = 0.2
+_COSTLY_SIZE = 80
 #: A cut that keeps more than this share of the directions does not repay its check.
 _WORTHWHILE_SHARE = 0.9
 #: The part of the allowed error that shrinking may use.
@@ -56,8 +59,9 @@ def shrink(
     S = flow.equation.S
     rows += [s[None] / frobenius(s) / max(requirements.rtol, ERROR_FLOOR) for s in S.T if s.any()]
     values, directions = _leading_directions(rows)
+    costly = np.count_nonzero(values > _CLOSE_CUT) >= _COSTLY_SIZE
     trial = requirements.trial
-    for cut in _CUTS:
+    for cut in (_CLOSE_CUT, *_CUTS) if costly else _CUTS:
         size = int(np.count_nonzero(values > cut))
         if not 0 < size < _WORTHWHILE_SHARE * flow.equation.size:
             break

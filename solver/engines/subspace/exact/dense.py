@@ -109,7 +109,7 @@ class DenseFlow(ExactFlow):
 
     def _doubled_maps(self) -> list[Any]:
         """Thin roots are cut by the norm of G, which mixed units can make the wrong measure."""
-        maps = super()._doubled_maps()
+        maps: list[Any] = super()._doubled_maps()
         if neglected(maps, self.initial) <= min(math.ldexp(100 * EPS, self.levels), _MAX_NEGLECTED):
             return maps
         self._thin_roots = False

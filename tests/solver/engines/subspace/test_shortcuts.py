@@ -125,3 +125,11 @@ def test_ranks_that_are_asked_for_late_are_those_of_the_steps(options):
     ranks = [event.rank for event in events if isinstance(event, Step) and event.accepted]
     assert unwatched.ranks.tolist() == [1, *ranks]
     assert unwatched.stats.n_accepted == watched.stats.n_accepted == len(ranks)
+
+
+def test_tolerances_of_one_decade_share_a_basis():
+    problem, cache = benchmarks.advection_diffusion(12), Cache()
+    runs = [solve(problem, rtol=rtol, cache=cache) for rtol in (7e-4, 1e-4, 9e-5)]
+    first, second, third = (run._trajectory.engine for run in runs)
+    assert first is second is not third
+    assert runs[0].stats.basis_error < 1e-5
