@@ -54,6 +54,7 @@ def write(file: IO[bytes], contents: Contents) -> None:
     }
     np.savez(
         file,
+        allow_pickle=False,
         format=FORMAT,
         version=VERSION,
         header=json.dumps(header, default=lambda number: number.item()),
