@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from urllib.request import Request, urlopen
@@ -20,6 +21,9 @@ async def curves(url, *links):
         visitor = LightVisitor(url, settings)
         await visitor.arrive([])
         await visitor.until(lambda: "true error" in visitor.status())
+        # The status line and the plot need not come in one message.
+        steps = int(re.findall(r"(\d+) steps", visitor.status())[0])
+        await visitor.until(lambda: visitor.curve()[1].size == steps)
         visitor.leave()
         return visitor.curve()[1], "earlier" in visitor.status()
 

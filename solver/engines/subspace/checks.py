@@ -20,6 +20,8 @@ from solver.validation import Array
 _STEPS_PER_COMPARISON = 8
 #: A step costs k³ on a basis of k. A judgement: this much more work goes unnoticed.
 _FREE_WORK = 20_000_000
+#: So does the work on the basis, Nk², over this number.
+_BASIS_WORK_DIVISOR = 50
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,7 +71,10 @@ class CheckedSetup(Setup):
     def step_error(self, X: Callable[[float], Array], steps: int, largest_norm: float) -> StepError:
         """Compare with the exact flow at the end, and earlier where that is affordable."""
         equation = self.projection.flow.equation
-        count = max(steps // _STEPS_PER_COMPARISON, _FREE_WORK // equation.size**3, 2)
+        k = equation.size
+        states = k if self.engine.basis is None else len(self.engine.basis)
+        unnoticed = _FREE_WORK + states * k**2 // _BASIS_WORK_DIVISOR
+        count = max(steps // _STEPS_PER_COMPARISON, unnoticed // k**3, 2)
         noise = PEAK_ROUNDING * largest_norm + TINY
         error = self._error_against(self.projection.flow, X, count, noise)
         # A large X₀ can spoil the dense flow, so the one on square roots has the last word.
