@@ -89,27 +89,30 @@ def stop(page: Page, server: Server) -> Iterator[Row]:
         ("while stepping", "Stepping", {"method": "exprb3", "n_steps": 100_000}),
         ("during a sparse LU, N = 42,875", "Factorising", {"benchmark": "convection_3d", "n0": 35}),
     ):
+        visit(page, server, "", **settings)
         times = []
         for repeat in range(REPEATS):
-            # Each problem is new, so that no worker has its factorisations.
-            visit(page, server, doing, t_final=0.1 + repeat / 64, **settings)
-            times.append(_timed(page, "Stop", _SAYS % "Stopped"))
             page.wait_for_timeout(3000)  # A killed worker's successor warms up.
+            # Each problem is new, so that no worker has its factorisations.
+            _set(page, "Final time", "t_final", (11 + repeat) / 100)
+            button(page, "Run").click()
+            expect(status(page)).to_contain_text(doing)
+            times.append(_timed(page, "Stop", _SAYS % "Stopped"))
         yield times_row(f"Stop answered {name}", times, 0.5)
 
 
 def long_run(page: Page, server: Server) -> Iterator[Row]:
-    """Time a control that needs the server's answer, over and over during 20,000 steps."""
-    visit(page, server, "Stepping", method="exprb43", fixed_steps="true", n_steps=20_000)
+    """Time a control that needs the server's answer, over and over during 10,000 steps."""
+    visit(page, server, "Stepping", method="exprb43", fixed_steps="true", n_steps=10_000)
     box, times = page.get_by_label("Advanced"), []
     box.check()
     expect(page.get_by_label("Engine")).to_be_visible()
     while "Finished" not in status(page).text_content():
         done = "!!target.getRootNode().querySelector('[aria-label=Engine]') == target.checked"
         times.append(box.evaluate(_STOPWATCH % (_CLICK, done)))
-    expect(status(page)).to_contain_text("20,000 steps")
+    expect(status(page)).to_contain_text("10,000 steps")
     yield times_row(
-        f"A click answered during 20,000 steps ({len(times)} clicks)", times or [math.inf], 1
+        f"A click answered during 10,000 steps ({len(times)} clicks)", times or [math.inf], 1
     )
 
 
