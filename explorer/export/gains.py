@@ -9,6 +9,7 @@ from explorer.runs import number_text
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Gains, Study
+from solver.sweeps.varying_study import VaryingStudy
 
 #: Excel reads 16,384 columns and older LibreOffice 1,024, of which one holds the time.
 _MAX_COLUMNS = 1023
@@ -53,6 +54,8 @@ def design_source(study: RegulatorStudy | FilterStudy) -> str:
 
     It needs ``solver`` and ``problem``.
     """
+    if isinstance(study, VaryingStudy):
+        return _varying_regulator(study)
     return _regulator(study) if isinstance(study, RegulatorStudy) else _filter(study)
 
 
@@ -80,6 +83,30 @@ def _regulator(study: RegulatorStudy) -> str:
     arguments = ["A", "problem.B", "problem.t_final", *cost, f"R={_number(weights.input)}", "E=E"]
     call = _call("reg = solver.lqr", arguments, study)
     return f"{imports}{_MODEL}{head}{call}K = reg.gain({_first_time(study)})\n{tail}"
+
+
+def _varying_regulator(study: VaryingStudy) -> str:
+    def term(name: str, tail: str = "") -> str:
+        if name in study.functions:
+            return f"lambda t: problem.{name}(T - t){tail}"
+        return f"problem.{name}{tail}"
+
+    weights = study.weights
+    terminal = _number(weights.terminal)
+    last = "problem.C(0)" if "C" in study.functions else "problem.C"
+    head, cost = "", [f"C={term('C')}", f"terminal=solver.LowRank({last}.T, {terminal})"]
+    if study.small:
+        head = f"Q = {_list(weights.states)}\n"
+        cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
+    arguments = [term("A", ".T"), term("B"), "T", *cost, f"R={_number(weights.input)}"]
+    arguments += ["E=None if problem.E is None else problem.E.T"]
+    arguments += ["jumps=[T - t for t in problem.jumps]"]
+    return (
+        "# The problem is the model's control equation: it holds the transposes of A and E,\n"
+        "# and its t is the time that remains.\n"
+        f"T = problem.t_final\n{head}{_call('reg = solver.lqr', arguments, study)}"
+        f"K = reg.gain({_first_time(study)})\n"
+    )
 
 
 def _first_time(study: RegulatorStudy) -> str:

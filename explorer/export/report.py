@@ -15,6 +15,7 @@ from explorer.runs import ProblemSpec, Run, Sweep
 from explorer.state.visitor import State
 from explorer.text import comparison, formulas, wording
 from explorer.text.fragments import html_table, paragraph
+from explorer.text.varying import varies
 from solver.benchmarks import CATALOG
 from solver.solution.snapshots import snapshot
 
@@ -39,7 +40,7 @@ def report_html(state: State) -> str:
         raise ValueError("There is nothing to report yet. Press Run first.")
     if shown:
         parts.append(f"<h2>Formulas of run {shown[-1].number}</h2>")
-        parts.append(formulas.markup(shown[-1].integrator))
+        parts.append(formulas.markup(shown[-1].integrator, varies(shown[-1].spec)))
     return document("Riccati Explorer report", "".join(parts))
 
 

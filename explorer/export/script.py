@@ -67,10 +67,11 @@ def _problem(spec: ProblemSpec) -> str:
 
 
 def _matrices(p: Problem) -> str:
-    if p.N > MAX_WRITTEN_STATES:
+    if p._frozen or p.N > MAX_WRITTEN_STATES:
+        why = "whose functions cannot be written out" if p._frozen else "too large to write out"
         return (
             "import dataclasses\n\n"
-            f"p = ...  # Your solver.Problem with {p.N:,} states, too large to write out.\n"
+            f"p = ...  # Your solver.Problem with {p.N:,} states, {why}.\n"
             "problem = dataclasses.replace(p, t_final=t_final)"
         )
     matrices = {"A": p.A.toarray(), "B": p.B, "C": p.C}

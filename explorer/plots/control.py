@@ -18,6 +18,7 @@ from explorer.plots.map import Map
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Study
+from solver.sweeps.varying_study import VaryingStudy
 
 #: A free response more than this many times the controlled one leaves the frame, since it would
 #: flatten that into the axis. By eye.
@@ -32,6 +33,7 @@ _FAINT = 1e-3
 _ERROR_ROOM = 3
 _STEADY = "steady state"
 _NO_STEADY = "No steady-state gain was found."
+_VARIES = "The model varies in time, and the gain follows it."
 _COLOURS = (
     theme.BLUE,
     theme.SCHEME_COLOURS["exprb43"],
@@ -207,7 +209,7 @@ def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Se
 def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
     """Say how far a large model's gain is from that of an infinite horizon."""
     if study.steady_gain is None:
-        return _NO_STEADY
+        return _VARIES if isinstance(study, VaryingStudy) else _NO_STEADY
     steady = study.steady_gain[row]
     gap = np.linalg.norm(study.gains.values[time, row] - steady) / (np.linalg.norm(steady) or 1)
     return f"It is {f'{gap:.1%}' if gap >= 1e-3 else 'under 0.1%'} from the steady-state gain."
@@ -219,6 +221,7 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     if study.small:
         curves = _curves(study.names.states, gains.t, gains.values[:, row])
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
+        caption = _VARIES if isinstance(study, VaryingStudy) else caption
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
     time = min(time, gains.t.size - 1)
     picture = replace(gains, grid=None).picture(time)

@@ -13,6 +13,7 @@ from explorer.plots import style
 from explorer.plots.chart import Chart, Limits, Series
 from explorer.runs import Run
 from explorer.text import comparison
+from explorer.text.varying import reference_name
 
 _NORM = "‖X(t)‖ (Frobenius)"
 #: Axes stand still during a drag, so they leave this factor of room above Tol.
@@ -59,10 +60,11 @@ def charts(
         tolerances = tolerances[tolerances > 0]
         high = max(local.limits()[1][1], _ROOM * tolerances.max())
         local = replace(local, ylim=(tolerances.min() / 1e4, high))
+    against = reference_name(runs[-1].spec) if runs else "the reference"
     true = over_time(
         "true_error",
         "True error",
-        "Against the exact flow. The end can be right though the transient was missed.",
+        f"Against {against}. The end can be right though the transient was missed.",
         ylabel="relative error",
         series=tuple(map(_true_error, runs)),
     )

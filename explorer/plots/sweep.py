@@ -42,7 +42,7 @@ def charts(
     time = chart(
         "time",
         "Error against time",
-        "Lower left is better. The set-up that all points share is not counted.",
+        "Lower left is better. The set-up is not counted.",
         "CPU time in s, without set-up",
         series=_curves(points, "step_time", error),
     )

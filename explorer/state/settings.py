@@ -13,6 +13,8 @@ import solver
 from explorer.runs import OWN, Integrator, OwnModel, ProblemSpec
 from explorer.state.values import check
 from explorer.state.weights import WEIGHTS, Weights
+from explorer.text.varying import model_varies
+from explorer.workers.models import require_portable
 from solver.benchmarks import CATALOG
 from solver.engines import DEFAULT_ENGINE, ENGINES
 
@@ -26,6 +28,9 @@ CONSTANTS = tuple(item.name for item in fields(solver.Controller))
 _PAPER = solver.Controller()
 #: Weights that suit one model mean nothing for the next.
 _NO_WEIGHTS = dict.fromkeys(WEIGHTS)
+_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying_step]
+#: The choices that remain where the data vary in time.
+_NARROWED = {"method": _FOR_FUNCTIONS, "sweep_methods": _FOR_FUNCTIONS, "design": ["regulator"]}
 
 
 def slug(tab: str) -> str:
@@ -94,10 +99,18 @@ class Settings(Weights):
         """Whether tolerances apply, and not a number of steps."""
         return solver.METHODS[self.method].adaptive and not self.fixed_steps
 
+    @property
+    def varies(self) -> bool:
+        """Whether the problem's data vary in time."""
+        return model_varies(self.benchmark, self.own)
+
     def declarations(self, benchmark: str | None = None) -> dict[str, param.Parameter]:
         """Return the declarations of all settings, with a benchmark's parameters among them."""
         common = {name: Settings.param[name] for name in NAMES}
-        return common | self.parameter_declarations(benchmark or self.benchmark)
+        benchmark = benchmark or self.benchmark
+        if model_varies(benchmark, self.own):
+            common |= _narrowed()
+        return common | self.parameter_declarations(benchmark)
 
     def parameter_declarations(self, benchmark: str) -> dict[str, param.Parameter]:
         """Return the declarations of a benchmark's parameters."""
@@ -125,7 +138,7 @@ class Settings(Weights):
         old = self.parameters if benchmark == self.benchmark else self._defaults(benchmark)
         parameters = {name: values.pop(name, value) for name, value in old.items()}
         if benchmark != self.benchmark:
-            values = _NO_WEIGHTS | values
+            values = self._suited_to(benchmark, self.own) | values
         self._configured = benchmark
         self.param.update(parameters=parameters, **values)
         self.forget_field_errors(*settings, *values)
@@ -143,11 +156,12 @@ class Settings(Weights):
         """Choose the visitor's own problem. `code` is Python that builds it from `t_final`."""
         if not isinstance(problem, solver.Problem):
             raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
-        problem._require_constant("The dashboard", "Use solve().")
+        require_portable(problem)
         own = OwnModel(problem, code, uuid.uuid4().hex)
         self._configured = OWN
         parameters = {"t_final": problem.t_final}
-        self.param.update(own=own, benchmark=OWN, parameters=parameters, **_NO_WEIGHTS)
+        suited = self._suited_to(OWN, own)
+        self.param.update(own=own, benchmark=OWN, parameters=parameters, **suited)
 
     def problem_spec(self) -> ProblemSpec:
         """Return the chosen problem."""
@@ -186,12 +200,24 @@ class Settings(Weights):
         declarations = self.parameter_declarations(benchmark)
         return {name: declared.default for name, declared in declarations.items()}
 
+    def _suited_to(self, benchmark: str, own: OwnModel | None) -> dict[str, Any]:
+        """Return the settings that change with the model. What it cannot take gives way."""
+        values = dict(_NO_WEIGHTS)
+        for name, declared in _narrowed().items() if model_varies(benchmark, own) else ():
+            value = getattr(self, name)
+            if isinstance(value, list):
+                values[name] = [v for v in value if v in declared.objects] or list(declared.default)
+            elif value not in declared.objects:
+                values[name] = declared.default
+        return values
+
     @param.depends("benchmark", watch=True)
     def _follow_benchmark(self) -> None:
         """Keep the parameters in step with a benchmark that was assigned directly."""
         if self._configured != self.benchmark:
             self._configured = self.benchmark
-            self.param.update(parameters=self._defaults(self.benchmark), **_NO_WEIGHTS)
+            suited = self._suited_to(self.benchmark, self.own)
+            self.param.update(parameters=self._defaults(self.benchmark), **suited)
 
 
 #: The settings that are plain values, and so fit in an address.
@@ -202,6 +228,18 @@ NAMES = tuple(
 
 def _inclusive(ends: Any) -> range:
     return range(ends[0], ends[1] + 1)
+
+
+@functools.cache
+def _narrowed() -> dict[str, Any]:
+    declarations = {}
+    for name, objects in _NARROWED.items():
+        whole: Any = Settings.param[name]
+        declarations[name] = type(whole)(
+            default=whole.default, objects=objects, label=whole.label, doc="where data vary in time"
+        )
+    param.parameterized_class("varying", declarations)
+    return declarations
 
 
 @functools.cache

@@ -63,10 +63,11 @@ def to_text(value: Any) -> str:
 
 
 def requirement(declared: param.Parameter) -> str:
-    """Say what a setting accepts."""
+    """Say what a setting accepts. A selector's `doc` says where its choices hold."""
     if isinstance(declared, param.Selector):
         amount = "some" if isinstance(declared, param.ListSelector) else "one"
-        return f"{amount} of {', '.join(map(to_text, declared.objects))}"
+        choices = ", ".join(map(to_text, declared.objects))
+        return f"{amount} of {choices} {declared.doc or ''}".rstrip()
     if isinstance(declared, param.Boolean):
         return "true or false"
     noun = "whole number" if _kind(declared) is int else "number"

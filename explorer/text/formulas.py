@@ -6,6 +6,7 @@ and KaTeX fetches its fonts from the network.
 
 import base64
 import functools
+import re
 from html import escape
 
 import ziamath
@@ -22,35 +23,52 @@ _DEFINITIONS = {
     "T_F": r"T_F(h) \text{ is the flow of } X' = AX + XA^T + C^TC",
     "T_G": r"T_G(h)X = (I + hXBB^T)^{-1}X",
 }
+#: Where the data vary in time, these take the place of those, and each Euler stage gains a term.
+_VARYING_DEFINITIONS = _DEFINITIONS | {
+    r"\mathcal{L}_n": (
+        r"\mathcal{L}_n[W] = A_n W + W A_n^T, \quad A_n = A(t_n) - X_n B(t_n) B(t_n)^T"
+    ),
+    r"\mathcal{D}_": (
+        r"\mathcal{D}_{nj} = F(t_{nj}, X_{nj}) - F_n - \mathcal{L}_n[X_{nj} - X_n]"
+        r" - (t_{nj} - t_n)\,v_n"
+    ),
+    "v_n": r"F_n = F(t_n, X_n), \quad v_n = \partial_t F(t_n, X_n)",
+}
+_EULER_STAGE = re.compile(r"(\S+)\\,\\varphi_1(\S+)\[F\(X_n\)\]")
 _NEWTON = (
     "<p>This is an algebraic Riccati equation for X<sub>n+1</sub>. Newton's method solves it, "
     "with one Lyapunov equation in each iteration.</p>"
 )
 
 
-def markup(integrator: Integrator) -> str:
-    """Return the formulas of a way to solve as HTML."""
-    sections = [_equation(), _scheme(integrator), _steps(integrator)]
+def markup(integrator: Integrator, varies: bool = False) -> str:
+    """Return the formulas of a way to solve as HTML, for constant data or for those that vary."""
+    sections = [_equation(varies), _scheme(integrator, varies), _steps(integrator, varies)]
     return f'<div class="formulas">{"".join(sections)}</div>'
 
 
-def _equation() -> str:
+def _equation(varies: bool) -> str:
+    arguments = "t, X" if varies else "X"
     return _section(
         "The equation",
         _line(_EQUATION),
         "<p>It starts from X(0) = X₀. To control a model E x′ = A x + B u, y = C x, put Aᵀ and Eᵀ "
         "in place of A and E; t is then the time that remains. The benchmarks have Q = I, R = I "
         "and S = 0. The schemes are written for that case, with no mass matrix:</p>",
-        _line(r"X' = F(X) = A X + X A^T + C^T C - X B B^T X"),
+        _line(f"X' = F({arguments}) = A X + X A^T + C^T C - X B B^T X"),
+        "<p>In this problem the data depend on t.</p>" * varies,
     )
 
 
-def _scheme(integrator: Integrator) -> str:
+def _scheme(integrator: Integrator, varies: bool) -> str:
     method = solver.METHODS[integrator.method]
-    used = [line for sign, line in _DEFINITIONS.items() if sign in "".join(method.formulas)]
     formulas = [
-        line for line in method.formulas if integrator.n_steps is None or "estimate" not in line
+        _EULER_STAGE.sub(_with_slope, line) if varies else line
+        for line in method.formulas
+        if integrator.n_steps is None or "estimate" not in line
     ]
+    definitions = _VARYING_DEFINITIONS if varies else _DEFINITIONS
+    used = [line for sign, line in definitions.items() if sign in "".join(formulas)]
     return _section(
         f"The scheme {method.name}",
         f"<p>{escape(method.description)}.</p>",
@@ -62,6 +80,12 @@ def _scheme(integrator: Integrator) -> str:
     )
 
 
+def _with_slope(stage: re.Match[str]) -> str:
+    length, operator = stage.groups()
+    squared = "h^2" if length == "h" else f"({length})^2"
+    return rf"{length}\,\varphi_1{operator}[F_n] + {squared}\,\varphi_2{operator}[v_n]"
+
+
 def _start(steps: int, order: int) -> str:
     first = "The first step lacks" if steps == 1 else f"The first {steps} steps lack"
     return (
@@ -70,7 +94,7 @@ def _start(steps: int, order: int) -> str:
     )
 
 
-def _steps(integrator: Integrator) -> str:
+def _steps(integrator: Integrator, varies: bool) -> str:
     if integrator.n_steps is not None:
         return _section(
             "Fixed steps",
@@ -78,6 +102,9 @@ def _steps(integrator: Integrator) -> str:
             "<p>Every step is accepted, and nothing estimates its error.</p>",
         )
     constants = integrator.controller
+    first = f"The first step is proportional to θ&nbsp;=&nbsp;{constants.theta:g}."
+    if varies:
+        first = "The data are fitted by polynomials in pieces, and a step ends where a piece does."
     ratio = rf"(\mathrm{{Tol}} / \mathrm{{err}})^{{1/{solver.METHODS[integrator.method].order}}}"
     return _section(
         "Step control",
@@ -88,7 +115,7 @@ def _steps(integrator: Integrator) -> str:
         _line(rf"h \cdot \max(\delta_{{\min}},\ \sigma_2 {ratio})"),
         f"<p>with σ₁ = {constants.safety:g}, δ<sub>max</sub> = {constants.max_growth:g}, "
         f"σ₂ = {constants.reject_safety:g} and δ<sub>min</sub> = {constants.min_shrink:g}. "
-        f"The first step is proportional to θ&nbsp;=&nbsp;{constants.theta:g}.</p>",
+        f"{first}</p>",
     )
 
 

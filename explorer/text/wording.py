@@ -3,6 +3,7 @@
 import math
 
 from explorer.runs import ControlWork, Run, Sweep, Work
+from explorer.text.varying import reference_name, varies
 from solver.engines.tolerances import ALLOWED
 
 #: A relative error that leaves no digit right.
@@ -130,7 +131,9 @@ def sweep_status(sweep: Sweep) -> str:
             return f"Failed: all {len(failed)} points of the sweep. {failed[0].message}"
         return f"{text}; {len(failed)} failed. {failed[0].method}: {failed[0].message}"
     times = [point.setup_time for point in sweep.points if math.isfinite(point.setup_time)]
-    if setup := max(times, default=0.0):
+    if varies(sweep.spec):
+        text += f". Their errors are against {reference_name(sweep.spec)}"
+    elif setup := max(times, default=0.0):
         text += f". They share one set-up of {seconds(setup)}, not counted in their times"
     return f"{text}."
 

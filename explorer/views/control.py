@@ -13,7 +13,8 @@ from explorer.plots import control as plots
 from explorer.plots.legend import legend
 from explorer.runs import ControlWork, number_text
 from explorer.state.visitor import State
-from explorer.text.fragments import button, status_box
+from explorer.text import varying
+from explorer.text.fragments import button, paragraph, status_box
 from explorer.views.base import View
 from explorer.views.exports import copy_button
 from explorer.views.status import StatusLine
@@ -151,7 +152,9 @@ class ControlView(View):
             self._map.show(plots.GAIN_MAP)
         self._gain.layout.visible = not self._map.layout.visible
         show_all(self._plots[design], charts, steady=state.moving)
-        self._warnings.html = status_box("Warnings", "doubtful", *study.warnings) if study else ""
+        warnings = status_box("Warnings", "doubtful", *study.warnings) if study else ""
+        note = varying.CONTROL if work and varying.varies(work.spec) else ""
+        self._warnings.html = (note and paragraph(note, "caption muted")) + warnings
         if not state.moving:
             saves = (button(f"gains.{k}", f"Gains (.{k})", enabled=bool(study)) for k in _FILES)
             copy = copy_button(partial(control_script, work)) if self._alone else ""

@@ -21,8 +21,8 @@ class FormulasView(View):
 
     def _build(self) -> Any:
         self._pane = Markup(margin=(10, 0))
-        self.state.follow(self._show, "method", "fixed_steps", *CONSTANTS)
+        self.state.follow(self._show, "benchmark", "own", "method", "fixed_steps", *CONSTANTS)
         return self._pane
 
     def _show(self) -> None:
-        self._pane.html = markup(self.state.integrator())
+        self._pane.html = markup(self.state.integrator(), self.state.varies)

@@ -66,7 +66,7 @@ class Sidebar(View):
         for index, name in enumerate(names):
             # A long label needs the whole width.
             yield parameter_field(state, name, style=HALF if index >= len(names) % 2 else "")
-        if state.tab != "Control":  # Its designs use the exact flow.
+        if state.tab != "Control":  # Its designs choose their own.
             yield from self._method()
 
     def _method(self) -> Iterator[Field | str]:
@@ -88,7 +88,8 @@ class Sidebar(View):
         if self._advanced:
             yield Field("engine", {n: f"{n} ({engine_class(n).title})" for n in ENGINES})
             yield Field("basis_tol", placeholder="a tenth of the tolerance")
-            yield from (Field(name, style=HALF) for name in CONSTANTS if state.adaptive)
+            used = [name for name in CONSTANTS if not (name == "theta" and state.varies)]
+            yield from (Field(name, style=HALF) for name in used if state.adaptive)
             yield Field("true_error")
 
     def _with_atol(self, rtol: float) -> dict[str, float]:

@@ -25,6 +25,7 @@ class WeightSliders(View):
     def _fields(self) -> Iterator[Field]:
         state = self.state
         offered = {*SCALARS[state.design].values()}
+        offered -= {"set_point", "gamma"} if state.varies else set()
         work = state.control
         if work and work.study and work.design == state.design:
             suggested = work.study.suggested

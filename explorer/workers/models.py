@@ -1,12 +1,18 @@
 """Jobs that turn a visitor's files or text into a problem. They take no path, only contents."""
 
+import io
+import pickle
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from types import FunctionType
+from typing import Any
 
 from solver.io import System, load_files, parse_matrix
 from solver.io.errors import UnclearModel
 from solver.io.given_names import Names
 from solver.problem import Problem
+from solver.problem.functions import TimeFunction
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,30 @@ def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
         B = B.T
         notes.append("B was typed as a row and is taken as a column.")
     yield _model(System(A, B, C, matrices.get("E"), name="typed model", notes=tuple(notes)))
+
+
+def require_portable(problem: Problem) -> None:
+    """Refuse a problem with a function that a worker process cannot get."""
+    for term in (term for term in problem._terms if isinstance(term, TimeFunction)):
+        try:
+            _Importable(io.BytesIO()).dump(term)
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ValueError(
+                f"The dashboard solves in other processes, which cannot get the function for "
+                f"{term.name}. Define it at the top level of a module that you import, and not in "
+                "a notebook or the main script, or pass solver.interpolate(times, matrices)."
+            ) from error
+
+
+class _Importable(pickle.Pickler):
+    """Functions and classes are pickled by name, which serves only if their module can be found."""
+
+    def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, FunctionType | type):
+            module = item.__module__
+            if module == "__main__" or not getattr(sys.modules.get(module), "__spec__", None):
+                raise pickle.PicklingError(f"{item!r} is not in a module that can be imported.")
+        return NotImplemented
 
 
 def _model(system: System) -> LoadedModel:

@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import solver
 from explorer.runs import (
@@ -33,6 +34,7 @@ from solver.paper import reproduce
 from solver.paper.rows import Row
 from solver.solution.snapshots import Snapshot, snapshots
 from solver.sweeps.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
+from solver.sweeps.varying_study import study_varying, varying_response
 
 #: Seconds to wait for a Dask scheduler: a judgement of a visitor's patience.
 CONNECT_TIMEOUT = 5
@@ -40,6 +42,8 @@ CONNECT_TIMEOUT = 5
 STATUS_PERIOD = 0.1
 _STEPS = StepSample, NormSample
 _kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache]] = {}
+#: They last as long as their problem is kept. Two let a tolerance go back and forth.
+_references = WeakKeyDictionary[solver.Problem, LRUCache[tuple[solver.Solution, float]]]()
 #: Each is one number, so there is room for every stop of a slider.
 _steady = LRUCache[SteadyNorm](256)
 
@@ -82,6 +86,7 @@ def solve(
         basis_tol=integrator.basis_tol,
         engine=integrator.engine,
         cache=cache,
+        references=_references.setdefault(problem, LRUCache(2)),
         compare=compare,
         stopped=stop_requested,
     )
@@ -109,7 +114,8 @@ def solve(
                 if not stop_requested():
                     give_way()  # The true error takes far longer than the run.
                 _emit_all(sampler.finish(event.solution))
-        if compare and spec.endless_key not in _steady and not stop_requested():
+        unknown = not (problem._frozen or spec.endless_key in _steady)
+        if compare and unknown and not stop_requested():
             emit("Finding the steady state…")
             with contextlib.suppress(Stopped):
                 emit(_steady.get(spec.endless_key, lambda: steady_norm(problem, stop_requested)))
@@ -122,11 +128,13 @@ def control(spec: ProblemSpec, weights: RegulatorWeights | FilterWeights) -> Ite
     study: Any
     with contextlib.suppress(Stopped):
         if isinstance(weights, FilterWeights):
+            problem._require_constant("The Control tab's filter", "Call kalman().")
             study = study_filter(problem, weights, stopped=stop_requested, status=emit)
         else:
             entries = problem.N if problem.N <= MAX_SMALL_STATES else 0
             weights = replace(weights, states=(weights.states or ())[:entries])
-            study = study_regulator(problem, weights, stopped=stop_requested, status=emit)
+            regulate = study_varying if problem._frozen else study_regulator
+            study = regulate(problem, weights, stopped=stop_requested, status=emit)
         yield Studied(study, Cost(0.0, time.process_time() - began))
 
 
@@ -136,7 +144,7 @@ def examine(
     """Yield the snapshots, and then the outputs, which take longer."""
     yield list(itertools.takewhile(lambda _: not stop_requested(), snapshots(problem, solution)))
     if solution.t[-1] > 0:
-        yield response(problem, solution)
+        yield (varying_response if problem._frozen else response)(problem, solution)
 
 
 def sweep(spec: ProblemSpec, keywords: dict[str, Any], cluster: str | None) -> Iterator[Any]:
@@ -144,7 +152,8 @@ def sweep(spec: ProblemSpec, keywords: dict[str, Any], cluster: str | None) -> I
     problem, cache = _prepare(spec)
     with _connect(cluster) as executor:
         points = solver.work_precision(problem, cache=cache, executor=executor, **keywords)
-        yield "Building the basis and the reference solution that all points share…"
+        basis = "" if problem._frozen else "the basis and "
+        yield f"Building {basis}the reference solution that all points share…"
         with contextlib.closing(points):
             yield from points
 
@@ -218,4 +227,4 @@ def _report_download(done: int, total: int | None) -> None:
 
 
 def _dimensions(problem: solver.Problem) -> Dimensions:
-    return Dimensions(problem.N, problem.B.shape[1], problem.C.shape[0])
+    return Dimensions(problem.N, problem._start.B.shape[1], problem._start.C.shape[0])

@@ -8,6 +8,7 @@ from solver.benchmarks.generated import (
     convection_3d,
     pendulum,
     penzl,
+    turning_wind,
     two_state,
 )
 
@@ -21,5 +22,6 @@ __all__ = [
     "pendulum",
     "penzl",
     "rail",
+    "turning_wind",
     "two_state",
 ]

@@ -62,6 +62,8 @@ class Benchmark:
     parameters: tuple[Parameter, ...]
     # By the value of the first parameter.
     _datasets: Mapping[float, Dataset] = field(default_factory=dict, repr=False, compare=False)
+    # Whether its data are functions of t.
+    _varies: bool = field(default=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -156,6 +158,19 @@ _BENCHMARKS = (
             _t_final(0.1, 1e-6, 100.0),
             Parameter("velocity", "Flow speed", 20.0, (-200.0, 200.0)),
         ),
+    ),
+    Benchmark(
+        "Turning wind",
+        "Heat in the unit square, carried by a wind that turns once in the time 0.1. So A depends "
+        "on t, and X(t) never settles.",
+        "Defined by this project.",
+        generated.turning_wind,
+        (
+            Parameter("n0", "Grid points per side", 8, (3, 100)),
+            _t_final(0.1, 1e-4, 1.0),
+            Parameter("speed", "Wind speed", 20.0, (-50.0, 50.0)),
+        ),
+        _varies=True,
     ),
     Benchmark(
         "Penzl's oscillators",

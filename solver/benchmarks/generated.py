@@ -64,8 +64,8 @@ def advection_diffusion(
     return described(problem, Description(horizon=0.1))
 
 
-def turning_wind(n0: int = 20, t_final: float = 0.1) -> Problem:
-    """u' = Δu − 20·cos(20πt)·∂u/∂x − 20·sin(20πt)·∂u/∂y: a wind that turns once in 0.1.
+def turning_wind(n0: int = 8, t_final: float = 0.1, *, speed: float = 20.0) -> Problem:
+    """u' = Δu − speed·(cos(20πt)·∂u/∂x + sin(20πt)·∂u/∂y): a wind that turns once in 0.1.
 
     The grid, B and C are those of `advection_diffusion`, and X₀ = 0. A is a function of t.
 
@@ -75,6 +75,8 @@ def turning_wind(n0: int = 20, t_final: float = 0.1) -> Problem:
         Interior grid points per side, at least 3. The problem has n0² states.
     t_final : float
         The final time.
+    speed : float
+        The speed of the wind.
 
     Returns
     -------
@@ -83,13 +85,15 @@ def turning_wind(n0: int = 20, t_final: float = 0.1) -> Problem:
     """
     calm = advection_diffusion(n0, vx=0, vy=0)
     n0 = math.isqrt(calm.N)
-    drift = _central_differences(np.full(n0, 20.0)) - _central_differences(np.zeros(n0))
+    wind = np.full(n0, _speed("speed", speed))
+    drift = _central_differences(wind) - _central_differences(np.zeros(n0))
     identity = sparse.eye_array(n0)
     along_x, along_y = (
         sparse.kron(*pair, format="csr") for pair in [(identity, drift), (drift, identity)]
     )
     A = partial(_turned, calm.A, along_x, along_y)
-    return Problem(A, calm.B, calm.C, t_final, name=f"turning_wind({n0})", grid=calm.grid)
+    problem = Problem(A, calm.B, calm.C, t_final, name=f"turning_wind({n0})", grid=calm.grid)
+    return described(problem, Description(horizon=0.1))
 
 
 def _turned(diffusion: Any, along_x: Any, along_y: Any, t: float) -> sparse.csr_array:

@@ -28,8 +28,8 @@ class DescribedProblem(Problem):
     _description: Description
 
     def __init__(self, *args: Any, _description: Description, **keywords: Any) -> None:
+        self.__dict__["_description"] = _description  # First, so that `_frozen` has it too.
         super().__init__(*args, **keywords)
-        self.__dict__["_description"] = _description
 
 
 def described(problem: Problem, description: Description) -> Problem:

@@ -55,7 +55,7 @@ def snapshot(problem: Problem, solution: Solution, step: int) -> Snapshot:
     """Return X after the given number of steps."""
     t = float(solution.t[step])
     X = solution(t)
-    columns = (X @ problem.B).T
+    columns = (X @ (problem.B(t) if callable(problem.B) else problem.B)).T
     budget = MAX_VALUES // (MAX_TIMES * max(len(columns), 1))
     # A solution's L is orthonormal and its D diagonal.
     singular_values = np.sort(abs(np.diag(X.D)))[::-1]

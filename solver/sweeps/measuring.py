@@ -5,8 +5,10 @@ import numpy as np
 from solver.engines import ERROR_FLOOR
 from solver.engines.tolerances import ALLOWED
 from solver.integrate.cache import Cache
-from solver.integrate.driver import solve_reference
+from solver.integrate.driver import solve, solve_reference
+from solver.integrate.events import Monitor
 from solver.problem import Problem
+from solver.schemes import BEST_VARYING
 from solver.solution import Solution
 
 #: A judgement: a reference that is worse than this could measure only the coarsest runs.
@@ -21,19 +23,40 @@ FIRST_SAMPLES = 24
 LATER_SAMPLES = 7
 
 
-def best_reference(problem: Problem, basis_tol: float, cache: Cache) -> tuple[Solution, float]:
+def find_reference(
+    problem: Problem,
+    rtol: float,
+    cache: Cache | None = None,
+    monitor: Monitor | None = None,
+    basis_tol: float | None = None,
+) -> tuple[Solution, float]:
     """Return the exact flow, and the smallest error that it can measure.
+
+    Data that vary in time have none. A run of the best scheme then stands in, and is trusted as
+    far as its own check promises.
+    """
+    if problem._frozen:
+        reference = solve(problem, BEST_VARYING, rtol=rtol, basis_tol=basis_tol, monitor=monitor)
+        floor = max(ALLOWED * rtol, ERROR_FLOOR)
+    else:
+        reference = solve_reference(problem, cache, monitor, rtol=rtol, basis_tol=basis_tol)
+        floor = ERROR_FLOOR
+    return reference, max(floor, reference.stats.basis_error or 0.0)
+
+
+def best_reference(problem: Problem, basis_tol: float, cache: Cache) -> tuple[Solution, float]:
+    """Return `find_reference` at the accuracy of the basis.
 
     On a very stiff model rounding exceeds `basis_tol`. That raises the floor, and no more.
     """
     rtol = basis_tol
-    floor = ERROR_FLOOR
+    raised = 0.0
     while True:
-        reference = solve_reference(problem, cache, rtol=rtol, basis_tol=basis_tol)
+        reference, floor = find_reference(problem, rtol, cache, basis_tol=basis_tol)
         if reference.status != "inaccurate" or 10 * rtol > LOOSEST_REFERENCE:
-            return reference, max(floor, reference.stats.basis_error or 0.0)
+            return reference, max(floor, raised)
         rtol *= 10
-        floor = ALLOWED * rtol
+        raised = ALLOWED * rtol
 
 
 def reached_the_end(solution: Solution) -> bool:

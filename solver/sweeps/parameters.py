@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from solver import benchmarks
-from solver.integrate.driver import solve, solve_reference
+from solver.integrate.driver import solve
 from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
 from solver.solution import Solution, Stats
 from solver.spelling import printable_repr
 from solver.sweeps import executors
-from solver.sweeps.measuring import largest_error, reached_the_end
+from solver.sweeps.measuring import find_reference, largest_error, reached_the_end
 from solver.sweeps.precision import as_list
 from solver.validation import Array, choice, real_number
 
@@ -41,8 +41,8 @@ class ParameterPoint:
     t, norms, ranks, stats
         As on a `Solution`. They are empty, and `stats` is None, if the run never began.
     error_final, error_max : float
-        Relative errors against "exact", at the final time and the largest found; NaN without a
-        reference.
+        Relative errors against the reference, at the final time and the largest found; NaN without
+        one.
     solution : Solution or None
         Only with ``keep_solutions=True``.
     """
@@ -82,7 +82,8 @@ def parameter_sweep(
     method : str
         As for `solve`.
     reference_tol : float or None
-        The accuracy of the "exact" solution behind each point's errors. None skips them.
+        The rtol of the reference behind each point's errors, which is "exact", or "exprb43" where
+        the data vary in time. None skips them.
     keep_solutions : bool
         Whether points carry their whole `Solution`, which can be large.
     executor : concurrent.futures.Executor or distributed.Client, optional
@@ -174,10 +175,7 @@ class _ParameterEvaluator:
         )
         if not reached_the_end(solution) or self.reference_tol is None:
             return point
-        if problem._frozen:
-            why = "There is no reference for its errors, as its data vary in time."
-            return replace(point, message=f"{solution.message} {why}")
-        reference = solve_reference(problem, rtol=self.reference_tol)
+        reference, _ = find_reference(problem, self.reference_tol)
         if not reference.success:
             message = (
                 f"{solution.message} There is no reference for its errors. {reference.message}"

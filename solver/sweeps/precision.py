@@ -10,7 +10,7 @@ from typing import Any
 from solver import limits
 from solver.engines import DEFAULT_ENGINE
 from solver.integrate.cache import Cache
-from solver.integrate.driver import NO_REFERENCE, iterate, solve
+from solver.integrate.driver import iterate, solve
 from solver.options import MIN_RTOL, Controller
 from solver.problem import Problem
 from solver.schemes import METHODS
@@ -50,7 +50,7 @@ class WorkPoint:
     steps, rejected : int
         Accepted and rejected steps.
     setup_time : float
-        Wall-clock seconds that the shared basis took: what a run on its own would add.
+        Wall-clock seconds that the set-up took, shared or not: what a run on its own would add.
     step_time : float
         CPU seconds of stepping. A short run is made three times, and each step's least counts.
     error_final, error_at, error_max : float
@@ -90,6 +90,9 @@ def work_precision(
     executor: Any = None,
 ) -> Generator[WorkPoint, None, None]:
     """Run schemes at several accuracies, and yield each run's cost and error when it is ready.
+
+    Errors are taken against the exact flow. Where the data vary in time there is none, and a run
+    of "exprb43" with `basis_tol` as its rtol takes its place.
 
     Parameters
     ----------
@@ -134,7 +137,6 @@ def work_precision(
     counts = [whole_number("n_steps", n, 1, limits.MAX_STEPS) for n in as_list(n_steps)]
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
-    problem._require_constant("work_precision", NO_REFERENCE)
     at = problem.t_final / _TRANSIENT_DIVISOR if at is None else real_number("at", at)
     if at > problem.t_final:
         raise ValueError(f"at must not exceed t_final = {problem.t_final:g}, got {at!r}.")

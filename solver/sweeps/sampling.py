@@ -8,13 +8,14 @@ from typing import NamedTuple, get_type_hints
 
 import numpy as np
 
-from solver.engines import DEFAULT_ENGINE, ERROR_FLOOR, engine_class
+from solver.engines import DEFAULT_ENGINE, engine_class
+from solver.engines.lru import LRUCache
 from solver.integrate.cache import Cache
-from solver.integrate.driver import solve_reference
 from solver.integrate.events import Status, Step
 from solver.problem import Problem
 from solver.solution import Solution
 from solver.steady import solve_algebraic
+from solver.sweeps.measuring import find_reference
 from solver.validation import Array
 
 # The constants here are judgements of what a plot needs; none was measured.
@@ -84,7 +85,8 @@ class RunSampler:
     """Turns the steps of one run into samples. Timing decides when they come, but not which.
 
     `rtol`, `basis_tol` and `engine` are the run's, with no `rtol` for fixed steps. `compare`
-    asks for true errors, and `stopped` says when to give up.
+    asks for true errors, and `stopped` says when to give up. A `cache` keeps nothing where the data
+    vary in time, so the problem's `references` are then kept for its later runs.
     """
 
     def __init__(
@@ -95,16 +97,20 @@ class RunSampler:
         basis_tol: float | None = None,
         engine: str = DEFAULT_ENGINE,
         cache: Cache | None = None,
+        references: LRUCache[tuple[Solution, float]] | None = None,
         compare: bool = True,
         stopped: Callable[[], bool] = lambda: False,
     ) -> None:
         self._problem = problem
         self._cache = cache
+        self._references = references or LRUCache(1)
         self._comparing = compare
         self._stopped = stopped
         self._times = SAMPLE_TIMES * problem.t_final
         self._stride = 1 if engine_class(engine).has_basis else COSTLY_STRIDE
         self._reference_rtol = _reference_rtol(rtol, basis_tol)
+        if problem._frozen:  # Such a reference is dear, so one serves a decade of tolerances.
+            self._reference_rtol = float(f"1e{math.floor(math.log10(self._reference_rtol))}")
         self._reference: Solution | None = None
         #: Times that wait for the reference, each with whether the run's error is wanted there.
         self._pending: list[tuple[float, bool]] = []
@@ -156,7 +162,8 @@ class RunSampler:
             now = time.monotonic()
             setup_time = now - self._began
             # A dear set-up means a dearer reference, which must not hold up the first curves.
-            self._reference_due = now + max(REFERENCE_DELAY, 2 * setup_time)
+            if not self._problem._frozen:  # Else it costs many times the whole run.
+                self._reference_due = now + max(REFERENCE_DELAY, 2 * setup_time)
             self._pending.append((0.0, False))
             yield NormSample(0.0, float(step.solution.norms[0]))
         first, last = np.searchsorted(self._times, [self._t, step.t], side="right")
@@ -182,12 +189,10 @@ class RunSampler:
             return
         if self._reference is None:
             yield Status("Computing the reference solution…")
-            self._reference = solve_reference(
-                self._problem, self._cache, lambda _: self._stopped(), rtol=self._reference_rtol
-            )
+            self._reference, floor = self._find_reference()
             # Up to a finite escape time the reference is as good as ever.
             self._comparing = self._reference.status in ("finished", "escape")
-            yield self._accuracy(self._reference)
+            yield self._accuracy(self._reference, floor)
         reference = self._reference
         for t, with_error in pending:
             if self._stopped() or not self._comparing:
@@ -199,8 +204,16 @@ class RunSampler:
                 self._reference_norms[t] = float(reference.norm(t))
                 yield ErrorSample(t, self._reference_norms[t], error)
 
-    def _accuracy(self, reference: Solution) -> ReferenceAccuracy:
-        floor = max(reference.stats.basis_error or 0.0, ERROR_FLOOR)
+    def _find_reference(self) -> tuple[Solution, float]:
+        rtol = self._reference_rtol
+        if rtol in self._references:
+            return self._references[rtol]
+        found = find_reference(self._problem, rtol, self._cache, lambda _: self._stopped())
+        if self._problem._frozen and not self._stopped():
+            self._references[rtol] = found
+        return found
+
+    def _accuracy(self, reference: Solution, floor: float) -> ReferenceAccuracy:
         failure = "" if reference.success or self._stopped() else reference.message
         return ReferenceAccuracy(floor if self._comparing else math.nan, failure)
 

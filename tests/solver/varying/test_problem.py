@@ -198,9 +198,8 @@ def test_what_needs_constant_data_says_so():
     for method in {*solver.METHODS, "exact"} - set(ORDERS):
         with pytest.raises(ValueError, match="'exprb32', 'exprb43', 'exprb2', 'exprb3'"):
             solve(problem, method, n_steps=None if method == "exact" else 4)
-    for call in solver.steady_state, lambda problem: solver.work_precision(problem, "exprb32"):
-        with pytest.raises(ValueError, match="needs constant data, but got a function for A"):
-            call(problem)
+    with pytest.raises(ValueError, match="needs constant data, but got a function for A"):
+        solver.steady_state(problem)
 
 
 @pytest.mark.parametrize("form", [np.array, sparse.csr_array])
