@@ -62,6 +62,9 @@ class WeightedProblem(Problem):
     def _gain(self, feedback: Array) -> Array:
         return self._input_gain(feedback) @ self._whitening.T
 
+    def _in_states(self, X: LowRank) -> LowRank:
+        return unchecked(self._constraints.with_multipliers(X.L), X.D) if self._constraints else X
+
     def _varying_gain(self, t: float, X: LowRank) -> Array:
         """Return EXBR⁻¹ at a physical time, from the caller's own functions."""
         _, B, _, _, R = self._terms

@@ -1,6 +1,7 @@
 """The Kalman–Bucy filter."""
 
 import math
+import warnings
 from typing import Any
 
 from scipy import sparse
@@ -9,6 +10,7 @@ from solver.control.design import Design, WeightedProblem, default_method, horiz
 from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
 from solver.control.varying import refuse_beside_functions, varying_filter_problem
+from solver.errors import AccuracyWarning
 from solver.linalg.lowrank import gram
 from solver.problem.weights import cross_weight, inverse_root, root
 from solver.validation import Array, square_matrix, thin_matrix
@@ -34,7 +36,20 @@ class Filter(Design):
         return self._gains(t)
 
     def covariance(self, t: Any) -> Any:
-        """Return P(t), the covariance of x − x̂, as a `LowRank`; for several times, a list."""
+        """Return P(t), the covariance of x − x̂, as a `LowRank`; for several times, a list.
+
+        Warns if noise acts on a constraint, and so makes some variances infinite.
+        """
+        if (constraints := self.problem._constraints) and (
+            count := constraints.split(self.problem.C.T).moved_states
+        ):
+            warnings.warn(
+                f"White noise reaches {count:,} of the states at once, through the constraints. "
+                "Their variances are infinite, and the covariance holds only the finite part. "
+                "To avoid that, give a G that leaves the constraints and their multipliers alone.",
+                AccuracyWarning,
+                stacklevel=2,
+            )
         return self._P(t)
 
 
@@ -84,7 +99,8 @@ def kalman(
     P0 : covariance, optional
         The covariance of x(0). The default is zero.
     E : array_like or sparse, shape (N, N), optional
-        A nonsingular mass matrix. The default is the identity.
+        The mass matrix. The default is the identity. A singular one must have index 1 or be of
+        Stokes type.
     jumps : array_like, optional
         The times at which a function jumps or kinks, or a short pulse begins and ends.
     rtol : float

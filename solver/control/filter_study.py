@@ -110,7 +110,7 @@ def suggest_filter(problem: Problem) -> FilterWeights:
     """
     supervisor = Supervisor()
     with supervisor.watching():
-        return _suggest(Model(problem), supervisor)[0]
+        return _suggest(Model(problem, smooth=True), supervisor)[0]
 
 
 def study_filter(
@@ -128,9 +128,14 @@ def study_filter(
     """
     seed = whole_number("seed", seed, 0, 2**63 - 1)
     supervisor = Supervisor(stopped, status)
-    model = Model(problem)
+    model = Model(problem, smooth=True)
     t = np.linspace(0, problem.t_final, SAMPLES + 1)
     supervisor.note_own_weights(problem)
+    if problem._forcing and problem._forcing.feedthrough(problem.C).any():
+        supervisor.warnings.append(
+            "The inputs reach the outputs at once, through the constraints. White noise on that "
+            "path would have an infinite variance, so it is left out here. `kalman` includes it."
+        )
     with supervisor.watching():
         suggested, shapes = _suggest(model, supervisor)
         weights = filled(weights or FilterWeights(), suggested, "measurement")

@@ -43,9 +43,12 @@ class Push:
 
 
 class Model:
-    """E x' = A x + B u, y = C x. Its `time_scale` sets the suggested weights."""
+    """E x' = A x + B u, y = C x. Its `time_scale` sets the suggested weights.
 
-    def __init__(self, problem: Problem) -> None:
+    Under constraints, a `smooth` model leaves out what u moves at once, as white noise needs.
+    """
+
+    def __init__(self, problem: Problem, *, smooth: bool = False) -> None:
         if not (problem.B.size and problem.C.size):
             raise ValueError("Control needs a model with at least one input and one output.")
         description = description_of(problem)
@@ -53,6 +56,8 @@ class Model:
         self.E = None if problem.E is None else problem.E.T
         self.B = problem.B
         self.C = problem.C
+        if smooth and problem._constraints:
+            self.B, self.C, *_ = problem._constraints.eliminated(problem._thin)
         self.N = problem.N
         self.small = self.N <= MAX_SMALL_STATES
         self.time_scale = round_up(description.horizon or problem.t_final)
@@ -62,7 +67,7 @@ class Model:
             _names(description.outputs, "output", len(self.C)),
         )
         self.description = description
-        self._key = _digest(problem), self.time_scale, description
+        self._key = _digest(problem), self.time_scale, description, self.B is problem.B
 
     def __hash__(self) -> int:
         return hash(self._key)

@@ -65,6 +65,8 @@ def response(problem: Problem, solution: Solution) -> Response:
     x0 = problem.B.sum(axis=1)
     if not x0.any():
         x0 = np.ones(problem.N)
+    elif problem._constraints and problem._forcing:
+        x0 = problem._constraints.T.solve_mass(problem._forcing.smooth.sum(axis=1))
     elif problem.E is not None:
         x0 = SparseLU(problem.E).solve(x0, transpose=True)
     plant = Plant(problem, horizon)

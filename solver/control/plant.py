@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.control.feedback import Law, Terms
-from solver.control.radau import NODES, STAGES, RadauStep, interpolate
+from solver.control.radau import DERIVATIVE, NODES, STAGES, RadauStep, interpolate
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.problem import Problem
@@ -65,7 +65,8 @@ class DenseOutput:
 class Plant:
     """Eᵀx' = Aᵀx + Bu, y = Cx over [0, horizon], where A, B, C and E are a `Problem`'s.
 
-    Its `adjoint` has A and E as they are, and no y.
+    Its `adjoint` has A and E as they are, and no y. Under constraints, the steps follow the
+    admissible part of x. The multipliers, and what u moves at once, are added to what they yield.
     """
 
     def __init__(self, problem: Problem, horizon: float, *, adjoint: bool = False) -> None:
@@ -76,7 +77,15 @@ class Plant:
         self._C = problem.C[:0] if adjoint else problem.C
         self._step_ratio = 2 if problem.N < _LARGE_MODEL else 4
         kept_sizes = max(2, _KEPT_STATES // problem.N)
-        self._step = lru_cache(kept_sizes)(partial(RadauStep, self._A, problem.B, self._E))
+        constraints = problem._constraints
+        self.constraints = constraints.T if constraints and not adjoint else constraints
+        self._forcing = None if adjoint else problem._forcing
+        self._B = self._forcing.smooth if self._forcing else problem.B
+        self._step = lru_cache(kept_sizes)(partial(RadauStep, self._A, self._B, self._E))
+
+    def moved_by(self, u: Array) -> Array | float:
+        """Return what each row of inputs adds to the state at once, through the constraints."""
+        return u @ self._forcing.direct.T if self._forcing else 0.0
 
     def integrate(
         self, x: Array, law: Law | None, rtol: float, max_steps: int
@@ -109,6 +118,7 @@ class Plant:
         barriers = [*breaks, math.inf]
         # Both are fractions of the horizon.
         position = Fraction(0)
+        x = self.constraints.admissible(x) if self.constraints else x
         step = self._select_initial_step(x, law(np.zeros(1), np.array([self.horizon])).K[0])
         for _ in range(max_steps):
             while position + step > barriers[bisect_right(barriers, position)]:
@@ -118,11 +128,14 @@ class Plant:
             left_after_step = float(1 - position - step) * self.horizon
             terms = law(t + NODES * h, left_after_step + (1 - NODES) * h)
             states, inputs, error = self._step(h)(x, terms)
+            if self.constraints:  # A short step leaves the multipliers few digits.
+                states[:, self.constraints.columns] = error[self.constraints.columns] = 0
             error_norm = measure_error(states, inputs, error, terms.K[-1])
             if error_norm <= 1:
                 position += step
                 x = states[-1]
-                yield DenseOutput(t, float(position) * self.horizon, h, states, inputs)
+                whole = self._completed(states, inputs, h)
+                yield DenseOutput(t, float(position) * self.horizon, h, whole, inputs)
                 if position == 1:
                     return
             if not (frobenius(x) < _MAX_STATE) or step < _MIN_STEP:
@@ -133,12 +146,20 @@ class Plant:
             "many times within the horizon. Loosen rtol, or shorten t_final."
         )
 
+    def _completed(self, x: Array, u: Array, h: float) -> Array:
+        if not (self.constraints and self._forcing):
+            return x
+        by_rate = DERIVATIVE @ u / h @ self._forcing.rate.T
+        return self.constraints.with_multipliers(x.T).T + self.moved_by(u) + by_rate
+
     def _no_input(self, passed: Array, left: Array) -> Terms:
         K = np.zeros((left.size, *self.problem.B.T.shape))
         return Terms(K, K[..., 0])
 
     def _select_initial_step(self, x: Array, K: Array) -> Fraction:
-        slope = self._A @ x - self.problem.B @ (K @ x)
+        slope = self._A @ x - self._B @ (K @ x)
+        if self.constraints:
+            slope = self._E @ self.constraints.solve_mass(slope)
         change_over_horizon = frobenius(slope) * self.horizon
         allowed_change = _FIRST_CHANGE * frobenius(self._E @ x)
         step = _MAX_STEP

@@ -30,6 +30,8 @@ class Reference:
     #: Whether r is a state, which the terminal cost weighs too, and not an output.
     is_state: bool
     weights: Array
+    #: The terminal cost is |Lᵀx − target|², in which target = r(T)·final_weights.
+    final_weights: Array
     t_final: float
 
     @property
@@ -41,6 +43,11 @@ class Reference:
     def last(self) -> Array:
         """r at the end of the horizon."""
         return self._value(self.t_final)
+
+    @property
+    def target(self) -> Array:
+        """What the terminal cost weighs the distance from."""
+        return self.last @ self.final_weights
 
     def signals(self, times: Array) -> Array:
         """Return a row [ρ, b] for each physical time."""

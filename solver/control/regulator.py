@@ -1,6 +1,7 @@
 """The linear-quadratic regulator."""
 
 import math
+import warnings
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
@@ -21,9 +22,9 @@ from solver.control.tracking import Tracking, track
 from solver.control.varying import refuse_beside_functions, varying_regulator_problem
 from solver.control.varying_loop import VaryingLoop
 from solver.engines.varying.engine import VaryingEngine
-from solver.errors import NumericalFailure
+from solver.errors import AccuracyWarning, NumericalFailure
 from solver.integrate.driver import solve
-from solver.linalg.lowrank import LowRank
+from solver.linalg.lowrank import unchecked
 from solver.linalg.threads import one_blas_thread
 from solver.solution import Solution
 from solver.validation import Array, dense_array, real_number
@@ -73,7 +74,7 @@ class Regulator(Design):
         if self._tracking:
             end = min(self.t_final, self.problem.t_final)
             with one_blas_thread(), np.errstate(all="ignore"):
-                u = self._loop(end).inputs(end - counted.ravel())
+                u = self._loop(end).inputs(end - counted.ravel()) @ self.problem._whitening.T
         return u if counted.ndim else u[0]
 
     def cost_to_go(self, t: Any) -> Any:
@@ -107,6 +108,11 @@ class Regulator(Design):
         ------
         RuntimeError
             If there is no gain for the whole horizon, or the state cannot be followed.
+
+        Warns
+        -----
+        AccuracyWarning
+            If x0 breaks the constraints of a singular E. It is then projected onto them.
         """
         x0 = self._initial_state(x0)
         rtol = real_number("rtol", rtol)
@@ -124,7 +130,10 @@ class Regulator(Design):
             with one_blas_thread(), np.errstate(all="ignore"):
                 if self.problem._frozen:
                     return self._varying_loop().simulate(x0, wanted, rtol, with_steps=t is None)
-                return self._loop(end).simulate(x0, wanted, rtol, with_steps=t is None)
+                loop = self._loop(end)
+                if doubt := loop.broken_constraints(x0, rtol):
+                    warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+                return loop.simulate(x0, wanted, rtol, with_steps=t is None)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
 
@@ -146,7 +155,7 @@ class Regulator(Design):
         tracking = self._tracking
         terminal = problem._in_states(problem.X0)
         if self.t_final == math.inf:  # With a reference, the cost that remains is infinite.
-            terminal = LowRank(np.zeros(problem.N)) if tracking else self._P_at(0.0)
+            terminal = unchecked(terminal.L, 0 * terminal.D) if tracking else self._P_at(0.0)
         law = tracking or Schedule(problem, self.solution)
         return Loop(
             Plant(problem, end), problem, law, terminal, tracking.reference if tracking else None
@@ -226,7 +235,8 @@ def lqr(
     terminal : weight, optional
         S, the weight on the final state, positive semidefinite. The default is zero.
     E : array_like or sparse, shape (N, N), optional
-        A nonsingular mass matrix. The default is the identity.
+        The mass matrix. The default is the identity. A singular one must have index 1 or be of
+        Stokes type. The terminal cost then weighs the state as it is once the input is off.
     reference : array_like or function of t, optional
         What to follow. With Q it is a state r, and the whole cost weighs x − r. Otherwise it is an
         output, and |y − r|² is weighed.

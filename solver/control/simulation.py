@@ -1,7 +1,7 @@
 """A regulator's closed loop, with its cost."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,10 +82,25 @@ class Loop:
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
-        if self.reference and self.reference.is_state:
-            x = x - self.reference.last
-        weighed = x @ self.terminal.L
+        weighed = x @ self.terminal.L - (self.reference.target if self.reference else 0)
         return float(weighed @ self.terminal.D @ weighed)
+
+    def broken_constraints(self, x0: Array, rtol: float) -> str:
+        """Say so if x0 keeps the constraints neither with no input, nor with the first one."""
+        constraints = self.plant.constraints
+        if not constraints:
+            return ""
+        x0 = np.where(constraints.columns, 0, x0)
+        jump = constraints.admissible(x0) - x0
+        moved = self.plant.moved_by(self.inputs(np.zeros(1), x0[None])[0])
+        distance = min(map(frobenius, (jump, jump + np.where(constraints.columns, 0, moved))))
+        if distance <= rtol * frobenius(x0):
+            return ""
+        return (
+            "x0 breaks the constraints that the singular E stands for. The run starts from the "
+            f"state to which x0 would jump, which lies {distance / frobenius(x0):.2g} times its "
+            "norm away and has the same cost."
+        )
 
     def simulate(self, x0: Array, wanted: Array, rtol: float, *, with_steps: bool) -> Simulation:
         """Report the `wanted` times, and perhaps the ends of the steps too."""
@@ -97,21 +112,25 @@ class Loop:
             times = wanted[(step.start <= wanted) & (wanted <= step.end)]
             if with_steps:
                 times = np.append(times, step.end)
-            states.update(zip(times.tolist(), scale * step.at(times), strict=True))
+            # What u moves at once is added back for the very u that is reported.
+            smooth = replace(step, x=step.x - self.plant.moved_by(step.u))
+            states.update(zip(times.tolist(), scale * smooth.at(times), strict=True))
             cost += self.running_cost(step)[-1]
         cost += self.terminal_cost(step.x[-1])
         t = np.array(sorted(states)) if with_steps else wanted
         x = np.array([states[time] for time in t]).reshape(t.size, self.problem.N)
-        return Simulation(t, x, self.inputs(t, x), float(cost) * scale * scale)
+        u = self.inputs(t, x)
+        x += self.plant.moved_by(u)
+        return Simulation(t, x, u @ self.problem._whitening.T, float(cost) * scale * scale)
 
     def inputs(self, t: Array, x: Array | None = None) -> Array:
-        """Return the caller's u for each time and its row of x; with no x, the feedforward."""
+        """Return the problem's u for each time and its row of x; with no x, the feedforward."""
         u = np.zeros((t.size, self.problem.B.shape[1]))
         latest_first = np.argsort(-t)
         for batch in np.array_split(latest_first, t.size // _GAINS_AT_ONCE + 1) if t.size else ():
             K, v, *_ = self._terms(t[batch], self.plant.horizon - t[batch])
             u[batch] = v if x is None else v - np.einsum("iqn,in->iq", K, x[batch])
-        return u @ self.problem._whitening.T
+        return u
 
     def _terms(self, passed: Array, left: Array) -> Terms:
         assert self.law is not None

@@ -106,14 +106,12 @@ def _augmented(problem: Problem, reference: Reference) -> tuple[Problem, float]:
     size = frobenius(reference.last)
     level = (size if reference.is_state else size / (frobenius(problem.C) or 1.0)) or 1.0
     mass = 1.0 if problem.E is None else abs(problem.E).max()
-    aim = reference.last if reference.is_state else np.zeros(problem.N)
-    target = aim @ problem._in_states(problem.X0).L
     augmented = Problem(
         sparse.block_diag([problem.A, [[0]]]),
         np.vstack([problem.B, 0 * b]),
         np.column_stack([problem.C, -rho / level]),
         problem.t_final,
-        unchecked(np.vstack([problem.X0.L, -target / level / mass]), problem.X0.D),
+        unchecked(np.vstack([problem.X0.L, -reference.target / level / mass]), problem.X0.D),
         None if problem.E is None else sparse.block_diag([problem.E, [[mass]]]),
         R=problem.R,
         S=None if problem.S is None else np.vstack([problem.S, -b / level]),

@@ -13,6 +13,7 @@ from solver.control.design import WeightedProblem
 from solver.linalg.cholesky import cholesky
 from solver.linalg.lowrank import gram
 from solver.problem.functions import TimeFunction, at_start, converted, square
+from solver.problem.structure import constraints_of
 from solver.problem.weights import dense_weight, inverse_root, root
 from solver.validation import Array, dense_array, square_matrix, thin_matrix
 
@@ -39,13 +40,17 @@ def varying_regulator_problem(
         Q = term("Q", Q, partial(_semidefinite, size=states, counted="states"))
     else:
         C, Q = root("Q", Q, states, "states").T, None
-    Et = None if E is None else square_matrix("E", E, states).T
+    Et = None if E is None else square_matrix("E", E, states).T.tocsr()
+    X0 = None
+    if terminal is not None:
+        L = root("terminal", terminal, states, "states")
+        X0 = initial_value(L, Et, constraints_of(square_matrix("A", at_start(At)), Et))
     return ControlProblem(
         At,
         B,
         C,
         t_final,
-        None if terminal is None else initial_value(terminal, Et, states),
+        X0,
         Et,
         Q=Q,
         R=term("R", R, partial(_definite, size=inputs, counted="inputs")),

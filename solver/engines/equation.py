@@ -7,15 +7,15 @@ import math
 import time
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
 from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
 from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
-from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
+from solver.problem.pencil import Pencil, Resolvent
 from solver.problem.standard_form import StandardForm, standard_form
 from solver.validation import Array
 
@@ -42,7 +42,9 @@ class Equation:
     def __init__(self, problem: Problem) -> None:
         start = time.perf_counter()
         self._problem = problem
-        self._mass_lu: SparseLU | None = None
+        #: What a singular E stands for. E⁻¹ and Ã are then as it defines them.
+        self.constraints = problem._constraints
+        self._pencil = self.constraints or Pencil(problem.A, problem.E)
         self.N = problem.N
         self.t_final = problem.t_final
         self.has_mass = problem.E is not None
@@ -56,9 +58,6 @@ class Equation:
         self.X0 = problem.X0
         #: What factorising E took.
         self.seconds = time.perf_counter() - start
-
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_mass_lu": None}
 
     @property
     def source_columns(self) -> int:
@@ -84,6 +83,7 @@ class Equation:
         )
         vars(other).pop("stiffness", None)
         vars(other._problem)["A"] = A
+        other._pencil = self._pencil.with_A(A)
         return other
 
     @cached_property
@@ -93,29 +93,27 @@ class Equation:
 
     def times(self, W: Array) -> Array:
         """Return ÃW."""
-        return self.solve_mass(self._problem.A @ W)
+        return self._pencil.times(W)
 
     def transposed_times(self, W: Array) -> Array:
         """Return ÃᵀW."""
-        return self._problem.A.T @ self.solve_mass(W, transpose=True)
+        return self._pencil.transposed_times(W)
 
     def mass_times(self, W: Array, *, transpose: bool = False) -> Array:
         """Return EW, or EᵀW."""
-        if transpose and self._problem.E is not None:
-            return self._problem.E.T @ W
-        return self._problem._with_mass(W)
+        return self._pencil.mass_times(W, transpose=transpose)
 
     def solve_mass(self, W: Array, *, transpose: bool = False) -> Array:
         """Return E⁻¹W, or E⁻ᵀW."""
-        if not self.has_mass:
-            return W
-        self._mass_lu = self._mass_lu or SparseLU(self._problem.E)
-        return self._mass_lu.solve(W, transpose=transpose)
+        return self._pencil.solve_mass(W, transpose=transpose)
 
     def shifted(self, shift: complex) -> sparse.csr_array:
         """Return A + shift·E, which is E(Ã + shift·I)."""
-        E = sparse.eye_array(self.N, format="csr") if self._problem.E is None else self._problem.E
-        return sparse.csr_array(self._problem.A + shift * E)
+        return self._pencil.shifted(shift)
+
+    def resolvent(self, shift: complex) -> Resolvent:
+        """Factorise Ã + shift·I. Raises `SingularMatrix`."""
+        return self._pencil.resolvent(shift)
 
     def galerkin_operators(self) -> GalerkinOperators:
         """Return what to project on a basis.
@@ -137,7 +135,12 @@ class Equation:
         `noise` disturbs the data before they cancel, or E is divided out of them.
         """
         problem = self._problem
-        thin = standard_form(problem.B, problem.C, problem.Q, problem.R, problem.S, noise)
+        if self.constraints:
+            pencil = self.constraints.disturbed(noise)
+            thin = standard_form(pencil.eliminated(problem._thin), noise)
+            solved = {name: pencil.solve_mass(getattr(thin, name)) for name in ("Ct", "S")}
+            return np.ascontiguousarray(pencil.times(np.eye(self.N))), thin._replace(**solved)
+        thin = standard_form(problem._thin, noise)
         A, Ct, S = problem.A.toarray(), thin.Ct, thin.S
         if problem.E is not None:
             data = noise(np.hstack([A, Ct, S]))
@@ -149,9 +152,12 @@ class Equation:
     def rescaled(self, sizes: Array) -> Equation:
         """Return the equation in the states x/sizes, where `sizes` is a column."""
         problem = self._problem
+        if self.constraints:  # X is zero for a multiplier, so any size is right for it.
+            sizes = np.where(self.constraints.columns[:, None], sizes.max(), sizes)
         columns = sparse.diags_array(sizes[:, 0])
         E = None if problem.E is None else problem.E @ columns
         row_sizes = sizes[:, 0] if E is None else abs(E).max(axis=1).toarray().ravel()
+        row_sizes = np.where(row_sizes > 0, row_sizes, 1.0)
         rows = sparse.diags_array(1 / row_sizes)
         scaled = Problem(
             rows @ problem.A @ columns,

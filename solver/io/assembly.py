@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solver.io.constraint import find_constraint, with_constraint
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, complex_entries
 from solver.io.given_names import Names
@@ -22,8 +23,6 @@ from solver.io.variables import (
     format_shape,
 )
 from solver.limits import MAX_COLUMNS, MAX_FULL_RANK_STATES
-from solver.linalg.sparse_lu import is_singular
-from solver.validation import square_matrix
 
 _SQUARE = ("A", "E", "M", "K", "D")
 #: A table of three columns and more rows than this looks like a list of entries. A judgement: with
@@ -33,7 +32,7 @@ _FEW_ROWS = 4
 
 def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, set[str]]:
     """Return the system and the names of its variables, and note where each matrix came from."""
-    parts = without_numbering(model.parts, context)
+    parts = without_numbering({r: v for r, v in model.parts.items() if r != "G"}, context)
     is_first_order = "A" in parts
     state_role = "A" if is_first_order else "K"
     state_matrix = parts[state_role]
@@ -42,8 +41,10 @@ def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, 
     parts = _without_unrelated(parts, names, n, context)
     sample_times = check_neighbours(model, parts, names, n, context)
     used = {variable.name for variable in [*model.parts.values(), *sample_times]}
+    if G := find_constraint(model, parts, names, n, context):
+        used.add(G.name)
     if is_first_order:
-        if mass := mass_matrix(model, parts, names, n, context):
+        if mass := mass_matrix(model, parts, names, n, context, is_flow=bool(G)):
             used.add(mass.name)
             parts |= without_numbering({"E": mass}, context)
         feedthrough = parts.pop("D", None)
@@ -65,7 +66,20 @@ def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, 
         return _first_order_form(matrices, D, n, context), used
     if "E" not in matrices:
         context.note("There is no mass matrix: E is the identity.")
+    if G:
+        matrices = with_constraint(matrices, _gradient(G, model.state, n, context), context)
     return System(*(matrices.get(role) for role in "ABCE"), D=D), used
+
+
+def _gradient(G: Variable, A: Variable, n: int, context: LoadContext) -> Any:
+    """Return a constraint with a row for each state, whichever way it was stored."""
+    shape = checked_shape(G)
+    role = "B" if shape[0] > shape[1] else "C"
+    G = without_numbering({"A": A, role: G}, context)[role]
+    if not 0 < min(checked_shape(G)) < max(checked_shape(G)) == n:
+        raise ModelError(f"G must have {n} rows and fewer columns, but it is {G.describe()}.")
+    context.note(f"{G.describe()} is taken for the constraint G.")
+    return _matrix(G) if role == "B" else _matrix(G).T
 
 
 def _feedthrough(
@@ -237,11 +251,6 @@ def _first_order_form(matrices: dict[str, Any], D: Any, n: int, context: LoadCon
     part = {role: sparse.csr_array(matrix) for role, matrix in matrices.items()}
     identity = sparse.eye_array(n)
     zero = sparse.csr_array((n, n))
-    if "M" in part and is_singular(square_matrix("M", part["M"])):
-        raise ModelError(
-            "The mass matrix M is singular, so the first-order form would have a singular E. "
-            "Condense the massless coordinates first."
-        )
     A = sparse.block_array([[None, identity], [-part["K"], -part.get("D", zero)]])
     E = sparse.block_diag([identity, part["M"]]) if "M" in part else None
     B = sparse.vstack([0 * part["B"], part["B"]]) if "B" in part else None

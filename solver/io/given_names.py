@@ -9,9 +9,7 @@ from solver.io.variables import Variable, inventory
 
 Names = Mapping[str, str | None]
 
-ROLES = ("A", "B", "C", "D", "E", "M", "K", "Cv")
-#: What `names` can only deny: a sample time and a constraint.
-_DENIED = ("Ts", "G")
+ROLES = ("A", "B", "C", "D", "E", "M", "K", "Cv", "G")
 #: Far more than the names of all matrices need. It bounds the time that `_PAIR` can take.
 _MAX_NAMES_TEXT = 2000
 _PAIR = re.compile(r"\s*(\w+)\s*[=:]\s*(\S.*?)\s*")
@@ -22,11 +20,11 @@ def checked_names(names: Names | str | None) -> Names:
     if isinstance(names, str) or names is None:
         names = _parsed(names or "")
     if not isinstance(names, Mapping) or not all(
-        (role in ROLES and isinstance(name, str)) or (role in ROLES + _DENIED and name is None)
+        (role in ROLES and isinstance(name, str)) or (role in (*ROLES, "Ts") and name is None)
         for role, name in names.items()
     ):
         raise ModelError(
-            f"names must map some of {', '.join(ROLES)} to a variable's name or None, or Ts or G "
+            f"names must map some of {', '.join(ROLES)} to a variable's name or None, or Ts "
             f"to None, as in {{'A': 'Ar', 'D': None}}; got {shortened(repr(names), 100)}."
         )
     if names.get("A") and any(names.get(role) for role in ("M", "K", "Cv")):

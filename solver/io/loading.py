@@ -34,9 +34,9 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
         any one file of a set, such as ``rail.A``, ``A.mtx`` or ``rail_B.csv``.
     names : dict or str, optional
         Which variable or file is which, where the names leave a doubt: ``{"A": "Ar", "D": None}``
-        or ``"A=Ar, D=None"``. The keys are A, B, C, D and E, and M, K and Cv of a second-order
-        model. None leaves a matrix out. ``Ts=None`` and ``G=None`` say that what looks like a
-        sample time or a constraint is none.
+        or ``"A=Ar, D=None"``. The keys are A, B, C, D and E, the constraint G, and M, K and Cv of
+        a second-order model. None leaves a matrix out. ``Ts=None`` says that what looks like a
+        sample time is none.
 
     Returns
     -------
@@ -128,7 +128,8 @@ def _load(
         except ValueError as error:  # The model's own checks, such as that for a singular E.
             raise ModelError(str(error)) from error
         ignored = [name for name in ignored if name not in together]
-        notes = [*context.notes, *_leftovers([v for v in found if v.name not in used], ignored)]
+        unused = [v for v in found if v.name not in used]
+        notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
     return system._labelled(_title(model, source), notes)
 
 

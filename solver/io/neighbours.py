@@ -1,4 +1,4 @@
-"""What stands beside a model's matrices and could change it: a sample time, a constraint, a mass.
+"""What stands beside a model's matrices and could change it: a sample time, a mass, a damping.
 
 Each is used, or stops the load with a question. A variable counts by its name and its shape.
 """
@@ -14,33 +14,27 @@ from solver.io.errors import ModelError
 from solver.io.given_names import Names
 from solver.io.roles import Model
 from solver.io.variables import EIGENVALUES, Variable, inventory
-from solver.limits import MAX_COLUMNS
 
 Parts = Mapping[str, Variable]
 
-#: With no mass matrix, a G of up to this many columns is the noise input of a filter. A judgement:
-#: a flow's constraint has a column for each pressure.
-_FEW_NOISES = 8
 _MASS_ADVICE = "Say it with names: E={} for E x' = A x + B u, or E=None for x' = A x + B u."
 
 
 def check_neighbours(
     model: Model, parts: Parts, names: Names, n: int, context: LoadContext
 ) -> list[Variable]:
-    """Refuse a model that is sampled, constrained or has lost its damping.
+    """Refuse a model that is sampled, or has lost its damping.
 
     Returns the sample times that were found to be zero.
     """
     zeros = [] if "Ts" in names else _check_time(model, names, context)
-    if "G" not in names:
-        _check_constraint(model, parts, n, context)
     if "K" in parts:
         _refuse_more_damping(model, parts, names, n)
     return zeros
 
 
 def mass_matrix(
-    model: Model, parts: Parts, names: Names, n: int, context: LoadContext
+    model: Model, parts: Parts, names: Names, n: int, context: LoadContext, *, is_flow: bool
 ) -> Variable | None:
     """Return the mass matrix that has another name than E, if that name leaves no doubt."""
     if "E" in names:
@@ -52,12 +46,13 @@ def mass_matrix(
             f"{A.name} was computed from {E.describe()}, so the model may have absorbed it. "
             + _MASS_ADVICE.format(E.name)
         )
-    found = [v for v in model.beside if _may_be_mass(v, n)]
-    is_M = {("M", "", True), ("M", model.tag, True)}
-    plain_M = [v for v in found if is_M & {reading[:3] for reading in naming.readings(v.key)}]
+    found = [v for v in model.beside if may_be_mass(v, n)]
+    plain_M = [v for v in found if naming.has_role(v.key, "M", model.tag)]
     found = [v for v in found if v not in plain_M]
     if plain_M and "M" not in names:
         M = plain_M[0]
+        if is_flow and E is None and len(plain_M) == 1 and not found:
+            return M
         damping = f", D={E.name}" if E else ""
         raise ModelError(
             f"Beside {A.describe()} there is {M.describe()}, whose part in the model is "
@@ -66,7 +61,7 @@ def mass_matrix(
         )
     if E is not None:
         return None
-    found += [v for twin in _twins(model) for v in twin if v.key == "E" and _may_be_mass(v, n)]
+    found += [v for twin in _twins(model) for v in twin if v.key == "E" and may_be_mass(v, n)]
     if not found:
         return None
     mass = found[0]
@@ -95,7 +90,7 @@ def _may_be_square(variable: Variable, n: int) -> bool:
     return set(shape) <= {n, n + 1} or (shape[1] == 3 and shape[0] >= n)
 
 
-def _may_be_mass(variable: Variable, n: int) -> bool:
+def may_be_mass(variable: Variable, n: int) -> bool:
     is_plain = bool(naming.MASS.fullmatch(variable.key))
     if not (is_plain or naming.MAYBE_MASS.fullmatch(variable.key)):
         # JSON has no sparse matrices, so people write them as objects.
@@ -146,38 +141,6 @@ def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variab
     for variable in (v for v in beside if v not in times):
         context.note(f"{times[0].name} says continuous time, so {variable.name} was ignored.")
     return times
-
-
-def _check_constraint(model: Model, parts: Parts, n: int, context: LoadContext) -> None:
-    has_mass = bool(parts.keys() & {"E", "M"}) or any(_may_be_mass(v, n) for v in model.beside)
-    # Beside a mass matrix, J is a divergence. Without one it is more likely an inertia.
-    roles = ("G", "J") if has_mass else ("G",)
-    for variable in model.beside:
-        is_named = naming.CONSTRAINT.fullmatch(variable.key) or any(
-            r.role in roles and r.is_capital and r.tag in ("", model.tag)
-            for r in naming.readings(variable.key)
-        )
-        if not is_named:
-            continue
-        shape = variable.known_shape()
-        if shape is None:
-            fits = variable.name == variable.file
-        else:
-            fits = 0 < min(shape) < n and max(shape) in (n, n + bool(variable.table()))
-        is_noise = not (has_mass or naming.CONSTRAINT.fullmatch(variable.key))
-        if fits and is_noise and shape and shape[1] <= _FEW_NOISES and shape[0] >= n:
-            context.note(f"{variable.describe()} is taken for an input of noise, not a constraint.")
-        elif fits:
-            # With a mass matrix this is how flows are kept, and no advice may lead to dropping G.
-            remedy = "save it under another name" if has_mass else "say so with names, as G=None"
-            may_be_input = min(shape or (0,)) <= MAX_COLUMNS
-            raise ModelError(
-                f"{variable.describe()} looks like a constraint, as G in M v' = A v + G p + B u, "
-                "0 = Gᵀv. Constrained models are not solved, and without it this would be "
-                "another model. Project the model onto the null space of Gᵀ first."
-                + f" If it is only an input of noise or disturbances, {remedy}."
-                * may_be_input
-            )
 
 
 def _refuse_more_damping(model: Model, parts: Parts, names: Names, n: int) -> None:

@@ -190,6 +190,8 @@ class _Chooser:
             for role, own_tag, *_ in naming.readings(parts["C"].key):
                 if role in _FEEDTHROUGH and (D := find(_FEEDTHROUGH[role], own_tag)):
                     parts["D"] = D
+        if G := self._named.get("G"):
+            parts["G"] = G
         return Model(parts, tag, is_consistent)
 
     def _find(self, state_role: str, state: Variable, role: str, tag: str) -> Variable | None:

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from solver.io.horizon import settling_time
-from solver.problem import Problem, mass_matrix
+from solver.problem import Problem
+from solver.problem.structure import constraints_of
 from solver.problem.weights import feedthrough
 from solver.spelling import printable_repr
 from solver.validation import Array, square_matrix, thin_matrix
@@ -29,7 +30,8 @@ class System:
     C : array_like or sparse, shape (p, N) or (N,), or None
         The output matrix.
     E : array_like or sparse, shape (N, N), optional
-        A nonsingular mass matrix. The default is the identity.
+        The mass matrix. The default is the identity. A singular one must have index 1 or be of
+        Stokes type, and the `notes` then say what was found.
     D : array_like, shape (p, q), optional
         The feedthrough. The default is zero, which is kept as None.
     name : str, optional
@@ -68,10 +70,12 @@ class System:
             A=A,
             B=None if B is None else thin_matrix("B", B, N, axis=0),
             C=None if C is None else thin_matrix("C", C, N, axis=1),
-            E=None if E is None else mass_matrix(E, N),
+            E=None if E is None else square_matrix("E", E, N),
             name=str(name),
             notes=tuple(notes),
         )
+        if (constraints := constraints_of(A, self.E)) and constraints.description not in notes:
+            self.__dict__["notes"] += (constraints.description,)
         self.__dict__["D"] = feedthrough(D, self.outputs, self.inputs)
 
     @property

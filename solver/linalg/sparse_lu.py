@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import structural_rank
+from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import splu
 
 from solver.linalg.capacity import room_for
@@ -41,7 +41,7 @@ class SparseLU:
         if self._diagonal is not None:
             return
         # SuperLU can crash the process on a matrix that is singular by its pattern alone.
-        if not diagonal.all() and structural_rank(matrix != 0) < diagonal.size:
+        if not diagonal.all() and _structural_rank(matrix) < diagonal.size:
             raise SingularMatrix("structurally singular")
         # Without a full diagonal, rows are swapped, and no symmetric ordering survives.
         fast = _FAST if diagonal.all() else None
@@ -66,13 +66,8 @@ class SparseLU:
 
 def is_singular(matrix: sparse.csr_array) -> bool:
     """Say whether a matrix is singular to working precision, whatever the scale of its rows."""
-    for _ in range(2):
-        largest = abs(matrix).max(axis=1).toarray().ravel()
-        if not largest.all():
-            return True
-        matrix = sparse.csr_array((sparse.diags_array(1 / largest) @ matrix).T)
     try:
-        lu = SparseLU(matrix)
+        lu = SparseLU(equilibrated(matrix)[0])
     except SingularMatrix:
         return True
     x = np.random.default_rng(0).standard_normal(matrix.shape[0])
@@ -80,6 +75,28 @@ def is_singular(matrix: sparse.csr_array) -> bool:
         for transpose in (False, True):
             x = lu.solve(x / np.linalg.norm(x), transpose=transpose)
         return not np.linalg.norm(x) < 0.01 / EPS  # A solve would have under two digits.
+
+
+def equilibrated(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Any, Any]:
+    """Scale rows, then columns, by powers of two. Return the matrix and the two sets of factors."""
+    factors = []
+    for _ in range(2):
+        _, exponents = np.frexp(abs(matrix).max(axis=1).toarray().ravel())
+        factors.append(np.ldexp(1.0, -exponents))
+        matrix = sparse.csr_array((sparse.diags_array(factors[-1]) @ matrix).T)
+    return matrix, factors[0], factors[1]
+
+
+def _structural_rank(matrix: sparse.csc_array) -> int:
+    """Match rows to columns as a flow. SciPy's `structural_rank` can take minutes on a mesh."""
+    n = matrix.shape[0]
+    rows, columns = matrix.nonzero()
+    each = np.arange(n)
+    source, sink = 2 * n, 2 * n + 1
+    tails = np.r_[np.full(n, source), rows, n + each].astype(np.int32)
+    heads = np.r_[each, n + columns, np.full(n, sink)].astype(np.int32)
+    graph = sparse.csr_array((np.ones_like(tails), (tails, heads)), shape=(sink + 1, sink + 1))
+    return int(maximum_flow(graph, source, sink).flow_value)
 
 
 def _factor(matrix: sparse.csc_array, fast: dict[str, Any] | None) -> OwnedLU:

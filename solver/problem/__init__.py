@@ -1,6 +1,6 @@
 """The equation as the user gives it, and with its weights absorbed."""
 
-from solver.problem.definition import Problem, mass_matrix
+from solver.problem.definition import Problem
 from solver.problem.interpolation import interpolate
 
-__all__ = ["Problem", "interpolate", "mass_matrix"]
+__all__ = ["Problem", "interpolate"]

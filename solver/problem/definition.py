@@ -3,16 +3,17 @@
 import copy
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import sparse
 
 from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked
-from solver.linalg.sparse_lu import is_singular
+from solver.problem.constraints import Constraints, Forcing
 from solver.problem.functions import at_start, converted, same_shape, square
-from solver.problem.standard_form import StandardForm, standard_form
+from solver.problem.standard_form import StandardForm, ThinTerms, standard_form
+from solver.problem.structure import constraints_of
 from solver.problem.weights import cross_weight, dense_weight, same_signs
 from solver.spelling import printable_repr
 from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
@@ -38,7 +39,9 @@ class Problem:
     X0 : LowRank or symmetric array_like, optional
         The default is zero.
     E : array_like or sparse, shape (N, N), optional
-        A nonsingular mass matrix. The default is the identity.
+        The mass matrix. The default is the identity. A singular one must have index 1 or be of
+        Stokes type. X and X0 are then confined to the states that keep the constraints, and are
+        zero for the states whose derivative does not appear.
     Q, R : symmetric array_like, shapes (p, p) and (q, q), optional
         They may be indefinite, and R must be nonsingular. A vector is the diagonal, and a number
         that multiple of the identity. The default is the identity.
@@ -71,6 +74,8 @@ class Problem:
     grid: tuple[int, ...] | None
     #: Each problem has its own. It is declared so to be no field, which `replace` would pass on.
     _standard: ClassVar[StandardForm]
+    #: What a singular E stands for.
+    _constraints: ClassVar[Constraints | None]
     #: Where a term is a function, the problem frozen at t = 0. There is then no `_standard`.
     _frozen: ClassVar["Problem | None"] = None
     #: Whether it is solved for its gain and its variances, and not for X in norm alone.
@@ -115,12 +120,22 @@ class Problem:
             S=None if S is None else cross_weight("S", S, B.shape, "the states and the inputs"),
             t_final=real_number("t_final", t_final),
             X0=zero if X0 is None else factor_symmetric("X0", X0, N),
-            E=None if E is None else mass_matrix(E, N),
+            E=None if E is None else square_matrix("E", E, N),
             name=str(name),
             grid=None if grid is None else tuple(grid),
         )
-        self.__dict__["_standard"] = standard_form(B, C, self.Q, self.R, self.S)
         functions = {key: term for key, term in terms.items() if callable(term)}
+        self.__dict__["_constraints"] = constraints = constraints_of(A, self.E)
+        thin = self._thin
+        if constraints:
+            if functions:
+                raise ValueError(
+                    "E is singular, and a model with constraints needs constant data. Give "
+                    "matrices and no functions of t, or eliminate the constraints first."
+                )
+            thin = constraints.eliminated(thin)
+            self.__dict__["X0"] = unchecked(constraints.admissible(self.X0.L), self.X0.D)
+        self.__dict__["_standard"] = standard_form(thin)
         times = dense_array("jumps", jumps).ravel().tolist()
         times += [t for function in functions.values() for t in function.knots]
         self.__dict__["jumps"] = tuple(sorted(set(times)))
@@ -141,6 +156,15 @@ class Problem:
     def _start(self) -> "Problem":
         """The problem with its data at t = 0."""
         return self._frozen or self
+
+    @property
+    def _thin(self) -> ThinTerms:
+        return ThinTerms(self.B, self.C, self.Q, self.R, self.S)
+
+    @cached_property
+    def _forcing(self) -> Forcing | None:
+        """How u acts on the model Eᵀx' = Aᵀx + Bu, if that has constraints."""
+        return self._constraints.T.split(self.B) if self._constraints else None
 
     @property
     def _terms(self) -> tuple[Any, ...]:
@@ -167,7 +191,8 @@ class Problem:
         """Return (EXB + S)R⁻¹ from an engine's `feedback`, or from each of a stack."""
         gain = self._with_mass(feedback)
         standard = self._standard
-        return gain if self.R is None else (gain * standard.signs) @ standard.whitening.T
+        is_plain = self.R is None and not self._constraints
+        return gain if is_plain else (gain * standard.signs) @ standard.whitening.T
 
     def _gain(self, feedback: Array) -> Array:
         """Return the gain that users take from an engine's `feedback`, or from each of a stack."""
@@ -190,14 +215,3 @@ class Problem:
             f"Problem({name}N={self.N}, inputs={start.B.shape[1]}, outputs={start.C.shape[0]}, "
             f"t_final={self.t_final:g})"
         )
-
-
-def mass_matrix(E: Any, size: int) -> sparse.csr_array:
-    """Return E, checked to be a nonsingular size×size matrix."""
-    E = square_matrix("E", E, size)
-    if is_singular(E):
-        raise ValueError(
-            "E is singular, so the model has algebraic constraints (it is a descriptor system), "
-            "and the equation needs a nonsingular E. Eliminate the algebraic states first."
-        )
-    return E

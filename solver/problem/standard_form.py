@@ -14,6 +14,16 @@ from solver.validation import Array
 _CANCELLED = 2e-13
 
 
+class ThinTerms(NamedTuple):
+    """An equation's terms besides A and E. None is the default of `Problem`."""
+
+    B: Array
+    C: Array
+    Q: Array | None
+    R: Array | None
+    S: Array | None
+
+
 class StandardForm(NamedTuple):
     """E X' Eᵀ = Â X Eᵀ + E X Âᵀ + Ct Σ Ctᵀ − E X B J Bᵀ X Eᵀ, where Â = A − S J Bᵀ.
 
@@ -29,15 +39,9 @@ class StandardForm(NamedTuple):
     whitening: Array
 
 
-def standard_form(
-    B: Array,
-    C: Array,
-    Q: Array | None,
-    R: Array | None,
-    S: Array | None,
-    noise: Callable[[Array], Array] = lambda M: M,
-) -> StandardForm:
+def standard_form(terms: ThinTerms, noise: Callable[[Array], Array] = lambda M: M) -> StandardForm:
     """Absorb the weights. `noise` disturbs the terms before they can cancel."""
+    B, C, Q, R, S = terms
     whitening: Array = np.eye(B.shape[1])
     signs: Array = np.ones(B.shape[1])
     if R is not None:

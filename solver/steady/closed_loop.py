@@ -10,7 +10,6 @@ import numpy as np
 
 from solver.engines.equation import Equation
 from solver.linalg.lowrank import frobenius
-from solver.linalg.sparse_lu import SparseLU
 from solver.validation import Array
 
 #: The factorisations that are kept have this many rows in all: some gigabytes on a 2-D mesh.
@@ -28,7 +27,7 @@ class ClosedLoop:
         self.feedback = equation.S
         self._inputs = (equation.B * equation.signs).T
         kept = int(np.clip(_KEPT_ROWS // equation.N, 1, _MAX_KEPT))
-        self._lu = lru_cache(kept)(lambda shift: SparseLU(equation.shifted(shift)))
+        self._resolvent = lru_cache(kept)(equation.resolvent)
         self._corrections: dict[complex, tuple[Any, bool]] = {}
 
     def with_feedback(self, feedback: Array) -> ClosedLoop:
@@ -51,19 +50,17 @@ class ClosedLoop:
     def solve(self, shift: complex, W: Any, *, transpose: bool = False) -> Any:
         """Return (F + shift·I)⁻¹W, or its transpose's, by Woodbury's formula."""
         shift = shift if shift.imag else shift.real
-        mass_times = self.equation.mass_times
-        lu = self._lu(shift)
+        resolvent = self._resolvent(shift)
         if shift not in self._corrections:
-            U = lu.solve(mass_times(self.feedback))
+            U = resolvent(self.feedback)
             small = np.eye(U.shape[1]) - self._inputs @ U
             self._corrections[shift] = U @ np.linalg.inv(small), frobenius(abs(small)) > _CANCELS
         U, cancels = self._corrections[shift]
 
         def solved(W: Any) -> Any:
             if transpose:
-                V = lu.solve(W + self._inputs.T @ (U.T @ W), transpose=True)
-                return mass_times(V, transpose=True)
-            V = lu.solve(mass_times(W))
+                return resolvent(W + self._inputs.T @ (U.T @ W), transpose=True)
+            V = resolvent(W)
             return V + U @ (self._inputs @ V)
 
         V = solved(W)

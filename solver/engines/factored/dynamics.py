@@ -9,7 +9,7 @@ from scipy.linalg import blas
 from solver.engines.equation import Equation
 from solver.engines.lru import LRUCache
 from solver.linalg.lowrank import TINY, frobenius
-from solver.linalg.sparse_lu import SparseLU
+from solver.problem.pencil import Resolvent
 from solver.validation import Array
 
 #: The power method approaches a norm from below, and slowly on a dense spectrum. A judgement:
@@ -45,7 +45,7 @@ class OpenLoop:
 
     def __init__(self, equation: Equation) -> None:
         self.equation = equation
-        self._shifted = LRUCache[SparseLU](min(_MAX_KEPT_LUS, max(2, _KEPT_LU_ROWS // equation.N)))
+        self._shifted = LRUCache[Resolvent](min(_MAX_KEPT_LUS, max(2, _KEPT_LU_ROWS // equation.N)))
         norm = _NORM_MARGIN * equation.norm(0.0, _POWER_ITERATIONS)
         # The spectrum of a diffusion fills [−‖Ã‖, 0]; centring it halves the Taylor series' work.
         radius = _NORM_MARGIN * equation.norm(-0.5 * norm, _POWER_ITERATIONS)
@@ -59,8 +59,8 @@ class OpenLoop:
 
     def solve_shifted(self, shift: complex, Y: Array) -> Any:
         """Return (Ã + shift·I)⁻¹Y. Raises `SingularMatrix`."""
-        lu = self._shifted.get(shift, lambda: SparseLU(self.equation.shifted(shift)))
-        return lu.solve(self.equation.mass_times(Y).astype(np.result_type(shift, Y), order="C"))
+        resolvent = self._shifted.get(shift, lambda: self.equation.resolvent(shift))
+        return resolvent(Y.astype(np.result_type(shift, Y), order="C"))
 
 
 class ClosedLoop:

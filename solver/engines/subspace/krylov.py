@@ -18,9 +18,6 @@ from solver.linalg.lowrank import unchecked
 from solver.linalg.threads import in_parallel
 from solver.validation import Array
 
-#: A unit vector of which less than this is left outside the basis is dependent: that is some
-#: hundreds of roundings.
-_DEPENDENT = 1e-13
 #: From this many states on, solves and products gain from a second thread. A judgement.
 _PARALLEL_STATES = 30_000
 #: From this many on, the factorisations are freed before the basis is copied, and made again if it
@@ -117,6 +114,12 @@ class KrylovBasis:
             self._rows = larger
         new = np.concatenate(blocks, out=self._rows[used:end])
         kept = orthonormalise(new, self._rows[:used], parallel=self._parallel)
+        if constraints := self._equation.constraints:
+            # What is left of a vector is small, so its rounding errors break the constraints.
+            new = new[: len(kept)]
+            new[:] = constraints.admissible(new.T).T
+            again = orthonormalise(new, self._rows[:used], parallel=self._parallel)
+            kept = [kept[i] for i in again]
         return new[: len(kept)], kept
 
     def _border(self, size: int) -> None:

@@ -14,14 +14,14 @@ from functools import partial
 
 import numpy as np
 
-from solver.engines.equation import Equation
+from solver.engines.equation import Equation, Operator
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
-from solver.linalg.sparse_lu import SingularMatrix, SparseLU
+from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import in_parallel
 from solver.validation import Array
 
-#: Maps rows v to rows (σE − A)⁻¹Ev; for σ = ∞, to E⁻¹Av.
+#: Maps rows v to rows (A − σE)⁻¹Ev; for σ = ∞, to E⁻¹Av.
 Pole = Callable[[Array], Array]
 
 #: The lowest pole is this number over t_final. With 1, 4 and 36: 643, 623 and 799 columns.
@@ -89,17 +89,17 @@ def _slowest_rate(pole: Pole, start: Array) -> float:
 def pole_at(equation: Equation, sigma: float) -> Pole:
     """Factorise for a pole at or near sigma."""
     if sigma == math.inf:
-        return lambda rows: equation.times(rows.T).T
+        return partial(_on_rows, equation.times)
     for nudge in _NUDGES:
         try:
-            lu = SparseLU(-equation.shifted(-nudge * sigma))
+            resolvent = equation.resolvent(-nudge * sigma)
         except SingularMatrix:
             continue
-        return partial(_shift_and_invert, equation, lu)
+        return partial(_on_rows, resolvent)
     raise NumericalFailure(
         f"σE − A is singular for every σ tried near {sigma:.3g}. Try engine='factored'."
     )
 
 
-def _shift_and_invert(equation: Equation, lu: SparseLU, rows: Array) -> Array:
-    return lu.solve(equation.mass_times(rows.T)).T
+def _on_rows(operator: Operator, rows: Array) -> Array:
+    return operator(rows.T).T

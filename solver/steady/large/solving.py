@@ -151,10 +151,11 @@ class _Search:
         errors = self._sizes * probes.errors(unchecked(X.L / self._sizes, X.D))
         blocks = np.hsplit(errors, errors.shape[1] // RANDOM)
         in_X = relative(frobenius(blocks[self._mixed]), frobenius(X.D))
-        # zᵀE times the feedback's error, as the first rows of E times a feedback of like size.
+        # zᵀE times the feedback's error, as a feedback that E takes to a matrix of that size.
         apart = equation.mass_times(X @ equation.B + equation.S - feedback)
         rows = z.T @ apart + blocks[-1].T @ equation.B
-        sampled = equation.solve_mass(np.eye(equation.N, RANDOM)) @ rows
+        sampled = equation.solve_mass(np.linalg.qr(equation.mass_times(equation.solve_mass(z))).Q)
+        sampled = sampled @ rows
         in_gain = gain_error(equation, feedback + sampled, feedback)
         return _SAMPLING * max(in_X, in_gain) / math.sqrt(RANDOM)
 

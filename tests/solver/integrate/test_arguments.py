@@ -64,7 +64,7 @@ def test_bad_entries(name, form, entry, word):
         ("B", np.ones((1, 3)), "3 rows.*transposed"),
         ("C", np.ones(4), "3 columns"),
         ("E", np.eye(2), r"\(3, 3\)"),
-        ("E", np.diag([1, 1, 0]), "singular"),
+        ("E", np.zeros((3, 3)), "singular"),
         ("E", [[1, 2, 3], [4, 5, 6], [7, 8, 9]], "singular"),
         ("X0", np.triu(np.ones((3, 3))), "symmetric"),
         ("X0", LowRank([1, 2]), "3 rows"),

@@ -14,6 +14,7 @@ from tests.solver.io.samples import (
     E,
     as_json,
     assert_model,
+    dense,
     market_set,
     mat,
     mtx,
@@ -97,16 +98,40 @@ def test_ordinary_extras_are_harmless():
     assert_model(load_files(beside(**square, **small, E_mod=2e11, Tf=3)), E=None)
 
 
-@pytest.mark.parametrize("mass", ["M", "E"])
-@pytest.mark.parametrize("constraint", [{"G": C.T}, {"J": C}, {"constraints": C}])
-def test_a_constraint_stops_the_load_and_no_advice_drops_it(tmp_path, mass, constraint):
-    variables = PLAIN | {mass: E} | constraint
-    files = {f"flow_{name}.mtx": mtx(matrix) for name, matrix in variables.items()}
-    for names in (None, {"E": f"flow_{mass}.mtx"}, {"M": None}):
-        message = refusal(files, names)
-        assert "looks like a constraint" in message and "None" not in message
-    with pytest.raises(ValueError, match="looks like a constraint"):
-        load_system(saved(tmp_path, files) / "flow_A.mtx")
+def flow_files(variables):
+    return {f"flow_{name}.mtx": mtx(matrix) for name, matrix in (PLAIN | variables).items()}
+
+
+def assert_flow(system):
+    k = len(C)
+    np.testing.assert_allclose(dense(system.A), np.block([[A, C.T], [C, np.zeros((k, k))]]))
+    np.testing.assert_allclose(dense(system.E), np.pad(E, (0, k)))
+    np.testing.assert_allclose(system.B, np.pad(B, ((0, k), (0, 0))))
+    np.testing.assert_allclose(system.C, np.pad(C, ((0, 0), (0, k))))
+    assert any("Stokes type" in note for note in system.notes)
+
+
+@pytest.mark.parametrize(
+    "variables",
+    [{"M": E, "G": C.T}, {"M": E, "J": C}, {"M": E, "constraints": C}, {"E": E, "constraints": C}],
+)
+def test_a_constraint_that_is_stored_apart_is_kept(tmp_path, variables):
+    files = flow_files(variables)
+    assert_flow(load_files(files))
+    assert_flow(load_system(saved(tmp_path, files) / "flow_A.mtx"))
+
+
+@pytest.mark.parametrize(("name", "matrix"), [("G", C.T), ("J", C)])
+def test_a_narrow_matrix_beside_E_may_be_a_constraint_or_noise(name, matrix):
+    files = flow_files({"E": E, name: matrix})
+    assert f"give G=flow_{name}.mtx" in refusal(files)
+    assert_flow(load_files(files, f"G=flow_{name}.mtx"))
+    assert_model(load_files(files, "G=None"))
+
+
+def test_a_constraint_that_cannot_be_one_is_refused():
+    assert "G must have 4 rows and fewer" in refusal(beside(W=np.ones((3, 1))), "G=W")
+    assert "index 3" in refusal({"m.mat": mat({"M": E, "K": -A, "B": B, "C": C, "G": B})})
 
 
 def test_a_G_without_a_mass_matrix_is_noise_if_it_is_narrow_and_may_be_denied():

@@ -18,18 +18,14 @@ from tests.solver.io.samples import dense
         ("rail_20209.mat", (20209, 7, 6)),
         ("building/B.mtx", (48, 1, 1)),
         ("LF10.mat", (36, 1, 1)),
+        ("bips98_606.mat", (7135, 4, 4)),
+        ("inlet.mat", (11730, 2, 1)),
     ],
 )
 def test_sizes(data_dir, name, sizes):
     system = load_system(data_dir / name)
     assert (system.N, system.inputs, system.outputs) == sizes
     assert system.E is not None
-
-
-@pytest.mark.parametrize("name", ["bips98_606.mat", "inlet.mat"])
-def test_descriptor_systems_are_refused(data_dir, name):
-    with pytest.raises(ValueError, match="E is singular"):
-        load_system(data_dir / name)
 
 
 @pytest.mark.parametrize(
@@ -63,8 +59,9 @@ def test_two_models_in_one_file(data_dir):
 
 @pytest.mark.parametrize("names", [None, {"E": "NSE_RE_100_lvl1_M.mtx"}])
 def test_a_flow_keeps_its_constraint(data_dir, names):
-    with pytest.raises(ValueError, match=r"G.mtx \(3142×453\) looks like a constraint.*first.$"):
-        load_system(data_dir / "navier_stokes_100.tar.gz", names)
+    system = load_system(data_dir / "navier_stokes_100.tar.gz", names)
+    assert (system.N, system.inputs, system.outputs) == (3142 + 453, 2, 7)
+    assert any("453 constraints of Stokes type" in note for note in system.notes)
 
 
 def test_objects_as_matlab_writes_them(data_dir):

@@ -160,7 +160,7 @@ def test_harmless_neighbours(beside):
     [
         ({"B": None}, "Cannot find the matrix B. Found: A (4×4), C (2×4)", "B=None"),
         ({"D": np.ones((2, 2))}, "feedthrough D, in y = C x + D u. It must be 2×1", "D=None"),
-        ({"E": np.diag([1, 1, 1, 0])}, "E is singular", "Eliminate the algebraic states"),
+        ({"E": np.ones((4, 4))}, "E is singular", "each constraint is a row of its own"),
         ({"E": 2.1e11}, "E must be 4×4 to match A (4×4), but it is E (1×1)", "E=None"),
         ({"E": "steel"}, "E (text) is no matrix", "E=None"),
         ({"C": C.T}, "C must have 4 columns", "transposed"),
@@ -214,7 +214,7 @@ def test_second_order_models_keep_their_transfer_function(changes, names, D, Cp,
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"M": np.diag([1, 1, 1, 0])}, "M is singular"),
+        ({"M": np.ones((4, 4))}, "E is singular"),
         ({"D": None, "C": DAMPING}, "could be the output matrix or the damping"),
         ({"E": DAMPING}, "could be the damping"),
         ({"K": None, "A": K, "D": None, "E": DAMPING}, "K=A, D=E for a second-order model"),
