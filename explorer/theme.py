@@ -29,6 +29,8 @@ SCHEME_COLOURS = {
 SPARE_COLOURS = ("#332288", "#882255", "#999933", "#117733")
 #: For values of either sign.
 COLOUR_MAP = "RdBu_r"
+#: For magnitudes.
+MAGNITUDE_MAP = "Oranges"
 
 PAPER = "#FFFFFF"
 GRID = "#E8EAED"

@@ -18,6 +18,7 @@ from explorer.plots.map import Map
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Study
+from solver.solution.snapshots import MAX_VALUES, thinned_gain
 from solver.sweeps.varying_study import VaryingStudy
 
 #: A free response more than this many times the controlled one leaves the frame, since it would
@@ -124,13 +125,14 @@ def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int =
     gains = study.gains
     time = min(time, gains.t.size - 1)
     picture = gains.picture(time)
+    every = gains.values[:, input]
+    if picture.vectors is not None:
+        every = thinned_gain(every, gains.grid, MAX_VALUES).values
     return replace(
-        GAIN_MAP,
+        solution.gain_map(picture, input, GAIN_MAP),
         title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
         caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
-        values=picture.values[input],
-        stride=picture.stride,
-        peak=_peak(gains.values[:, input]) or None,
+        peak=_peak(every) or None,
     )
 
 

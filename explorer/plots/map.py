@@ -12,11 +12,15 @@ from holoviews.plotting.util import process_cmap
 
 from explorer import theme
 from explorer.plots import style, ticks
+from explorer.plots.arrows import arrows
 
 
 @dataclass(frozen=True, eq=False)
 class Map:
-    """One picture, with colours centred on zero. `label` names the values, on the colour bar."""
+    """One picture, with colours centred on zero. `label` names the values, on the colour bar.
+
+    With `vectors` the values are magnitudes, whose colours start at zero, under arrows.
+    """
 
     key: str
     title: str
@@ -30,16 +34,31 @@ class Map:
     peak: float | None = None
     #: Which of many maps this is, such as its time. A saved figure has it in its title.
     detail: str = ""
+    #: The components along x and along y, each in the shape of `values`.
+    vectors: np.ndarray | None = None
 
     @property
     def filled(self) -> bool:
         """Whether there is anything to save."""
         return self.values is not None
 
-    def drawn(self) -> tuple[np.ndarray, float]:
-        """Return the values to colour, and the end of the colour bar."""
+    @property
+    def palette(self) -> list[str]:
+        """The colours, from the lowest value to the highest."""
+        return _palette(signed=self.vectors is None)
+
+    def drawn(self) -> tuple[np.ndarray, tuple[float, float]]:
+        """Return the values to colour, and the ends of the colour bar."""
         values = np.zeros((2, 2)) if self.values is None else self.values
-        return values, self.peak or float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+        peak = self.peak or float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
+        return values, (-peak if self.vectors is None else 0.0, peak)
+
+    def arrows(self) -> dict[str, np.ndarray]:
+        """Return x and y of one broken line that draws all arrows."""
+        x, y = (
+            np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, self.drawn()[1][1])
+        )
+        return {"x": x, "y": y}
 
     def on_screen(self) -> hv.Image:
         """Return the picture as a HoloViews object for Bokeh, which fills its container."""
@@ -49,7 +68,7 @@ class Map:
         bar = {"height": 10, "padding": 2, "ticker": BasicTicker(desired_num_ticks=4)}
         bar |= {"formatter": ticks.short(), "title_text_font_style": "normal"}
         frame = style.frame(
-            None, show_grid=False, tools=["hover"], hooks=[_finish], default_tools=style.TOOLS
+            None, show_grid=False, tools=["hover"], hooks=[self._finish], default_tools=style.TOOLS
         )
         options = {"colorbar": True, "colorbar_position": "bottom", "colorbar_opts": bar}
         return image.opts(**self._shared(), **frame, **options, backend="bokeh")
@@ -58,39 +77,51 @@ class Map:
         """Return the picture as a HoloViews object, for Bokeh and for Matplotlib."""
         from explorer.plots import journal
 
-        return self.on_screen().opts(**journal.picture(**self._shared()), backend="matplotlib")
+        options = journal.picture(**self._shared())
+        options["hooks"].insert(0, self._print_arrows)
+        return self.on_screen().opts(**options, backend="matplotlib")
 
     def colour_bar(self) -> str:
         """Return the colour bar as HTML.
 
         Bokeh's own breaks the page if Material's theme reaches it before it has been laid out.
         """
-        _, peak = self.drawn()
+        _, (low, peak) = self.drawn()
         end = f"{peak:.3g}" if 0.01 <= peak < 999 else f"{peak:.1e}".replace("e+", "e")
         end = end.replace("e0", "e").replace("e-0", "e-").replace("-", "−")
-        bar = f'<span style="background: linear-gradient(to right, {_gradient()})"></span>'
-        return f'<div class="row colour-bar"><b>{escape(self.label)}</b>−{end}{bar}{end}</div>'
+        stops = ", ".join(self.palette[:: len(self.palette) // 15])
+        bar = f'<span style="background: linear-gradient(to right, {stops})"></span>'
+        start = f"−{end}" if low else "0"
+        return f'<div class="row colour-bar"><b>{escape(self.label)}</b>{start}{bar}{end}</div>'
 
     def csv(self) -> str:
         """Return every point, with the grid's indices counted from 1."""
-        lines = [f"x index,y index,{self.label}"]
+        components = {} if self.vectors is None else dict(zip("xy", self.vectors, strict=True))
+        lines = [",".join(["x index,y index", self.label, *map("{} component".format, components)])]
         for (j, i), value in np.ndenumerate([] if self.values is None else self.values):
-            lines.append(f"{i * self.stride + 1},{j * self.stride + 1},{float(value)!r}")
+            numbers = map(float, [value, *(part[j, i] for part in components.values())])
+            lines.append(",".join(map(repr, [i * self.stride + 1, j * self.stride + 1, *numbers])))
         return "\n".join(lines) + "\n"
 
     def _shared(self) -> dict[str, Any]:
-        _, peak = self.drawn()
+        _, ends = self.drawn()
         title = style.literal(", ".join(filter(None, (self.title, self.detail))))
-        colours = {"cmap": theme.COLOUR_MAP, "clim": (-peak, peak), "clabel": self.label}
+        colours = {"cmap": self.palette, "clim": ends, "clabel": self.label}
         return {"title": title, "xlabel": "x", "ylabel": "y", **colours}
+
+    def _finish(self, plot: Any, _element: Any) -> None:
+        ticks.tidy(plot.state)
+        plot.state.axis.axis_label_standoff = 0
+        plot.state.min_border_right = 16
+        plot.state.line(**self.arrows(), color=theme.BLACK, line_cap="round", line_join="round")
+
+    def _print_arrows(self, plot: Any, _element: Any) -> None:
+        look = {"color": theme.BLACK, "linewidth": 0.5, "solid_capstyle": "round"}
+        plot.handles["axis"].plot(*self.arrows().values(), scalex=False, scaley=False, **look)
 
 
 @cache
-def _gradient() -> str:
-    return ", ".join(process_cmap(theme.COLOUR_MAP, 11))
-
-
-def _finish(plot: Any, _element: Any) -> None:
-    ticks.tidy(plot.state)
-    plot.state.axis.axis_label_standoff = 0
-    plot.state.min_border_right = 16
+def _palette(signed: bool) -> list[str]:
+    if signed:
+        return process_cmap(theme.COLOUR_MAP, 256)
+    return process_cmap(theme.MAGNITUDE_MAP, 256)[:181]  # The darker ones would hide the arrows.

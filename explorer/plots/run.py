@@ -13,7 +13,7 @@ from explorer.plots import style
 from explorer.plots.chart import Chart, Limits, Series
 from explorer.runs import Run
 from explorer.text import comparison
-from explorer.text.varying import reference_name
+from explorer.text.varying import reference_name, varies
 
 _NORM = "‖X(t)‖ (Frobenius)"
 #: Axes stand still during a drag, so they leave this factor of room above Tol.
@@ -73,6 +73,9 @@ def charts(
         local = replace(local, empty="Fixed steps make no estimate" if fixed else "Exactly zero")
         waiting = any(run.compare and not (run.compared or run.reference) for run in runs)
         true = replace(true, empty="Follows the steps" if waiting else "None to show")
+    dips = " A dip lands on the end of a piece of the fitted data." * any(
+        varies(run.spec) and not run.integrator.n_steps for run in runs
+    )
     # From 4 on, the ticks are whole numbers.
     top = max([4, *(int(run.steps["rank"].max(initial=0)) for run in runs)])
     plots = [
@@ -81,7 +84,7 @@ def charts(
         over_time(
             "step_size",
             "Step size",
-            "Steps are short where X changes fast. Crosses are rejected attempts.",
+            "Steps are short where X changes fast. Crosses are rejected attempts." + dips,
             ylabel="step size h",
             series=tuple(series for run in runs for series in _attempts(run, "h")),
         ),

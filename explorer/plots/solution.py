@@ -75,10 +75,12 @@ def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
     return replace(GAIN, caption=gain_caption(gain), series=(series,), xlim=_counting(states.max()))
 
 
-def gain_map(gain: Gain, column: int = 0) -> Map:
-    """Return a column of X(t)B on the grid."""
+def gain_map(gain: Gain, column: int = 0, blank: Map = GAIN_MAP) -> Map:
+    """Return one input's gain on the grid, with the title and the label of `blank`."""
+    if gain.vectors is not None:
+        blank = replace(blank, label=f"|{blank.label}|", vectors=gain.vectors[column])
     values = gain.values[column]
-    return replace(GAIN_MAP, caption=gain_caption(gain), values=values, stride=gain.stride)
+    return replace(blank, caption=gain_caption(gain), values=values, stride=gain.stride)
 
 
 def snapshot_map(shown: Snapshot, column: int = 0) -> Map:
@@ -93,6 +95,8 @@ def gain_caption(gain: Gain) -> str:
         thinned = f" Of every {gain.stride} states the extremes are shown."
         return GAIN.caption + thinned * (gain.stride > 1)
     text = "The feedback reacts most to the strongly coloured regions."
+    if gain.vectors is not None:
+        text = "The gain is itself a flow. The input opposes any motion along its arrows."
     text += " Each point is the largest value along z." * (len(gain.grid) == 3)
     return text + f" One grid line in {gain.stride} is shown." * (gain.stride > 1)
 

@@ -50,11 +50,14 @@ class _MapPane(pn.pane.base.Pane):
 
     def _update(self, ref: str, model: Any) -> None:
         (figure,) = model.children[0].elements
-        (image,) = figure.renderers
-        values, peak = self.object.drawn()
+        image, arrows = figure.renderers
+        values, (low, high) = self.object.drawn()
         if not np.array_equal(image.data_source.data["image"][0], values):
             image.data_source.data["image"] = [values]
-        image.glyph.color_mapper.update(low=-peak, high=peak)
+        if (line := self.object.arrows())["x"].size or len(arrows.data_source.data["x"]):
+            arrows.data_source.data = line
+        arrows.glyph.line_width = 2 if self.large else 1
+        image.glyph.color_mapper.update(low=low, high=high, palette=self.object.palette)
         size = _TYPE[self.large]
         figure.axis.major_label_text_font_size = figure.axis.axis_label_text_font_size = size
 

@@ -11,6 +11,7 @@ from solver.benchmarks.generated import (
     turning_wind,
     two_state,
 )
+from solver.benchmarks.stokes_flow import stokes
 
 __all__ = [
     "CATALOG",
@@ -22,6 +23,7 @@ __all__ = [
     "pendulum",
     "penzl",
     "rail",
+    "stokes",
     "turning_wind",
     "two_state",
 ]

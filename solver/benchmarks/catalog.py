@@ -7,6 +7,7 @@ from typing import Any
 
 from solver.benchmarks import downloaded, generated
 from solver.benchmarks.datasets import Dataset
+from solver.benchmarks.stokes_flow import stokes
 from solver.problem import Problem
 from solver.spelling import printable_repr
 from solver.validation import choice
@@ -171,6 +172,18 @@ _BENCHMARKS = (
             Parameter("speed", "Wind speed", 20.0, (-50.0, 50.0)),
         ),
         _varies=True,
+    ),
+    Benchmark(
+        "Stokes flow",
+        "A viscous fluid in a box, pushed near one corner and measured near the opposite one. It "
+        "cannot be compressed, so E is singular.",
+        "Defined by this project.",
+        stokes,
+        (
+            Parameter("n0", "Cells per side", 16, (3, 150)),
+            _t_final(1.0, 1e-4, 100.0),
+            Parameter("viscosity", "Viscosity", 0.05, (1e-3, 10.0)),
+        ),
     ),
     Benchmark(
         "Penzl's oscillators",

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from solver.benchmarks.datasets import Dataset, DataUnavailable, Progress
-from solver.control.description import Description, described
 from solver.io import System
 from solver.linalg.lowrank import LowRank
 from solver.problem import Problem
+from solver.problem.description import Description, described
 from solver.validation import choice, real_number
 
 

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from solver import limits
-from solver.control.description import Description, described
 from solver.linalg.lowrank import LowRank
 from solver.problem import Problem
+from solver.problem.description import Description, described
 from solver.validation import Array, real_number, whole_number
 
 #: The largest seed that a signed 64-bit integer holds.

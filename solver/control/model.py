@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solver.control.description import description_of
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
 from solver.problem import Problem
+from solver.problem.description import description_of
 from solver.validation import Array
 
 #: Up to this many states, each has a weight and a curve of its own. More would crowd a plot.

@@ -158,6 +158,7 @@ def steady_design(design: Callable[..., Solved], options: Options) -> Solved | N
 
 def sample_gains(design: Design, model: Model, grid: tuple[int, ...] | None) -> Gains:
     """Return a design's gain over the part of the horizon on which it exists."""
+    grid = model.description.cells or grid
     if model.small:
         shares = np.union1d(np.linspace(0, 1, _CURVE_TIMES), _EARLY)
     else:

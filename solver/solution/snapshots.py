@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from solver.problem import Problem
+from solver.problem.description import Staggered, description_of
 from solver.solution.solution import Solution
 
 # The constants here are judgements of what a screen and a server's memory hold.
@@ -26,12 +28,16 @@ class Gain:
     On a `grid`, `values` has the axes y and x and holds every `stride`-th point; in three
     dimensions, the value of largest magnitude along z. Otherwise it holds the entries `states`:
     the least and the greatest of each `stride` consecutive ones.
+
+    The gain of a flow is a velocity field. `vectors` has its components along x and y on the second
+    axis, at the cells' centres, and `values` its magnitude.
     """
 
     values: np.ndarray
     stride: int
     states: np.ndarray | None = None
     grid: tuple[int, ...] | None = None
+    vectors: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,15 +61,20 @@ def snapshot(problem: Problem, solution: Solution, step: int) -> Snapshot:
     """Return X after the given number of steps."""
     t = float(solution.t[step])
     X = solution(t)
-    columns = (X @ (problem.B(t) if callable(problem.B) else problem.B)).T
+    # Under constraints, an input can also reach the free states by way of the others.
+    B: Any = problem._forcing.smooth if problem._forcing else problem.B
+    columns = (X @ (B(t) if callable(B) else B)).T
     budget = MAX_VALUES // (MAX_TIMES * max(len(columns), 1))
     # A solution's L is orthonormal and its D diagonal.
     singular_values = np.sort(abs(np.diag(X.D)))[::-1]
-    return Snapshot(step, t, singular_values, thinned_gain(columns, problem.grid, budget))
+    grid = description_of(problem).cells or problem.grid
+    return Snapshot(step, t, singular_values, thinned_gain(columns, grid, budget))
 
 
 def thinned_gain(columns: np.ndarray, grid: tuple[int, ...] | None, budget: int) -> Gain:
     """Return about `budget` values of each input's gain at most: a map, if the grid allows one."""
+    if isinstance(grid, Staggered):
+        return _flow(columns, grid, budget)
     if grid is not None and len(grid) in (2, 3):
         return _map(columns, grid, budget)
     return _entries(columns, budget)
@@ -84,6 +95,17 @@ def _map(columns: np.ndarray, grid: tuple[int, ...], budget: int) -> Gain:
     plane = np.take_along_axis(layers, strongest, axis=1)[:, 0]
     stride = math.ceil(max(max(ny, nx) / MAX_SIDE, math.sqrt(ny * nx / budget)))
     return Gain(plane[:, ::stride, ::stride].copy(), stride, grid=grid)
+
+
+def _flow(columns: np.ndarray, cells: Staggered, budget: int) -> Gain:
+    ny, nx = cells
+    u, v, _ = np.hsplit(columns, np.cumsum([ny * (nx - 1), (ny - 1) * nx]))
+    # Nothing flows through the walls.
+    u = np.pad(u.reshape(-1, ny, nx - 1), [(0, 0), (0, 0), (1, 1)])
+    v = np.pad(v.reshape(-1, ny - 1, nx), [(0, 0), (1, 1), (0, 0)])
+    vectors = np.stack([u[..., 1:] + u[..., :-1], v[:, 1:] + v[:, :-1]], axis=1) / 2
+    gain = _map(np.hypot(vectors[:, 0], vectors[:, 1]), cells, budget // 3)
+    return replace(gain, vectors=vectors[..., :: gain.stride, :: gain.stride].copy())
 
 
 def _entries(columns: np.ndarray, budget: int) -> Gain:

@@ -3,35 +3,40 @@
 The problem's t is the time that remains, so at the time t the model has the data of t_final − t.
 """
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from solver import limits
 from solver.control import regulator_study
-from solver.control.description import description_of
-from solver.control.model import Model, probe, strongest
+from solver.control.model import MAX_SMALL_STATES, Model, probe, strongest
 from solver.control.outputs import PLOT_RTOL, Response, plot_times, sampled
 from solver.control.plant import DenseOutput
 from solver.control.radau import BUTCHER, NODES
-from solver.control.regulator import lqr
+from solver.control.regulator import Regulator, lqr
 from solver.control.regulator_study import Course, RegulatorStudy, RegulatorWeights
 from solver.control.set_point import aim
 from solver.control.study import Options, Supervisor, filled, sample_gains
 from solver.control.varying_loop import VaryingLoop
 from solver.engines.varying.engine import VaryingEngine
-from solver.errors import NumericalFailure
+from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
 from solver.linalg.sparse_lu import SparseLU
 from solver.linalg.threads import one_blas_thread
 from solver.problem import Problem
+from solver.problem.description import description_of
 from solver.solution import Solution
 from solver.validation import Array
 
 #: This promises the three digits that a plot needs.
 _RTOL = 1e-6
+#: This leaves room for a basis among 64 states. The run's check of the gain covers it.
+_BASIS_TOL = 1e-5
 #: The times at which the model is probed: a judgement, as each costs a factorisation.
 _FROZEN_TIMES = 9
 #: A simulated cost further than this share from the predicted one would show in three digits.
@@ -71,8 +76,8 @@ def study_varying(
         model = Model(frozen)
         suggested = regulator_study.suggest_regulator(frozen)
         weights = filled(weights, suggested, "input")
-        options: Options = {"rtol": _RTOL} | ({} if model.small else {"max_basis": model.N - 1})
-        regulator = lqr(**_arguments(problem, weights), monitor=supervisor, **options)
+        design = partial(lqr, **_arguments(problem, weights), monitor=supervisor)
+        regulator, options = _solved(design, model.N)
         supervisor.check("Simulating the model with and without feedback")
         _, x0, push = probe(model)
         runs: list[tuple[list[DenseOutput], float]] = [([], np.nan)] * 2
@@ -143,6 +148,18 @@ def varying_response(problem: Problem, solution: Solution) -> Response:
 
 def _at(term: Any, t: float) -> Any:
     return term(t) if callable(term) else term
+
+
+def _solved(design: Callable[..., Regulator], N: int) -> tuple[Regulator, Options]:
+    """Prefer a basis. On 64 states the whole space, where each variance counts, is far slower."""
+    options: Options = {"rtol": _RTOL}
+    if MAX_SMALL_STATES < N <= limits.MAX_FULL_RANK_STATES:
+        on_a_basis = options | {"basis_tol": _BASIS_TOL, "max_basis": N - 1}
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            regulator = design(**on_a_basis)
+        if regulator.success:
+            return regulator, on_a_basis
+    return design(**options), options
 
 
 def _most_responsive(problem: Problem) -> Problem:

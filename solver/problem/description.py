@@ -1,9 +1,16 @@
-"""What a benchmark says about its model beyond the matrices, for plots of its control."""
+"""What a benchmark says about its model beyond the matrices, for its plots."""
 
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
-from solver.problem import Problem
+from solver.problem.definition import Problem
+
+
+class Staggered(NamedTuple):
+    """Cells whose inner faces hold the first states: the velocities along x, then those along y."""
+
+    ny: int
+    nx: int
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,8 @@ class Description:
     initial: tuple[float, ...] = ()
     #: The suggested R, where the usual rule gives a poor picture.
     input_weight: float | None = None
+    #: Where the states are a flow, this takes the place of the problem's `grid`.
+    cells: Staggered | None = None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
