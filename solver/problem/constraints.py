@@ -128,9 +128,13 @@ class Constraints(Pencil):
         """Return how the columns of F act. What is `smooth` does not act on the constraints."""
         jump = -self._solve(_without(~self.rows, F))
         moved = _without(self.columns, jump)
-        slope = self._solve(_without(self.rows, F + self.A @ moved))
+        force = _without(self.rows, F + self.A @ moved)
+        slope = self._solve(force)
         kept = _without(self.columns, slope)
-        return Forcing(self.E @ kept, moved - (slope - kept), moved - jump)
+        smooth = self.E @ kept
+        # The multipliers take up the rest of the force, unless that is rounding.
+        rest, whole = (self._sizes(M) for M in (force - smooth, force))
+        return Forcing(smooth, moved - (slope - kept) * (rest > _ROUNDING * whole), moved - jump)
 
     def smooth_cross(self, S: Array, F: Array, smooth_F: Array) -> Array:
         """Return the smooth part of S. Where S = FM, that stays so, and FFᵀ − SSᵀ semidefinite."""
@@ -156,6 +160,11 @@ class Constraints(Pencil):
             S = source.smooth @ DQ.T + (0 if S is None else S)
         return ThinTerms(self.T.split(B).smooth, source.smooth.T, Q, R, S)
 
+    def _sizes(self, F: Array) -> Array:
+        """Return the size of each column, whatever the units of the equations."""
+        scales = self.filled.right if self._is_transposed else self.filled.left
+        return abs(F.T * scales).max(axis=1)
+
     def _solve(self, W: Any) -> Any:
         return self.filled.solve(W, self._is_transposed)
 
@@ -174,7 +183,7 @@ class _Filled:
     """Ê, equilibrated so that the units of states and equations do not choose the pivots."""
 
     def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix, self._left, self._right = equilibrated(matrix)
+        self.matrix, self.left, self.right = equilibrated(matrix)
         self._lu: SparseLU | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -186,7 +195,7 @@ class _Filled:
         if not W.any():
             return np.zeros(W.shape)
         self._lu = self._lu or SparseLU(self.matrix)
-        first, last = (self._right, self._left) if transpose else (self._left, self._right)
+        first, last = (self.right, self.left) if transpose else (self.left, self.right)
         W = (W.T * first).T
         X = self._lu.solve(W, transpose=transpose)
         residual = W - (self.matrix.T if transpose else self.matrix) @ X
