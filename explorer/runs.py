@@ -23,6 +23,8 @@ class Dimensions(NamedTuple):
     N: int
     inputs: int
     outputs: int
+    #: What was found in a singular E.
+    constraints: str = ""
 
 
 class Cost(NamedTuple):

@@ -118,7 +118,10 @@ def has_map(study: Study | None) -> bool:
 
 
 def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int = 0) -> Map:
-    """Return a row of K at ``study.gains.t[time]``, in colours that hold for all times."""
+    """Return a row of K at ``study.gains.t[time]``, in colours that hold for all times.
+
+    Where the model varies, the gain spans decades, so each time has its own colours.
+    """
     if study is None or not has_map(study):
         return GAIN_MAP
     input = study.main_input if input is None else input
@@ -132,7 +135,7 @@ def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int =
         solution.gain_map(picture, input, GAIN_MAP),
         title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
         caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
-        peak=_peak(every) or None,
+        peak=None if isinstance(study, VaryingStudy) else _peak(every) or None,
     )
 
 

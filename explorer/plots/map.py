@@ -55,9 +55,8 @@ class Map:
 
     def arrows(self) -> dict[str, np.ndarray]:
         """Return x and y of one broken line that draws all arrows."""
-        x, y = (
-            np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, self.drawn()[1][1])
-        )
+        _, (_, peak) = self.drawn()
+        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, peak)
         return {"x": x, "y": y}
 
     def on_screen(self) -> hv.Image:

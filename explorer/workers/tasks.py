@@ -227,4 +227,6 @@ def _report_download(done: int, total: int | None) -> None:
 
 
 def _dimensions(problem: solver.Problem) -> Dimensions:
-    return Dimensions(problem.N, problem._start.B.shape[1], problem._start.C.shape[0])
+    start = problem._start
+    constraints = start._constraints.description if start._constraints else ""
+    return Dimensions(start.N, start.B.shape[1], len(start.C), constraints)

@@ -175,8 +175,8 @@ _BENCHMARKS = (
     ),
     Benchmark(
         "Stokes flow",
-        "A viscous fluid in a box, pushed near one corner and measured near the opposite one. It "
-        "cannot be compressed, so E is singular.",
+        "A viscous fluid in a box, pushed at the lower left and measured at the upper right. It "
+        "cannot be compressed.",
         "Defined by this project.",
         stokes,
         (

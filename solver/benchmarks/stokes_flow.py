@@ -69,9 +69,8 @@ def stokes(n0: int = 16, t_final: float = 1.0, *, viscosity: float = 0.05) -> Pr
         cells=Staggered(n0, n0),
     )
     # A and E are symmetric, and so their own transposes.
-    return described(
-        Problem(A, _STRENGTH * B, Ct.T, t_final, E=E, name=f"stokes({n0})"), description
-    )
+    problem = Problem(A, _STRENGTH * B, Ct.T, t_final, E=E, name=f"stokes({n0})")
+    return described(problem, description)
 
 
 def _means(n0: int, centre: tuple[float, float]) -> Array:
