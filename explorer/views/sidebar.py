@@ -105,7 +105,7 @@ class Sidebar(View):
         elif sizes := state.dimensions.get(spec.key):
             counts = _count(sizes.inputs, "input"), _count(sizes.outputs, "output")
             self._sizes = f"<p><b>N = {sizes.N:,}</b>, {', '.join(counts)}</p>"
-            if sizes.constraints:
+            if sizes.constraints and not (spec.own and spec.own.code):  # An upload's notes say it.
                 self._sizes += paragraph(sizes.constraints, "caption muted")
         elif not state.moving:  # The sizes of a moment ago are steadier than dots.
             missing = "Its matrices are not on this server yet: Run downloads them."
