@@ -16,6 +16,7 @@ from explorer.plots.legend import legend
 
 #: Pixels, chosen by eye.
 _HEIGHT = 280
+_SIDE = 240
 _STYLE = """
 body { max-width: 1200px; margin: 24px auto; padding: 0 20px; font-size: 14px; }
 body > h2 { font-size: 18px; margin: 28px 0 6px; border-bottom: 1px solid var(--rule); }
@@ -58,10 +59,12 @@ def chart_html(chart: Chart) -> str:
     return figure_html(chart.title, chart.caption, chart.plot(_HEIGHT, legend=False))
 
 
-def figure_html(title: str, caption: str, plot: Any) -> str:
+def figure_html(title: str, caption: str, plot: Any, *, square: bool = False) -> str:
     """Return a HoloViews plot under a title and a caption."""
     figure = hv.render(plot, backend="bokeh")
     figure.update(name=title, title=None, sizing_mode="stretch_width", height=_HEIGHT)
+    if square:
+        figure.update(sizing_mode="fixed", height=None, frame_width=_SIDE, frame_height=_SIDE)
     script, div = components(figure)
     return (
         f'<figure><figcaption><h3>{escape(title)}</h3><p class="caption muted">{escape(caption)}'

@@ -72,7 +72,7 @@ def _solution(run: Run) -> str:
             figures.append(chart_html(replace(chart, title=title)))
         else:
             picture = solution_plots.gain_map(last.gain)
-            figures.append(figure_html(title, picture.caption, picture.on_screen()))
+            figures.append(figure_html(title, picture.caption, picture.on_screen(), square=True))
     return f"<h2>Solution of run {run.number} at t = {last.t:.6g}</h2>{grid_html(figures)}"
 
 
