@@ -30,6 +30,7 @@ nav:
       - models.md
       - control.md
       - varying.md
+      - constraints.md
       - steady-state.md
       - benchmarks.md
       - sweeps.md

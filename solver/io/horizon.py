@@ -1,20 +1,27 @@
 """A final time that suits a model."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from solver.engines.equation import Equation
 from solver.integrate.driver import solve_reference
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
 from solver.problem import Problem
+from solver.validation import Array
 
 #: ‖X(t)‖ counts as settled once it is this close to its limit.
 _SETTLED = 0.01
 #: A suggestion must cost little, so larger models and bases get the plain estimate. A judgement.
 _MAX_STATES = 50_000
 _MAX_BASIS = 200
+#: This many modes that grow by e to this power within the plain estimate are too many for a basis.
+#: The suggestion is then the time in which the fastest grows by e to the last power. Judgements.
+_MANY_MODES, _HOPELESS_GROWTH, _SHOWN_GROWTH = 6, 1e3, 5
 #: A factor just below 2/5, rounded up, leads from 1, 2 or 5 to the round time below.
 _NEXT_LOWER = 0.39
 #: Times outside this range would over- or underflow when they are cubed.
@@ -30,6 +37,9 @@ def settling_time(problem: Problem) -> float:
     with np.errstate(all="ignore"):
         slowest = _slowest_time(problem)
         guess = slowest or _fastest_time(problem)
+    rates = _growth_rates(problem)
+    if np.count_nonzero(rates * guess > _HOPELESS_GROWTH) >= _MANY_MODES:
+        return _rounded_up(_SHOWN_GROWTH / rates.max())
     # With a singular A the guess can be short by as much as the model is stiff.
     factors = (1e2, 1e5) if slowest else (1e2, 1e5, 1e8, 1e11)
     for factor in factors if problem.N <= _MAX_STATES else ():
@@ -46,6 +56,17 @@ def settling_time(problem: Problem) -> float:
         if t < horizon / 2:
             return t
     return _rounded_up(guess)
+
+
+def _growth_rates(problem: Problem) -> Array:
+    """Return the real parts of a large model's rightmost eigenvalues, if they stand out."""
+    if _MAX_BASIS < problem.N <= _MAX_STATES:
+        operator = LinearOperator(problem.A.shape, Equation(problem).times, dtype=float)
+        start = np.random.default_rng(0).standard_normal(problem.N)
+        with suppress(ArpackError):
+            found = eigs(operator, _MANY_MODES, which="LR", v0=start, ncv=40, maxiter=1, tol=0.01)
+            return np.real(found[0])
+    return np.zeros(0)
 
 
 def _slowest_time(problem: Problem) -> float | None:

@@ -72,10 +72,10 @@ class Constraints(Pencil):
         """What was found, for a user."""
         rows, columns = int(self.rows.sum()), int(self.columns.sum())
         kind = "Stokes type (index 2)" if rows and columns else "index 1"
-        count = max(rows, columns)
+        count, free = max(rows, columns), len(self.rows) - rows - columns
         return (
             f"E is singular: the model has {count:,} constraint{'s' * (count > 1)} of {kind}, and "
-            f"{len(self.rows) - rows - columns:,} of its {len(self.rows):,} states are free."
+            f"{free:,} of its {len(self.rows):,} states {'is' if free == 1 else 'are'} free."
         )
 
     @property

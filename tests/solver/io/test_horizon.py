@@ -1,6 +1,8 @@
 """The suggested final time."""
 
+import numpy as np
 import pytest
+from scipy import sparse
 
 from solver import System
 
@@ -30,3 +32,9 @@ def test_suggestion(system, expected):
 def test_a_stiff_model_with_an_integrator():
     # The integrator gives tanh t, as above, and the other state adds next to nothing.
     assert System([[0, 0], [0, -1e8]], [[1, 0], [0, 1]], [[1, 0], [0, 1]]).suggest_t_final() == 5
+
+
+def test_many_fast_unstable_modes_set_the_horizon():
+    rates = np.r_[-np.linspace(1, 1e3, 490), 1e5 * np.arange(1, 11)]
+    ones = np.ones(500)
+    assert System(sparse.diags_array(rates), ones, ones).suggest_t_final() == 5e-6
