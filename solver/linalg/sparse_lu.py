@@ -12,13 +12,16 @@ from solver.linalg.lowrank import EPS
 from solver.linalg.ordering import dissection
 from solver.linalg.superlu_memory import OwnedLU
 
+#: A diagonal entry is the pivot if it is this share of its column. The fast settings are for
+#: matrices in which less than the second share of them is not. Both are judgements.
+_PIVOT_SHARE, _FEW_SWAPS = 0.01, 0.01
 # Without relax=1, this ordering is many times slower on finite-element meshes.
 # Narrow panels save a fifth of the time on 2-D meshes, and can cost a tenth on 3-D ones.
 _FAST = {
     "permc_spec": "MMD_AT_PLUS_A",
     "relax": 1,
     "panel_size": 4,
-    "diag_pivot_thresh": 0.01,
+    "diag_pivot_thresh": _PIVOT_SHARE,
     "options": {"SymmetricMode": True},
 }
 #: For a matrix that is already ordered. Panels wider than 20 overrun a buffer of SuperLU's.
@@ -43,8 +46,7 @@ class SparseLU:
         # SuperLU can crash the process on a matrix that is singular by its pattern alone.
         if not diagonal.all() and _structural_rank(matrix) < diagonal.size:
             raise SingularMatrix("structurally singular")
-        # Without a full diagonal, rows are swapped, and no symmetric ordering survives.
-        fast = _FAST if diagonal.all() else None
+        fast = _FAST if diagonal.all() and _keeps_its_diagonal(matrix, diagonal) else None
         ordering = dissection(matrix) if fast else None
         self._order = None if ordering is None else ordering.order
         if ordering is not None:
@@ -97,6 +99,12 @@ def _structural_rank(matrix: sparse.csc_array) -> int:
     heads = np.r_[each, n + columns, np.full(n, sink)].astype(np.int32)
     graph = sparse.csr_array((np.ones_like(tails), (tails, heads)), shape=(sink + 1, sink + 1))
     return int(maximum_flow(graph, source, sink).flow_value)
+
+
+def _keeps_its_diagonal(matrix: sparse.csc_array, diagonal: Any) -> bool:
+    """Where rows are swapped for their pivots, no symmetric ordering survives."""
+    largest = np.maximum.reduceat(abs(matrix.data), matrix.indptr[:-1])
+    return bool(np.mean(abs(diagonal) < _PIVOT_SHARE * largest) < _FEW_SWAPS)
 
 
 def _factor(matrix: sparse.csc_array, fast: dict[str, Any] | None) -> OwnedLU:

@@ -27,6 +27,6 @@ def test_an_inlet_whose_E_has_zero_rows_but_no_zero_columns(data_dir):
     reg = lqr(system, t_final=t_final)
     x0 = np.random.default_rng(0).standard_normal(system.N)
     with pytest.warns(AccuracyWarning, match="x0 breaks the constraints"):
-        run = reg.simulate(x0, [0], rtol=1e-2)
+        run = reg.simulate(x0, [0], rtol=1e-5)
     assert run.cost == pytest.approx(x0 @ reg.cost_to_go(0) @ x0, rel=1e-5)
     assert kalman(system, t_final=t_final, G=system.B).success

@@ -6,6 +6,7 @@ import numpy as np
 import pymetis
 import pytest
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from solver import benchmarks, solve, steady_state
 from solver.linalg import capacity, ordering, sparse_lu
@@ -98,3 +99,10 @@ def test_superlu_running_out_of_memory_is_told(monkeypatch, error):
 
     monkeypatch.setattr(sparse_lu, "splu", splu)
     assert "144 rows and 672 entries ran out" in solve(benchmarks.advection_diffusion(12)).message
+
+
+def test_a_weak_diagonal_does_not_fill_the_factors():
+    A = benchmarks.advection_diffusion(40).A.tolil()
+    A.setdiag(1e-6 * A.diagonal())
+    A = A.tocsc()
+    assert SparseLU(A)._lu._box[0].nnz <= splu(A).nnz
