@@ -105,4 +105,5 @@ def test_a_weak_diagonal_does_not_fill_the_factors():
     A = benchmarks.advection_diffusion(40).A.tolil()
     A.setdiag(1e-6 * A.diagonal())
     A = A.tocsc()
-    assert SparseLU(A)._lu._box[0].nnz <= splu(A).nnz
+    lu = SparseLU(A)
+    assert lu._lu._box[0].nnz <= splu(A).nnz
