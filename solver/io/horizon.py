@@ -20,8 +20,8 @@ _SETTLED = 0.01
 _MAX_STATES = 50_000
 _MAX_BASIS = 200
 #: This many modes that grow by e to this power within the plain estimate are too many for a basis.
-#: The suggestion is then the time in which the fastest grows by e to the last power. Judgements.
-_MANY_MODES, _HOPELESS_GROWTH, _SHOWN_GROWTH = 6, 1e3, 5
+#: The suggestion is then the time constant of the fastest. Both are judgements.
+_MANY_MODES, _HOPELESS_GROWTH = 6, 1e3
 #: A factor just below 2/5, rounded up, leads from 1, 2 or 5 to the round time below.
 _NEXT_LOWER = 0.39
 #: Times outside this range would over- or underflow when they are cubed.
@@ -39,7 +39,7 @@ def settling_time(problem: Problem) -> float:
         guess = slowest or _fastest_time(problem)
     rates = _growth_rates(problem)
     if np.count_nonzero(rates * guess > _HOPELESS_GROWTH) >= _MANY_MODES:
-        return _rounded_up(_SHOWN_GROWTH / rates.max())
+        return _rounded_up(1 / rates.max())
     # With a singular A the guess can be short by as much as the model is stiff.
     factors = (1e2, 1e5) if slowest else (1e2, 1e5, 1e8, 1e11)
     for factor in factors if problem.N <= _MAX_STATES else ():

@@ -110,10 +110,12 @@ class _Search:
         """Step towards the target. Return a mode that is not stable, if the probes meet one."""
         start = best = iteration.residual()
         waited = 0
+        # X would have no digits left after such growth. The probes may grow, to show a mode.
+        hopeless = start / EPS if isinstance(iteration, Radi) else math.inf
         for step in range(_MAX_STEPS):
             residual = iteration.residual()
             best, waited = (residual, 0) if residual < _PROGRESS * best else (best, waited + 1)
-            if not (target < residual < math.inf and waited < _GIVE_UP and iteration.has_room()):
+            if not (target < residual < hopeless and waited < _GIVE_UP and iteration.has_room()):
                 break
             self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
             shift = iteration.next_shift()

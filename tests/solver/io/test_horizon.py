@@ -37,4 +37,4 @@ def test_a_stiff_model_with_an_integrator():
 def test_many_fast_unstable_modes_set_the_horizon():
     rates = np.r_[-np.linspace(1, 1e3, 490), 1e5 * np.arange(1, 11)]
     ones = np.ones(500)
-    assert System(sparse.diags_array(rates), ones, ones).suggest_t_final() == 5e-6
+    assert System(sparse.diags_array(rates), ones, ones).suggest_t_final() == 1e-6
