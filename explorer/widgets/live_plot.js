@@ -13,6 +13,13 @@ function unpack(base64) {
 
 const count = (values, low, high) => values.filter((value) => low <= value && value <= high).length
 
+// Whether a model last got other values. Bokeh takes equal ones for a change, and works them over.
+function isNew(model, values) {
+  const before = model.given
+  model.given = JSON.stringify(values)
+  return model.given !== before
+}
+
 class Canvas {
   // All renderers of series, from the bottom up, in a fixed order. Unused ones are hidden.
   stock = []
@@ -45,9 +52,9 @@ class Canvas {
     const used = this.renderers(layers)
     layers.forEach(({label, key, look, x, y}, i) => {
       used[i].setv({name: label, tags: [key]})
-      used[i].glyph.setv(look)
-      if (used[i].points !== x + y) used[i].data_source.data = {x: unpack(x), y: unpack(y)}
-      used[i].points = x + y
+      if (isNew(used[i].glyph, look)) used[i].glyph.setv(look)
+      const source = used[i].data_source
+      if (isNew(source, [x, y])) source.data = {x: unpack(x), y: unpack(y)}
     })
     for (const renderer of this.stock) renderer.visible = used.includes(renderer)
     this.figure.setv({name: key, renderers: [...this.stock, this.words]})
@@ -56,8 +63,8 @@ class Canvas {
       tooltips: [["series", "$name"], [labels[0], "@x"], [labels[1], "@y"]],
     })
     const [x, y, text, align] = [0, 1, 2, 3].map((i) => texts.map((row) => row[i]))
-    this.words.data_source.data = {x, y, text, align}
-    this.words.glyph.text_font_size = type[0]
+    if (isNew(this.words.data_source, texts)) this.words.data_source.data = {x, y, text, align}
+    if (isNew(this.words.glyph, type)) this.words.glyph.text_font_size = type[0]
 
     const fresh = subject !== this.subject && !steady
     const first = this.subject === undefined

@@ -38,7 +38,10 @@ class _Link:
     heard: bool = True
     #: The CPU time at which the present job becomes a long one.
     long_at: float = math.inf
+    #: Emitted items that wait for their bundle.
+    bundle: list[Any] = field(default_factory=list)
     unsent: threading.Event = field(default_factory=threading.Event)
+    writing: threading.Lock = field(default_factory=threading.Lock)
     stopping: threading.Condition = field(default_factory=threading.Condition)
 
 
@@ -149,19 +152,30 @@ def _send(kind: str, value: Any) -> None:
         _link.long_at = math.inf
         _lower_priority(_NICENESS)
     wanted = kind == "end" or _link.heard or not stop_requested()
-    if _link.output is not None and wanted:
-        # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.
-        _link.output.write(pickle.dumps((kind, value), pickle.HIGHEST_PROTOCOL))
+    if _link.output is None or not wanted:
+        return
+    with _link.writing:
         if kind == "emitted":
+            _link.bundle.append(value)
             _link.unsent.set()
         else:
-            _link.output.flush()
+            _write(_link.output, kind, value)
+
+
+def _write(output: BinaryIO, kind: str, value: Any = None) -> None:
+    """Send a message, with the items that were emitted before it."""
+    bundle, _link.bundle = _link.bundle, []
+    # Pickled whole first, so that an item that cannot be pickled leaves the pipe clean.
+    output.write(pickle.dumps((bundle, kind, value), pickle.HIGHEST_PROTOCOL))
+    output.flush()
 
 
 def _flush_in_time(output: BinaryIO) -> None:
-    """Send emitted items in bundles: waking the server for each would slow both sides."""
+    """Send emitted items in bundles: a message for each would slow both sides."""
     with contextlib.suppress(BrokenPipeError):  # `_listen` ends a worker whose server is gone.
         while _link.unsent.wait():
             time.sleep(_BUNDLING)
-            _link.unsent.clear()
-            output.flush()
+            with _link.writing:
+                _link.unsent.clear()
+                if _link.bundle:
+                    _write(output, "bundle")

@@ -106,7 +106,8 @@ class _Worker:
             pickle.dump((number, payload), self.process.stdin, pickle.HIGHEST_PROTOCOL)
             self.process.stdin.flush()
 
-    def receive(self) -> tuple[str, Any]:
+    def receive(self) -> tuple[list[Any], str, Any]:
+        """Return the items emitted since the last message, and the kind and value of this one."""
         assert self.process.stdout is not None
         return pickle.load(self.process.stdout)
 
@@ -257,9 +258,14 @@ class Pool:
     @staticmethod
     def _collect(worker: _Worker, job: Job) -> None:
         try:
-            while (message := worker.receive())[0] != "end":
-                job.receive(message[1], urgent=message[0] == "yielded")
-            job.error = message[1]
+            kind = ""
+            while kind != "end":
+                emitted, kind, value = worker.receive()
+                for item in emitted:
+                    job.receive(item, urgent=False)
+                if kind == "yielded":
+                    job.receive(value, urgent=True)
+            job.error = value
         except Exception as error:
             worker.kill()
             if not job.stopped:

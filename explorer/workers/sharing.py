@@ -9,13 +9,13 @@ from weakref import WeakKeyDictionary
 
 from explorer.runs import Dimensions, Outcome, Recalled
 from explorer.workers.pool import Job, Pool, shared_pool
-from solver.sweeps.sampling import ErrorSample, NormSample, StepSample
+from solver.sweeps.sampling import ErrorSample, NormSample, SteadyNorm, StepSample
 
 #: Bytes of results that are kept. A judgement: about a hundred runs of example 1.
 CAPACITY = 400_000_000
 #: Bytes that an item takes as Python objects, beyond its pickled form. A `StepSample` takes less.
 _OVERHEAD = 300
-_STEPS = Dimensions, StepSample, NormSample, Outcome
+_STEPS = Dimensions, SteadyNorm, StepSample, NormSample, Outcome
 
 
 class _Record(NamedTuple):

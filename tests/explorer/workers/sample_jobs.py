@@ -8,7 +8,11 @@ from explorer.workers.child import announce, emit, give_way, rest
 
 def count(n):
     print("Stray output must not corrupt the messages.")
-    yield from range(n)
+    for number in range(n):
+        if number % 7 == 3:
+            yield number
+        else:
+            emit(number)
 
 
 def pid():
