@@ -129,7 +129,8 @@ def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(comm
     hog.cancel(blocker)
     for state in first, late:
         state.wait(120)
-    hog.close()
+    hog.stop(*hog._listeners)
+    hog.wait(60)  # Else the next test might find the pool crowded.
     for part in "steps", "curve", "truth":
         for name in getattr(expected, part).dtype.names:
             for shared in run, late.result:
