@@ -1,5 +1,6 @@
 """`State`: one visitor's settings and results, with the results following the settings."""
 
+import itertools
 from typing import Any
 
 import param
@@ -78,6 +79,8 @@ class State(Solving):
         self._catch_up()
         if self._active is not None and self._job is not None:
             self._describe(self._active, None)
+        elif "tab" in settings and self.status_kind != "notice" and (work := self._work_of_tab()):
+            self._describe(work, None)
         if self._come_to_rest():
             self._publish()
 
@@ -92,6 +95,7 @@ class State(Solving):
     def run_lesson(self, lesson: Lesson) -> None:
         """Replace the settings and the results by a lesson's."""
         self.clear()
+        self._numbers = itertools.count(1)
         self.reset()
         self.configure(**lesson.settings)
         if lesson.runs:
@@ -112,6 +116,13 @@ class State(Solving):
         """Keep the regulator or the filter up to date, whichever tab is open."""
         self._control_followed = True
         self.adjust()
+
+    def _work_of_tab(self) -> Work | None:
+        """Return the latest work that the open tab shows."""
+        kind = _WORK_OF_TAB.get(self.tab, Run)
+        return next(
+            (w for w in (self.sweep, self.control, *self.runs[::-1]) if type(w) is kind), None
+        )
 
     def _due(self) -> Work | None:
         """Return work that is on view and behind the settings. Raises `ValueError`."""

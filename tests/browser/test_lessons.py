@@ -3,7 +3,17 @@
 from playwright.sync_api import expect
 
 from explorer.text.lessons import LESSONS
-from tests.browser.harness import box, button, choose, enter, eventually, plotted, status, visit
+from tests.browser.harness import (
+    box,
+    button,
+    choose,
+    enter,
+    eventually,
+    plotted,
+    status,
+    table,
+    visit,
+)
 
 
 def text(page):
@@ -29,6 +39,7 @@ def test_lessons_replace_what_was_there_and_lead_on(page, server):
 
     choose(page, "Lesson", LESSONS[3].title)
     expect(finished_runs(page)).to_contain_text(["tol 1e-5", "safety 0.3", "safety 1.2"])
+    assert [row["Run"] for row in table(page, "Runs")] == ["1", "2", "3"]
     expect(box(page, "Safety σ₁")).to_have_value("1.2")
     assert any(key.startswith("rejected") for key in plotted(page, "step_size"))
 

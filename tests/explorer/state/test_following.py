@@ -137,6 +137,17 @@ def test_the_sweep_starts_when_its_tab_opens_and_again_only_for_another_problem(
     assert state.sweep.spec.t_final == 3 and len(state.sweep.points) == 2
 
 
+def test_the_status_speaks_of_the_open_tab(state):
+    said = {"Run": state.status}
+    state.adjust(tab="Control")
+    state.wait(120)
+    said["Control"] = state.status
+    assert "regulator" in said["Control"]
+    for tab, status in said.items():
+        state.adjust(tab=tab)
+        assert state.status == status and not state.busy
+
+
 def test_sliders_stop_at_round_values():
     assert round_values(3, 300)[:8] == [3, 4, 5, 6, 8, 10, 12, 15]
     assert round_values(4, 35) == list(range(4, 36))
