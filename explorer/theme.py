@@ -12,8 +12,8 @@ SCHEME_COLOURS = {
     "exprb32": BLUE,
     "exprb43": "#D55E00",
     "exprb2": GREEN,
-    "exprb3": "#56B4E9",
-    "ros2": "#CC79A7",
+    "exprb3": "#CC79A7",
+    "ros2": "#56B4E9",
     "split4": ORANGE,
     "exact": BLACK,
     # That palette has no more. These lie far from it and from each other, and marks do the rest.

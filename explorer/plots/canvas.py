@@ -42,9 +42,10 @@ def frame(logx: bool, logy: bool, window: bool) -> str:
         source={"x": [], "y": [], "text": [], "align": []},
         text_align="align",
         text_color=theme.MUTED,
+        text_font={"value": _FONT},
         level="annotation",
     )
-    figure.update(title=None, renderers=[words], outline_line_alpha=0.3, min_border_right=16)
+    figure.update(title=None, renderers=[words], outline_line_alpha=0.3)
     for axis in figure.axis:
         axis.update(major_tick_in=0, major_tick_out=4)
         axis.update(axis_label_text_font=_FONT, major_label_text_font=_FONT)

@@ -104,5 +104,6 @@ def _finish(plot: Any, _element: Any) -> None:
     figure.styles = theme.PLOT_STYLES
     figure.toolbar.logo = None
     figure.toolbar.autohide = True
+    figure.toolbar.styles = {"background": "none"}  # It would veil the top of the plot.
     figure.toolbar_inner = True
     figure.axis.axis_label_text_font_style = "normal"

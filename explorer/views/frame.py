@@ -62,8 +62,9 @@ _TAB_STRIP: dict[str, Any] = {
     **at_least(560),
     "sx": {
         "&, & .MuiTab-root": {"minHeight": 36, "minWidth": 0, "py": 0, "fontSize": 14},
-        # The next tab peeps in, which shows that the strip scrolls.
-        f"@media {_NARROW}": {"& .MuiTab-root": {"px": 1}},
+        # All six fit on a phone.
+        f"@media {_NARROW}": {"& .MuiTab-root": {"px": "5px", "flexGrow": 1, "fontSize": 13}},
+        "& .MuiTab-root": {"letterSpacing": 0},
     },
 }
 

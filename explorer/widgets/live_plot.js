@@ -57,7 +57,8 @@ class Canvas {
       if (isNew(source, [x, y])) source.data = {x: unpack(x), y: unpack(y)}
     })
     for (const renderer of this.stock) renderer.visible = used.includes(renderer)
-    this.figure.setv({name: key, renderers: [...this.stock, this.words]})
+    const min_border_right = Math.round(1.4 * parseInt(type[0])) // For half of the last tick.
+    this.figure.setv({name: key, renderers: [...this.stock, this.words], min_border_right})
     this.hover.setv({
       renderers: used.filter((_, i) => layers[i].hover),
       tooltips: [["series", "$name"], [labels[0], "@x"], [labels[1], "@y"]],

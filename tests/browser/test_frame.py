@@ -61,6 +61,7 @@ def test_a_phone_shows_a_whole_plot_first_and_opens_the_drawer_below_it(new_page
         assert page.locator(part).evaluate("(box) => box.scrollWidth") <= 390
     for name in "Run", "Keep", "Stop", "Toggle theme":
         expect(button(page, name)).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("tab", name="Paper")).to_be_in_viewport(ratio=0.9)
 
     button(page, "Open drawer").click()
     expect(select).to_be_in_viewport(ratio=1)
