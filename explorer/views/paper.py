@@ -75,7 +75,7 @@ class PaperView(pn.viewable.Viewer):
             "stylesheets": [*THEMED["stylesheets"], _BUTTONS],
             "align": "center",
         }
-        self._buttons = Markup(on_action=self._on_action, margin=(4, 0), **look, **at_least(340))
+        self._buttons = Markup(on_action=self._on_action, margin=(4, 0), **look, **at_least(500))
         self._save = Downloads({f"{name}.csv": partial(self._csv, name) for name in EXHIBITS})
         self._engine = select(label="Engine of the runs", options=[*ENGINES], width=150, margin=8)
         self._engine.param.watch(lambda _: self._show(), "value")

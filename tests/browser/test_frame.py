@@ -40,7 +40,10 @@ def test_both_themes_and_a_sidebar_that_folds(page, server):
     expect_plot_theme("light", page, "norm")
     assert on_figure(page, "norm", "(view) => getComputedStyle(view.el).filter") == "none"
 
-    before = plot_box(page)
+    before, run = plot_box(page), button(page, "Run").bounding_box()
+    status(page).locator("p").evaluate("(line) => { line.textContent = 'Two lines. '.repeat(15) }")
+    assert (plot_box(page), button(page, "Run").bounding_box()) == (before, run)
+
     button(page, "Close drawer").click()
     expect(select).to_be_hidden()
     eventually(page, lambda: plot_box(page)["width"] > before["width"] + 100)
