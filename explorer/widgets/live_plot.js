@@ -49,7 +49,9 @@ class Canvas {
   }
 
   draw({key, subject, steady, window, labels, limits, type, texts, layers}) {
-    const used = this.renderers(layers)
+    // A spare one is for the crosses of a first rejected step, which would else stall a drag.
+    const spare = steady ? [] : [{glyph: "Scatter"}]
+    const used = this.renderers([...layers, ...spare]).slice(0, layers.length)
     layers.forEach(({label, key, look, x, y}, i) => {
       used[i].setv({name: label, tags: [key]})
       if (isNew(used[i].glyph, look)) used[i].glyph.setv(look)
