@@ -27,7 +27,8 @@ _PAGE_STYLE = {
     ".header": {"position": "static", "gridColumn": "1 / -1", "zIndex": 1, "boxShadow": 0},
     "header.header": {"bgcolor": "background.paper", "backgroundImage": "none"},
     ".header .MuiToolbar-root": {"minHeight": 40, "pl": 2, "pr": 1, "py": "2px"},
-    ".header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0, "flexBasis": 0},
+    ".header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0},
+    ".header .MuiToolbar-root > :has(.title)": {"flex": "none"},
     ".title": {"color": "primary.main", "fontSize": 20, "width": 250},
     ".main .MuiToolbar-root, .sidebar .MuiToolbar-root": {"display": "none"},
     # Not animated, since every frame would draw all plots anew.

@@ -43,6 +43,8 @@ def test_both_themes_and_a_sidebar_that_folds(page, server):
     before, run = plot_box(page), button(page, "Run").bounding_box()
     status(page).locator("p").evaluate("(line) => { line.textContent = 'Two lines. '.repeat(15) }")
     assert (plot_box(page), button(page, "Run").bounding_box()) == (before, run)
+    title = page.locator(".title").bounding_box()
+    assert title["x"] + title["width"] <= run["x"]
 
     button(page, "Close drawer").click()
     expect(select).to_be_hidden()
