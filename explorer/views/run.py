@@ -43,8 +43,10 @@ class RunView(View):
         return column(head, grid(self._plots, WIDE), self._table, self._backpressure)
 
     def _head(self) -> list[Field | str]:
+        # Two lines are no higher than the fields, so the plots stand still if a drag wraps it.
+        style = "flex-basis: 260px; align-self: center; line-height: 1.1"
         return [
-            f'<div style="flex-basis: 260px; align-self: center">{self._legend}</div>',
+            f'<div style="{style}">{self._legend}</div>',
             Field("window", label="Zoom from, to", style="flex: 0 0 140px"),
             Field("time_axis", style="flex: 0 0 104px"),
         ]
