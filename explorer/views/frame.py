@@ -28,6 +28,7 @@ _PAGE_STYLE = {
     "header.header": {"bgcolor": "background.paper", "backgroundImage": "none"},
     ".header .MuiToolbar-root": {"minHeight": 40, "pl": 2, "pr": 1, "py": "2px"},
     ".header .MuiToolbar-root > .MuiBox-root": {"minWidth": 0},
+    ".header .MuiToolbar-root > :has(.title)": {"flex": "none"},
     ".title": {"color": "primary.main", "fontSize": 20, "width": 250},
     ".main .MuiToolbar-root, .sidebar .MuiToolbar-root": {"display": "none"},
     # Not animated, since every frame would draw all plots anew.
@@ -62,8 +63,9 @@ _TAB_STRIP: dict[str, Any] = {
     **at_least(560),
     "sx": {
         "&, & .MuiTab-root": {"minHeight": 36, "minWidth": 0, "py": 0, "fontSize": 14},
-        # The next tab peeps in, which shows that the strip scrolls.
-        f"@media {_NARROW}": {"& .MuiTab-root": {"px": 1}},
+        # All six fit on a phone.
+        f"@media {_NARROW}": {"& .MuiTab-root": {"px": "5px", "flexGrow": 1, "fontSize": 13}},
+        "& .MuiTab-root": {"letterSpacing": 0},
     },
 }
 

@@ -40,7 +40,12 @@ def test_both_themes_and_a_sidebar_that_folds(page, server):
     expect_plot_theme("light", page, "norm")
     assert on_figure(page, "norm", "(view) => getComputedStyle(view.el).filter") == "none"
 
-    before = plot_box(page)
+    before, run = plot_box(page), button(page, "Run").bounding_box()
+    status(page).locator("p").evaluate("(line) => { line.textContent = 'Two lines. '.repeat(15) }")
+    assert (plot_box(page), button(page, "Run").bounding_box()) == (before, run)
+    title = page.locator(".title").bounding_box()
+    assert title["x"] + title["width"] <= run["x"]
+
     button(page, "Close drawer").click()
     expect(select).to_be_hidden()
     eventually(page, lambda: plot_box(page)["width"] > before["width"] + 100)
@@ -61,6 +66,7 @@ def test_a_phone_shows_a_whole_plot_first_and_opens_the_drawer_below_it(new_page
         assert page.locator(part).evaluate("(box) => box.scrollWidth") <= 390
     for name in "Run", "Keep", "Stop", "Toggle theme":
         expect(button(page, name)).to_be_in_viewport(ratio=1)
+    expect(page.get_by_role("tab", name="Paper")).to_be_in_viewport(ratio=0.9)
 
     button(page, "Open drawer").click()
     expect(select).to_be_in_viewport(ratio=1)
