@@ -1,6 +1,6 @@
 """What a run, a sweep or a design was asked to do, and what has come back from it so far."""
 
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import KW_ONLY, dataclass, field, fields
 from typing import Any, NamedTuple
 
@@ -146,8 +146,8 @@ class Integrator:
         """Everything but the scheme, in a few words."""
         return ", ".join(self.traits())
 
-    def traits(self) -> list[str]:
-        """Return the parts of the summary."""
+    def traits(self, always: Iterable[str] = ()) -> list[str]:
+        """Return the parts of the summary. The constants in `always` appear even as defaults."""
         extra = self.keywords()
         if extra.pop("n_steps", None):
             parts = [f"{self.n_steps} steps"]
@@ -155,7 +155,9 @@ class Integrator:
             rtol, atol = number_text(extra.pop("rtol")), number_text(extra.pop("atol"))
             parts = [f"tol {rtol}" if rtol == atol else f"rtol {rtol}, atol {atol}"]
         parts += [self.engine] if extra.pop("engine", None) else []
-        extra |= self.constants() if extra.pop("controller", None) else {}
+        extra.pop("controller", None)
+        if self.n_steps is None:
+            extra |= {name: getattr(self.controller, name) for name in always} | self.constants()
         return parts + [f"{name} {number_text(value)}" for name, value in extra.items()]
 
 

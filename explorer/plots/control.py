@@ -278,7 +278,7 @@ def _cost(study: RegulatorStudy) -> Chart:
 def _total(cost: float) -> str:
     if math.isnan(cost):
         return "not known"
-    return f"{cost:.4g}" if math.isfinite(cost) else "beyond all bounds"
+    return f"{cost:.4g}".replace("e+", "e") if math.isfinite(cost) else "beyond all bounds"
 
 
 def _run(study: FilterStudy, row: int) -> Chart:

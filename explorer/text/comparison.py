@@ -38,8 +38,10 @@ def distinctions(runs: Sequence[Run]) -> tuple[str, dict[str, str]]:
     if len(runs) < 2:
         return "".join(run.spec.title for run in runs), {}
     varied = {name for run in runs for name, _ in set(run.spec.values) - set(runs[0].spec.values)}
+    tuned = sorted({name for run in runs for name in run.integrator.constants()})
     traits = [
-        [*run.spec.traits(varied), run.integrator.method, *run.integrator.traits()] for run in runs
+        [*run.spec.traits(varied), run.integrator.method, *run.integrator.traits(tuned)]
+        for run in runs
     ]
     common = [trait for trait in traits[0] if all(trait in others for others in traits)]
     entries = {}

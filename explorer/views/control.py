@@ -103,7 +103,7 @@ class ControlView(View):
         if self._alone:
             parts.insert(0, _Status(state))
             state.follow_control()
-        state.follow(self._show, "updated")
+        state.follow(self._show, "updated", "design", "status_kind")
         for choice in (self._output, self._input):
             choice.param.watch(lambda _: self._show(), "value")
         return column(*parts, self._backpressure)
@@ -125,15 +125,15 @@ class ControlView(View):
 
     def _show(self) -> None:
         state = self.state
-        work = state.control
+        design = state.design
+        work = state.control if state.control and state.control.design == design else None
         study = work.study if work else None
-        design = work.design if work else state.design
         output = input = None
         if study is not None:
             inputs = study.names.inputs if design == "regulator" else ()
             output = _offer(self._output, study.names.outputs, study.main_output)
             input = _offer(self._input, inputs, study.main_input)
-        drawn = work, work and work.status, output, input, state.moving
+        drawn = design, work, work.status if work else state.busy, output, input, state.moving
         if drawn == self._drawn:  # Other work fires the same event.
             return
         self._drawn = drawn
@@ -147,7 +147,7 @@ class ControlView(View):
             charts = plots.regulator_charts(study, output, input, time)
             self._map.show(plots.gain_map(study, input, time))
         else:
-            empty = "Computing…" if work and not work.ready else "Press Run"
+            empty = "Computing…" if (not work.ready if work else state.busy) else "Press Run"
             charts = [replace(chart, empty=empty) for chart in _EMPTY[design]]
             self._map.show(plots.GAIN_MAP)
         self._gain.layout.visible = not self._map.layout.visible

@@ -134,7 +134,7 @@ def study_filter(
     if problem._forcing and problem._forcing.feedthrough(problem.C).any():
         supervisor.warnings.append(
             "The inputs reach the outputs at once, through the constraints. White noise on that "
-            "path would have an infinite variance, so it is left out here. solver.kalman includes it."
+            "path would have an infinite variance, so it is left out here, though not by kalman."
         )
     with supervisor.watching():
         suggested, shapes = _suggest(model, supervisor)

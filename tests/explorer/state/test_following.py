@@ -96,6 +96,13 @@ def test_keep_pins_the_latest_value_even_before_it_is_drawn(state):
     assert list(entries.values()) == ["1: t_final = 10", "2: t_final = 3"]
 
 
+def test_a_default_constant_is_named_beside_a_changed_one(state):
+    state.keep()
+    state.adjust(safety=0.3)
+    state.wait(120)
+    assert list(distinctions(state.shown)[1].values()) == ["1: safety 0.9", "2: safety 0.3"]
+
+
 def test_a_change_does_not_cut_short_a_run_that_was_asked_for(state):
     state.run()
     state.adjust(rtol=1e-3)
