@@ -8,6 +8,7 @@ the same results, so that steps can be replayed.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, Concatenate, Generic, TypeVar
 
 import numpy as np
@@ -29,6 +30,12 @@ KEPT_LINEAR_FLOWS = 4
 
 def silent(message: str) -> None:
     """Report to nobody."""
+
+
+@lru_cache(16)
+def _diagonal(*entries: float) -> Array:
+    """A scheme asks for the same few in every step."""
+    return np.diag(np.array(entries, dtype=float))
 
 
 class Linearisation(ABC, Generic[Matrix]):
@@ -81,7 +88,8 @@ class Engine(ABC, Generic[Matrix]):
     def quadratic_terms(self, *terms: tuple[float, Array]) -> LowRank:
         """Return Σ c·(−KBJBᵀK), a sum of F's quadratic term, from the pairs (c, KB)."""
         columns = np.concatenate([KB for _, KB in terms], axis=1)
-        return unchecked(columns, np.diag(np.concatenate([-c * self.signs for c, _ in terms])))
+        signs = self.signs.tolist()
+        return unchecked(columns, _diagonal(*[-c * sign for c, _ in terms for sign in signs]))
 
     def feedback(self, X: Matrix) -> Array:
         """Return XB + S, from which every gain follows."""

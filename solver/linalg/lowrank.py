@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.linalg.blas import ddot, dnrm2
 
 from solver import limits
 from solver.linalg.cholesky import cholesky, unit_scale
@@ -148,8 +149,8 @@ def frobenius(M: Array) -> float:
     if not M.size:
         return 0.0
     entries = M.ravel("K")
-    square = linalg.blas.ddot(entries, entries)
-    return math.sqrt(square) if 1e-280 < square < math.inf else float(linalg.blas.dnrm2(entries))
+    square = ddot(entries, entries)
+    return math.sqrt(square) if 1e-280 < square < math.inf else float(dnrm2(entries))
 
 
 def near(Y: Array, Z: Array, tolerance: float) -> bool:

@@ -11,6 +11,7 @@ from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.linalg.inertia import eigenvalues_beyond
 from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated, unchecked
+from solver.linalg.updates import add_multiple, add_outer, plus_transpose
 from solver.validation import Array
 
 #: Eigenvalues below this share of the norm are the rounding of an eigensolver.
@@ -34,6 +35,7 @@ class SubspaceEngine(Engine[Array]):
         self.B = equation.B
         self.S = equation.S
         self.signs = equation.signs
+        self._BJ = equation.B * equation.signs
         self._precision = cutoff if cutoff > ROUNDING_CUTOFF else EPS / 2  # Of φ-functions.
         self._linear_flows = LRUCache[tuple[Array, Array]](KEPT_LINEAR_FLOWS)
 
@@ -42,26 +44,21 @@ class SubspaceEngine(Engine[Array]):
         return self.equation.growth
 
     def rhs(self, t: float, X: Array) -> Array:
-        AX = self.equation.A.dot(X)
-        XB = X.dot(self.B)
-        F = AX + AX.T
-        F += self.equation.Q
-        F -= (XB * self.signs).dot(XB.T)
-        return F
+        half = add_outer(self.equation.A.dot(X), -0.5, X.dot(self._BJ), X.dot(self.B))
+        return add_multiple(plus_transpose(half), 1.0, self.equation.Q)
 
     def combine(self, *terms: tuple[float, Array]) -> Array:
-        total = terms[0][0] * terms[0][1]
-        for c, X in terms[1:]:
-            total += X if c == 1 else c * X
+        total = np.zeros(terms[0][1].shape)
+        for c, X in terms:
+            add_multiple(total, c, X)
         return total
 
     def times_B(self, X: Array) -> Array:
         return X.dot(self.B)
 
     def linearise(self, t: float, X: Array, h: float) -> DenseLyapunov:
-        XB = X.dot(self.B) * self.signs
-        Z = self.equation.A - XB.dot(self.B.T)
-        Z *= h
+        XB = X.dot(self._BJ)
+        Z = add_outer(self.combine((h, self.equation.A)), -h, XB, self.B)
         rate = self.equation.rate + self.equation.coupling(XB)
         negligible = 0.1 * self._precision * frobenius(X) / h if self._precision > EPS else 0.0
         return DenseLyapunov(Z, h * rate, self._precision, negligible)

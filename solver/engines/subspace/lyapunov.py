@@ -13,11 +13,20 @@ from scipy import linalg
 
 from solver.engines.interface import Linearisation
 from solver.engines.subspace import quadrature, taylor
-from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated
+from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, truncated
+from solver.linalg.updates import add_identity, add_multiple, plus_transpose, symmetric_part
 from solver.validation import Array
 
 #: The largest ‖Z/2ˢ‖ given to the series. A doubling costs as much as the terms it would save.
-RADIUS = 1.5
+_RADIUS = 1.5
+#: The first doubling costs far more, since it needs exp(Z/2ˢ). So up to this ‖Z‖ there is none,
+#: unless the precision is finer than the second number: the series can then cancel four digits.
+_UNDOUBLED = 6.0
+_UNDOUBLED_PRECISION = 1e-10
+#: However negligible a matrix of low rank is, its series is this accurate, relatively.
+_COARSEST = 1e-4
+#: The roughest matrix needs 45 terms at the largest radius.
+_MAX_TERMS = 50
 #: Smith's iteration gives way to a Schur form after this many squarings, which cost about as much,
 #: or where a power grows beyond that norm, whose square is six digits lost.
 _SMITH_SQUARINGS = 24
@@ -37,23 +46,28 @@ class DenseLyapunov(Linearisation[Array]):
         self.size = size
         self.precision = precision
         self.negligible = negligible
-        self._scale(math.ceil(math.log2(max(size / RADIUS, 1))))
+        undoubled = size <= (_UNDOUBLED if precision >= _UNDOUBLED_PRECISION else _RADIUS)
+        self.doublings = 0
+        self._small = Z
+        self._radius = size
+        if not undoubled:
+            self._scale_down()
 
     def phi(self, l: int, W: Array | LowRank) -> Array:
         if not isinstance(W, LowRank):
             if l == 1:
                 return self._phi1(W)[1]
             W = truncated(W, 0.0)
+        if self.doublings == 0:
+            return self._undoubled(l, W)
         k = self.Z.shape[0]
         degree = taylor.degree(self._radius, self.precision)
         powers = taylor.power_rows(W.L.T, self._small.T, degree)
-        if self.doublings == 0:
-            return _symmetric(_series_of_factors(powers, W.D, l, l)[0])
         if self.negligible:
             quick = quadrature.phi(l, powers, W.D, self._exponentials, self.negligible)
             if quick is not None:
-                return _symmetric(quick)
-        stack = _series_of_factors(powers, W.D, 1, l)
+                return symmetric_part(quick)
+        stack = np.array([_series_of_factors(j, powers, W.D) for j in range(1, l + 1)])
         mixing, halving = _doubling_weights(l)
         for M in self._exponentials[:-1]:
             propagated = M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)
@@ -62,11 +76,11 @@ class DenseLyapunov(Linearisation[Array]):
             stack = propagated
         M = self._exponentials[-1]
         last = (mixing[-1] @ stack.reshape(l, -1)).reshape(k, k)
-        return _symmetric(last + halving[-1] * (M @ stack[-1] @ M.T))
+        return symmetric_part(last + halving[-1] * (M @ stack[-1] @ M.T))
 
     def phi1_half_and_full(self, W: Array) -> tuple[Array, Array]:
         if self.doublings == 0:
-            self._scale(1)
+            self._scale_down()
         return self._phi1(W)
 
     def exponential(self) -> Array:
@@ -81,17 +95,26 @@ class DenseLyapunov(Linearisation[Array]):
             shifted = 0.5 * np.eye(len(W)) - self.Z
             if not np.isfinite(W).all():
                 raise FloatingPointError("the right-hand side overflowed")
-            return _symmetric(linalg.solve_continuous_lyapunov(shifted, W))
+            return symmetric_part(linalg.solve_continuous_lyapunov(shifted, W))
         first, powers = self._smith
         K = first @ W @ first.T
         for M in powers:
             K += M @ K @ M.T
-        return _symmetric(K)
+        return symmetric_part(K)
 
-    def _scale(self, doublings: int) -> None:
-        self.doublings = doublings
-        self._small = math.ldexp(1, -doublings) * self.Z if doublings else self.Z
-        self._radius = math.ldexp(self.size, -doublings)
+    def _scale_down(self) -> None:
+        """Halve Z at least once, and until the series can take it."""
+        self.doublings = math.ceil(math.log2(max(self.size / _RADIUS, 2)))
+        self._small = math.ldexp(1, -self.doublings) * self.Z
+        self._radius = math.ldexp(self.size, -self.doublings)
+
+    def _undoubled(self, l: int, W: LowRank) -> Array:
+        """Return φₗ[W] from its series alone. A stage's remainder is small, and needs few terms."""
+        length = frobenius(W.L)
+        share = self.negligible / max(length * length * frobenius(W.D), TINY)
+        degree = taylor.degree(self.size, max(self.precision, min(share, _COARSEST)), l)
+        half = _series_of_factors(l, taylor.power_rows(W.L.T, self.Z.T, degree), 0.5 * W.D)
+        return plus_transpose(half)
 
     @cached_property
     def _exponentials(self) -> list[Array]:
@@ -100,22 +123,19 @@ class DenseLyapunov(Linearisation[Array]):
         powers = [taylor.expm1(self._small, taylor.degree(self._radius, self.precision))]
         for _ in range(self.doublings - 1):
             N = powers[-1]
-            powers.append(_add(N.dot(N), 2.0, N))  # (I + N)² − I = N² + 2N
-        for M in powers:
-            M.ravel()[:: len(M) + 1] += 1
-        return powers
+            powers.append(add_multiple(N.dot(N), 2.0, N))  # (I + N)² − I = N² + 2N
+        return [add_identity(N) for N in powers]
 
     def _phi1(self, W: Array) -> tuple[Array, Array]:
         """Return φ₁[W] before the last doubling and after it."""
         S = self._series(W)
         if self.doublings == 0:
             return S, S
-        for M in self._exponentials:
+        for M in self._exponentials:  # S is doubled with each, and scaled back at the end.
             before = S
-            S = M.dot(S).dot(M.T)
-            S += before
-            S *= 0.5
-        return before, _symmetric(S)
+            S = add_multiple(M.dot(S).dot(M.T), 1.0, before)
+        scale = math.ldexp(1, -self.doublings)
+        return 2 * scale * before, scale * symmetric_part(S)
 
     def _series(self, W: Array) -> Array:
         """Return φ₁ of the scaled operator. A smooth W needs half the terms that the worst does."""
@@ -123,13 +143,12 @@ class DenseLyapunov(Linearisation[Array]):
         allowed = self.precision * frobenius(W)
         S, term = W.copy(), W
         coefficient = 1.0
-        for n in range(2, taylor.degree(radius, self.precision) + 2):
-            half = self._small.dot(term)
-            term = half + half.T
+        for n in range(2, _MAX_TERMS):
+            term = plus_transpose(self._small.dot(term))
             coefficient /= n
-            _add(S, coefficient, term)
+            add_multiple(S, coefficient, term)
             # The further terms shrink at least like the powers of radius/(n + 1).
-            if coefficient * frobenius(term) * radius < allowed * (n + 1 - radius):
+            if coefficient * frobenius(term) * radius <= allowed * (n + 1 - radius):
                 break
         return S
 
@@ -158,35 +177,19 @@ class DenseLyapunov(Linearisation[Array]):
         return None
 
 
-def _add(total: Array, c: float, W: Array) -> Array:
-    """Add cW to a C-ordered array, in place and in one pass."""
-    linalg.blas.daxpy(W.ravel(), total.ravel(), W.size, c)
-    return total
-
-
-def _series_of_factors(powers: Array, D: Array, first: int, last: int) -> Array:
-    """Return φⱼ[LDLᵀ] of the scaled operator, for j = first … last."""
+def _series_of_factors(l: int, powers: Array, D: Array) -> Array:
+    """Return φₗ[LDLᵀ] of the scaled operator."""
     terms, r, k = powers.shape
-    weights = _series_weights(last, terms - 1)[first - 1 :]
-    weighted = weights @ (D @ powers).reshape(terms, r * k)
-    return powers.reshape(-1, k).T @ weighted.reshape(len(weights), -1, k)
-
-
-def _symmetric(W: Array) -> Array:
-    S = W + W.T
-    S *= 0.5
-    return S
+    weighted = _series_weights(l, terms).dot((D @ powers).reshape(terms, r * k))
+    return powers.reshape(-1, k).T.dot(weighted.reshape(-1, k))
 
 
 @cache
-def _series_weights(l: int, m: int) -> Array:
-    """The coefficient of ZᵃW(Zᵀ)ᵇ in φⱼ, for j = 1 … l."""
-    terms = range(m + 1)
+def _series_weights(l: int, terms: int) -> Array:
+    """The coefficient of ZᵃW(Zᵀ)ᵇ in φₗ."""
+    powers = range(terms)
     return np.array(
-        [
-            [[math.comb(a + b, a) / math.factorial(a + b + j) for b in terms] for a in terms]
-            for j in range(1, l + 1)
-        ]
+        [[math.comb(a + b, a) / math.factorial(a + b + l) for b in powers] for a in powers]
     )
 
 

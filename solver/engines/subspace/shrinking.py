@@ -4,6 +4,7 @@ The directions are the leading singular vectors of snapshots of Y. Each cut is c
 full basis, so the constants here decide the speed, and not the accuracy. They are judgements.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -23,6 +24,8 @@ _CUTS = (0.1, 0.02, 0.002)
 #: Tried first where even it leaves `_COSTLY_SIZE` directions. With fewer, accuracy is cheap.
 _CLOSE_CUT = 0.2
 _COSTLY_SIZE = 80
+#: BLAS multiplies in panels of this width, and is quicker on a full panel than on part of one.
+_PANEL = 4
 #: A cut that keeps more than this share of the directions does not repay its check.
 _WORTHWHILE_SHARE = 0.9
 #: The part of the allowed error that shrinking may use.
@@ -62,7 +65,7 @@ def shrink(
     costly = np.count_nonzero(values > _CLOSE_CUT) >= _COSTLY_SIZE
     trial = requirements.trial
     for cut in (_CLOSE_CUT, *_CUTS) if costly else _CUTS:
-        size = int(np.count_nonzero(values > cut))
+        size = _PANEL * math.ceil(np.count_nonzero(values > cut) / _PANEL)
         if not 0 < size < _WORTHWHILE_SHARE * flow.equation.size:
             break
         U = directions[:size].T

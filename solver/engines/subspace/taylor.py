@@ -1,6 +1,5 @@
 """The Taylor polynomial of the matrix exponential."""
 
-import itertools
 import math
 from functools import cache
 
@@ -9,13 +8,16 @@ import numpy as np
 from solver.validation import Array
 
 
-def degree(radius: float, tolerance: float) -> int:
-    """Return the least m ≥ 1 at which the series of eᶻ, |z| ≤ radius, can be cut after zᵐ."""
+def degree(radius: float, tolerance: float, l: int = 0) -> int:
+    """Return the least m ≥ 1 at which the series of l!·φₗ(z), |z| ≤ radius, can be cut after zᵐ.
+
+    φ₀ is the exponential.
+    """
     m = 1
-    next_term = radius * radius / 2
+    next_term = radius * radius / ((l + 1) * (l + 2))
     while next_term > tolerance:
         m += 1
-        next_term *= radius / (m + 1)
+        next_term *= radius / (m + l + 1)
     return m
 
 
@@ -41,8 +43,8 @@ def power_rows(rows: Array, Z: Array, m: int) -> Array:
     """Return the stack of rows·Zᵃ for a = 0, …, m."""
     stack = np.empty((m + 1, *rows.shape))
     stack[0] = rows
-    for power, following in itertools.pairwise(stack):
-        power.dot(Z, following)
+    for a in range(1, m + 1):
+        rows = rows.dot(Z, stack[a])
     return stack
 
 

@@ -1,0 +1,40 @@
+"""Sums in place and in one pass, where NumPy would make temporary arrays.
+
+On small matrices those cost as much as a product. `total` must be C-ordered.
+"""
+
+from scipy.linalg.blas import daxpy, dgemm, dscal
+
+from solver.validation import Array
+
+
+def add_multiple(total: Array, c: float, W: Array) -> Array:
+    """Add cW to `total`, and return that."""
+    daxpy(W.ravel(), total.ravel(), W.size, c)
+    return total
+
+
+def add_outer(total: Array, c: float, U: Array, V: Array) -> Array:
+    """Add cUVᵀ to `total`, and return that."""
+    return dgemm(c, V.T, U.T, 1.0, total.T, True, False, True).T
+
+
+def add_identity(total: Array, c: float = 1.0) -> Array:
+    """Add cI to `total`, and return that."""
+    k = len(total)
+    total.ravel()[:: k + 1] += c
+    return total
+
+
+def plus_transpose(half: Array) -> Array:
+    """Return half + halfᵀ, in a new array."""
+    total = half.T.copy()
+    daxpy(half.ravel(), total.ravel())
+    return total
+
+
+def symmetric_part(W: Array) -> Array:
+    """Return (W + Wᵀ)/2, in a new array."""
+    total = plus_transpose(W)
+    dscal(0.5, total.ravel())
+    return total
