@@ -1,6 +1,8 @@
 """Square roots of symmetric matrices that keep their digits in any units of the states."""
 
 from contextlib import suppress
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -23,16 +25,12 @@ def unit_scale(M: Array) -> Array:
 
 
 def cholesky(M: Array) -> Array | None:
-    """Return F with FFᵀ = M and as few columns as M's rank, or None if M is indefinite.
-
-    It is the factorisation with complete pivoting of [LAPACKdpstrf].
-    """
+    """Return F with FFᵀ = M and as few columns as M's rank, or None if M is indefinite."""
     scale = unit_scale(M)
     M = M / scale / scale[:, None]
     rounding = 2 * len(M) * _EPS  # Of an inner product with terms up to 1.
-    triangle, pivots, rank, _ = linalg.lapack.dpstrf(M, tol=rounding, lower=1)
-    order = pivots - 1
-    L = np.tril(triangle)[:, :rank]
+    L, order = _pivoted(M, rounding)
+    rank = L.shape[1]
     residual = _residual(M[np.ix_(order, order)], L)
     if not (abs(residual) <= 10 * rounding).all():
         return None
@@ -44,6 +42,25 @@ def cholesky(M: Array) -> Array | None:
             inner = np.eye(rank) + _right_divide(change[:rank].T, L[:rank])
             L = _right_divide(L + change, np.linalg.cholesky(inner))
     return scale[:, None] * L[np.argsort(order)]
+
+
+def thin_root(M: Array, cut: float) -> Array:
+    """Return F such that the diagonal of M − FFᵀ is at most `cut`. M must be semidefinite."""
+    L, order = _pivoted(M.T, cut)  # The transpose is in LAPACK's order.
+    F = np.empty(L.shape)
+    F[order] = L
+    return F
+
+
+def _pivoted(M: Array, cut: float) -> tuple[Array, Any]:
+    """Return the factor with complete pivoting of [LAPACKdpstrf], and the order of its rows."""
+    triangle, pivots, rank, _ = linalg.lapack.dpstrf(M, cut, lower=True)
+    return np.where(_lower(len(M))[:, :rank], triangle[:, :rank], 0.0), pivots - 1
+
+
+@lru_cache(4)
+def _lower(k: int) -> Any:
+    return np.asfortranarray(np.tri(k, dtype=bool))
 
 
 def _residual(M: Array, L: Array) -> Array:

@@ -19,10 +19,9 @@ def add_outer(total: Array, c: float, U: Array, V: Array) -> Array:
     return dgemm(c, V.T, U.T, 1.0, total.T, True, False, True).T
 
 
-def add_identity(total: Array, c: float = 1.0) -> Array:
-    """Add cI to `total`, and return that."""
-    k = len(total)
-    total.ravel()[:: k + 1] += c
+def add_identity(total: Array) -> Array:
+    """Add I to `total`, and return that."""
+    total.ravel()[:: len(total) + 1] += 1
     return total
 
 

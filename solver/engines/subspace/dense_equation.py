@@ -54,7 +54,7 @@ class DenseEquation:
         """Whether Y0 and Q, and with them the solution, are positive semidefinite."""
         return bool((self.source_signs > 0).all()) and not is_indefinite(self.Y0)
 
-    @property
+    @cached_property
     def may_escape(self) -> bool:
         """Whether the signs allow the solution to reach infinity in finite time."""
         return not (self.definite and (self.signs > 0).all())

@@ -48,8 +48,8 @@ class SubspaceEngine(Engine[Array]):
         return add_multiple(plus_transpose(half), 1.0, self.equation.Q)
 
     def combine(self, *terms: tuple[float, Array]) -> Array:
-        total = np.zeros(terms[0][1].shape)
-        for c, X in terms:
+        total = np.multiply(*terms[0], order="C")
+        for c, X in terms[1:]:
             add_multiple(total, c, X)
         return total
 
@@ -58,7 +58,7 @@ class SubspaceEngine(Engine[Array]):
 
     def linearise(self, t: float, X: Array, h: float) -> DenseLyapunov:
         XB = X.dot(self._BJ)
-        Z = add_outer(self.combine((h, self.equation.A)), -h, XB, self.B)
+        Z = add_outer(h * self.equation.A, -h, XB, self.B)
         rate = self.equation.rate + self.equation.coupling(XB)
         negligible = 0.1 * self._precision * frobenius(X) / h if self._precision > EPS else 0.0
         return DenseLyapunov(Z, h * rate, self._precision, negligible)

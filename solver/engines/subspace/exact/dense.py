@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense_map import DenseMap, damped, neglected, short_map
 from solver.engines.subspace.exact.escape import Combination
@@ -20,8 +21,13 @@ from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
-#: ‖hH‖ of the shortest map: near ln 2, below which the corner that is inverted cannot be singular.
+#: The shortest map times the rate: near ln 2, below which the inverted corner cannot be singular.
 _RADIUS = 0.75
+#: The shortest map's series has no higher power of A than this.
+_LOOP_POWERS = 20
+#: The rate stays within this factor of ‖H‖. The shortest map loses as much to rounding as the
+#: doublings that it saves would.
+_MAX_SHARPENING = 64
 #: Each doubling can cost P one bit. Beyond this many, five digits, that is worth preventing.
 _STIFF_LEVELS = 17
 #: Y0 is followed through each halving of the range in up to 2⁴ pieces. A judgement.
@@ -39,8 +45,7 @@ class DenseFlow(ExactFlow):
     def __init__(
         self, equation: DenseEquation, t_final: float, min_levels: int = MIN_LEVELS
     ) -> None:
-        s = equation.scale[:, None]
-        self._rate = equation.rate + frobenius(equation.Ct / s) * frobenius(equation.B * s)
+        self._rate = equation.rate + _loop_rate(equation)
         self._thin_roots = True
         super().__init__(equation, t_final, self._rate / _RADIUS, min_levels)
 
@@ -114,6 +119,20 @@ class DenseFlow(ExactFlow):
             return maps
         self._thin_roots = False
         return super()._doubled_maps()
+
+
+def _loop_rate(equation: DenseEquation) -> float:
+    """Return what B and Ct add to the rate at which the Hamiltonian's powers grow.
+
+    ‖Ct‖·‖B‖ bounds it. But in those powers the two meet only as CtᵀAⁿB, which is far smaller where
+    inputs and outputs lie apart.
+    """
+    s = equation.scale[:, None]
+    bound = frobenius(equation.Ct / s) * frobenius(equation.B * s)
+    if not 0 < equation.rate < bound < math.inf:
+        return bound
+    powers = taylor.power_rows(equation.B.T, equation.A.T / equation.rate, _LOOP_POWERS)
+    return max(bound / _MAX_SHARPENING, *map(frobenius, powers @ equation.Ct))
 
 
 def _root(M: Array) -> Array:

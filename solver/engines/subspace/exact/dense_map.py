@@ -7,14 +7,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 
 import numpy as np
 from scipy.linalg import lapack
 
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
+from solver.linalg.cholesky import thin_root
 from solver.linalg.lowrank import EPS, LowRank, frobenius
+from solver.linalg.updates import add_identity, add_multiple, symmetric_part
 from solver.validation import Array
 
 #: Above this order, and from this many states to each input and output, thin factors save time.
@@ -50,26 +52,25 @@ class DenseMap:
     def doubled(self) -> DenseMap:
         """Return the flow over twice the time. W stands for (I + QG)⁻¹."""
         P = self.P
-        k = len(P)
-        change = None
-        if self.change is not None and frobenius(P) >= 0.5:
-            change = self.change @ self.change + 2 * self.change
+        change = self.change if self.change is not None and frobenius(P) >= 0.5 else None
         if (thin := self._damped_root(self.Q)) is not None:
             Z, QZ, WQ = thin
             seen = Z.T.dot(P)
-            G = self.G + seen.T.dot(seen)
-            longer = (P.dot(P) if change is None else change) - P.dot(QZ).dot(seen)
+            gained = seen.T.dot(seen)
+            moved = (P if change is None else change) - QZ.dot(seen)
         else:
-            WP, WQ = np.hsplit(damped(self.Q, self.G, np.concatenate([P, self.Q], axis=1)), [k])
+            WP, WQ = np.hsplit(damped(self.Q, self.G, np.concatenate([P, self.Q], axis=1)), 2)
             GWP = self.G @ WP
-            gained = P.T @ GWP
-            G = self.G + 0.5 * (gained + gained.T)
-            longer = P @ WP if change is None else change - P @ (self.Q @ GWP)
+            gained = symmetric_part(P.T @ GWP)
+            moved = WP if change is None else change - self.Q @ GWP
+        longer = P.dot(moved)  # `moved` is WP, or WP − I.
         Q = self._propagate(P, WQ)
+        G = add_multiple(gained, 1.0, self.G)
         root = None if self.root is None else _thin_root(G)
         if change is None:
             return DenseMap(longer, Q, G, None, root)
-        return DenseMap(longer + np.eye(k), Q, G, longer, root)
+        longer += change
+        return DenseMap(add_identity(longer.copy()), Q, G, longer, root)
 
     def _damped_root(self, Y: Array) -> tuple[Array, Array, Array] | None:
         """Return Z with ZZᵀ = G(I + YG)⁻¹, then YZ and (I + YG)⁻¹Y; or None if that is unsafe."""
@@ -79,8 +80,7 @@ class DenseMap:
         inner = self.root.T.dot(YZ)
         if not frobenius(inner) < _MAX_CANCELLED:
             return None
-        inner.ravel()[:: len(inner) + 1] += 1
-        triangle, failed = lapack.dpotrf(inner.T, overwrite_a=True)
+        triangle, failed = lapack.dpotrf(add_identity(inner).T, overwrite_a=True)
         if failed:
             return None
         inverse, _ = lapack.dtrtri(triangle, overwrite_c=True)
@@ -88,15 +88,11 @@ class DenseMap:
         return self.root.dot(inverse), YZ, Y - YZ.dot(YZ.T)
 
     def _propagate(self, P: Array, Y: Array) -> Array:
-        moved = P.dot(Y).dot(P.T)
-        result = moved + moved.T
-        result *= 0.5
-        result += self.Q
-        return result
+        return add_multiple(symmetric_part(P.dot(Y).dot(P.T)), 1.0, self.Q)
 
 
 def short_map(equation: DenseEquation, h: float, radius: float, *, stiff: bool) -> DenseMap:
-    """Return the flow over a time h at which the Hamiltonian has ‖hH‖ ≤ radius < ln 2 or so."""
+    """Return the flow over a time h. The powers of hH grow like those of radius < ln 2 or so."""
     # ‖G‖ and ‖Q‖ need no balancing: a Taylor series rounds alike at any ratio of the two.
     k = equation.size
     degree = taylor.degree(radius, EPS) + 2
@@ -107,12 +103,11 @@ def short_map(equation: DenseEquation, h: float, radius: float, *, stiff: bool) 
         M = taylor.expm1(h * equation.hamiltonian, degree)
         left, corner = M[:, :k], M[:k, k:]
     inverse = np.linalg.inv(left[:k] + np.eye(k))
-    G = inverse @ corner
-    G = 0.5 * (G + G.T)
-    Q = left[k:] @ inverse
+    G = symmetric_part(inverse @ corner)
+    Q = symmetric_part(left[k:] @ inverse)
     change = -(inverse @ left[:k]).T if stiff else None
     root = _thin_root(G) if thin and not equation.may_escape else None
-    return DenseMap(np.ascontiguousarray(inverse.T), 0.5 * (Q + Q.T), G, change, root)
+    return DenseMap(np.ascontiguousarray(inverse.T), Q, G, change, root)
 
 
 def neglected(maps: list[DenseMap], Y0: Array) -> float:
@@ -161,13 +156,6 @@ def _sum_weights(degree: int) -> Array:
 
 
 def _thin_root(G: Array) -> Array | None:
-    """Return the pivoted Cholesky factor, cut at the rounding of G, unless it is empty."""
-    triangle, pivots, rank, _ = lapack.dpstrf(G.T, 8 * EPS * G.diagonal().max(), lower=True)
-    root = np.empty((len(G), rank))
-    root[pivots - 1] = triangle[:, :rank] * _lower(len(G))[:, :rank]
-    return root if rank else None
-
-
-@lru_cache(4)
-def _lower(k: int) -> Array:
-    return np.asfortranarray(np.tri(k))
+    """Return the root, cut at the rounding of G, unless it is empty."""
+    root = thin_root(G, 8 * EPS * G.diagonal().max())
+    return root if root.size else None

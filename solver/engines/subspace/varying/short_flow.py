@@ -15,6 +15,7 @@ from scipy import linalg
 from solver.engines.varying.engine import Expansion
 from solver.engines.varying.equation import Terms
 from solver.engines.varying.frames import Framed, in_outputs, reframed
+from solver.linalg.cholesky import thin_root
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.problem.weights import signed_root
 from solver.validation import Array
@@ -117,8 +118,6 @@ def _as_root(X: LowRank, B: Array) -> LowRank:
     X, _ = reframed(X, B)
     sizes = np.sqrt(np.maximum(abs(X.diagonal()), abs(X.D.diagonal())))[:, None]
     sizes[sizes == 0] = 1
-    triangle, pivots, rank, _ = linalg.lapack.dpstrf(X.D / sizes / sizes.T, tol=_NOISE, lower=1)
-    triangle[:, rank:] = 0
-    return Framed(
-        X.outer, X.inner @ (sizes * np.tril(triangle)[np.argsort(pivots)]), np.eye(len(B))
-    )
+    root = sizes * thin_root(X.D / sizes / sizes.T, _NOISE)
+    square = np.hstack([root, np.zeros((len(B), len(B) - root.shape[1]))])
+    return Framed(X.outer, X.inner @ square, np.eye(len(B)))
