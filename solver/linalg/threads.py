@@ -77,7 +77,12 @@ def in_parallel(
     workers = min(len(items), cores())
     if workers < 2 or not worthwhile:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers, initializer=_limit_this_thread) as pool:
+    with ThreadPoolExecutor(workers - 1, initializer=_limit_this_thread) as pool:
         # The context carries NumPy's error settings into the threads.
-        futures = [pool.submit(copy_context().run, function, item) for item in items]
-        return [future.result() for future in futures]
+        futures = [pool.submit(copy_context().run, function, item) for item in items[:-1]]
+        # This thread works too, from the last item back: its memory and caches are warm.
+        own = [function(items[-1])]
+        while futures and futures[-1].cancel():
+            futures.pop()
+            own.append(function(items[len(futures)]))
+        return [future.result() for future in futures] + own[::-1]

@@ -14,6 +14,7 @@ from solver.engines.subspace.projection import Projection
 from solver.engines.tolerances import ALLOWED, GAIN_PROMISED, PEAK_ROUNDING
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import TINY, frobenius
+from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: A comparison with the exact flow costs one step, so this keeps it to an eighth of the run.
@@ -94,9 +95,12 @@ class CheckedSetup(Setup):
         self, flow: ExactFlow, X: Callable[[float], Array], count: int, noise: float
     ) -> StepError:
         stride = math.ceil(len(flow.samples) / count)
-        worst = StepError()
-        for t in sorted(list(flow.samples)[::-stride]):
+
+        def error_at(t: float) -> StepError:
             Y = flow.matrix(flow.samples[t])
             excess = frobenius(X(t) - Y) / (self.request.tolerance.at(frobenius(Y)) + noise)
-            worst = max(worst, StepError(math.inf if math.isnan(excess) else excess, t))
-        return worst
+            return StepError(math.inf if math.isnan(excess) else excess, t)
+
+        times = sorted(list(flow.samples)[::-stride])
+        errors = in_parallel(error_at, times, worthwhile=flow.equation.size >= PARALLEL_SIZE)
+        return max(errors, default=StepError())

@@ -5,6 +5,7 @@ the space of Â = Ã − SJBᵀ as well.
 """
 
 import operator
+import threading
 from collections.abc import Callable
 from functools import partial
 
@@ -31,7 +32,10 @@ _BLOCK_ENTRIES = 8_000_000
 
 
 class KrylovBasis:
-    """The basis vectors are the first `size` rows of one array."""
+    """The basis vectors are the first `size` rows of one array.
+
+    One thread may grow it while others project on the vectors that it had before.
+    """
 
     def __init__(self, equation: Equation) -> None:
         self._equation = equation
@@ -47,12 +51,14 @@ class KrylovBasis:
         self._front = self._start = self._add(0, [equation.sources.T])[0].copy()
         #: True once the basis spans an invariant subspace, which holds the solution exactly.
         self.invariant = len(self._front) == 0
-        self._border(len(self._front))
+        #: The sizes that it has had. The projected matrices catch up with them when asked for.
+        self._sizes = [len(self._front)]
+        self._projecting = threading.Lock()
 
     @property
     def size(self) -> int:
         """The number of basis vectors."""
-        return len(self._projected_A)
+        return self._sizes[-1]
 
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""
@@ -74,12 +80,15 @@ class KrylovBasis:
             newest = {image % len(front): row for row, image in enumerate(kept)}
             front = rows[sorted(newest.values())]
             used += len(rows)
-        self._border(used)
+        self._sizes.append(used)
         self._front = front
         self.invariant = len(front) == 0
 
     def projected(self, size: int, U: Array | None = None) -> DenseEquation:
         """Return the equation on the first `size` vectors, or on their combinations U."""
+        with self._projecting:
+            while (done := len(self._projected_A)) < size:
+                self._border(next(end for end in self._sizes if end > done))
         A = self._projected_A[:size, :size]
         thin = self._projected_thin[:size]
         if U is not None:
@@ -103,7 +112,7 @@ class KrylovBasis:
     def vectors(self, size: int, U: Array | None = None) -> Array:
         """Return the N×k basis that goes with ``projected(size, U)``."""
         rows = self._rows[:size]
-        return rows.copy().T if U is None else rows.T @ U
+        return rows.copy().T if U is None else (U.T @ rows).T
 
     def _add(self, used: int, blocks: list[Array]) -> tuple[Array, list[int]]:
         """Put what is new in the blocks after `used` rows. Return it, and whose rows it was."""
@@ -123,9 +132,9 @@ class KrylovBasis:
         return new[: len(kept)], kept
 
     def _border(self, size: int) -> None:
-        """Border the projected matrices with the rows up to `size`, which so join the basis."""
+        """Border the projected matrices with the rows up to `size`."""
         V = self._rows[:size]
-        new = V[self.size :]
+        new = V[len(self._projected_A) :]
         blocks = np.array_split(new, new.size // _BLOCK_ENTRIES + 1)
 
         def project(times: Operator) -> Array:

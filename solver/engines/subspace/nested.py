@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -14,6 +15,9 @@ from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative
 from solver.linalg.lowrank import TINY, frobenius
 from solver.validation import Array
+
+#: A basis seldom changes the solution by less than the one before did over this number.
+_BEST_GAIN = 100
 
 
 class BasisSolution(NamedTuple):
@@ -78,6 +82,15 @@ class NestedBasis:
             return 0.0
         gains, changes = (gain_norms(equation, lift, YB) for YB in self.products)
         return float(changes.max()) / max(largest_gain(equation, gains), TINY)
+
+
+def bases_left(excesses: list[float]) -> int:
+    """Guess how many more bases are needed, from each one's change over what is allowed."""
+    before, now = [math.inf, math.inf, *excesses][-2:]
+    if not 1 < now < math.inf:
+        return 2 if len(excesses) < 2 else 1
+    gain = before / now if now < before < math.inf else _BEST_GAIN
+    return math.ceil(math.log(now) / math.log(gain))
 
 
 def distances(snapshots: list[Array], smaller: list[Array]) -> Array:

@@ -8,10 +8,12 @@ from __future__ import annotations
 
 import itertools
 import math
+import operator
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,7 @@ from solver.engines.subspace.engine import ROUNDING_CUTOFF, SubspaceEngine, init
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import MIN_LEVELS
 from solver.engines.subspace.krylov import KrylovBasis
-from solver.engines.subspace.nested import BasisSolution, NestedBasis, distances
+from solver.engines.subspace.nested import BasisSolution, NestedBasis, bases_left, distances
 from solver.engines.subspace.requirements import BasisRequirements, relative
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
@@ -40,6 +42,9 @@ _WHOLE_SPACE_STATES = 64
 _FEW_BLOCKS = 8
 #: and once the basis fills this share, where a step's k³ is a fifth of the whole space's.
 _FULL_SHARE = 0.6
+#: With this many states, the basis grows while the flow on the one before is computed. With fewer,
+#: both hold the GIL. With more, the flow costs little beside a basis that might not be needed.
+_OVERLAP_STATES = range(4_000, 30_000)
 
 #: A change that has stopped falling is put down to rounding up to this many times its estimate,
 #: but never above the default basis_tol.
@@ -81,6 +86,8 @@ class BasisBuilder:
         time_scales = max(equation.stiffness * equation.t_final, 2**MIN_LEVELS)
         self._halvings = math.ceil(math.log2(time_scales))
         self._started_krylov: KrylovBasis | None = None
+        #: The size of each basis, and whether it is invariant. It can run ahead of `_bases`.
+        self._grown: list[tuple[int, bool]] = []
         self._bases: list[NestedBasis] = []
         #: The solutions on the newest bases.
         self._recent: list[BasisSolution] = []
@@ -105,7 +112,7 @@ class BasisBuilder:
             if _next_size(size) > requirements.max_size:
                 break
             if index == len(self._bases):
-                self._add_bases(self._sizes_worth_adding(requirements))
+                self._add_bases(*self._sizes_worth_adding(requirements))
             basis = self._bases[index]
             seconds += basis.seconds
             size = basis.size
@@ -166,7 +173,7 @@ class BasisBuilder:
         trial_errors.append(error)
         # Steps near instability amplify every change of the basis, and never converge.
         converging = len(trial_errors) < 3 or error < trial_errors[-3] / 2
-        room = _next_size(_next_size(basis.size)) <= requirements.max_size
+        room = _next_size(basis.size, 2) <= requirements.max_size
         may_fill = requirements.max_size >= self.equation.N and stable(stepped, basis.norms)
         if error and ((converging and room) or may_fill):
             return None
@@ -196,32 +203,38 @@ class BasisBuilder:
                     return trial, stepped, 0.0
         return trial, stepped, error
 
-    def _sizes_worth_adding(self, requirements: BasisRequirements) -> int:
-        """Return 2 where the dense work dominates and two bases can share the time, else 1.
+    def _sizes_worth_adding(self, requirements: BasisRequirements) -> tuple[int, int]:
+        """Return on how many bases to solve side by side, and how many more to grow meanwhile.
 
-        The last bases cost most, so they are paired if an even number seems to be left.
+        Where the dense work dominates, the last bases cost most. So they are paired if an even
+        number seems to be left.
         """
-        if len(self._bases) < 2:
-            return 1
-        size = self._bases[-1].size
         N = self.equation.N
-        room = min(requirements.max_size, _FULL_SHARE * N) >= _next_size(_next_size(size))
-        dense_dominates = size >= max(PARALLEL_SIZE, math.sqrt(N))
-        before, now = (requirements.excess(b.changes, b.norms) for b in self._bases[-2:])
-        if not (room and dense_dominates and 1 < now < before < math.inf):
-            return 1
-        left = math.ceil(math.log(now) / math.log(before / now))
-        return 2 if left % 2 == 0 else 1
+        size = self._bases[-1].size if self._bases else self.equation.source_columns
+        left = bases_left([requirements.excess(b.changes, b.norms) for b in self._bases])
+        limit = min(requirements.max_size, _FULL_SHARE * N)
+        most = 2 if size >= max(PARALLEL_SIZE, math.sqrt(N)) else 1
+        count = most if left % 2 == 0 and _next_size(size, 2) <= limit else 1
+        ahead = min(most, left - count)
+        overlap = N in _OVERLAP_STATES and _next_size(size, count + ahead) <= limit
+        return count, ahead if overlap else 0
 
-    def _add_bases(self, count: int) -> None:
-        start = time.perf_counter()
+    def _grow(self, count: int) -> None:
+        """Grow the Krylov basis until it has held that many nested bases."""
         krylov = self._krylov
-        grown: list[tuple[int, bool]] = []
-        for _ in range(count):
+        while len(self._grown) < count:
             if not krylov.invariant:
                 krylov.grow(_next_size(krylov.size))
-            grown.append((krylov.size, krylov.invariant))
-        solutions = in_parallel(lambda basis: self._solve(*basis), grown)
+            self._grown.append((krylov.size, krylov.invariant))
+
+    def _add_bases(self, count: int, ahead: int) -> None:
+        start = time.perf_counter()
+        end = len(self._bases) + count
+        self._grow(end)
+        grown = self._grown[end - count : end]
+        jobs: list[Callable[[], Any]] = [partial(self._solve, *basis) for basis in grown]
+        growth = [partial(self._grow, end + ahead)] if len(self._grown) < end + ahead else []
+        solutions = in_parallel(operator.call, jobs + growth)[:count]
         seconds = (time.perf_counter() - start) / count
         for (size, invariant), solution in zip(grown, solutions, strict=True):
             if invariant:
@@ -305,12 +318,14 @@ def whole_space(equation: Equation, seconds: float) -> Projection:
     return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
 
 
-def _next_size(size: int) -> int:
+def _next_size(size: int, count: int = 1) -> int:
     """Return a size enough above this one for the difference of the two to show the error.
 
     By judgement that is a fifth more, and at least two rounds of the most poles, which are six.
     """
-    return max(math.ceil(1.2 * size), size + 12, 24)
+    for _ in range(count):
+        size = max(math.ceil(1.2 * size), size + 12, 24)
+    return size
 
 
 def _no_convergence(error: float, requirements: BasisRequirements) -> str:

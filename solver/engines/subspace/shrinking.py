@@ -5,10 +5,11 @@ full basis, so the constants here decide the speed, and not the accuracy. They a
 """
 
 import math
+import operator
 from collections.abc import Callable
+from functools import reduce
 
 import numpy as np
-from scipy.linalg import lapack
 
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
@@ -16,7 +17,9 @@ from solver.engines.subspace.requirements import BasisRequirements, relative
 from solver.engines.subspace.trial import stable
 from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
+from solver.linalg.cholesky import thin_root
 from solver.linalg.lowrank import frobenius
+from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
 #: Singular values of the snapshots, in units of the allowed error, at which to try the cut.
@@ -73,7 +76,7 @@ def shrink(
         ours = _comparable_snapshots(small, flow)
         if ours is None:
             continue
-        changes = np.array([frobenius(U @ ours[t] @ U.T - Y) for t, Y in exact.items()])
+        changes = _distances(U, [(ours[t], Y) for t, Y in exact.items()])
         if requirements.excess(changes, norms) > _SHARE:
             continue
         if trial and not stepped:
@@ -83,7 +86,7 @@ def shrink(
                 break
         tried = trial.snapshots(small.equation) if trial and stepped else []
         if len(tried) == len(stepped):
-            gaps = [frobenius(U @ Z @ U.T - Y) for Z, Y in zip(tried, stepped, strict=True)]
+            gaps = _distances(U, list(zip(tried, stepped, strict=True)))
             if (gaps <= stepped_allowed).all():
                 return U, small, relative(changes, norms)
     return unchanged
@@ -104,11 +107,22 @@ def _comparable_snapshots(small: DenseFlow, full: DenseFlow) -> dict[float, Arra
     return snapshots if small.escape_time is None else None
 
 
+def _distances(U: Array, pairs: list[tuple[Array, Array]]) -> Array:
+    """Return ‖UZUᵀ − Y‖_F for each pair (Z, Y)."""
+
+    def distance(pair: tuple[Array, Array]) -> float:
+        return frobenius(U @ pair[0] @ U.T - pair[1])
+
+    return np.array(in_parallel(distance, pairs, worthwhile=U.shape[1] >= PARALLEL_SIZE))
+
+
 def _leading_directions(blocks: list[Array]) -> tuple[Array, Array]:
-    """Return the singular values and right vectors of the stacked blocks."""
-    stacked = np.concatenate([block.T for block in blocks], axis=1).T
-    k = stacked.shape[1]
-    # This recursive QR takes half the time of `np.linalg.qr` on a tall matrix.
-    factored, *_ = lapack.dgeqrt(min(16, k), stacked, overwrite_a=True)
-    _, values, directions = np.linalg.svd(np.triu(factored[:k]))
+    """Return the singular values and right vectors of the stacked blocks.
+
+    Their Gram matrix is graded, since each Krylov vector matters less than those before it. So its
+    pivoted Cholesky factor keeps the small values, which its eigenvalues would not.
+    """
+    gram = reduce(operator.iadd, (block.T.dot(block) for block in blocks))
+    root = thin_root(gram, (0.1 * _CUTS[-1]) ** 2)
+    _, values, directions = np.linalg.svd(root.T, full_matrices=False)
     return values, directions

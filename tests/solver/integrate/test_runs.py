@@ -98,10 +98,10 @@ def test_results_do_not_depend_on_the_number_of_cores(monkeypatch, n0, method, b
     assert np.array_equal(*norms)
 
 
-def test_stages_of_the_basis_added_in_pairs_change_no_result(monkeypatch):
+def test_stages_of_the_basis_added_in_pairs_or_ahead_change_no_result(monkeypatch):
     problem, runs = benchmarks.advection_diffusion(20), []
-    for count in (1, 2):
-        monkeypatch.setattr(BasisBuilder, "_sizes_worth_adding", lambda *_, count=count: count)
+    for counts in ((1, 0), (2, 2)):
+        monkeypatch.setattr(BasisBuilder, "_sizes_worth_adding", lambda *_, counts=counts: counts)
         runs.append([solve(problem, rtol=1e-3, basis_tol=10.0**-n).norms for n in (4, 6, 8)])
     assert all(map(np.array_equal, *runs))
 

@@ -68,5 +68,20 @@ def test_limits_that_hold_for_one_thread_are_set_and_restored_in_each(two_thread
 
 
 def test_our_own_threads_are_limited_too(per_thread_blas):
+    both = threading.Barrier(2, timeout=10)
+
+    def limits(_):
+        both.wait()
+        return counts()
+
     with threads.one_blas_thread():
-        assert threads.in_parallel(lambda _: counts(), range(2)) == [{1}, {1}]
+        assert threads.in_parallel(limits, range(2)) == [{1}, {1}]
+
+
+@pytest.mark.parametrize("cores", [2, 4])
+def test_every_item_is_worked_once_and_the_results_keep_their_order(monkeypatch, cores):
+    monkeypatch.setattr(threads, "cores", lambda: cores)
+    worked = []
+    results = threads.in_parallel(lambda n: worked.append(n) or sum(range(100 * n)), range(99))
+    assert results == [sum(range(100 * n)) for n in range(99)]
+    assert sorted(worked) == list(range(99))

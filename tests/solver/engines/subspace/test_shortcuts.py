@@ -10,6 +10,7 @@ from solver import Cache, LowRank, Step, benchmarks, solve
 from solver.engines.subspace import krylov, poles, quadrature
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
+from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.integrate import integration
 from solver.integrate.driver import solve_reference
@@ -40,6 +41,35 @@ def test_quadrature_is_used_only_where_it_is_accurate(monkeypatch, l, frequency,
     ours = DenseLyapunov(Z, 1e4, 1e-12, negligible=1e-3 * np.linalg.norm(truth)).phi(l, W)
     assert (results[0] is not None) == by_quadrature
     assert np.linalg.norm(ours - truth) < (1e-6 if by_quadrature else 1e-10) * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize("l", [1, 3, 4])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_series_is_accurate_at_the_largest_size_without_a_doubling(l, sign):
+    Z = sign * np.diag(np.linspace(0.5, 6, 12))
+    W = LowRank(np.random.default_rng(l).standard_normal((12, 2)), np.diag([1.0, -0.3]))
+    truth = phi_by_eigenvectors(l, Z, W.to_dense())
+    operator = DenseLyapunov(Z, 6, 1e-10)
+    assert operator.doublings == 0
+    for form in (W, W.to_dense()):
+        assert np.linalg.norm(operator.phi(l, form) - truth) < 1e-9 * np.linalg.norm(truth)
+
+
+@pytest.mark.parametrize(("distance", "levels"), [(0, 10), (1, 8), (30, 4)])
+def test_the_flow_takes_fewer_doublings_where_inputs_and_outputs_lie_apart(distance, levels):
+    A = np.eye(40, k=1) + np.eye(40, k=-1) - 2 * np.eye(40)
+    B, Ct = 20 * np.eye(40, 1), 20 * np.eye(40, 1, -distance)
+    equation = DenseEquation(A, B, Ct, LowRank(np.ones(40) / 40), 0 * B, np.ones(1), np.ones(1))
+    flow, roots = DenseFlow(equation, 1.0), RootFlow(equation, 1.0)
+    assert flow.levels == levels
+    for t in (0.01, 0.3, 1.0):
+        truth = roots.matrix(roots.at(t))
+        assert np.linalg.norm(flow.at(t) - truth) < 1e-12 * np.linalg.norm(truth)
+
+
+def test_a_basis_shrinks_at_a_tolerance_whose_square_is_below_rounding():
+    stats = solve(benchmarks.advection_diffusion(20), rtol=1e-2, basis_tol=1e-11).stats
+    assert stats.basis_size < 70 and stats.basis_error < 1e-11
 
 
 @pytest.mark.parametrize("size", [1, 2, 7, 90])
