@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg
 
 from solver import Cache, LowRank, Step, benchmarks, solve
+from solver.engines.equation import Equation
 from solver.engines.subspace import krylov, poles, quadrature
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
@@ -120,8 +121,8 @@ def test_a_huge_model_takes_two_factorisations_and_does_not_keep_them(monkeypatc
     problem = benchmarks.advection_diffusion(60)
     reference = solve_reference(problem, rtol=1e-8)
     made = []
-    factorise = poles.SparseLU
-    monkeypatch.setattr(poles, "SparseLU", lambda M: made.append(M) or factorise(M))
+    factorise = Equation.resolvent
+    monkeypatch.setattr(Equation, "resolvent", lambda *a: made.append(a) or factorise(*a))
     monkeypatch.setattr(poles, "_COSTLY_STATES", 1000)
     monkeypatch.setattr(krylov, "_HUGE_STATES", 1000)
     monkeypatch.setattr(krylov, "_BLOCK_ENTRIES", 10_000)
