@@ -1,7 +1,8 @@
 """Time 1,000 gains and 1,000 norms, each asked for at once of a fresh solution."""
 
+import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -67,18 +68,24 @@ COLUMNS: dict[str, Solver] = {
 }
 
 
+def chosen(
+    cases: dict[str, Callable[[], Problem]], names: list[str]
+) -> Iterator[tuple[str, Problem]]:
+    """Build the cases whose names contain one of `names`, and whose data are there."""
+    for name, build in cases.items():
+        if any(part in name for part in names):
+            try:
+                yield name, build()
+            except DataUnavailable as error:
+                print(f"Skipped {name}: {error}", file=sys.stderr)
+
+
 def report(names: list[str]) -> list[str]:
     """Print a table of the cases whose names contain one of `names`. Return the budgets missed."""
     print(f"\n| case | {' | '.join(COLUMNS)} |")
     print("|---|--:|--:|--:|")
     missed = []
-    for name, build in CASES.items():
-        if not any(part in name for part in names):
-            continue
-        try:
-            problem = build()
-        except DataUnavailable:
-            continue
+    for name, problem in chosen(CASES, names):
         timings = [_best_timing(solver, problem) for solver in COLUMNS.values()]
         print(f"| {name} | {' | '.join(map(str, timings))} |")
         if any(timing.evaluate > _budget(problem, timing) for timing in timings):

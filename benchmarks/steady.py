@@ -13,8 +13,9 @@ from importlib.util import find_spec
 
 import numpy as np
 
+from benchmarks.many_times import chosen
 from solver import AccuracyWarning, LowRank, Problem, steady_state
-from solver.benchmarks import DataUnavailable, advection_diffusion, flow, rail
+from solver.benchmarks import advection_diffusion, flow, rail
 from solver.linalg.threads import one_blas_thread
 
 CASES: dict[str, Callable[[], Problem]] = {
@@ -50,14 +51,7 @@ def report(names: list[str]) -> list[str]:
     print("\n| steady state | N | rtol | s | residual | rank | pyMOR: s | residual | rank |")
     print("|---" + "|--:" * 8 + "|")
     missed = []
-    for name, build in CASES.items():
-        if not any(part in name for part in names):
-            continue
-        try:
-            problem = build()
-        except DataUnavailable as error:
-            print(f"Skipped {name}: {error}", file=sys.stderr)
-            continue
+    for name, problem in chosen(CASES, names):
         with warnings.catch_warnings(), one_blas_thread():
             warnings.simplefilter("error", AccuracyWarning)
             if not _compare(name, problem):

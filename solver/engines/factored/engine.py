@@ -18,10 +18,25 @@ from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.validation import Array
 
 
-class FactoredEngine(Engine[LowRank]):
-    """Holds every matrix as LDLᵀ, with N rows in L, orthonormal columns and diagonal D.
+class HoldsFactors:
+    """An engine that holds a matrix as LDLᵀ: N rows in L, orthonormal columns and diagonal D."""
 
-    It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
+    def rank(self, X: LowRank) -> int:
+        """Return the number of L's columns."""
+        return X.rank
+
+    def factors(self, X: LowRank) -> LowRank:
+        """Return X, which is compressed already."""
+        return X
+
+    def nbytes(self, X: LowRank) -> int:
+        """Return the memory that X holds."""
+        return X.L.nbytes + X.D.nbytes
+
+
+class FactoredEngine(HoldsFactors, Engine[LowRank]):
+    """It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
+
     `tolerance` is the relative error that the arithmetic may add to a whole run.
     """
 
@@ -98,18 +113,16 @@ class FactoredEngine(Engine[LowRank]):
     def norm(self, X: LowRank) -> float:
         return frobenius(X.D)
 
-    def rank(self, X: LowRank) -> int:
-        return X.rank
-
-    def factors(self, X: LowRank) -> LowRank:
-        return X
-
-    def nbytes(self, X: LowRank) -> int:
-        return X.L.nbytes + X.D.nbytes
-
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        saved = self._equation.saved_form()
-        arrays = dict(saved.arrays)
-        for step, X in checkpoints.items():
-            arrays |= factor_arrays(f"_{step}", X)
-        return SavedForm(saved.header | {"form": "factored", "tolerance": self._tolerance}, arrays)
+        header = {"form": "factored", "tolerance": self._tolerance}
+        return with_checkpoints(self._equation.saved_form(), header, checkpoints)
+
+
+def with_checkpoints(
+    saved: SavedForm, header: dict[str, Any], checkpoints: dict[int, LowRank]
+) -> SavedForm:
+    """Return an equation's saved form, with an engine's header and the factors of X added."""
+    arrays = dict(saved.arrays)
+    for step, X in checkpoints.items():
+        arrays |= factor_arrays(f"_{step}", X)
+    return SavedForm(saved.header | header, arrays)

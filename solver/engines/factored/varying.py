@@ -8,11 +8,12 @@ import numpy as np
 from solver.engines.factored.budget import ErrorBudget
 from solver.engines.factored.compression import compress
 from solver.engines.factored.dynamics import ClosedLoop, OpenLoop
+from solver.engines.factored.engine import HoldsFactors, with_checkpoints
 from solver.engines.factored.factory import FactoredFactory
 from solver.engines.factored.linearisation import FactoredLinearisation
 from solver.engines.factory import Request, Restored, Setup, Status
 from solver.engines.interface import Report
-from solver.engines.saved import SavedForm, factor_arrays
+from solver.engines.saved import SavedForm
 from solver.engines.tolerances import ERROR_FLOOR
 from solver.engines.varying.engine import Expansion, VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
@@ -26,8 +27,8 @@ _FORM = "varying factored"
 _FINER = 10
 
 
-class VaryingFactoredEngine(VaryingEngine):
-    """L has orthonormal columns and D is diagonal. `tolerance` is as for `FactoredEngine`."""
+class VaryingFactoredEngine(HoldsFactors, VaryingEngine):
+    """`tolerance` is as for `FactoredEngine`."""
 
     def __init__(self, equation: VaryingEquation, tolerance: float) -> None:
         super().__init__(equation, compress(equation.start.X0))
@@ -39,21 +40,9 @@ class VaryingFactoredEngine(VaryingEngine):
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
         return compress(X - finer)
 
-    def rank(self, X: LowRank) -> int:
-        return X.rank
-
-    def factors(self, X: LowRank) -> LowRank:
-        return X
-
-    def nbytes(self, X: LowRank) -> int:
-        return X.L.nbytes + X.D.nbytes
-
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        saved = self.equation.saved_form()
-        arrays = dict(saved.arrays)
-        for step, X in checkpoints.items():
-            arrays |= factor_arrays(f"_{step}", X)
-        return SavedForm(saved.header | {"form": _FORM, "tolerance": self.tolerance}, arrays)
+        header = {"form": _FORM, "tolerance": self.tolerance}
+        return with_checkpoints(self.equation.saved_form(), header, checkpoints)
 
 
 class _FactoredExpansion(Expansion[LowRank]):

@@ -233,8 +233,9 @@ class BasisBuilder:
         self._grow(end)
         grown = self._grown[end - count : end]
         jobs: list[Callable[[], Any]] = [partial(self._solve, *basis) for basis in grown]
-        growth = [partial(self._grow, end + ahead)] if len(self._grown) < end + ahead else []
-        solutions = in_parallel(operator.call, jobs + growth)[:count]
+        if len(self._grown) < end + ahead:
+            jobs.append(partial(self._grow, end + ahead))
+        solutions = in_parallel(operator.call, jobs)[:count]
         seconds = (time.perf_counter() - start) / count
         for (size, invariant), solution in zip(grown, solutions, strict=True):
             if invariant:
