@@ -8,8 +8,10 @@ from solver.benchmarks.generated import (
     convection_3d,
     pendulum,
     penzl,
+    turning_wind,
     two_state,
 )
+from solver.benchmarks.stokes_flow import stokes
 
 __all__ = [
     "CATALOG",
@@ -21,5 +23,7 @@ __all__ = [
     "pendulum",
     "penzl",
     "rail",
+    "stokes",
+    "turning_wind",
     "two_state",
 ]

@@ -7,6 +7,7 @@ from typing import Any
 
 from solver.benchmarks import downloaded, generated
 from solver.benchmarks.datasets import Dataset
+from solver.benchmarks.stokes_flow import stokes
 from solver.problem import Problem
 from solver.spelling import printable_repr
 from solver.validation import choice
@@ -62,6 +63,8 @@ class Benchmark:
     parameters: tuple[Parameter, ...]
     # By the value of the first parameter.
     _datasets: Mapping[float, Dataset] = field(default_factory=dict, repr=False, compare=False)
+    # Whether its data are functions of t.
+    _varies: bool = field(default=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -155,6 +158,31 @@ _BENCHMARKS = (
             Parameter("n0", "Grid points per side", 15, (4, 35)),
             _t_final(0.1, 1e-6, 100.0),
             Parameter("velocity", "Flow speed", 20.0, (-200.0, 200.0)),
+        ),
+    ),
+    Benchmark(
+        "Turning wind",
+        "Heat in the unit square, carried by a wind that turns once in the time 0.1. So A depends "
+        "on t, and X(t) never settles.",
+        "Defined by this project.",
+        generated.turning_wind,
+        (
+            Parameter("n0", "Grid points per side", 8, (3, 100)),
+            _t_final(0.1, 1e-4, 1.0),
+            Parameter("speed", "Wind speed", 20.0, (-50.0, 50.0)),
+        ),
+        _varies=True,
+    ),
+    Benchmark(
+        "Stokes flow",
+        "A viscous fluid in a box, pushed at the lower left and measured at the upper right. It "
+        "cannot be compressed.",
+        "Defined by this project.",
+        stokes,
+        (
+            Parameter("n0", "Cells per side", 16, (3, 150)),
+            _t_final(1.0, 1e-4, 100.0),
+            Parameter("viscosity", "Viscosity", 0.05, (1e-3, 10.0)),
         ),
     ),
     Benchmark(
