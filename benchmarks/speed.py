@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 import psutil
 
-from benchmarks import baselines, many_times, steady, varying
+from benchmarks import baselines, constraints, many_times, steady, varying
 from benchmarks.cases import CASES, Case
 from solver import Cache, Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
@@ -281,6 +281,7 @@ def main() -> int:
     missed += many_times.report([*names, "states"])
     missed += steady.report(names)
     missed += varying.report(names)
+    missed += constraints.report(names)
     print(f"Budgets missed: {'; '.join(missed) or 'none'}.")
     return 1 if missed else 0
 

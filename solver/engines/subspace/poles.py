@@ -56,7 +56,9 @@ def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
     large = equation.N >= _LARGE_STATES
     factorise = partial(in_parallel, partial(pole_at, equation), worthwhile=large)
     low = _LOWEST_POLE / equation.t_final
-    high = equation.stiffness / _HIGHEST_POLE_DIVISOR
+    # The projection onto constraints can lift ‖Ã‖ far above every rate.
+    fastest = equation.constraints.fastest_rate if equation.constraints else equation.stiffness
+    high = fastest / _HIGHEST_POLE_DIVISOR
     if high <= _ONE_POLE * low:
         return [factorise([math.sqrt(low * high) if high > low else math.inf])]
     if large and high <= _TWO_POLES * low and not equation.X0.rank:
@@ -64,7 +66,7 @@ def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
         return [[pole_at(equation, low), pole_at(equation, math.inf)]]
     costly = equation.N / len(start) >= _COSTLY_STATES
     if costly and _TWO_POLES < high / low < _TWO_COSTLY_POLES:
-        places = [low * (equation.stiffness / low) ** share for share in _COSTLY_PLACES]
+        places = [low * (fastest / low) ** share for share in _COSTLY_PLACES]
         return [factorise([*places, math.inf])]
     first, last = factorise([low, high])
     if high > _TWO_POLES * low:
