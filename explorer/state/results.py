@@ -80,7 +80,7 @@ class Results(Settings):
         """Put a run on display, with a look of its own or that of the run that it replaces."""
         kept = [other for other in self.runs if other is not replaced][1 - MAX_RUNS :]
         method = run.integrator.method
-        alike = [other for other in kept if other.spec.model == run.spec.model]
+        alike = [other for other in kept if _may_share_a_plot(run, other)]
         taken = {other.variant for other in alike if other.integrator.method == method}
         run.variant = min(set(range(MAX_RUNS)) - taken)
         run.number = replaced.number if replaced else next(self._numbers)
@@ -108,3 +108,9 @@ class Results(Settings):
         if result is not self.result and not arriving:
             self.result = result
         self.param.trigger("updated")
+
+
+def _may_share_a_plot(run: Run, other: Run) -> bool:
+    """Runs of different problems meet only once one is pinned, as a live one may be."""
+    may_be_pinned = run.live or other.live or other.pinned
+    return run.spec.key == other.spec.key or (may_be_pinned and run.spec.model == other.spec.model)
