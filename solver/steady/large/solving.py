@@ -27,6 +27,9 @@ _PROGRESS = 0.9
 #: After so many steps without progress the cause is looked for, and after so many the search ends.
 _PATIENCE = 10
 _GIVE_UP = 150
+#: It also ends after so many steps in a row with a residual that has grown by 1/EPS. One mode that
+#: B hardly reaches can cause a few.
+_DIVERGED = 25
 #: The cause is looked for at once if a shift's real part is below this share of ‖Ã‖.
 _SLOW = 1e-10
 #: Solves very near a singular Ã can be too rough to find a mode. The second try is this far out.
@@ -109,13 +112,13 @@ class _Search:
     def _advance(self, iteration: Radi | Probes, target: float, task: str) -> Mode | None:
         """Step towards the target. Return a mode that is not stable, if the probes meet one."""
         start = best = iteration.residual()
-        waited = 0
-        # X would have no digits left after such growth. The probes may grow, to show a mode.
-        hopeless = start / EPS if isinstance(iteration, Radi) else math.inf
+        waited = lost = 0
         for step in range(_MAX_STEPS):
             residual = iteration.residual()
             best, waited = (residual, 0) if residual < _PROGRESS * best else (best, waited + 1)
-            if not (target < residual < hopeless and waited < _GIVE_UP and iteration.has_room()):
+            lost = lost + 1 if EPS * residual > start else 0
+            hopeless = waited >= _GIVE_UP or lost >= _DIVERGED
+            if hopeless or not (target < residual < math.inf and iteration.has_room()):
                 break
             self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
             shift = iteration.next_shift()
