@@ -28,8 +28,8 @@ _PROGRESS = 0.9
 _PATIENCE = 10
 _GIVE_UP = 150
 #: It also ends after so many steps in a row with a residual that has grown by 1/EPS. One mode that
-#: B hardly reaches can cause a few.
-_DIVERGED = 25
+#: B hardly reaches can cause ten.
+_DIVERGED = 50
 #: The cause is looked for at once if a shift's real part is below this share of ‖Ã‖.
 _SLOW = 1e-10
 #: Solves very near a singular Ã can be too rough to find a mode. The second try is this far out.
