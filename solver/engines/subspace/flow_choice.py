@@ -127,8 +127,10 @@ def _perturbed(
     combined = equation.has_mass or equation.has_cross
     dense = DenseEquation.whole(equation, noise) if whole and combined else projected
     Y0 = gram(noise(dense.root)) if dense.definite else unchecked(noise(dense.Y0.L), dense.Y0.D)
-    moved = {name: noise(getattr(dense, name)) for name in ("A", "B", "Ct", "S")}
-    return replace(dense, Y0=Y0, **moved)
+    moved = {name: noise(getattr(dense, name)) for name in ("A", "Ct", "S")}
+    # A disturbance may share an input's digits only because their weights were rounded into both.
+    apart = np.where(dense.signs < 0, 3.0, 1.0)
+    return replace(dense, Y0=Y0, B=noise(dense.B * apart) / apart, **moved)
 
 
 def _all_moved(M: Array) -> Array:

@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 
 import solver
 from tests.solver.control.accuracy import judge
-from tests.solver.control.accuracy.models import models, units
+from tests.solver.control.accuracy.models import Model, models, units
 from tests.solver.control.accuracy.test_search import PROMISE, search
 
 
@@ -78,3 +78,13 @@ def test_answers_and_escapes_are_right_or_warn():
     print(dict(outcomes))
     assert outcomes["warned"] <= 0.1 * outcomes.total()
     assert outcomes["escaped"] and outcomes["right"]
+
+
+def test_a_disturbance_that_is_along_the_input_only_to_rounding():
+    rng = np.random.default_rng(0)
+    C, G = rng.normal(size=(1, 2)), rng.normal(size=(2, 1))
+    V = np.array([[0.02233572 * (1 + 2e-9)]])
+    times = np.array([267264, 246528, 74304, 51552, 2394, 16272, 294912.0])
+    model = Model(np.zeros((2, 2)), C, G, V, 1e6 * np.eye(2), times[-1], times, as_regulator=False)
+    with mpmath.workdps(150):
+        assert outcome(model, 0 * C.T, C.T / np.sqrt(V[0, 0]) * 0.5) == "warned"
