@@ -8,7 +8,7 @@ import scipy.io
 from playwright.sync_api import expect
 
 from solver.io import limits
-from tests.browser.harness import box, button, choose, enter, plotted, status, visit
+from tests.browser.harness import box, button, choose, enter, eventually, plotted, status, visit
 
 MODEL = {"A": [[0.0, 1.0], [0.0, 0.0]], "B": [[0.0], [1.0]], "C": [[1.0, 0.0]]}
 HTML = "<img src=x onerror=alert(1)><b>$$x$$ :material_home:.mat"
@@ -45,9 +45,13 @@ def final_norm(page, t_final):
     button(page, "Run").click()
     expect(page.get_by_role("table", name="Runs")).to_contain_text(f"t_final = {t_final:g}")
     expect(status(page)).to_contain_text("Finished")
-    *_, steps = (series for key, series in plotted(page, "norm").items() if key.startswith("steps"))
-    assert steps["x"][-1] == t_final
-    return steps["y"][-1]
+
+    def last_norm():
+        """The entry's own run may finish before that of Run starts."""
+        *_, steps = (s for key, s in plotted(page, "norm").items() if key.startswith("steps"))
+        return steps["x"][-1:] == [t_final] and steps["y"][-1:]
+
+    return eventually(page, last_norm)[0]
 
 
 def test_the_flow_archive_is_read_and_run(data_dir, own):
