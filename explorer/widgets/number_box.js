@@ -22,7 +22,7 @@ function buildNumberBox(element) {
   const given = (name) => element.getAttribute(name)
   const announce = (text) => slider.setAttribute("aria-valuetext", text)
   const draw = () => {
-    if (held) return // The server's answers lag behind the hand.
+    if (held || moved) return // The server's answers lag behind the hand.
     stops = given("stops").split("|").filter(Boolean)
     label.textContent = slider.ariaLabel = given("label")
     box.placeholder = given("blank")
