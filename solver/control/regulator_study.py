@@ -136,11 +136,7 @@ def study_regulator(
         predicted = regulator._least_cost(x0) if _is_whole(regulator) else np.nan
         gains = sample_gains(regulator, model, problem.grid)
     simulated = (worst or [controlled])[0].total
-    if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
-        supervisor.warnings.append(
-            f"The simulated cost, {simulated:.4g}, differs from the {predicted:.4g} that "
-            "the Riccati equation predicts, so the curves are inaccurate. Try milder weights."
-        )
+    check_cost(simulated, predicted, supervisor)
     main_output, main_input = strongest(model)
     return RegulatorStudy(
         t_final=problem.t_final,
@@ -163,6 +159,15 @@ def study_regulator(
         wanted=model.C @ r,
         steady_gain=None if steady is None else steady.gain(0),
     )
+
+
+def check_cost(simulated: float, predicted: float, supervisor: Supervisor) -> None:
+    """Warn if a run does not cost what the Riccati equation predicts."""
+    if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
+        supervisor.warnings.append(
+            f"The simulated cost, {simulated:.4g}, differs from the {predicted:.4g} that "
+            "the Riccati equation predicts, so the curves are inaccurate. Try milder weights."
+        )
 
 
 def _suggest(model: Model) -> RegulatorWeights:

@@ -39,8 +39,6 @@ _RTOL = 1e-6
 _BASIS_TOL = 1e-5
 #: The times at which the model is probed: a judgement, as each costs a factorisation.
 _FROZEN_TIMES = 9
-#: A simulated cost further than this share from the predicted one would show in three digits.
-_COST_AGREEMENT = 5e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,11 +93,7 @@ def study_varying(
         return Course(y, u, cost[:, 0], total, blows_up=False)
 
     free, controlled = (course(*run) for run in runs)
-    if abs(controlled.total - predicted) > _COST_AGREEMENT * predicted:
-        supervisor.warnings.append(
-            f"The simulated cost, {controlled.total:.4g}, differs from the {predicted:.4g} that "
-            "the Riccati equation predicts, so the curves are inaccurate. Try milder weights."
-        )
+    regulator_study.check_cost(controlled.total, predicted, supervisor)
     main_output, main_input = strongest(model)
     return VaryingStudy(
         t_final=T,
