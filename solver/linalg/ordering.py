@@ -36,7 +36,7 @@ _latest: dict[bytes, Ordering | None] = {}
 
 def dissection(matrix: sparse.csc_array) -> Ordering | None:
     """Return the ordering, or None where SuperLU's own is as good."""
-    # pymetis is not installed on Windows, where it would have to be compiled.
+    # pymetis is not installed where it would have to be compiled.
     if matrix.shape[0] < _SMALL or find_spec("pymetis") is None:
         return None
     key = hashlib.sha256(matrix.indptr.tobytes() + matrix.indices.tobytes()).digest()

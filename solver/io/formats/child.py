@@ -54,9 +54,10 @@ class Child:
         assert sink is not None and source is not None
         if self._unsent and (greeting := source.readline()) != b"ready\n":
             reason = greeting.decode(errors="replace").strip() or f"{self._library} crashed"
+            remedy = "Install" if reason.startswith("ModuleNotFoundError") else "Reinstall"
             raise ModelError(
                 f"Reading {self.file} needs the package {self._package}, which does not load here "
-                f"({shortened(reason, 200)}). Reinstall {self._package}, or use another format."
+                f"({shortened(reason, 200)}). {remedy} {self._package}, or use another format."
             )
         arrays = []
         try:

@@ -1,13 +1,14 @@
 """MATLAB's ss objects. Each load starts a process, so one file holds many cases."""
 
 import h5py
-import matio
 import numpy as np
 import pytest
-from matio.utils.matclass import MatlabOpaque
 
 from solver import load_system
 from tests.solver.io.samples import A, B, C, E, assert_model
+
+matio = pytest.importorskip("matio")
+MatlabOpaque = pytest.importorskip("matio.utils.matclass").MatlabOpaque
 
 
 def ss(a=A, e=E, Ts=0.0, delay=0.0):
@@ -36,6 +37,14 @@ def test_a_descriptor_object_is_read_and_one_with_a_delay_is_not(saved, version)
 def test_an_object_gives_its_sample_time_to_the_same_plain_matrices(saved):
     with pytest.raises(ValueError, match=r"discrete time, going by sampled.Ts = 0.5"):
         load_system(saved({"A": A, "B": B, "C": C, "other": ss(2 * A), "sampled": ss(Ts=0.5)}))
+
+
+def test_without_the_library_the_message_names_it_and_a_way_round(saved, tmp_path, monkeypatch):
+    path = saved({"sys": ss()})
+    (tmp_path / "matio.py").write_text("raise ModuleNotFoundError('matio')", encoding="utf-8")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with pytest.raises(ValueError, match=r"Install mat-io.*dssdata"):
+        load_system(path)
 
 
 def test_an_object_never_leads_to_another_file(saved, tmp_path):

@@ -1,9 +1,9 @@
 """Nested dissection, and factorisations that cannot fit."""
 
+import sys
 from unittest.mock import Mock
 
 import numpy as np
-import pymetis
 import pytest
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -16,6 +16,7 @@ from solver.linalg.sparse_lu import SparseLU
 @pytest.fixture
 def orderings(monkeypatch):
     """Let a grid of 12³ count as large, and list the calls of METIS."""
+    pymetis = pytest.importorskip("pymetis")
     dissect = Mock(wraps=pymetis.nested_dissection)
     monkeypatch.setattr(ordering, "_SMALL", 0)
     monkeypatch.setattr(ordering, "_WORK_RATIO", 100)
@@ -38,8 +39,17 @@ def test_the_fill_is_that_of_an_elimination(seed):
 
 
 def test_three_dimensions_are_dissected_and_two_are_not():
+    pytest.importorskip("pymetis")
     assert ordering.dissection(benchmarks.convection_3d(27).A.tocsc()) is not None
     assert ordering.dissection(benchmarks.advection_diffusion(150).A.tocsc()) is None
+
+
+def test_without_pymetis_three_dimensions_are_still_solved(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pymetis", None)
+    A = benchmarks.convection_3d(22).A.tocsc()
+    monkeypatch.setattr(ordering, "_WORK_RATIO", 0)
+    x = np.ones(A.shape[0])
+    np.testing.assert_allclose(SparseLU(A).solve(A @ x), x)
 
 
 @pytest.mark.parametrize("shift", [50.0, 50 + 20j])
