@@ -1,6 +1,5 @@
 """`Explorer`: all the views around one state."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -8,12 +7,12 @@ import panel as pn
 import panel_material_ui as pmui
 
 from explorer.compat.extension import load_extension
-from explorer.compat.serving import tune_the_server
-from explorer.runs import OWN, Run
-from explorer.state import address
-from explorer.state.settings import TABS
+from explorer.compat.server import is_served, tune_the_server
+from explorer.runs import Run
+from explorer.state.declarations import TABS
 from explorer.state.visitor import State
-from explorer.views.control import ControlTab
+from explorer.views.base import View, connect
+from explorer.views.control import ControlView
 from explorer.views.exports import Exports
 from explorer.views.formulas import FormulasView
 from explorer.views.frame import frame, tab_menu
@@ -24,17 +23,18 @@ from explorer.views.sidebar import Sidebar
 from explorer.views.solution import SolutionView
 from explorer.views.status import StatusLine
 from explorer.views.sweep import SweepView
+from explorer.widgets.address_bar import AddressBar
 from explorer.widgets.controls import column
 from solver import Problem, Solution, WorkPoint
 
 _FULL_HEIGHT = {"max-height": "none", "flex": "none"}
-_VIEWS: dict[str, Callable[[State], Any]] = {
+_VIEWS: dict[str, type[View]] = {
     "Run": RunView,
     "Work–precision": SweepView,
     "Solution": SolutionView,
-    "Control": ControlTab,
+    "Control": ControlView,
     "Formulas": FormulasView,
-    "Paper": lambda state: PaperView(jobs=state.jobs, autorun=state.autorun),
+    "Paper": PaperView,
 }
 
 
@@ -68,8 +68,11 @@ class Explorer(pn.viewable.Viewer):
         load_extension()
         super().__init__()
         self.state = State(problem, autorun=autorun, **settings)
+        self.state.viewed.append(lambda: self.state.kind)
+        #: Whether the settings are kept in the browser's address, which a host may need itself.
+        self._linked = False
         if autorun:
-            self._start()
+            self.state.open()
 
     @property
     def solution(self) -> Solution | None:
@@ -94,29 +97,30 @@ class Explorer(pn.viewable.Viewer):
     def __panel__(self) -> Any:
         return self._layout
 
-    def _start(self) -> None:
-        if self.state.benchmark != OWN or self.state.own:
-            self.state.start(live=True)
-
     @cached_property
     def _layout(self) -> pmui.Page:
         """Built when it is first shown, which in a script may be never."""
         state = self.state
-        lessons = Lessons(state)
-        status = StatusLine(state)
+        lessons = Lessons._part(state)
+        status = StatusLine._part(state)
+        address = [AddressBar(state if self._linked else None)] if is_served() else []
         self._tabs = tab_menu(TABS)
         self._panes: dict[str, Any] = {}
         self._body = column()
         state.follow(self._show_tab, "tab")
         self._tabs.param.watch(self._on_tab, "active")
-        return frame(
-            header=status.bar,
-            sidebar=[lessons.picker, Sidebar(state)],
+        page = frame(
+            header=[status.bar, *address],
+            sidebar=[lessons.picker, Sidebar._part(state)._content],
             banners=[status.notice, lessons.text],
             tabs=self._tabs,
-            exports=Exports(state),
+            exports=Exports._part(state)._content,
             body=self._body,
         )
+        self._body.insert(0, connect(state, self._body, None))
+        for bar in address:
+            page.param.watch(bar.write_theme, "dark_theme")
+        return page
 
     def _on_tab(self, event: Any) -> None:
         if TABS[event.new] != self.state.tab:  # Else the state has moved the tabs itself.
@@ -129,7 +133,8 @@ class Explorer(pn.viewable.Viewer):
         for name, pane in self._panes.items():
             pane.visible = name == tab
         if tab not in self._panes:
-            self._panes[tab] = column(_VIEWS[tab](self.state), styles=_FULL_HEIGHT)
+            view = _VIEWS[tab]._part(self.state, tab=tab)
+            self._panes[tab] = column(view._content, styles=_FULL_HEIGHT)
             self._body.append(self._panes[tab])
 
 
@@ -138,9 +143,10 @@ def page() -> Any:
     tune_the_server()
     pn.config.browser_info = False  # Nothing reads it, and each browser would send seven messages.
     explorer = Explorer(autorun=False)
-    explorer.state.autorun = True
-    if pn.state.location is not None:
-        address.connect(explorer.state, pn.state.location)
-    explorer._start()  # The solver works while the browser loads the page.
-    explorer.state.jobs.drain()  # What another visitor has computed comes with the page itself.
+    explorer._linked = True
+    state = explorer.state
+    state.autorun = True
+    state.restore(pn.state.location.search if pn.state.location else "")
+    state.open()  # The solver works while the browser loads the page.
+    state.jobs.drain()  # What another visitor has computed comes with the page itself.
     return explorer._layout

@@ -1,20 +1,17 @@
-"""What a run, a sweep or a design was asked to do, and what has come back from it so far."""
+"""Results: each holds the request that made it, and what has come back from its worker so far."""
 
-from collections.abc import Container, Iterable
-from dataclasses import KW_ONLY, dataclass, field, fields
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver import METHODS, Controller, Problem, Solution, WorkPoint, benchmarks
+from explorer.request import DesignRequest, Integrator, ProblemSpec, RunRequest, SweepRequest
+from solver import METHODS, Problem, Solution, WorkPoint
 from solver.control.filter_study import FilterStudy, FilterWeights
-from solver.control.regulator_study import RegulatorStudy, RegulatorWeights
-from solver.engines import DEFAULT_ENGINE, engine_class
+from solver.control.regulator_study import RegulatorStudy
 from solver.spelling import printable_repr
 from solver.sweeps.history import RunHistory
-
-#: The key of a model that the visitor brought, in place of a benchmark's.
-OWN = "own"
+from solver.sweeps.sampling import ReferenceAccuracy, StepSample
 
 
 class Dimensions(NamedTuple):
@@ -54,142 +51,35 @@ class Studied(NamedTuple):
     cost: Cost
 
 
-@dataclass(frozen=True, eq=False)
-class OwnModel:
-    """A visitor's problem, with the lines of Python that build it if those are known."""
-
-    problem: Problem
-    code: str | None
-    token: str
-
-
-@dataclass(frozen=True)
-class ProblemSpec:
-    """Which problem is meant: enough for a worker to build it."""
-
-    benchmark: str
-    values: tuple[tuple[str, Any], ...]
-    own: OwnModel | None = None
-
-    @property
-    def key(self) -> tuple[Any, ...]:
-        """Equal for equal problems, also in another process."""
-        return self.own.token if self.own else self.benchmark, self.values
-
-    @property
-    def endless_key(self) -> tuple[Any, ...]:
-        """Equal for problems that differ in t_final alone, and so share their steady state."""
-        return self.model, *(pair for pair in self.values if pair[0] != "t_final")
-
-    @property
-    def model(self) -> str:
-        """Equal for all the problems that the sliders of one benchmark or model lead to."""
-        return self.key[0]
-
-    @property
-    def missing_data(self) -> bool:
-        """Whether building the problem would start a download."""
-        entry = benchmarks.CATALOG.get(self.benchmark)
-        return bool(entry and entry.missing_data(**dict(self.values)))
-
-    @property
-    def t_final(self) -> float:
-        return dict(self.values)["t_final"]
-
-    @property
-    def title(self) -> str:
-        """The problem's name, with the values that are not its defaults."""
-        return ", ".join(self.traits())
-
-    def traits(self, always: Container[str] = ()) -> list[str]:
-        """Return the parts of the title. The values named in `always` appear even as defaults."""
-        if self.own:
-            return [self.own.problem.name or "Own model", f"t_final = {self.t_final:g}"]
-        entry = benchmarks.CATALOG[self.benchmark]
-        defaults = {p.name: p.default for p in entry.parameters if p.name not in always}
-        changed = [f"{k} = {value:g}" for k, value in self.values if value != defaults.get(k)]
-        return [entry.title, *changed]
-
-
-@dataclass(frozen=True)
-class Integrator:
-    """How a problem is solved: the scheme, its step control and the engine."""
-
-    method: str
-    rtol: float
-    atol: float
-    #: None for adaptive steps.
-    n_steps: int | None
-    engine: str
-    basis_tol: float | None
-    controller: Controller
-
-    def keywords(self) -> dict[str, Any]:
-        """Return those arguments of `solve` that apply and are not its defaults."""
-        chosen: dict[str, Any] = {"n_steps": self.n_steps}
-        if self.n_steps is None:
-            controller = self.controller if self.constants() else None
-            chosen = {"rtol": self.rtol, "atol": self.atol, "controller": controller}
-        if self.engine != DEFAULT_ENGINE:
-            chosen["engine"] = self.engine
-        if engine_class(self.engine).has_basis:
-            chosen["basis_tol"] = self.basis_tol
-        return {name: value for name, value in chosen.items() if value is not None}
-
-    def constants(self) -> dict[str, float]:
-        """Return the controller's constants that differ from the paper's."""
-        pairs = ((item, getattr(self.controller, item.name)) for item in fields(Controller))
-        return {item.name: value for item, value in pairs if value != item.default}
-
-    @property
-    def summary(self) -> str:
-        """Everything but the scheme, in a few words."""
-        return ", ".join(self.traits())
-
-    def traits(self, always: Iterable[str] = ()) -> list[str]:
-        """Return the parts of the summary. The constants in `always` appear even as defaults."""
-        extra = self.keywords()
-        if extra.pop("n_steps", None):
-            parts = [f"{self.n_steps} steps"]
-        else:
-            rtol, atol = number_text(extra.pop("rtol")), number_text(extra.pop("atol"))
-            parts = [f"tol {rtol}" if rtol == atol else f"rtol {rtol}, atol {atol}"]
-        parts += [self.engine] if extra.pop("engine", None) else []
-        extra.pop("controller", None)
-        if self.n_steps is None:
-            extra |= {name: getattr(self.controller, name) for name in always} | self.constants()
-        return parts + [f"{name} {number_text(value)}" for name, value in extra.items()]
-
-
 @dataclass(eq=False, repr=False)
-class Work:
+class Result:
     """Something that a worker computes for the page."""
 
-    spec: ProblemSpec
+    request: Any
     _: KW_ONLY
     #: "running", then how it ended; "failed" if nothing came back.
     status: str = "running"
     message: str = ""
+    #: The worker's latest word on what it is doing.
+    doing: str = ""
     #: Whether it follows the settings, and so gives way when they change.
     live: bool = False
+    #: Whether it gave way before its worker was done.
+    cancelled: bool = False
     #: What it took, once that is known, and if it tells what the next will take.
     cost: Cost | None = None
     #: Whether it was computed, and so timed, before it was asked for here.
     recalled: bool = False
+    dimensions: Dimensions | None = None
 
     @property
-    def request(self) -> Any:
-        """Equal for two pieces of work of which one makes the other needless."""
-        return self.spec.key
+    def spec(self) -> ProblemSpec:
+        return self.request.spec
 
     @property
-    def public_key(self) -> str | None:
-        """Equal for work with equal results, whoever asks. A visitor's own model has none."""
-        return None if self.spec.own else repr((type(self), self._arguments))
-
-    @property
-    def _arguments(self) -> Any:
-        return self.request
+    def missing_data(self) -> bool:
+        """Whether computing it would start a download."""
+        return self.spec.missing_data
 
     @property
     def ready(self) -> bool:
@@ -197,48 +87,66 @@ class Work:
         return self.status != "running"
 
     @property
+    def filled(self) -> bool:
+        """Whether there is anything to draw."""
+        return self.progress > 0
+
+    @property
     def progress(self) -> float:
         """The share that is done."""
-        return float(self.ready)
+        return float(self.status == "finished")
 
     def receive(self, items: list[Any]) -> None:
         """Take in what a worker sent."""
-        raise NotImplementedError
+        for item in items:
+            if isinstance(item, str):
+                self.doing = item
+            elif isinstance(item, StepSample | WorkPoint):
+                self.doing = ""
+            elif isinstance(item, Dimensions):
+                self.dimensions = item
+            elif isinstance(item, Recalled):
+                self.recalled = True
+
+    def end(self, error: str | None = None, stopped: bool = False) -> None:
+        """Note that the worker is done, unless the result has told how it ended."""
+        if not self.ready:
+            self.status = "failed" if error else "stopped" if stopped else "finished"
+            self.message = error or ""
 
 
 @printable_repr
 @dataclass(eq=False, repr=False)
-class Run(RunHistory, Work):
+class Run(RunHistory, Result):
     """One run on the page."""
 
-    integrator: Integrator
-    #: Whether its true error is wanted.
-    compare: bool = True
+    request: RunRequest
     number: int = 0
     #: Which dash and marker tell it from other runs of its scheme.
     variant: int = 0
     visible: bool = True
-    #: Whether it stays in the plots when a slider changes the problem.
-    pinned: bool = False
+    #: Whether it stays in the table, and in the plots when a slider changes the problem.
+    kept: bool = False
     problem: Problem | None = None
     solution: Solution | None = None
     #: The last true errors of the runs that it has replaced, with their problem's key.
     earlier: tuple[Any, np.ndarray] | None = None
 
     @property
-    def label(self) -> str:
-        return f"{self.number}: {self.integrator.method}, {self.integrator.summary}"
+    def integrator(self) -> Integrator:
+        return self.request.integrator
 
     @property
-    def request(self) -> Any:
-        return self.spec.key, self.integrator.method, self.integrator.keywords(), self.compare
+    def label(self) -> str:
+        return f"{self.number}: {self.integrator.method}, {self.integrator.summary}"
 
     @property
     def progress(self) -> float:
         return self.t / self.spec.t_final
 
     def receive(self, items: list[Any]) -> None:
-        super().receive(items)
+        RunHistory.receive(self, items)
+        Result.receive(self, items)
         for item in items:
             if isinstance(item, Outcome):
                 self.problem = item.problem
@@ -248,70 +156,64 @@ class Run(RunHistory, Work):
                 stats = item.solution.stats
                 self.cost = Cost(item.share * stats.cold_setup_time, item.share * stats.step_time)
 
+    def end(self, error: str | None = None, stopped: bool = False) -> None:
+        if error and self.solution is not None:
+            self.reference = ReferenceAccuracy(0.0, failure=error)
+        else:
+            self.compared = not stopped
+        super().end(error, stopped)
+
     def __repr__(self) -> str:
         return f"Run({self.label!r}, {self.spec.title!r}, {self.status})"
 
 
 @printable_repr
 @dataclass(eq=False, repr=False)
-class Sweep(Work):
+class Sweep(Result):
     """One work–precision sweep on the page."""
 
-    #: The arguments of `work_precision`.
-    keywords: dict[str, Any]
+    request: SweepRequest
     points: list[WorkPoint] = field(default_factory=list)
-    #: The address of the Dask scheduler that runs it, if any.
-    cluster: str | None = None
-
-    @property
-    def _arguments(self) -> Any:
-        return self.spec.key, self.keywords, self.cluster
 
     @property
     def expected(self) -> int:
         """The number of points in the whole sweep."""
-        tolerances = self.keywords["tolerances"]
+        keywords = self.request.keywords
+        tolerances = keywords["tolerances"]
         return sum(
-            len(tolerances if tolerances and METHODS[name].adaptive else self.keywords["n_steps"])
-            for name in self.keywords["methods"]
+            len(tolerances if tolerances and METHODS[name].adaptive else keywords["n_steps"])
+            for name in keywords["methods"]
         )
-
-    def receive(self, items: list[Any]) -> None:
-        self.points += [item for item in items if isinstance(item, WorkPoint)]
 
     @property
     def progress(self) -> float:
         return len(self.points) / self.expected
+
+    def receive(self, items: list[Any]) -> None:
+        super().receive(items)
+        self.points += [item for item in items if isinstance(item, WorkPoint)]
 
     def __repr__(self) -> str:
         return f"Sweep({self.spec.title!r}, {len(self.points)} points, {self.status})"
 
 
 @dataclass(eq=False, repr=False)
-class ControlWork(Work):
+class Design(Result):
     """One regulator or filter on the page."""
 
-    weights: RegulatorWeights | FilterWeights
+    request: DesignRequest
     study: RegulatorStudy | FilterStudy | None = None
+    #: The indices of the output, the input and the gain's time that are plotted.
+    plotted: tuple[int | None, int | None, int] = None, None, 0
 
     @property
-    def request(self) -> Any:
-        return self.spec.key, self.weights
-
-    @property
-    def design(self) -> str:
+    def name(self) -> str:
         """Whether it is a "regulator" or a "filter"."""
-        return "filter" if isinstance(self.weights, FilterWeights) else "regulator"
+        return "filter" if isinstance(self.request.weights, FilterWeights) else "regulator"
 
     def receive(self, items: list[Any]) -> None:
+        super().receive(items)
         for item in items:
             if isinstance(item, Studied):
                 self.study, self.cost = item
                 self.status = "finished"
-
-
-def number_text(value: float) -> str:
-    """Write a number as people type it, 1e-5 and not 1e-05, losing no digit."""
-    if value and not 0.001 < abs(value) < 1e6 and isinstance(value, float):
-        return np.format_float_scientific(value, trim="-", exp_digits=1).replace("+", "")
-    return repr(value).removesuffix(".0")

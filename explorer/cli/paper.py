@@ -5,11 +5,11 @@ import signal
 import tempfile
 import time
 from collections.abc import Sequence
-from html import escape
 from pathlib import Path
 from typing import Any
 
 from explorer.cli.exits import FAILED, SIGNALLED, complain
+from explorer.request import ExhibitRequest
 from explorer.state.reproduction import Reproduction
 from explorer.text.fragments import paragraph
 from solver.engines import DEFAULT_ENGINE, ENGINES
@@ -42,7 +42,7 @@ def _run(args: argparse.Namespace) -> int:
         args.out.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=args.out).close()
         for name in dict.fromkeys(args.only or EXHIBITS):
-            results.append(result := Reproduction(name, args.engine))
+            results.append(result := Reproduction(ExhibitRequest(name, args.engine)))
             _compute(result, args.download)
             print(result.sentence(), flush=True)
             (args.out / f"{name}.csv").write_text(result.csv(), encoding="utf-8")
@@ -64,8 +64,9 @@ def _compute(result: Reproduction, download: bool) -> None:
 
     if not download and (missing := result.exhibit.missing()):
         result.status = "missing"
-        result.detail = f"{missing} Or pass --download."
+        result.message = f"{missing} Or pass --download."
         return
+    request = result.request
     start = time.monotonic()
     error = None
     stopped = False
@@ -76,24 +77,19 @@ def _compute(result: Reproduction, download: bool) -> None:
             line.update(0)
 
         try:
-            result.rows.extend(reproduce(result.name, engine=result.engine, monitor=show))
+            result.rows.extend(reproduce(request.name, engine=request.engine, monitor=show))
         except (OSError, NumericalFailure) as failure:
             error = str(failure)
         except KeyboardInterrupt:
             stopped = True
-    result.finish(time.monotonic() - start, error, stopped)
+    result.seconds = time.monotonic() - start
+    result.end(error, stopped)
 
 
 def _page(results: Sequence[Reproduction]) -> str:
     # Imported here, so that the other commands start without Panel.
-    from explorer.export.document import charts_html, document
-    from explorer.plots.paper import FIGURES, charts
+    from explorer.export.document import document
+    from explorer.export.report import exhibit_html
 
-    parts = [paragraph(f"{CITATION}: its experiments, computed with its settings.")]
-    for result in results:
-        name = result.name
-        text = f"{result.exhibit.settings} {result.sentence()}"
-        parts.append(f"<h2>{escape(result.heading)}</h2>{paragraph(text)}")
-        parts.append(charts_html(charts(name, result.rows)) if name in FIGURES else "")
-        parts.append(result.table_html())
-    return document("The paper reproduced", "".join(parts))
+    head = paragraph(f"{CITATION}: its experiments, computed with its settings.")
+    return document("The paper reproduced", head + "".join(map(exhibit_html, results)))

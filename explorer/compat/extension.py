@@ -5,12 +5,11 @@ import sys
 import holoviews.plotting.bokeh  # noqa: F401  `pn.extension` sets up what is imported by then.
 import panel_material_ui  # noqa: F401
 
-from explorer.compat import defaults, notebook, server
+from explorer.compat import notebook, server
 
 
 def load_extension() -> None:
     """Apply the patches and load the libraries. Every view calls this; repeating it is cheap."""
-    defaults.remember_defaults()
     server.send_every_update()
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if hasattr(shell, "kernel") and not server.is_served():

@@ -20,7 +20,7 @@ function prepare(bundle) {
     const answered = output.early !== undefined
     let text = ""
     if (!output._client_comm) text = "A saved view. Its controls work only in a running notebook."
-    else if (output.kernel && !kernel) text = "The kernel has stopped. Run this cell again."
+    else if (output.kernel && !kernel) text = "The kernel has stopped. Run all cells again."
     else if (!answered && output.checks > PATIENCE) {
       text = "Not connected to Python. Unless a cell is still running, run this cell again."
     }
@@ -33,10 +33,18 @@ function prepare(bundle) {
     element.style.opacity = element.inert ? 0.3 : ""
   }
 
-  setInterval(() => {
-    const outputs = [...window.PyViz?.shared_views?.values() ?? []].flat()
-    outputs.filter((output) => output.tags.includes("own")).forEach(showConnection)
-  }, 1000)
+  const ownOutputs = () =>
+    [...window.PyViz?.shared_views?.values() ?? []].flat().filter(({tags}) => tags.includes("own"))
+  setInterval(() => ownOutputs().forEach(showConnection), 1000)
+
+  // JupyterLab cannot see a field within a shadow root, and takes its keys for commands. It keeps
+  // those with Ctrl, such as for saving, except the ones that select, undo and redo.
+  addEventListener("keydown", (event) => {
+    const command = (event.ctrlKey || event.metaKey) && /^[b-xB-X]$/.test(event.key)
+    for (const output of ownOutputs()) {
+      Bokeh.index[output.plot_id]?.el.toggleAttribute("data-lm-suppress-shortcuts", !command)
+    }
+  }, true)
 
   once(() => window.Bokeh?.Panel?.CommManager, () => {
     const manager = Bokeh.Panel.CommManager.prototype

@@ -1,5 +1,6 @@
 """Patches for a page that a server keeps up to date."""
 
+import gc
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 from importlib import import_module
@@ -7,6 +8,7 @@ from typing import Any
 
 import panel as pn
 import param
+from bokeh.settings import settings
 
 from explorer.compat import guarded
 
@@ -45,6 +47,32 @@ def send_every_update() -> None:
         await send(page)
 
     document._dispatch_msgs = send_all
+
+
+@cache
+def tune_the_server() -> None:
+    """Spare its whole process the work that would be the same for every visitor."""
+    gc.freeze()  # Walking all that is imported stalls a drag for 0.2 s.
+    settings.perform_document_validation = False
+    settings.perform_error_diagnostics = False
+    remember_bundles()
+
+
+@guarded("pages are slower to build")
+def remember_bundles() -> None:
+    """Look for a component's files once for each class, in Panel 1.9 to 1.11.
+
+    Panel searches the disk for those of all Material components, several times for every page.
+    Without this, the last of a class of 100 waits almost the 15 s that its benchmark allows.
+    """
+    panels = vars(import_module("panel.custom").ReactiveESM)
+    materials = vars(import_module("panel_material_ui.base").MaterialComponent)
+    lookups = panels["_bundle_path"], panels["_bundle_css"], materials["_bundle_css"]
+    resources: Any = import_module("panel.io.resources")
+    if not pn.config.autoreload:
+        resources._is_subpath = cache(resources._is_subpath)
+        for lookup in lookups:
+            lookup.f = cache(lookup.f)
 
 
 @guarded("the runs of visitors who have left may stay in memory")

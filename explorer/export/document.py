@@ -13,6 +13,7 @@ from bokeh.resources import Resources
 from explorer import theme
 from explorer.plots.chart import Chart
 from explorer.plots.legend import legend
+from explorer.plots.map import Map
 
 #: Pixels, chosen by eye.
 _HEIGHT = 280
@@ -54,13 +55,18 @@ def grid_html(figures: Iterable[str]) -> str:
     return f'<div class="plots">{"".join(figures)}</div>'
 
 
-def chart_html(chart: Chart) -> str:
-    """Return a chart with its title and caption, and no legend."""
-    return figure_html(chart.title, chart.caption, chart.plot(_HEIGHT, legend=False))
+def chart_html(chart: Chart, *, with_legend: bool = False) -> str:
+    """Return a chart with its title and caption."""
+    key = legend([chart]) if with_legend else ""
+    return _figure(chart.title, chart.caption, chart.plot(_HEIGHT, legend=False), key)
 
 
-def figure_html(title: str, caption: str, plot: Any, *, square: bool = False) -> str:
-    """Return a HoloViews plot under a title and a caption."""
+def map_html(picture: Map) -> str:
+    """Return a map with its title and caption."""
+    return _figure(picture.title, picture.caption, picture.on_screen(), square=True)
+
+
+def _figure(title: str, caption: str, plot: Any, key: str = "", *, square: bool = False) -> str:
     figure = hv.render(plot, backend="bokeh")
     figure.update(name=title, title=None, sizing_mode="stretch_width", height=_HEIGHT)
     if square:
@@ -68,5 +74,5 @@ def figure_html(title: str, caption: str, plot: Any, *, square: bool = False) ->
     script, div = components(figure)
     return (
         f'<figure><figcaption><h3>{escape(title)}</h3><p class="caption muted">{escape(caption)}'
-        f"</p></figcaption>{div}{script}</figure>"
+        f"</p></figcaption>{key}{div}{script}</figure>"
     )

@@ -5,7 +5,7 @@ import io
 import numpy as np
 from scipy.io import savemat
 
-from explorer.runs import number_text
+from explorer.request import number_text
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Gains, Study

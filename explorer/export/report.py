@@ -1,51 +1,57 @@
-"""What is on the page, as one HTML file that needs no network and no server."""
+"""What a tab shows, as one HTML file that needs no network and no server."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
 
-from explorer.export.document import chart_html, charts_html, document, figure_html, grid_html
-from explorer.export.script import run_script, sweep_script
+from explorer.export.document import chart_html, charts_html, document, grid_html, map_html
+from explorer.export.script import script
+from explorer.plots import control as control_plots
+from explorer.plots import paper as paper_plots
 from explorer.plots import run as run_plots
 from explorer.plots import solution as solution_plots
 from explorer.plots import style
 from explorer.plots import sweep as sweep_plots
-from explorer.plots.chart import Chart
-from explorer.runs import ProblemSpec, Run, Sweep
+from explorer.request import ProblemSpec
+from explorer.runs import Design, Result, Run, Sweep
+from explorer.state.reproduction import Reproduction
 from explorer.state.visitor import State
 from explorer.text import comparison, formulas, wording
 from explorer.text.fragments import html_table, paragraph
-from explorer.text.varying import varies
 from solver.benchmarks import CATALOG
+from solver.control.regulator_study import RegulatorStudy
 from solver.solution.snapshots import snapshot
 
 
-def report_html(state: State) -> str:
-    """Return the runs on display and the sweep, with their tables, formulas and scripts."""
-    # Copied first: the page goes on while a thread writes this.
-    runs = list(state.runs)
-    shown = state.shown
-    result = state.result
-    sweep = state.sweep
-    parts = []
-    if shown:
-        norm, *others = run_plots.charts(shown, state.time_axis, state.window)
-        # The page's caption speaks of a window to drag, which a file does not have.
-        parts.append(_runs(runs, shown, [replace(norm, caption="Marks are steps."), *others]))
-    if result is not None:
-        parts.append(_solution(result))
-    if sweep is not None and sweep.points:
-        parts.append(_sweep(sweep, state.sweep_error))
-    if not parts:
-        raise ValueError("There is nothing to report yet. Press Run first.")
-    if shown:
-        parts.append(f"<h2>Formulas of run {shown[-1].number}</h2>")
-        parts.append(formulas.markup(shown[-1].integrator, varies(shown[-1].spec)))
-    return document("Riccati Explorer report", "".join(parts))
+def report_html(state: State, result: Result) -> str:
+    """Return a result that is on display, with its plots, its tables and its script."""
+    match result:
+        case Run():
+            body = _runs(state, result)
+        case Sweep():
+            body = _sweep(result, state.sweep_error)
+        case Design():
+            body = _design(result)
+        case Reproduction():
+            body = exhibit_html(result)
+    code = f"<h2>In Python</h2><pre>{escape(script(result.request, result))}</pre>"
+    return document("Riccati Explorer report", body + code)
 
 
-def _runs(runs: Sequence[Run], shown: Sequence[Run], charts: Sequence[Chart]) -> str:
-    last = shown[-1]
+def exhibit_html(result: Reproduction) -> str:
+    """Return one of the paper's figures or tables."""
+    name = result.request.name
+    text = paragraph(f"{result.exhibit.settings} {result.sentence()}")
+    plots = (
+        charts_html(paper_plots.charts(name, result.rows)) if name in paper_plots.FIGURES else ""
+    )
+    return f"<h2>{escape(result.heading)}</h2>{text}{plots}{result.table_html()}"
+
+
+def _runs(state: State, last: Run) -> str:
+    runs, shown = state.runs, state.results.shown  # The page goes on while a thread writes this.
+    norm, *others = run_plots.charts(shown, state.time_axis, state.window)
+    # The page's caption speaks of a window to drag, which a file does not have.
+    charts = [replace(norm, caption="Marks are steps."), *others]
     outcomes = [
         f"Run {run.number}. {wording.outcome(run)}"
         for run in shown
@@ -55,8 +61,9 @@ def _runs(runs: Sequence[Run], shown: Sequence[Run], charts: Sequence[Chart]) ->
         f"{_heading('Runs', last.spec)}"
         f"{html_table('Runs', comparison.rows(runs), comparison.FIGURES)}"
         f"{''.join(map(paragraph, outcomes))}{charts_html(charts)}"
-        f"<h3>Run {last.number} in Python</h3>"
-        f"<pre>{escape(run_script(last.spec, last.integrator, last.status))}</pre>"
+        f"{_solution(last) if last.solution is not None else ''}"
+        f"<h2>Formulas of run {last.number}</h2>"
+        f"{formulas.markup(last.integrator, last.spec.varies)}"
     )
 
 
@@ -71,8 +78,7 @@ def _solution(run: Run) -> str:
             chart = solution_plots.gain_entries(last, 0, colour)
             figures.append(chart_html(replace(chart, title=title)))
         else:
-            picture = solution_plots.gain_map(last.gain)
-            figures.append(figure_html(title, picture.caption, picture.on_screen(), square=True))
+            figures.append(map_html(replace(solution_plots.gain_map(last.gain), title=title)))
     return f"<h2>Solution of run {run.number} at t = {last.t:.6g}</h2>{grid_html(figures)}"
 
 
@@ -81,9 +87,19 @@ def _sweep(sweep: Sweep, error: str) -> str:
     return (
         f"{_heading('Work–precision', sweep.spec)}{paragraph(wording.sweep_status(sweep))}"
         f"{html_table('Schemes', comparison.orders(points, error), comparison.FIGURES)}"
-        f"{charts_html(sweep_plots.charts(points, error))}<h3>The sweep in Python</h3>"
-        f"<pre>{escape(sweep_script(sweep.spec, sweep.keywords))}</pre>"
+        f"{charts_html(sweep_plots.charts(points, error))}"
     )
+
+
+def _design(design: Design) -> str:
+    study = design.study
+    assert study is not None
+    charts = control_plots.charts(study, *design.plotted)
+    figures = [chart_html(chart, with_legend=True) for chart in charts]
+    if isinstance(study, RegulatorStudy) and control_plots.has_map(study):
+        figures[2] = map_html(control_plots.gain_map(study, *design.plotted[1:]))
+    warnings = "".join(paragraph(wording.plain(text), "status doubtful") for text in study.warnings)
+    return f"{_heading(f'The {design.name}', design.spec)}{warnings}{grid_html(figures)}"
 
 
 def _heading(title: str, spec: ProblemSpec) -> str:

@@ -1,60 +1,55 @@
 """Python that reproduces what is on the page."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from explorer.export.gains import design_source
-from explorer.runs import ControlWork, Integrator, ProblemSpec, number_text
-from explorer.state.visitor import State
+from explorer.request import (
+    DesignRequest,
+    ExhibitRequest,
+    ProblemSpec,
+    Request,
+    RunRequest,
+    SweepRequest,
+    number_text,
+)
+from explorer.runs import Design, Result
 from solver import Controller, Problem
 
 #: A model whose origin is unknown is written out if it has at most this many states: a
 #: judgement of what is still readable.
 MAX_WRITTEN_STATES = 30
+_PRINT_POINTS = """points = list(sweep)
+for point in points:
+    print(point.method, point.steps, point.error_max, point.error_at, point.error_final)
+"""
 
 
-def script(state: State) -> str:
-    """Return a script for the sweep or the design on their tabs, else for the latest run.
+def script(request: Request | None, result: Result | None = None) -> str:
+    """Return a script for a result or, before there is one, for a request. It may be empty.
 
-    Before any result, it is for the settings. Raises ValueError if there is no model yet.
+    It leaves a run in ``sol``, a sweep in ``points``, a design in ``reg`` or ``flt``, and an
+    exhibit in ``rows``.
     """
-    if state.tab == "Work–precision":
-        if state.sweep:
-            return sweep_script(state.sweep.spec, state.sweep.keywords)
-        return sweep_script(state.problem_spec(), state.sweep_keywords())
-    if state.tab == "Control":
-        return control_script(state.control)
-    if state.shown:
-        run = state.shown[-1]
-        return run_script(run.spec, run.integrator, run.status)
-    return run_script(state.problem_spec(), state.integrator())
-
-
-def run_script(spec: ProblemSpec, integrator: Integrator, status: str = "") -> str:
-    """Return a script that leaves a run's solution in ``sol``."""
-    # Left to itself, `solve` would repeat an inaccurate run with shorter steps.
-    keywords = integrator.keywords() | ({"refine": False} if status == "inaccurate" else {})
-    call = _call("sol = solver.solve", ["problem", f'"{integrator.method}"'], keywords)
-    return f"{_problem(spec)}\n{call}\nprint(sol)\n"
-
-
-def control_script(work: ControlWork | None) -> str:
-    """Return a script that leaves a design in ``reg`` or ``flt``."""
-    if work is None or work.study is None:
-        raise ValueError("There is no regulator or filter yet.")
-    return f"{_problem(work.spec)}\n\n{design_source(work.study)}"
-
-
-def sweep_script(spec: ProblemSpec, keywords: dict[str, Any]) -> str:
-    """Return a script that leaves a sweep's results in ``points``."""
-    given = {k: v for k, v in keywords.items() if v is not None or k == "tolerances"}
-    return (
-        f"{_problem(spec)}\n{_call('sweep = solver.work_precision', ['problem'], given)}\n"
-        "points = list(sweep)\n"
-        "for point in points:\n"
-        "    print(point.method, point.steps, point.error_max, point.error_at, point.error_final)\n"
-    )
+    match result.request if result else request:
+        case RunRequest(spec, integrator):
+            keywords = integrator.keywords()
+            if result and result.status == "inaccurate":
+                keywords["refine"] = False  # Or `solve` would repeat it with shorter steps.
+            call = _call("sol = solver.solve", ["problem", f'"{integrator.method}"'], keywords)
+            return f"{_problem(spec)}\n{call}\nprint(sol)\n"
+        case SweepRequest(spec, keywords):
+            given = {k: v for k, v in keywords.items() if v is not None or k == "tolerances"}
+            call = _call("sweep = solver.work_precision", ["problem"], given)
+            return f"{_problem(spec)}\n{call}\n{_PRINT_POINTS}"
+        case DesignRequest(spec) if isinstance(result, Design) and result.study:
+            return f"{_problem(spec)}\n\n{design_source(result.study)}"
+        case ExhibitRequest(name, engine):
+            rows = f'rows = list(paper.reproduce("{name}", engine="{engine}"))'
+            return f'from solver import paper\n\n{rows}\nprint(*rows, sep="\\n")\n'
+    return ""
 
 
 def _problem(spec: ProblemSpec) -> str:
@@ -62,8 +57,15 @@ def _problem(spec: ProblemSpec) -> str:
     if spec.own is None:
         name = f"problem = solver.benchmarks.{spec.benchmark}"
         return head + _call(name, [], dict(spec.values))
-    code = spec.own.code or _matrices(spec.own.problem)
+    own = spec.own
+    code = own.code or (_matrices(own.problem) if own.problem else _typed(own.typed))
     return f"{head}t_final = {number_text(spec.t_final)}\n{code}"
+
+
+def _typed(texts: Mapping[str, str]) -> str:
+    lines = [f"{role} = solver.io.parse_matrix({text!r})" for role, text in texts.items()]
+    matrices = ", ".join(texts).replace("B", "B.reshape(len(A), -1)")  # It may be typed as a row.
+    return "\n".join([*lines, f"problem = solver.System({matrices}).riccati(t_final)"])
 
 
 def _matrices(p: Problem) -> str:

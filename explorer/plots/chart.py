@@ -24,6 +24,8 @@ MAX_DECADES = 18
 MARGIN = 0.06
 #: By eye: lines show through a band, and it survives a projector.
 BAND_OPACITY = 0.22
+#: The width and the height of a tag, as shares of a small plot's. By eye.
+_TAG = 0.25, 0.085
 
 Limits = tuple[float, float]
 
@@ -127,7 +129,7 @@ class Chart:
         if not filled:
             middle = _middle(left, right, self.logx), _middle(low, high, self.logy)
             return [(*middle, self.empty, "center")]
-        texts = []
+        texts: list[tuple[float, float, str, str]] = []
         for series in filter(lambda series: series.tag, self.series):
             x, y = self.drawn(series)
             inside = np.flatnonzero((left <= x) & (x <= right) & (low <= y) & (y <= high))
@@ -136,7 +138,9 @@ class Chart:
                 rise = int(np.sign(y[-1] - y[0]))
                 i = inside[{-1: -1, 0: 0, 1: inside.size // 2}[rise]]
                 texts.append((x[i], y[i], f" {series.tag}  ", "right" if rise > 0 else "left"))
-        return texts
+        return (
+            _apart(texts, right / left, high / low) if texts and self.logx and self.logy else texts
+        )
 
     def frame(self, height: int | None = 280, **options: Any) -> dict[str, Any]:
         """Return the HoloViews options of the axes."""
@@ -200,6 +204,15 @@ class Chart:
                 y = np.asarray(edge).tolist() if series.measured else [""] * len(x)
                 writer.writerows((series.label, name, *point) for point in zip(x, y, strict=True))
         return text.getvalue()
+
+
+def _apart(texts: list[Any], width: float, height: float) -> list[Any]:
+    """Raise each tag until it clears those below it, on log axes that span these factors."""
+    placed: list[Any] = []
+    for x, y, *rest in sorted(texts, key=lambda text: text[1]):
+        near = (other[1] for other in placed if abs(math.log(x / other[0], width)) < _TAG[0])
+        placed.append((x, max([y, *(below * height ** _TAG[1] for below in near)]), *rest))
+    return placed
 
 
 def _outline(y: np.ndarray) -> np.ndarray:

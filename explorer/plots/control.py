@@ -98,6 +98,15 @@ VARIANCES = Chart(
 )
 
 
+def charts(
+    study: RegulatorStudy | FilterStudy, output: int | None, input: int | None, time: int
+) -> list[Chart]:
+    """Return those of a regulator or of a filter."""
+    if isinstance(study, FilterStudy):
+        return filter_charts(study, output)
+    return regulator_charts(study, output, input, time)
+
+
 def regulator_charts(
     study: RegulatorStudy | None, output: int | None = None, input: int | None = None, time: int = 0
 ) -> list[Chart]:

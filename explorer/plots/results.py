@@ -9,7 +9,7 @@ import numpy as np
 from explorer.compat.extension import load_extension
 from explorer.plots import style, sweep
 from explorer.plots.chart import Chart, Series
-from explorer.state.settings import ERRORS
+from explorer.state.declarations import ERRORS
 from solver import Solution, WorkPoint
 from solver.sweeps.sampling import norm_curve
 from solver.validation import choice

@@ -13,7 +13,7 @@ from explorer.plots import style
 from explorer.plots.chart import Chart, Limits, Series
 from explorer.runs import Run
 from explorer.text import comparison
-from explorer.text.varying import reference_name, varies
+from explorer.text.wording import reference_name
 
 _NORM = "‖X(t)‖ (Frobenius)"
 #: Axes stand still during a drag, so they leave this factor of room above Tol.
@@ -71,10 +71,10 @@ def charts(
     if any(run.steps.size for run in runs):
         fixed = all(run.integrator.n_steps for run in runs)
         local = replace(local, empty="Fixed steps make no estimate" if fixed else "Exactly zero")
-        waiting = any(run.compare and not (run.compared or run.reference) for run in runs)
+        waiting = any(run.request.compare and not (run.compared or run.reference) for run in runs)
         true = replace(true, empty="Follows the steps" if waiting else "None to show")
     dips = " A dip lands on the end of a piece of the fitted data." * any(
-        varies(run.spec) and not run.integrator.n_steps for run in runs
+        run.spec.varies and not run.integrator.n_steps for run in runs
     )
     # From 4 on, the ticks are whole numbers.
     top = max([4, *(int(run.steps["rank"].max(initial=0)) for run in runs)])
@@ -192,7 +192,7 @@ def _local_error(run: Run) -> list[Series]:
 
 def _true_error(run: Run) -> Series:
     # Most of these times are not steps, and marks would say that they are.
-    if run.earlier and run.compare and not run.errors.size:
+    if run.earlier and run.request.compare and not run.errors.size:
         rows = np.sort(run.earlier[1], order="t")
         pale = {"colour": theme.HALO, "guide": True, "label": "earlier settings"}
         return _line(run, "curve", rows, "error", marker=None, **pale)

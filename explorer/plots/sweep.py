@@ -30,8 +30,8 @@ def charts(
     chart = partial(
         Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error)
     )
-    # A log axis has no 0, so a run that fails in its first step is put at the steps it was given.
-    counted = [replace(point, steps=point.steps or point.n_steps or 0) for point in points]
+    # A run that fails is put at the steps that it was given, however few of them it took.
+    counted = [replace(point, steps=point.n_steps or point.steps) for point in points]
     steps = chart(
         "steps",
         "Error against steps",

@@ -1,47 +1,59 @@
-"""Keeps the settings in the address bar, so that a link restores the view.
+"""The settings as the query of an address, and back.
 
 Panel's `location.sync` does not do this job: it writes every default into the address, drops the
 good values along with a bad one, and cannot read our lists, as in ``sweep_methods=exprb2,ros2``.
 """
 
-from typing import Any
+from collections.abc import Mapping
 from urllib.parse import parse_qsl, urlencode
 
-from explorer.runs import OWN
+from explorer.request import OWN, OwnModel
 from explorer.state import values
-from explorer.state.settings import NAMES, slug
-from explorer.state.visitor import State
+from explorer.state.declarations import slug
+from explorer.state.settings import Settings, of_lesson
 
 #: Complaints that one notice lists: about two lines of text.
 _MAX_COMPLAINTS = 4
+#: Characters of typed matrices in an address. Web servers commonly refuse a header of 8,000, and
+#: Bokeh repeats the address in one.
+_MAX_TYPED = 2000
 
 
-def query(state: State, theme: str | None = None) -> str:
-    """Return the settings that differ from their defaults, as in ``?n0=20&method=exprb43``."""
-    changed = {
-        name: values.to_text(state.value(name))
-        for name, declared in state.declarations().items()
-        if state.value(name) != declared.default
-    }
+def query(settings: Settings) -> str:
+    """Return what differs from the defaults, or from the lesson, as in ``?n0=20&method=ros2``."""
+    usual = {name: declared.default for name, declared in settings.declarations.items()}
+    if settings.lesson:
+        usual = {**of_lesson(settings.lesson)[-1].values, "lesson": ""}
+    changed = {k: values.to_text(v) for k, v in settings.values.items() if v != usual[k]}
     if "tab" in changed:
-        changed["tab"] = slug(state.tab)
-    if theme:  # Panel's own key.
-        changed["theme"] = theme
+        changed["tab"] = slug(settings.tab)
+    if (own := settings.own) and settings.benchmark == OWN:
+        fits = own.typed and len(urlencode(own.typed)) <= _MAX_TYPED
+        changed["t_final"] = values.to_text(settings.t_final)
+        changed |= own.typed if fits else {"model": own.token}
     return f"?{urlencode(changed, safe=',')}" if changed else ""
 
 
-def restore(state: State, search: str) -> None:
-    """Apply the good values of a query. The others keep their defaults, and get a notice."""
+def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
+    """Return the good values of a query, and a notice on the others, which keep their defaults.
+
+    `models` are those that the visitor has given, by their tokens.
+    """
     given = dict(parse_qsl(search.removeprefix("?"), keep_blank_values=True))
+    own = None
+    if given.get("benchmark") == OWN:
+        texts = {role: given.pop(role) for role in "ABCE" if role in given}
+        own = OwnModel.from_text(texts, 1.0) if texts else None
+        own = models.get(own.token, own) if own else models.get(given.pop("model", ""))
+    settings = Settings(own=own)
     complaints = []
-    # The benchmark goes first, since it decides which parameters there are.
-    for name in sorted(given, key=lambda name: name != "benchmark"):
-        declarations = state.declarations()
+    # These two go first, since they decide which parameters there are.
+    for name in sorted(given, key=lambda name: (name != "lesson", name != "benchmark")):
         try:
             if name == "tab":
-                state.configure(tab=given[name])
-            elif name in declarations:
-                state.configure(**{name: values.parse(declarations[name], given[name])})
+                settings = settings.changed(tab=given[name])
+            elif declared := settings.declarations.get(name):
+                settings = settings.changed(**{name: values.parse(declared, given[name])})
             elif name != "theme" and not name.startswith(("bokeh-", "utm_")):
                 complaints.append(f"There is no setting {name[:40]!r} here.")
         except ValueError as error:
@@ -49,17 +61,6 @@ def restore(state: State, search: str) -> None:
     if complaints:
         more = ["…"] if len(complaints) > _MAX_COMPLAINTS else []
         head = "Some values in the address were ignored, and the defaults used."
-        state.notice = " ".join([head, *complaints[:_MAX_COMPLAINTS], *more])
-    elif state.benchmark == OWN and state.own is None:
-        state.notice = "A link holds the settings but not your own model: give it in the sidebar."
-
-
-def connect(state: State, location: Any) -> None:
-    """Restore the settings from a page's `pn.state.location`, and write every change to it."""
-    restore(state, location.search)
-
-    def write(*_: Any) -> None:
-        if not state.moving:  # Each value on the way would be an entry in the browser's history.
-            location.search = query(state, dict(parse_qsl(location.search[1:])).get("theme"))
-
-    state.param.watch(write, [*NAMES, "parameters", "moving"])
+        return settings, " ".join([head, *complaints[:_MAX_COMPLAINTS], *more])
+    lost = "This link holds the settings but not the model: give it in the sidebar."
+    return settings, lost if settings.spec is None and "t_final" in given else ""

@@ -1,24 +1,25 @@
-"""One visitor's jobs: hands what the workers produce to callbacks, on the page's own thread."""
+"""One visitor's jobs: turns what the workers do into messages, on the page's own thread."""
 
 import asyncio
 import contextlib
+import contextvars
 import threading
 import time
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import panel as pn
-import param
-from panel.io import PeriodicCallback
 
-from explorer.compat.server import batch
+from explorer.compat.server import batch, is_served
 from explorer.workers.memory import give_back
 from explorer.workers.pool import Job, Pool
 from explorer.workers.sharing import Commons, shared_commons
 
-#: Milliseconds between two drains: ten pictures a second, by judgement.
-PERIOD = 100
+#: Seconds between two drains: ten pictures a second, by judgement.
+PERIOD = 0.1
+#: Seconds for which plots that are about to be replaced may pass for current: a judgement.
+MOMENT = 0.7
 #: Visitors for whom the period grows by as much again, so that all their ticks cost little.
 _GROUP = 8
 #: Seconds without a connection after which a visitor is taken to have left: a judgement.
@@ -27,96 +28,106 @@ _ABSENCE = 2.0
 _COLLECTED = 12.0
 
 
+class Queued(NamedTuple):
+    """The job has another place in the pool's queue, or at 0 a worker."""
+
+    place: int
+
+
+class Received(NamedTuple):
+    """What the job has sent since the last such message."""
+
+    items: list[Any]
+
+
+class Overdue(NamedTuple):
+    """The job has taken more than a `MOMENT`."""
+
+
+class Ended(NamedTuple):
+    """The last message of a job."""
+
+    error: str | None
+    stopped: bool
+
+
+Message = Queued | Received | Overdue | Ended
+
+
 @dataclass
 class _Listener:
-    on_items: Callable[[list[Any]], None]
-    on_end: Callable[[Job], None] | None
-    on_wait: Callable[[int], None] | None
-    stoppable: bool
+    hear: Callable[[Message], None]
     place: int = 0
+    due: float | None = field(default_factory=lambda: time.monotonic() + MOMENT)
 
 
-class Jobs(param.Parameterized):
-    """Runs generator functions in worker processes, and drains them from one periodic callback.
+class Jobs:
+    """Runs generator functions in worker processes, and drains them on the event loop.
 
     With no event loop, as in a script, nothing drains by itself: call `drain` or `wait`.
     """
 
-    stoppable = param.Boolean(False, doc="Whether `stop_all` has anything to stop.")
-
     def __init__(self, pool: Pool | None = None) -> None:
-        super().__init__()
         self._commons = Commons(pool) if pool else shared_commons()
+        #: The pool that runs the jobs.
+        self.pool = self._commons.pool
         self._listeners: dict[Job, _Listener] = {}
-        self._timer: PeriodicCallback | None = None
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self._ticking = False
         self._resume_at = 0.0
         self._held_up = False
         self._last_seen: float | None = None
-        self._document: Any = pn.state.curdoc
-        self._served = self._document is not None and self._document.session_context is not None
-        self._loop: asyncio.AbstractEventLoop | None = None
+        #: The page of the one visitor whom these jobs belong to, if a server has made them.
+        self._document: Any = pn.state.curdoc if is_served() else None
         # Panel loses the changes made while the browser is still fetching the page.
-        self._loaded = not self._served or pn.state.loaded
-        if self._served:
+        self._loaded = pn.state.loaded
+        if self._document is not None:
             self._commons.enter()
             pn.state.on_session_destroyed(lambda _: self._leave())
             pn.state.onload(lambda: setattr(self, "_loaded", True))
 
-    @property
-    def pool(self) -> Pool:
-        """The pool that runs the jobs."""
-        return self._commons.pool
-
     def submit(
         self,
+        hear: Callable[[Message], None],
         function: Callable[..., Iterable[Any]],
         *args: Any,
-        on_items: Callable[[list[Any]], None],
-        on_end: Callable[[Job], None] | None = None,
-        on_wait: Callable[[int], None] | None = None,
         affinity: Hashable = None,
-        stoppable: bool = False,
         prompt: bool = False,
         shared_as: Hashable = None,
     ) -> Job:
         """Run ``function(*args)``, a generator function that a worker can import.
 
-        `on_items` gets the new items, in batches. `on_end` gets the job, last and once, with
-        its ``error`` and ``stopped``. `on_wait` gets the place in the queue whenever it
-        changes, and 0 when the wait is over. Jobs of equal `affinity` prefer the same worker.
-        The page's Stop button ends those that are `stoppable`. What a `prompt` job yields is
-        delivered at once, and it waits for the worker of the last such job if that was stopped.
-        Jobs that are `shared_as` the same key, by any visitor, are computed once.
+        Jobs of equal `affinity` prefer the same worker. What a `prompt` job yields is delivered at
+        once, and it waits for the worker of the last such job if that was stopped. Jobs that are
+        `shared_as` the same key, by any visitor, are computed once.
         """
-        with contextlib.suppress(RuntimeError):  # A script has no loop.
-            self._loop = asyncio.get_running_loop()
         job = Job(function, args, affinity, self._wake if prompt else None)
-        self._listeners[job] = _Listener(on_items, on_end, on_wait, stoppable)
+        self._listeners[job] = _Listener(hear)
+        self.attach()
         self._commons.submit(job, shared_as)
-        self._review()
         self._visitor_left()  # Notes that they are here now, should they leave before a tick.
-        if self._timer is None:
-            tick = self._tick if self._served else self._tick_and_rest
-            self._timer = PeriodicCallback(callback=tick, period=PERIOD, log=False, background=True)
-            self._timer.start()
         return job
 
-    def stop(self, job: Job) -> None:
-        """End a job. Its last items and its `on_end` still arrive, within about a second."""
-        self._commons.stop(job)
-        self._review()
+    def attach(self) -> None:
+        """Drain on the running event loop from now on. A script has one only once it serves."""
+        with contextlib.suppress(RuntimeError):
+            loop = asyncio.get_running_loop()
+            self._ticking &= loop is self._loop
+            self._loop = loop
+        if self._loop is not None and self._listeners and not self._ticking:
+            self._ticking = True
+            period = PERIOD * (1 + self._commons.visitors // _GROUP)
+            self._call_soon(self._loop.call_later, period, self._on_timer)
 
-    def stop_all(self) -> None:
-        """End every job that is `stoppable`."""
-        for job in self._stoppable():
-            self.stop(job)
+    def stop(self, job: Job) -> None:
+        """End a job. Its last messages still arrive, within about a second."""
+        self._commons.stop(job)
 
     def cancel(self, job: Job | None) -> None:
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
             self._commons.stop(job, heard=False)
-            self._review()
 
     def close(self) -> None:
         """Cancel every job."""
@@ -137,18 +148,22 @@ class Jobs(param.Parameterized):
         """Deliver what has arrived."""
         for job, listener in list(self._listeners.items()):
             ended = job.ended.is_set()  # Read first, so that no item can come after it.
-            place = self._commons.place(job)
-            if job in self._listeners and place != listener.place:
+            messages: list[Message] = []
+            if (place := self._commons.place(job)) != listener.place:
                 listener.place = place
-                if listener.on_wait:
-                    listener.on_wait(place)
-            if job in self._listeners and job.items:
-                listener.on_items([job.items.popleft() for _ in range(len(job.items))])
-            if ended and job in self._listeners:
-                del self._listeners[job]
-                if listener.on_end:
-                    listener.on_end(job)
-        self._review()
+                messages.append(Queued(place))
+            if job.items:
+                messages.append(Received([job.items.popleft() for _ in range(len(job.items))]))
+            if ended:
+                messages.append(Ended(job.error, job.stopped))
+            elif listener.due is not None and time.monotonic() > listener.due:
+                listener.due = None
+                messages.append(Overdue())
+            for message in messages:
+                if job in self._listeners:  # An earlier message may have led to `cancel`.
+                    if isinstance(message, Ended):
+                        del self._listeners[job]
+                    listener.hear(message)
 
     def wait(self, timeout: float | None = None) -> None:
         """Drain until no job is left. Raises TimeoutError after `timeout` seconds."""
@@ -166,41 +181,36 @@ class Jobs(param.Parameterized):
         trim.daemon = True
         trim.start()
 
-    def _stoppable(self) -> list[Job]:
-        return [
-            job for job, heard in self._listeners.items() if heard.stoppable and not job.stopped
-        ]
-
-    def _review(self) -> None:
-        self.stoppable = bool(self._stoppable())
+    def _call_soon(self, *call: Any) -> None:
+        """Any thread may call this. The call must not inherit the page that Panel is serving."""
+        if self._loop is not None:
+            with contextlib.suppress(RuntimeError):  # The loop is closed.
+                self._loop.call_soon_threadsafe(*call, context=contextvars.Context())
 
     def _wake(self) -> None:
-        """Tick as soon as may be. Any thread may call this."""
-        with contextlib.suppress(RuntimeError, AttributeError):  # The loop or the page is gone.
-            if self._served:
-                self._document.add_next_tick_callback(self._tick)
-            elif self._loop is not None:
-                self._loop.call_soon_threadsafe(self._tick)
+        self._call_soon(self._request_tick)
+
+    def _on_timer(self) -> None:
+        try:
+            self._request_tick()
+        finally:
+            self._ticking = False
+            self.attach()
+
+    def _request_tick(self) -> None:
+        if self._listeners and self._document is None:
+            self._tick()
+        elif self._listeners:
+            self._document.add_next_tick_callback(self._tick)
 
     def _tick(self) -> None:
         if self._visitor_left():
             for job in self._listeners:
                 self._commons.stop(job)
         self._held_up = time.monotonic() < self._resume_at
-        if self._held_up or not self._loaded:
-            return
-        with batch():
-            self.drain()
-        if self._timer is not None and self._listeners:
-            self._timer.period = PERIOD * (1 + self._commons.visitors // _GROUP)
-        elif self._timer is not None:
-            self._timer.stop()
-            self._timer = None
-
-    async def _tick_and_rest(self) -> None:
-        self._tick()
-        # Outside a server Panel leaves no pause after a slow tick, and a kernel would hear nothing.
-        await asyncio.sleep(PERIOD / 1000)
+        if self._loaded and not self._held_up:
+            with batch():
+                self.drain()
 
     def _visitor_left(self) -> bool:
         # Bokeh destroys a session up to half a minute after its tab closes: too late for a class.

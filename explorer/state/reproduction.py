@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
 
+from explorer.request import ExhibitRequest
+from explorer.runs import Cost, Result
 from explorer.text import wording
 from explorer.text.fragments import Html, html_table, paragraph
 from solver.paper import EXHIBITS
@@ -18,22 +20,18 @@ from solver.paper.rows import SAME_ERROR, Entry, Point, Row
 _FIGURES = "steps", "our error", "paper's error", "our time", "paper's time, on its machine"
 
 
-@dataclass
-class Reproduction:
-    """`status` is "new", "missing", "waiting", "running", "finished", "stopped" or "failed"."""
+@dataclass(eq=False, repr=False)
+class Reproduction(Result):
+    """Its `status` may also be "new" or, for want of its model, "missing"."""
 
-    name: str
-    engine: str
-    status: str = "new"
-    #: What is being done, what to fetch, or what went wrong.
-    detail: str = ""
+    request: ExhibitRequest
     rows: list[Row] = field(default_factory=list)
     seconds: float = 0.0
 
     @property
     def exhibit(self) -> Exhibit:
         """What is reproduced."""
-        return EXHIBITS[self.name]
+        return EXHIBITS[self.request.name]
 
     @property
     def heading(self) -> str:
@@ -41,31 +39,35 @@ class Reproduction:
         return f"{self.exhibit.title}: {self.exhibit.subject}"
 
     @property
-    def busy(self) -> bool:
-        """Whether more rows are to come."""
-        return self.status in ("waiting", "running")
+    def missing_data(self) -> bool:
+        return bool(self.exhibit.missing())
 
-    def finish(self, seconds: float, error: str | None = None, stopped: bool = False) -> None:
-        """Record how the computation ended."""
+    @property
+    def filled(self) -> bool:
+        return bool(self.rows or self.exhibit.published)
+
+    def receive(self, items: list[Any]) -> None:
+        super().receive(items)
+        self.rows += [item for item in items if isinstance(item, Row)]
+        self.seconds += sum(item.repeated for item in items if isinstance(item, Cost))
+
+    def end(self, error: str | None = None, stopped: bool = False) -> None:
         failed = [row for row in self.rows if isinstance(row, Point) and row.failure]
-        if failed and not error:
+        if failed and not (error or stopped):
             error = f"{failed[0].method} did not finish. {failed[0].failure}"
-        self.status = "stopped" if stopped else "failed" if error else "finished"
-        self.seconds = seconds
-        self.detail = error or ""
+        super().end(error, stopped)
 
     def sentence(self) -> str:
         """Say how things stand."""
         title = self.exhibit.title
         return {
-            "new": f"{title} is not computed yet. Press its button, and it fills as the runs end.",
-            "missing": f"{title} needs a model that is not on this machine. {self.detail}",
-            "waiting": self.detail or f"{title} waits for the one before it.",
-            "running": f"Computing {title}: {self.detail or 'starting'}…",
+            "new": f"{title} is not computed yet. Press Run, and it fills as the runs end.",
+            "missing": f"{title} needs a model that is not on this machine. {self.message}",
+            "running": f"Computing {title}: {self.doing or 'starting'}…",
             "finished": f"Finished {title} in {wording.seconds(self.seconds)}, on the "
-            f"{self.engine} engine.",
+            f"{self.request.engine} engine.",
             "stopped": f"Stopped {title}. What was computed is shown.",
-            "failed": f"{title} failed: {self.detail}",
+            "failed": f"{title} failed: {self.message}",
         }[self.status]
 
     def records(self) -> list[dict[str, Any]]:

@@ -1,116 +1,117 @@
 """One visitor's results, and which of them are on display."""
 
 import itertools
-from collections.abc import Callable
-from typing import Any
+from collections import Counter
 
-import param
+from explorer.request import ExhibitRequest, ProblemSpec
+from explorer.runs import Design, Result, Run, Sweep
+from explorer.state.reproduction import Reproduction
 
-import solver
-from explorer.compat.server import batch
-from explorer.runs import ControlWork, Dimensions, ProblemSpec, Run, Sweep
-from explorer.state.settings import Settings
-
-#: Runs kept for comparison: as many as there are markers. Each holds its solution.
+#: The most runs that are kept, and the most others: as many as there are markers. Each holds its
+#: solution.
 MAX_RUNS = 8
 
 
-class Results(Settings):
-    """The settings, and the results that they have led to."""
-
-    runs = param.List(default=[], item_type=Run)
-    result = param.ClassSelector(
-        class_=Run, default=None, doc="The latest run on display that has a solution."
-    )
-    sweep = param.ClassSelector(class_=Sweep, default=None)
-    control = param.ClassSelector(class_=ControlWork, default=None)
-    dimensions = param.Dict(default={}, doc="Those of recent problems, by their keys.")
-    updated = param.Event(doc="Fires after every change of the results.")
+class Results:
+    """The table of runs, the latest sweep and design, and the paper's exhibits."""
 
     def __init__(self) -> None:
-        super().__init__()
+        #: In the order in which they came on display.
+        self.runs: list[Run] = []
+        self.sweep: Sweep | None = None
+        self.design: Design | None = None
+        self.exhibits: dict[ExhibitRequest, Reproduction] = {}
+        #: Counts the changes of each kind of result, so that a view knows when to draw.
+        self.revisions: Counter[type[Result]] = Counter()
         self._numbers = itertools.count(1)
-        self._on_display: ProblemSpec | None = None
+        self._plotted: ProblemSpec | None = None
 
     @property
     def shown(self) -> list[Run]:
-        """The runs in the plots: those of one problem, and the pinned ones of its model."""
+        """The runs in the plots: those of one problem, and the kept ones of its model."""
         return [run for run in self.runs if run.visible and self._belongs(run)]
 
-    @property
-    def live_run(self) -> Run | None:
-        """The run that the next change of the settings replaces."""
-        return next((run for run in self.runs if run.live), None)
+    def current(self, kind: type[Result], request: object = None) -> Result | None:
+        """Return the result of a kind that is on display. Of the exhibits, `request` picks one."""
+        if isinstance(request, ExhibitRequest):
+            return self.exhibits.get(request)
+        if kind is Run:
+            return next(reversed(self.shown), None)
+        return self.sweep if kind is Sweep else self.design
 
-    @property
-    def solution(self) -> solver.Solution | None:
-        """The solution of the latest run on display that has one."""
-        return self.result.solution if self.result else None
+    def add(self, result: Result) -> None:
+        """Put a result on display. A live run takes the place of the last one."""
+        if isinstance(result, Run):
+            replaced = next((run for run in self.runs if run.live and result.live), None)
+            self._insert(result, replaced)
+            self._plotted = result.spec
+        elif isinstance(result, Sweep):
+            self.sweep = result
+        elif isinstance(result, Design):
+            self.design = result
+        elif isinstance(result, Reproduction):
+            self.exhibits[result.request] = result
+        self.revisions[type(result)] += 1
 
-    def follow(self, callback: Callable[[], None], *names: str) -> None:
-        """Call `callback` now, and whenever one of the parameters `names` changes."""
+    def keep(self, run: Run) -> None:
+        """Let nothing replace a run. One that has just been replaced comes back."""
+        run.live, run.kept = False, True
+        if run not in self.runs:
+            self._insert(run, None)
+            self.runs.insert(0, self.runs.pop())
+        self.revisions[Run] += 1
 
-        def update(*_: Any) -> None:
-            with batch():
-                callback()
-
-        self.param.watch(update, list(names))
-        callback()
-
-    def show(self, run: Run, visible: bool = True) -> None:
-        """Show or hide a run. Showing one of another problem turns the plots to that problem."""
+    def show(self, run: Run, visible: bool) -> bool:
+        """Show or hide a run, and say whether that has turned the plots to its problem."""
         run.visible = visible
-        if visible and not self._belongs(run):
-            self._turn_to(run.spec)
-        self._publish()
+        if turned := visible and not self._belongs(run):
+            self._plotted = run.spec
+            self.runs = [*(other for other in self.runs if other is not run), run]
+        self.revisions[Run] += 1
+        return turned
 
     def remove(self, run: Run) -> None:
         """Forget a run."""
         self.runs = [other for other in self.runs if other is not run]
         if self.runs and not any(map(self._belongs, self.runs)):
-            self._turn_to(self.runs[-1].spec)
-        self._publish()
+            self._plotted = self.runs[-1].spec
+        self.revisions[Run] += 1
 
-    def note_dimensions(self, key: tuple[Any, ...], dimensions: Dimensions) -> None:
-        """Remember a problem's dimensions."""
-        known = [*self.dimensions.items(), (key, dimensions)]
-        self.dimensions = dict(known[-4 * MAX_RUNS :])  # Any bound above MAX_RUNS would do.
+    def make_room(self) -> None:
+        """Empty the plots, and count from 1 again. Kept runs stay in the table."""
+        self.runs = [run for run in self.runs if run.kept]
+        for run in self.runs:
+            run.visible = False
+        self.sweep = self.design = None
+        self._numbers = itertools.count(1)
+        self.revisions.update([Run, Sweep, Design])
 
-    def _add(self, run: Run, replaced: Run | None = None) -> None:
-        """Put a run on display, with a look of its own or that of the run that it replaces."""
-        kept = [other for other in self.runs if other is not replaced][1 - MAX_RUNS :]
+    def _insert(self, run: Run, replaced: Run | None) -> None:
+        """Append a run, with a number and a look of its own or those of the run it replaces."""
+        others = [other for other in self.runs if other is not replaced]
+        if not run.kept:
+            oldest = [other for other in others if not other.kept][: 1 - MAX_RUNS]
+            others = [other for other in others if other not in oldest]
         method = run.integrator.method
-        alike = [other for other in kept if _may_share_a_plot(run, other)]
+        alike = [other for other in others if _may_share_a_plot(run, other)]
         taken = {other.variant for other in alike if other.integrator.method == method}
-        run.variant = min(set(range(MAX_RUNS)) - taken)
-        run.number = replaced.number if replaced else next(self._numbers)
+        run.variant = next(n for n in itertools.count() if n not in taken)
+        used = {other.number for other in others}
+        run.number = (
+            replaced.number if replaced else next(n for n in self._numbers if n not in used)
+        )
         if replaced and replaced.spec.model == run.spec.model:
             whole = replaced.compared
             run.earlier = (replaced.spec.key, replaced.truth) if whole else replaced.earlier
-        self._turn_to(run.spec)
-        self.runs = [*kept, run]
+        self.runs = [*others, run]
 
     def _belongs(self, run: Run) -> bool:
-        spec = self._on_display
+        spec = self._plotted
         assert spec is not None
-        return run.spec.key == spec.key or (run.pinned and run.spec.model == spec.model)
-
-    def _turn_to(self, spec: ProblemSpec) -> None:
-        before, self._on_display = self._on_display, spec
-        if before and before.model != spec.model:
-            self.window = None
-
-    def _publish(self) -> None:
-        solved = [run for run in self.shown if run.solution is not None]
-        result = solved[-1] if solved else None
-        # A run whose steps are all in is about to have a solution. No other stands in until then.
-        arriving = any(run.progress == 1 and not run.ready for run in self.shown)
-        if result is not self.result and not arriving:
-            self.result = result
-        self.param.trigger("updated")
+        return run.spec.key == spec.key or (run.kept and run.spec.model == spec.model)
 
 
 def _may_share_a_plot(run: Run, other: Run) -> bool:
-    """Runs of different problems meet only once one is pinned, as a live one may be."""
-    may_be_pinned = run.live or other.live or other.pinned
-    return run.spec.key == other.spec.key or (may_be_pinned and run.spec.model == other.spec.model)
+    """Runs of different problems meet only once one is kept, as a live one may be."""
+    may_be_kept = run.live or run.kept or other.live or other.kept
+    return run.spec.key == other.spec.key or (may_be_kept and run.spec.model == other.spec.model)

@@ -1,98 +1,106 @@
-"""Everything a visitor can choose."""
+"""Everything that a visitor has chosen, as one immutable value, and the requests that it makes."""
 
-import copy
 import functools
-import math
-import uuid
-from dataclasses import fields
-from typing import Any
-
-import param
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import solver
-from explorer.runs import OWN, Integrator, OwnModel, ProblemSpec
-from explorer.state.values import check
-from explorer.state.weights import WEIGHTS, Weights
-from explorer.text.varying import model_varies
-from explorer.workers.models import require_portable
-from solver.benchmarks import CATALOG
-from solver.engines import DEFAULT_ENGINE, ENGINES
+from explorer import request
+from explorer.request import OWN, Integrator, OwnModel, ProblemSpec
+from explorer.runs import Design, Result, Run, Sweep
+from explorer.state import declarations, values
+from explorer.state.declarations import COMMON, CONSTANTS, SCALARS, STATE_WEIGHTS
+from explorer.text.lessons import LESSONS
+from solver.control.filter_study import FilterWeights
+from solver.control.regulator_study import RegulatorWeights
 
-TABS = ("Run", "Work–precision", "Solution", "Control", "Formulas", "Paper")
-ERRORS = {
-    "error_max": "Largest over the run",
-    "error_at": "At a chosen time",
-    "error_final": "At the final time",
-}
-CONSTANTS = tuple(item.name for item in fields(solver.Controller))
-_PAPER = solver.Controller()
-#: Weights that suit one model mean nothing for the next.
-_NO_WEIGHTS = dict.fromkeys(WEIGHTS)
-_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying_step]
-#: The choices that remain where the data vary in time.
-_NARROWED = {"method": _FOR_FUNCTIONS, "sweep_methods": _FOR_FUNCTIONS, "design": ["regulator"]}
+_TABS = {declarations.slug(tab): tab for tab in declarations.TABS}
 
 
-def slug(tab: str) -> str:
-    """Return a tab's name in the address bar, which `configure` takes too."""
-    return tab.lower().replace("–", "-")
+class Refusal(NamedTuple):
+    """A text that is no value of its setting, and the label of the field that holds it."""
+
+    label: str
+    text: str
 
 
-def _above_zero(default: float | None, high: float | None, label: str, closed: bool = True) -> Any:
-    return param.Number(default, bounds=(0, high), inclusive_bounds=(False, closed), label=label)
+def _defaults() -> dict[str, Any]:
+    declared = declarations.declarations(COMMON["benchmark"].default, None)
+    return {name: values.check(item, item.default) for name, item in declared.items()}
 
 
-class Settings(Weights):
-    """The choices in the sidebar and on the tabs. `configure` is the checked way to set them.
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Each setting is also an attribute, by the name that it has in the address bar."""
 
-    The tolerances and the controller default to the paper's. The bounds are judgements of what
-    one visitor may ask of a shared server.
-    """
+    values: Mapping[str, Any] = field(default_factory=_defaults)
+    #: The visitor's latest model, which is in use while the benchmark is `OWN`.
+    own: OwnModel | None = None
+    #: Bad entries. Their settings keep their last good values.
+    refused: Mapping[str, Refusal] = field(default_factory=dict)
 
-    benchmark: Any = param.Selector(default="advection_diffusion", objects=[*CATALOG, OWN])
-    parameters = param.Dict(default={}, doc="The benchmark's values, t_final among them.")
-    own = param.ClassSelector(class_=OwnModel, default=None)
+    def __getattr__(self, name: str) -> Any:
+        if name not in vars(self).get("values", ()):
+            raise AttributeError(f"There is no setting or attribute {name!r}.")
+        return self.values[name]
 
-    method: Any = param.Selector(default="exprb32", objects=list(solver.METHODS), label="Scheme")
-    fixed_steps = param.Boolean(False, label="Fixed steps")
-    rtol = param.Number(1e-5, bounds=(1e-12, 0.5), label="Rel. tolerance")
-    atol = param.Number(1e-5, bounds=(0, None), label="Abs. tolerance")
-    n_steps = param.Integer(64, bounds=(1, 100_000), label="Number of steps")
+    def changed(self, own: OwnModel | None = None, /, **changes: Any) -> "Settings":
+        """Return these settings with others by name, and for a new model of the visitor's `own`.
 
-    engine: Any = param.Selector(default=DEFAULT_ENGINE, objects=list(ENGINES), label="Engine")
-    basis_tol = param.Number(None, bounds=(1e-12, 0.1), label="Basis tolerance")
-    true_error = param.Boolean(True, label="Compute the true error")
-    safety = _above_zero(_PAPER.safety, 10, "Safety σ₁")
-    max_growth = param.Number(_PAPER.max_growth, bounds=(1, 1000), label="Growth δmax")
-    reject_safety = _above_zero(_PAPER.reject_safety, 1, "Retry safety σ₂", closed=False)
-    min_shrink = _above_zero(_PAPER.min_shrink, 1, "Shrink δmin", closed=False)
-    theta = _above_zero(_PAPER.theta, 1e6, "First step θ")
+        Another model starts with its own parameters and weights, and a lesson with all its
+        settings. Raises `ValueError` for a bad name or value.
+        """
+        if lesson := values.check(COMMON["lesson"], changes.get("lesson", "")):
+            del changes["lesson"]
+            return replace(of_lesson(lesson)[-1], own=self.own).changed(own, **changes)
+        benchmark = changes.setdefault("benchmark", OWN if own else self.benchmark)
+        own = own or self.own
+        declared = declarations.declarations(values.check(COMMON["benchmark"], benchmark), own)
+        if unknown := [name for name in changes if name not in declared]:
+            known = ", ".join(declared)
+            raise ValueError(f"There is no setting {unknown[0]!r}. There are: {known}.")
+        if isinstance(tab := changes.get("tab"), str):
+            changes["tab"] = _TABS.get(tab, tab)
+        new = {name: values.check(declared[name], value) for name, value in changes.items()}
+        refused = {name: entry for name, entry in self.refused.items() if name not in new}
+        if _model(benchmark, own) != self.model:
+            new = {name: self._carried_over(item) for name, item in declared.items()} | new
+            refused = {k: v for k, v in refused.items() if not declarations.belongs_to_model(k)}
+        else:
+            new = {**self.values, **new}
+        settings = Settings(new, own, refused)
+        if settings.lesson and not any(map(settings._same_problem, of_lesson(settings.lesson))):
+            return Settings(new | {"lesson": ""}, own, refused)  # Its text would be untrue.
+        return settings
 
-    tab: Any = param.Selector(default="Run", objects=list(TABS))
-    time_axis: Any = param.Selector(default="log", objects=["log", "linear"], label="Time axis")
-    window = param.Range(
-        None, bounds=(0, math.inf), doc="The zoom's times; None follows the transient."
-    )
+    @functools.cached_property
+    def declarations(self) -> dict[str, Any]:
+        """Those of all the settings, by name."""
+        return declarations.declarations(self.benchmark, self.own)
 
-    sweep_methods = param.ListSelector(
-        default=["exprb32", "exprb43", "exprb2", "exprb3"],
-        objects=list(solver.METHODS),
-        label="Schemes",
-    )
-    sweep_error: Any = param.Selector(default="error_max", objects=list(ERRORS), label="Error")
-    sweep_at = _above_zero(None, None, "Chosen time")
-    sweep_digits = param.Range((3, 6), bounds=(1, 10), step=1, doc="Tolerances 10⁻ᵃ to 10⁻ᵇ.")
-    sweep_doublings = param.Range((4, 8), bounds=(0, 13), step=1, doc="2ᵃ to 2ᵇ fixed steps.")
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The benchmark's values, t_final among them."""
+        return {name: value for name, value in self.values.items() if name not in COMMON}
 
-    field_errors = param.Dict(
-        default={},
-        doc="Complaints about fields on display, by setting. They keep runs from starting.",
-    )
+    @property
+    def model(self) -> str:
+        """Equal for all the problems that the sliders of one benchmark or model lead to."""
+        return _model(self.benchmark, self.own)
 
-    def __init__(self) -> None:
-        super().__init__()
-        self._configured = self.benchmark
-        self.parameters = self._defaults(self.benchmark)
+    @property
+    def spec(self) -> ProblemSpec | None:
+        """The chosen problem, unless the visitor has yet to give their model."""
+        own = self.own if self.benchmark == OWN else None
+        spec = ProblemSpec(self.benchmark, tuple(self.parameters.items()), own)
+        return None if self.model == OWN else spec
+
+    @property
+    def varies(self) -> bool:
+        """Whether the problem's data vary in time."""
+        return request.varies(self.benchmark, self.own)
 
     @property
     def adaptive(self) -> bool:
@@ -100,163 +108,109 @@ class Settings(Weights):
         return solver.METHODS[self.method].adaptive and not self.fixed_steps
 
     @property
-    def varies(self) -> bool:
-        """Whether the problem's data vary in time."""
-        return model_varies(self.benchmark, self.own)
-
-    def declarations(self, benchmark: str | None = None) -> dict[str, param.Parameter]:
-        """Return the declarations of all settings, with a benchmark's parameters among them."""
-        common = {name: Settings.param[name] for name in NAMES}
-        benchmark = benchmark or self.benchmark
-        if model_varies(benchmark, self.own):
-            common |= _narrowed()
-        return common | self.parameter_declarations(benchmark)
-
-    def parameter_declarations(self, benchmark: str) -> dict[str, param.Parameter]:
-        """Return the declarations of a benchmark's parameters."""
-        declarations = dict(_declarations(benchmark))
-        if benchmark == OWN and self.own:
-            declarations["t_final"] = copy.copy(declarations["t_final"])
-            declarations["t_final"].default = self.own.problem.t_final
-        return declarations
-
-    def value(self, name: str) -> Any:
-        """Return a setting, or a parameter of the benchmark."""
-        return self.parameters[name] if name in self.parameters else getattr(self, name)
-
-    def configure(self, **settings: Any) -> None:
-        """Set settings and the benchmark's parameters by name; if one is bad, none is set."""
-        benchmark = check(Settings.param.benchmark, settings.get("benchmark", self.benchmark))
-        declarations = self.declarations(benchmark)
-        if unknown := [name for name in settings if name not in declarations]:
-            known = ", ".join(declarations)
-            raise ValueError(f"There is no setting {unknown[0]!r}. There are: {known}.")
-        for tab in TABS:
-            if settings.get("tab") == slug(tab):
-                settings["tab"] = tab
-        values = {name: check(declarations[name], value) for name, value in settings.items()}
-        old = self.parameters if benchmark == self.benchmark else self._defaults(benchmark)
-        parameters = {name: values.pop(name, value) for name, value in old.items()}
-        if benchmark != self.benchmark:
-            values = self._suited_to(benchmark, self.own) | values
-        self._configured = benchmark
-        self.param.update(parameters=parameters, **values)
-        self.forget_field_errors(*settings, *values)
-
-    def forget_field_errors(self, *names: str) -> None:
-        """Withdraw the complaints about some settings."""
-        self.field_errors = {k: text for k, text in self.field_errors.items() if k not in names}
-
-    def reset(self) -> None:
-        """Return every setting to its default."""
-        declarations = self.declarations(Settings.param.benchmark.default)
-        self.configure(**{name: declared.default for name, declared in declarations.items()})
-
-    def use_problem(self, problem: solver.Problem, code: str | None = None) -> None:
-        """Choose the visitor's own problem. `code` is Python that builds it from `t_final`."""
-        if not isinstance(problem, solver.Problem):
-            raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
-        require_portable(problem)
-        own = OwnModel(problem, code, uuid.uuid4().hex)
-        self._configured = OWN
-        parameters = {"t_final": problem.t_final}
-        suited = self._suited_to(OWN, own)
-        self.param.update(own=own, benchmark=OWN, parameters=parameters, **suited)
-
-    def problem_spec(self) -> ProblemSpec:
-        """Return the chosen problem."""
-        if self.benchmark == OWN and self.own is None:
-            raise ValueError("There is no model yet. Upload one, or type its matrices.")
-        own = self.own if self.benchmark == OWN else None
-        return ProblemSpec(self.benchmark, tuple(self.parameters.items()), own)
-
     def integrator(self) -> Integrator:
-        """Return the chosen way to solve it."""
-        controller = solver.Controller(**{name: getattr(self, name) for name in CONSTANTS})
-        n_steps = None if self.adaptive else self.n_steps
-        return Integrator(
-            self.method, self.rtol, self.atol, n_steps, self.engine, self.basis_tol, controller
-        )
+        """The chosen way to solve it. What does not apply to it has no part in it."""
+        source = self if self.adaptive else DEFAULTS
+        steps = source.rtol, source.atol, None if self.adaptive else self.n_steps
+        return Integrator(self.method, *steps, self.engine, self.basis_tol, source._controller)
 
-    def sweep_keywords(self) -> dict[str, Any]:
-        """Return the chosen arguments of `work_precision`."""
-        if not self.sweep_methods:
-            raise ValueError("Choose at least one scheme for the sweep.")
-        digits = _inclusive(self.sweep_digits)
-        doublings = _inclusive(self.sweep_doublings)
-        integrator = self.integrator()
-        keywords = {
+    def boxes(self, kind: type[Result]) -> list[str]:
+        """Return the settings that can be typed beside the results of a kind."""
+        names = list(self.parameters) if self.spec else []
+        if kind is Design:
+            unused = ("set_point", "gamma") if self.varies else ()
+            names += [name for name in SCALARS[self.design].values() if name not in unused]
+            return names + list(STATE_WEIGHTS) * (self.design == "regulator")
+        constants = [name for name in CONSTANTS if not (name == "theta" and self.varies)]
+        names += ["rtol", "atol", *constants] if self.adaptive else ["n_steps"]
+        return [*names, "basis_tol", *["sweep_at"] * (kind is Sweep)]
+
+    def wanted(self, name: str) -> str:
+        """Say what a setting should be, if its entry was refused or lies beyond the final time."""
+        if name in self.refused:
+            return values.requirement(self.declarations[name])
+        last = {"sweep_at": self.sweep_at, "window": self.window and self.window[1]}.get(name)
+        beyond = last is not None and last > self.t_final
+        return f"at most the final time, {self.t_final:g}" if beyond else ""
+
+    def complaint(self, *names: str) -> str:
+        """Say what is wrong with the first of some settings that has anything wrong."""
+        for name in filter(self.wanted, names):
+            entry = self.declarations[name].label, values.to_text(self.values[name])
+            label, text = self.refused.get(name, entry)
+            return values.complaint(label, self.wanted(name), text)
+        return ""
+
+    def obstacle(self, kind: type[Result]) -> str:
+        """Say why no result of a kind can be computed now, or return nothing."""
+        if self.request(kind) is None:
+            no_model = "There is no model yet. Upload one, or type its matrices."
+            return "Choose at least one scheme for the sweep." if self.spec else no_model
+        # Running with the last good value would show a result for settings not on display.
+        return self.complaint(*self.boxes(kind))
+
+    def request(self, kind: type[Result]) -> request.Request | None:
+        """Return what the good values ask of a result of a kind, unless some are lacking."""
+        if kind not in (Run, Sweep, Design):
+            return request.ExhibitRequest(self.exhibit, self.engine)
+        if (spec := self.spec) is None or (kind is Sweep and not self.sweep_methods):
+            return None
+        if kind is Run:
+            return request.RunRequest(spec, self.integrator, self.true_error)
+        if kind is Design:
+            return request.DesignRequest(spec, self._weights())
+        cluster = os.environ.get("RICCATI_EXPLORER_DASK") or None
+        return request.SweepRequest(spec, self._sweep_keywords(), cluster)
+
+    @property
+    def _controller(self) -> solver.Controller:
+        return solver.Controller(**{name: self.values[name] for name in CONSTANTS})
+
+    def _weights(self) -> RegulatorWeights | FilterWeights:
+        """Return those of the chosen design, with as many entries of Q as any model can have."""
+        scalars = {key: self.values[name] for key, name in SCALARS[self.design].items()}
+        if self.design == "filter":
+            return FilterWeights(**scalars)
+        return RegulatorWeights(states=tuple(self.values[q] for q in STATE_WEIGHTS), **scalars)
+
+    def _sweep_keywords(self) -> dict[str, Any]:
+        digits, doublings = (range(a, b + 1) for a, b in (self.sweep_digits, self.sweep_doublings))
+        return {
             "methods": list(self.sweep_methods),
             "tolerances": None if self.fixed_steps else [float(f"1e-{n}") for n in digits],
             "n_steps": [2**n for n in doublings],
             "at": self.sweep_at,
-            "atol_ratio": self.atol / self.rtol,
+            "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
             "engine": self.engine,
             "basis_tol": self.basis_tol,
+            "controller": None if self._controller == DEFAULTS._controller else self._controller,
         }
-        return keywords | ({"controller": integrator.controller} if integrator.constants() else {})
 
-    def _defaults(self, benchmark: str) -> dict[str, Any]:
-        declarations = self.parameter_declarations(benchmark)
-        return {name: declared.default for name, declared in declarations.items()}
+    def _carried_over(self, declared: Any) -> Any:
+        """Return a setting's value for another model. A choice that it lacks gives way."""
+        if declarations.belongs_to_model(declared.name):
+            return values.check(declared, declared.default)
+        value = self.values[declared.name]
+        if isinstance(value, list):
+            remaining = [item for item in value if item in declared.objects]
+            return remaining if remaining or not value else list(declared.default)
+        return value if value in getattr(declared, "objects", [value]) else declared.default
 
-    def _suited_to(self, benchmark: str, own: OwnModel | None) -> dict[str, Any]:
-        """Return the settings that change with the model. What it cannot take gives way."""
-        values = dict(_NO_WEIGHTS)
-        for name, declared in _narrowed().items() if model_varies(benchmark, own) else ():
-            value = getattr(self, name)
-            if isinstance(value, list):
-                values[name] = [v for v in value if v in declared.objects] or list(declared.default)
-            elif value not in declared.objects:
-                values[name] = declared.default
-        return values
-
-    @param.depends("benchmark", watch=True)
-    def _follow_benchmark(self) -> None:
-        """Keep the parameters in step with a benchmark that was assigned directly."""
-        if self._configured != self.benchmark:
-            self._configured = self.benchmark
-            suited = self._suited_to(self.benchmark, self.own)
-            self.param.update(parameters=self._defaults(self.benchmark), **suited)
+    def _same_problem(self, other: "Settings") -> bool:
+        return (self.model, self.parameters) == (other.model, other.parameters)
 
 
-#: The settings that are plain values, and so fit in an address.
-NAMES = tuple(
-    name for name in Settings.param if name not in ("name", "parameters", "own", "field_errors")
-)
-
-
-def _inclusive(ends: Any) -> range:
-    return range(ends[0], ends[1] + 1)
+DEFAULTS = Settings()
 
 
 @functools.cache
-def _narrowed() -> dict[str, Any]:
-    declarations = {}
-    for name, objects in _NARROWED.items():
-        whole: Any = Settings.param[name]
-        declarations[name] = type(whole)(
-            default=whole.default, objects=objects, label=whole.label, doc="where data vary in time"
-        )
-    param.parameterized_class("varying", declarations)
-    return declarations
+def of_lesson(name: str) -> list[Settings]:
+    """Return the settings of each of a lesson's runs, or else of its one result."""
+    steps = [DEFAULTS.changed(**LESSONS[name].settings)]
+    for changes in LESSONS[name].runs:
+        steps.append(steps[-1].changed(**changes))
+    return [Settings({**step.values, "lesson": name}) for step in steps[1:] or steps]
 
 
-@functools.cache
-def _declarations(benchmark: str) -> dict[str, Any]:
-    if benchmark == OWN:
-        declarations = {"t_final": _above_zero(1.0, None, "Final time")}
-    else:
-        declarations = {item.name: _declare(item) for item in CATALOG[benchmark].parameters}
-    # A parameter gets its name and its unstated attributes when it becomes part of a class.
-    param.parameterized_class(benchmark, declarations)
-    return declarations
-
-
-def _declare(item: Any) -> param.Parameter:
-    if item.choices:
-        return param.Selector(default=item.default, objects=list(item.choices), label=item.label)
-    whole = isinstance(item.default, int) and item.name != "t_final"
-    return (param.Integer if whole else param.Number)(
-        item.default, bounds=item.bounds, label=item.label
-    )
+def _model(benchmark: str, own: OwnModel | None) -> str:
+    return own.token if own and benchmark == OWN else benchmark

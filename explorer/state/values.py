@@ -9,7 +9,7 @@ from typing import Any
 
 import param
 
-from explorer.runs import number_text
+from explorer.request import number_text
 
 
 def check(declared: param.Parameter, value: Any) -> Any:
@@ -66,7 +66,7 @@ def requirement(declared: param.Parameter) -> str:
     """Say what a setting accepts. A selector's `doc` says where its choices hold."""
     if isinstance(declared, param.Selector):
         amount = "some" if isinstance(declared, param.ListSelector) else "one"
-        choices = ", ".join(map(to_text, declared.objects))
+        choices = ", ".join(filter(None, map(to_text, declared.objects)))
         return f"{amount} of {choices} {declared.doc or ''}".rstrip()
     if isinstance(declared, param.Boolean):
         return "true or false"
@@ -80,10 +80,14 @@ def requirement(declared: param.Parameter) -> str:
     return " ".join(words)
 
 
-def _refusal(declared: param.Parameter, value: Any) -> ValueError:
+def complaint(name: str | None, wanted: str, value: Any) -> str:
+    """Say that a value is not what is `wanted`."""
     shown = repr(value)
-    shown = shown if len(shown) <= 40 else shown[:39] + "…"
-    return ValueError(f"{declared.name} must be {requirement(declared)}, got {shown}.")
+    return f"{name} must be {wanted}, got {shown if len(shown) <= 40 else shown[:39] + '…'}."
+
+
+def _refusal(declared: param.Parameter, value: Any) -> ValueError:
+    return ValueError(complaint(declared.name, requirement(declared), value))
 
 
 def _number(text: str) -> Any:

@@ -1,24 +1,31 @@
-"""`State`: one visitor's settings and results, with the results following the settings."""
+"""`State`: one visitor's settings, results and scheduler, and what the page can do with them."""
 
-import itertools
+import uuid
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
-import param
-
 import solver
-from explorer.runs import ControlWork, Run, Sweep, Work
-from explorer.state.pace import Costs, Pace
-from explorer.state.solving import Solving
-from explorer.text import wording
-from explorer.text.lessons import Lesson
+from explorer.compat.server import batch
+from explorer.request import OwnModel
+from explorer.runs import Design, Result, Run, Sweep
+from explorer.state import address
+from explorer.state.display import Display, display
+from explorer.state.entries import Entries
+from explorer.state.jobs import Jobs
+from explorer.state.reproduction import Reproduction
+from explorer.state.results import MAX_RUNS, Results
+from explorer.state.scheduler import Phase, Scheduler, Slider
+from explorer.state.settings import DEFAULTS, Refusal, Settings, of_lesson
+from explorer.text.lessons import LESSONS
+from explorer.workers.models import require_portable
 
-#: Seconds for which the hand must rest before the true error is computed: a judgement.
-_REST = 0.25
-_WORK_OF_TAB: dict[str, type[Work]] = {"Work–precision": Sweep, "Control": ControlWork}
+#: What each tab shows. The others show runs.
+KIND_OF_TAB = {"Work–precision": Sweep, "Control": Design, "Paper": Reproduction}
 
 
-class State(Solving):
-    """The settings, and the results that they have led to. Views share one and watch it.
+class State:
+    """The settings, and the results that they have led to. Views share one and follow it.
 
     Parameters
     ----------
@@ -32,7 +39,8 @@ class State(Solving):
     Attributes
     ----------
     runs : list of Run
-        The last eight runs, each with its ``label``, ``problem`` and ``solution``.
+        The kept runs and the last eight others, each with its ``label``, ``problem`` and
+        ``solution``.
     sweep : Sweep or None
         The latest work–precision sweep, with its ``points``.
     status : str
@@ -47,167 +55,254 @@ class State(Solving):
     8
     """
 
-    notice = param.String("", doc="A remark on the settings, shown until it is closed.")
-    behind = param.Boolean(False, doc="Whether a change on the page has yet to be acted on.")
-    moving = param.Boolean(False, doc="True from the start of a drag until its end is drawn.")
+    settings: Settings = DEFAULTS
 
     def __init__(
         self, problem: solver.Problem | None = None, *, autorun: bool = True, **settings: Any
     ) -> None:
-        super().__init__()
-        if problem is not None:
-            self.use_problem(problem)
-        self.configure(**settings)
         self.autorun = autorun
-        self._costs = Costs()
-        #: Whether a slider is in the hand.
-        self._held = False
-        self._control_followed = False
-        #: The request of the latest work of each kind.
-        self._asked: dict[type[Work], Any] = {}
+        self.results = Results()
+        self.scheduler = Scheduler(self.results, self._publish)
+        #: A remark on the settings, shown until it is closed.
+        self.notice = ""
+        #: The kind of result that `status` speaks of: the open tab's, or the last one started.
+        self.focus: type[Result] = Run
+        #: For each view on a page, a function that returns the kind of result that it shows.
+        self.viewed: list[Callable[[], type[Result]]] = []
+        self._entries = Entries()
+        self._followers: dict[tuple[Callable[[], None], tuple], list[Any]] = {}
+        self._published = 0
+        self._set(DEFAULTS.changed(None if problem is None else own_model(problem), **settings))
 
-    def start(self, kind: type[Work] | None = None, *, live: bool = False) -> None:
-        """Do what the Run button does: the work of the open tab, which is a run on most."""
-        self._abandon()
-        self._try(kind or _WORK_OF_TAB.get(self.tab, Run), live=live, afresh=not live)
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.settings, name)
 
-    def adjust(self, *, held: bool = False, **settings: Any) -> None:
-        """Take a change from a control, and let the plots follow. `held` is for a drag."""
-        self._held = held
-        self.param.update(behind=self.autorun, moving=self.moving or held)
-        self.configure(**settings)
-        self._catch_up()
-        if self._active is not None and self._job is not None:
-            self._describe(self._active, None)
-        elif "tab" in settings and self.status_kind != "notice" and (work := self._work_of_tab()):
-            self._describe(work, None)
-        if self._come_to_rest():
-            self._publish()
-
-    def keep(self) -> None:
-        """Pin the live run, so that the next change draws a new one beside it."""
-        run = self._active if self._unseen else self.live_run
-        if isinstance(run, Run):
-            run.live = False
-            run.pinned = True
-            self._publish()
-
-    def run_lesson(self, lesson: Lesson) -> None:
-        """Replace the settings and the results by a lesson's."""
-        self.clear()
-        self._numbers = itertools.count(1)
-        self.reset()
-        self.configure(**lesson.settings)
-        if lesson.runs:
-            self.run_series(lesson.runs, afresh=False)
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.settings.values:
+            self.configure(**{name: value})
         else:
-            self._try(_WORK_OF_TAB.get(self.tab, Run), afresh=False)
+            super().__setattr__(name, value)
+
+    # What is derived.
+
+    def display(self, kind: type[Result] | None = None) -> Display:
+        """Return what is on display for a kind of result, by default in the open tab."""
+        return display(kind or self.kind, self.settings, self.results, self.scheduler)
+
+    @property
+    def kind(self) -> type[Result]:
+        """The kind of result that the open tab shows."""
+        return KIND_OF_TAB.get(self.tab, Run)
+
+    @property
+    def status(self) -> str:
+        return self.display(self.focus).status
+
+    @property
+    def runs(self) -> list[Run]:
+        return self.results.runs
+
+    @property
+    def sweep(self) -> Sweep | None:
+        return self.results.sweep
+
+    @property
+    def result(self) -> Run | None:
+        """The latest run on display that has a solution."""
+        return next((run for run in self.results.shown[::-1] if run.solution is not None), None)
+
+    @property
+    def solution(self) -> solver.Solution | None:
+        return self.result.solution if self.result else None
+
+    @property
+    def revision(self) -> int:
+        """Grows with every change of the results."""
+        return self.results.revisions.total()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self.scheduler.tasks)
+
+    @property
+    def moving(self) -> bool:
+        """True from the start of a drag until its end is drawn."""
+        return self.scheduler.slider is not Slider.AT_REST
+
+    @property
+    def held(self) -> bool:
+        """Whether a slider is in the hand."""
+        return self.scheduler.slider is Slider.HELD
+
+    @property
+    def jobs(self) -> Jobs:
+        return self.scheduler.jobs
+
+    def follow(self, callback: Callable[[], None], *causes: str | Callable[[], Any]) -> None:
+        """Call `callback` now, and whenever one of some attributes or functions has a new value."""
+        self._followers[callback, causes] = self._read(causes)
+        callback()
+
+    # What a program does.
+
+    def configure(self, **settings: Any) -> None:
+        """Set settings and the benchmark's parameters by name; if one is bad, none is set."""
+        self._set(self.settings.changed(**settings))
+        self._publish()
+
+    def run(self) -> None:
+        """Start a run with the present settings, stopping whatever is going on."""
+        self.stop()
+        self.start(Run)
+
+    def run_sweep(self) -> None:
+        """Start a work–precision sweep with the present settings."""
+        self.stop()
+        self.start(Sweep)
 
     def stop(self) -> None:
         """Stop the run or sweep. What it has computed stays."""
-        self.behind = False
-        super().stop()
+        self.scheduler.stop(*self.scheduler.tasks)
+        self._publish()
 
-    def clear(self) -> None:
-        self._asked.pop(Sweep, None)
-        super().clear()
+    def wait(self, timeout: float | None = None) -> None:
+        """Block until the solver is done: for scripts, and cells that need the result."""
+        self.jobs.wait(timeout)
 
-    def follow_control(self) -> None:
-        """Keep the regulator or the filter up to date, whichever tab is open."""
-        self._control_followed = True
-        self.adjust()
+    # What a visitor does.
 
-    def _work_of_tab(self) -> Work | None:
-        """Return the latest work that the open tab shows."""
-        kind = _WORK_OF_TAB.get(self.tab, Run)
-        return next(
-            (w for w in (self.sweep, self.control, *self.runs[::-1]) if type(w) is kind), None
-        )
+    def open(self) -> None:
+        """Start what a page shows when it is loaded: a lesson, or else the open tab's result."""
+        # The Paper tab starts its exhibit once it is drawn, which in a script may be never.
+        kind = Run if self.kind is Reproduction else self.kind
+        if not (self.lesson or self.settings.obstacle(kind)):
+            self.scheduler.add(kind(self.settings.request(kind), live=True))
+        elif self.lesson:
+            self._go_to(self.settings, teach=True)
+        self._publish()
 
-    def _due(self) -> Work | None:
-        """Return work that is on view and behind the settings. Raises `ValueError`."""
-        kinds = [_WORK_OF_TAB.get(self.tab, Run)]
-        if self._control_followed:
-            kinds = [ControlWork, *(kind for kind in kinds if kind in self._asked)]
-        planned = map(self._plan, kinds)
-        return next((work for work in planned if work.request != self._asked.get(type(work))), None)
+    def start(self, kind: type[Result] | None = None) -> None:
+        """Do what Run does: compute a kind of result afresh, by default the open tab's."""
+        self.focus = kind = kind or self.kind
+        if not self.settings.obstacle(kind):
+            request = self.settings.request(kind)
+            tasks = self.scheduler.of_kind(kind)
+            if kind is Reproduction:  # None replaces another, so they take turns.
+                tasks = [task for task in tasks if task.result.request == request]
+            self.scheduler.stop(*tasks)
+            self.scheduler.add(kind(request), afresh=True)
+        self._publish()
 
-    def _catch_up(self) -> None:
-        """Start the work that the settings ask for, if its time has come. The latest wins."""
-        active = self._active if self._job else None
-        if not self.behind or (active and not active.live):
-            return
-        try:
-            work = self._due()
-        except ValueError as error:
-            return self._wait_for_run(f"Cannot start: {error}")
-        if work is None:
-            self.behind = False
-            if self.status_kind == "notice" and self._active:
-                self._describe(self._active, None)
-            return
-        pace = self._costs.pace(work)
-        if pace is Pace.ON_REQUEST:
-            return self._wait_for_run(wording.not_following(self._costs.expected(work), work))
-        if self._held and pace is Pace.ON_RELEASE:
-            return
-        if active and self._goes_first(active, work):
-            return
-        self._drop()
-        work.live = True
-        self._start(work, unseen=self._would_blink(work), pause=_REST * self.moving)
+    def adjust(self, own: OwnModel | None = None, /, *, held: bool = False, **changes: Any) -> None:
+        """Take a change from a control, and let the plots follow. `held` is for a drag."""
+        settings, notice = self._entries.apply(self.settings, own, changes)
+        if notice or settings.model != self.settings.model:
+            self.notice = notice
+        if held or self.held:
+            self.scheduler.slider = Slider.HELD if held else Slider.RELEASED
+        self._go_to(settings, teach=bool(changes.get("lesson")))
 
-    def _goes_first(self, active: Work, work: Work) -> bool:
-        if type(active) is type(work):
-            # Dropping every run for the next would draw nothing until the hand rests.
-            return self._held and not active.ready
-        return not isinstance(active, Sweep) and active.spec.key == work.spec.key
+    def refuse(self, name: str, entry: Refusal) -> None:
+        """Note a bad entry. It keeps work from starting while its field is on the page."""
+        self._set(replace(self.settings, refused={**self.settings.refused, name: entry}))
+        self._publish()
 
-    def _would_blink(self, work: Work) -> bool:
-        if isinstance(work, Sweep):
-            return False  # Its points come one by one.
-        old = self.live_run if isinstance(work, Run) else self.control
-        return self._held or (old is not None and old.spec.model == work.spec.model)
+    def restore(self, search: str) -> None:
+        """Take the settings of an address, and start nothing."""
+        settings, self.notice = address.read(search, self._entries.models)
+        self.scheduler.slider = Slider.AT_REST
+        self._set(replace(settings, own=settings.own or (self.own if settings.spec else None)))
 
-    def _wait_for_run(self, reason: str) -> None:
-        self._drop()
-        self._say(reason, "notice")
-        self.behind = False
+    def navigate(self, search: str) -> None:
+        """Do what Back and Forward do: return to the page of an address."""
+        lesson = self.lesson
+        self.restore(search)
+        self._go_to(self.settings, teach=self.lesson not in ("", lesson))
 
-    def _come_to_rest(self) -> bool:
-        """End `moving` if the drag's last value is on display, and say whether this did."""
-        ended = self.moving and not (self._held or self._unseen)
-        if ended:
-            self.moving = False
-        return ended
+    def keep(self, run: Run | None = None) -> None:
+        """Let nothing replace a run, by default the one on display."""
+        run = run or next(reversed(self.results.shown), None)
+        if sum(other.kept for other in self.runs) >= MAX_RUNS:
+            self.notice = f"At most {MAX_RUNS} runs can be kept. Remove one from the table first."
+        elif run is not None:
+            self.results.keep(run)
+        self._publish()
 
-    def _start(self, work: Work, **options: Any) -> None:
-        self._asked[type(work)] = work.request  # `_catch_up` then finds nothing more to do.
-        super()._start(work, **options)
+    def show(self, run: Run, visible: bool = True) -> None:
+        """Show or hide a run. Showing one of another problem also brings back its settings."""
+        if self.results.show(run, visible):
+            self.adjust(run.spec.own, **run.request.settings())
+        self._publish()
 
-    def _drop(self) -> None:
-        if self._job is not None and self._active is not None:
-            self._asked.pop(type(self._active), None)
-        super()._drop()
+    def remove(self, *runs: Run) -> None:
+        """Stop some runs, and forget them."""
+        self.scheduler.stop(*(task for task in self.scheduler.tasks if task.result in runs))
+        for run in runs:
+            self.results.remove(run)
+        self._publish()
 
-    def _worth_drawing(self, work: Work) -> bool:
-        # A drag's last run is drawn from its steps, ahead of its verdict and its solution. Doing
-        # so for the others would draw each twice, and halve the rate.
-        return work.ready or (work.progress == 1 and self.moving and not self._held)
+    def tell(self, notice: str) -> None:
+        """Show a notice in place of the last."""
+        self.notice = notice
+        self._publish()
 
-    def _go_on(self, work: Work) -> None:
-        self._costs.note(work)
-        self._catch_up()
+    def _set(self, settings: Settings) -> None:
+        tab = self.tab
+        self._entries.note(self.settings, settings)
+        self.settings = settings
+        if self.tab != tab:
+            self.focus = self.kind
+
+    def _go_to(self, settings: Settings, *, teach: bool) -> None:
+        self._set(settings)
+        if teach:
+            self._teach()
+        if self.autorun:
+            self._catch_up([viewed() for viewed in self.viewed] or [self.kind])
+        self._publish()
+
+    def _teach(self) -> None:
+        self.scheduler.stop(*self.scheduler.tasks)
+        self.results.make_room()
+        for settings in of_lesson(self.lesson):
+            kind = Run if LESSONS[self.lesson].runs else KIND_OF_TAB.get(settings.tab, Run)
+            self.scheduler.add(kind(settings.request(kind), live=kind is not Run))
+
+    def _catch_up(self, kinds: list[type[Result]]) -> None:
+        """Let some kinds of result follow the settings, and end the live work that does not."""
+        if self.focus not in kinds:
+            self.focus = self.kind if self.kind in kinds else kinds[0]
+        for kind in {*kinds, *(type(task.result) for task in self.scheduler.tasks)}:
+            request = self.settings.request(kind)
+            start = kind in kinds and not self.settings.obstacle(kind)
+            self.scheduler.follow(kind, request, start=start)
+
+    def _read(self, causes: Iterable[str | Callable[[], Any]]) -> list[Any]:
+        return [getattr(self, cause) if isinstance(cause, str) else cause() for cause in causes]
 
     def _publish(self) -> None:
-        # A drag's last value is drawn on the standing axes, which is quickest. The job's next
-        # news fits them.
-        super()._publish()
-        if self._come_to_rest() and self._job is None:
-            super()._publish()
+        """Call the followers whose causes have changed."""
+        # In a drag, keep step with the plots: answering every move would hold them up.
+        if self.held and self.busy and self._published == self.revision:
+            return
+        self._published = self.revision
+        with batch():
+            for (callback, causes), known in list(self._followers.items()):
+                if (now := self._read(causes)) != known:
+                    known[:] = now
+                    callback()
+        drawn = all(task.phase is Phase.SHOWN for task in self.scheduler.tasks)
+        if self.scheduler.slider is Slider.RELEASED and drawn:
+            # The last value was drawn on the standing axes, which is quickest. A worker's next
+            # message fits them.
+            self.scheduler.slider = Slider.AT_REST
+            if not self.busy:
+                self._publish()
 
-    def _describe(self, work: Work, doing: str | None) -> None:
-        if self._held and self._job is not None:
-            self._say("Following the slider…", "running")
-        else:
-            super()._describe(work, doing)
+
+def own_model(problem: solver.Problem, code: str | None = None) -> OwnModel:
+    """Return a visitor's problem as their model. `code` is Python that builds it."""
+    if not isinstance(problem, solver.Problem):
+        raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
+    require_portable(problem)
+    return OwnModel(uuid.uuid4().hex[:12], problem.t_final, problem, code)

@@ -27,7 +27,7 @@ def rows(runs: Sequence[Run]) -> list[dict[str, str]]:
             "Rank": str(run.steps["rank"].max()) if run.steps.size else "–",
             "Time": _time(run),
             "True error": wording.true_error(run) or "–",
-            "Status": run.status,
+            "Status": "no solution" if run.status == "escape" else run.status,
         }
         for run in runs
     ]
@@ -71,7 +71,7 @@ def _summary(points: Sequence[WorkPoint], error: str, order: float | None) -> di
         "Smallest error": wording.error(getattr(best, error), best.floor) if best else "–",
         "Its steps": f"{best.steps:,}" if best else "–",
         "Its time": wording.seconds(best.step_time) if best else "–",
-        "Failures": f"{len(failed)}: {failed[0].message}" if failed else "none",
+        "Failures": f"{len(failed)}: {wording.plain(failed[0].message)}" if failed else "none",
     }
 
 

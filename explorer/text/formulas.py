@@ -12,7 +12,7 @@ from html import escape
 import ziamath
 
 import solver
-from explorer.runs import Integrator
+from explorer.request import Integrator
 
 _EQUATION = r"E X' E^T = A X E^T + E X A^T + C^T Q C - (E X B + S) R^{-1} (E X B + S)^T"
 #: What a scheme's formulas may use, each with the LaTeX by which it is recognised there.

@@ -21,8 +21,9 @@ class Lesson:
 
 _PENDULUM: dict[str, Any] = {"tab": "Control", "benchmark": "pendulum"}
 
-LESSONS = (
-    Lesson(
+#: By their names in the address bar.
+LESSONS = {
+    "transient": Lesson(
         "Fixed steps miss the transient",
         "One formula, three runs. With 32 equal steps, and even 179, the first jumps over the "
         "fall of ‖X‖ and is more than 50% off. The adaptive run spends about 180 steps too, most "
@@ -30,14 +31,14 @@ LESSONS = (
         "hide the fault.",
         runs=({"method": "exprb3", "n_steps": 32}, {"n_steps": 179}, {"method": "exprb32"}),
     ),
-    Lesson(
+    "tolerance": Lesson(
         "Tolerance against error",
         "The controller sees only its estimate of each step's error, and holds that below Tol. "
         "The true error follows: at tolerances 1e-3, 1e-5 and 1e-7 it peaks at about a third of "
         "the tolerance. Each two digits more cost about four times the steps.",
         runs=tuple({"rtol": tol, "atol": tol} for tol in (1e-3, 1e-5, 1e-7)),
     ),
-    Lesson(
+    "orders": Lesson(
         "Order 3 against order 4",
         "Each point is one run, and the slope of error against steps is the order: about 3 for "
         "exprb32 and 4 for exprb43. At tolerance 1e-3 they take nearly the same number of steps. "
@@ -45,7 +46,7 @@ LESSONS = (
         "cost more, so compare the times as well.",
         {"tab": "Work–precision", "sweep_methods": ["exprb32", "exprb43"], "sweep_digits": (3, 7)},
     ),
-    Lesson(
+    "controller": Lesson(
         "The controller's constants",
         "With the paper's safety factor σ₁ = 0.9 no step is rejected. A timid 0.3 takes nearly "
         "three times the steps, for accuracy that nobody asked for. A bold 1.2 aims above Tol: "
@@ -53,7 +54,7 @@ LESSONS = (
         "doubles. All three runs meet the tolerance.",
         runs=({}, {"safety": 0.3}, {"safety": 1.2}),
     ),
-    Lesson(
+    "low-rank": Lesson(
         "Why the solution has low rank",
         "X is 1,600×1,600, but only one output and one initial direction feed it, and diffusion "
         "damps whatever is fine-grained. Drag the time slider: the rank starts at 1 and stays "
@@ -62,7 +63,7 @@ LESSONS = (
         {"tab": "Solution"},
         runs=({"rtol": 1e-7, "atol": 1e-7},),
     ),
-    Lesson(
+    "refinement": Lesson(
         "Refining the grid",
         "Grids of 20², 40² and 80² points give X 256 times the entries, and make A more than ten "
         "times stiffer. Yet in the table below the plots, the steps stay between 100 and 200 and "
@@ -70,7 +71,7 @@ LESSONS = (
         "Each grid is a problem of its own, so the plots show one at a time.",
         runs=({"n0": 20}, {"n0": 40}, {"n0": 80}),
     ),
-    Lesson(
+    "regulator": Lesson(
         "The price of a fast regulator",
         "Left alone, the pendulum falls within a second. The feedback first drives the cart the "
         "wrong way, to get under the bob, with at most 3.3 N. Drag R from 1 down to 0.01: the cart "
@@ -78,7 +79,7 @@ LESSONS = (
         "no time is left for an effort to pay.",
         _PENDULUM | {"R": 1, "terminal": 0, "Q1": 1, "Q2": 1e-3, "Q3": 1, "Q4": 0.1},
     ),
-    Lesson(
+    "filter": Lesson(
         "A filter knows its own error",
         "The measurements of the position scatter by 7 cm, and the estimate by only 2.4 cm. The "
         "Riccati equation predicts that figure, and the truth stays in the band about 95% of the "
@@ -86,4 +87,4 @@ LESSONS = (
         "it.",
         _PENDULUM | {"design": "filter", "process_noise": 3, "measurement_noise": 1e-4, "P0": 1},
     ),
-)
+}

@@ -1,10 +1,12 @@
 """The sentences of the status line, and the figures that the tables share with it."""
 
 import math
+import re
 
-from explorer.runs import ControlWork, Run, Sweep, Work
-from explorer.text.varying import reference_name, varies
+from explorer.request import ProblemSpec
+from explorer.runs import Design, Result, Run, Sweep
 from solver.engines.tolerances import ALLOWED
+from solver.schemes import BEST_VARYING
 
 #: A relative error that leaves no digit right.
 _USELESS = 0.1
@@ -14,6 +16,31 @@ _HEADS = {
     "inaccurate": "Not accurate",
     "escape": "No solution beyond this time",
 }
+#: The solver words its messages for Python. These are the page's words for them, in this order.
+_OF_THE_PAGE = {
+    r"The Riccati equation ended with the status '\w+'\. ": "",
+    r"The method 'exact' reaches the end": "The solution itself exists up to the final time",
+    r"Use method 'exact', which has none": "Tighten the tolerance",
+    r", or raise max_steps|a larger max_basis \(N gives the whole space\), ": "",
+    r", a larger max_basis \(N gives the whole space\)": "",
+    r"Raise max_basis, loosen": "Loosen",
+    r"engine='(\w+)'": r"the \1 engine",
+    r"\b(shorter|finite) t_final": r"\1 final time",
+    r"\ban rtol": "a tolerance",
+    r"\bt_final\b": "the final time",
+    r"\b(tighter|larger) rtol": r"\1 tolerance",
+    r"\brtol\b": "the tolerance",
+    r"\bbasis_tol\b": "the basis tolerance",
+    r"\bn_steps\b": "fixed steps",
+    r"\bgamma\b": "γ",
+}
+
+
+def plain(message: str) -> str:
+    """Put a message of the solver in the words of the page."""
+    for pattern, words in _OF_THE_PAGE.items():
+        message = re.sub(pattern, words, message)
+    return message
 
 
 def seconds(value: float) -> str:
@@ -46,38 +73,53 @@ def waiting(place: int) -> str:
     return f"Waiting for a free solver process: you are number {place} in the queue."
 
 
-def not_following(expected: list[float], work: Work) -> str:
-    """Say why a change of the settings has started nothing."""
-    if work.spec.missing_data:
-        return "This model is not on the server yet: press Run to download it."
-    return f"The last run took {seconds(expected[-1])}, so the plots wait for you: press Run."
+def reference_name(spec: ProblemSpec) -> str:
+    """Say what a problem's true errors are measured against."""
+    return f"a much tighter run of {BEST_VARYING}" if spec.varies else "the exact flow"
 
 
-def progress_status(work: Work, doing: str | None) -> str:
-    """Say how far a run or a sweep has come. `doing` is the worker's own latest word."""
-    if isinstance(work, Sweep):
-        return doing or sweep_status(work)
-    if isinstance(work, ControlWork):
-        return doing or f"Designing the {work.design}…"
-    assert isinstance(work, Run)
-    if work.solution is not None:
+def about(status: str, result: Result) -> str:
+    """Name the problem of which a status speaks."""
+    return f"{status} Problem: {result.spec.title}."
+
+
+def out_of_date(result: Result) -> str:
+    """Say what the plots show, where the settings ask for something else."""
+    shown = f"the {result.name}" if isinstance(result, Design) else "a sweep"
+    if isinstance(result, Run):
+        shown = f"{result.integrator.method}, {result.integrator.summary}"
+    stopped = " (stopped)" * (result.status == "stopped")
+    return f"Out of date: the plots show {shown}{stopped} for {result.spec.title}."
+
+
+def progress_status(result: Result) -> str:
+    """Say how far the work on a result has come."""
+    doing = result.doing + "." * result.doing[-1:].isalnum()
+    if isinstance(result, Sweep):
+        return doing or sweep_status(result)
+    if isinstance(result, Design):
+        return doing or f"Designing the {result.name}…"
+    assert isinstance(result, Run)
+    if result.solution is not None:
         return "Comparing with the reference solution…"
-    stepping = f"Stepping: t = {work.t:.3g} of {work.spec.t_final:g}, {_counts(work)}."
-    return " ".join(filter(None, [stepping if work.steps.size else "", doing])) or "Setting up…"
+    if not result.steps.size:
+        return doing or "Starting the solver…"
+    stepping = f"Stepping: t = {result.t:.3g} of {result.spec.t_final:g}, {_counts(result)}."
+    return f"{stepping} {doing}".rstrip()
 
 
-def final_status(work: Work) -> tuple[str, str]:
-    """Return how a run or a sweep ended, and the kind of the status line."""
-    kind = {"stopped": "idle", "finished": "finished"}.get(work.status, "failed")
-    if isinstance(work, Run):
-        doubtful = kind == "finished" and accuracy_warning(work)
-        return outcome(work), "doubtful" if doubtful else kind
-    if isinstance(work, ControlWork):
-        return _control_status(work, kind)
-    assert isinstance(work, Sweep)
-    if kind == "finished" and not all(point.success for point in work.points):
-        kind = "doubtful" if any(point.success for point in work.points) else "failed"
-    return sweep_status(work), kind
+def final_status(result: Result) -> tuple[str, str]:
+    """Return how the work on a result ended, and the colour of the status line."""
+    tone = {"stopped": "idle", "finished": "finished"}.get(result.status, "failed")
+    if isinstance(result, Run):
+        doubtful = tone == "finished" and accuracy_warning(result)
+        return outcome(result), "doubtful" if doubtful else tone
+    if isinstance(result, Design):
+        return _design_status(result, tone)
+    assert isinstance(result, Sweep)
+    if tone == "finished" and not all(point.success for point in result.points):
+        tone = "doubtful" if any(point.success for point in result.points) else "failed"
+    return sweep_status(result), tone
 
 
 def outcome(run: Run) -> str:
@@ -86,7 +128,7 @@ def outcome(run: Run) -> str:
     if run.status == "stopped":
         return f"{head} at t = {run.t:.3g}: {_counts(run)}."
     if run.status != "finished" or run.solution is None:
-        return f"{head}: {run.message}"
+        return f"{head}: {plain(run.message)}"
     stats = run.solution.stats
     text = f"{head} in {seconds(stats.setup_time + stats.step_time)}"
     if run.recalled:
@@ -97,7 +139,7 @@ def outcome(run: Run) -> str:
     if largest := true_error(run):
         return f"{text}, true error {largest}. {accuracy_warning(run)}".rstrip()
     failure = run.reference.failure if run.reference else ""
-    return f"{text}. No true error: {failure}" if failure else f"{text}."
+    return f"{text}. No true error: {plain(failure)}" if failure else f"{text}."
 
 
 def accuracy_warning(run: Run) -> str:
@@ -119,33 +161,32 @@ def accuracy_warning(run: Run) -> str:
 def sweep_status(sweep: Sweep) -> str:
     """Say how far a sweep has come, or how it ended."""
     count = f"{len(sweep.points)} of {sweep.expected} points"
-    count += " on the Dask cluster" if sweep.cluster else ""
+    count += " on the Dask cluster" if sweep.request.cluster else ""
     if sweep.status == "running":
         return f"Sweeping: {count}."
     if sweep.status == "failed":
-        return f"Failed: {sweep.message}"
+        return f"Failed: {plain(sweep.message)}"
     text = f"{_HEADS[sweep.status]} the sweep: {count}"
     text += ", timed earlier" if sweep.recalled else ""
     if failed := [point for point in sweep.points if not point.success]:
         if len(failed) == sweep.expected:
-            return f"Failed: all {len(failed)} points of the sweep. {failed[0].message}"
-        return f"{text}; {len(failed)} failed. {failed[0].method}: {failed[0].message}"
+            return f"Failed: all {len(failed)} points of the sweep. {plain(failed[0].message)}"
+        return f"{text}; {len(failed)} failed. {failed[0].method}: {plain(failed[0].message)}"
     times = [point.setup_time for point in sweep.points if math.isfinite(point.setup_time)]
-    if varies(sweep.spec):
+    if sweep.spec.varies:
         text += f". Their errors are against {reference_name(sweep.spec)}"
     elif setup := max(times, default=0.0):
         text += f". They share one set-up of {seconds(setup)}, not counted in their times"
     return f"{text}."
 
 
-def _control_status(work: ControlWork, kind: str) -> tuple[str, str]:
-    if work.study is None or work.cost is None:
-        return "Stopped." if kind == "idle" else f"Failed: {work.message}", kind
-    when = "earlier" if work.recalled else f"in {seconds(work.cost.repeated)}"
-    text = f"the {work.design} {when}"
-    if work.study.warnings:
-        return f"Ended {text}, with a warning: see above the plots.", "doubtful"
-    return f"Finished {text}, for the horizon {work.spec.t_final:g}.", kind
+def _design_status(design: Design, tone: str) -> tuple[str, str]:
+    if design.study is None or design.cost is None:
+        return "Stopped." if tone == "idle" else f"Failed: {plain(design.message)}", tone
+    when = "earlier" if design.recalled else f"in {seconds(design.cost.repeated)}"
+    if design.study.warnings:
+        return f"Ended the {design.name} {when}, with a warning: see above the plots.", "doubtful"
+    return f"Finished the {design.name} {when}.", tone
 
 
 def _counts(run: Run) -> str:

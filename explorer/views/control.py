@@ -8,18 +8,17 @@ from typing import Any
 import panel as pn
 
 from explorer.export import gains
-from explorer.export.script import control_script
 from explorer.plots import control as plots
 from explorer.plots.legend import legend
-from explorer.runs import ControlWork, number_text
+from explorer.request import number_text
+from explorer.runs import Design
 from explorer.state.visitor import State
-from explorer.text import varying
+from explorer.text import wording
 from explorer.text.fragments import button, paragraph, status_box
 from explorer.views.base import View
-from explorer.views.exports import copy_button
+from explorer.views.exports import Exports
 from explorer.views.status import StatusLine
-from explorer.views.weights import WeightSliders
-from explorer.widgets.backpressure import Backpressure
+from explorer.views.weights import weight_fields
 from explorer.widgets.controls import STRETCHED, column, select, wrapping_row
 from explorer.widgets.downloads import Downloads
 from explorer.widgets.fields import Field, Form
@@ -27,7 +26,6 @@ from explorer.widgets.live_plot import WIDE, LivePlot, grid, show_all
 from explorer.widgets.map_plot import MapPlot
 from explorer.widgets.markup import Markup
 from explorer.widgets.number_box import NumberBox, nearest
-from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
 from solver.control.study import Gains
 
@@ -35,6 +33,10 @@ from solver.control.study import Gains
 _HEIGHT = "clamp(220px, 50vh - 142px, 400px)"
 _TITLES = {"regulator": "Regulator (LQR)", "filter": "Kalman filter"}
 _EMPTY = {"regulator": plots.regulator_charts(None), "filter": plots.filter_charts(None)}
+_VARIES = (
+    "The model varies in time: at t it has the problem's data of the final time less t. The "
+    "filter, the set-point and γ are offered for constant data only."
+)
 _FILES = {"csv": gains.gains_csv, "npz": gains.gains_npz, "mat": gains.gains_mat}
 #: With widths of its own, Panel would add them up, and never let the row wrap.
 _CHOICE: dict[str, Any] = {
@@ -61,7 +63,8 @@ class ControlView(View):
     True
     """
 
-    _alone = True
+    _kind = Design
+    _has_status = True
 
     def __init__(self, state: State | None = None) -> None:
         super().__init__(State(benchmark="pendulum") if state is None else state)
@@ -69,7 +72,6 @@ class ControlView(View):
     def _build(self) -> Any:
         state = self.state
         self._time = 0.0
-        self._drawn: Any = None
         self._output = select(label="Output", visible=False, **_CHOICE)
         self._input = select(label="Input", visible=False, **_CHOICE)
         self._clock = NumberBox(self._on_time, label="Time of K(t)", **STRETCHED | _CHOICE)
@@ -86,33 +88,27 @@ class ControlView(View):
         self._grids = dict(
             zip(self._plots, (column(grid(c, WIDE, most=2)) for c in cells), strict=True)
         )
-        self._backpressure = Backpressure(state.jobs)
         self._saves = Downloads(
             {f"gains.{kind}": partial(self._file, write) for kind, write in _FILES.items()}
         )
         margin = {"margin": (4, 4, -2, -4), "styles": {"width": "168px"}}
         design = Form(state, lambda: [Field("design", _TITLES)], **_CHOICE | margin)
         choices = design, self._output, self._input, self._clock
-        head = wrapping_row(*choices, pn.HSpacer(), self._saves)
-        parts = [
-            head,
-            WeightSliders(state),
-            self._warnings,
-            *self._grids.values(),
-        ]
+        self._weights = Form(state, partial(weight_fields, state), margin=(0, -4))
+        parts = [wrapping_row(*choices, pn.HSpacer(), self._saves), self._weights, self._warnings]
         if self._alone:
-            parts.insert(0, _Status(state))
-            state.follow_control()
-        state.follow(self._show, "updated", "design", "status_kind")
+            parts[:0] = (view._part(state, Design)._content for view in (StatusLine, Exports))
+            state.adjust()
+        self._follow(self._show, "design", "moving")
         for choice in (self._output, self._input):
             choice.param.watch(lambda _: self._show(), "value")
-        return column(*parts, self._backpressure)
+        return column(*parts, *self._grids.values())
 
     def _file(self, write: Callable[[Gains], bytes]) -> bytes:
-        work = self.state.control
-        if work is None or work.study is None:
+        design = self.state.results.design
+        if design is None or design.study is None:
             raise ValueError("There is no regulator or filter yet.")
-        return write(work.study.gains)
+        return write(design.study.gains)
 
     def _on_time(self, text: str) -> None:
         try:
@@ -120,46 +116,40 @@ class ControlView(View):
         except ValueError:
             self._clock.display(text, "Needs a time.")
         else:
-            self._drawn = None
             self._show()
 
     def _show(self) -> None:
         state = self.state
-        design = state.design
-        work = state.control if state.control and state.control.design == design else None
-        study = work.study if work else None
-        output = input = None
-        if study is not None:
-            inputs = study.names.inputs if design == "regulator" else ()
-            output = _offer(self._output, study.names.outputs, study.main_output)
-            input = _offer(self._input, inputs, study.main_input)
-        drawn = design, work, work.status if work else state.busy, output, input, state.moving
-        if drawn == self._drawn:  # Other work fires the same event.
-            return
-        self._drawn = drawn
-        for name, plots_of_design in self._grids.items():
-            plots_of_design.visible = name == design
+        design = state.results.design
+        name = design.name if design else state.design
+        study = design.study if design else None
+        for other, plots_of_design in self._grids.items():
+            plots_of_design.visible = other == name
         self._clock.visible = isinstance(study, RegulatorStudy) and not study.small
-        if isinstance(study, FilterStudy):
-            charts = plots.filter_charts(study, output)
-        elif study is not None:
-            time = self._place_clock(study.gains.t)
-            charts = plots.regulator_charts(study, output, input, time)
-            self._map.show(plots.gain_map(study, input, time))
+        picture = plots.GAIN_MAP
+        if design and study:
+            regulator = isinstance(study, RegulatorStudy)
+            design.plotted = (
+                _offer(self._output, study.names.outputs, study.main_output),
+                _offer(self._input, study.names.inputs * regulator, study.main_input),
+                self._place_clock(study.gains.t),
+            )
+            charts = plots.charts(study, *design.plotted)
+            if isinstance(study, RegulatorStudy):
+                picture = plots.gain_map(study, *design.plotted[1:])
         else:
-            empty = "Computing…" if (not work.ready if work else state.busy) else "Press Run"
-            charts = [replace(chart, empty=empty) for chart in _EMPTY[design]]
-            self._map.show(plots.GAIN_MAP)
+            empty = "Computing…" if design and not design.ready else "Press Run"
+            charts = [replace(chart, empty=empty) for chart in _EMPTY[name]]
+        self._map.show(picture)
         self._gain.layout.visible = not self._map.layout.visible
-        show_all(self._plots[design], charts, steady=state.moving)
-        warnings = status_box("Warnings", "doubtful", *study.warnings) if study else ""
-        note = varying.CONTROL if work and varying.varies(work.spec) else ""
-        self._warnings.html = (note and paragraph(note, "caption muted")) + warnings
-        if not state.moving:
-            saves = (button(f"gains.{k}", f"Gains (.{k})", enabled=bool(study)) for k in _FILES)
-            copy = copy_button(partial(control_script, work)) if self._alone else ""
-            self._saves.offer(*saves, copy)
-        self._backpressure.mark()
+        show_all(self._plots[name], charts, steady=state.moving)
+        self._weights.refresh()
+        warnings = map(wording.plain, study.warnings if study else ())
+        note = paragraph(_VARIES, "caption muted") if design and design.spec.varies else ""
+        self._warnings.html = note + status_box("Warnings", "doubtful", *warnings)
+        self._saves.offer(
+            *(button(f"gains.{k}", f"Gains (.{k})", enabled=bool(study)) for k in _FILES)
+        )
 
     def _place_clock(self, times: Iterable[float]) -> int:
         """Move the time slider to the nearest time that has a gain, and return its index."""
@@ -170,22 +160,11 @@ class ControlView(View):
         return self._clock.index
 
 
-class ControlTab(ControlView):
-    """The dashboard has its own status line and Copy as Python, and starts its tabs' work."""
-
-    _alone = False
-
-
 class _PlotWithLegend(LivePlot):
     """Each plot of this tab has other curves, so they cannot share a legend."""
 
     def _legend(self, figure: Any) -> str:
         return legend([figure])
-
-
-class _Status(StatusLine):
-    def _on_run(self) -> None:
-        self.state.start(ControlWork)
 
 
 def _offer(choice: pn.widgets.Select, names: Sequence[str], first: int) -> int | None:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from explorer.state.settings import CONSTANTS
 from explorer.text.formulas import markup
 from explorer.views.base import View
 from explorer.widgets.markup import Markup
@@ -21,8 +20,8 @@ class FormulasView(View):
 
     def _build(self) -> Any:
         self._pane = Markup(margin=(10, 0))
-        self.state.follow(self._show, "benchmark", "own", "method", "fixed_steps", *CONSTANTS)
+        self.state.follow(self._show, "integrator", "varies")
         return self._pane
 
     def _show(self) -> None:
-        self._pane.html = markup(self.state.integrator(), self.state.varies)
+        self._pane.html = markup(self.state.integrator, self.state.varies)

@@ -1,10 +1,8 @@
 """The frame of the page: its header, its sidebar and the strip of tabs."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
-import panel as pn
 import panel_material_ui as pmui
 from panel.custom import JSComponent
 
@@ -87,7 +85,7 @@ def tab_menu(names: Sequence[str]) -> pmui.TabMenu:
 
 def frame(
     *,
-    header: Any,
+    header: list[Any],
     sidebar: list[Any],
     banners: list[Any],
     tabs: Any,
@@ -105,27 +103,18 @@ def frame(
         stylesheets=[_MAIN_STYLE],
         styles={"flex": "none", **_OWN_SIZE},
     )
-    # In a notebook the page follows the notebook's theme.
-    location = pn.state.location if is_served() else None
     page = pmui.Page(
         title=TITLE,
         site_url="",
-        header=[header, FoldOnPhones(width=0, height=0, margin=0)],
+        header=[*header, FoldOnPhones(width=0, height=0, margin=0)],
         sidebar=[column(*sidebar, margin=(10, 8))],
         sidebar_width=290,
         sidebar_variant="persistent",
         main=[main],
         busy_indicator=None,
-        theme_toggle=location is not None,
+        theme_toggle=is_served(),  # In a notebook the page follows the notebook's theme.
         theme_config=theme.MATERIAL,
         sx=_PAGE_STYLE | {"maxHeight": "100dvh" if is_served() else _HEIGHT_IN_A_CELL},
     )
-    if location is not None:
-        page.param.watch(partial(_write_theme, location), "dark_theme")
     release_page(page)
     return page
-
-
-def _write_theme(location: Any, event: Any) -> None:
-    """Keep the theme in the address, from which each new Material component reads it."""
-    location.update_query(theme="dark" if event.new else "default")

@@ -5,6 +5,10 @@ from typing import Any
 
 import panel_material_ui as pmui
 
+from explorer.request import OwnModel
+from explorer.state.jobs import Ended, Message, Queued, Received
+from explorer.state.visitor import own_model
+from explorer.text import wording
 from explorer.text.fragments import paragraph, status_box
 from explorer.views.base import View
 from explorer.widgets.controls import COMPACT, STRETCHED, column, select
@@ -37,6 +41,8 @@ class ModelInput(View):
         self._is_pasted = False
         self._names_worked = False
         self._accepted = ""
+        #: The model of which the note speaks.
+        self._own: OwnModel | None = None
         self._job: Job | None = None
 
         self._note = Markup(margin=(6, 4))
@@ -73,7 +79,7 @@ class ModelInput(View):
         use = pmui.Button(
             label="Use these matrices", variant="outlined", on_click=self._read_text, **COMPACT
         )
-        source = pmui.RadioButtonGroup(
+        self._source = source = pmui.RadioButtonGroup(
             options=["Upload", "Type", "Paste"], value="Upload", **COMPACT
         )
         files = column(
@@ -99,7 +105,19 @@ class ModelInput(View):
             use,
             visible=source.rx() == "Type",
         )
+        self.state.follow(self._show_model, "own")
         return column(source, files, pasted, naming, typed, self._note, max_width=600)
+
+    def _show_model(self) -> None:
+        """Follow a model that came from elsewhere: by a link, by Back, or from a kept run."""
+        own = self.state.own
+        if own != self._own:
+            self._own = own
+            self._accepted = _TYPED if own and own.typed else ""
+            self._tell("idle")
+            for role, field in self._texts.items() if own and own.typed else ():
+                field.value = own.typed.get(role, "")
+                self._source.value = "Type"
 
     def _on_script(self, _event: Any) -> None:
         self._on_files({_PASTED: self._script.value.encode(errors="replace")}, is_pasted=True)
@@ -156,26 +174,23 @@ class ModelInput(View):
     def _read(
         self, source: str, code: str | None, reader: Callable[..., Iterable[Any]], *args: Any
     ) -> None:
-        def on_wait(place: int) -> None:
-            waiting = f"Waiting for a free solver to read {source}: number {place} in the queue."
-            self._tell("running", waiting if place else f"Reading {source}…")
-
-        def on_end(job: Job) -> None:
-            if job.error:
-                self._refuse(f"Could not use {source}.", job.error)
+        def hear(message: Message) -> None:
+            match message:
+                case Queued(0):
+                    self._tell("running", f"Reading {source}…")
+                case Queued(place):
+                    self._tell("running", wording.waiting(place))
+                case Received([*_, model]):
+                    self._accept(model, source, code, args[0] if source == _TYPED else {})
+                case Ended(str(error)):
+                    self._refuse(f"Could not use {source}.", error)
 
         self.state.jobs.cancel(self._job)
-        on_wait(0)
-        self._job = self.state.jobs.submit(
-            reader,
-            *args,
-            on_items=lambda found: self._accept(found[-1], source, code),
-            on_end=on_end,
-            on_wait=on_wait,
-        )
+        hear(Queued(0))
+        self._job = self.state.jobs.submit(hear, reader, *args)
 
     def _accept(
-        self, model: models.LoadedModel | models.Choices, source: str, code: str | None
+        self, model: models.LoadedModel | models.Choices, source: str, code: str | None, typed: Any
     ) -> None:
         if isinstance(model, models.Choices):
             self._offer(model.sizes)
@@ -186,9 +201,10 @@ class ModelInput(View):
             )
             return
         problem = model.problem
-        self.state.use_problem(problem, code=code)
-        self.state.notice = ""  # It may be asking for this very model.
-        self.state.adjust()
+        self._own = (
+            OwnModel.from_text(typed, problem.t_final) if typed else own_model(problem, code)
+        )
+        self.state.adjust(self._own)
         self._accepted = source
         self._names_worked = source != _TYPED
         self._tell(

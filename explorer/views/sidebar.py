@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any
 
-from explorer.runs import OWN, ProblemSpec
-from explorer.state.settings import CONSTANTS
-from explorer.state.visitor import State
+from explorer.request import OWN, ProblemSpec
+from explorer.runs import Dimensions, Run
+from explorer.state.declarations import COMMON, CONSTANTS
+from explorer.state.jobs import Message, Received
 from explorer.text.fragments import checkbox, paragraph
 from explorer.views.base import View
 from explorer.views.model_input import ModelInput
@@ -40,21 +41,21 @@ class Sidebar(View):
         self._sizes = ""
         self._own: Any = None
         self._measuring: Job | None = None
-        self._measured: ProblemSpec | None = None
+        #: The problem that was last sent to be measured, and its dimensions once they are known.
+        self._measured: tuple[ProblemSpec | None, Dimensions | None] = None, None
         state.follow(self._reveal_changes, *_ADVANCED)
-        choice = "<h2>Problem</h2>", Field("benchmark", _TITLES, label="Problem")
+        choice = "<h2>Problem</h2>", Field("benchmark", _TITLES)
         head = Form(state, lambda: choice, margin=(4, 0, 0, 0))
         self._form = Form(state, self._parts, on_action=self._toggle_advanced)
         self._column = column(head, self._form, max_width=420)
         state.follow(self._offer_model_input, "benchmark")
-        causes = ["benchmark", "parameters", "own", "behind", "busy"]
-        state.param.watch(lambda *_: self._measure(), causes)
+        state.follow(self._measure, "spec", "busy", "moving", self._dimensions)
         return self._column
 
     def _offer_model_input(self) -> None:
         wanted = self.state.benchmark == OWN
         if wanted and self._own is None:
-            self._own = column(ModelInput(self.state))
+            self._own = column(ModelInput._part(self.state)._content)
             self._column.insert(1, self._own)
         if self._own is not None:
             self._own.visible = wanted
@@ -62,11 +63,11 @@ class Sidebar(View):
     def _parts(self) -> Iterator[Field | str]:
         state = self.state
         yield f'<div class="note" data-key="about">{self._description()}</div>'
-        names = list(state.parameters) if self._spec() else []
+        names = list(state.parameters) if state.spec else []
         for index, name in enumerate(names):
             # A long label needs the whole width.
             yield parameter_field(state, name, style=HALF if index >= len(names) % 2 else "")
-        if state.tab != "Control":  # Its designs choose their own.
+        if self._alone or state.tab != "Control":  # Its designs choose their own.
             yield from self._method()
 
     def _method(self) -> Iterator[Field | str]:
@@ -83,13 +84,13 @@ class Sidebar(View):
             yield Field("n_steps", span=_STEP_COUNTS)
         if method.adaptive or state.fixed_steps:
             yield Field("fixed_steps")
-        more = checkbox("Advanced", self._advanced, 'data-action="advanced"')
+        advanced = self._advanced or bool(state.complaint(*_ADVANCED))
+        more = checkbox("Advanced", advanced, 'data-action="advanced"')
         yield f'<div data-key="advanced">{more}</div>'
-        if self._advanced:
+        if advanced:
             yield Field("engine", {n: f"{n} ({engine_class(n).title})" for n in ENGINES})
             yield Field("basis_tol", placeholder="a tenth of the tolerance")
-            used = [name for name in CONSTANTS if not (name == "theta" and state.varies)]
-            yield from (Field(name, style=HALF) for name in used if state.adaptive)
+            yield from (Field(name, style=HALF) for name in CONSTANTS if name in state.boxes(Run))
             yield Field("true_error")
 
     def _with_atol(self, rtol: float) -> dict[str, float]:
@@ -99,10 +100,9 @@ class Sidebar(View):
 
     def _description(self) -> str:
         state = self.state
-        spec = self._spec()
-        if spec is None:
+        if (spec := state.spec) is None:
             self._sizes = ""
-        elif sizes := state.dimensions.get(spec.key):
+        elif sizes := self._dimensions():
             counts = _count(sizes.inputs, "input"), _count(sizes.outputs, "output")
             self._sizes = f"<p><b>N = {sizes.N:,}</b>, {', '.join(counts)}</p>"
             if sizes.constraints and not (spec.own and spec.own.code):  # An upload's notes say it.
@@ -115,27 +115,33 @@ class Sidebar(View):
             return f'<div title="Source: {escape(entry.source)}">{text}</div>{self._sizes}'
         return self._sizes
 
-    def _measure(self) -> None:
+    def _dimensions(self) -> Dimensions | None:
+        """Return those of the chosen problem, if a worker has told them."""
         state = self.state
-        spec = self._spec()
-        if spec == self._measured or state.behind or state.busy:  # A run tells them too.
-            return
-        self._measured = spec
-        state.jobs.cancel(self._measuring)
-        if spec and spec.key not in state.dimensions and not spec.missing_data:
-            self._measuring = state.jobs.submit(
-                tasks.dimensions, spec, on_items=lambda got: state.note_dimensions(spec.key, *got)
-            )
+        coming = (task.result for task in state.scheduler.tasks)
+        results = [*state.runs, state.sweep, state.results.design, *coming]
+        known = [self._measured, *((r.spec, r.dimensions) for r in results if r and r.dimensions)]
+        return next((sizes for spec, sizes in known if sizes and spec == state.spec), None)
 
-    def _spec(self) -> ProblemSpec | None:
+    def _measure(self) -> None:
+        """Ask a worker for the dimensions, unless a result is about to tell them."""
         state = self.state
-        # The parameters follow a benchmark that was assigned directly a moment later.
-        settled = set(state.parameters) == set(state.parameter_declarations(state.benchmark))
-        return state.problem_spec() if settled and (state.benchmark != OWN or state.own) else None
+        spec = state.spec
+        known = spec == self._measured[0] or self._dimensions()
+        if spec and not (known or state.busy or state.moving or spec.missing_data):
+            state.jobs.cancel(self._measuring)
+            self._measured = spec, None
+            self._measuring = state.jobs.submit(self._hear, tasks.dimensions, spec)
+        self._form.refresh()
+
+    def _hear(self, message: Message) -> None:
+        if isinstance(message, Received):
+            self._measured = self._measured[0], message.items[0]
+            self._form.refresh()
 
     def _reveal_changes(self) -> None:
         """Open the advanced settings when a link or a lesson has changed one."""
-        if any(getattr(self.state, name) != State.param[name].default for name in _ADVANCED):
+        if any(getattr(self.state, name) != COMMON[name].default for name in _ADVANCED):
             self._advanced = True
 
     def _toggle_advanced(self, _action: str) -> None:

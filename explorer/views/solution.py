@@ -12,6 +12,7 @@ from explorer.plots import solution as plots
 from explorer.plots import style
 from explorer.plots.legend import legend
 from explorer.runs import Run
+from explorer.state.jobs import Ended, Message, Queued, Received
 from explorer.text import wording
 from explorer.text.fragments import status_box
 from explorer.views.base import View
@@ -38,8 +39,9 @@ class SolutionView(View):
         Whose latest solution is shown. By default a new one, kept as ``.state``.
     """
 
+    _kind = Run
+
     def _build(self) -> Any:
-        self._hidden = False
         self._title = Markup(margin=(8, 0, 0, 0))
         self._note = Markup()
         self._time = NumberBox(self._on_time, label="Time", **STRETCHED | {"margin": (10, 0)})
@@ -58,16 +60,11 @@ class SolutionView(View):
 
         self._input.param.watch(lambda _: self._draw_snapshot(), "value")
         self._output.param.watch(lambda _: self._draw_outputs(), "value")
-        self.state.param.watch(self._on_tab, "tab")
-        self.state.follow(self._update, "result", "status_kind")
+        self._follow(self._update, "moving")
         controls = row(self._time, self._input, self._output)
         gain = column(self._entries, self._map)
         output = column(self._outputs, self._legend)
         return column(self._title, self._note, controls, grid([self._values, gain, output]))
-
-    def _on_tab(self, event: Any) -> None:
-        self._hidden = event.new != "Solution"
-        self._update()
 
     def _on_time(self, text: str) -> None:
         """Take one of the slider's stops, or a typed time."""
@@ -89,17 +86,20 @@ class SolutionView(View):
 
     def _update(self) -> None:
         state = self.state
-        idle = self._hidden and self._asked is None
-        # Dropping each job for the next would draw nothing until the hand rests.
+        current = next(reversed(state.results.shown), None)
+        solved = current if current and current.solution is not None else None
+        # A run whose steps are all in is about to have a solution.
+        arriving = current is not None and current.progress == 1 and not current.ready
+        # Dropping each job for the next would draw nothing until the slider rests.
         later = state.moving and self._job is not None
-        if state.result is not self._asked and not (idle or later):
-            self._examine(None if self._hidden else state.result)
+        if solved is not self._asked and not (arriving or later):
+            self._examine(solved)
         self._draw_snapshot()
         self._draw_outputs()
         self._tell()
 
     def _examine(self, run: Run | None) -> None:
-        """Turn to a run. The plots of a similar one stay until all of the new ones are ready."""
+        """Turn to a run. The plots of a similar one stay for a moment, so that none blinks."""
         self.state.jobs.cancel(self._job)
         self._asked = run
         self._job = None
@@ -109,19 +109,19 @@ class SolutionView(View):
             return
         items: list[Any] = []
 
-        def receive(more: list[Any]) -> None:
-            items.extend(more)
-            if self._run is run:
-                self._display(run, items)
+        def hear(message: Message) -> None:
+            match message:
+                case Queued(place):
+                    return self._tell(place)
+                case Received(more):
+                    items.extend(more)
+                case Ended():
+                    self._job = None
+            if self._run is run or not isinstance(message, Received):
+                self._display(run, items, getattr(message, "error", None) or "")
                 self._update()
 
-        def end(job: Job) -> None:
-            self._job = None
-            self._display(run, items, job.error or "")
-            self._update()
-
-        listeners: dict[str, Any] = {"on_items": receive, "on_end": end, "on_wait": self._tell}
-        self._job = self.state.jobs.submit(tasks.examine, run.problem, run.solution, **listeners)
+        self._job = self.state.jobs.submit(hear, tasks.examine, run.problem, run.solution)
 
     def _display(self, run: Run | None, items: list[Any], trouble: str = "") -> None:
         """Take what `tasks.examine` has yielded so far."""
@@ -154,9 +154,11 @@ class SolutionView(View):
         if place:
             self._note.html = tell("running", wording.waiting(place))
         elif self._trouble:
-            self._note.html = tell("failed", f"Not everything can be shown. {self._trouble}")
+            self._note.html = tell(
+                "failed", f"Not everything can be shown. {wording.plain(self._trouble)}"
+            )
         elif run is not None and run.status != "finished":
-            remark = f"This run ended at t = {run.t:.3g} with the status “{run.status}”."
+            remark = wording.outcome(run)
             self._note.html = tell("idle" if run.status == "stopped" else "failed", remark)
         else:
             self._note.html = ""

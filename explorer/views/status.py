@@ -1,8 +1,10 @@
 """Run, Keep, Stop, and the line that says what is happening."""
 
+from collections import deque
 from typing import Any
 
-from explorer.compat.server import batch
+from explorer.runs import Run
+from explorer.state.display import Display
 from explorer.text.fragments import button, paragraph, status_box
 from explorer.views.base import View
 from explorer.widgets.controls import column
@@ -23,36 +25,40 @@ class StatusLine(View):
         The two parts, for a page that places them apart.
     """
 
+    _has_status = True
+
     def _build(self) -> Any:
         state = self.state
+        #: The runs that Keep has stood for of late. A click may arrive after the next has come.
+        self._offered: deque[Run] = deque(maxlen=2)
         self.bar = Markup(on_action=self._on_action)
-        self.notice = Markup("", lambda _: state.param.update(notice=""), margin=(6, 0, 0, 0))
-        causes = "status", "status_kind", "progress", "busy", "notice", "updated", "tab"
-        state.follow(self._show, *causes)
-        state.jobs.param.watch(lambda _: self._show(), "stoppable")
+        self.notice = Markup("", lambda _: state.tell(""), margin=(6, 0, 0, 0))
+        state.follow(self._show, self._display, "revision", "busy", "notice")
         return column(self.bar, self.notice)
 
-    def _on_run(self) -> None:
-        self.state.start()
+    def _display(self) -> Display:
+        """Alone, it has no tab to go by, and speaks of the latest work."""
+        return self.state.display(self.state.focus if self._alone else self._kind)
 
     def _on_action(self, action: str) -> None:
-        with batch():
-            if action == "run":
-                self._on_run()
-            elif action == "keep":
-                self.state.keep()
-            elif action == "stop":
-                self.state.stop()
-                self.state.jobs.stop_all()
+        if action == "run":
+            self.state.start(self._kind)
+        elif action == "stop":
+            self.state.stop()
+        for run in [run for run in self._offered if action == f"keep:{id(run)}"]:
+            self.state.keep(run)
 
     def _show(self) -> None:
         state = self.state
-        keepable = bool(state.live_run) and state.tab not in ("Work–precision", "Control")
+        display = self._display()
+        run = display.result if isinstance(display.result, Run) else None
+        if run and run not in self._offered:
+            self._offered.append(run)
         bar = (
             button("run", "Run"),
-            button("keep", "Keep", enabled=keepable),
-            button("stop", "Stop", enabled=state.busy or state.jobs.stoppable),
-            status_box("Solver status", state.status_kind, state.status, progress=state.progress),
+            button(f"keep:{id(run)}", "Keep", enabled=bool(run and not run.kept)),
+            button("stop", "Stop", enabled=state.busy),
+            status_box("Solver status", display.tone, display.status, progress=display.progress),
         )
         self.bar.html = f'<div class="row bar">{"".join(bar)}</div>'
         parts = paragraph(state.notice, "grow") + button("close", "Close", "Close the notice")

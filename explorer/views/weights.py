@@ -2,53 +2,46 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
-from explorer.runs import OWN
+from explorer.runs import Design
+from explorer.state.declarations import COMMON, SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.state.values import to_text
 from explorer.state.visitor import State
-from explorer.state.weights import SCALARS, STATE_WEIGHTS, WEIGHTS
-from explorer.views.base import View
-from explorer.widgets.fields import Field, Form, around, parameter_field
+from explorer.widgets.fields import Field, around, parameter_field
 from solver.control.model import rounded
 from solver.control.regulator_study import RegulatorStudy
 
 
-class WeightSliders(View):
-    """The weights of the chosen design, and the horizon. They appear with its first result."""
+def weight_fields(state: State) -> Iterator[Field]:
+    """Yield the weights of the chosen design, and the horizon.
 
-    def _build(self) -> Any:
-        #: The suggested value, the label and the slider's range, by setting.
-        self._known: dict[str, tuple[float | None, str, tuple[float, float]]] = {}
-        return Form(self.state, self._fields, margin=(0, -4))
-
-    def _fields(self) -> Iterator[Field]:
-        state = self.state
-        offered = {*SCALARS[state.design].values()}
-        offered -= {"set_point", "gamma"} if state.varies else set()
-        work = state.control
-        if work and work.study and work.design == state.design:
-            suggested = work.study.suggested
-            spans = _spans(work.study) if isinstance(work.study, RegulatorStudy) else {}
-            for field, name in SCALARS[state.design].items():
-                value = getattr(suggested, field)
-                self._known[name] = value, "", spans.get(name) or around(value or 1)
-            if isinstance(work.study, RegulatorStudy):
-                entries = work.study.suggested.states or ()
-                for name, word, q in zip(
-                    STATE_WEIGHTS, work.study.names.states, entries, strict=False
-                ):
-                    self._known[name] = q or 0.0, f"Q: {word}", around(q or 1)
-                    offered.add(name)
-        for name in filter(offered.__contains__, WEIGHTS):
-            value, label, span = self._known.get(name, (None, "", None))
+    The suggestions and the sliders' ranges are those of the design on display, if it is of the same
+    kind and model.
+    """
+    design = state.results.design
+    alike = design and design.name == state.design and design.spec.model == state.model
+    study = design.study if design and alike else None
+    #: The suggested value, the label and the slider's range, by setting.
+    known: dict[str, tuple[float | None, str, tuple[float, float] | None]] = {}
+    if study:
+        spans = _spans(study) if isinstance(study, RegulatorStudy) else {}
+        for field, name in SCALARS[state.design].items():
+            value = getattr(study.suggested, field)
+            known[name] = value, "", spans.get(name) or around(value or 1)
+    if isinstance(study, RegulatorStudy):
+        entries = zip(STATE_WEIGHTS, study.names.states, study.suggested.states or (), strict=False)
+        known |= {name: (q or 0.0, f"Q: {word}", around(q or 1)) for name, word, q in entries}
+    for name in filter(state.boxes(Design).__contains__, WEIGHTS):
+        entered = state.values[name] is not None or name in state.refused
+        if name in known or name not in STATE_WEIGHTS or entered:
+            value, label, span = known.get(name, (None, "", None))
             blank = (to_text(value) or "none") if span else ""
-            style = _cell(label or State.param[name].label or name)
+            style = _cell(label or COMMON[name].label)
             yield Field(
                 name, label=label, span=span, suggested=value, placeholder=blank, style=style
             )
-        if state.benchmark != OWN or state.own:
-            yield parameter_field(state, "t_final", label="Horizon", style=_cell("Horizon"))
+    if state.spec:
+        yield parameter_field(state, "t_final", label="Horizon", style=_cell("Horizon"))
 
 
 def _cell(label: str) -> str:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import panel as pn
 import param
 from panel.custom import JSComponent
 
@@ -22,10 +23,12 @@ class Backpressure(JSComponent):
 
     _esm = """
     export function render({ model }) {
-      model.on("sent", () => {
+      const answer = () => {
         const sent = model.sent
         requestAnimationFrame(() => setTimeout(() => model.send_msg(sent)))
-      })
+      }
+      model.on("sent", answer)
+      answer()
     }
     """
 
@@ -42,5 +45,6 @@ class Backpressure(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         self._answered = True
+        pn.state.onload(self._jobs.attach)  # The view may be older than the server.
         if data == self.sent:
             self._jobs.resume()

@@ -7,10 +7,10 @@ from typing import Any
 
 import param
 
-from explorer.compat.server import batch
-from explorer.runs import OWN
+from explorer.request import OWN
 from explorer.state import values
-from explorer.state.settings import NAMES
+from explorer.state.declarations import belongs_to_model
+from explorer.state.settings import Refusal
 from explorer.state.visitor import State
 from explorer.text.fragments import checkbox
 from explorer.widgets.number_box import Controls, nearest, number_box, round_values
@@ -31,6 +31,8 @@ class Field:
     label: str = ""
     #: The range of a slider.
     span: tuple[float, float] | None = None
+    #: With 0 or 1, it is a select for that end of a range, which offers the `titles`.
+    end: int | None = None
     #: Returns the other settings that change along with this one.
     linked: Callable[[Any], dict[str, Any]] = lambda _: {}
     #: What stands in for None: a value, or else the words in the empty box.
@@ -41,7 +43,7 @@ class Field:
 
 
 class Form(Controls):
-    """Shows the fields and the HTML that `parts` returns, and asks again when the state changes.
+    """Shows the fields and the HTML that `parts` returns, and asks again when the settings change.
 
     It is one component, since a server needs as long for each as for all this HTML. A bad entry
     stays on display with its complaint, and keeps runs from starting.
@@ -54,39 +56,32 @@ class Form(Controls):
         self._state = state
         self._parts = parts
         self._fields: dict[str, Field] = {}
-        #: The bad entries, by the keys of their fields.
-        self._refused: dict[str, str] = {}
-        causes = "parameters", "own", "field_errors", "dimensions", "moving", "updated"
-        state.param.watch(self._follow, [*NAMES, *causes])
-        self.refresh()
+        state.follow(self.refresh, "settings")
 
     def refresh(self) -> None:
-        """Show the present parts. A field that goes takes its complaint along."""
-        state = self._state
-        declarations = state.declarations()
-        self._fields = {}
-        html = []
-        for part in self._parts():
-            if isinstance(part, Field):
-                owner = state.benchmark if part.name in state.parameters else ""
-                key = f"{owner}:{part.name}:{part.label}"
-                self._fields[key] = part
-                part = self._control(key, part, declarations[part.name])
-            html.append(part)
+        """Show the present parts."""
+        model = self._state.model
+        parts = [(self._key(part, model), part) for part in self._parts()]
+        self._fields = {key: part for key, part in parts if isinstance(part, Field)}
+        html = (
+            self._control(key, part) if isinstance(part, Field) else part for key, part in parts
+        )
         self.html = f'<div class="fields">{"".join(html)}</div>'
-        for key in self._refused.keys() - self._fields.keys():
-            self._refused.pop(key, None)
-            state.forget_field_errors(key.split(":")[1])
 
-    def _follow(self, *events: Any) -> None:
-        # Keep step with the plots: answering every move of a drag would hold them up.
-        if not self._state.moving or events[0].name == "updated":
-            with batch():
-                self.refresh()
+    @staticmethod
+    def _key(part: Field | str, model: str) -> str:
+        """An entry that was meant for one model must not reach the next."""
+        if isinstance(part, str):
+            return ""
+        return f"{model * belongs_to_model(part.name)}:{part.name}:{part.label}"
 
-    def _control(self, key: str, field: Field, declared: Any) -> str:
-        value = self._state.value(field.name)
-        label = field.label or declared.label
+    def _label(self, field: Field) -> str:
+        return field.label or self._state.declarations[field.name].label
+
+    def _control(self, key: str, field: Field) -> str:
+        settings = self._state.settings
+        declared, value = settings.declarations[field.name], settings.values[field.name]
+        label = self._label(field)
         outer = f'data-key="{escape(key)}" style="{field.style}"'
         if isinstance(declared, param.Boolean):
             return f"<div {outer}>{checkbox(label, value)}</div>"
@@ -94,39 +89,43 @@ class Form(Controls):
             boxes = "".join(checkbox(o, o in value, f'value="{o}"') for o in declared.objects)
             group = f'class="row wrap" role="group" aria-label="{label}"'
             return f"<div {outer} {group}><b>{label}</b>{boxes}</div>"
-        if isinstance(declared, param.Selector):
-            options = "".join(_option(o, field.titles, o == value) for o in declared.objects)
+        if isinstance(declared, param.Selector) or field.end is not None:
+            choices = declared.objects if field.end is None else field.titles
+            value = value if field.end is None else value[field.end]
+            options = "".join(_option(o, field.titles, o == value) for o in choices)
             select = f'<select aria-label="{escape(label)}">{options}</select>'
             return f'<label {outer} class="choice"><span>{escape(label)}</span>{select}</label>'
         value = field.suggested if value is None else value
         texts = {"label": label, "text": values.to_text(value), "blank": field.placeholder}
-        if field.name not in self._state.field_errors:
-            self._refused.pop(key, None)
-        elif key in self._refused:
-            texts |= {"text": self._refused[key], "hint": f"Needs {values.requirement(declared)}."}
+        entry = settings.refused.get(field.name)
+        # Of two fields for one setting, only the one that got the bad entry shows it.
+        elsewhere = entry and entry.label in {*map(self._label, self._fields.values())} - {label}
+        if (wanted := settings.wanted(field.name)) and not elsewhere:
+            texts |= {"text": entry.text if entry else texts["text"], "hint": f"Needs {wanted}."}
         stops = round_values(*field.span) if field.span else ()
         index = nearest(value, stops)
         return number_box(key, [*map(values.to_text, stops)], index, style=field.style, **texts)
 
     def _enter(self, key: str, text: str, held: bool) -> None:
         state = self._state
-        if (field := self._fields.get(key)) is None:  # It has gone in the meantime.
-            return
-        declared: Any = state.declarations()[field.name]
+        field = self._fields.get(key)
+        if field is None or key != self._key(field, state.model):  # It has gone in the meantime.
+            return state.adjust()
+        if field.end is not None:  # Each end pushes the other out of its way.
+            ends = [(max, min)[field.end](int(text), end) for end in state.values[field.name]]
+            ends[field.end] = int(text)
+            text = values.to_text(ends)
         try:
-            value = values.parse(declared, text)
-        except ValueError as error:
-            complaint = str(error).replace(field.name, field.label or declared.label, 1)
-            state.field_errors = state.field_errors | {field.name: complaint}
-            self._refused[key] = text
-            self.refresh()
+            value = values.parse(state.declarations[field.name], text)
+        except ValueError:
+            state.refuse(field.name, Refusal(self._label(field), text))
         else:
             state.adjust(held=held, **{field.name: value}, **field.linked(value))
 
 
 def parameter_field(state: State, name: str, **options: Any) -> Field:
     """Return the control of one of the problem's parameters: a slider, unless it has few values."""
-    declared: Any = state.parameter_declarations(state.benchmark)[name]
+    declared = state.declarations[name]
     span = around(declared.default) if state.benchmark == OWN else getattr(declared, "bounds", None)
     return Field(name, span=span, **options)
 

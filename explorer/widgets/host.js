@@ -28,7 +28,7 @@ function themeHoverTips() {
 // Only the browser can say that the server is gone. `draw` brings back what the server said.
 function reportLostServer(bokehDocument, box, draw) {
   bokehDocument.on_event("connection_lost", () => {
-    for (const status of box.querySelectorAll(".status.running, [aria-label='Solver status']")) {
+    for (const status of box.querySelectorAll(".status.running, [aria-label='Solver status'], .offline")) {
       status.className = "status failed"
       status.innerHTML = "<p>The connection to the server is lost. Reload the page.</p>"
     }

@@ -38,7 +38,26 @@ class Canvas {
     for (const [axis, range] of this.axes) if (axis.type === "LogAxis") this.label(axis, range)
     this.window = tool("RangeTool")?.x_range
     this.window?.change.connect(() => this.placing || this.report(onWindow))
+    if (this.window) this.watchPointer(place, tool("RangeTool").overlay, onWindow)
     queueMicrotask(() => Bokeh.embed.add_document_standalone(this.document, place))
+  }
+
+  watchPointer(place, overlay, onWindow) {
+    const press = ({pointerType}) => {
+      overlay.editable = pointerType !== "touch" // A finger scrolls the page.
+      this.held = true
+      this.dragged = null
+      const ending = new AbortController()
+      const release = () => {
+        ending.abort()
+        this.held = false
+        if (this.dragged) onWindow(this.dragged, false)
+      }
+      for (const end of ["pointerup", "pointercancel"]) {
+        addEventListener(end, release, {capture: true, signal: ending.signal})
+      }
+    }
+    place.addEventListener("pointerdown", press, true)
   }
 
   label(axis, range) {
@@ -123,16 +142,18 @@ class Canvas {
     const window = [left, end].map((time) => Number(time.toPrecision(3)))
     if (!(window[0] < window[1]) || this.sent.at(-1) === String(window)) return
     this.sent.push(String(window))
-    onWindow(window)
+    this.dragged = window
+    onWindow(window, Boolean(this.held))
   }
 }
 
 function fillPlot(model, view, place) {
   const close = () => view.canvas?.document.clear()
+  const onWindow = (window, held) => model.send_msg({window, held})
   const draw = () => {
     if (view.canvas?.frame !== model.frame) {
       close()
-      view.canvas = new Canvas(model.frame, place, (window) => model.send_msg({window}))
+      view.canvas = new Canvas(model.frame, place, onWindow)
     }
     view.canvas.draw(JSON.parse(model.drawing))
   }

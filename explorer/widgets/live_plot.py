@@ -13,7 +13,7 @@ from explorer.plots.chart import Chart, Limits
 from explorer.widgets.controls import column
 from explorer.widgets.plot_card import NARROWEST, CardFrame, PlotCard
 
-OnWindow = Callable[[Limits], None] | None
+OnWindow = Callable[[Limits, bool], None] | None
 #: Pixels of a plot that leave its frame 380 wide.
 WIDE = 450
 
@@ -31,7 +31,7 @@ class LivePlot(PlotCard):
     """Shows a chart, and later ones in its place.
 
     `height` is that of the plot without its texts, in CSS. `on_window` hears where the visitor
-    drags the shaded window that `show` places.
+    drags the shaded window that `show` places, and whether they still hold it.
     """
 
     def __init__(self, chart: Chart, height: str, on_window: OnWindow = None) -> None:
@@ -59,7 +59,7 @@ class LivePlot(PlotCard):
 
     def _hear(self, event: Any) -> None:
         if self._on_window and "window" in event.data:
-            self._on_window(event.data["window"])
+            self._on_window(event.data["window"], event.data["held"])
 
 
 def show_all(

@@ -48,33 +48,37 @@ function entered(control) {
   return ticked ? [...ticked].map((box) => box.value).join() : String(control.checked)
 }
 
-// A drag's next value waits until the server has answered the last, so a busy one gets fewer.
-function reportEntries(model, box) {
-  let unanswered = false
+// The server answers each entry. A drag's next value waits for that, so a busy one gets fewer.
+// Returns a function that tells whether the HTML is older than what the visitor has entered.
+function reportEntries(model, box, draw) {
+  const unanswered = [] // For each entry, whether it came from a slider that was still held.
   let next = null
   const send = (entry) => {
-    unanswered = entry[2]
+    unanswered.push(entry[2])
     next = null
     model.send_msg(entry)
   }
   const report = ({ target }, text, held) => {
     const key = target.closest("[data-key]")?.dataset.key
     if (!key || target.dataset.action) return
-    if (held && unanswered) next = [key, text, held]
+    if (held && unanswered.length) next = [key, text, held]
     else send([key, text, held])
   }
-  model.on("msg:custom", () => {
-    unanswered = false
-    if (next) send(next)
+  model.on("msg:custom", (message) => {
+    if (message !== "answered") return
+    if (unanswered.shift() === false) draw()
+    if (next && !unanswered.length) send(next)
   })
   box.addEventListener("entry", (event) => report(event, ...event.detail))
   box.addEventListener("change", (event) => report(event, entered(event.target), false))
+  return () => unanswered.includes(false)
 }
 
 export function render({ model, view }) {
   const box = document.createElement("div")
   box.className = "markup"
   const draw = () => {
+    if (behind()) return
     const template = document.createElement("template")
     template.innerHTML = model.html
     morph(box, template.content)
@@ -86,7 +90,7 @@ export function render({ model, view }) {
     else if (action) model.send_msg(action)
   })
   model.on("msg:custom", ({ name, content }) => name && save(name, content))
-  reportEntries(model, box)
+  const behind = reportEntries(model, box, draw)
   model.on("html", draw)
   followDarkTemplate()
   themeHoverTips()

@@ -70,9 +70,10 @@ class Controls(Markup):
         match data:
             case [str(key), str(text), bool(held)]:
                 with batch():
-                    self._on_entry(key, text, held)
-                    if held:
-                        self._send_msg("next")
+                    try:
+                        self._on_entry(key, text, held)
+                    finally:
+                        self._send_msg("answered")
             case _:
                 super()._handle_msg(data)
 

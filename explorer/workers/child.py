@@ -78,8 +78,11 @@ def explain(error: BaseException) -> str:
     """Return the sentence a visitor reads about an exception."""
     if isinstance(error, MemoryError):
         return "The solver ran out of memory. Try a smaller problem."
-    # These are the kinds that the solver words for people.
-    return str(error) if isinstance(error, ValueError | OSError) else repr(error)
+    if isinstance(error, ArithmeticError):
+        return "A number has left the range of double precision. Try less extreme values."
+    if isinstance(error, ValueError | OSError):  # The kinds that the solver words for people.
+        return str(error)
+    return f"The solver met an unexpected error ({error}). The server's log has the details."
 
 
 def main() -> None:
@@ -119,7 +122,7 @@ def _work(payload: bytes) -> str | None:
             if stop_requested():
                 break
     except BaseException as error:  # Also SystemExit, which would end only this thread.
-        if not isinstance(error, ValueError | OSError | MemoryError):
+        if not isinstance(error, ValueError | OSError | MemoryError | ArithmeticError):
             logging.getLogger(__name__).exception("A job failed.")
         return explain(error)
     return None

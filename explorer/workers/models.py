@@ -42,19 +42,23 @@ def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel
 
 def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
     """Yield the model whose A, B, C and optional E were typed."""
+    yield _model(typed_system(texts))
+
+
+def typed_system(texts: Mapping[str, str]) -> System:
+    """Return the system of typed matrices."""
     matrices = {}
-    for role, text in texts.items():
-        if role != "E" or text.strip():
-            try:
-                matrices[role] = parse_matrix(text)
-            except ValueError as error:
-                raise ValueError(f"{role}: {error}") from error
+    for role in "ABC" + "E" * bool(texts.get("E", "").strip()):
+        try:
+            matrices[role] = parse_matrix(texts.get(role, ""))
+        except ValueError as error:
+            raise ValueError(f"{role}: {error}") from error
     A, B, C = (matrices[role] for role in "ABC")
     notes = [", ".join(f"{r} is {M.shape[0]}×{M.shape[1]}" for r, M in matrices.items()) + "."]
     if len(B) == 1 < len(A) == B.size:
         B = B.T
         notes.append("B was typed as a row and is taken as a column.")
-    yield _model(System(A, B, C, matrices.get("E"), name="typed model", notes=tuple(notes)))
+    return System(A, B, C, matrices.get("E"), name="typed model", notes=tuple(notes))
 
 
 def require_portable(problem: Problem) -> None:

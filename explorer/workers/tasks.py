@@ -9,24 +9,22 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import solver
-from explorer.runs import (
-    ControlWork,
-    Cost,
-    Dimensions,
-    Integrator,
-    Outcome,
+from explorer.request import (
+    DesignRequest,
+    ExhibitRequest,
     ProblemSpec,
-    Run,
-    Studied,
-    Sweep,
-    Work,
+    Request,
+    RunRequest,
+    SweepRequest,
 )
+from explorer.runs import Cost, Dimensions, Outcome, Studied
 from explorer.workers.child import KEPT_PROBLEMS, announce, emit, give_way, rest, stop_requested
+from explorer.workers.models import typed_system
 from solver.benchmarks import CATALOG
 from solver.control import Response, response
 from solver.control.filter_study import FilterWeights, study_filter
 from solver.control.model import MAX_SMALL_STATES
-from solver.control.regulator_study import RegulatorWeights, study_regulator
+from solver.control.regulator_study import study_regulator
 from solver.engines.lru import LRUCache
 from solver.errors import NumericalFailure, Stopped
 from solver.linalg.threads import one_blas_thread
@@ -48,14 +46,12 @@ _references = WeakKeyDictionary[solver.Problem, LRUCache[tuple[solver.Solution, 
 _steady = LRUCache[SteadyNorm](256)
 
 
-def call(work: Work, pause: float) -> tuple[Any, ...]:
-    """Return the task that does some work, and its arguments."""
-    if isinstance(work, Sweep):
-        return sweep, work.spec, work.keywords, work.cluster
-    if isinstance(work, ControlWork):
-        return control, work.spec, work.weights
-    assert isinstance(work, Run)
-    return solve, work.spec, work.integrator, work.compare, pause
+def call(request: Request, pause: float) -> tuple[Any, ...]:
+    """Return the task that answers a request, and its arguments."""
+    if isinstance(request, RunRequest):
+        return solve, request, pause
+    tasks = {SweepRequest: sweep, DesignRequest: design, ExhibitRequest: exhibit_rows}
+    return tasks[type(request)], request
 
 
 def dimensions(spec: ProblemSpec) -> Iterator[Dimensions]:
@@ -63,14 +59,13 @@ def dimensions(spec: ProblemSpec) -> Iterator[Dimensions]:
     yield _dimensions(_kept[spec.key][0] if spec.key in _kept else _build(spec))
 
 
-def solve(
-    spec: ProblemSpec, integrator: Integrator, compare: bool, pause: float, *, stepped: bool = False
-) -> Iterator[Outcome]:
+def solve(request: RunRequest, pause: float, *, stepped: bool = False) -> Iterator[Outcome]:
     """Solve, sending the points of the plots as they come.
 
-    `compare` asks for true errors and the steady state, `pause` seconds after the last step.
+    True errors and the steady state follow `pause` seconds after the last step.
     If the page has the run as far as `stepped`, it is repeated in silence to give the rest.
     """
+    spec, integrator, compare = request.spec, request.integrator, request.compare
     if stepped:
         rest(pause)
         if stop_requested():
@@ -121,9 +116,10 @@ def solve(
                 emit(_steady.get(spec.endless_key, lambda: steady_norm(problem, stop_requested)))
 
 
-def control(spec: ProblemSpec, weights: RegulatorWeights | FilterWeights) -> Iterator[Studied]:
+def design(request: DesignRequest) -> Iterator[Studied]:
     """Design a regulator or a filter, and try it out."""
-    problem, _ = _prepare(spec)
+    problem, _ = _prepare(request.spec)
+    weights = request.weights
     began = time.process_time()
     study: Any
     with contextlib.suppress(Stopped):
@@ -147,20 +143,20 @@ def examine(
         yield (varying_response if problem._frozen else response)(problem, solution)
 
 
-def sweep(spec: ProblemSpec, keywords: dict[str, Any], cluster: str | None) -> Iterator[Any]:
+def sweep(request: SweepRequest) -> Iterator[Any]:
     """Yield the points of a work–precision sweep, computed here or on a Dask cluster."""
-    problem, cache = _prepare(spec)
-    with _connect(cluster) as executor:
-        points = solver.work_precision(problem, cache=cache, executor=executor, **keywords)
+    problem, cache = _prepare(request.spec)
+    with _connect(request.cluster) as executor:
+        points = solver.work_precision(problem, cache=cache, executor=executor, **request.keywords)
         basis = "" if problem._frozen else "the basis and "
         yield f"Building {basis}the reference solution that all points share…"
         with contextlib.closing(points):
             yield from points
 
 
-def exhibit_rows(name: str, engine: str) -> Iterator[Row]:
-    """Yield the rows of a figure or a table."""
-    due = 0.0
+def exhibit_rows(request: ExhibitRequest) -> Iterator[Row | Cost]:
+    """Yield the rows of a figure or a table, and then the seconds that they took."""
+    due = began = time.monotonic()
 
     def monitor(text: str) -> bool:
         nonlocal due
@@ -170,7 +166,8 @@ def exhibit_rows(name: str, engine: str) -> Iterator[Row]:
         return stop_requested()
 
     try:
-        yield from reproduce(name, engine=engine, monitor=monitor)
+        yield from reproduce(request.name, engine=request.engine, monitor=monitor)
+        yield Cost(0.0, time.monotonic() - began)
     except NumericalFailure as failure:
         raise ValueError(str(failure)) from failure  # The kind whose words reach the visitor.
 
@@ -213,7 +210,7 @@ def _prepare(spec: ProblemSpec) -> tuple[solver.Problem, solver.Cache]:
 
 def _build(spec: ProblemSpec) -> solver.Problem:
     if spec.own:
-        problem = spec.own.problem
+        problem = spec.own.problem or typed_system(spec.own.typed).riccati(spec.t_final)
         unchanged = problem.t_final == spec.t_final
         return problem if unchanged else replace(problem, t_final=spec.t_final)
     entry = CATALOG[spec.benchmark]

@@ -18,6 +18,7 @@ from solver.control.study import (
     Supervisor,
     filled,
     sample_gains,
+    saved,
     solve_design,
     steady_design,
 )
@@ -162,6 +163,7 @@ def study_filter(
         main_output=main_output,
         main_input=main_input,
         gains=gains,
+        saved=saved(estimator),
         options=options,
         warnings=tuple(supervisor.warnings),
         weights=weights,

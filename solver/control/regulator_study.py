@@ -19,6 +19,7 @@ from solver.control.study import (
     Supervisor,
     filled,
     sample_gains,
+    saved,
     solve_design,
     steady_design,
 )
@@ -144,6 +145,7 @@ def study_regulator(
         main_output=main_output,
         main_input=main_input,
         gains=gains,
+        saved=saved(regulator),
         options=options,
         warnings=tuple(supervisor.warnings),
         weights=weights,

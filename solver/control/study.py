@@ -16,6 +16,8 @@ from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
 from solver.problem import Problem
+from solver.solution import Solution
+from solver.solution.saving import solution_bytes
 from solver.solution.snapshots import MAX_VALUES, Gain, thinned_gain
 from solver.validation import Array, dense_array, real_number
 
@@ -65,6 +67,8 @@ class Study:
     main_input: int
     #: Only at the times that the solver reached, which may be none.
     gains: Gains
+    #: The design's solution as `Solution.save` writes it, since its functions may not be pickled.
+    saved: bytes
     #: The solver's options, as passed to `lqr` or `kalman`.
     options: Options
     #: Sentences on whatever is inaccurate or missing.
@@ -154,6 +158,12 @@ def steady_design(design: Callable[..., Solved], options: Options) -> Solved | N
     with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
         steady = design(t_final=math.inf, **options)
     return steady if steady.success else None
+
+
+def saved(design: Design) -> bytes:
+    """Return the file of a design's solution over a finite horizon."""
+    assert isinstance(design.solution, Solution)
+    return solution_bytes(design.solution)
 
 
 def sample_gains(design: Design, model: Model, grid: tuple[int, ...] | None) -> Gains:

@@ -21,7 +21,7 @@ from solver.control.radau import BUTCHER, NODES
 from solver.control.regulator import Regulator, lqr
 from solver.control.regulator_study import Course, RegulatorStudy, RegulatorWeights
 from solver.control.set_point import aim
-from solver.control.study import Options, Supervisor, filled, sample_gains
+from solver.control.study import Options, Supervisor, filled, sample_gains, saved
 from solver.control.varying_loop import VaryingLoop
 from solver.engines.varying.engine import VaryingEngine
 from solver.errors import AccuracyWarning, NumericalFailure
@@ -101,6 +101,7 @@ def study_varying(
         main_output=main_output,
         main_input=main_input,
         gains=gains,
+        saved=saved(regulator),
         options=options,
         warnings=tuple(supervisor.warnings),
         weights=weights,

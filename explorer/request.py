@@ -1,0 +1,206 @@
+"""What the page can ask a worker for. Equal requests have equal results."""
+
+import hashlib
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from solver import METHODS, Controller, Problem, benchmarks
+from solver.control.filter_study import FilterWeights
+from solver.control.regulator_study import RegulatorWeights
+from solver.engines import DEFAULT_ENGINE, engine_class
+
+#: The key of a model that the visitor brought, in place of a benchmark's.
+OWN = "own"
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """A visitor's problem, or the matrices that they typed, from which a worker builds one."""
+
+    token: str
+    #: The final time to start with.
+    t_final: float = field(compare=False)
+    problem: Problem | None = field(default=None, compare=False)
+    #: Python that builds `problem` from ``t_final``, if that is known.
+    code: str | None = field(default=None, compare=False)
+    typed: Mapping[str, str] = field(default_factory=dict, compare=False)
+
+    @classmethod
+    def from_text(cls, texts: Mapping[str, str], t_final: float) -> Self:
+        """Return the model whose A, B, C and optional E were typed."""
+        typed = {role: texts[role] for role in "ABCE" if texts.get(role, "").strip()}
+        return cls(hashlib.sha256(ascii(typed).encode()).hexdigest()[:12], t_final, typed=typed)
+
+
+def varies(benchmark: str, own: OwnModel | None) -> bool:
+    """Say whether a benchmark, or else the visitor's own problem, has a function of t."""
+    if benchmark == OWN:
+        return bool(own and own.problem and own.problem._frozen)
+    return benchmarks.CATALOG[benchmark]._varies
+
+
+@dataclass(frozen=True)
+class ProblemSpec:
+    """Which problem is meant: enough for a worker to build it."""
+
+    benchmark: str
+    values: tuple[tuple[str, Any], ...]
+    own: OwnModel | None = None
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """Equal for equal problems, also in another process."""
+        return self.own.token if self.own else self.benchmark, self.values
+
+    @property
+    def endless_key(self) -> tuple[Any, ...]:
+        """Equal for problems that differ in t_final alone, and so share their steady state."""
+        return self.model, *(pair for pair in self.values if pair[0] != "t_final")
+
+    @property
+    def model(self) -> str:
+        """Equal for all the problems that the sliders of one benchmark or model lead to."""
+        return self.key[0]
+
+    @property
+    def missing_data(self) -> bool:
+        """Whether building the problem would start a download."""
+        entry = benchmarks.CATALOG.get(self.benchmark)
+        return bool(entry and entry.missing_data(**dict(self.values)))
+
+    @property
+    def varies(self) -> bool:
+        """Whether the data vary in time."""
+        return varies(self.benchmark, self.own)
+
+    @property
+    def t_final(self) -> float:
+        return dict(self.values)["t_final"]
+
+    @property
+    def title(self) -> str:
+        """The problem's name, with the values that are not its defaults."""
+        return ", ".join(self.traits())
+
+    def traits(self, always: Container[str] = ()) -> list[str]:
+        """Return the parts of the title. The values named in `always` appear even as defaults."""
+        defaults = {}
+        if self.own:
+            name = (self.own.problem.name or "Own model") if self.own.problem else "Typed model"
+        else:
+            entry = benchmarks.CATALOG[self.benchmark]
+            name = entry.title
+            defaults = {p.name: p.default for p in entry.parameters if p.name not in always}
+        changed = [f"{k} = {value:g}" for k, value in self.values if value != defaults.get(k)]
+        return [name, *(trait.replace("t_final =", "final time") for trait in changed)]
+
+
+@dataclass(frozen=True)
+class Integrator:
+    """How a problem is solved: the scheme, its step control and the engine."""
+
+    method: str
+    rtol: float
+    atol: float
+    #: None for adaptive steps.
+    n_steps: int | None
+    engine: str
+    basis_tol: float | None
+    controller: Controller
+
+    def keywords(self) -> dict[str, Any]:
+        """Return those arguments of `solve` that apply and are not its defaults."""
+        chosen: dict[str, Any] = {"n_steps": self.n_steps}
+        if self.n_steps is None:
+            controller = self.controller if self.constants() else None
+            chosen = {"rtol": self.rtol, "atol": self.atol, "controller": controller}
+        if self.engine != DEFAULT_ENGINE:
+            chosen["engine"] = self.engine
+        if engine_class(self.engine).has_basis:
+            chosen["basis_tol"] = self.basis_tol
+        return {name: value for name, value in chosen.items() if value is not None}
+
+    def constants(self) -> dict[str, float]:
+        """Return the controller's constants that differ from the paper's."""
+        pairs = ((item, getattr(self.controller, item.name)) for item in fields(Controller))
+        return {item.name: value for item, value in pairs if value != item.default}
+
+    @property
+    def summary(self) -> str:
+        """Everything but the scheme, in a few words."""
+        return ", ".join(self.traits())
+
+    def traits(self, always: Iterable[str] = ()) -> list[str]:
+        """Return the parts of the summary. The constants in `always` appear even as defaults."""
+        extra = self.keywords()
+        if extra.pop("n_steps", None):
+            parts = [f"{self.n_steps} steps"]
+        else:
+            rtol, atol = number_text(extra.pop("rtol")), number_text(extra.pop("atol"))
+            parts = [f"tol {rtol}" if rtol == atol else f"rtol {rtol}, atol {atol}"]
+        parts += [self.engine] if extra.pop("engine", None) else []
+        extra.pop("controller", None)
+        if self.n_steps is None:
+            extra |= {name: getattr(self.controller, name) for name in always} | self.constants()
+        return parts + [f"{name} {number_text(value)}" for name, value in extra.items()]
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """One run, and with `compare` its true error."""
+
+    spec: ProblemSpec
+    integrator: Integrator
+    compare: bool
+
+    def settings(self) -> dict[str, Any]:
+        """Return the settings that ask for this run, by their keys."""
+        how = self.integrator
+        steps: dict[str, Any] = {"n_steps": how.n_steps}
+        if how.n_steps is None:
+            steps = {"rtol": how.rtol, "atol": how.atol, **asdict(how.controller)}
+        if METHODS[how.method].adaptive:
+            steps["fixed_steps"] = how.n_steps is not None
+        problem = {"benchmark": self.spec.benchmark, **dict(self.spec.values)}
+        rest = {"engine": how.engine, "basis_tol": how.basis_tol, "true_error": self.compare}
+        return {**problem, "method": how.method, **steps, **rest}
+
+
+@dataclass(frozen=True)
+class SweepRequest:
+    """One work–precision sweep."""
+
+    spec: ProblemSpec
+    #: The arguments of `work_precision`.
+    keywords: Mapping[str, Any]
+    #: The address of the Dask scheduler that runs it, if any.
+    cluster: str | None
+
+
+@dataclass(frozen=True)
+class DesignRequest:
+    """One regulator or filter."""
+
+    spec: ProblemSpec
+    weights: RegulatorWeights | FilterWeights
+
+
+@dataclass(frozen=True)
+class ExhibitRequest:
+    """One of the paper's figures or tables."""
+
+    name: str
+    engine: str
+
+
+Request = RunRequest | SweepRequest | DesignRequest | ExhibitRequest
+
+
+def number_text(value: float) -> str:
+    """Write a number as people type it, 1e-5 and not 1e-05, losing no digit."""
+    if value and not 0.001 < abs(value) < 1e6 and isinstance(value, float):
+        return np.format_float_scientific(value, trim="-", exp_digits=1).replace("+", "")
+    return repr(value).removesuffix(".0")

@@ -1,0 +1,141 @@
+"""The settings that there are, with their defaults and the values that they accept.
+
+The tolerances and the controller default to the paper's. The bounds are judgements of what one
+visitor may ask of a shared server.
+"""
+
+import functools
+import math
+from dataclasses import fields
+from typing import Any
+
+import param
+from param import Boolean, Integer, ListSelector, Number, Range, Selector
+
+import solver
+from explorer.request import OWN, OwnModel, varies
+from explorer.text.lessons import LESSONS
+from solver.benchmarks import CATALOG
+from solver.control.model import MAX_SMALL_STATES
+from solver.engines import DEFAULT_ENGINE, ENGINES
+from solver.paper import EXHIBITS
+
+TABS = ("Run", "Work–precision", "Solution", "Control", "Formulas", "Paper")
+ERRORS = {
+    "error_max": "Largest over the run",
+    "error_at": "At a chosen time",
+    "error_final": "At the final time",
+}
+CONSTANTS = tuple(item.name for item in fields(solver.Controller))
+#: The names of the diagonal entries of Q.
+STATE_WEIGHTS = tuple(f"Q{number + 1}" for number in range(MAX_SMALL_STATES))
+#: The settings of each design, by the fields of its weights.
+SCALARS = {
+    "regulator": {"input": "R", "terminal": "terminal", "set_point": "set_point", "gamma": "gamma"},
+    "filter": {"process": "process_noise", "measurement": "measurement_noise", "prior": "P0"},
+}
+WEIGHTS = (*SCALARS["regulator"].values(), *STATE_WEIGHTS, *SCALARS["filter"].values())
+_PAPER = solver.Controller()
+#: The cost squares the set-point, and must not overflow.
+_FARTHEST = 1e100
+
+
+def _named(**declarations: Any) -> dict[str, Any]:
+    # A parameter gets its name and its unstated attributes when it becomes part of a class.
+    param.parameterized_class("Declarations", declarations)
+    return declarations
+
+
+def _above_zero(default: float | None, high: float | None, label: str, closed: bool = True) -> Any:
+    return Number(default, bounds=(0, high), inclusive_bounds=(False, closed), label=label)
+
+
+def _weight(label: str) -> Any:
+    return Number(None, bounds=(0, None), label=label)
+
+
+#: Those that every benchmark has. A weight of None stands for the one suggested for the model.
+COMMON = _named(
+    lesson=Selector(objects=["", *LESSONS], label="Lesson"),
+    benchmark=Selector(default="advection_diffusion", objects=[*CATALOG, OWN], label="Problem"),
+    method=Selector(default="exprb32", objects=list(solver.METHODS), label="Scheme"),
+    fixed_steps=Boolean(False, label="Fixed steps"),
+    rtol=Number(1e-5, bounds=(1e-12, 0.5), label="Rel. tolerance"),
+    atol=Number(1e-5, bounds=(0, None), label="Abs. tolerance"),
+    n_steps=Integer(64, bounds=(1, 100_000), label="Number of steps"),
+    engine=Selector(default=DEFAULT_ENGINE, objects=list(ENGINES), label="Engine"),
+    basis_tol=Number(None, bounds=(1e-12, 0.1), label="Basis tolerance"),
+    true_error=Boolean(True, label="Compute the true error"),
+    safety=_above_zero(_PAPER.safety, 10, "Safety σ₁"),
+    max_growth=Number(_PAPER.max_growth, bounds=(1, 1000), label="Growth δmax"),
+    reject_safety=_above_zero(_PAPER.reject_safety, 1, "Retry safety σ₂", closed=False),
+    min_shrink=_above_zero(_PAPER.min_shrink, 1, "Shrink δmin", closed=False),
+    theta=_above_zero(_PAPER.theta, 1e6, "First step θ"),
+    tab=Selector(objects=list(TABS)),
+    time_axis=Selector(objects=["log", "linear"], label="Time axis"),
+    window=Range(None, bounds=(0, math.inf), label="Zoom from, to"),  # None follows the transient.
+    sweep_methods=ListSelector(
+        default=["exprb32", "exprb43", "exprb2", "exprb3"],
+        objects=list(solver.METHODS),
+        label="Schemes",
+    ),
+    sweep_error=Selector(objects=list(ERRORS), label="Error"),
+    sweep_at=_above_zero(None, None, "Chosen time"),
+    sweep_digits=Range((3, 6), bounds=(1, 10), step=1),  # Tolerances 10⁻ᵃ to 10⁻ᵇ.
+    sweep_doublings=Range((4, 8), bounds=(0, 13), step=1),  # 2ᵃ to 2ᵇ fixed steps.
+    design=Selector(objects=list(SCALARS), label="Design"),
+    R=_above_zero(None, None, "Input weight R"),
+    terminal=_weight("Terminal weight"),
+    set_point=Number(None, bounds=(-_FARTHEST, _FARTHEST), label="Set-point"),
+    gamma=_above_zero(None, None, "γ for H∞"),
+    **{name: _weight(name) for name in STATE_WEIGHTS},
+    process_noise=_weight("Process noise"),
+    measurement_noise=_above_zero(None, None, "Measurement noise"),
+    P0=_weight("Prior"),
+    exhibit=Selector(objects=list(EXHIBITS)),
+)
+
+
+def _narrowed(name: str, objects: list[str]) -> Any:
+    whole = COMMON[name]
+    where = "where data vary in time"
+    return type(whole)(default=whole.default, objects=objects, label=whole.label, doc=where)
+
+
+_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying_step]
+#: Those that have fewer choices where the data vary in time.
+NARROWED = _named(
+    method=_narrowed("method", _FOR_FUNCTIONS),
+    sweep_methods=_narrowed("sweep_methods", _FOR_FUNCTIONS),
+    design=_narrowed("design", ["regulator"]),
+)
+
+
+def declarations(benchmark: str, own: OwnModel | None) -> dict[str, Any]:
+    """Return those of all settings, with a benchmark's parameters among them."""
+    parameters = _parameters(benchmark, own.t_final if own and benchmark == OWN else 1.0)
+    return COMMON | (NARROWED if varies(benchmark, own) else {}) | parameters
+
+
+def belongs_to_model(name: str) -> bool:
+    """Say whether a setting's value for one model means nothing for the next."""
+    return name not in COMMON or name in (*WEIGHTS, "window", "sweep_at")
+
+
+def slug(tab: str) -> str:
+    """Return a tab's name in the address bar, which `configure` takes too."""
+    return tab.lower().replace("–", "-")
+
+
+@functools.lru_cache(maxsize=64)
+def _parameters(benchmark: str, own_t_final: float) -> dict[str, Any]:
+    if benchmark == OWN:
+        return _named(t_final=_above_zero(own_t_final, None, "Final time"))
+    return _named(**{item.name: _declare(item) for item in CATALOG[benchmark].parameters})
+
+
+def _declare(item: Any) -> param.Parameter:
+    if item.choices:
+        return Selector(default=item.default, objects=list(item.choices), label=item.label)
+    whole = isinstance(item.default, int) and item.name != "t_final"
+    return (Integer if whole else Number)(item.default, bounds=item.bounds, label=item.label)
