@@ -1,5 +1,6 @@
 """Results: each holds the request that made it, and what has come back from its worker so far."""
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -204,7 +205,7 @@ class Design(Result):
     request: DesignRequest
     study: RegulatorStudy | FilterStudy | None = None
     #: The indices of the output, the input and the gain's time that are plotted.
-    plotted: tuple[int | None, int | None, int] = None, None, 0
+    plotted: Sequence[int] = ()
 
     @property
     def name(self) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import panel as pn
 
-#: JavaScript that defines the patches of BokehJS, for a component that holds a plot to call.
+#: JavaScript that defines the patch of BokehJS, for a component that holds a plot to call.
 PAINTING = Path(__file__).with_name("painting.js").read_text(encoding="utf-8")
 
 

@@ -4,7 +4,6 @@ import datetime
 from collections.abc import Iterable, Sequence
 from html import escape
 from importlib import metadata
-from typing import Any
 
 import holoviews as hv
 from bokeh.embed import components
@@ -47,30 +46,22 @@ def document(title: str, body: str) -> str:
 
 def charts_html(charts: Sequence[Chart]) -> str:
     """Return charts side by side, under one legend."""
-    return legend(charts) + grid_html(map(chart_html, charts))
+    return legend(charts) + figures_html(charts)
 
 
-def grid_html(figures: Iterable[str]) -> str:
-    """Put figures side by side."""
-    return f'<div class="plots">{"".join(figures)}</div>'
+def figures_html(figures: Iterable[Chart | Map], own_legends: bool = False) -> str:
+    """Return charts and maps side by side."""
+    return f'<div class="plots">{"".join(_figure(each, own_legends) for each in figures)}</div>'
 
 
-def chart_html(chart: Chart, *, with_legend: bool = False) -> str:
-    """Return a chart with its title and caption."""
-    key = legend([chart]) if with_legend else ""
-    return _figure(chart.title, chart.caption, chart.plot(_HEIGHT, legend=False), key)
-
-
-def map_html(picture: Map) -> str:
-    """Return a map with its title and caption."""
-    return _figure(picture.title, picture.caption, picture.on_screen(), square=True)
-
-
-def _figure(title: str, caption: str, plot: Any, key: str = "", *, square: bool = False) -> str:
+def _figure(shown: Chart | Map, own_legend: bool) -> str:
+    title, caption = shown.title, shown.caption
+    plot = shown.on_screen() if isinstance(shown, Map) else shown.plot(_HEIGHT, legend=False)
     figure = hv.render(plot, backend="bokeh")
     figure.update(name=title, title=None, sizing_mode="stretch_width", height=_HEIGHT)
-    if square:
+    if isinstance(shown, Map):
         figure.update(sizing_mode="fixed", height=None, frame_width=_SIDE, frame_height=_SIDE)
+    key = legend([shown]) if own_legend and isinstance(shown, Chart) else ""
     script, div = components(figure)
     return (
         f'<figure><figcaption><h3>{escape(title)}</h3><p class="caption muted">{escape(caption)}'

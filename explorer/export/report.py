@@ -2,8 +2,9 @@
 
 from dataclasses import replace
 from html import escape
+from typing import Any
 
-from explorer.export.document import chart_html, charts_html, document, grid_html, map_html
+from explorer.export.document import charts_html, document, figures_html
 from explorer.export.script import script
 from explorer.plots import control as control_plots
 from explorer.plots import paper as paper_plots
@@ -18,7 +19,6 @@ from explorer.state.visitor import State
 from explorer.text import comparison, formulas, wording
 from explorer.text.fragments import html_table, paragraph
 from solver.benchmarks import CATALOG
-from solver.control.regulator_study import RegulatorStudy
 from solver.solution.snapshots import snapshot
 
 
@@ -71,15 +71,11 @@ def _solution(run: Run) -> str:
     assert run.problem is not None and run.solution is not None
     last = snapshot(run.problem, run.solution, len(run.solution.t) - 1)
     colour = style.colour(run.integrator.method)
-    figures = [chart_html(solution_plots.singular_values(last, [last], colour))]
+    figures: list[Any] = [solution_plots.singular_values(last, [last], colour)]
     if inputs := len(last.gain.values):
-        title = solution_plots.GAIN.title + ", first input" * (inputs > 1)
-        if last.gain.grid is None:
-            chart = solution_plots.gain_entries(last, 0, colour)
-            figures.append(chart_html(replace(chart, title=title)))
-        else:
-            figures.append(map_html(replace(solution_plots.gain_map(last.gain), title=title)))
-    return f"<h2>Solution of run {run.number} at t = {last.t:.6g}</h2>{grid_html(figures)}"
+        gain = solution_plots.gain(last, 0, colour)
+        figures.append(replace(gain, title=gain.title + ", first input" * (inputs > 1)))
+    return f"<h2>Solution of run {run.number} at t = {last.t:.6g}</h2>{figures_html(figures)}"
 
 
 def _sweep(sweep: Sweep, error: str) -> str:
@@ -94,12 +90,9 @@ def _sweep(sweep: Sweep, error: str) -> str:
 def _design(design: Design) -> str:
     study = design.study
     assert study is not None
-    charts = control_plots.charts(study, *design.plotted)
-    figures = [chart_html(chart, with_legend=True) for chart in charts]
-    if isinstance(study, RegulatorStudy) and control_plots.has_map(study):
-        figures[2] = map_html(control_plots.gain_map(study, *design.plotted[1:]))
+    figures = figures_html(control_plots.figures(study, *design.plotted), own_legends=True)
     warnings = "".join(paragraph(wording.plain(text), "status doubtful") for text in study.warnings)
-    return f"{_heading(f'The {design.name}', design.spec)}{warnings}{grid_html(figures)}"
+    return f"{_heading(f'The {design.name}', design.spec)}{warnings}{figures}"
 
 
 def _heading(title: str, spec: ProblemSpec) -> str:

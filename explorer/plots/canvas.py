@@ -1,4 +1,4 @@
-"""A chart as text, from which widgets/live_plot.js draws it and keeps it up to date.
+"""A chart or a map as text, from which widgets/live_plot.js draws it and keeps it up to date.
 
 HoloViews draws each kind of empty frame once, for all visitors. Bokeh models of the server's own,
 for every series on every page, would take it too long to build and to keep in step.
@@ -20,6 +20,7 @@ from bokeh.document import Document
 from explorer import theme
 from explorer.plots import style
 from explorer.plots.chart import Chart, Limits, Series
+from explorer.plots.map import Map
 
 #: By eye: how much larger the type, the lines and the marks are in a plot that fills the window.
 _ENLARGEMENT = 1.8
@@ -55,6 +56,19 @@ def frame(logx: bool, logy: bool, window: bool) -> str:
         tool = models.RangeTool(x_range=models.Range1d(start=1, end=10), visible=False)
         tool.overlay.update(fill_color=theme.YELLOW, fill_alpha=0.12, line_color=theme.MUTED)
         figure.add_tools(tool)
+    return _as_json(figure)
+
+
+@functools.cache
+def map_frame(signed: bool) -> str:
+    """Return the same for a map, of values with a sign or of magnitudes."""
+    blank = Map("", "", "", "value", vectors=None if signed else np.zeros((2, 2, 2)))
+    figure = hv.render(blank.on_screen().opts(colorbar=False, backend="bokeh"), backend="bokeh")
+    figure.title = None
+    return _as_json(figure)
+
+
+def _as_json(figure: Any) -> str:
     document = Document()
     document.add_root(figure)
     # Its `defs` are those of all of Panel's components.
@@ -81,6 +95,17 @@ def drawing(
             "texts": chart.texts(),
             "layers": [layer for series in chart.series for layer in _layers(chart, series, scale)],
         }
+    )
+
+
+def map_drawing(picture: Map, *, large: bool = False) -> str:
+    """Return the values and the arrows of a map, as JSON."""
+    values, ends = picture.drawn()
+    data = {"shape": values.shape, "values": _packed(values), "ends": ends}
+    look = {"width": 2, "type": "19px"} if large else {"width": 1, "type": "12px"}  # By eye.
+    arrows = [*map(_packed, picture.arrows().values())]
+    return json.dumps(
+        {"key": picture.key, "label": picture.label, "arrows": arrows, **data, **look}
     )
 
 

@@ -206,6 +206,11 @@ class Chart:
         return text.getvalue()
 
 
+def peak(values: np.ndarray) -> float:
+    """Return the largest magnitude among the finite values."""
+    return float(abs(values[np.isfinite(values)]).max(initial=0.0))
+
+
 def _apart(texts: list[Any], width: float, height: float) -> list[Any]:
     """Raise each tag until it clears those below it, on log axes that span these factors."""
     placed: list[Any] = []

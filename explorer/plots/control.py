@@ -1,8 +1,4 @@
-"""The plots of the Control tab.
-
-Each function takes None for the state before any result. An output or input that is None is the
-study's main one.
-"""
+"""The plots of the Control tab."""
 
 import math
 from dataclasses import replace
@@ -13,7 +9,7 @@ import numpy as np
 
 from explorer import theme
 from explorer.plots import solution, style
-from explorer.plots.chart import Chart, Limits, Series
+from explorer.plots.chart import Chart, Limits, Series, peak
 from explorer.plots.map import Map
 from solver.control.filter_study import FilterStudy
 from solver.control.regulator_study import RegulatorStudy
@@ -98,44 +94,36 @@ VARIANCES = Chart(
 )
 
 
-def charts(
-    study: RegulatorStudy | FilterStudy, output: int | None, input: int | None, time: int
-) -> list[Chart]:
-    """Return those of a regulator or of a filter."""
-    if isinstance(study, FilterStudy):
-        return filter_charts(study, output)
-    return regulator_charts(study, output, input, time)
+#: The plots of each design before any result.
+EMPTY = {"regulator": [OUTPUT, INPUT, GAIN, COST], "filter": [RUN, ERROR, VARIANCES]}
 
 
-def regulator_charts(
-    study: RegulatorStudy | None, output: int | None = None, input: int | None = None, time: int = 0
-) -> list[Chart]:
-    """Return the output, the input, the gain and the cost.
+def figures(
+    study: RegulatorStudy | FilterStudy,
+    output: int | None = None,
+    input: int | None = None,
+    time: int = 0,
+) -> list[Chart | Map]:
+    """Return the plots of a study, by default for its main output and input.
 
-    A large model's gain is that at ``study.gains.t[time]``. On a grid, `gain_map` shows it better.
+    A large model's gain is that at ``study.gains.t[time]``, and on a grid it is a map.
     """
-    if study is None:
-        return [OUTPUT, INPUT, GAIN, COST]
     output = study.main_output if output is None else output
     input = study.main_input if input is None else input
-    return [_output(study, output), _input(study, input), _gain(study, input, time), _cost(study)]
+    if isinstance(study, FilterStudy):
+        return [_run(study, output), _error(study, output), _variances(study, output)]
+    time = min(time, study.gains.t.size - 1)
+    on_a_grid = not study.small and len(study.gains.grid or ()) in (2, 3)
+    gain = (_gain_map if on_a_grid else _gain)(study, input, time)
+    return [_output(study, output), _input(study, input), gain, _cost(study)]
 
 
-def has_map(study: Study | None) -> bool:
-    """Say whether the gain is a picture on a grid."""
-    return study is not None and not study.small and len(study.gains.grid or ()) in (2, 3)
-
-
-def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int = 0) -> Map:
+def _gain_map(study: RegulatorStudy, input: int, time: int) -> Map:
     """Return a row of K at ``study.gains.t[time]``, in colours that hold for all times.
 
     Where the model varies, the gain spans decades, so each time has its own colours.
     """
-    if study is None or not has_map(study):
-        return GAIN_MAP
-    input = study.main_input if input is None else input
     gains = study.gains
-    time = min(time, gains.t.size - 1)
     picture = gains.picture(time)
     every = gains.values[:, input]
     if picture.vectors is not None:
@@ -144,16 +132,8 @@ def gain_map(study: RegulatorStudy | None, input: int | None = None, time: int =
         solution.gain_map(picture, input, GAIN_MAP),
         title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
         caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
-        peak=None if isinstance(study, VaryingStudy) else _peak(every) or None,
+        peak=None if isinstance(study, VaryingStudy) else peak(every) or None,
     )
-
-
-def filter_charts(study: FilterStudy | None, output: int | None = None) -> list[Chart]:
-    """Return the noisy run of one output, its error, and the variances."""
-    if study is None:
-        return [RUN, ERROR, VARIANCES]
-    output = study.main_output if output is None else output
-    return [_run(study, output), _error(study, output), _variances(study, output)]
 
 
 def _output(study: RegulatorStudy, row: int) -> Chart:
@@ -168,7 +148,7 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
         series += (_level("set_point", "set-point", study, study.wanted[row], theme.GREEN),)
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
-    elif _peak(free) < _FAINT * _peak(study.free.outputs):
+    elif peak(free) < _FAINT * peak(study.free.outputs):
         caption += " This output is so small beside the others that the cost all but ignores it."
     return _over_time(
         OUTPUT,
@@ -237,7 +217,6 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
         caption = _VARIES if isinstance(study, VaryingStudy) else caption
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
-    time = min(time, gains.t.size - 1)
     picture = replace(gains, grid=None).picture(time)
     assert picture.states is not None
     label = f"t = {gains.t[time]:.4g}"
@@ -315,8 +294,8 @@ def _error(study: FilterStudy, row: int) -> Chart:
     series = (band, Series("error", "error", study.t, error, theme.ORANGE, "solid"))
     # A wide prior, which lasts an instant, would flatten the rest.
     widths = np.asarray(band.upper)
-    room = _ERROR_ROOM * _peak(widths[widths.size // 10 :])
-    ylim = (-room, room) if 0 < room < _peak(widths) else None
+    room = _ERROR_ROOM * peak(widths[widths.size // 10 :])
+    ylim = (-room, room) if 0 < room < peak(widths) else None
     return _over_time(
         ERROR, study, series, ylabel=f"error in {study.names.outputs[row]}", ylim=ylim
     )
@@ -347,7 +326,7 @@ def _over_time(chart: Chart, study: Study, series: tuple[Series, ...], **changes
 
 def _pair(t: np.ndarray, free: np.ndarray, controlled: np.ndarray) -> tuple[Series, ...]:
     if _frame(free, controlled):
-        free = np.where(abs(free) > _OUT_OF_SIGHT * _peak(controlled), np.nan, free)
+        free = np.where(abs(free) > _OUT_OF_SIGHT * peak(controlled), np.nan, free)
     return (
         Series("free", "without feedback", t, free, theme.GUIDE, "dashed"),
         Series("controlled", "with feedback", t, controlled, theme.BLUE, "solid", width=2.5),
@@ -363,9 +342,5 @@ def _curves(names: tuple[str, ...], t: np.ndarray, columns: np.ndarray) -> tuple
 
 
 def _frame(free: np.ndarray, controlled: np.ndarray) -> Limits | None:
-    held = _peak(controlled)
-    return (-_ROOM * held, _ROOM * held) if 0 < _DWARFS * held < _peak(free) else None
-
-
-def _peak(values: np.ndarray) -> float:
-    return float(abs(values[np.isfinite(values)]).max(initial=0.0))
+    held = peak(controlled)
+    return (-_ROOM * held, _ROOM * held) if 0 < _DWARFS * held < peak(free) else None

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from explorer import theme
-from explorer.plots.chart import Chart, Limits, Series
+from explorer.plots.chart import Chart, Limits, Series, peak
 from explorer.plots.map import Map
 from solver.control import Response
 from solver.solution.snapshots import Gain, Snapshot
@@ -55,7 +55,7 @@ def singular_values(shown: Snapshot, every: Sequence[Snapshot], colour: str) -> 
 
     xlim = _counting(max(len(snapshot.singular_values) for snapshot in every))
     chart = replace(SINGULAR_VALUES, xlim=xlim, empty="X is zero at this time")
-    largest = _peak(shown.singular_values)
+    largest = peak(shown.singular_values)
     if largest > _DRAWABLE:
         return replace(chart, empty=f"Too large to draw: {largest:.0e}")
     _, (low, high), _ = replace(chart, series=tuple(map(series, every))).limits()
@@ -63,9 +63,12 @@ def singular_values(shown: Snapshot, every: Sequence[Snapshot], colour: str) -> 
     return replace(chart, series=(series(shown),), ylim=(low, high) if low < largest else None)
 
 
-def gain_entries(shown: Snapshot, column: int, colour: str) -> Chart:
-    """Return a column of X(t)B against the number of the state, counted from 1."""
+def gain(shown: Snapshot, column: int, colour: str) -> Chart | Map:
+    """Return a column of X(t)B: on its grid, or against the number of the state, counted from 1."""
     gain = shown.gain
+    if gain.grid is not None:
+        detail = f"input {column + 1}, " * (len(gain.values) > 1) + f"t = {shown.t:.6g}"
+        return replace(gain_map(gain, column), detail=detail)
     assert gain.states is not None
     states = gain.states[column] + 1
     label = f"input {column + 1}, t = {shown.t:.6g}"
@@ -81,12 +84,6 @@ def gain_map(gain: Gain, column: int = 0, blank: Map = GAIN_MAP) -> Map:
         blank = replace(blank, label=f"|{blank.label}|", vectors=gain.vectors[column])
     values = gain.values[column]
     return replace(blank, caption=gain_caption(gain), values=values, stride=gain.stride)
-
-
-def snapshot_map(shown: Snapshot, column: int = 0) -> Map:
-    """Return `gain_map`, and say of which input and time it is."""
-    detail = f"input {column + 1}, " * (len(shown.gain.values) > 1) + f"t = {shown.t:.6g}"
-    return replace(gain_map(shown.gain, column), detail=detail)
 
 
 def gain_caption(gain: Gain) -> str:
@@ -110,15 +107,15 @@ def outputs(response: Response, row: int, colour: str, subject: Hashable = None)
         Series("controlled", "with feedback", t, controlled, colour, "solid"),
     )
     chart = replace(OUTPUT, series=series, subject=subject)
-    peak, held, change = (_peak(y) for y in (free, controlled, controlled - free))
+    largest, held, change = (peak(y) for y in (free, controlled, controlled - free))
     remark = "The feedback weighs a small output against the effort."
-    if 0 < _NOISE * peak < change < _VISIBLE * peak:
-        digits = math.floor(math.log10(peak / change))
+    if 0 < _NOISE * largest < change < _VISIBLE * largest:
+        digits = math.floor(math.log10(largest / change))
         label = f"difference × 1e{digits}"
         gap = (controlled - free) * 10.0**digits
         series += (Series("difference", label, t, gap, theme.BLACK, "dashed", width=1.5),)
         remark = "Here the feedback is weak, so its effect is magnified."
-    elif 0 < held < _VISIBLE * peak:
+    elif 0 < held < _VISIBLE * largest:
         # An unstable model's free output would flatten the controlled one into the axis.
         chart = replace(chart, ylim=(-3 * held, 3 * held))
     if not np.isfinite(free + controlled).all():
@@ -129,7 +126,3 @@ def outputs(response: Response, row: int, colour: str, subject: Hashable = None)
 def _counting(most: int) -> Limits:
     """Return limits wide enough for their ticks to be whole numbers."""
     return 0.0, max(1.05 * float(most), 5.5)
-
-
-def _peak(values: np.ndarray) -> float:
-    return float(abs(values[np.isfinite(values)]).max(initial=0.0))

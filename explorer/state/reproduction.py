@@ -1,8 +1,5 @@
 """One of the paper's figures or tables as far as it is computed, in words, cells and CSV."""
 
-import csv
-import io
-import math
 from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
@@ -82,14 +79,9 @@ class Reproduction(Result):
 
     def csv(self) -> str:
         """Return `records` with all their digits. What does not apply is left blank."""
-        records = self.records()
-        text = io.StringIO()
-        names = dict.fromkeys(name for record in records for name in record)
-        writer = csv.DictWriter(text, names, lineterminator="\n")
-        writer.writeheader()
-        for record in records:
-            writer.writerow({name: value for name, value in record.items() if not _blank(value)})
-        return text.getvalue()
+        import pandas as pd  # Here, so that the command line starts without it.
+
+        return pd.DataFrame(self.records(), dtype=object).to_csv(index=False, lineterminator="\n")
 
     def table_html(self) -> str:
         """Return our numbers beside the paper's, with the notes that they need."""
@@ -154,7 +146,3 @@ def _cells(theirs: Published, ours: Entry | None) -> dict[str, str]:
 
 def _bold(text: str) -> Html:
     return Html(f"<b>{escape(text)}</b>")
-
-
-def _blank(value: Any) -> bool:
-    return isinstance(value, float) and math.isnan(value)

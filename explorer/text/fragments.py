@@ -27,10 +27,30 @@ def button(action: str, text: str, label: str = "", enabled: bool = True) -> str
     return f'<button data-action="{action}"{attributes}>{escape(text)}</button>'
 
 
+def toggles(titles: Mapping[str, str], pressed: str) -> str:
+    """Return a row of buttons by their actions, of which one is pressed."""
+    buttons = "".join(
+        f'<button data-action="{action}" aria-pressed="{str(action == pressed).lower()}">'
+        f"{escape(title)}</button>"
+        for action, title in titles.items()
+    )
+    return f'<div class="row wrap toggles">{buttons}</div>'
+
+
 def checkbox(label: str, checked: bool, attributes: str = "") -> str:
     """Return a checkbox with its label."""
     box = f'<input type="checkbox" {attributes}{" checked" * checked}>'
     return f'<label class="tick">{box}{escape(label)}</label>'
+
+
+def select(label: str, titles: Mapping[str, str], chosen: str, attributes: str) -> str:
+    """Return a list with a title for each value. Material's does not open from the keyboard."""
+    options = "".join(
+        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(title)}</option>'
+        for value, title in titles.items()
+    )
+    menu = f'<select aria-label="{escape(label)}">{options}</select>'
+    return f'<label {attributes} class="choice"><span>{escape(label)}</span>{menu}</label>'
 
 
 def html_table(label: str, rows: Sequence[Mapping[str, str]], figures: Iterable[str] = ()) -> str:

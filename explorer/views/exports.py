@@ -5,7 +5,7 @@ from typing import Any
 
 from explorer.export.report import report_html
 from explorer.export.script import script
-from explorer.runs import Design, Result, Run
+from explorer.runs import Design, Run
 from explorer.text.fragments import button
 from explorer.views.base import View
 from explorer.widgets.downloads import Downloads
@@ -17,41 +17,33 @@ class Exports(View):
     """Copy as Python, and downloads of the solution and of a report."""
 
     def _build(self) -> Any:
-        files: dict[str, Any] = {"solution.npz": self._solution, "report.html": self._report}
-        classes = [*THEMED["css_classes"], "exports"]
-        self._buttons = Downloads(files, self.state.tell, css_classes=classes)
+        self._buttons = Downloads(self._file, css_classes=[*THEMED["css_classes"], "exports"])
         self.state.follow(self._show, "settings", "revision", "held")
         return self._buttons
 
-    def _result(self) -> Result | None:
-        return self.state.display(self._kind).result
-
-    def _solution(self) -> bytes:
-        match self._result():
-            case Run(solution=solution) if solution is not None:
+    def _file(self, name: str) -> str | bytes:
+        match name, self.state.display(self._kind).result:
+            case "report.html", result if result and result.filled:
+                return report_html(self.state, result)
+            case "solution.npz", Run(solution=solution) if solution is not None:
                 return solution_bytes(solution)
-            case Design(study=study) if study is not None:
+            case "solution.npz", Design(study=study) if study is not None:
                 return study.saved
-        raise ValueError("This tab shows no solution.")
-
-    def _report(self) -> str:
-        if (result := self._result()) is None or not result.filled:
-            raise ValueError("There is nothing to report yet. Press Run first.")
-        return report_html(self.state, result)
+        raise ValueError("The page shows no such result at present.")
 
     def _show(self) -> None:
         state = self.state
         if state.held:
             return
-        result = self._result()
+        result = state.display(self._kind).result
         code = script(state.request(self._kind or state.kind), result)
         solved = getattr(result, "solution", None) or getattr(result, "study", None)
         self._buttons.offer(
-            button("copy", "Copy as Python", enabled=bool(code)),
+            ("solution.npz", "Solution (.npz)", solved is not None),
+            ("report.html", "Report (.html)", bool(result and result.filled)),
+            before=f"{button('copy', 'Copy as Python', enabled=bool(code))}"
             '<dialog aria-label="Python script"><h2>A script that gives the same numbers</h2>'
             f'<textarea readonly aria-label="Script">{escape(code)}</textarea>'
             '<form method="dialog" class="row"><output class="grow"></output>'
             "<button>Close</button></form></dialog>",
-            button("solution.npz", "Solution (.npz)", enabled=solved is not None),
-            button("report.html", "Report (.html)", enabled=bool(result and result.filled)),
         )

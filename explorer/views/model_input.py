@@ -1,18 +1,18 @@
 """A visitor's own model: uploaded files, a pasted script, or small matrices typed in."""
 
 from collections.abc import Callable, Iterable
+from html import escape
 from typing import Any
-
-import panel_material_ui as pmui
 
 from explorer.request import OwnModel
 from explorer.state.jobs import Ended, Message, Queued, Received
 from explorer.state.visitor import own_model
 from explorer.text import wording
-from explorer.text.fragments import paragraph, status_box
+from explorer.text.fragments import button, paragraph, select, status_box, toggles
 from explorer.views.base import View
-from explorer.widgets.controls import COMPACT, STRETCHED, column, select
+from explorer.widgets.controls import column
 from explorer.widgets.markup import Markup
+from explorer.widgets.number_box import Controls, number_box
 from explorer.widgets.upload import Upload
 from explorer.workers import models
 from explorer.workers.pool import Job
@@ -24,7 +24,12 @@ _SCRIPT_EXAMPLE = "k = 2;  % stiffness\nA = [0 1; -k -0.5];\nB = [0; 1];\nC = [1
 #: What messages call the pasted text, whose ending makes it a script.
 _PASTED = "pasted.m"
 _TYPED = "the typed matrices"
-_MONOSPACE = {"& textarea": {"fontFamily": "monospace"}}
+_HINTS = {
+    "Upload": "MATLAB files and scripts, workbooks, Matrix Market, CSV, JSON or NumPy, all at once "
+    f"or in an archive; up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB.",
+    "Type": "E x′ = A x + B u, y = C x, in MATLAB or Python notation.",
+    "Paste": "A script that assigns A, B and C. It is read, and never run.",
+}
 
 
 class ModelInput(View):
@@ -44,132 +49,86 @@ class ModelInput(View):
         #: The model of which the note speaks.
         self._own: OwnModel | None = None
         self._job: Job | None = None
-
-        self._note = Markup(margin=(6, 4))
-        upload = Upload(limits.MAX_UPLOAD_BYTES, self._on_files, self._on_refusal, **STRETCHED)
-        self._names = pmui.TextInput(
-            label="Which variable is which", placeholder="A=Ar, B=Br, D=none", **COMPACT
-        )
-        self._names.param.watch(lambda _: self._read_files(), "value")
-        self._choice = select(label="Model in the files", options={}, visible=False, **STRETCHED)
-        self._choice.param.watch(self._on_choice, "value")
-        self._script = pmui.TextAreaInput(
-            label="MATLAB script",
-            value=_SCRIPT_EXAMPLE,
-            rows=4,
-            max_rows=12,
-            auto_grow=True,
-            max_length=limits.MAX_SCRIPT_CHARACTERS + 1,  # A longer one is refused, not cut.
-            sx=_MONOSPACE,
-            **COMPACT,
-        )
-        self._texts = {
-            role: pmui.TextAreaInput(
-                label=f"Matrix {role}" + " (optional)" * (role == "E"),
-                value=text,
-                rows=1,
-                max_rows=6,
-                auto_grow=True,
-                max_length=limits.MAX_TYPED_CHARACTERS,
-                sx=_MONOSPACE,
-                **COMPACT,
-            )
-            for role, text in _EXAMPLE.items()
-        }
-        use = pmui.Button(
-            label="Use these matrices", variant="outlined", on_click=self._read_text, **COMPACT
-        )
-        self._source = source = pmui.RadioButtonGroup(
-            options=["Upload", "Type", "Paste"], value="Upload", **COMPACT
-        )
-        files = column(
-            upload,
-            _hint(
-                "MATLAB files and scripts, workbooks, Matrix Market, CSV, JSON or NumPy, all at "
-                f"once or in an archive; up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB."
-            ),
-            visible=source.rx() == "Upload",
-        )
-        pasted = column(
-            _hint("A script that assigns A, B and C. It is read, and never run."),
-            self._script,
-            pmui.Button(
-                label="Use this script", variant="outlined", on_click=self._on_script, **COMPACT
-            ),
-            visible=source.rx() == "Paste",
-        )
-        naming = column(self._choice, self._names, visible=source.rx() != "Type")
-        typed = column(
-            _hint("E x′ = A x + B u, y = C x, in MATLAB or Python notation."),
-            *self._texts.values(),
-            use,
-            visible=source.rx() == "Type",
-        )
+        self._source = "Upload"
+        #: What the fields hold, by their keys.
+        self._texts = {**_EXAMPLE, "script": _SCRIPT_EXAMPLE, "names": ""}
+        #: The sizes of the models among which to choose, by their names.
+        self._choices: dict[str, str] = {}
+        self._note = ""
+        self._sources = Markup(on_action=self._on_action, margin=4)
+        self._upload = Upload(limits.MAX_UPLOAD_BYTES, self._on_files, self._on_refusal)
+        self._fields = Controls(self._on_entry, on_action=self._on_action)
         self.state.follow(self._show_model, "own")
-        return column(source, files, pasted, naming, typed, self._note, max_width=600)
+        return column(self._sources, self._upload, self._fields, max_width=600)
+
+    def _show(self) -> None:
+        source, texts = self._source, self._texts
+        self._sources.html = toggles({name: name for name in _HINTS}, source)
+        self._upload.visible = source == "Upload"
+        parts = [paragraph(_HINTS[source], "caption muted note")]
+        if source == "Type":
+            labels = {role: f"Matrix {role}" + " (optional)" * (role == "E") for role in _EXAMPLE}
+            parts += [_field(role, label, texts[role]) for role, label in labels.items()]
+            parts.append(button("matrices", "Use these matrices"))
+        elif source == "Paste":
+            parts.append(_field("script", "MATLAB script", texts["script"]))
+            parts.append(button("script", "Use this script"))
+        if source != "Type":
+            titles = {key: f"{key.partition(',')[0][2:]}: {n}" for key, n in self._choices.items()}
+            menu = {"": "Choose…", **titles}, texts["names"], 'data-key="choice"'
+            parts += [select("Model in the files", *menu)] * bool(titles)
+            texts = {"label": "Which variable is which", "text": texts["names"]}
+            parts.append(number_box("names", (), 0, blank="A=Ar, B=Br, D=none", **texts))
+        self._fields.html = f'<div class="fields">{"".join(parts)}{self._note}</div>'
 
     def _show_model(self) -> None:
         """Follow a model that came from elsewhere: by a link, by Back, or from a kept run."""
-        own = self.state.own
-        if own != self._own:
-            self._own = own
-            self._accepted = _TYPED if own and own.typed else ""
-            self._tell("idle")
-            for role, field in self._texts.items() if own and own.typed else ():
-                field.value = own.typed.get(role, "")
-                self._source.value = "Type"
+        if (own := self.state.own) != self._own:
+            self._own, self._accepted, self._note = own, "", ""
+            if own and own.typed:
+                self._texts |= {"E": "", **own.typed}
+                self._source, self._accepted = "Type", _TYPED
+        self._show()
 
-    def _on_script(self, _event: Any) -> None:
-        self._on_files({_PASTED: self._script.value.encode(errors="replace")}, is_pasted=True)
+    def _on_entry(self, key: str, text: str, _held: bool) -> None:
+        self._texts["names" if key == "choice" else key] = text
+        if key in ("names", "choice"):
+            self._read_files()
+        self._show()
 
-    def _on_files(self, files: dict[str, bytes], *, is_pasted: bool = False) -> None:
-        self._files = {}
+    def _on_action(self, action: str) -> None:
+        if action == "matrices":
+            self._read(_TYPED, None, models.read_text, dict(self._texts))
+        elif action == "script":
+            self._on_files({_PASTED: self._texts["script"].encode(errors="replace")}, True)
+        elif action in _HINTS:
+            self._source = action
+            self._show()
+
+    def _on_files(self, files: dict[str, bytes], is_pasted: bool = False) -> None:
         # Names that worked or were chosen described the previous model. A script is only edited.
-        is_stale = self._names_worked or self._names.value in self._choice.values
+        is_stale = self._names_worked or self._texts["names"] in self._choices
         if is_stale and not (is_pasted and self._is_pasted and self._names_worked):
-            self._names.value = ""
-        self._offer({})
-        self._files = files
-        self._is_pasted = is_pasted
+            self._texts["names"] = ""
+        self._files, self._choices, self._is_pasted = files, {}, is_pasted
         self._read_files()
 
     def _on_refusal(self, reason: str) -> None:
-        self._files = {}
-        self._offer({})
+        self._files, self._choices = {}, {}
         self._refuse(reason)
-
-    def _offer(self, choices: dict[str, str]) -> None:
-        options = {
-            f"{names.partition(',')[0][2:]}: {sizes}": names for names, sizes in choices.items()
-        }
-        self._choice.param.update(
-            options={"Choose…": ""} | options, value="", visible=bool(options)
-        )
-
-    def _on_choice(self, event: Any) -> None:
-        if event.new:
-            self._names.value = event.new
 
     def _read_files(self) -> None:
         self._names_worked = False
         if not self._files:
             return
         try:
-            names = checked_names(self._names.value)
+            names = checked_names(self._texts["names"])
         except ValueError as error:
             self._refuse(str(error))
             return
         shown = ", ".join(list(self._files)[:6]) + ", …" * (len(self._files) > 6)
-        if self._is_pasted:
-            self._read("the script", None, models.read_files, self._files, names)
-        else:
-            self._read(
-                shown, _code(list(self._files), names), models.read_files, self._files, names
-            )
-
-    def _read_text(self, _event: Any) -> None:
-        texts = {role: field.value for role, field in self._texts.items()}
-        self._read(_TYPED, None, models.read_text, texts)
+        origin = ("the script", None) if self._is_pasted else (shown, _code([*self._files], names))
+        self._read(*origin, models.read_files, self._files, names)
 
     def _read(
         self, source: str, code: str | None, reader: Callable[..., Iterable[Any]], *args: Any
@@ -193,7 +152,7 @@ class ModelInput(View):
         self, model: models.LoadedModel | models.Choices, source: str, code: str | None, typed: Any
     ) -> None:
         if isinstance(model, models.Choices):
-            self._offer(model.sizes)
+            self._choices = model.sizes
             count = len(model.sizes)
             found = f"There are {count} models" if count > 1 else "The names leave a doubt"
             self._tell(
@@ -224,7 +183,8 @@ class ModelInput(View):
         return [earlier] if self._accepted else []
 
     def _tell(self, kind: str, *lines: str) -> None:
-        self._note.html = status_box("Model status", kind, *lines)
+        self._note = status_box("Model status", kind, *lines)
+        self._show()
 
 
 def _code(files: list[str], names: Names) -> str:
@@ -236,5 +196,8 @@ def _code(files: list[str], names: Names) -> str:
     return f"{comment}problem = solver.load_system({arguments}).riccati(t_final)"
 
 
-def _hint(text: str) -> Any:
-    return Markup(paragraph(text, "caption muted"), margin=(0, 4, 4, 4))
+def _field(key: str, label: str, text: str) -> str:
+    # One character too many is let in, so that a longer text is refused and not cut.
+    limit = f'maxlength="{limits.MAX_SCRIPT_CHARACTERS + 1}" spellcheck="false"'
+    area = f'<textarea aria-label="{label}" {limit}>\n{escape(text)}</textarea>'
+    return f'<label data-key="{key}" class="choice"><span>{label}</span>{area}</label>'

@@ -1,6 +1,5 @@
 """The Paper tab."""
 
-from functools import partial
 from html import escape
 from typing import Any
 
@@ -12,7 +11,7 @@ from explorer.request import ExhibitRequest
 from explorer.state.jobs import Jobs
 from explorer.state.reproduction import Reproduction, published_html
 from explorer.state.visitor import State
-from explorer.text.fragments import button
+from explorer.text.fragments import toggles
 from explorer.views.base import View
 from explorer.views.exports import Exports
 from explorer.views.status import StatusLine
@@ -78,7 +77,7 @@ class PaperView(View):
     def _build(self) -> Any:
         state = self.state
         choices = Form(state, self._choices, on_action=self._on_action, **at_least(560))
-        self._save = Downloads({f"{name}.csv": partial(self._csv, name) for name in EXHIBITS})
+        self._save = Downloads(lambda name: self._result(name.removesuffix(".csv")).csv())
         self._heading = Markup(margin=(8, 0, 6, 0))
         self._plots: list[LivePlot] = []
         self._figure = column()
@@ -91,22 +90,14 @@ class PaperView(View):
         return column(*own, wrapping_row(choices, self._save), *shown)
 
     def _choices(self) -> list[Field | str]:
-        chosen = self.state.exhibit
-        buttons = "".join(
-            f'<button data-action="{name}" aria-pressed="{str(name == chosen).lower()}">'
-            f"{escape(exhibit.title)}</button>"
-            for name, exhibit in EXHIBITS.items()
-        )
-        return [f'<div class="row wrap exhibits">{buttons}</div>', _ENGINE]
+        titles = {name: exhibit.title for name, exhibit in EXHIBITS.items()}
+        return [toggles(titles, self.state.exhibit), _ENGINE]
 
     def _result(self, exhibit: str | None = None) -> Reproduction:
         name = self.state.exhibit if exhibit is None else exhibit
         choice("exhibit", name, EXHIBITS)
         request = ExhibitRequest(name, self.state.engine)
         return self.state.results.exhibits.get(request) or Reproduction(request, status="new")
-
-    def _csv(self, exhibit: str) -> str:
-        return self._result(exhibit).csv()
 
     def _on_action(self, exhibit: str) -> None:
         self.state.adjust(exhibit=exhibit)
@@ -116,10 +107,10 @@ class PaperView(View):
     def _show(self) -> None:
         result = self._result()
         name = result.request.name
-        self._save.offer(button(f"{name}.csv", "All as CSV", enabled=result.filled))
+        self._save.offer((f"{name}.csv", "All as CSV", result.filled))
         self._heading.html = f"<b>{escape(result.heading)}.</b> {escape(result.exhibit.settings)}"
         charts = plots.charts(name, result.rows) if name in plots.FIGURES else []
-        if [plot.chart.key for plot in self._plots] == [chart.key for chart in charts]:
+        if [plot.figure.key for plot in self._plots] == [chart.key for chart in charts]:
             show_all(self._plots, charts)
         else:
             self._plots = [LivePlot(chart, _HEIGHT) for chart in charts]

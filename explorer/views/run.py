@@ -37,6 +37,7 @@ class RunView(View):
         self._plots += [LivePlot(chart, _HEIGHT) for chart in others]
         self._table = Markup(on_action=self._on_action, margin=(8, 0, 16, 0))
         self._legend = ""
+        self._zoom: Limits | None = None
         self._form = Form(self.state, self._head, margin=(2, -4, -2, -4))
         self._follow(self._show, "time_axis", "window", "moving")
         return column(self._form, grid(self._plots, WIDE), self._table)
@@ -53,9 +54,10 @@ class RunView(View):
     def _show(self) -> None:
         state = self.state
         shown = state.results.shown
-        window = state.window or (self._plots[1].chart.xlim if state.moving else None)
+        window = state.window or (self._zoom if state.moving else None)
         charts = plots.charts(shown, state.time_axis, window)
-        show_all(self._plots, charts, charts[1].limits()[0], steady=state.moving)
+        self._zoom = charts[1].limits()[0]
+        show_all(self._plots, charts, self._zoom, steady=state.moving)
         self._legend = legend(charts, comparison.distinctions(shown)[0])
         self._form.refresh()
         self._table.html = self._comparison() if state.runs else ""

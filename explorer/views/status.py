@@ -29,8 +29,8 @@ class StatusLine(View):
 
     def _build(self) -> Any:
         state = self.state
-        #: The runs that Keep has stood for of late. A click may arrive after the next has come.
-        self._offered: deque[Run] = deque(maxlen=2)
+        #: The runs that Keep has stood for of late. A click may arrive after the next few have come.
+        self._offered: deque[Run] = deque(maxlen=4)
         self.bar = Markup(on_action=self._on_action)
         self.notice = Markup("", lambda _: state.tell(""), margin=(6, 0, 0, 0))
         state.follow(self._show, self._display, "revision", "busy", "notice")

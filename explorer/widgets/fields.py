@@ -12,7 +12,7 @@ from explorer.state import values
 from explorer.state.declarations import belongs_to_model
 from explorer.state.settings import Refusal
 from explorer.state.visitor import State
-from explorer.text.fragments import checkbox
+from explorer.text.fragments import checkbox, select
 from explorer.widgets.number_box import Controls, nearest, number_box, round_values
 
 #: Where a slider has only a suggestion to go by, it reaches this factor either way: a judgement.
@@ -92,9 +92,8 @@ class Form(Controls):
         if isinstance(declared, param.Selector) or field.end is not None:
             choices = declared.objects if field.end is None else field.titles
             value = value if field.end is None else value[field.end]
-            options = "".join(_option(o, field.titles, o == value) for o in choices)
-            select = f'<select aria-label="{escape(label)}">{options}</select>'
-            return f'<label {outer} class="choice"><span>{escape(label)}</span>{select}</label>'
+            titles = {values.to_text(o): field.titles.get(o, values.to_text(o)) for o in choices}
+            return select(label, titles, values.to_text(value), outer)
         value = field.suggested if value is None else value
         texts = {"label": label, "text": values.to_text(value), "blank": field.placeholder}
         entry = settings.refused.get(field.name)
@@ -133,9 +132,3 @@ def parameter_field(state: State, name: str, **options: Any) -> Field:
 def around(value: float) -> tuple[float, float]:
     """Return the range of a slider that has only this value to go by."""
     return float(f"{value / _REACH:.0e}"), float(f"{value * _REACH:.0e}")
-
-
-def _option(value: Any, titles: Mapping[Any, str], chosen: bool) -> str:
-    text = escape(values.to_text(value))
-    title = escape(titles.get(value, "")) or text
-    return f'<option value="{text}"{" selected" * chosen}>{title}</option>'

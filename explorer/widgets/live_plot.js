@@ -1,5 +1,4 @@
-// The browser's half of live_plot.py. It draws what plots/canvas.py describes, and sends back
-// where the visitor drags the window.
+// Draws what plots/canvas.py describes, and sends back where the visitor drags the window.
 
 // A log axis that spans this factor is labelled with powers, as in plots/ticks.py.
 const POWERS = 100
@@ -100,6 +99,20 @@ class Canvas {
     if (window) this.place(window)
   }
 
+  drawMap({key, label, shape, values, ends: [low, high], arrows: [x, y], width, type}) {
+    const [image, lines] = this.figure.renderers
+    const {ndarray} = Bokeh.require("core/util/ndarray")
+    const source = image.data_source
+    source.data = {...source.data, image: [ndarray(unpack(values), {dtype: "float64", shape})]}
+    image.glyph.color_mapper.setv({low, high})
+    lines.data_source.data = {x: unpack(x), y: unpack(y)}
+    lines.glyph.line_width = width
+    this.hover.tooltips = [["x", "$x"], ["y", "$y"], [label, "@image"]]
+    this.figure.name = key
+    const sizes = {major_label_text_font_size: type, axis_label_text_font_size: type}
+    for (const [axis] of this.axes) axis.setv(sizes)
+  }
+
   // A new renderer makes Bokeh lay the plot out again, so those of the stock are taken in order.
   renderers(layers) {
     const {ColumnDataSource, GlyphRenderer} = Bokeh.Models
@@ -155,11 +168,14 @@ function fillPlot(model, view, place) {
       close()
       view.canvas = new Canvas(model.frame, place, onWindow)
     }
-    view.canvas.draw(JSON.parse(model.drawing))
+    const drawing = JSON.parse(model.drawing)
+    place.classList.toggle("square", "shape" in drawing)
+    if (drawing.shape) view.canvas.drawMap(drawing)
+    else view.canvas.draw(drawing)
   }
   close()
   view.canvas = null
-  model.on(["frame", "drawing"], draw)
+  model.on(["frame", "drawing"], () => queueMicrotask(draw)) // By then both have come.
   model.on("remove", close)
   draw()
 }

@@ -1,73 +1,94 @@
-"""A chart on the page, with its title, its caption and a button for its data."""
+"""A chart or a map on the page, with its texts, its downloads and a way to enlarge it."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import zip_longest
-from pathlib import Path
 from typing import Any
 
 import panel as pn
 import param
+from panel.custom import JSComponent
 
+from explorer.compat import PAINTING
 from explorer.plots import canvas
 from explorer.plots.chart import Chart, Limits
+from explorer.plots.files import FORMATS, as_file
+from explorer.plots.legend import legend
+from explorer.plots.map import Map
 from explorer.widgets.controls import column
-from explorer.widgets.plot_card import NARROWEST, CardFrame, PlotCard
+from explorer.widgets.downloads import send_file
+from explorer.widgets.markup import THEMED, source
 
-OnWindow = Callable[[Limits, bool], None] | None
-#: Pixels of a plot that leave its frame 380 wide.
+#: Pixels below which a plot's ticks collide, by eye, and those that leave its frame 380 wide.
+NARROWEST = 270
 WIDE = 450
+_CARD = THEMED | {"stylesheets": [*THEMED["stylesheets"], source("plot_card.css")]}
 
 
-class ChartFrame(CardFrame):
-    """A card whose figure exists only in the browser."""
+class LivePlot(JSComponent):
+    """Shows a figure, and later ones in its place. Bokeh's models of it exist only in the browser.
 
+    `height` is that of the plot without its texts, in CSS. `on_window` hears where the visitor
+    drags the shaded window that `draw` places, and whether they still hold it. Unless a chart has
+    its `own_legend`, it shows one only when it is enlarged.
+
+    It is one component. Material's menu, buttons and dialog would be a React tree each.
+    """
+
+    title = param.String("")
+    caption = param.String("")
+    legend = param.String("", doc="HTML, in which all text is escaped.")
+    formats = param.List([], doc="Those on offer: none while the plot is empty.")
+    size = param.String("small", doc='In the window it is "large", or on a phone only "whole".')
     frame = param.String("")
     drawing = param.String("")
 
-    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8") + CardFrame._esm
+    _esm = PAINTING + source("live_plot.js", "save.js", "plot_card.js")
 
-
-class LivePlot(PlotCard):
-    """Shows a chart, and later ones in its place.
-
-    `height` is that of the plot without its texts, in CSS. `on_window` hears where the visitor
-    drags the shaded window that `show` places, and whether they still hold it.
-    """
-
-    def __init__(self, chart: Chart, height: str, on_window: OnWindow = None) -> None:
-        #: The chart on display.
-        self.chart = chart
+    def __init__(
+        self,
+        figure: Chart | Map,
+        height: str,
+        on_window: Callable[[Limits, bool], None] | None = None,
+        own_legend: bool = False,
+    ) -> None:
+        layout: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0, **_CARD}
+        super().__init__(styles={"--plot-height": height}, **layout)
         self._on_window = on_window
-        self._window: Limits | None = None
-        self._steady = False
-        super().__init__(ChartFrame, lambda: self.chart, height)
-        self.layout.on_msg(self._hear)
+        self._own_legend = own_legend
+        self.draw(figure)
+        self.param.watch(lambda _: self.draw(self.figure, self._window), "size")
 
-    def show(self, chart: Chart, window: Limits | None = None, *, steady: bool = False) -> None:
-        """Replace the chart. `steady` keeps its axes still, as in a drag."""
-        self.chart = chart
-        self._window = window
-        self._steady = steady
-        self.refresh()
+    def draw(self, figure: Chart | Map, window: Limits | None = None, steady: bool = False) -> None:
+        """Replace the figure. `steady` keeps its axes still, as in a drag."""
+        self.figure, self._window = figure, window
+        large = self.size == "large"
+        if isinstance(figure, Map):
+            key = figure.colour_bar()
+            frame = canvas.map_frame(figure.vectors is None)
+            drawing = canvas.map_drawing(figure, large=large)
+        else:
+            key = legend([figure]) if self._own_legend or self.size != "small" else ""
+            frame = canvas.frame(figure.logx, figure.logy, self._on_window is not None)
+            drawing = canvas.drawing(figure, window, steady=steady, large=large)
+        texts = {"title": figure.title, "caption": figure.caption, "legend": key}
+        formats = list(FORMATS) if figure.filled else []
+        self.param.update(texts, formats=formats, frame=frame, drawing=drawing)
 
-    def _contents(self) -> dict[str, Any]:
-        chart = self.chart
-        return super()._contents() | {
-            "frame": canvas.frame(chart.logx, chart.logy, self._on_window is not None),
-            "drawing": canvas.drawing(chart, self._window, steady=self._steady, large=self.large),
-        }
-
-    def _hear(self, event: Any) -> None:
-        if self._on_window and "window" in event.data:
-            self._on_window(event.data["window"], event.data["held"])
+    async def _handle_msg(self, request: Any) -> None:  # type: ignore[override]
+        if suffix := request.get("file"):
+            make = partial(as_file, self.figure, suffix)
+            await send_file(self, request, f"{self.figure.key}.{suffix}", make)
+        elif self._on_window:
+            self._on_window(request["window"], request["held"])
 
 
 def show_all(
-    plots: Sequence[LivePlot], charts: Sequence[Chart], *windows: Limits, steady: bool = False
+    plots: Sequence[LivePlot], figures: Sequence[Any], *windows: Limits, steady: bool = False
 ) -> None:
-    """Replace the charts of several plots. `windows` are for the first ones."""
-    for plot, chart, window in zip_longest(plots, charts, windows):
-        plot.show(chart, window, steady=steady)
+    """Replace the figures of several plots. `windows` are for the first ones."""
+    for plot, figure, window in zip_longest(plots, figures, windows):
+        plot.draw(figure, window, steady)
 
 
 def grid(plots: Sequence[Any], narrowest: int = NARROWEST, most: int = 3) -> pn.Column:

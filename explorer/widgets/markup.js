@@ -33,6 +33,8 @@ function morph(old, fresh) {
       }
       for (const { name, value } of node.attributes) kept.setAttribute(name, value)
       if (kept.type === "checkbox") kept.checked = node.checked
+      const rewritten = kept.type === "textarea" && kept.defaultValue !== node.defaultValue
+      if (rewritten) kept.value = node.value
       const chosen = node.selectedIndex
       morph(kept, node)
       if (chosen !== undefined) kept.selectedIndex = chosen
@@ -41,7 +43,7 @@ function morph(old, fresh) {
   while (old.childNodes.length > news.length) old.lastChild.remove()
 }
 
-// Returns the text of a select, of a checkbox, or of a group of checkboxes.
+// Returns the text of a select or a text area, of a checkbox, or of a group of checkboxes.
 function entered(control) {
   if (control.type !== "checkbox") return control.value
   const ticked = control.closest("[role=group]")?.querySelectorAll(":checked")
@@ -67,6 +69,8 @@ function reportEntries(model, box, draw) {
   model.on("msg:custom", (message) => {
     if (message !== "answered") return
     if (unanswered.shift() === false) draw()
+    // A box whose entry has changed nothing still holds the text as it was typed.
+    if (!unanswered.length) for (const field of box.querySelectorAll("number-box")) field.draw()
     if (next && !unanswered.length) send(next)
   })
   box.addEventListener("entry", (event) => report(event, ...event.detail))
@@ -84,12 +88,16 @@ export function render({ model, view }) {
     morph(box, template.content)
   }
   box.addEventListener("close", draw, true) // An open dialog is left as it is until then.
+  const save = fileSaver(model)
+  const complain = (textContent) => {
+    box.append(Object.assign(document.createElement("p"), {textContent, role: "alert"}))
+  }
   box.addEventListener("click", (event) => {
     const action = event.target.closest("[data-action]")?.dataset.action
     if (action === "copy") copy(box.querySelector("dialog"))
+    else if (action?.startsWith("file:")) save(action.slice(5)).then((e) => e && complain(e))
     else if (action) model.send_msg(action)
   })
-  model.on("msg:custom", ({ name, content }) => name && save(name, content))
   const behind = reportEntries(model, box, draw)
   model.on("html", draw)
   followDarkTemplate()

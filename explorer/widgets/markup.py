@@ -14,6 +14,11 @@ from explorer.compat.notebook import OWN_CLASS
 THEMED: dict[str, Any] = {"stylesheets": [theme.CSS], "css_classes": [OWN_CLASS]}
 
 
+def source(*names: str) -> str:
+    """Return the contents of scripts or style sheets in this folder."""
+    return "".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
+
+
 class Markup(JSComponent):
     """HTML that changes in place, and reports clicks on elements with a ``data-action``.
 
@@ -24,10 +29,7 @@ class Markup(JSComponent):
 
     html = param.String("")
 
-    _esm = "".join(
-        Path(__file__).with_name(name).read_text(encoding="utf-8")
-        for name in ("host.js", "save.js", "markup.js")
-    )
+    _esm = source("host.js", "save.js", "markup.js")
 
     def __init__(self, html: str = "", on_action: Callable | None = None, **params: Any) -> None:
         defaults = {"sizing_mode": "stretch_width", "margin": 0, **THEMED}

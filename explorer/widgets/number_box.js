@@ -9,7 +9,7 @@ const create = (tag, properties) => Object.assign(document.createElement(tag), p
 // Returns the function that brings the parts up to date.
 function buildNumberBox(element) {
   const label = create("label", { htmlFor: "box" })
-  const box = create("input", { id: "box", maxLength: 60 })
+  const box = create("input", { id: "box", maxLength: 200 })
   const slider = create("input", { type: "range" })
   const hint = create("p", { id: "hint" })
   box.setAttribute("aria-describedby", "hint")
@@ -26,7 +26,7 @@ function buildNumberBox(element) {
     stops = given("stops").split("|").filter(Boolean)
     label.textContent = slider.ariaLabel = given("label")
     box.placeholder = given("blank")
-    if (!typing) box.value = given("text")
+    if (!typing && box.value !== given("text")) box.value = given("text")
     hint.textContent = given("hint")
     box.ariaInvalid = String(Boolean(given("hint")))
     Object.assign(slider, { hidden: !stops.length, max: stops.length - 1 })

@@ -5,11 +5,10 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from html import escape
-from pathlib import Path
 from typing import Any
 
 from explorer.compat.server import batch
-from explorer.widgets.markup import Markup
+from explorer.widgets.markup import Markup, source
 
 #: The stops within a decade: Renard's rounded series of ten, about a quarter apart.
 _DECADE = 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8
@@ -58,9 +57,8 @@ class Controls(Markup):
     old values come back as if the visitor had entered them.
     """
 
-    _style = json.dumps(Path(__file__).with_suffix(".css").read_text(encoding="utf-8"))
-    _script = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
-    _esm = f"const NUMBER_BOX_STYLE = {_style}\n{_script}{Markup._esm}"
+    _style = json.dumps(source("number_box.css"))
+    _esm = f"const NUMBER_BOX_STYLE = {_style}\n{source('number_box.js')}{Markup._esm}"
 
     def __init__(self, on_entry: Callable[[str, str, bool], None], **params: Any) -> None:
         super().__init__(**params)
@@ -76,24 +74,3 @@ class Controls(Markup):
                         self._send_msg("answered")
             case _:
                 super()._handle_msg(data)
-
-
-class NumberBox(Controls):
-    """One box that stands for no setting. It calls ``on_entry(text)``."""
-
-    def __init__(self, on_entry: Callable[[str], None], label: str, **params: Any) -> None:
-        super().__init__(lambda _key, text, _held: on_entry(text), **params)
-        self._label = label
-        self.stops: Sequence[str] = ()
-        self.index = 0
-        self.display("")
-
-    def display(self, text: str, hint: str = "") -> None:
-        """Show a text and what is wrong with it, with the slider at the `index` of its `stops`."""
-        texts = {"label": self._label, "text": text, "hint": hint}
-        self.html = number_box("box", self.stops, self.index, **texts)
-
-    def go_to(self, index: int) -> None:
-        """Show one of the stops."""
-        self.index = index
-        self.display(self.stops[index])

@@ -1,8 +1,6 @@
-// The browser's half of plot_card.py. The card is a dialog that lies in the page until it is
+// The browser's half of live_plot.py. Its card is a dialog that lies in the page until it is
 // enlarged. Only as a modal dialog can it leave a notebook's output without being drawn anew.
 
-// Milliseconds to wait for a file, by judgement. A saved notebook has nobody to answer.
-const PATIENCE = 60000
 // Windows with no room for larger type, by eye. plot_card.css has the same.
 const PHONE = "(max-width: 700px), (max-height: 500px)"
 const icon = (path) => `<svg viewBox="0 0 16 16" aria-hidden="true"><path d="${path}"/></svg>`
@@ -26,22 +24,13 @@ function name(button, label) {
 
 function offerDownloads(model, part) {
   const [opener, menu, trouble] = [".download", ".menu", ".trouble"].map(part)
-  const awaited = new Map()
+  const save = fileSaver(model)
 
-  function settle(token, error = "") {
-    clearTimeout(awaited.get(token))
-    awaited.delete(token)
-    opener.ariaBusy = awaited.size > 0
-    trouble.textContent = error
-  }
-
-  function ask(format) {
-    const token = Math.random().toString(36)
-    const giveUp = () => settle(token, "No file came. Python may no longer be running.")
-    awaited.set(token, setTimeout(giveUp, PATIENCE))
-    opener.ariaBusy = true
+  async function ask(format) {
     menu.hidePopover()
-    model.send_msg({token, format})
+    opener.ariaBusy = true
+    trouble.textContent = await save(format)
+    opener.ariaBusy = false
   }
 
   function fill() {
@@ -60,11 +49,6 @@ function offerDownloads(model, part) {
   menu.addEventListener("beforetoggle", () => {
     const {top, left} = opener.getBoundingClientRect()
     Object.assign(menu.style, {top: `${top}px`, left: `${left}px`})
-  })
-  model.on("msg:custom", ({token, name, content, error}) => {
-    if (!awaited.has(token)) return
-    settle(token, error)
-    if (!error) save(name, content)
   })
   model.on(["title", "formats"], fill)
   fill()
@@ -116,7 +100,6 @@ function offerEnlarging(model, part, card, place) {
 }
 
 export function render({model, view}) {
-  keepUnchangedStyles(view)
   skipUnpaintedGlyphs()
   const place = document.createElement("div")
   const card = place.appendChild(document.createElement("dialog"))

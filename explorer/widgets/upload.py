@@ -8,13 +8,12 @@ with a traceback on the server, and drops empty files silently.
 import io
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import param
 from panel.custom import JSComponent
 
-from explorer.widgets.markup import THEMED
+from explorer.widgets.markup import THEMED, source
 
 #: Well below the 20 MiB at which a message closes a server's websocket, and Jupyter's 10 MiB.
 CHUNK_BYTES = 2**22
@@ -46,16 +45,15 @@ class Upload(JSComponent):
 
     text = param.String("Choose or drop model files")
 
-    _esm = Path(__file__).with_suffix(".js").read_text(encoding="utf-8")
+    _esm = source("upload.js")
 
     def __init__(
         self,
         max_bytes: int,
         on_files: Callable[[dict[str, bytes]], None],
         on_refusal: Callable[[str], None],
-        **params: Any,
     ) -> None:
-        super().__init__(**THEMED, **params)
+        super().__init__(sizing_mode="stretch_width", margin=(6, 4), **THEMED)
         self._max_bytes = max_bytes
         self._on_files = on_files
         self._on_refusal = on_refusal

@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 #: Milliseconds. Generous, since it is only ever waited out by a failing test.
-TIMEOUT = 90_000
+TIMEOUT = 25_000
 _CLOSED_TAB = re.compile(
     r"Traceback.*\n(  .*\n)+tornado\.(iostream\.StreamClosed|websocket\.WebSocketClosed)Error"
 )
@@ -192,17 +192,19 @@ def grab(page, label):
     return move
 
 
-# Runs in the page. Hidden tabs keep their figures, so only those on the screen count.
+# Runs in the page. Hidden tabs keep their figures, so only those laid out on the screen count.
 FIGURE = """(key) => [...Bokeh.index.query((view) => view.model.name == key && view.frame)]
-    .find((view) => view.el.checkVisibility())"""
+    .find((view) => view.el.checkVisibility() && view.frame.bbox.left > 0)"""
 _DRAWN = """(view) => view.model.renderers.filter((r) => r.visible && r.tags.length).map((r) => ({
     key: r.tags[0], label: r.name, x: [...r.data_source.data.x], y: [...r.data_source.data.y]}))"""
 
 
 def on_figure(page, key, function):
     """Return what a JavaScript function makes of the view of the chart `key`, once it is there."""
-    page.wait_for_function(f"(key) => window.Bokeh && !!({FIGURE})(key)", arg=key)
-    return page.evaluate(f"(key) => ({function})(({FIGURE})(key))", key)
+    # Found and read in one step, since the page may replace a figure between two.
+    read = f"(key) => {{ const view = window.Bokeh?.index && ({FIGURE})(key)"
+    read += f"; return view && [({function})(view)] }}"
+    return page.wait_for_function(read, arg=key).json_value()[0]
 
 
 def plotted(page, key):

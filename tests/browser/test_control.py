@@ -73,7 +73,7 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
 
     enter(page, "Set-point", -1.5)
     enter(page, "γ for H∞", 0.01)
-    expect(page.get_by_text("gamma = 0.01 is too small")).to_be_visible()
+    expect(page.get_by_text("γ = 0.01 is too small")).to_be_visible()
     enter(page, "γ for H∞", 0.4)
     robust = regulator(0.01, reference=[-1.5, 0, 0, 0], disturbance=PENDULUM.B, gamma=0.4)
     wanted = pytest.approx(robust.gain(0)[0].tolist())

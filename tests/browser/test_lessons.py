@@ -2,7 +2,7 @@
 
 from playwright.sync_api import expect
 
-from explorer.text.lessons import LESSONS
+from explorer.text import lessons
 from tests.browser.harness import (
     box,
     button,
@@ -14,6 +14,8 @@ from tests.browser.harness import (
     table,
     visit,
 )
+
+LESSONS = list(lessons.LESSONS.values())
 
 
 def text(page):

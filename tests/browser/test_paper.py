@@ -12,20 +12,17 @@ from tests.browser.harness import (
     eventually,
     on_figure,
     plotted,
+    status,
     visit,
 )
 
 
-def paper_status(page):
-    return page.get_by_role("status", name="Paper status")
-
-
 def test_figure_1_starts_by_itself_and_the_others_at_a_click(page, server):
-    visit(page, server, n0=8, tab="Paper")
+    visit(page, server, "Figure 1", n0=8, tab="Paper")
     expect(page.get_by_role("table", name="Published numbers")).to_contain_text("104.72 s")
     eventually(page, lambda: "exprb32" in plotted(page, "figure1_steps"))  # With no click.
     button(page, "Figure 3").click()
-    expect(paper_status(page)).to_contain_text("Finished Figure 3")
+    expect(status(page)).to_contain_text("Finished Figure 3")
     rows = pd.read_csv(download(page, "All as CSV"))
     errors = list(rows.query("method == 'exprb43'")["error"].dropna())
     assert len(errors) == 5 and errors[2] == pytest.approx(0.05 * 1e-5, rel=0.15)
@@ -39,30 +36,29 @@ def test_figure_1_starts_by_itself_and_the_others_at_a_click(page, server):
 
 
 def test_a_figure_fills_live_and_stop_keeps_its_points(page, server):
-    visit(page, server, n0=8, tab="Paper")
-    expect(paper_status(page)).to_contain_text("Computing Figure 1")
+    visit(page, server, "Figure 1", n0=8, tab="Paper")
+    expect(status(page)).to_contain_text("Computing Figure 1")
     button(page, "Stop").click()
-    expect(paper_status(page)).to_contain_text("Stopped Figure 1")
+    expect(status(page)).to_contain_text("Stopped Figure 1")
     choose(page, "Engine of the runs", "factored")  # Slow enough to be caught at work.
-    expect(paper_status(page)).to_contain_text("Figure 1 is not computed yet")
-    button(page, "Figure 1").click()
+    expect(status(page)).to_contain_text("Computing Figure 1")
     eventually(page, lambda: "exprb32" in plotted(page, "figure1_steps"))
-    expect(paper_status(page)).to_contain_text("Computing Figure 1")
+    expect(status(page)).to_contain_text("Computing Figure 1")
     button(page, "Stop").click()
-    expect(paper_status(page)).to_contain_text("Stopped Figure 1")
+    expect(status(page)).to_contain_text("Stopped Figure 1")
     assert plotted(page, "figure1_steps")["exprb32"]["x"][0] == 21
     assert 1 <= len(pd.read_csv(download(page, "All as CSV"))) < 20
 
 
 def test_a_missing_model_leaves_the_published_numbers_and_says_what_to_fetch(page, serve, tmp_path):
     empty = {"RICCATI_EXPLORER_DATA": str(tmp_path), "RICCATI_EXPLORER_CACHE": str(tmp_path)}
-    visit(page, serve(env=empty), n0=8, tab="Paper")
+    visit(page, serve(env=empty), "Figure 1", n0=8, tab="Paper")
     button(page, "Table 2").click()
-    expect(paper_status(page)).to_contain_text("Convection-dim1e4-chip_cooling_model_v0.tgz")
+    expect(status(page)).to_contain_text("Convection-dim1e4-chip_cooling_model_v0.tgz")
     table = page.get_by_role("table", name="Table 2")
     for text in ("1.0278e-05", "3793.76 s", "paper's time, on its machine"):
         expect(table).to_contain_text(text)
-    expect(button(page, "Download and compute")).to_be_enabled()
+    expect(status(page)).to_contain_text("press Run to download")
 
 
 def test_the_written_page_opens_offline(page, tmp_path):

@@ -45,17 +45,19 @@ def test_a_report_holds_a_sweep_a_failure_and_a_name_full_of_html(page, tmp_path
     name = "</script><img src=x onerror=alert(1)>"
     escaping = solver.Problem(0, 1, 0, t_final=0.5, X0=-1, name=name)
     state = State(escaping, sweep_methods=["exprb32"], sweep_digits=(3, 5))
-    with pytest.raises(ValueError, match="nothing to report"):
-        report_html(state)
     state.run_sweep()
     state.wait()
-    state.run_series([{"t_final": 2}])
+    state.configure(t_final=2)
+    state.run()
     state.wait()
     path = tmp_path / "report.html"
-    path.write_text(report_html(state), encoding="utf-8")
 
-    drawn = open_offline(page, path)
+    path.write_text(report_html(state, state.sweep), encoding="utf-8")
     errors = [point.error_max for point in sorted(state.sweep.points, key=lambda p: p.steps)]
-    assert any(pytest.approx(errors) in series for series in drawn.values())
-    expect(page.get_by_role("heading", name=name)).to_have_count(2)
+    assert any(pytest.approx(errors) in series for series in open_offline(page, path).values())
+    expect(page.get_by_role("heading", name=name)).to_have_count(1)
+
+    path.write_text(report_html(state, state.result), encoding="utf-8")
+    open_offline(page, path)
+    expect(page.get_by_role("heading", name=name)).to_have_count(1)
     expect(page.get_by_text("No solution beyond this time")).to_be_visible()

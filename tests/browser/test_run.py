@@ -125,7 +125,9 @@ def test_kept_runs_stay_to_compare_and_models_are_never_mixed(page, server):
     page.get_by_label("Show run 1").click()
     eventually(page, lambda: runs_in(page, "rank") == {1, 2})
     button(page, "Remove run 2").click()
-    eventually(page, lambda: [row["Run"] for row in table(page, "Runs")] == ["1", "3 (live)"])
+    eventually(
+        page, lambda: [row["Run"] for row in table(page, "Runs")] == ["1 (kept)", "3 (live)"]
+    )
     button(page, "Clear all").click()
     eventually(page, lambda: runs_in(page, "norm") == set())
 

@@ -64,7 +64,7 @@ def test_the_slider_moves_through_the_solution(page, server):
 
     # The next run replaces it with no empty plot in between, at the time that was chosen.
     enter(page, "Time", "soon")
-    expect(page.get_by_text("Time must be a number.")).to_be_visible()
+    expect(page.get_by_text("Needs a number.")).to_be_visible()
     enter(page, "Time", "1e-30")
     expect(time).to_have_attribute("aria-valuetext", re.compile("t = 0, step 0"))
     on_figure(page, "singular_values", WATCH_FOR_BLINKS)
@@ -95,5 +95,5 @@ def test_a_stopped_run_is_shown_as_far_as_it_came(page, server):
     visit(page, server, until_status="Stepping", tab="Solution", **ENDLESS)
     button(page, "Stop").click()
     expect(status(page)).to_contain_text("Stopped")
-    expect(page.get_by_role("status", name="Solution status")).to_contain_text("stopped")
+    expect(page.get_by_role("status", name="Solution status")).to_contain_text("Stopped")
     assert eventually(page, lambda: values(page))

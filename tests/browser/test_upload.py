@@ -43,7 +43,7 @@ def matlab(**variables):
 def final_norm(page, t_final):
     enter(page, "Final time", t_final)
     button(page, "Run").click()
-    expect(page.get_by_role("table", name="Runs")).to_contain_text(f"t_final = {t_final:g}")
+    expect(page.get_by_role("table", name="Runs")).to_contain_text(f"final time {t_final:g}")
     expect(status(page)).to_contain_text("Finished")
 
     def last_norm():

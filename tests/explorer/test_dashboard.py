@@ -9,7 +9,7 @@ import pytest
 
 import explorer
 import solver
-from explorer.state.settings import TABS
+from explorer.state.declarations import TABS
 
 PROBLEM = solver.Problem([[0, 1], [-2, -3]], [0, 1], [1, 0], t_final=5)
 #: The label of a control, or some text, that each view must show.
@@ -18,7 +18,7 @@ SIGNS = {
     "Explorer": "Lesson",
     "FormulasView": "The scheme exprb32",
     "Lessons": "Lesson",
-    "ModelInput": "Matrix A",
+    "ModelInput": "Which variable is which",
     "PaperView": "Figure 1 is not computed yet",
     "RunView": "Transient zoom",
     "Sidebar": "Rel. tolerance",
@@ -73,7 +73,7 @@ def test_a_view_shown_twice_fills_in_both_places_and_stays_bounded():
     roots = [view.__panel__().get_root() for _ in range(2)]
     sizes = []
     for _ in range(3):
-        state.clear()
+        state.remove(*state.runs)
         state.run()
         state.wait(120)
         sizes.append(len(roots[0].references()))

@@ -7,13 +7,12 @@ from types import SimpleNamespace
 
 import panel as pn
 import pytest
-from bokeh.core.property.descriptors import PropertyDescriptor
 from bokeh.document import Document
 from panel.io import document
 from panel.io import notebook as channel
 
 from explorer import Explorer, StatusLine
-from explorer.compat import defaults, notebook, server, serving
+from explorer.compat import notebook, server
 
 base = import_module("panel_material_ui.base")
 REPLACED = [
@@ -24,14 +23,10 @@ REPLACED = [
     (channel, "diff"),
 ]
 NEEDED = [
-    (defaults.remember_defaults.__wrapped__, PropertyDescriptor, "_get_default"),
     (server.send_every_update.__wrapped__, document, "_dispatch_msgs"),
     (server.send_every_update.__wrapped__, document, "_WRITE_BLOCK"),
     (server.send_every_update.__wrapped__, document, "_WRITE_MSGS"),
-    (serving.remember_bundles, import_module("panel.io.resources"), "_is_subpath"),
-    (serving.remember_definitions, import_module("bokeh.core.has_props"), "MetaHasProps"),
-    (serving.spare_parameters, import_module("panel.custom").ReactiveESM, "_get_children"),
-    (serving.skip_defaults, import_module("bokeh.model.util"), "visit_immediate_value_references"),
+    (server.remember_bundles, import_module("panel.io.resources"), "_is_subpath"),
     (notebook.share_bundle, base, "BUNDLE_PATH"),
     (notebook.share_bundle, base, "MaterialComponent"),
     (notebook.inline_styles, channel, "patch_inline_stylesheets"),

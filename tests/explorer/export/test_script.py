@@ -8,11 +8,12 @@ import pytest
 import solver
 from explorer import State
 from explorer.export import script
+from explorer.runs import Run
 
 
 def executed(state):
     namespace = {}
-    exec(script.script(state), namespace)
+    exec(script.script(None, state.display().result), namespace)
     return namespace
 
 
@@ -54,7 +55,7 @@ def test_the_script_of_a_sweep_gives_the_same_points():
 def test_the_script_of_a_large_own_model_needs_only_the_model():
     N = script.MAX_WRITTEN_STATES + 1
     problem = solver.Problem(-np.eye(N), np.ones(N), np.ones(N), 5, name="large")
-    code = script.script(State(problem, t_final=2))
+    code = script.script(State(problem, t_final=2).request(Run))
     namespace = {"given": problem}
     exec(code.replace("p = ...", "p = given"), namespace)
     assert (namespace["problem"].name, namespace["sol"].t[-1]) == ("large", 2)

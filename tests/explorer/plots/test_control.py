@@ -4,7 +4,7 @@ import holoviews as hv
 import numpy as np
 import pytest
 
-from explorer.plots.control import filter_charts, gain_map, has_map, regulator_charts
+from explorer.plots.control import EMPTY, figures
 from solver import benchmarks, limits
 from solver.control.filter_study import study_filter
 from solver.control.regulator_study import study_regulator
@@ -16,8 +16,8 @@ def series(chart):
 
 def test_the_pendulums_fall_leaves_the_frame_and_is_named():
     study = study_regulator(benchmarks.pendulum())
-    output, force, gain, cost = charts = regulator_charts(study, output=1)
-    assert [chart.key for chart in charts] == [chart.key for chart in regulator_charts(None)]
+    output, force, gain, cost = charts = figures(study, output=1)
+    assert [chart.key for chart in charts] == [chart.key for chart in EMPTY["regulator"]]
     assert (output.ylabel, force.ylabel) == ("angle (rad)", "force (N)")
     assert series(output)["with feedback"].y[0] == pytest.approx(0.1)
     assert output.limits()[1][1] < 1 and cost.limits()[1][1] < 1
@@ -27,13 +27,12 @@ def test_the_pendulums_fall_leaves_the_frame_and_is_named():
     predicted = f"{study.predicted_cost:.4g}"
     assert predicted in cost.caption
     assert series(cost)["with feedback"].entry == f"with feedback: {predicted}"
-    assert not has_map(study)
 
 
 def test_the_band_is_two_deviations_wide_on_each_side():
     study = study_filter(benchmarks.pendulum())
-    run, error, variances = charts = filter_charts(study, output=1)
-    assert [chart.key for chart in charts] == [chart.key for chart in filter_charts(None)]
+    run, error, variances = charts = figures(study, output=1)
+    assert [chart.key for chart in charts] == [chart.key for chart in EMPTY["filter"]]
     deviation = np.sqrt(series(variances)["angle"].y[-1])
     band = series(run)["±2σ"]
     edges = study.estimate[-1, 1] + np.array([-2, 2]) * deviation
@@ -44,19 +43,18 @@ def test_the_band_is_two_deviations_wide_on_each_side():
 
 def test_a_gain_on_a_grid_is_a_map_at_the_chosen_time():
     study = study_regulator(benchmarks.advection_diffusion(6))
-    picture = gain_map(study, time=20)
+    picture = figures(study, time=20)[2]
     assert np.array_equal(picture.values, study.gains.values[20, 0].reshape(6, 6))
     assert picture.title.endswith("t = 0.05")
-    assert picture.peak == gain_map(study, time=0).peak
-    assert not gain_map(None).filled
+    assert picture.peak == figures(study, time=0)[2].peak
 
 
 def test_the_charts_of_failed_designs_can_be_drawn(monkeypatch):
     monkeypatch.setattr(limits, "basis_columns", lambda *_: 6)
     problem = benchmarks.advection_diffusion(27)
     regulator = study_regulator(problem)
-    charts = regulator_charts(regulator, time=30) + filter_charts(study_filter(problem))
+    charts = figures(regulator, time=30) + figures(study_filter(problem))
     assert "with feedback: not known" in [series.entry for series in charts[3].series]
     assert charts[1].texts()[0][2] == "Not computed: see the warning"
-    for chart in [*charts, gain_map(regulator, time=30)]:
+    for chart in charts:
         hv.render(chart.plot())

@@ -54,6 +54,6 @@ def test_arrows_point_along_the_field_on_the_screen_and_on_paper():
 
 def test_the_regulators_gain_is_a_field_in_colours_that_hold_for_all_times():
     study = study_regulator(stokes(4))
-    pictures = [control.gain_map(study, 1, time) for time in range(len(study.gains.t))]
+    pictures = [control.figures(study, 0, 1, time)[2] for time in range(len(study.gains.t))]
     assert {picture.peak for picture in pictures} == {max(p.values.max() for p in pictures)}
     assert pictures[3].vectors[0, 0, 0] == study.gains.values[3, 1, 0] / 2

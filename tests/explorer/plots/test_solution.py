@@ -46,7 +46,7 @@ def test_a_map_in_three_dimensions_keeps_the_largest_value_along_z():
 def test_thinning_a_long_gain_keeps_its_extremes_and_says_so():
     problem = benchmarks.penzl(0.01)
     shown, X = last_snapshot(problem)
-    chart, gain = plots.gain_entries(shown, 0, "black"), (X @ problem.B)[:, 0]
+    chart, gain = plots.gain(shown, 0, "black"), (X @ problem.B)[:, 0]
     (series,) = chart.series
     assert len(series.x) < problem.N
     assert series.y == pytest.approx(gain[series.x - 1], abs=1e-10)

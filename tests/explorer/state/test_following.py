@@ -6,7 +6,7 @@ import pytest
 
 import explorer
 from explorer.runs import Outcome
-from explorer.state import pace
+from explorer.state import jobs, pace
 from explorer.text.comparison import distinctions
 from explorer.widgets.number_box import round_values
 from tests.explorer.state.test_visitor import drain_until
@@ -15,6 +15,7 @@ from tests.explorer.state.test_visitor import drain_until
 @pytest.fixture
 def state(monkeypatch):
     """A state with a finished live run, on which every run counts as quick."""
+    monkeypatch.setattr(jobs, "MOMENT", math.inf)
     monkeypatch.setattr(pace, "QUICK", math.inf)
     monkeypatch.setattr(pace, "BEARABLE", math.inf)
     return explorer.Explorer(benchmark="two_state").wait(120).state
@@ -26,12 +27,12 @@ def tolerances(state):
 
 def test_a_drag_finishes_one_run_at_a_time_and_skips_to_the_latest_value(state):
     drawn = []
-    state.param.watch(lambda event: drawn.append(event.new.integrator.rtol), "result")
+    state.follow(lambda: state.result and drawn.append(state.result.integrator.rtol), "result")
     for rtol in (1e-2, 1e-3, 1e-4):
         state.adjust(rtol=rtol, held=True)
     assert tolerances(state) == [1e-5]
     state.wait(120)
-    assert drawn == [1e-2, 1e-4] and state.moving
+    assert drawn == [1e-5, 1e-2, 1e-4] and state.moving
     state.adjust(rtol=1e-4)
     assert not (state.moving or state.busy)
     assert [(run.number, run.live) for run in state.runs] == [(1, True)]
@@ -39,28 +40,27 @@ def test_a_drag_finishes_one_run_at_a_time_and_skips_to_the_latest_value(state):
 
 def test_after_a_storm_only_the_last_value_is_drawn_and_the_queue_is_empty(state):
     drawn = []
-    state.param.watch(lambda event: drawn.append(event.new.integrator.rtol), "result")
+    state.follow(lambda: state.result and drawn.append(state.result.integrator.rtol), "result")
     for step in range(200):
         state.adjust(rtol=0.1 / (1 + step), held=step % 7 == 0)
     state.wait(120)
-    assert drawn == [0.1 / 200] and state.result.compared
+    assert drawn == [1e-5, 0.1 / 200] and state.result.compared
     pool = state.jobs.pool
     drain_until(state, lambda: not any(worker.job for worker in pool._workers))
     assert not pool._queue
 
 
-def test_a_drags_last_run_is_drawn_ahead_of_its_solution_and_the_old_one_stays_till_then(state):
-    old = state.result
+def test_a_drags_last_run_is_drawn_ahead_of_its_solution(state):
     state.adjust(rtol=1e-2, held=True)
     state.adjust(rtol=1e-3)
-    job, run = state._job, state._active
-    assert job.ended.wait(120)
-    items = list(job.items)
-    solved = next(index for index, item in enumerate(items) if isinstance(item, Outcome))
-    state._receive(run, items[:solved])
-    assert state.runs == [run] and run.solution is None and state.result is old
-    state._receive(run, items[solved:])
-    assert state.result is run
+    (task,) = state.scheduler.tasks
+    assert task.job.ended.wait(120)
+    task.job.ended.clear()
+    while not isinstance(task.job.items.pop(), Outcome):
+        pass
+    state.jobs.drain()
+    assert state.runs == [task.result] and task.result.solution is None
+    state.jobs.close()
 
 
 def test_slower_runs_start_on_release_and_the_slowest_wait_for_run(state, monkeypatch):
@@ -82,25 +82,26 @@ def test_slower_runs_start_on_release_and_the_slowest_wait_for_run(state, monkey
     assert tolerances(state) == [1e-3, 1e-4]
 
 
-def test_keep_pins_the_latest_value_even_before_it_is_drawn(state):
+def test_a_kept_run_stays_beside_those_of_other_parameters(state):
     state.adjust(rtol=1e-3)
+    state.wait(120)
     state.keep()
     state.adjust(t_final=3)
     state.wait(120)
-    assert [(run.number, run.live, run.spec.t_final) for run in state.shown] == [
+    assert [(run.number, run.live, run.spec.t_final) for run in state.results.shown] == [
         (1, False, 10),
         (2, True, 3),
     ]
-    common, entries = distinctions(state.shown)
+    common, entries = distinctions(state.results.shown)
     assert common == "Two states, exprb32, rtol 1e-3, atol 1e-5"
-    assert list(entries.values()) == ["1: t_final = 10", "2: t_final = 3"]
+    assert list(entries.values()) == ["1: final time 10", "2: final time 3"]
 
 
 def test_a_default_constant_is_named_beside_a_changed_one(state):
     state.keep()
     state.adjust(safety=0.3)
     state.wait(120)
-    assert list(distinctions(state.shown)[1].values()) == ["1: safety 0.9", "2: safety 0.3"]
+    assert list(distinctions(state.results.shown)[1].values()) == ["1: safety 0.9", "2: safety 0.3"]
 
 
 def test_a_change_does_not_cut_short_a_run_that_was_asked_for(state):
@@ -131,7 +132,7 @@ def test_nothing_starts_by_itself_without_autorun_nor_if_it_needs_a_download(sta
     assert not state.busy and "press Run to download" in state.status
 
 
-def test_the_sweep_starts_when_its_tab_opens_and_again_only_for_another_problem(state):
+def test_the_sweep_starts_when_its_tab_opens_and_again_only_for_other_settings(state):
     state.configure(sweep_methods=["exprb2"], sweep_doublings=(3, 4))
     state.adjust(tab="Work–precision")
     state.wait(120)

@@ -10,7 +10,7 @@ import pytest
 import solver
 from explorer import Sidebar, State
 from explorer.state import address
-from explorer.state.settings import NAMES
+from explorer.state.declarations import COMMON
 from solver.benchmarks import CATALOG
 
 CHANGED = {
@@ -21,34 +21,34 @@ CHANGED = {
     "sweep_methods": ["split4", "exprb2"], "sweep_error": "error_at", "sweep_at": 0.002,
     "sweep_digits": (2, 9), "sweep_doublings": (1, 1), "design": "filter", "R": 1e-3,
     "terminal": 0, "process_noise": 2.5, "measurement_noise": 1e-9, "P0": 1e12,
-    "set_point": -0.25, "gamma": 3.5,
+    "set_point": -0.25, "gamma": 3.5, "exhibit": "table1",
     **{f"Q{number}": number / 3 for number in range(1, 9)},
 }  # fmt: skip
 
 
 def test_every_setting_survives_the_address_bar():
-    assert set(NAMES) <= set(CHANGED)
+    assert set(COMMON) - set(CHANGED) == {"lesson"}
     restored = State()
-    address.restore(restored, address.query(State(**CHANGED)))
+    restored.restore(address.query(State(**CHANGED).settings))
     assert restored.notice == ""
-    assert {name: restored.value(name) for name in CHANGED} == CHANGED
-    assert address.query(State()) == ""
+    assert {name: getattr(restored, name) for name in CHANGED} == CHANGED
+    assert address.query(State().settings) == ""
 
 
 def test_no_address_breaks_the_page():
     rng = random.Random(0)
     texts = ["", "nan", "inf", "-inf", "-1", "0", "1e999", "9" * 5000, "1,", "2,1", "1,2,3", "0,0"]
-    texts += ["%00", "%ff", "true", "own", "flow", "1.5", "1e-320", "٣", "__class__", ","]
-    names = [*CHANGED, "n0", "seed", "name", "own", "parameters", "runs"]
+    texts += ["%00", "%ff", "true", "own", "flow", "1.5", "1e-320", "٣", "__class__", ",", "orders"]
+    names = [*CHANGED, "n0", "seed", "name", "own", "parameters", "runs", "lesson", "A", "model"]
     for _ in range(300):
         state = State()
         query = "&".join(f"{name}={rng.choice(texts)}" for name in rng.sample(names, 4))
-        address.restore(state, f"?{query}")
+        state.restore(f"?{query}")
         assert len(state.notice) < 1200
-        state.integrator()
+        state.display()
         again = State()
-        address.restore(again, address.query(state))
-        assert address.query(again) == address.query(state)
+        again.restore(address.query(state.settings))
+        assert address.query(again.settings) == address.query(state.settings)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_a_bad_keyword_is_named_and_changes_nothing(settings):
     state = State()
     with pytest.raises(ValueError, match=next(iter(settings))):
         state.configure(atol=1, **settings)
-    assert address.query(state) == ""
+    assert address.query(state.settings) == ""
 
 
 def titles(markup):
@@ -68,7 +68,7 @@ def titles(markup):
 
 def test_the_lists_are_the_registries_and_every_benchmark_gets_its_fields():
     sidebar = Sidebar()
-    head, rest = sidebar.__panel__().objects
+    head, rest = sidebar._content.objects
     assert titles(rest.html) == list(solver.METHODS)
     assert titles(head.html)[:-1] == [entry.title for entry in CATALOG.values()]
     (key,) = re.findall('data-key="(.*?)"', head.html)

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import solver
-from explorer.state.settings import Settings
+from explorer import State
 from explorer.text import formulas
 
 
 def test_choices_that_need_constant_data_give_way_and_are_then_refused():
-    settings = Settings()
+    settings = State()
     settings.configure(method="ros2", design="filter", sweep_methods=["ros2", "exprb2"])
     settings.configure(benchmark="turning_wind")
     assert (settings.method, settings.design) == ("exprb32", "regulator")
@@ -21,18 +21,16 @@ def test_choices_that_need_constant_data_give_way_and_are_then_refused():
 
 
 def test_a_function_that_no_worker_can_get_is_refused_with_advice():
-    settings = Settings()
     with pytest.raises(ValueError, match=r"function for A.*solver\.interpolate"):
-        settings.use_problem(solver.Problem(lambda t: [[t]], [1], [1], 1))
+        State(solver.Problem(lambda t: [[t]], [1], [1], 1))
     A = solver.interpolate([0, 1], [np.eye(1), -np.eye(1)])
-    settings.use_problem(solver.Problem(A, [1], [1], 1))
-    assert settings.varies
+    assert State(solver.Problem(A, [1], [1], 1)).varies
 
 
 @pytest.mark.parametrize("method", [n for n, m in solver.METHODS.items() if m.varying_step])
 def test_the_formulas_gain_the_slope_in_time(method):
-    settings = Settings()
+    settings = State()
     settings.configure(method=method)
-    assert "[v_n]" not in formulas.markup(settings.integrator())
-    varying = formulas.markup(settings.integrator(), varies=True)
+    assert "[v_n]" not in formulas.markup(settings.integrator)
+    varying = formulas.markup(settings.integrator, varies=True)
     assert "[v_n]" in varying and "F(X_n)" not in varying

@@ -14,6 +14,7 @@ from explorer.export.script import script
 from explorer.plots import run as run_plots
 from explorer.plots import sweep as sweep_plots
 from explorer.state.results import MAX_RUNS
+from explorer.state.visitor import own_model
 from explorer.text import comparison, wording
 from explorer.workers import pool
 from solver import benchmarks
@@ -27,6 +28,10 @@ def ran(problem=None, start=State.run, **settings):
     return state
 
 
+def tone(state):
+    return state.display(state.focus).tone
+
+
 def drain_until(state, condition):
     deadline = time.monotonic() + 120
     while not condition():
@@ -37,9 +42,9 @@ def drain_until(state, condition):
 
 def test_the_status_tells_each_stage_and_the_true_error_is_true():
     state, said = State(n0=26, seed=77), []
-    state.param.watch(lambda event: said.append(event.new), "status")
     state.run()
-    job = state._job
+    state.follow(lambda: said.append(state.status), "status")
+    job = state.scheduler.tasks[0].job
     assert job.ended.wait(120)
     items, job.items = job.items, deque()
     job.ended.clear()
@@ -48,11 +53,12 @@ def test_the_status_tells_each_stage_and_the_true_error_is_true():
         state.jobs.drain()
     job.ended.set()
     state.wait(120)
-    assert any(re.fullmatch(r"Building the basis: \d+ columns", text) for text in said)
-    assert any(re.fullmatch(r"Stepping: t = .* of 0.1, 9 steps, 0 rejected.", t) for t in said)
+    assert any(re.match(r"Building the basis: \d+ columns", text) for text in said)
+    assert any(re.match(r"Stepping: t = .* of 0.1, 9 steps, 0 rejected.", t) for t in said)
     assert said[0].startswith("Starting") and said[-1].startswith("Finished in")
     assert not any("Finished" in text for text in said[:-1])
-    assert state.status_kind == "finished"
+    assert tone(state) == "finished"
+    assert all(text.endswith("Advection–diffusion, n0 = 26, seed = 77.") for text in said)
     exact = solver.solve(benchmarks.advection_diffusion(26, seed=77), "exact", rtol=1e-10)
     largest = state.solution.error(exact, state.solution.t).max()
     assert state.result.worst[1] == pytest.approx(largest, rel=0.1)
@@ -79,27 +85,29 @@ def test_long_steps_are_drawn_from_the_solution_between_them():
 @pytest.mark.parametrize("engine", list(solver.ENGINES))
 def test_an_escape_is_not_called_finished(engine):
     state = ran(solver.Problem([[0]], [1], [0], 2, X0=[[-1]]), engine=engine)
-    assert (state.status_kind, state.solution.status) == ("failed", "escape")
-    assert state.status == f"No solution beyond this time: {state.solution.message}"
+    assert (tone(state), state.solution.status) == ("failed", "escape")
+    assert state.status.startswith(
+        f"No solution beyond this time: {wording.plain(state.solution.message)}"
+    )
     assert state.result.t == pytest.approx(1, abs=0.01)
-    for chart in run_plots.charts(state.shown):
+    for chart in run_plots.charts(state.results.shown):
         assert np.isfinite(chart.limits()[:2]).all()
 
 
 def test_an_inaccurate_run_says_so_and_its_script_does_not_mend_it():
     state = ran(solver.Problem(0, 1, 0, 0.999, X0=-1), rtol=1e-3, atol=0)
-    assert state.status == f"Not accurate: {state.solution.message}"
-    assert state.status_kind == "failed"
+    assert state.status.startswith(f"Not accurate: {wording.plain(state.solution.message)}")
+    assert tone(state) == "failed"
     namespace = {}
-    exec(script(state), namespace)
+    exec(script(None, state.result), namespace)
     np.testing.assert_allclose(namespace["sol"].norms, state.solution.norms)
 
 
 def test_an_overflow_fails_with_the_solvers_reason_and_can_still_be_plotted():
     state = ran(solver.Problem([[100, 0], [0, -1]], [0, 1], [1, 0], 10))
-    assert state.status == f"Failed: {state.solution.message}"
-    assert state.status_kind == "failed"
-    charts = run_plots.charts(state.shown)
+    assert state.status.startswith(f"Failed: {wording.plain(state.solution.message)}")
+    assert tone(state) == "failed"
+    charts = run_plots.charts(state.results.shown)
     assert all(np.isfinite(chart.limits()[:2]).all() for chart in charts)
     low, high = charts[0].limits()[1]
     assert low < state.solution.norms[1] and state.solution.norms[-1] < high
@@ -107,7 +115,7 @@ def test_an_overflow_fails_with_the_solvers_reason_and_can_still_be_plotted():
 
 def test_a_finished_run_that_is_wrong_gets_a_warning():
     state = ran(n0=12, method="exprb2", n_steps=2)
-    assert state.status_kind == "doubtful" and "take more steps" in state.status
+    assert tone(state) == "doubtful" and "take more steps" in state.status
     run = ran(benchmark="two_state").result
     assert wording.accuracy_warning(run) == ""
     run.truth["error"][-1] = 1e-3
@@ -131,39 +139,41 @@ def test_run_during_a_run_replaces_it():
     state = State(n0=10, method="split4", n_steps=100_000)
     state.run()
     drain_until(state, lambda: state.runs[0].steps.size)
-    state.run_series([{"n_steps": 3}, {"n_steps": 5}])
-    state.wait(120)
+    for state.n_steps in 3, 5:
+        state.run()
+        state.wait(120)
     assert [run.status for run in state.runs] == ["stopped", "finished", "finished"]
     assert [run.accepted.size for run in state.runs[1:]] == [3, 5]
     assert "5 steps" in state.status
 
 
 def test_only_the_last_runs_are_kept_and_each_has_its_own_look():
-    series = [{"n_steps": n} for n in range(20, 23 + MAX_RUNS)]
-    state = ran(benchmark="two_state", method="exprb2", start=lambda s: s.run_series(series))
+    state = State(benchmark="two_state", method="exprb2")
+    for state.n_steps in range(20, 23 + MAX_RUNS):
+        state.run()
+        state.wait(120)
     assert [run.number for run in state.runs] == list(range(4, 4 + MAX_RUNS))
     assert len({str(run_plots.appearance(run)) for run in state.runs}) == MAX_RUNS
 
 
 def test_two_own_problems_are_never_mixed():
     state = ran(solver.Problem([[-1]], [1], [1], 1))
-    state.use_problem(solver.Problem([[-2]], [1], [1], 1))
-    state.run()
+    state.adjust(own_model(solver.Problem([[-2]], [1], [1], 1)))
     state.wait(120)
-    assert [run.number for run in state.shown] == [2]
+    assert [run.number for run in state.results.shown] == [2]
 
 
 def test_nothing_starts_without_a_model_or_a_scheme():
     assert "no model yet" in ran(benchmark="own").status
     assert "at least one scheme" in ran(sweep_methods=[], start=State.run_sweep).status
     late = ran(benchmark="two_state", sweep_at=11, start=State.run_sweep)
-    assert late.status_kind == "failed" and "must not exceed" in late.status
+    assert tone(late) == "failed" and "at most the final time" in late.status
 
 
 def test_failed_points_are_marked_and_counted():
     escaping = solver.Problem([[0]], [1], [0], 2, X0=[[-1]])
     state = ran(escaping, start=State.run_sweep, sweep_methods=["exprb32"])
-    assert state.status_kind == "failed" and state.status.startswith("Failed: all 4 points")
+    assert tone(state) == "failed" and state.status.startswith("Failed: all 4 points")
     tolerance = sweep_plots.charts(state.sweep.points)[2]
     assert "exprb32, failed" in [series.label for series in tolerance.series]
     assert tolerance.csv().splitlines()[1].endswith(",0.001,")
@@ -174,4 +184,4 @@ def test_a_cluster_that_is_not_there_gets_a_message(monkeypatch):
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("RICCATI_EXPLORER_DASK", f"tcp://127.0.0.1:{closed.getsockname()[1]}")
         state = ran(benchmark="two_state", start=State.run_sweep)
-    assert state.status_kind == "failed" and "cannot be reached" in state.status
+    assert tone(state) == "failed" and "cannot be reached" in state.status

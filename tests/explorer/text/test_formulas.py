@@ -13,7 +13,7 @@ from explorer.text.formulas import markup
 
 @pytest.mark.parametrize("method", solver.METHODS.values(), ids=lambda method: method.name)
 def test_each_formula_is_a_picture_with_its_source(method):
-    html = markup(State(method=method.name).integrator())
+    html = markup(State(method=method.name).integrator)
     pictures = dict(re.findall(r'alt="(.*?)".*?base64,(.*?)"', html))
     assert method.formulas
     for formula in method.formulas:
@@ -26,10 +26,10 @@ def test_each_formula_is_a_picture_with_its_source(method):
 
 
 def test_the_step_control_shows_the_chosen_order_and_constants():
-    html = markup(State(method="exprb43", safety=0.7).integrator())
+    html = markup(State(method="exprb43", safety=0.7).integrator)
     assert "^{1/4}" in html
     assert "σ₁ = 0.7" in html
 
 
 def test_fixed_steps_have_no_error_estimate():
-    assert "error estimate" not in markup(State(method="exprb43", fixed_steps=True).integrator())
+    assert "error estimate" not in markup(State(method="exprb43", fixed_steps=True).integrator)

@@ -12,12 +12,12 @@ from solver.sweeps import observed_orders
 
 def taught(title, *quoted):
     """Run a lesson from settings that would spoil it. `quoted` ties the checks to its text."""
-    (lesson,) = (lesson for lesson in LESSONS if lesson.title == title)
+    ((name, lesson),) = (item for item in LESSONS.items() if item[1].title == title)
     assert [phrase for phrase in quoted if phrase not in lesson.text] == []
     state = State(benchmark="two_state", method="ros2", fixed_steps=True, safety=0.5, tab="Paper")
-    state.run_lesson(lesson)
+    state.adjust(lesson=name)
     state.wait(600)
-    assert state.status_kind == "finished", state.status
+    assert state.display().tone == "finished", state.status
     assert [run.status for run in state.runs] == ["finished"] * len(lesson.runs)
     return state
 
@@ -32,18 +32,18 @@ def error_at(run, t):
 
 def test_fixed_steps_miss_the_transient():
     state = taught("Fixed steps miss the transient", "50% off", "about 180", "1e-5", "below 1e-6")
-    *fixed, adaptive = state.shown
+    *fixed, adaptive = state.results.shown
     assert state.tab == "Run"
     assert [steps(run) for run in fixed] == [32, 179]
     assert all(error_at(run, run.steps["t"][0]) > 0.5 for run in fixed)
     assert 175 <= steps(adaptive) <= 185
     assert np.median(adaptive.accepted["t"]) < 0.02 * adaptive.t
     assert adaptive.worst[1] < 1e-5
-    assert all(error_at(run, run.t) < 1e-6 for run in state.shown)
+    assert all(error_at(run, run.t) < 1e-6 for run in state.results.shown)
 
 
 def test_the_error_follows_the_tolerance():
-    runs = taught("Tolerance against error", "about a third", "about four times").shown
+    runs = taught("Tolerance against error", "about a third", "about four times").results.shown
     assert [run.integrator.rtol for run in runs] == [1e-3, 1e-5, 1e-7]
     for run in runs:
         assert (run.accepted["error"] <= run.accepted["tolerance"]).all()
@@ -64,7 +64,7 @@ def test_order_four_pulls_ahead():
 
 def test_the_controllers_constants():
     quoted = "no step is rejected", "three times", "every third attempt", "doubles"
-    paper, timid, bold = runs = taught("The controller's constants", *quoted).shown
+    paper, timid, bold = runs = taught("The controller's constants", *quoted).results.shown
     assert [run.integrator.controller.safety for run in runs] == [0.9, 0.3, 1.2]
     assert paper.n_rejected == 0
     assert 2.6 < steps(timid) / steps(paper) < 3
@@ -94,19 +94,19 @@ def test_refining_the_grid():
     assert fine.N**2 == 256 * coarse.N**2
     assert norm(fine.A, 1) > 10 * norm(coarse.A, 1)
     assert all(100 < steps(run) < 200 and run.steps["rank"].max() < 20 for run in state.runs)
-    assert state.shown == state.runs[-1:]
+    assert state.results.shown == state.runs[-1:]
 
 
 def redesigned(state, **weights):
     state.adjust(**weights)
     state.wait(120)
-    return state.control.study
+    return state.results.design.study
 
 
 def test_the_price_of_a_fast_regulator():
     quoted = "within a second", "3.3 N", "1 down to 0.01", "within 2 s", "7.8 N"
     state = taught("The price of a fast regulator", *quoted)
-    gentle, fast = state.control.study, redesigned(state, R=0.01)
+    gentle, fast = state.results.design.study, redesigned(state, R=0.01)
     assert abs(gentle.free.outputs[gentle.t < 1, 1]).max() > np.pi / 2
     assert gentle.controlled.outputs[:, 0].max() > 1.5 * gentle.initial[0] > 0
     assert [round(abs(s.controlled.inputs).max(), 1) for s in (gentle, fast)] == [3.3, 7.8]
@@ -117,7 +117,7 @@ def test_the_price_of_a_fast_regulator():
 
 def test_a_filter_knows_its_own_error():
     state = taught("A filter knows its own error", "7 cm", "2.4 cm", "95%", "0.01", "20 cm")
-    sharp, blurred = state.control.study, redesigned(state, measurement_noise=0.01)
+    sharp, blurred = state.results.design.study, redesigned(state, measurement_noise=0.01)
     assert (sharp.measurements - sharp.truth[1:])[:, 0].std() == pytest.approx(0.07, abs=0.005)
     for study, stated in ((sharp, 0.024), (blurred, 0.2)):
         sigma = np.sqrt(study.output_variances[:, 0])

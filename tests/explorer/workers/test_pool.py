@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from explorer.state.jobs import Jobs
+from explorer.state.jobs import Jobs, Queued, Received
 from explorer.workers.pool import Pool, pool_size
 from tests.explorer.workers import sample_jobs
 
@@ -19,16 +19,20 @@ def jobs():
     pool.close()
 
 
+def collect(items):
+    return lambda message: items.extend(message.items if isinstance(message, Received) else ())
+
+
 def finish(jobs, function, *args):
     items = []
-    job = jobs.submit(function, *args, on_items=items.extend)
+    job = jobs.submit(collect(items), function, *args)
     jobs.wait(60)
     return items, job.error
 
 
-def started(jobs, function, **options):
+def started(jobs, function):
     items = []
-    job = jobs.submit(function, on_items=items.extend, **options)
+    job = jobs.submit(collect(items), function)
     deadline = time.monotonic() + 60
     while not items:
         assert time.monotonic() < deadline
@@ -72,18 +76,20 @@ def test_a_stopped_job_sends_its_last_items_and_a_cancelled_one_does_not(jobs):
 
 
 def test_jobs_beyond_the_bound_wait_in_order_and_are_told_their_place(jobs):
-    first, _ = started(jobs, sample_jobs.cooperate, stoppable=True)
-    places, order = {"a": [], "b": []}, []
-    for name, heard in places.items():
-        jobs.submit(
-            sample_jobs.pid, on_items=lambda _, n=name: order.append(n), on_wait=heard.append
-        )
+    first, _ = started(jobs, sample_jobs.cooperate)
+    heard = []
+    for name in "ab":
+        jobs.submit(lambda message, name=name: heard.append((name, message)), sample_jobs.pid)
+
+    def places(wanted):
+        return [m.place for name, m in heard if name == wanted and isinstance(m, Queued)]
+
     jobs.drain()
-    assert places == {"a": [1], "b": [2]} and jobs.stoppable
-    jobs.stop_all()
+    assert (places("a"), places("b")) == ([1], [2])
+    jobs.stop(first)
     jobs.wait(60)
-    assert first.stopped and not jobs.stoppable
-    assert order == ["a", "b"] and places["b"][-1] == 0
+    assert first.stopped and places("b")[-1] == 0
+    assert [name for name, message in heard if isinstance(message, Received)] == ["a", "b"]
 
 
 def test_a_killed_server_leaves_no_worker_computing():

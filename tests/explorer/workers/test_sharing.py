@@ -36,7 +36,7 @@ def commons(workers, monkeypatch):
 
 def arrived(problem=None, **settings):
     state = State(problem, **settings)
-    state.start(live=True)
+    state.open()
     return state
 
 
@@ -118,7 +118,7 @@ def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(comm
     started(hog, sample_jobs.cooperate)
     with commons.pool.lock:  # The first must not end before the next has come.
         first = arrived(**SMALL)
-        blocker = hog.submit(sample_jobs.cooperate, on_items=lambda _: None)
+        blocker = hog.submit(lambda _: None, sample_jobs.cooperate)
     drain_until(first, lambda: blocker.items)
     first.jobs.drain()
     run = first.result
