@@ -59,3 +59,7 @@ def test_the_readme_repeats_the_measured_figures():
             row["error"],
             f"{factored} s" if factored else "not run",
         ]
+
+
+def test_the_manual_warns_against_several_server_processes():
+    assert "Do not pass `--num-procs`" in (ROOT / "docs/dashboard.md").read_text(encoding="utf-8")

@@ -33,18 +33,10 @@ function prepare(bundle) {
     element.style.opacity = element.inert ? 0.3 : ""
   }
 
-  const ownOutputs = () =>
-    [...window.PyViz?.shared_views?.values() ?? []].flat().filter(({tags}) => tags.includes("own"))
-  setInterval(() => ownOutputs().forEach(showConnection), 1000)
-
-  // JupyterLab cannot see a field within a shadow root, and takes its keys for commands. It keeps
-  // those with Ctrl, such as for saving, except the ones that select, undo and redo.
-  addEventListener("keydown", (event) => {
-    const command = (event.ctrlKey || event.metaKey) && /^[b-xB-X]$/.test(event.key)
-    for (const output of ownOutputs()) {
-      Bokeh.index[output.plot_id]?.el.toggleAttribute("data-lm-suppress-shortcuts", !command)
-    }
-  }, true)
+  setInterval(() => {
+    const outputs = [...window.PyViz?.shared_views?.values() ?? []].flat()
+    outputs.filter((output) => output.tags.includes("own")).forEach(showConnection)
+  }, 1000)
 
   once(() => window.Bokeh?.Panel?.CommManager, () => {
     const manager = Bokeh.Panel.CommManager.prototype

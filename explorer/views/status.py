@@ -29,7 +29,7 @@ class StatusLine(View):
 
     def _build(self) -> Any:
         state = self.state
-        #: The runs that Keep has stood for of late. A click may arrive after the next few have come.
+        #: The runs that Keep has stood for of late. A click may arrive after the next ones.
         self._offered: deque[Run] = deque(maxlen=4)
         self.bar = Markup(on_action=self._on_action)
         self.notice = Markup("", lambda _: state.tell(""), margin=(6, 0, 0, 0))

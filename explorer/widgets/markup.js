@@ -88,6 +88,8 @@ export function render({ model, view }) {
     morph(box, template.content)
   }
   box.addEventListener("close", draw, true) // An open dialog is left as it is until then.
+  // JupyterLab cancels every line break that it sees within a cell, and with it Enter in a box.
+  box.addEventListener("beforeinput", (event) => event.stopPropagation())
   const save = fileSaver(model)
   const complain = (textContent) => {
     box.append(Object.assign(document.createElement("p"), {textContent, role: "alert"}))

@@ -68,6 +68,10 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     text = np.loadtxt(download(page, "Gains (.csv)"), delimiter=",", skiprows=1)
     np.testing.assert_array_equal(text[:, 1:], saved["K"][:, 0])
     np.testing.assert_allclose(copied(page)["reg"].gain(0), expected[0])
+    P = solver.load_solution(download(page, "Solution (.npz)")).final.to_dense()
+    np.testing.assert_allclose(PENDULUM.B.T @ P / 0.01, expected[0], 1e-6)
+    report = download(page, "Report (.html)").read_text("utf-8")
+    assert "The regulator: Inverted pendulum" in report and "R=0.01" in report
 
     assert first_gain(page, "steady") == pytest.approx(regulator(0.01, np.inf).gain(0)[0].tolist())
 

@@ -4,11 +4,13 @@ import re
 
 from playwright.sync_api import expect
 
+import solver
 from tests.browser.harness import (
     box,
     button,
     choose,
     enter,
+    eventually,
     open_tab,
     run,
     status,
@@ -93,3 +95,35 @@ def test_run_uses_the_entries_that_a_busy_server_gets_along_with_it(page, server
     expect(page.get_by_label("Show run 2")).to_be_visible()
     second = table(page, "Runs")[1]
     assert (second["Problem"], second["Scheme"]) == ("Advection–diffusion, n0 = 5", "exprb43")
+
+
+def test_a_late_answer_does_not_reset_a_choice(page, server):
+    late = []
+
+    def delay(socket):
+        socket.connect_to_server().on_message(
+            lambda message: late.append((socket, message)) if slow else socket.send(message)
+        )
+
+    def deliver(count):
+        while late and count:
+            socket, message = late.pop(0)
+            socket.send(message)
+            count -= 1
+
+    slow = False
+    page.route_web_socket(re.compile("/ws"), delay)
+    visit(page, server, benchmark="two_state")
+    scheme = page.get_by_role("combobox", name="Scheme", exact=True)
+    slow = True
+    for _ in range(8):
+        answered = len(late)
+        scheme.press("ArrowDown")
+        eventually(page, lambda answered=answered: len(late) > answered)
+        deliver(answered)  # All that the server said before this key.
+        page.wait_for_timeout(100)
+    deliver(-1)
+    slow = False
+    expected = list(solver.METHODS)[8]
+    expect(status(page)).to_contain_text(f"with {expected}")
+    expect(scheme).to_have_value(expected)

@@ -1,8 +1,22 @@
 """The views in a user's own template, and on a page whose server has died."""
 
+import re
+import sys
+
+import pytest
 from playwright.sync_api import expect
 
-from tests.browser.harness import ENDLESS, button, status, visit
+from tests.browser.harness import (
+    ENDLESS,
+    button,
+    enter,
+    eventually,
+    free_port,
+    plotted,
+    running,
+    status,
+    visit,
+)
 from tests.browser.looks import expect_plot_theme, expect_theme
 
 # The views are made before the template, so they cannot learn its theme from Panel.
@@ -34,5 +48,28 @@ def test_views_follow_a_dark_template_and_report_its_servers_death(page, serve, 
     for worker in workers:
         worker.kill()
     expect(status(page)).to_have_text("The connection to the server is lost. Reload the page.")
+    expect(page.get_by_text("The connection to the server is lost")).to_have_count(3)
     page.close()
     page.problems[:] = [text for text in page.problems if "not connected so cannot" not in text]
+
+
+@pytest.mark.parametrize(
+    "served",
+    [
+        "explorer.Explorer(n0=10)",
+        "pn.Column(explorer.StatusLine(state), explorer.Sidebar(state), explorer.RunView(state))",
+    ],
+)
+def test_a_script_serves_what_it_made_before_the_server_started(served, new_page, tmp_path):
+    port = free_port()
+    code = "import explorer, panel as pn\nstate = explorer.State(n0=10)\nstate.run()\n"
+    code += f"pn.serve({served}, port={port}, address='127.0.0.1', show=False)"
+    with running([sys.executable, "-c", code], port, tmp_path, path="/") as server:
+        first, second = new_page(), new_page()
+        visit(first, server, "true error")
+        eventually(first, lambda: plotted(first, "norm")["steps:1"]["x"][-1:] == [0.1])
+        visit(second, server, "true error")
+        first.close()
+        enter(second, "Tolerance", "1e-3")
+        expect(status(second)).to_contain_text(re.compile("tol 1e-3.*true error"))
+        server.check_log()

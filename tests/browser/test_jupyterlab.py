@@ -87,6 +87,31 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
     expect(status(page)).to_contain_text(" 7 steps")
 
 
+def test_keys_reach_every_field_and_a_view_ignores_the_dashboards_tab(new_page, lab):
+    page = new_page(1500, 1700)
+    start = "import explorer\napp = explorer.Explorer(n0=4)\napp"
+    open_notebook(page, lab, "keys", start, "explorer.SolutionView(app.state)")
+    dashboard, _ = run_cell(page, 0), run_cell(page, 1)
+    harness.open_tab(page, "Formulas")
+    harness.box(page, "Tolerance").click()
+    page.keyboard.type("1e-3\n")
+    expect(status(page)).to_contain_text("tol 1e-3")
+    expect(page.get_by_text("run 1: exprb32, tol 1e-3")).to_be_visible()
+    assert eventually(page, lambda: plotted(page, "singular_values"))
+    page.get_by_role("combobox", name="Scheme", exact=True).press("ArrowDown")
+    expect(status(page)).to_contain_text("exprb43")
+    harness.slider(page, "Tolerance").press("ArrowRight")
+    expect(status(page)).to_contain_text("tol 0.0012")
+
+    harness.choose(page, "Problem", "Your own model")
+    button(dashboard, "Type").press("Enter")
+    harness.box(page, "Matrix A").click()
+    page.keyboard.press("Control+a")
+    page.keyboard.type("[0 1\n-1 -1] % add a b m x")
+    expect(harness.box(page, "Matrix A")).to_have_value("[0 1\n-1 -1] % add a b m x")
+    expect(page.locator(".jp-Notebook .jp-CodeCell")).to_have_count(2)
+
+
 @pytest.mark.filterwarnings("ignore:Your element with mimetype")  # Panel's empty place for prints.
 def test_a_small_dark_window_then_a_reload_a_restart_and_an_export(new_page, lab):
     page = new_page(1366, 768)
@@ -109,7 +134,7 @@ def test_a_small_dark_window_then_a_reload_a_restart_and_an_export(new_page, lab
     expect(output.locator("[inert]")).to_have_count(1)
     run_command(page, "Restart Kernel…")
     button(page, "Confirm Kernel Restart").click()
-    expect(note).to_contain_text("The kernel has stopped")
+    expect(note).to_contain_text("The kernel has stopped. Run all cells again.")
 
     saved = nbformat.read(lab.folder / "kept.ipynb", as_version=4)
     offline = HTMLExporter(require_js_url="", mathjax_url="")

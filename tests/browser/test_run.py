@@ -59,7 +59,8 @@ def drag(page, start, end):
     page.mouse.up()
 
 
-def test_opens_on_example_1_and_each_change_takes_effect(page, server):
+def test_opens_on_example_1_and_each_change_takes_effect(page, serve):
+    server = serve()  # On a shared one, the run may be an earlier visitor's, and its set-up gone.
     visit(page, server)
     first = assert_draws(page, 1, benchmarks.advection_diffusion(40))
     assert abs(first.stats.n_accepted - 179) <= 2
@@ -196,3 +197,35 @@ def test_flow_runs_from_the_real_matrices(data_dir, references, page, server):
     truth = next(row for row in references["flow velocity=0"] if row["t"] == 0.01)
     assert drawn["x"][-1] == 0.01
     assert drawn["y"][-1] == pytest.approx(truth["norm"], rel=1e-4)
+
+
+def test_a_long_run_from_the_sidebar_grows_and_is_greyed_once_it_is_out_of_date(page, server):
+    def greyed():
+        return page.locator(".figure-box").first.evaluate("(box) => getComputedStyle(box).filter")
+
+    visit(page, server, **ENDLESS | {"n_steps": 4})
+    enter(page, "Number of steps", ENDLESS["n_steps"])
+    eventually(page, lambda: len(plotted(page, "norm")["steps:1"]["x"]) > 4)
+    expect(status(page)).to_contain_text("Stepping")
+    assert greyed() == "none"
+    button(page, "Keep").click()
+    enter(page, "Grid points per side", 5)
+    expect(status(page)).to_contain_text("Out of date")
+    button(page, "Stop").click()
+    expect(status(page)).to_contain_text("Out of date: the plots show split4, 100000 steps")
+    eventually(page, lambda: "grayscale" in greyed())
+    assert table(page, "Runs")[0]["Run"] == "1 (kept)"
+
+
+def test_a_finger_on_the_plot_scrolls_and_leaves_the_zoom(browser, server):
+    with browser.new_context(viewport={"width": 390, "height": 844}, has_touch=True) as phone:
+        page = phone.new_page()
+        visit(page, server, n0=5, window="1e-5,1e-3")
+        x, y = pixel(page, "norm", 1e-4)
+        finger = phone.new_cdp_session(page)
+        for step, kind in enumerate(["touchStart", *["touchMove"] * 12, "touchEnd"]):
+            points = [{"x": x + 3 * step, "y": y - 12 * step}] * (kind != "touchEnd")
+            finger.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        eventually(page, lambda: page.locator(".main-scroll").evaluate("(box) => box.scrollTop"))
+        run(page, 2)
+        assert axis_range(page, "zoom") == [1e-5, 1e-3]

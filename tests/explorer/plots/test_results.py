@@ -74,3 +74,24 @@ def test_three_runs_of_a_scheme_differ_in_grey():
     greys = sorted(ImageColor.getcolor(look["colour"], "L") for look in looks)
     assert min(np.diff(greys)) > 40
     assert len({look["dash"] for look in looks}) == len({look["marker"] for look in looks}) == 3
+
+
+def swept(method, errors, **changes):
+    return [
+        solver.WorkPoint(method, None, n, 1.0, True, steps=n, error_max=error, **changes)
+        for n, error in zip((16, 64, 256), errors, strict=True)
+    ]
+
+
+def test_the_labels_of_orders_stand_apart():
+    errors = 1e-2, 1e-4, 1e-6
+    points = [p for name in ("ros1", "exprb2", "exprb3", "split4") for p in swept(name, errors)]
+    chart = charts(points)[0]
+    low, high = chart.limits()[1]
+    heights = np.sort([np.log(y / low) / np.log(high / low) for _, y, *_ in chart.texts()])
+    assert len(heights) == 4 and np.diff(heights).min() > 0.08 and heights.max() < 1
+
+
+def test_failed_runs_are_drawn_at_the_steps_that_they_were_given():
+    failed = [solver.WorkPoint("exprb2", None, n, 1.0, steps=n // 128) for n in (16, 256)]
+    assert list(charts(failed)[0].series[0].x) == [16, 256]
