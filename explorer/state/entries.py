@@ -25,13 +25,6 @@ class Entries:
     def note(self, old: Settings, new: Settings) -> None:
         """Remember a change of the settings."""
         self._of_models[old.model] = {k: v for k, v in old.values.items() if belongs_to_model(k)}
-        changed = [name for name in NARROWED if old.values[name] != new.values[name]]
-        if new.varies and not old.varies:
-            self._set_aside = {name: old.values[name] for name in changed}
-        else:
-            self._set_aside = {
-                k: v for k, v in self._set_aside.items() if new.varies and k not in changed
-            }
         if own := new.own:
             others = [item for item in self.models.items() if item[0] != own.token]
             self.models = dict([*others, (own.token, own)][-_MAX_MODELS:])
@@ -41,14 +34,13 @@ class Entries:
     ) -> tuple[Settings, str]:
         """Return changed settings with their model's earlier values, and a notice on those lost."""
         new = old.changed(own, **changes)
+        aside = {k: v for k, v in self._set_aside.items() if old.varies and k not in changes}
+        self._set_aside = {} if changes.get("lesson") else aside
         if new.model == old.model or changes.get("lesson"):
             return new, ""
-        earlier = self._of_models.get(new.model, {}) | ({} if new.varies else self._set_aside)
-        new = new.changed(**{**earlier, **changes})
-        replaced = [
-            f"{declared.label} is now {to_text(new.values[name])}"
-            for name, declared in NARROWED.items()
-            if new.varies and name not in changes and new.values[name] != old.values[name]
-        ]
-        notice = f"This model varies in time, so {' and '.join(replaced)}. Your choice returns "
-        return new, f"{notice}with a model whose data are constant." if replaced else ""
+        earlier = self._of_models.get(new.model, {}) | ({} if new.varies else aside)
+        lost = [k for k in NARROWED if k not in changes and new.values[k] != old.values[k]]
+        self._set_aside |= {name: old.values[name] for name in lost}
+        now = " and ".join(f"{NARROWED[k].label} is now {to_text(new.values[k])}" for k in lost)
+        notice = f"This model varies in time, so {now}. Your choice returns with constant data."
+        return new.changed(**{**earlier, **changes}), notice if lost else ""

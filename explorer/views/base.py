@@ -15,7 +15,7 @@ from explorer.widgets.controls import column
 from explorer.widgets.markup import Markup
 
 #: The CSS filter of plots that are out of date. By eye.
-_GREYED = "grayscale(1) opacity(0.45)"
+_GREYED = "grayscale(1) opacity(0.55)"
 
 
 class View(pn.viewable.Viewer):

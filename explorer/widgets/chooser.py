@@ -32,7 +32,7 @@ class Chooser(Controls):
         index = nearest(min(self._time, max(stops.values(), default=0)), list(stops.values()))
         html, indices = "", []
         if stops:
-            texts = {"text": list(stops)[index], "style": "flex-basis: 160px"}
+            texts = {"text": list(stops)[index], "style": "flex-basis: 100px"}
             if self._refused is not None:
                 texts |= {"text": self._refused, "hint": "Needs a number."}
             html = number_box("time", list(stops), index, label=self._label, **texts)
@@ -40,7 +40,7 @@ class Chooser(Controls):
             name = self._chosen.get(label)
             indices.append(names.index(name) if name in names else default)
             if len(names) > 1:
-                outer = f'data-key="{label}" style="flex: 0 1 160px"'
+                outer = f'data-key="{label}" style="flex: 1 1 110px; max-width: 160px"'
                 html += select(label, {name: name for name in names}, names[indices[-1]], outer)
         self.html = f'<div class="fields">{html}</div>'
         return [*indices, index]

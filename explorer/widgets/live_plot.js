@@ -166,7 +166,8 @@ function fillPlot(model, view, place) {
   const draw = () => {
     if (view.canvas?.frame !== model.frame) {
       close()
-      view.canvas = new Canvas(model.frame, place, onWindow)
+      place.replaceChildren(document.createElement("div"))
+      view.canvas = new Canvas(model.frame, place.firstChild, onWindow)
     }
     const drawing = JSON.parse(model.drawing)
     place.classList.toggle("square", "shape" in drawing)
