@@ -272,7 +272,7 @@ class State:
         """Let some kinds of result follow the settings, and end the live work that does not."""
         if self.focus not in kinds:
             self.focus = self.kind if self.kind in kinds else kinds[0]
-        for kind in {*kinds, *(type(task.result) for task in self.scheduler.tasks)}:
+        for kind in dict.fromkeys([*kinds, *(type(task.result) for task in self.scheduler.tasks)]):
             request = self.settings.request(kind)
             start = kind in kinds and not self.settings.obstacle(kind)
             self.scheduler.follow(kind, request, start=start)

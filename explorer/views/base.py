@@ -76,7 +76,7 @@ class View(pn.viewable.Viewer):
 
             def tell() -> None:
                 display = state.display(kind)
-                update = button("update", "Update") * (display.tone == "notice")
+                update = button("run", "Run") * (display.tone == "notice")
                 text = paragraph(display.status, "grow")
                 box = f'<div class="status notice row" role="alert">{text}{update}</div>'
                 notice.html = f'{box * display.greyed}<div class="offline"></div>'

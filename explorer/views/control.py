@@ -11,8 +11,7 @@ from explorer.state.visitor import State
 from explorer.text import wording
 from explorer.text.fragments import paragraph, status_box
 from explorer.views.base import View
-from explorer.views.exports import Exports
-from explorer.views.status import StatusLine
+from explorer.views.exports import own_bars
 from explorer.views.weights import weight_fields
 from explorer.widgets.chooser import Chooser
 from explorer.widgets.controls import at_least, column, wrapping_row
@@ -67,11 +66,11 @@ class ControlView(View):
         self._saves = Downloads(self._file)
         self._weights = Form(state, partial(weight_fields, state), margin=(0, -4))
         self._warnings = Markup()
-        own = [view._part(state, Design)._content for view in (StatusLine, Exports) if self._alone]
+        own = own_bars(state, Design) if self._alone else []
         if self._alone:
             state.adjust()
         self._follow(self._show, "design", "moving")
-        head = wrapping_row(design, self._chooser, self._saves, margin=(4, 0, -4, 0))
+        head = wrapping_row(design, self._chooser, self._saves, margin=(4, 0, 0, 0))
         return column(*own, head, self._weights, self._warnings, *self._grids.values())
 
     def _file(self, name: str) -> bytes:

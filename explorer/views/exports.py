@@ -5,9 +5,12 @@ from typing import Any
 
 from explorer.export.report import report_html
 from explorer.export.script import script
-from explorer.runs import Design, Run
+from explorer.runs import Design, Result, Run
+from explorer.state.visitor import State
 from explorer.text.fragments import button
 from explorer.views.base import View
+from explorer.views.status import StatusLine
+from explorer.widgets.controls import row
 from explorer.widgets.downloads import Downloads
 from explorer.widgets.markup import THEMED
 from solver.solution.saving import solution_bytes
@@ -47,3 +50,8 @@ class Exports(View):
             '<form method="dialog" class="row"><output class="grow"></output>'
             "<button>Close</button></form></dialog>",
         )
+
+
+def own_bars(state: State, kind: type[Result]) -> list[Any]:
+    """Return a status line and the exports, for a view that stands alone."""
+    return [row(view._part(state, kind)._content) for view in (StatusLine, Exports)]

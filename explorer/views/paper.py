@@ -13,8 +13,7 @@ from explorer.state.reproduction import Reproduction, published_html
 from explorer.state.visitor import State
 from explorer.text.fragments import toggles
 from explorer.views.base import View
-from explorer.views.exports import Exports
-from explorer.views.status import StatusLine
+from explorer.views.exports import own_bars
 from explorer.widgets.controls import at_least, column, wrapping_row
 from explorer.widgets.downloads import Downloads
 from explorer.widgets.fields import Field, Form
@@ -85,7 +84,7 @@ class PaperView(View):
         self._below = Markup(margin=(8, 0))
         self._follow(self._show, "exhibit", "engine")
         state.adjust()
-        own = [view._part(state)._content for view in (StatusLine, Exports) if self._alone]
+        own = own_bars(state, Reproduction) if self._alone else []
         shown = self._heading, self._legend, self._figure, self._below
         return column(*own, wrapping_row(choices, self._save), *shown)
 

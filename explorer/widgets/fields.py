@@ -60,25 +60,20 @@ class Form(Controls):
 
     def refresh(self) -> None:
         """Show the present parts."""
-        model = self._state.model
-        parts = [(self._key(part, model), part) for part in self._parts()]
-        self._fields = {key: part for key, part in parts if isinstance(part, Field)}
-        html = (
-            self._control(key, part) if isinstance(part, Field) else part for key, part in parts
-        )
+        parts = list(self._parts())
+        self._fields = {self._key(part): part for part in parts if isinstance(part, Field)}
+        html = (self._control(part) if isinstance(part, Field) else part for part in parts)
         self.html = f'<div class="fields">{"".join(html)}</div>'
 
-    @staticmethod
-    def _key(part: Field | str, model: str) -> str:
+    def _key(self, field: Field) -> str:
         """An entry that was meant for one model must not reach the next."""
-        if isinstance(part, str):
-            return ""
-        return f"{model * belongs_to_model(part.name)}:{part.name}:{part.label}"
+        return f"{self._state.model * belongs_to_model(field.name)}:{field.name}:{field.label}"
 
     def _label(self, field: Field) -> str:
         return field.label or self._state.declarations[field.name].label
 
-    def _control(self, key: str, field: Field) -> str:
+    def _control(self, field: Field) -> str:
+        key = self._key(field)
         settings = self._state.settings
         declared, value = settings.declarations[field.name], settings.values[field.name]
         label = self._label(field)
@@ -108,7 +103,7 @@ class Form(Controls):
     def _enter(self, key: str, text: str, held: bool) -> None:
         state = self._state
         field = self._fields.get(key)
-        if field is None or key != self._key(field, state.model):  # It has gone in the meantime.
+        if field is None or key != self._key(field):  # It has gone in the meantime.
             return state.adjust()
         if field.end is not None:  # Each end pushes the other out of its way.
             ends = [(max, min)[field.end](int(text), end) for end in state.values[field.name]]

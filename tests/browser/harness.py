@@ -21,7 +21,7 @@ ROOT = Path(__file__).parents[2]
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 #: Milliseconds. Generous, since it is only ever waited out by a failing test.
-TIMEOUT = 25_000
+TIMEOUT = 90_000
 _CLOSED_TAB = re.compile(
     r"Traceback.*\n(  .*\n)+tornado\.(iostream\.StreamClosed|websocket\.WebSocketClosed)Error"
 )

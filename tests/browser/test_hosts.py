@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from tests.browser.harness import (
     ENDLESS,
+    ROOT,
     button,
     enter,
     eventually,
@@ -18,6 +19,7 @@ from tests.browser.harness import (
     visit,
 )
 from tests.browser.looks import expect_plot_theme, expect_theme
+from tests.test_examples import blocks
 
 # The views are made before the template, so they cannot learn its theme from Panel.
 SCRIPT = f"""
@@ -53,17 +55,14 @@ def test_views_follow_a_dark_template_and_report_its_servers_death(page, serve, 
     page.problems[:] = [text for text in page.problems if "not connected so cannot" not in text]
 
 
-@pytest.mark.parametrize(
-    "served",
-    [
-        "explorer.Explorer(n0=10)",
-        "pn.Column(explorer.StatusLine(state), explorer.Sidebar(state), explorer.RunView(state))",
-    ],
-)
-def test_a_script_serves_what_it_made_before_the_server_started(served, new_page, tmp_path):
+(IN_THE_MANUAL,) = (b.text for b in blocks(ROOT / "docs/notebooks.md") if "pn.serve" in b.text)
+ONE_LINE = "import explorer, panel as pn; pn.serve(explorer.Explorer(n0=10), port=5006)"
+
+
+@pytest.mark.parametrize("script", [ONE_LINE, IN_THE_MANUAL], ids=["dashboard", "views"])
+def test_a_script_serves_what_it_made_before_the_server_started(script, new_page, tmp_path):
     port = free_port()
-    code = "import explorer, panel as pn\nstate = explorer.State(n0=10)\nstate.run()\n"
-    code += f"pn.serve({served}, port={port}, address='127.0.0.1', show=False)"
+    code = script.replace("port=5006", f"port={port}, address='127.0.0.1', show=False")
     with running([sys.executable, "-c", code], port, tmp_path, path="/") as server:
         first, second = new_page(), new_page()
         visit(first, server, "true error")

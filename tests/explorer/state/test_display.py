@@ -187,6 +187,6 @@ def test_a_view_alone_says_that_it_is_out_of_date_and_can_be_updated(page):
     notice, *_ = explorer.RunView(page.state).__panel__().objects
     page.state.configure(rtol=1e-3)
     assert "Out of date" in notice.html
-    notice._handle_msg("update")
+    notice._handle_msg("run")
     page.finish()
     assert "Out of date" not in notice.html and page.state.result.integrator.rtol == 1e-3
