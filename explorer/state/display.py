@@ -62,6 +62,8 @@ def display(
         return said(f"{stale or 'Ready.'} {advice}", "notice" if stale else "idle")
     text, tone = wording.final_status(result)
     text = wording.about(text, result)
+    if "benchmark" in settings.refused:  # Any change withdraws this.
+        text, tone = f"The new model was refused. {text}", "notice"
     if kind is Run and (complaint := settings.complaint("window")):
         text, tone = f"{complaint} {text}", "failed"
     return said(text, tone, result.progress)

@@ -6,6 +6,7 @@ from typing import Any
 
 from explorer.request import OwnModel
 from explorer.state.jobs import Ended, Message, Queued, Received
+from explorer.state.settings import Refusal
 from explorer.state.visitor import own_model
 from explorer.text import wording
 from explorer.text.fragments import button, paragraph, select, status_box, toggles
@@ -176,6 +177,7 @@ class ModelInput(View):
 
     def _refuse(self, *lines: str) -> None:
         self.state.jobs.cancel(self._job)
+        self.state.refuse("benchmark", Refusal("", ""))
         self._tell("failed", *lines, *self._kept())
 
     def _kept(self) -> list[str]:

@@ -89,6 +89,7 @@ def test_bad_files_are_refused_in_plain_text_and_lose_nothing(own, tmp_path):
     expect(note(own)).to_contain_text(f"Could not use {HTML}.")
     expect(note(own)).to_contain_text("damaged or incomplete")
     expect(note(own)).to_contain_text("The page still uses the earlier model")
+    expect(status(own)).to_contain_text("The new model was refused.")
     expect(note(own).locator("img, b")).to_have_count(0)
 
     with (tmp_path / "huge.mat").open("wb") as file:
@@ -101,6 +102,7 @@ def test_bad_files_are_refused_in_plain_text_and_lose_nothing(own, tmp_path):
     expect(note(own)).to_contain_text("second")
     enter(own, "Which variable is which", "A=first, B=second, C=third")
     expect(note(own)).to_contain_text("Read odd.mat.")
+    expect(status(own)).not_to_contain_text("refused")
 
     two = {f"{role}_lo": matrix for role, matrix in MODEL.items()}
     upload(own, {"two.mat": matlab(**two, A_hi=-1.0, B_hi=1.0, C_hi=1.0)})
