@@ -53,6 +53,7 @@ def send_every_update() -> None:
 def tune_the_server() -> None:
     """Spare its whole process the work that would be the same for every visitor."""
     gc.freeze()  # Walking all that is imported stalls a drag for 0.2 s.
+    gc.set_threshold(50_000)  # Collecting less often saves a tenth of the time for each visitor.
     settings.perform_document_validation = False
     settings.perform_error_diagnostics = False
     remember_bundles()
