@@ -1,6 +1,6 @@
 """Patches for notebooks: no network, small outputs, and live from the start.
 
-All are for Panel 1.9 to 1.11, with panel-material-ui 0.16 and 0.17.
+All are for Panel 1.9 to 1.12, with panel-material-ui 0.16 to 0.18.
 """
 
 import inspect
@@ -167,8 +167,10 @@ def use_outboxes() -> None:
     def collect(doc: Any, *args: Any, **kwargs: Any) -> Any:
         if doc not in outboxes:
             return diff(doc, *args, **kwargs)
-        if (message := diff(doc, binary=False)) is not None:
+        if (message := diff(doc, **kwargs | {"binary": False})) is not None:
             outboxes[doc].add(message)
+            # Panel 1.12 collects the events itself, and forgets only those that it has sent.
+            getattr(doc, "_panel_notebook_patches", [[]])[-1].clear()
         return None
 
     pn.viewable.render_mimebundle = render_output  # type: ignore[assignment]

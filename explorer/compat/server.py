@@ -1,7 +1,10 @@
 """Patches for a page that a server keeps up to date."""
 
+import asyncio
 import gc
-from contextlib import AbstractContextManager, nullcontext
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
@@ -12,16 +15,31 @@ from bokeh.settings import settings
 
 from explorer.compat import guarded
 
+_changing = threading.RLock()
+
 
 def is_served() -> bool:
     """Whether a server is building a visitor's page. `pn.state.served` works only in its script."""
     return pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
 
 
-def batch() -> AbstractContextManager:
-    """Send the changes made within to the browser as one message."""
+def event_loop() -> asyncio.AbstractEventLoop | None:
+    """Return the server's or the kernel's loop. Panel 1.12 calls back from other threads."""
+    with suppress(RuntimeError):
+        return asyncio.get_running_loop()
+    page: Any = pn.state.curdoc
+    with suppress(AttributeError):
+        loop = page.session_context.server_context.application_context.io_loop
+        return getattr(loop, "asyncio_loop", loop)
+    return None
+
+
+@contextmanager
+def batch() -> Iterator[None]:
+    """Make changes with no other thread in between, and send them to the browser as one message."""
     # Panel drops what it holds for a page that is still loading.
-    return pn.io.hold() if pn.state.loaded else nullcontext()
+    with _changing, pn.io.hold() if pn.state.loaded else nullcontext():
+        yield
 
 
 @cache
@@ -61,7 +79,7 @@ def tune_the_server() -> None:
 
 @guarded("pages are slower to build")
 def remember_bundles() -> None:
-    """Look for a component's files once for each class, in Panel 1.9 to 1.11.
+    """Look for a component's files once for each class, in Panel 1.9 to 1.12.
 
     Panel searches the disk for those of all Material components, several times for every page.
     Without this, the last of a class of 100 waits almost the 15 s that its benchmark allows.

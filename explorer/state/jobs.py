@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import panel as pn
 
-from explorer.compat.server import batch, is_served
+from explorer.compat.server import batch, event_loop, is_served
 from explorer.workers.memory import give_back
 from explorer.workers.pool import Job, Pool
 from explorer.workers.sharing import Commons, shared_commons
@@ -110,10 +110,8 @@ class Jobs:
 
     def attach(self) -> None:
         """Drain on the running event loop from now on. A script has one only once it serves."""
-        with contextlib.suppress(RuntimeError):
-            loop = asyncio.get_running_loop()
-            self._ticking &= loop is self._loop
-            self._loop = loop
+        if (loop := event_loop()) not in (None, self._loop):
+            self._loop, self._ticking = loop, False
         if self._loop is not None and self._listeners and not self._ticking:
             self._ticking = True
             period = PERIOD * (1 + self._commons.visitors // _GROUP)

@@ -9,6 +9,7 @@ from panel.custom import JSComponent
 
 from explorer import theme
 from explorer.compat.notebook import OWN_CLASS
+from explorer.compat.server import batch
 
 #: What gives a component the theme's style sheet.
 THEMED: dict[str, Any] = {"stylesheets": [theme.CSS], "css_classes": [OWN_CLASS]}
@@ -38,4 +39,5 @@ class Markup(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         if self._on_action is not None and isinstance(data, str):
-            self._on_action(data)
+            with batch():
+                self._on_action(data)

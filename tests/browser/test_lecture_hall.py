@@ -49,7 +49,8 @@ def test_the_page_is_small_is_cached_and_comes_with_each_visitors_own_run(browse
         script = (Path(bokeh.__file__).parent / "server/static/js/bokeh.min.js").read_bytes()
         with urlopen(url) as plain, urlopen(Request(url, None, {"Accept-Encoding": "gzip"})) as z:
             assert plain.read() == gzip.decompress(z.read()) == script
-            assert plain.headers["Vary"] == z.headers["Vary"] == "Accept-Encoding"
+            for response in plain, z:  # A newer Panel names it a second time.
+                assert set(response.headers["Vary"].split(", ")) == {"Accept-Encoding"}
 
         with ThreadPoolExecutor() as thread:  # Playwright has this thread's event loop.
             same, other = thread.submit(
