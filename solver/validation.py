@@ -10,12 +10,9 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from solver import limits
+from solver.rounding import DATA_ROUNDING
 
 Array = NDArray[np.floating[Any]]
-
-#: Relative asymmetry or indefiniteness up to this size is taken for rounding. A judgement: data
-#: that were computed, or printed with twelve digits, pass, and a typing error does not.
-ROUNDING = 1e-10
 
 
 def real_number(name: str, value: Any, *, zero: bool = False) -> float:
@@ -105,7 +102,7 @@ def symmetrised(name: str, matrix: Any) -> Any:
         return matrix
     asymmetry = abs(matrix - matrix.T).max()
     scale = abs(matrix).max()
-    if asymmetry > ROUNDING * scale:
+    if asymmetry > DATA_ROUNDING * scale:
         raise ValueError(
             f"{name} must be symmetric, but it differs from its transpose by up to "
             f"{asymmetry:.3g} (its largest entry is {scale:.3g})."

@@ -13,7 +13,7 @@ from explorer.cli.exits import FAILED, SIGNALLED, complain
 from solver.io.given_names import checked_names
 from solver.options import SolverOptions
 from solver.schemes import EXACT
-from solver.solution.saving import check_writable
+from solver.solution.atomic_write import check_writable
 from solver.validation import real_number
 
 _OPTIONS = ("method", "rtol", "atol", "n_steps", "engine")

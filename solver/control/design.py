@@ -17,14 +17,15 @@ from solver.engines.varying.engine import VaryingEngine
 from solver.errors import AccuracyWarning
 from solver.integrate.driver import solve
 from solver.integrate.events import Monitor
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.problem.weights import weight_inverse
+from solver.rounding import DATA_ROUNDING, TIME_ROUNDING, TINY
 from solver.schemes import BEST_VARYING, EXACT
 from solver.solution import Solution
-from solver.validation import ROUNDING, Array, dense_array, real_number
+from solver.validation import Array, dense_array, real_number
 
 _DEPARTS = (
     "at t = {t:.6g} {what} is less accurate than rtol asks, as no scheme's steps watch it. "
@@ -56,7 +57,7 @@ class WeightedProblem(Problem):
             return
         sizes = np.maximum(abs(standard.Ct).max(axis=1, keepdims=True), TINY)
         lowest = unchecked(standard.Ct / sizes, np.diag(standard.source_signs)).eigenvalues().min()
-        if lowest < -ROUNDING:
+        if lowest < -DATA_ROUNDING:
             raise ValueError(f"N is too large: {names}. Make N smaller, or those two larger.")
 
     def _gain(self, feedback: Array) -> Array:
@@ -116,7 +117,7 @@ class Design:
         """Check physical times, and return them as the equation counts, up to `reached`."""
         endless = self.t_final == math.inf
         times = dense_array("t", 0 if endless and isinstance(t, float) and t == math.inf else t)
-        slack = 0.0 if endless else 8 * EPS * self.t_final
+        slack = 0.0 if endless else 2 * TIME_ROUNDING * self.t_final
         if times.ndim > 1:
             raise ValueError(f"t must be a time or a list of times, got shape {times.shape}.")
         outside = times[(times < -slack) | (times > self.t_final + slack)]

@@ -12,6 +12,7 @@ from scipy import sparse
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
 from solver.problem import Problem
 from solver.problem.description import description_of
+from solver.rounding import SOLVE_ROUNDING
 from solver.validation import Array
 
 #: Up to this many states, each has a weight and a curve of its own. More would crowd a plot.
@@ -19,8 +20,6 @@ MAX_SMALL_STATES = 8
 #: A model is probed at this rate over its time scale. By eye: what happens at that rate fills the
 #: first third of a plot. The others serve if the first is an eigenvalue.
 _RATES = (5.0, 5.7, 4.1)
-#: An output below this share of |C||x| is rounding: some thousand units in the last place.
-_ROUNDING = 1e-12
 #: A judgement: a direction of the inputs that has less than this share of the greatest effect is
 #: not pushed, since the state would then be large beside its outputs.
 _EASY = 0.05
@@ -96,7 +95,7 @@ def probe(model: Model) -> Probe:
     transfer = model.C @ response
     if len(model.description.initial) == model.N:
         return Probe(response, np.array(model.description.initial), None)
-    if not (abs(transfer) > _ROUNDING * (abs(model.C) @ abs(response))).any():
+    if not (abs(transfer) > SOLVE_ROUNDING * (abs(model.C) @ abs(response))).any():
         return Probe(response, np.ones(model.N), None)
     # All outputs are pushed to ±1, as far as that is easy.
     effect = transfer[:, abs(transfer).max(axis=0).argmax()]

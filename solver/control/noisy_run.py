@@ -14,7 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from solver.control.reduction import Reduced
-from solver.linalg.lowrank import TINY
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: Even intervals, each of which gives one measurement. By eye: a cloud of single points.

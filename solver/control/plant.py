@@ -15,6 +15,7 @@ from solver.control.radau import DERIVATIVE, NODES, STAGES, RadauStep, interpola
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.problem import Problem
+from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
 
 # The constants below are judgements, unless a derivation is given.
@@ -35,15 +36,11 @@ _SAFETY = 0.5
 #: A state that has decayed to this fraction of its peak is no longer followed to relative accuracy.
 #: A smaller one spends steps on what no plot or cost shows.
 DECAYED = 1e-6
-#: Rounding in Cx and Kx, relative to ‖C‖‖x‖ and ‖K‖‖x‖: some thousand units in the last place.
-_ROUNDING = 1e-12
 #: A driven state may start from zero, where no relative tolerance can be met. So it is forgiven the
 #: first share of rtol times its peak, or the second of its peak, which a jump in the drive needs.
 _DRIVEN_FLOOR = 1e-3, 1e-11
 #: The cost squares the state, and the square of 1e154 overflows.
 _MAX_STATE = 1e150
-#: Keeps 0/0 out of the error norm. It is near the smallest double.
-_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,14 +197,14 @@ class ErrorNorm:
         signal = math.hypot(frobenius(self._C @ x[-1]), frobenius(u[-1]))
         peak_signal = max(self._peak_signal, signal)
         signal_error = math.hypot(frobenius(self._C @ error), frobenius(K @ error))
-        rounding = (_ROUNDING * state + self._floor) * math.hypot(self._norm_C, frobenius(K))
+        rounding = (SOLVE_ROUNDING * state + self._floor) * math.hypot(self._norm_C, frobenius(K))
         signal_tolerance = self._rtol * peak_signal + rounding
 
         if not math.isfinite(state_error + signal_error + state_tolerance + signal_tolerance):
             return math.inf
         error_norm = max(
-            state_error / max(state_tolerance, _TINY),
-            signal_error / max(signal_tolerance, _TINY),
+            state_error / max(state_tolerance, TINY),
+            signal_error / max(signal_tolerance, TINY),
         )
         if error_norm <= 1:
             self._peak_state = max(self._peak_state, state)

@@ -14,8 +14,9 @@ from solver.control.study import Supervisor
 from solver.engines.equation import Equation
 from solver.errors import NumericalFailure
 from solver.integrate.driver import solve_reference
-from solver.linalg.lowrank import TINY, frobenius, gram
+from solver.linalg.lowrank import frobenius, gram
 from solver.problem import Problem
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: The accuracy of the basis, which is the default of `kalman`.

@@ -6,10 +6,8 @@ import numpy as np
 from scipy import linalg
 
 from solver.control.model import Model, probe, rounded
+from solver.rounding import DATA_ROUNDING
 from solver.validation import Array
-
-#: A state or output below this share of the largest is rounding.
-_ROUNDING = 1e-9
 
 
 class Aim(NamedTuple):
@@ -27,12 +25,12 @@ def aim(model: Model) -> Aim:
     if model.small:
         rests = linalg.null_space(np.hstack([model.A.toarray(), model.B]))[: model.N]
         _, sizes, directions = np.linalg.svd(model.C @ rests)
-        if sizes[0] > _ROUNDING * abs(model.C).max():
+        if sizes[0] > DATA_ROUNDING * abs(model.C).max():
             x = rests @ directions[0]
     y = model.C @ x
     output = int(abs(y).argmax())
     values = (x if model.small else y) / (y[output] or 1.0)
-    values[abs(values) < _ROUNDING * abs(values).max()] = 0
+    values[abs(values) < DATA_ROUNDING * abs(values).max()] = 0
     return Aim(output, tuple(rounded(value, 4) for value in values))
 
 

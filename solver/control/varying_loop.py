@@ -19,8 +19,9 @@ from solver.control.radau import DERIVATIVE, NODES, REAL_EIGENVALUE, STAGES, WEI
 from solver.control.simulation import Simulation
 from solver.engines.varying.equation import VaryingEquation
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 #: The longest step, as a share of the horizon, and the factors by which a step may change.

@@ -10,8 +10,6 @@ GAIN_PROMISED = 1000
 GAIN_ALLOWED = GAIN_PROMISED // 5
 #: Rounding lets no two solutions of one problem agree much better than this, relatively.
 ERROR_FLOOR = 1e-12
-#: A solution that has decayed is forgiven this share of its peak: some hundreds of roundings.
-PEAK_ROUNDING = 1e-13
 #: Smaller gains and variances lose digits to underflow on the way, and are not judged.
 SMALLEST_JUDGED = 1e-280
 

@@ -16,8 +16,9 @@ from solver.engines.factory import Setup
 from solver.engines.interface import Engine
 from solver.errors import Escape, NumericalFailure
 from solver.integrate.step_size import select_initial_step, step_factor
-from solver.linalg.lowrank import EPS, frobenius
+from solver.linalg.lowrank import frobenius
 from solver.options import Controller, SolverOptions
+from solver.rounding import TIME_ROUNDING
 from solver.schemes import METHODS
 from solver.solution.trajectory import Trajectory
 
@@ -71,11 +72,11 @@ def _controlled_steps(
     for _ in range(max_steps):
         wanted = h
         t_next = t + h
-        if t_next >= landing * (1 - 8 * EPS):  # Leave no last step of rounding size.
+        if t_next >= landing * (1 - 2 * TIME_ROUNDING):  # Leave no last step of rounding size.
             t_next = landing
         if t_next == landing or varies:  # Such data may change quickly at a late t, which rounds.
             h = t_next - t
-        if not (wanted if varies else h) > 4 * EPS * t:
+        if not (wanted if varies else h) > TIME_ROUNDING * t:
             raise NumericalFailure(_why_too_short(setup.engine, t, trajectory.norms[-1]))
         X, norm, error = _try_step(trajectory, h, setup)
         tol = tolerance.at(max(trajectory.norms[-1], norm if math.isfinite(norm) else 0))

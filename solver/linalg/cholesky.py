@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
+from solver.rounding import EPS
 from solver.validation import Array
-
-_EPS = float(np.finfo(float).eps)
 
 
 def unit_scale(M: Array) -> Array:
@@ -28,7 +27,7 @@ def cholesky(M: Array) -> Array | None:
     """Return F with FFᵀ = M and as few columns as M's rank, or None if M is indefinite."""
     scale = unit_scale(M)
     M = M / scale / scale[:, None]
-    rounding = 2 * len(M) * _EPS  # Of an inner product with terms up to 1.
+    rounding = 2 * len(M) * EPS  # Of an inner product with terms up to 1.
     L, order = _pivoted(M, rounding)
     rank = L.shape[1]
     residual = _residual(M[np.ix_(order, order)], L)

@@ -4,11 +4,9 @@ import numpy as np
 
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import in_parallel
+from solver.rounding import ACCUMULATED_ROUNDING
 from solver.validation import Array
 
-#: A vector of which less than this share is left outside the basis is dependent: that is some
-#: hundreds of roundings.
-_DEPENDENT = 1e-13
 #: Up to this many rows are multiplied one by one, since BLAS would copy the basis for a block.
 _FEW_ROWS = 3
 #: Rows are taken in pieces of this length, which stay in the cache. It is fixed, so that results
@@ -30,7 +28,7 @@ def orthonormalise(W: Array, known: Array, *, parallel: bool) -> list[int]:
         for _ in range(2 if kept else 0):
             w -= done.dot(w).dot(done)
         size = frobenius(w)
-        if size > _DEPENDENT:
+        if size > ACCUMULATED_ROUNDING:
             np.divide(w, size, out=W[len(kept)])
             kept.append(i)
     W = W[: len(kept)]

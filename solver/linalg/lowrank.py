@@ -13,13 +13,8 @@ from scipy.linalg.blas import ddot, dnrm2
 
 from solver import limits
 from solver.linalg.cholesky import cholesky, unit_scale
+from solver.rounding import EPS, SERIES_ROUNDING, TINY
 from solver.validation import Array, dense_array, square_matrix, symmetrised
-
-EPS = float(np.finfo(float).eps)
-#: Keeps a divisor from 0. It lies just above underflow, so it changes no other number.
-TINY = 1e-300
-#: Eigenvalues below this share of the largest, some tens of roundings, have no certain sign.
-_EIGENVALUE_NOISE = 1e-14
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -176,7 +171,7 @@ def is_indefinite(X: LowRank) -> bool:
     if cholesky(X.D) is not None:
         return False
     values, _ = _unit_free_eigenpairs(X)
-    return bool(values[0] < -_EIGENVALUE_NOISE * abs(values).max())
+    return bool(values[0] < -SERIES_ROUNDING * abs(values).max())
 
 
 def square_root(X: LowRank) -> Array:

@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import splu
 
 from solver.linalg.capacity import room_for
-from solver.linalg.lowrank import EPS
 from solver.linalg.ordering import dissection
 from solver.linalg.superlu_memory import OwnedLU
+from solver.rounding import ACCUMULATED_ROUNDING, EPS
 
 #: A diagonal entry is the pivot if it is this share of its column. The fast settings are for
 #: matrices in which less than the second share of them is not. Both are judgements.
@@ -27,7 +27,7 @@ _FAST = {
 #: For a matrix that is already ordered. Panels wider than 20 overrun a buffer of SuperLU's.
 _DISSECTED = {"permc_spec": "NATURAL", "relax": 8, "panel_size": 16}
 #: Pivots down to 1% of their column can cost two digits; a third is the margin.
-_BACKWARD_ERROR = 1e3 * EPS
+_BACKWARD_ERROR = 2 * ACCUMULATED_ROUNDING
 
 
 class SingularMatrix(ArithmeticError):

@@ -15,14 +15,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from solver.linalg.lowrank import EPS, TINY, frobenius
+from solver.linalg.lowrank import frobenius
 from solver.linalg.sparse_lu import SparseLU, equilibrated
 from solver.problem.pencil import Pencil
 from solver.problem.standard_form import ThinTerms
+from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
-
-#: A sum below this share of its terms is rounding.
-_ROUNDING = 1e4 * EPS
 
 
 class Forcing(NamedTuple):
@@ -36,7 +34,7 @@ class Forcing(NamedTuple):
     def moved_states(self) -> int:
         """How many states w moves at once, beyond rounding."""
         moved = abs(self.direct) + abs(self.rate)
-        return int((moved > _ROUNDING * moved.max(axis=0, initial=0.0)).any(axis=1).sum())
+        return int((moved > SOLVE_ROUNDING * moved.max(axis=0, initial=0.0)).any(axis=1).sum())
 
     def feedthrough(self, readout: Array) -> Array:
         """Return D for y = readout·x. Refuse a y that holds w'."""
@@ -134,13 +132,15 @@ class Constraints(Pencil):
         smooth = self.E @ kept
         # The multipliers take up the rest of the force, unless that is rounding.
         rest, whole = (self._sizes(M) for M in (force - smooth, force))
-        return Forcing(smooth, moved - (slope - kept) * (rest > _ROUNDING * whole), moved - jump)
+        return Forcing(
+            smooth, moved - (slope - kept) * (rest > SOLVE_ROUNDING * whole), moved - jump
+        )
 
     def smooth_cross(self, S: Array, F: Array, smooth_F: Array) -> Array:
         """Return the smooth part of S. Where S = FM, that stays so, and FFᵀ − SSᵀ semidefinite."""
         sizes = np.maximum(abs(np.hstack([F, S])).max(axis=1, keepdims=True), TINY)
         M = np.linalg.lstsq(F / sizes, S / sizes)[0]
-        if (abs(S - F @ M) <= _ROUNDING * sizes).all():
+        if (abs(S - F @ M) <= SOLVE_ROUNDING * sizes).all():
             return smooth_F @ M
         return self.split(S).smooth
 
@@ -209,4 +209,4 @@ def _without(mask: Any, W: Any) -> Any:
 def _product(left: Array, right: Array) -> Array:
     """Return left·right, with zeros where it is only rounding."""
     product = left @ right
-    return product * (abs(product) > _ROUNDING * (abs(left) @ abs(right)))
+    return product * (abs(product) > SOLVE_ROUNDING * (abs(left) @ abs(right)))

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.validation import ROUNDING, Array, choice, dense_array, square_matrix
+from solver.rounding import DATA_ROUNDING
+from solver.validation import Array, choice, dense_array, square_matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -20,7 +21,7 @@ class Interpolant:
 
     def __call__(self, t: float) -> Any:
         first, last = self.times[[0, -1]]
-        slack = ROUNDING * (last - first)
+        slack = DATA_ROUNDING * (last - first)
         if not first - slack <= t <= last + slack:
             raise ValueError(f"the samples cover only the times [{first:.10g}, {last:.10g}].")
         entries = self.spline(min(max(t, first), last))

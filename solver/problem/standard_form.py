@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.linalg.lowrank import TINY
 from solver.problem.weights import signed_inverse_root, signed_root
+from solver.rounding import ACCUMULATED_ROUNDING, TINY
 from solver.validation import Array
 
 #: What is left of CᵀQC − SR⁻¹Sᵀ below this share of its terms is rounding, and is read as zero. It
 #: lies above the noise with which the exact flow tries how much rounding matters.
-_CANCELLED = 2e-13
+_CANCELLED = 2 * ACCUMULATED_ROUNDING
 
 
 class ThinTerms(NamedTuple):

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from solver.linalg.cholesky import cholesky, unit_scale
 from solver.linalg.lowrank import (
-    EPS,
     LowRank,
     factor_symmetric,
     gram,
@@ -17,12 +16,10 @@ from solver.linalg.lowrank import (
     square_root,
     truncated,
 )
-from solver.validation import ROUNDING, Array, dense_array, symmetrised
+from solver.rounding import DATA_ROUNDING, EPS, SINGLE_ROUNDING
+from solver.validation import Array, dense_array, symmetrised
 
 _sparse_diagonal = partial(sparse.diags_array, format="csr")
-#: A judgement: a product such as CᵀC in single precision is off by a few units in the last place.
-#: More would let a weight pass that is really indefinite.
-_SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
 
 
 def root(name: str, value: Any, size: int, counted: str) -> Array:
@@ -88,7 +85,7 @@ def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
 
 def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
     """Return F and signs with F·diag(signs)·Fᵀ = matrix⁻¹."""
-    F, signs = signed_root(matrix, ROUNDING)
+    F, signs = signed_root(matrix, DATA_ROUNDING)
     if len(signs) < len(matrix):
         sizes = abs(np.linalg.eigvalsh(matrix))
         raise ValueError(
@@ -121,7 +118,7 @@ def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
     if F is not None and F.shape[1] == size:
         return _inverse_transposed(F, matrix)
     d = np.linalg.eigvalsh(matrix)
-    fault = "singular" if d[0] >= -ROUNDING * abs(d).max() else "not"
+    fault = "singular" if d[0] >= -DATA_ROUNDING * abs(d).max() else "not"
     raise ValueError(
         f"{name} must be positive definite, because the gain holds its inverse, but it is {fault}: "
         f"its eigenvalues range from {d[0]:.3g} to {d[-1]:.3g}. Give every one of the "
@@ -138,7 +135,7 @@ def _inverse_transposed(F: Array, matrix: Array) -> Array:
 def _rounding(value: Any) -> float:
     """Return the relative error that the caller's arithmetic may have left in a weight."""
     is_single = getattr(value, "dtype", None) == np.float32
-    return _SINGLE_ROUNDING if is_single else ROUNDING
+    return SINGLE_ROUNDING if is_single else DATA_ROUNDING
 
 
 def _as_matrix(
@@ -158,6 +155,6 @@ def _as_matrix(
             f"the {counted}; got shape {value.shape}."
         )
     # Later checks for symmetry allow only for the rounding of doubles.
-    if rounding > ROUNDING and abs(value - value.T).max() <= rounding * abs(value).max():
+    if rounding > DATA_ROUNDING and abs(value - value.T).max() <= rounding * abs(value).max():
         return 0.5 * value + 0.5 * value.T
     return value

@@ -4,7 +4,8 @@ import math
 
 from solver.engines.interface import Engine, Linearisation, Matrix
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, LowRank, gram
+from solver.linalg.lowrank import LowRank, gram
+from solver.rounding import EPS
 
 #: Far from the root an iteration halves the error, so this allows a first one 2⁵⁰ times too large.
 _MAX_ITERATIONS = 60

@@ -14,9 +14,10 @@ from numpy.typing import NDArray
 
 from solver.engines.distance import Distance
 from solver.engines.interface import LinearMap
-from solver.linalg.lowrank import EPS, LowRank, unchecked
+from solver.linalg.lowrank import LowRank, unchecked
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
+from solver.rounding import TIME_ROUNDING
 from solver.solution import file_format
 from solver.solution.atomic_write import atomic_write
 from solver.solution.norms import in_order
@@ -173,7 +174,7 @@ class Solution:
     def _times(self, t: Any) -> Array:
         times = dense_array("t", t)
         end = self._trajectory.t[-1]
-        slack = 8 * EPS * end
+        slack = 2 * TIME_ROUNDING * end
         outside = times[(times < -slack) | (times > end + slack)]
         if outside.size:
             why = "" if self.success else f" {self.message}"

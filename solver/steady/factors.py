@@ -4,7 +4,8 @@ import numpy as np
 from scipy import linalg
 from scipy.linalg import lapack
 
-from solver.linalg.lowrank import EPS, LowRank, truncated, unchecked
+from solver.linalg.lowrank import LowRank, truncated, unchecked
+from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
 
 #: Columns in a panel of the recursive QR, which on tall matrices is quicker than the usual one.
@@ -21,7 +22,7 @@ def factored(X: Array) -> LowRank:
     for _ in range(_SWEEPS):
         largest = abs(X / scale / scale.T).max(axis=1, keepdims=True)
         scale *= np.sqrt(np.where(largest > 0, largest, 1))
-    scaled = truncated(X / scale / scale.T, 4 * EPS)
+    scaled = truncated(X / scale / scale.T, EIGENVALUE_ROUNDING)
     values = scaled.D.diagonal()
     root = scale * scaled.L * np.sqrt(abs(values)) * X.any(axis=1, keepdims=True)
     return diagonalised(root, np.sign(values))

@@ -15,6 +15,7 @@ from solver.engines.factored.dynamics import ClosedLoop
 from solver.engines.interface import Report
 from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
 from solver.linalg.sparse_lu import SingularMatrix
+from solver.rounding import SOLVE_ROUNDING
 from solver.validation import Array
 
 #: After a few iterations' grace, the residual must fall at a pace that ends within this many.
@@ -30,8 +31,6 @@ _PROBES = 4
 _HISTORY = 8
 #: Columns that may pile up before K is compressed.
 _PENDING_COLUMNS = 100
-#: A shifted solve may be off by some thousands of roundings, since the Woodbury formula cancels.
-_BACKWARD_ERROR = 1e-12
 
 
 def solve_lyapunov(
@@ -120,6 +119,6 @@ def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex,
         v = V[:, :1]
         product = A.times(v.real) + 1j * A.times(v.imag) + shift * v
         scale = (A.norm + abs(shift)) * np.linalg.norm(v)
-        if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= _BACKWARD_ERROR * scale:
+        if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= SOLVE_ROUNDING * scale:
             return nudge * p, V
     return None

@@ -9,7 +9,8 @@ import numpy as np
 from solver.engines.equation import Equation
 from solver.engines.factored.dynamics import ClosedLoop
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import EPS
 
 #: Each truncation, Taylor series and ADI solve gets this share of the run's tolerance: their
 #: errors have one sign, and a run makes thousands of them, hence four digits.

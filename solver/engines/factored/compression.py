@@ -3,10 +3,8 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
-
-#: Eigenvalues below this fraction of the largest term of a sum are rounding errors.
-_ROUNDING = 4 * EPS
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
+from solver.rounding import EIGENVALUE_ROUNDING
 
 
 def zero(size: int) -> LowRank:
@@ -36,7 +34,7 @@ def compress(X: LowRank, relative: float = 0.0, absolute: float = 0.0) -> LowRan
 
     # Where terms cancel, the noise is that of the terms, not of their sum.
     largest_term = (abs(RD).max(axis=0) * abs(R).max(axis=0)).max()
-    noise = _ROUNDING * max(abs(values[0]), largest_term)
+    noise = EIGENVALUE_ROUNDING * max(abs(values[0]), largest_term)
     rank = min(
         _needed(values, max(relative * frobenius(values), absolute)),
         int(np.count_nonzero(abs(values) > noise)),

@@ -8,8 +8,9 @@ from scipy.linalg import blas
 
 from solver.engines.equation import Equation
 from solver.engines.lru import LRUCache
-from solver.linalg.lowrank import TINY, frobenius
+from solver.linalg.lowrank import frobenius
 from solver.problem.pencil import Resolvent
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: The power method approaches a norm from below, and slowly on a dense spectrum. A judgement:

@@ -15,8 +15,9 @@ from solver.engines.factored.compression import compress
 from solver.engines.factored.dynamics import ClosedLoop
 from solver.engines.interface import Report
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.linalg.sparse_lu import SingularMatrix
+from solver.rounding import EPS
 from solver.validation import Array
 
 #: A unit vector with less than this outside the basis adds nothing to it. A judgement: the rest of

@@ -12,7 +12,8 @@ import numpy as np
 from solver.engines.factored.compression import compress, zero
 from solver.engines.factored.dynamics import ClosedLoop, Disc
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, LowRank, concatenate, unchecked
+from solver.linalg.lowrank import LowRank, concatenate, unchecked
+from solver.rounding import EPS, SUM_ROUNDING
 from solver.validation import Array
 
 #: The largest ‖Â − centre‖. Longer substeps need fewer products but more quadrature nodes.
@@ -157,7 +158,7 @@ class Substep:
         nodes, weights, starts = _all_rules()
         integrals = np.add.reduceat(weights * np.exp(np.outer(z, nodes)), starts, axis=1)
         errors = abs(integrals - integrals[:, -1:]).max(axis=0)
-        return np.where(errors < 16 * EPS * abs(integrals).max(), 0.0, errors)
+        return np.where(errors < SUM_ROUNDING * abs(integrals).max(), 0.0, errors)
 
 
 @cache

@@ -11,10 +11,11 @@ from solver.engines.factory import Request, Setup, StepError
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.projection import Projection
-from solver.engines.tolerances import ALLOWED, GAIN_PROMISED, PEAK_ROUNDING
+from solver.engines.tolerances import ALLOWED, GAIN_PROMISED
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import TINY, frobenius
+from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
+from solver.rounding import ACCUMULATED_ROUNDING, TINY
 from solver.validation import Array
 
 #: A comparison with the exact flow costs one step, so this keeps it to an eighth of the run.
@@ -76,7 +77,7 @@ class CheckedSetup(Setup):
         states = k if self.engine.basis is None else len(self.engine.basis)
         unnoticed = _FREE_WORK + states * k**2 // _BASIS_WORK_DIVISOR
         count = max(steps // _STEPS_PER_COMPARISON, unnoticed // k**3, 2)
-        noise = PEAK_ROUNDING * largest_norm + TINY
+        noise = ACCUMULATED_ROUNDING * largest_norm + TINY
         error = self._error_against(self.projection.flow, X, count, noise)
         # A large X₀ can spoil the dense flow, so the one on square roots has the last word.
         if error.excess > ALLOWED and equation.definite and equation.Y0.rank:

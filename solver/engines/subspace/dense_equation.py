@@ -9,7 +9,8 @@ import numpy as np
 from scipy import linalg
 
 from solver.engines.equation import Equation, Operator
-from solver.linalg.lowrank import TINY, LowRank, frobenius, is_indefinite, square_root
+from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, square_root
+from solver.rounding import TINY
 from solver.validation import Array
 
 

@@ -10,12 +10,10 @@ from solver.engines.saved import SavedForm, thin_arrays
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.linalg.inertia import eigenvalues_beyond
-from solver.linalg.lowrank import EPS, LowRank, frobenius, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.updates import add_multiple, add_outer, plus_transpose
+from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
-
-#: Eigenvalues below this share of the norm are the rounding of an eigensolver.
-ROUNDING_CUTOFF = 4 * EPS
 
 
 class SubspaceEngine(Engine[Array]):
@@ -36,7 +34,7 @@ class SubspaceEngine(Engine[Array]):
         self.S = equation.S
         self.signs = equation.signs
         self._BJ = equation.B * equation.signs
-        self._precision = cutoff if cutoff > ROUNDING_CUTOFF else EPS / 2  # Of φ-functions.
+        self._precision = cutoff if cutoff > EIGENVALUE_ROUNDING else EPS / 2  # Of φ-functions.
         self._linear_flows = LRUCache[tuple[Array, Array]](KEPT_LINEAR_FLOWS)
 
     @property
@@ -123,4 +121,4 @@ def initial_value_engine(X0: LowRank, B: Array) -> SubspaceEngine:
     B = V.T @ B
     still = np.zeros((k, k)), B, np.zeros((k, 1)), unchecked(R, X0.D), np.zeros_like(B)
     equation = DenseEquation(*still, np.ones(B.shape[1]), np.ones(1))
-    return SubspaceEngine(equation, V, 0.0, ROUNDING_CUTOFF)
+    return SubspaceEngine(equation, V, 0.0, EIGENVALUE_ROUNDING)

@@ -13,8 +13,9 @@ from scipy import linalg
 
 from solver.engines.interface import Linearisation
 from solver.engines.subspace import quadrature, taylor
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, truncated
+from solver.linalg.lowrank import LowRank, frobenius, truncated
 from solver.linalg.updates import add_identity, add_multiple, plus_transpose, symmetric_part
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 #: The largest ‖Z/2ˢ‖ given to the series. A doubling costs as much as the terms it would save.

@@ -13,7 +13,8 @@ from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative
-from solver.linalg.lowrank import TINY, frobenius
+from solver.linalg.lowrank import frobenius
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: A basis seldom changes the solution by less than the one before did over this number.

@@ -21,7 +21,7 @@ from solver import limits
 from solver.engines.equation import Equation
 from solver.engines.factory import Status
 from solver.engines.subspace.dense_equation import DenseEquation
-from solver.engines.subspace.engine import ROUNDING_CUTOFF, SubspaceEngine, initial_value_engine
+from solver.engines.subspace.engine import SubspaceEngine, initial_value_engine
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import MIN_LEVELS
 from solver.engines.subspace.krylov import KrylovBasis
@@ -31,8 +31,9 @@ from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
 from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, frobenius
+from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
+from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
 
 # The whole space is used where a basis would save nothing. By judgement, that is:
@@ -48,8 +49,8 @@ _OVERLAP_STATES = range(4_000, 30_000)
 
 #: A change that has stopped falling is put down to rounding up to this many times its estimate,
 #: but never above the default basis_tol.
-_ROUNDING_MARGIN = 30
-_MAX_ROUNDING = 1e-6
+_STALL_MARGIN = 30
+_MAX_STALL = 1e-6
 #: An unstable mode is the model's own if a tenth fewer columns give its rate to this accuracy. At
 #: 1%, a spurious mode on the benchmark cm3 passes by chance.
 _GROWTH_AGREEMENT = 1e-3
@@ -144,7 +145,7 @@ class BasisBuilder:
         equation = self.equation
         rate = equation.stiffness + frobenius(equation.B.T @ (equation.X0 @ equation.B))
         estimate = max(EPS * rate * equation.t_final, ERROR_FLOOR)
-        return min(_ROUNDING_MARGIN * estimate, _MAX_ROUNDING)
+        return min(_STALL_MARGIN * estimate, _MAX_STALL)
 
     def _confirmed(
         self,
@@ -276,7 +277,9 @@ class BasisBuilder:
         flow = self._flow_on(basis.size)
         U = None
         error = basis.error
-        cutoff = _CUTOFF_SHARE * max(requirements.rtol, ERROR_FLOOR) if error else ROUNDING_CUTOFF
+        cutoff = (
+            _CUTOFF_SHARE * max(requirements.rtol, ERROR_FLOOR) if error else EIGENVALUE_ROUNDING
+        )
         if error and requirements.shrink and flow.escape_time is None:
             restrict = partial(self._krylov.projected, basis.size)
             U, flow, added = shrink(flow, restrict, requirements, stepped)
@@ -314,7 +317,7 @@ def whole_space(equation: Equation, seconds: float) -> Projection:
     """Return the equation itself as a projection, on which `seconds` have been spent so far."""
     start = time.perf_counter()
     dense = DenseEquation.whole(equation)
-    engine = SubspaceEngine(dense, None, equation.stiffness, ROUNDING_CUTOFF)
+    engine = SubspaceEngine(dense, None, equation.stiffness, EIGENVALUE_ROUNDING)
     flow = DenseFlow(dense, equation.t_final)
     return Projection(engine, flow, 0.0, seconds + time.perf_counter() - start)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.engines.subspace.trial import TrialRun
 from solver.engines.tolerances import ERROR_FLOOR, GAIN_PROMISED
-from solver.linalg.lowrank import EPS, TINY
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 

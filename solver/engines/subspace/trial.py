@@ -11,7 +11,8 @@ from solver.engines.interface import StepFunction
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, frobenius
+from solver.linalg.lowrank import frobenius
+from solver.rounding import EPS
 from solver.validation import Array
 
 #: An exponential scheme is tried only in runs of up to this many steps. Longer runs kept to the

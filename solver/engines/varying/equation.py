@@ -17,9 +17,10 @@ from solver.engines.saved import SavedForm
 from solver.engines.varying.fitting import Fit
 from solver.engines.varying.piecewise import DEGREE, Piecewise
 from solver.linalg.cholesky import cholesky
-from solver.linalg.lowrank import EPS, LowRank
+from solver.linalg.lowrank import LowRank
 from solver.problem import Problem
 from solver.problem.weights import weight_inverse
+from solver.rounding import TIME_ROUNDING
 from solver.validation import Array
 
 #: Noise in a function's values is passed over up to this many rtol: a tenth of the promise.
@@ -100,7 +101,7 @@ class VaryingEquation:
         even = np.arange(1, count) * (T / count)
         jumps = np.array(self.jumps)
         after = np.searchsorted(jumps, even)
-        apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 8 * EPS * T
+        apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 2 * TIME_ROUNDING * T
         return np.union1d(even[apart], jumps[1:]).tolist()
 
     def gain(self, t: float, h: float, X: LowRank) -> Array:
@@ -133,7 +134,7 @@ class VaryingEquation:
 
 def _distinct(times: list[float], t_final: float) -> list[float]:
     """Leave out the sorted times that differ from the one before, or the last, by rounding."""
-    gap = 16 * EPS * t_final
+    gap = 4 * TIME_ROUNDING * t_final
     inner = [b for a, b in pairwise(times) if a + gap < b < t_final - gap]
     return [0.0, *inner, t_final]
 

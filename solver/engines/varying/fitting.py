@@ -14,8 +14,8 @@ from scipy import sparse
 from solver import limits
 from solver.engines.varying.piecewise import DEGREE, Piecewise, stacked
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, TINY
 from solver.problem.functions import BadValue
+from solver.rounding import SERIES_ROUNDING, TIME_ROUNDING, TINY
 from solver.validation import Array
 
 #: Chebyshev points of [0, 1]. They include the ends, so that no jump can hide beside one.
@@ -32,8 +32,6 @@ _TO_POWERS: Array = np.column_stack(
 #: An entry may be missed by this share of its size on the piece. A short piece may miss by more,
 #: in proportion, which ends the bisection at a kink or a jump.
 _MISS = 1e-12
-#: Series are cut where they have fallen to this share of the entry: some tens of roundings.
-_ROUNDING = 1e-14
 #: An entry that has fallen to this share of its peak, as in the tail of a pulse, counts as zero.
 _FADED = 1e-30
 #: A piece that misses by this share holds a jump. It is very short, and becomes a constant.
@@ -44,8 +42,8 @@ _SCANNED = 128
 _NOISE_PART = np.array([0.381966, 0.382066])
 #: Shares of t_final: how far inside a piece its ends are sampled, to be on one side of a jump, the
 #: shortest piece, and how closely the start of a function's failure is located.
-_INSIDE = 4 * EPS
-_NARROWEST = 64 * EPS
+_INSIDE = TIME_ROUNDING
+_NARROWEST = 16 * TIME_ROUNDING
 _FAILURE_GAP = 1e-6
 
 
@@ -119,7 +117,9 @@ class Fit:
             return np.eye(DEGREE + 1, 1), stacked([matrices[DEGREE // 2]])
         if sparse.issparse(matrices[0]):
             return _few_terms(matrices, values / sizes)
-        count = 1 + np.flatnonzero((abs(series) > _ROUNDING * sizes).any(axis=1)).max(initial=0)
+        count = 1 + np.flatnonzero((abs(series) > SERIES_ROUNDING * sizes).any(axis=1)).max(
+            initial=0
+        )
         powers = _TO_POWERS[:count, :count] @ series[:count]
         powers[0] = values[0]
         return np.eye(DEGREE + 1, count), powers.T.reshape(*matrices[0].shape, count).copy()
@@ -165,7 +165,7 @@ def _few_terms(matrices: list[Any], scaled: Array) -> tuple[Array, Any]:
     U, sizes, _ = np.linalg.svd(
         np.transpose(np.linalg.qr((scaled - scaled[0]).T, mode="r")), full_matrices=False
     )
-    U = U[:, sizes > _ROUNDING * np.sqrt(scaled.size)]
+    U = U[:, sizes > SERIES_ROUNDING * np.sqrt(scaled.size)]
     changes = stacked([M - matrices[0] for M in matrices])
     weights = np.column_stack([np.eye(DEGREE + 1, 1), _TO_POWERS @ _series(U)])
     weights[0, 1:] = 0

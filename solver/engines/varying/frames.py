@@ -13,14 +13,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from solver.engines.varying.equation import Terms
-from solver.linalg.lowrank import EPS, LowRank
+from solver.linalg.lowrank import LowRank
+from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
 
 #: A state of which less than this share of the variance is its own, and not explained by other
 #: states, calls for other coordinates. A judgement: up to here, rounding costs four digits.
 _OWN_SHARE = 1e-4
-#: What is left of a variance or a sum below this share of it is rounding.
-_ROUNDING = 16 * EPS
 
 
 class Framed(LowRank):
@@ -87,7 +86,7 @@ def _pivoted(X: Array) -> tuple[Array, Array, Any, int]:
     """Return the states' sizes, and Cholesky's factor in those units with its pivots and rank."""
     sizes = np.sqrt(abs(X.diagonal()))
     sizes[sizes == 0] = 1
-    triangle, pivots, rank, _ = lapack.dpstrf(X / sizes / sizes[:, None], tol=_ROUNDING, lower=1)
+    triangle, pivots, rank, _ = lapack.dpstrf(X / sizes / sizes[:, None], tol=SUM_ROUNDING, lower=1)
     return sizes, triangle, pivots, rank
 
 
@@ -111,4 +110,4 @@ def _output_coordinates(B: Array, sizes: Array) -> tuple[Array, Array]:
 def _product(left: Array, right: Array) -> Array:
     """Return the product, with exact zeros where its terms cancel to rounding."""
     product = left @ right
-    return product * (abs(product) > _ROUNDING * (abs(left) @ abs(right)))
+    return product * (abs(product) > SUM_ROUNDING * (abs(left) @ abs(right)))

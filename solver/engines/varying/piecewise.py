@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.engines.saved import SavedForm, sparse_arrays
-from solver.linalg.lowrank import EPS
+from solver.rounding import TIME_ROUNDING
 from solver.validation import Array
 
 #: A judgement: it resolves a sine over some two radians to rounding. Saved files rest on it.
@@ -42,7 +42,8 @@ class Piecewise:
         i = self._piece(t)
         if offset and t + offset > self.edges[i + 1]:
             i = max(
-                i, bisect_left(self.edges, (t + offset) * (1 - 4 * EPS), hi=len(self.terms)) - 1
+                i,
+                bisect_left(self.edges, (t + offset) * (1 - TIME_ROUNDING), hi=len(self.terms)) - 1,
             )
         start = self.edges[i]
         x = (t - start + offset) / (self.edges[i + 1] - start)

@@ -6,7 +6,8 @@ import numpy as np
 
 from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED, SMALLEST_JUDGED
 from solver.engines.varying.equation import VaryingEquation
-from solver.linalg.lowrank import EPS, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
 
 #: A relative error of a gain or a variance counts as this share of one in the norm of X.
@@ -14,7 +15,6 @@ WEIGHT = ALLOWED / GAIN_ALLOWED
 #: What grows from zero cannot be relatively accurate from the first instant. It may lag by this
 #: share of t_final, which is some thousand roundings of t.
 _LAG = 1e-12
-_ROUNDING = 16 * EPS
 #: Square roots keep some 32 digits, of which a step's error needs the last twelve.
 _DEEPEST_FALL = 1e20
 
@@ -54,7 +54,7 @@ def rounding(equation: VaryingEquation, t: float, h: float, X: LowRank, variance
     sizes = np.sqrt(abs(X.diagonal())) if equation.start.has_mass else deviations
     terms = np.sqrt(abs(X.D.diagonal())) @ abs(X.L.T @ curves.B.at(t, h)) @ abs(curves.W.at(t, h))
     driven = h * (abs(curves.A.at(t)) @ sizes)
-    return _ROUNDING * driven * driven, _ROUNDING * frobenius(deviations) * frobenius(terms)
+    return SUM_ROUNDING * driven * driven, SUM_ROUNDING * frobenius(deviations) * frobenius(terms)
 
 
 def hidden_error(equation: VaryingEquation, t: float, X: LowRank, error: LowRank) -> float:

@@ -8,12 +8,13 @@ from itertools import pairwise
 import numpy as np
 
 from solver.engines.factory import Request, Setup, StepError, Steps
-from solver.engines.tolerances import ALLOWED, PEAK_ROUNDING
+from solver.engines.tolerances import ALLOWED
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.frames import Framed
 from solver.engines.varying.promise import WEIGHT, Readings, hidden_error, relative_error, rounding
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import TINY, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import ACCUMULATED_ROUNDING, TINY
 
 #: The first attempt is this share of the first piece of the data at most. A judgement.
 _FIRST_SHARE = 0.05
@@ -110,7 +111,7 @@ class VaryingSetup(Setup):
         The `paired` steps are joined with the next, and all others are halved.
         """
         equation = self.engine.equation
-        noise = TINY if self.engine.entrywise else PEAK_ROUNDING * max(steps.norms) + TINY
+        noise = TINY if self.engine.entrywise else ACCUMULATED_ROUNDING * max(steps.norms) + TINY
         kept = steps.checkpoints
         if self.gains and not self.engine.entrywise:
             gains = (equation.gain(steps.t[i - 1], steps.h[i - 1], kept[i]) for i in kept if i)

@@ -5,17 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from solver.linalg.lowrank import EPS
+from solver.rounding import EPS, SOLVE_ROUNDING
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.result import unreachable, unseen
 from solver.validation import Array
 
-#: A sum below this share of its terms is rounding, that of an eigensolver included.
-_ROUNDING = 1e4 * EPS
 #: Rounding moves a double eigenvalue by about this share of its terms, and a simple one by less.
 _DEFECTIVE = 1e-7
 #: A feedback may magnify that rounding. Beyond this share of Â's terms, it has changed the mode.
-_OPEN = 100 * _ROUNDING
+_OPEN = 100 * SOLVE_ROUNDING
 _RESTARTS = 10
 #: Steps of inverse iteration after ARPACK's, in which entries that are only its noise fade.
 _POLISH = 4
@@ -42,7 +40,7 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
     terms = loop.terms(u) + abs(shift * u)
     residual = abs(loop.times(u) - value * u)
     size = np.linalg.norm(terms)
-    if not np.linalg.norm(residual) <= _ROUNDING * size:
+    if not np.linalg.norm(residual) <= SOLVE_ROUNDING * size:
         return None
     overlap = max(abs(w @ u), abs(w.conj() @ u))  # A real shift may find either of a pair.
     slack = min(8 * abs(w) @ (residual + EPS * terms) / overlap, _DEFECTIVE * size)
@@ -83,9 +81,9 @@ def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[co
 def _misses(thin: Array, vector: Any, rough: Any) -> bool:
     """Say whether the products of a vector with the columns are all cancelled, or mere noise."""
     products = thin.T @ vector
-    largest_noise = _ROUNDING * np.linalg.norm(thin, axis=0)
+    largest_noise = SOLVE_ROUNDING * np.linalg.norm(thin, axis=0)
     noise = np.minimum(10 * abs(products - thin.T @ rough), largest_noise)
-    return bool((abs(products) <= _ROUNDING * (abs(thin.T) @ abs(vector)) + noise).all())
+    return bool((abs(products) <= SOLVE_ROUNDING * (abs(thin.T) @ abs(vector)) + noise).all())
 
 
 def _defect(product: Any, vector: Any) -> Any:

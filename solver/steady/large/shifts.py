@@ -6,7 +6,8 @@ from collections import deque
 import numpy as np
 
 from solver.engines.equation import Equation
-from solver.linalg.lowrank import TINY, truncated
+from solver.linalg.lowrank import truncated
+from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
 
 #: Neighbouring real parts differ by this factor. A finer grid saves steps and costs factorisations.
@@ -17,8 +18,6 @@ _OFFSET = 0.37
 _LEAST_DAMPING = 1e-13
 #: The projection is on the leading direction of each of so many latest residuals.
 _HISTORY = 6
-#: A direction with less than this share of a Gram matrix has too few digits, and is left out.
-_DEPENDENT = 1e-12
 
 
 class Shifts:
@@ -35,7 +34,7 @@ class Shifts:
         equation = self._equation
         self._recent.append(self._leading(R))
         rows, products = np.concatenate(self._recent, axis=1)
-        gram = truncated(rows @ rows.T, _DEPENDENT)
+        gram = truncated(rows @ rows.T, SOLVE_ROUNDING)
         T = (gram.L / np.sqrt(gram.D.diagonal())).T  # Makes the rows orthonormal.
         R, B, K = (T @ (rows @ M) for M in (R, equation.B, feedback))
         thin = (K * equation.signs) @ B.T

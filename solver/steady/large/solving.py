@@ -7,8 +7,9 @@ import numpy as np
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
-from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.problem import Problem
+from solver.rounding import EPS
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.factors import compressed, diagonalised
 from solver.steady.frequencies import check_frequencies
@@ -49,7 +50,7 @@ _UNCONFIRMED = (
     "The steady state has a small residual, but neither its error nor the stability of its closed "
     "loop could be confirmed, as happens with many lightly damped modes. Check that loop yourself."
 )
-_ROUNDING = (
+_INACCURATE = (
     "Rounding leaves an error of about {error:.0e} in the steady state or its gain, which is more "
     "than rtol allows. Try a larger rtol, or look for a mode that B hardly reaches."
 )
@@ -105,7 +106,7 @@ class _Search:
             setbacks += not error < least / 2
             least = min(least, error)
             if setbacks == _SETBACKS or not radi.residual():
-                return found._replace(doubt=_ROUNDING.format(error=error))
+                return found._replace(doubt=_INACCURATE.format(error=error))
             target = radi.residual() * max(self._rtol / error, EPS)
         raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
 

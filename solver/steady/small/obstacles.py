@@ -4,15 +4,13 @@ import numpy as np
 from scipy import linalg
 
 from solver.engines.equation import Equation
-from solver.linalg.lowrank import EPS, TINY
 from solver.problem.standard_form import StandardForm
+from solver.rounding import ACCUMULATED_ROUNDING, TINY
 from solver.steady.closed_loop import ClosedLoop
 from solver.steady.frequencies import check_frequencies
 from solver.steady.result import unreachable, unseen
 from solver.validation import Array
 
-#: A relative change of the balanced data that counts as rounding, an eigensolver's included.
-_ROUNDING = 200 * EPS
 #: How many of the most suspect eigenvalues or frequencies are examined.
 _SUSPECTS = 8
 
@@ -45,6 +43,6 @@ def _fixed_mode(A: Array, B: Array, *, unstable_too: bool) -> complex | None:
     for point in points[np.argsort(suspicion)[:_SUSPECTS]]:
         for tried in (0j, 1j * point.imag, complex(point.real), point):  # The simplest first.
             pencil = np.vstack([A / size - tried * np.eye(len(A)), rows])
-            if abs(tried - point) < 1e-3 and linalg.svdvals(pencil)[-1] <= _ROUNDING:
+            if abs(tried - point) < 1e-3 and linalg.svdvals(pencil)[-1] <= ACCUMULATED_ROUNDING:
                 return complex(tried * size)
     return None

@@ -12,8 +12,9 @@ from solver import limits
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
 from solver.engines.tolerances import GAIN_ALLOWED
-from solver.linalg.lowrank import EPS, LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.problem import Problem
+from solver.rounding import EPS
 from solver.steady.factors import factored
 from solver.steady.large.solving import solve_large
 from solver.steady.result import Steady, gain_error, not_found, relative

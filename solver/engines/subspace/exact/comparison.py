@@ -11,11 +11,11 @@ import numpy as np
 
 from solver.engines.equation import Equation, Operator
 from solver.engines.factory import Request
-from solver.engines.subspace.engine import ROUNDING_CUTOFF
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED, PEAK_ROUNDING, SMALLEST_JUDGED
-from solver.linalg.lowrank import EPS, TINY, frobenius
+from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED, SMALLEST_JUDGED
+from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
+from solver.rounding import ACCUMULATED_ROUNDING, EIGENVALUE_ROUNDING, EPS, TINY
 from solver.validation import Array
 
 #: Each lift reads the whole basis, so this many matrices share one. More would take N rows each.
@@ -97,7 +97,7 @@ class Comparison:
         keeps_digits = flow.equation.definite and flow.arithmetic != "dense"
         same_as_diagonal = keeps_digits and not self.equation.has_mass
         if from_factors and not same_as_diagonal and np.isfinite(X).all():
-            variances = self.equation.variances(flow.factors(Y, ROUNDING_CUTOFF))
+            variances = self.equation.variances(flow.factors(Y, EIGENVALUE_ROUNDING))
         else:
             variances = X.diagonal()
         return _Readout(X, flow.feedback(Y), variances)
@@ -123,7 +123,7 @@ class Comparison:
         times, norms, changes, variance_errors, unit_free_errors, terms = rows.T
         tolerance = self.request.tolerance
         tolerances = tolerance.rtol * norms + tolerance.atol
-        in_norm = changes / (tolerances + PEAK_ROUNDING * norms.max() + TINY)
+        in_norm = changes / (tolerances + ACCUMULATED_ROUNDING * norms.max() + TINY)
         found = [_worst(times, in_norm, "X", ALLOWED)]
         if not self.request.norm_only:
             rtol = tolerance.rtol + tolerance.atol / np.maximum(norms, TINY)

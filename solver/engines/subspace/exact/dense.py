@@ -18,7 +18,8 @@ from solver.engines.subspace.exact.dense_map import DenseMap, damped, neglected,
 from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
 from solver.linalg.cholesky import unit_scale
-from solver.linalg.lowrank import EPS, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
+from solver.rounding import EPS
 from solver.validation import Array
 
 #: The shortest map times the rate: near ln 2, below which the inverted corner cannot be singular.

@@ -15,8 +15,9 @@ from scipy.linalg import lapack
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.linalg.cholesky import thin_root
-from solver.linalg.lowrank import EPS, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
 from solver.linalg.updates import add_identity, add_multiple, symmetric_part
+from solver.rounding import EPS
 from solver.validation import Array
 
 #: Above this order, and from this many states to each input and output, thin factors save time.

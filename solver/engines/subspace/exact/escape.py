@@ -18,7 +18,8 @@ import numpy as np
 
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import TINY, frobenius, near
+from solver.linalg.lowrank import frobenius, near
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: The relative accuracy of an escape time: three digits more than its message shows.

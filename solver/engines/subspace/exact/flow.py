@@ -17,8 +17,9 @@ import numpy as np
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact import escape
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, LowRank, frobenius, near
+from solver.linalg.lowrank import LowRank, frobenius, near
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
+from solver.rounding import SUM_ROUNDING, TIME_ROUNDING
 from solver.validation import Array
 
 #: A run ends this far, relatively, before a finite escape time. X grows like 1/(t* − t), so
@@ -129,7 +130,7 @@ class ExactFlow(ABC):
     def advance(self, Y: Any, h: float) -> Any:
         """Return the solution a time h after Y."""
         units = round(h / self.unit)
-        if abs(h - units * self.unit) > 16 * EPS * h:
+        if abs(h - units * self.unit) > 4 * TIME_ROUNDING * h:
             units = math.floor(h / self.unit)
             Y = self._fraction(h - units * self.unit)(Y)
         maps = self._maps
@@ -264,7 +265,7 @@ class ExactFlow(ABC):
             Y = step(Y)
             if done >= _MIN_REPEATS and done.bit_count() == 1:
                 now = self.matrix(Y)
-                drift = max(min(_SETTLED_NOW, _SETTLED_IN_ALL * done / repeats), 16 * EPS)
+                drift = max(min(_SETTLED_NOW, _SETTLED_IN_ALL * done / repeats), SUM_ROUNDING)
                 settled = earlier is not None and near(now, earlier, drift)
                 if settled or not np.isfinite(now).all():
                     return Y

@@ -16,7 +16,8 @@ from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.roots import RootFlow, eigenpairs
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.digits import exact, rounded, solve, working
-from solver.linalg.lowrank import EPS, TINY, LowRank, unchecked
+from solver.linalg.lowrank import LowRank, unchecked
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 

@@ -18,7 +18,8 @@ from scipy.linalg import blas, lapack
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
-from solver.linalg.lowrank import TINY, LowRank, frobenius, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
+from solver.rounding import TINY
 from solver.validation import Array
 
 #: ‖hH‖ of the shortest map. Its Taylor series reaches rounding level by degree 14; the higher

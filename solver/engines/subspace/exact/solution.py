@@ -8,7 +8,8 @@ from solver.engines.interface import ExactSolution, LinearMap
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import DOUBLE_BITS, ExactFlow
 from solver.engines.subspace.exact.interpolant import Interpolant
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 #: Up to this many states, each entry of an interpolated gain is held to its own size. A judgement:

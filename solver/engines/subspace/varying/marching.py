@@ -22,8 +22,9 @@ from solver.engines.subspace.varying.windows import Window
 from solver.engines.tolerances import ERROR_FLOOR
 from solver.engines.varying.equation import VaryingEquation
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.sparse_lu import SparseLU
+from solver.rounding import EPS, SOLVE_ROUNDING, TINY
 from solver.validation import Array
 
 # The constants are judgements, tried on `turning_wind`. They decide the cost, since the result is
@@ -45,8 +46,6 @@ _LOOSEST = 1e-3
 _MAX_ROUNDS = 60
 #: Steps of Arnoldi's method in the search for unstable modes.
 _SEARCHED = 20
-#: What is left of a unit vector outside a basis is rounding below this size.
-_DEPENDENT = 1e-12
 
 
 class _Step(NamedTuple):
@@ -163,7 +162,7 @@ class Marching:
             w = lu.solve(frozen.mass_times(K[:, -1:]))
             w -= K @ (K.T @ w)
             w = _unit_columns(w - K @ (K.T @ w))
-            if not abs(K.T @ w).max() < _DEPENDENT:
+            if not abs(K.T @ w).max() < SOLVE_ROUNDING:
                 break
             K = np.hstack([K, w])
         rates = frozen.t_final * (K.T @ frozen.times(K))
@@ -247,6 +246,6 @@ def _leading(V: Array, M: Array, least: float) -> tuple[Array, Array]:
 
 def _extended(V: Array, columns: Array) -> Array:
     """Return orthonormal columns that begin with V and span the given unit vectors too."""
-    new, _ = _leading(V, columns, _DEPENDENT)
+    new, _ = _leading(V, columns, SOLVE_ROUNDING)
     new -= V @ (V.T @ new)
     return np.hstack([V, new @ np.linalg.inv(np.linalg.cholesky(new.T @ new)).T])

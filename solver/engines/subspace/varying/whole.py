@@ -13,12 +13,11 @@ from solver.engines.subspace.varying.short_flow import ShortFlow
 from solver.engines.varying.engine import Expansion, VaryingEngine
 from solver.engines.varying.equation import Terms, VaryingEquation
 from solver.engines.varying.frames import Framed, needs_frame, reframed
-from solver.linalg.lowrank import EPS, TINY, LowRank, frobenius, significant, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
+from solver.rounding import EIGENVALUE_ROUNDING, TINY
 from solver.validation import Array
 
 FORM = "varying dense"
-#: Eigenvalues below this share of the largest are the rounding of an eigensolver.
-_CUTOFF = 4 * EPS
 # Judgements of when a `ShortFlow` takes the place of a step.
 #: Measurements may bring X down by this factor or more.
 _HUGE = 1e3
@@ -90,10 +89,16 @@ class WholeSpaceEngine(VaryingEngine):
     def rank(self, X: LowRank) -> int:
         if self.entrywise:
             return self._root(X).shape[1]
-        return int(np.count_nonzero(significant(np.linalg.eigvalsh(self._dense(X)), _CUTOFF)))
+        return int(
+            np.count_nonzero(significant(np.linalg.eigvalsh(self._dense(X)), EIGENVALUE_ROUNDING))
+        )
 
     def factors(self, X: LowRank) -> LowRank:
-        return eigenpairs(self._root(X)) if self.entrywise else truncated(self._dense(X), _CUTOFF)
+        return (
+            eigenpairs(self._root(X))
+            if self.entrywise
+            else truncated(self._dense(X), EIGENVALUE_ROUNDING)
+        )
 
     def nbytes(self, X: LowRank) -> int:
         return X.L.nbytes + X.D.nbytes
@@ -127,7 +132,7 @@ class WholeSpaceEngine(VaryingEngine):
         sizes = np.sqrt(abs(dense.diagonal()))[:, None]
         divisors = np.where(sizes > 0, sizes, np.inf)
         values, vectors = np.linalg.eigh((dense / divisors / divisors.T).clip(-1, 1))
-        kept = values > _CUTOFF * values[-1]
+        kept = values > EIGENVALUE_ROUNDING * values[-1]
         root = vectors[:, kept] * np.sqrt(values[kept])
         return root * (sizes / (np.linalg.norm(root, axis=1, keepdims=True) + TINY))
 

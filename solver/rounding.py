@@ -1,0 +1,24 @@
+"""What counts as rounding. Each tolerance is relative, and is named for what leaves that much."""
+
+import numpy as np
+
+EPS = float(np.finfo(float).eps)
+#: Keeps a divisor from 0. It lies just above underflow, so it changes no other number.
+TINY = 1e-300
+#: A symmetric eigensolver, beside the largest eigenvalue.
+EIGENVALUE_ROUNDING = 4 * EPS
+#: A time that has been added up from steps, or counted back from the end.
+TIME_ROUNDING = 4 * EPS
+#: A sum of a few products, beside its terms.
+SUM_ROUNDING = 16 * EPS
+#: A sum of some tens of terms, such as a series.
+SERIES_ROUNDING = 1e-14
+#: Some hundreds of operations in a row, such as a run's steps or an orthogonalisation.
+ACCUMULATED_ROUNDING = 1e-13
+#: A sparse solve, which may lose four digits.
+SOLVE_ROUNDING = 1e4 * EPS
+#: A caller's data. Numbers that were computed, or printed with twelve digits, pass, and a typing
+#: error does not.
+DATA_ROUNDING = 1e-10
+#: A caller's product, such as CᵀC, in single precision.
+SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
