@@ -70,7 +70,7 @@ class Explorer(pn.viewable.Viewer):
         self.state = State(problem, autorun=autorun, **settings)
         self.state.viewed.append(lambda: self.state.kind)
         #: Whether the settings are kept in the browser's address, which a host may need itself.
-        self._linked = False
+        self.linked = False
         if autorun:
             self.state.open()
 
@@ -101,9 +101,9 @@ class Explorer(pn.viewable.Viewer):
     def _layout(self) -> pmui.Page:
         """Built when it is first shown, which in a script may be never."""
         state = self.state
-        lessons = Lessons._part(state)
-        status = StatusLine._part(state)
-        address = [AddressBar(state if self._linked else None)] if is_served() else []
+        lessons = Lessons.part(state)
+        status = StatusLine.part(state)
+        address = [AddressBar(state if self.linked else None)] if is_served() else []
         self._tabs = tab_menu(TABS)
         self._panes: dict[str, Any] = {}
         self._body = column()
@@ -111,10 +111,10 @@ class Explorer(pn.viewable.Viewer):
         self._tabs.param.watch(self._on_tab, "active")
         page = frame(
             header=[status.bar, *address],
-            sidebar=[lessons.picker, Sidebar._part(state)._content],
+            sidebar=[lessons.picker, Sidebar.part(state).content],
             banners=[status.notice, lessons.text],
             tabs=self._tabs,
-            exports=Exports._part(state)._content,
+            exports=Exports.part(state).content,
             body=self._body,
         )
         self._body.insert(0, connect(state, self._body, None))
@@ -133,8 +133,8 @@ class Explorer(pn.viewable.Viewer):
         for name, pane in self._panes.items():
             pane.visible = name == tab
         if tab not in self._panes:
-            view = _VIEWS[tab]._part(self.state, tab=tab)
-            self._panes[tab] = column(view._content, styles=_FULL_HEIGHT)
+            view = _VIEWS[tab].part(self.state, tab=tab)
+            self._panes[tab] = column(view.content, styles=_FULL_HEIGHT)
             self._body.append(self._panes[tab])
 
 
@@ -143,10 +143,10 @@ def page() -> Any:
     tune_the_server()
     pn.config.browser_info = False  # Nothing reads it, and each browser would send seven messages.
     explorer = Explorer(autorun=False)
-    explorer._linked = True
+    explorer.linked = True
     state = explorer.state
     state.autorun = True
     state.restore(pn.state.location.search if pn.state.location else "")
     state.open()  # The solver works while the browser loads the page.
     state.jobs.drain()  # What another visitor has computed comes with the page itself.
-    return explorer._layout
+    return explorer.__panel__()

@@ -8,9 +8,10 @@ from typing import Any, Self
 import numpy as np
 
 from solver import METHODS, Controller, Problem, benchmarks
-from solver.control.filter_study import FilterWeights
-from solver.control.regulator_study import RegulatorWeights
 from solver.engines import DEFAULT_ENGINE, engine_class
+from solver.problem.definition import functions_of
+from solver.studies.filter_study import FilterWeights
+from solver.studies.regulator_study import RegulatorWeights
 
 #: The key of a model that the visitor brought, in place of a benchmark's.
 OWN = "own"
@@ -38,8 +39,8 @@ class OwnModel:
 def varies(benchmark: str, own: OwnModel | None) -> bool:
     """Say whether a benchmark, or else the visitor's own problem, has a function of t."""
     if benchmark == OWN:
-        return bool(own and own.problem and own.problem._frozen)
-    return benchmarks.CATALOG[benchmark]._varies
+        return bool(own and own.problem and functions_of(own.problem))
+    return benchmarks.CATALOG[benchmark].varies
 
 
 @dataclass(frozen=True)

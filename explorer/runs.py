@@ -8,11 +8,11 @@ import numpy as np
 
 from explorer.request import DesignRequest, Integrator, ProblemSpec, RunRequest, SweepRequest
 from solver import METHODS, Problem, Solution, WorkPoint
-from solver.control.filter_study import FilterStudy, FilterWeights
-from solver.control.regulator_study import RegulatorStudy
 from solver.spelling import printable_repr
-from solver.sweeps.history import RunHistory
-from solver.sweeps.sampling import ReferenceAccuracy, StepSample
+from solver.studies.filter_study import FilterStudy, FilterWeights
+from solver.studies.history import RunHistory
+from solver.studies.regulator_study import RegulatorStudy
+from solver.studies.sampling import ReferenceAccuracy, StepSample
 
 
 class Dimensions(NamedTuple):
@@ -199,7 +199,7 @@ class Sweep(Result):
 
 
 @dataclass(eq=False, repr=False)
-class Design(Result):
+class DesignResult(Result):
     """One regulator or filter on the page."""
 
     request: DesignRequest

@@ -6,13 +6,13 @@ The names in ``__all__`` are the public interface; the modules behind them may c
 from solver import benchmarks, paper
 from solver.control import Filter, Regulator, kalman, lqr
 from solver.engines import ENGINES
+from solver.engines.step_size import Controller
 from solver.errors import AccuracyWarning
 from solver.integrate.cache import Cache
 from solver.integrate.driver import iterate, solve
 from solver.integrate.events import Finished, Status, Step
 from solver.io import System, load_system
 from solver.linalg.lowrank import LowRank
-from solver.options import Controller
 from solver.problem import Problem, interpolate
 from solver.schemes import METHODS
 from solver.solution import Solution

@@ -1,5 +1,9 @@
 """The exceptions and warnings of a run. Bad arguments raise plain `ValueError`."""
 
+import inspect
+import warnings
+from types import FrameType
+
 import numpy as np
 
 
@@ -22,6 +26,10 @@ class NoSteadyState(np.linalg.LinAlgError):
         self.certain = certain
 
 
+class UnweighedMode(NoSteadyState):
+    """The cause is an undamped mode that the cost does not see, or the noise does not drive."""
+
+
 class Stopped(Exception):
     """The caller's monitor asked the run to end."""
 
@@ -39,3 +47,12 @@ class Escape(Exception):
             else f"The solution seems to escape to infinity near t = {time:.6g}, but the steps "
             "are too long to be sure. Take more steps, or use an adaptive scheme."
         )
+
+
+def warn_unused(argument: str, reason: str) -> None:
+    """Tell the nearest caller outside this package that an argument has no effect."""
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("solver."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(f"{argument} has no effect, since {reason}.", stacklevel=level)

@@ -1,13 +1,15 @@
 """The checked options of one run."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 from solver import limits
 from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, engine_class
+from solver.engines.accuracy import Readout, Tolerance
 from solver.engines.factory import EqualSteps, Request
-from solver.engines.tolerances import Tolerance
-from solver.schemes import BEST_VARYING, EXACT, METHODS
+from solver.engines.step_size import Controller
+from solver.errors import warn_unused
+from solver.schemes import BEST_VARYING, EXACT, METHODS, STEPPING
 from solver.validation import choice, real_number, whole_number
 
 #: Below this, rounding errors in a step exceed the tolerance.
@@ -16,39 +18,6 @@ MIN_RTOL = 1e-14
 _BASIS_MARGIN = 10
 #: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
 _EQUAL_STEPS_INTERPOLATION = 1e-11
-
-
-@dataclass(frozen=True)
-class Controller:
-    """The constants of the step-size controller. The defaults are those of [LiLiYang].
-
-    Attributes
-    ----------
-    safety, max_growth : float
-        σ₁ and δmax: after an accepted step, h is multiplied by min(δmax, σ₁(Tol/err)^(1/(p+1))).
-    reject_safety, min_shrink : float
-        σ₂ and δmin: after a rejected one, by max(δmin, σ₂(Tol/err)^(1/(p+1))).
-    theta : float
-        θ, the safety factor of the first step.
-    """
-
-    safety: float = 0.9
-    max_growth: float = 1.5
-    reject_safety: float = 0.5
-    min_shrink: float = 0.1
-    theta: float = 0.1
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            object.__setattr__(self, field.name, real_number(field.name, getattr(self, field.name)))
-        if self.max_growth < 1:
-            raise ValueError(f"max_growth must be at least 1, got {self.max_growth!r}.")
-        for name in ("reject_safety", "min_shrink"):
-            if getattr(self, name) >= 1:
-                raise ValueError(
-                    f"{name} must be below 1, so that a rejected step shrinks; "
-                    f"got {getattr(self, name)!r}."
-                )
 
 
 @dataclass(frozen=True)
@@ -64,11 +33,11 @@ class SolverOptions:
     controller: Controller | None = None
     max_steps: int | None = None
     max_basis: int | None = None
-    #: Whether "exact" answers for X in norm alone, as a reference for other runs may.
-    norm_only: bool = False
+    #: What must be accurate beside X in norm, if anything.
+    readout: Readout | None = None
 
     def __post_init__(self) -> None:
-        choice("method", self.method, (*METHODS, EXACT))
+        choice("method", self.method, (*STEPPING, EXACT))
         choice("engine", self.engine, ENGINES)
         self._check_tolerances()
         for name, most in (
@@ -86,7 +55,7 @@ class SolverOptions:
             if not engine_class(self.engine).has_exact_flow:
                 able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_exact_flow)
                 raise ValueError(f"'exact' needs engine={able}, got {self.engine!r}.")
-        elif self.n_steps is None and not METHODS[self.method].adaptive:
+        elif self.n_steps is None and not STEPPING[self.method].adaptive:
             adaptive = " or ".join(repr(m.name) for m in METHODS.values() if m.adaptive)
             raise ValueError(
                 f"{self.method!r} takes fixed steps, so it needs n_steps, got None. "
@@ -104,7 +73,7 @@ class SolverOptions:
             equal_steps = None
             interpolation_rtol = max(self.rtol, ERROR_FLOOR)
         else:
-            scheme = METHODS[self.method]
+            scheme = STEPPING[self.method]
             equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
             interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
         return Request(
@@ -114,9 +83,20 @@ class SolverOptions:
             self.max_basis,
             equal_steps,
             exact=self.method == EXACT,
-            norm_only=self.norm_only,
-            pilot=METHODS[BEST_VARYING].varying_step,
+            readout=self.readout,
+            pilot=METHODS[BEST_VARYING].step,
         )
+
+    def warn_of_unused(self, *, varies: bool) -> None:
+        """Warn of each option that can have no effect, given whether the data vary in time."""
+        if self.n_steps is not None or self.method == EXACT:
+            for name in ("controller", "max_steps"):
+                if getattr(self, name) is not None:
+                    warn_unused(name, "this run has no adaptive steps")
+        elif varies and self.controller and self.controller.theta != Controller.theta:
+            warn_unused("theta", "the first step follows from data that vary in time")
+        if self.max_basis and not engine_class(self.engine).has_basis:
+            warn_unused("max_basis", f"the engine {self.engine!r} has no basis")
 
     def _check_tolerances(self) -> None:
         self._set("rtol", real_number("rtol", self.rtol, zero=True))
@@ -133,3 +113,10 @@ class SolverOptions:
 
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
+
+
+def relative_tolerance(name: str, value: Any, least: float = MIN_RTOL) -> float:
+    """Return a checked tolerance."""
+    if not least <= (value := real_number(name, value)) < 1:
+        raise ValueError(f"{name} must be at least {least:g} and below 1, got {value!r}.")
+    return value

@@ -1,5 +1,7 @@
 """What counts as rounding. Each tolerance is relative, and is named for what leaves that much."""
 
+from typing import Any
+
 import numpy as np
 
 EPS = float(np.finfo(float).eps)
@@ -22,3 +24,8 @@ SOLVE_ROUNDING = 1e4 * EPS
 DATA_ROUNDING = 1e-10
 #: A caller's product, such as CᵀC, in single precision.
 SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
+
+
+def is_rounded(M: Any) -> Any:
+    """Mark the entries that use over half a double's digits. Short ones, such as 0.5, are exact."""
+    return np.ldexp(np.frexp(M)[0], 27) % 1 != 0

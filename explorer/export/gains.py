@@ -6,16 +6,15 @@ import numpy as np
 from scipy.io import savemat
 
 from explorer.request import number_text
-from solver.control.filter_study import FilterStudy
-from solver.control.regulator_study import RegulatorStudy
-from solver.control.study import Gains, Study
-from solver.sweeps.varying_study import VaryingStudy
+from solver.studies.filter_study import FilterStudy
+from solver.studies.regulator_study import RegulatorStudy
+from solver.studies.study import Gains, Study
 
 #: Excel reads 16,384 columns and older LibreOffice 1,024, of which one holds the time.
 _MAX_COLUMNS = 1023
 _MODEL = """\
 # The problem is the model's control equation, which holds the transposes of A and E.
-A = problem.A.T
+A = {}
 E = None if problem.E is None else problem.E.T
 """
 _STATE_WITH_OUTPUTS = "r = np.linalg.lstsq(problem.C, {})[0]  # A state with these outputs.\n"
@@ -54,59 +53,41 @@ def design_source(study: RegulatorStudy | FilterStudy) -> str:
 
     It needs ``solver`` and ``problem``.
     """
-    if isinstance(study, VaryingStudy):
-        return _varying_regulator(study)
     return _regulator(study) if isinstance(study, RegulatorStudy) else _filter(study)
 
 
 def _regulator(study: RegulatorStudy) -> str:
+    def term(name: str, tail: str = "") -> str:
+        varies = name in study.functions
+        return f"lambda t: problem.{name}(T - t){tail}" if varies else f"problem.{name}{tail}"
+
     weights = study.weights
     terminal = _number(weights.terminal)
+    C = "problem.C(0)" if "C" in study.functions else "problem.C"
+    weighs_outputs = "C" in study.functions and not study.small
     if study.small:
         head = f"Q = {_list(weights.states)}\n"
         cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
     else:
         head = ""
-        cost = [
-            "Q=solver.LowRank(problem.C.T)",
-            f"terminal=solver.LowRank(problem.C.T, {terminal})",
-        ]
+        cost = [f"C={term('C')}" if weighs_outputs else f"Q=solver.LowRank({C}.T)"]
+        cost.append(f"terminal=solver.LowRank({C}.T, {terminal})")
     imports = tail = ""
     if weights.set_point:
         imports = "import numpy as np\n\n"
-        aimed = f"{_number(weights.set_point)} * np.array({_list(study.aim.values)})"
-        head += f"r = {aimed}\n" if study.small else _STATE_WITH_OUTPUTS.format(aimed)
+        r = f"{_number(weights.set_point)} * np.array({_list(study.target.values)})"
+        head += f"r = {r}\n" if study.small or weighs_outputs else _STATE_WITH_OUTPUTS.format(r)
         cost.append("reference=r")
         tail = f"v = reg.feedforward({_first_time(study)})\n"
     if weights.gamma:
-        cost += ["disturbance=problem.B", f"gamma={_number(weights.gamma)}"]
-    arguments = ["A", "problem.B", "problem.t_final", *cost, f"R={_number(weights.input)}", "E=E"]
+        cost += [f"disturbance={term('B')}", f"gamma={_number(weights.gamma)}"]
+    arguments = ["A", term("B"), "problem.t_final", *cost, f"R={_number(weights.input)}", "E=E"]
+    if study.functions:
+        head = f"# Its t is the time that remains.\nT = problem.t_final\n{head}"
+        arguments.append("jumps=[T - t for t in problem.jumps]")
     call = _call("reg = solver.lqr", arguments, study)
-    return f"{imports}{_MODEL}{head}{call}K = reg.gain({_first_time(study)})\n{tail}"
-
-
-def _varying_regulator(study: VaryingStudy) -> str:
-    def term(name: str, tail: str = "") -> str:
-        if name in study.functions:
-            return f"lambda t: problem.{name}(T - t){tail}"
-        return f"problem.{name}{tail}"
-
-    weights = study.weights
-    terminal = _number(weights.terminal)
-    last = "problem.C(0)" if "C" in study.functions else "problem.C"
-    head, cost = "", [f"C={term('C')}", f"terminal=solver.LowRank({last}.T, {terminal})"]
-    if study.small:
-        head = f"Q = {_list(weights.states)}\n"
-        cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
-    arguments = [term("A", ".T"), term("B"), "T", *cost, f"R={_number(weights.input)}"]
-    arguments += ["E=None if problem.E is None else problem.E.T"]
-    arguments += ["jumps=[T - t for t in problem.jumps]"]
-    return (
-        "# The problem is the model's control equation: it holds the transposes of A and E,\n"
-        "# and its t is the time that remains.\n"
-        f"T = problem.t_final\n{head}{_call('reg = solver.lqr', arguments, study)}"
-        f"K = reg.gain({_first_time(study)})\n"
-    )
+    model = _MODEL.format(term("A", ".T"))
+    return f"{imports}{model}{head}{call}K = reg.gain({_first_time(study)})\n{tail}"
 
 
 def _first_time(study: RegulatorStudy) -> str:
@@ -121,15 +102,15 @@ def _filter(study: FilterStudy) -> str:
     prior = f"solver.LowRank(x0, {_number(weights.prior)})"
     if study.small:
         prior = _scaled(weights.prior, shapes.states)
-    elif shapes.push is None:
+    elif shapes.past_input is None:
         head = "x0 = [1.0] * problem.N\n"
     else:
         imports = "from scipy import sparse\nfrom scipy.sparse.linalg import spsolve\n\n"
         head = (
-            "# The prior lies along the state in which a push on the inputs leaves the model.\n"
+            "# The prior lies along the state in which an earlier input leaves the model.\n"
             "mass = sparse.eye_array(problem.N) if E is None else E\n"
-            f"push = problem.B @ {_list(shapes.push.inputs)}\n"
-            f"x0 = spsolve(({_number(shapes.push.rate)} * mass - A).tocsc(), push)\n"
+            f"force = problem.B @ {_list(shapes.past_input.inputs)}\n"
+            f"x0 = spsolve(({_number(shapes.past_input.rate)} * mass - A).tocsc(), force)\n"
         )
     arguments = [
         "A",
@@ -142,7 +123,7 @@ def _filter(study: FilterStudy) -> str:
         "E=E",
     ]
     call = _call("flt = solver.kalman", arguments, study)
-    return f"{imports}{_MODEL}{head}{call}L = flt.gain(problem.t_final)\n"
+    return f"{imports}{_MODEL.format('problem.A.T')}{head}{call}L = flt.gain(problem.t_final)\n"
 
 
 def _matrices(gains: Gains) -> np.ndarray:

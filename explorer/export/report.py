@@ -13,13 +13,13 @@ from explorer.plots import solution as solution_plots
 from explorer.plots import style
 from explorer.plots import sweep as sweep_plots
 from explorer.request import ProblemSpec
-from explorer.runs import Design, Result, Run, Sweep
+from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state.reproduction import Reproduction
 from explorer.state.visitor import State
 from explorer.text import comparison, formulas, wording
 from explorer.text.fragments import html_table, paragraph
 from solver.benchmarks import CATALOG
-from solver.solution.snapshots import snapshot
+from solver.studies.snapshots import snapshots
 
 
 def report_html(state: State, result: Result) -> str:
@@ -29,7 +29,7 @@ def report_html(state: State, result: Result) -> str:
             body = _runs(state, result)
         case Sweep():
             body = _sweep(result, state.sweep_error)
-        case Design():
+        case DesignResult():
             body = _design(result)
         case Reproduction():
             body = exhibit_html(result)
@@ -69,7 +69,7 @@ def _runs(state: State, last: Run) -> str:
 
 def _solution(run: Run) -> str:
     assert run.problem is not None and run.solution is not None
-    last = snapshot(run.problem, run.solution, len(run.solution.t) - 1)
+    (last,) = snapshots(run.problem, run.solution, [len(run.solution.t) - 1])
     colour = style.colour(run.integrator.method)
     figures: list[Any] = [solution_plots.singular_values(last, [last], colour)]
     if inputs := len(last.gain.values):
@@ -87,11 +87,11 @@ def _sweep(sweep: Sweep, error: str) -> str:
     )
 
 
-def _design(design: Design) -> str:
+def _design(design: DesignResult) -> str:
     study = design.study
     assert study is not None
     figures = figures_html(control_plots.figures(study, *design.plotted), own_legends=True)
-    warnings = "".join(paragraph(wording.plain(text), "status doubtful") for text in study.warnings)
+    warnings = "".join(paragraph(wording.plain(text), "status warning") for text in study.warnings)
     return f"{_heading(f'The {design.name}', design.spec)}{warnings}{figures}"
 
 

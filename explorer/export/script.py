@@ -15,8 +15,9 @@ from explorer.request import (
     SweepRequest,
     number_text,
 )
-from explorer.runs import Design, Result
+from explorer.runs import DesignResult, Result
 from solver import Controller, Problem
+from solver.problem.definition import functions_of
 
 #: A model whose origin is unknown is written out if it has at most this many states: a
 #: judgement of what is still readable.
@@ -44,7 +45,7 @@ def script(request: Request | None, result: Result | None = None) -> str:
             given = {k: v for k, v in keywords.items() if v is not None or k == "tolerances"}
             call = _call("sweep = solver.work_precision", ["problem"], given)
             return f"{_problem(spec)}\n{call}\n{_PRINT_POINTS}"
-        case DesignRequest(spec) if isinstance(result, Design) and result.study:
+        case DesignRequest(spec) if isinstance(result, DesignResult) and result.study:
             return f"{_problem(spec)}\n\n{design_source(result.study)}"
         case ExhibitRequest(name, engine):
             rows = f'rows = list(paper.reproduce("{name}", engine="{engine}"))'
@@ -69,8 +70,10 @@ def _typed(texts: Mapping[str, str]) -> str:
 
 
 def _matrices(p: Problem) -> str:
-    if p._frozen or p.N > MAX_WRITTEN_STATES:
-        why = "whose functions cannot be written out" if p._frozen else "too large to write out"
+    if functions_of(p) or p.N > MAX_WRITTEN_STATES:
+        why = (
+            "whose functions cannot be written out" if functions_of(p) else "too large to write out"
+        )
         return (
             "import dataclasses\n\n"
             f"p = ...  # Your solver.Problem with {p.N:,} states, {why}.\n"

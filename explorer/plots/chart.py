@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from explorer import theme
 from explorer.plots import style, ticks
-from solver.solution.snapshots import extremes
+from solver.studies.snapshots import extremes
 
 #: A judgement: a screen cannot tell more points of one series apart.
 MAX_POINTS = 1200

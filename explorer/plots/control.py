@@ -11,11 +11,10 @@ from explorer import theme
 from explorer.plots import solution, style
 from explorer.plots.chart import Chart, Limits, Series, peak
 from explorer.plots.map import Map
-from solver.control.filter_study import FilterStudy
-from solver.control.regulator_study import RegulatorStudy
-from solver.control.study import Study
-from solver.solution.snapshots import MAX_VALUES, thinned_gain
-from solver.sweeps.varying_study import VaryingStudy
+from solver.studies.filter_study import FilterStudy
+from solver.studies.regulator_study import RegulatorStudy
+from solver.studies.snapshots import MAX_VALUES, thinned_gain
+from solver.studies.study import Study
 
 #: A free response more than this many times the controlled one leaves the frame, since it would
 #: flatten that into the axis. By eye.
@@ -132,7 +131,7 @@ def _gain_map(study: RegulatorStudy, input: int, time: int) -> Map:
         solution.gain_map(picture, input, GAIN_MAP),
         title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
         caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
-        peak=None if isinstance(study, VaryingStudy) else peak(every) or None,
+        peak=None if study.functions else peak(every) or None,
     )
 
 
@@ -161,8 +160,8 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
 
 
 def _start(study: RegulatorStudy) -> str:
-    if study.push:
-        return "The model starts where an earlier push on its inputs has left it."
+    if study.past_input:
+        return "The model starts where an earlier input has left it."
     if not study.small:
         return "Every state starts at 1, as no input moves an output."
     pairs = zip(study.names.states, study.initial, strict=True)
@@ -203,7 +202,7 @@ def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Se
 def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
     """Say how far a large model's gain is from that of an infinite horizon."""
     if study.steady_gain is None:
-        return _VARIES if isinstance(study, VaryingStudy) else _NO_STEADY
+        return _VARIES if study.functions else _NO_STEADY
     steady = study.steady_gain[row]
     gap = np.linalg.norm(study.gains.values[time, row] - steady) / (np.linalg.norm(steady) or 1)
     return f"It is {f'{gap:.1%}' if gap >= 1e-3 else 'under 0.1%'} from the steady-state gain."
@@ -215,7 +214,7 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     if study.small:
         curves = _curves(study.names.states, gains.t, gains.values[:, row])
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
-        caption = _VARIES if isinstance(study, VaryingStudy) else caption
+        caption = _VARIES if study.functions else caption
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
     picture = replace(gains, grid=None).picture(time)
     assert picture.states is not None

@@ -11,7 +11,7 @@ from explorer.plots import style, sweep
 from explorer.plots.chart import Chart, Series
 from explorer.state.declarations import ERRORS
 from solver import Solution, WorkPoint
-from solver.sweeps.sampling import norm_curve
+from solver.studies.sampling import norm_curve
 from solver.validation import choice
 
 

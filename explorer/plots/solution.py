@@ -9,8 +9,8 @@ import numpy as np
 from explorer import theme
 from explorer.plots.chart import Chart, Limits, Series, peak
 from explorer.plots.map import Map
-from solver.control import Response
-from solver.solution.snapshots import Gain, Snapshot
+from solver.studies.outputs import Response
+from solver.studies.snapshots import Gain, Snapshot
 
 #: Fractions of an output's peak, both judgements: the least that the eye sees,
 _VISIBLE = 0.02

@@ -16,9 +16,9 @@ import solver
 from explorer.request import OWN, OwnModel, varies
 from explorer.text.lessons import LESSONS
 from solver.benchmarks import CATALOG
-from solver.control.model import MAX_SMALL_STATES
 from solver.engines import DEFAULT_ENGINE, ENGINES
 from solver.paper import EXHIBITS
+from solver.studies.model import MAX_SMALL_STATES
 
 TABS = ("Run", "Work–precision", "Solution", "Control", "Formulas", "Paper")
 ERRORS = {
@@ -102,7 +102,7 @@ def _narrowed(name: str, objects: list[str]) -> Any:
     return type(whole)(default=whole.default, objects=objects, label=whole.label, doc=where)
 
 
-_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying_step]
+_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying]
 #: Those that have fewer choices where the data vary in time.
 NARROWED = _named(
     method=_narrowed("method", _FOR_FUNCTIONS),

@@ -21,7 +21,7 @@ class Display:
     #: Whether the result is greyed: it is out of date, and not about to be replaced.
     greyed: bool
     status: str
-    #: The colour of the status: "idle", "running", "finished", "doubtful", "failed" or "notice".
+    #: The colour of the status: "idle", "running", "finished", "warning", "failed" or "notice".
     tone: str
     progress: float = 0.0
 

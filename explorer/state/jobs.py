@@ -14,7 +14,7 @@ import panel as pn
 from explorer.compat.server import batch, event_loop, is_served
 from explorer.workers.memory import give_back
 from explorer.workers.pool import Job, Pool
-from explorer.workers.sharing import Commons, shared_commons
+from explorer.workers.sharing import JobCache, shared_cache
 
 #: Seconds between two drains: ten pictures a second, by judgement.
 PERIOD = 0.1
@@ -68,9 +68,9 @@ class Jobs:
     """
 
     def __init__(self, pool: Pool | None = None) -> None:
-        self._commons = Commons(pool) if pool else shared_commons()
+        self._cache = JobCache(pool) if pool else shared_cache()
         #: The pool that runs the jobs.
-        self.pool = self._commons.pool
+        self.pool = self._cache.pool
         self._listeners: dict[Job, _Listener] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
         self._ticking = False
@@ -82,7 +82,7 @@ class Jobs:
         # Panel loses the changes made while the browser is still fetching the page.
         self._loaded = pn.state.loaded
         if self._document is not None:
-            self._commons.enter()
+            self._cache.enter()
             pn.state.on_session_destroyed(lambda _: self._leave())
             pn.state.onload(lambda: setattr(self, "_loaded", True))
 
@@ -104,7 +104,7 @@ class Jobs:
         job = Job(function, args, affinity, self._wake if prompt else None)
         self._listeners[job] = _Listener(hear)
         self.attach()
-        self._commons.submit(job, shared_as)
+        self._cache.submit(job, shared_as)
         self._visitor_left()  # Notes that they are here now, should they leave before a tick.
         return job
 
@@ -114,18 +114,18 @@ class Jobs:
             self._loop, self._ticking = loop, False
         if self._loop is not None and self._listeners and not self._ticking:
             self._ticking = True
-            period = PERIOD * (1 + self._commons.visitors // _GROUP)
+            period = PERIOD * (1 + self._cache.visitors // _GROUP)
             self._call_soon(self._loop.call_later, period, self._on_timer)
 
     def stop(self, job: Job) -> None:
         """End a job. Its last messages still arrive, within about a second."""
-        self._commons.stop(job)
+        self._cache.stop(job)
 
     def cancel(self, job: Job | None) -> None:
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self._commons.stop(job, heard=False)
+            self._cache.stop(job, heard=False)
 
     def close(self) -> None:
         """Cancel every job."""
@@ -147,7 +147,7 @@ class Jobs:
         for job, listener in list(self._listeners.items()):
             ended = job.ended.is_set()  # Read first, so that no item can come after it.
             messages: list[Message] = []
-            if (place := self._commons.place(job)) != listener.place:
+            if (place := self._cache.place(job)) != listener.place:
                 listener.place = place
                 messages.append(Queued(place))
             if job.items:
@@ -174,7 +174,7 @@ class Jobs:
 
     def _leave(self) -> None:
         self.close()
-        self._commons.leave()
+        self._cache.leave()
         trim = threading.Timer(_COLLECTED, give_back)
         trim.daemon = True
         trim.start()
@@ -204,7 +204,7 @@ class Jobs:
     def _tick(self) -> None:
         if self._visitor_left():
             for job in self._listeners:
-                self._commons.stop(job)
+                self._cache.stop(job)
         self._held_up = time.monotonic() < self._resume_at
         if self._loaded and not self._held_up:
             with batch():

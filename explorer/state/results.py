@@ -4,7 +4,7 @@ import itertools
 from collections import Counter
 
 from explorer.request import ExhibitRequest, ProblemSpec
-from explorer.runs import Design, Result, Run, Sweep
+from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state.reproduction import Reproduction
 
 #: The most runs that are kept, and the most others: as many as there are markers. Each holds its
@@ -19,7 +19,7 @@ class Results:
         #: In the order in which they came on display.
         self.runs: list[Run] = []
         self.sweep: Sweep | None = None
-        self.design: Design | None = None
+        self.design: DesignResult | None = None
         self.exhibits: dict[ExhibitRequest, Reproduction] = {}
         #: Counts the changes of each kind of result, so that a view knows when to draw.
         self.revisions: Counter[type[Result]] = Counter()
@@ -47,7 +47,7 @@ class Results:
             self._plotted = result.spec
         elif isinstance(result, Sweep):
             self.sweep = result
-        elif isinstance(result, Design):
+        elif isinstance(result, DesignResult):
             self.design = result
         elif isinstance(result, Reproduction):
             self.exhibits[result.request] = result
@@ -84,7 +84,7 @@ class Results:
             run.visible = False
         self.sweep = self.design = None
         self._numbers = itertools.count(1)
-        self.revisions.update([Run, Sweep, Design])
+        self.revisions.update([Run, Sweep, DesignResult])
 
     def _insert(self, run: Run, replaced: Run | None) -> None:
         """Append a run, with a number and a look of its own or those of the run it replaces."""

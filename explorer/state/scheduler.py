@@ -6,7 +6,7 @@ from enum import Enum, auto
 from functools import partial
 
 from explorer.request import Request
-from explorer.runs import Design, Result, Run
+from explorer.runs import DesignResult, Result, Run
 from explorer.state.jobs import Ended, Jobs, Message, Overdue, Queued, Received
 from explorer.state.pace import Costs, Pace
 from explorer.state.results import Results
@@ -139,7 +139,7 @@ class Scheduler:
 
     def _first_phase(self, result: Result) -> Phase:
         """A live run or a design waits behind an earlier one of its model. Others start empty."""
-        waits = isinstance(result, Design) or (isinstance(result, Run) and result.live)
+        waits = isinstance(result, DesignResult) or (isinstance(result, Run) and result.live)
         earlier = self._results.current(type(result)) if waits else None
         if earlier is None or earlier.spec.model != result.spec.model:
             return Phase.SHOWN

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import solver
 from explorer import request
 from explorer.request import OWN, Integrator, OwnModel, ProblemSpec
-from explorer.runs import Design, Result, Run, Sweep
+from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state import declarations, values
 from explorer.state.declarations import COMMON, CONSTANTS, SCALARS, STATE_WEIGHTS
 from explorer.text.lessons import LESSONS
-from solver.control.filter_study import FilterWeights
-from solver.control.regulator_study import RegulatorWeights
+from solver.studies.filter_study import FilterWeights
+from solver.studies.regulator_study import RegulatorWeights
 
 _TABS = {declarations.slug(tab): tab for tab in declarations.TABS}
 
@@ -112,14 +112,13 @@ class Settings:
         """The chosen way to solve it. What does not apply to it has no part in it."""
         source = self if self.adaptive else DEFAULTS
         steps = source.rtol, source.atol, None if self.adaptive else self.n_steps
-        return Integrator(self.method, *steps, self.engine, self.basis_tol, source._controller)
+        return Integrator(self.method, *steps, self.engine, self.basis_tol, source.controller)
 
     def boxes(self, kind: type[Result]) -> list[str]:
         """Return the settings that can be typed beside the results of a kind."""
         names = list(self.parameters) if self.spec else []
-        if kind is Design:
-            unused = ("set_point", "gamma") if self.varies else ()
-            names += [name for name in SCALARS[self.design].values() if name not in unused]
+        if kind is DesignResult:
+            names += SCALARS[self.design].values()
             return names + list(STATE_WEIGHTS) * (self.design == "regulator")
         constants = [name for name in CONSTANTS if not (name == "theta" and self.varies)]
         names += ["rtol", "atol", *constants] if self.adaptive else ["n_steps"]
@@ -151,19 +150,19 @@ class Settings:
 
     def request(self, kind: type[Result]) -> request.Request | None:
         """Return what the good values ask of a result of a kind, unless some are lacking."""
-        if kind not in (Run, Sweep, Design):
+        if kind not in (Run, Sweep, DesignResult):
             return request.ExhibitRequest(self.exhibit, self.engine)
         if (spec := self.spec) is None or (kind is Sweep and not self.sweep_methods):
             return None
         if kind is Run:
             return request.RunRequest(spec, self.integrator, self.true_error)
-        if kind is Design:
+        if kind is DesignResult:
             return request.DesignRequest(spec, self._weights())
         cluster = os.environ.get("RICCATI_EXPLORER_DASK") or None
         return request.SweepRequest(spec, self._sweep_keywords(), cluster)
 
     @property
-    def _controller(self) -> solver.Controller:
+    def controller(self) -> solver.Controller:
         return solver.Controller(**{name: self.values[name] for name in CONSTANTS})
 
     def _weights(self) -> RegulatorWeights | FilterWeights:
@@ -183,7 +182,7 @@ class Settings:
             "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
             "engine": self.engine,
             "basis_tol": self.basis_tol,
-            "controller": None if self._controller == DEFAULTS._controller else self._controller,
+            "controller": None if self.controller == DEFAULTS.controller else self.controller,
         }
 
     def _carried_over(self, declared: Any) -> Any:

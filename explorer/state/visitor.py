@@ -8,7 +8,7 @@ from typing import Any
 import solver
 from explorer.compat.server import batch
 from explorer.request import OwnModel
-from explorer.runs import Design, Result, Run, Sweep
+from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state import address
 from explorer.state.display import Display, display
 from explorer.state.entries import Entries
@@ -21,7 +21,7 @@ from explorer.text.lessons import LESSONS
 from explorer.workers.models import require_portable
 
 #: What each tab shows. The others show runs.
-KIND_OF_TAB = {"Work–precision": Sweep, "Control": Design, "Paper": Reproduction}
+KIND_OF_TAB = {"Work–precision": Sweep, "Control": DesignResult, "Paper": Reproduction}
 
 
 class State:

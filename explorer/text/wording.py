@@ -4,8 +4,8 @@ import math
 import re
 
 from explorer.request import ProblemSpec
-from explorer.runs import Design, Result, Run, Sweep
-from solver.engines.tolerances import ALLOWED
+from explorer.runs import DesignResult, Result, Run, Sweep
+from solver.engines.accuracy import ALLOWED
 from solver.schemes import BEST_VARYING
 
 #: A relative error that leaves no digit right.
@@ -85,7 +85,7 @@ def about(status: str, result: Result) -> str:
 
 def out_of_date(result: Result) -> str:
     """Say what the plots show, where the settings ask for something else."""
-    shown = f"the {result.name}" if isinstance(result, Design) else "a sweep"
+    shown = f"the {result.name}" if isinstance(result, DesignResult) else "a sweep"
     if isinstance(result, Run):
         shown = f"{result.integrator.method}, {result.integrator.summary}"
     stopped = " (stopped)" * (result.status == "stopped")
@@ -97,7 +97,7 @@ def progress_status(result: Result) -> str:
     doing = result.doing + "." * result.doing[-1:].isalnum()
     if isinstance(result, Sweep):
         return doing or sweep_status(result)
-    if isinstance(result, Design):
+    if isinstance(result, DesignResult):
         return doing or f"Designing the {result.name}…"
     assert isinstance(result, Run)
     if result.solution is not None:
@@ -112,13 +112,13 @@ def final_status(result: Result) -> tuple[str, str]:
     """Return how the work on a result ended, and the colour of the status line."""
     tone = {"stopped": "idle", "finished": "finished"}.get(result.status, "failed")
     if isinstance(result, Run):
-        doubtful = tone == "finished" and accuracy_warning(result)
-        return outcome(result), "doubtful" if doubtful else tone
-    if isinstance(result, Design):
+        warning = tone == "finished" and accuracy_warning(result)
+        return outcome(result), "warning" if warning else tone
+    if isinstance(result, DesignResult):
         return _design_status(result, tone)
     assert isinstance(result, Sweep)
     if tone == "finished" and not all(point.success for point in result.points):
-        tone = "doubtful" if any(point.success for point in result.points) else "failed"
+        tone = "warning" if any(point.success for point in result.points) else "failed"
     return sweep_status(result), tone
 
 
@@ -180,12 +180,12 @@ def sweep_status(sweep: Sweep) -> str:
     return f"{text}."
 
 
-def _design_status(design: Design, tone: str) -> tuple[str, str]:
+def _design_status(design: DesignResult, tone: str) -> tuple[str, str]:
     if design.study is None or design.cost is None:
         return "Stopped." if tone == "idle" else f"Failed: {plain(design.message)}", tone
     when = "earlier" if design.recalled else f"in {seconds(design.cost.repeated)}"
     if design.study.warnings:
-        return f"Ended the {design.name} {when}, with a warning: see above the plots.", "doubtful"
+        return f"Ended the {design.name} {when}, with a warning: see above the plots.", "warning"
     return f"Finished the {design.name} {when}.", tone
 
 

@@ -38,10 +38,10 @@ class View(pn.viewable.Viewer):
         self.state = State() if state is None else state
         if self._alone and (kind := self._kind):
             self.state.viewed.append(lambda: kind)
-        self._content = self._build()
+        self.content = self._build()
 
     @classmethod
-    def _part(cls, state: State, kind: type[Result] | None = None, tab: str = "") -> Self:
+    def part(cls, state: State, kind: type[Result] | None = None, tab: str = "") -> Self:
         """Return the view as a part of another, which greys it and says what is out of date."""
         view = cls.__new__(cls)
         vars(view).update(_alone=False, _kind=kind or cls._kind, _tab=tab)
@@ -82,7 +82,7 @@ class View(pn.viewable.Viewer):
                 notice.html = f'{box * display.greyed}<div class="offline"></div>'
 
             state.follow(tell, lambda: state.display(kind))
-        layout = column(notice, self._content)
+        layout = column(notice, self.content)
         layout.append(connect(state, layout if kind else None, kind))
         return layout
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from explorer.export import gains
 from explorer.plots import control as plots
-from explorer.runs import Design
+from explorer.runs import DesignResult
 from explorer.state.visitor import State
 from explorer.text import wording
 from explorer.text.fragments import paragraph, status_box
@@ -25,7 +25,7 @@ _HEIGHT = "clamp(220px, 50vh - 142px, 400px)"
 _DESIGN = Field("design", {"regulator": "Regulator (LQR)", "filter": "Kalman filter"})
 _VARIES = (
     "The model varies in time: at t it has the problem's data of the final time less t. The "
-    "filter, the set-point and γ are offered for constant data only."
+    "filter is offered for constant data only."
 )
 _FILES = {"csv": gains.gains_csv, "npz": gains.gains_npz, "mat": gains.gains_mat}
 
@@ -46,7 +46,7 @@ class ControlView(View):
     True
     """
 
-    _kind = Design
+    _kind = DesignResult
     _has_status = True
 
     def __init__(self, state: State | None = None) -> None:
@@ -66,7 +66,7 @@ class ControlView(View):
         self._saves = Downloads(self._file)
         self._weights = Form(state, partial(weight_fields, state), margin=(0, -4))
         self._warnings = Markup()
-        own = own_bars(state, Design) if self._alone else []
+        own = own_bars(state, DesignResult) if self._alone else []
         if self._alone:
             state.adjust()
         self._follow(self._show, "design", "moving")
@@ -102,5 +102,5 @@ class ControlView(View):
         self._weights.refresh()
         warnings = map(wording.plain, study.warnings if study else ())
         note = paragraph(_VARIES, "caption muted") if design and design.spec.varies else ""
-        self._warnings.html = note + status_box("Warnings", "doubtful", *warnings)
+        self._warnings.html = note + status_box("Warnings", "warning", *warnings)
         self._saves.offer(*((f"gains.{kind}", f"Gains (.{kind})", bool(study)) for kind in _FILES))

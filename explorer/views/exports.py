@@ -5,7 +5,7 @@ from typing import Any
 
 from explorer.export.report import report_html
 from explorer.export.script import script
-from explorer.runs import Design, Result, Run
+from explorer.runs import DesignResult, Result, Run
 from explorer.state.visitor import State
 from explorer.text.fragments import button
 from explorer.views.base import View
@@ -30,7 +30,7 @@ class Exports(View):
                 return report_html(self.state, result)
             case "solution.npz", Run(solution=solution) if solution is not None:
                 return solution_bytes(solution)
-            case "solution.npz", Design(study=study) if study is not None:
+            case "solution.npz", DesignResult(study=study) if study is not None:
                 return study.saved
         raise ValueError("The page shows no such result at present.")
 
@@ -54,4 +54,4 @@ class Exports(View):
 
 def own_bars(state: State, kind: type[Result]) -> list[Any]:
     """Return a status line and the exports, for a view that stands alone."""
-    return [row(view._part(state, kind)._content) for view in (StatusLine, Exports)]
+    return [row(view.part(state, kind).content) for view in (StatusLine, Exports)]

@@ -55,7 +55,7 @@ class Sidebar(View):
     def _offer_model_input(self) -> None:
         wanted = self.state.benchmark == OWN
         if wanted and self._own is None:
-            self._own = column(ModelInput._part(self.state)._content)
+            self._own = column(ModelInput.part(self.state).content)
             self._column.insert(1, self._own)
         if self._own is not None:
             self._own.visible = wanted

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator
 
-from explorer.runs import Design
+from explorer.runs import DesignResult
 from explorer.state.declarations import COMMON, SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.state.values import to_text
 from explorer.state.visitor import State
 from explorer.widgets.fields import Field, around, parameter_field
-from solver.control.model import rounded
-from solver.control.regulator_study import RegulatorStudy
+from solver.studies.model import rounded
+from solver.studies.regulator_study import RegulatorStudy
 
 
 def weight_fields(state: State) -> Iterator[Field]:
@@ -31,7 +31,7 @@ def weight_fields(state: State) -> Iterator[Field]:
     if isinstance(study, RegulatorStudy):
         entries = zip(STATE_WEIGHTS, study.names.states, study.suggested.states or (), strict=False)
         known |= {name: (q or 0.0, f"Q: {word}", around(q or 1)) for name, word, q in entries}
-    for name in filter(state.boxes(Design).__contains__, WEIGHTS):
+    for name in filter(state.boxes(DesignResult).__contains__, WEIGHTS):
         entered = state.values[name] is not None or name in state.refused
         if name in known or name not in STATE_WEIGHTS or entered:
             value, label, span = known.get(name, (None, "", None))

@@ -12,7 +12,7 @@ from solver.io import System, load_files, parse_matrix
 from solver.io.errors import UnclearModel
 from solver.io.given_names import Names
 from solver.problem import Problem
-from solver.problem.functions import TimeFunction
+from solver.problem.definition import functions_of
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ def typed_system(texts: Mapping[str, str]) -> System:
 
 def require_portable(problem: Problem) -> None:
     """Refuse a problem with a function that a worker process cannot get."""
-    for term in (term for term in problem._terms if isinstance(term, TimeFunction)):
+    for term in functions_of(problem).values():
         try:
             _Importable(io.BytesIO()).dump(term)
         except (pickle.PicklingError, AttributeError, TypeError) as error:

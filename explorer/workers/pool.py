@@ -54,7 +54,7 @@ class Job:
         self.ended = threading.Event()
         self.stopped = False
         #: Whether it lets all others go first, and leaves workers free for those to come.
-        self.patient = False
+        self.low_priority = False
         #: Why the job failed, as a sentence for the visitor.
         self.error: str | None = None
 
@@ -211,12 +211,12 @@ class Pool:
         """Return the jobs that want a free worker. A slider's many jobs share one and its cache."""
         running = [worker.job for worker in self._workers]
         waiting = [job for job in self._queue if not any(map(job.succeeds, running))]
-        return sorted(waiting, key=lambda job: job.patient)
+        return sorted(waiting, key=lambda job: job.low_priority)
 
     def _must_wait(self, job: Job) -> bool:
-        """In a crowd, patient jobs run one at a time."""
-        running = (worker.job.patient for worker in self._workers if worker.job)
-        return job.patient and self.crowded() and any(running)
+        """In a crowd, jobs of low priority run one at a time."""
+        running = (worker.job.low_priority for worker in self._workers if worker.job)
+        return job.low_priority and self.crowded() and any(running)
 
     def _refuse(self, reason: str) -> None:
         while self._queue and not self._workers:

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 
 from explorer.runs import Dimensions, Outcome, Recalled
 from explorer.workers.pool import Job, Pool, shared_pool
-from solver.sweeps.sampling import ErrorSample, NormSample, SteadyNorm, StepSample
+from solver.studies.sampling import ErrorSample, NormSample, SteadyNorm, StepSample
 
 #: Bytes of results that are kept. A judgement: about a hundred runs of example 1.
 CAPACITY = 400_000_000
@@ -18,7 +18,7 @@ _OVERHEAD = 300
 _STEPS = Dimensions, SteadyNorm, StepSample, NormSample, Outcome
 
 
-class _Record(NamedTuple):
+class _KeptItems(NamedTuple):
     items: tuple[Any, ...]
     #: False if it ends with a run's steps. A drag leaves most runs so, without their true error.
     whole: bool
@@ -28,33 +28,33 @@ class _Record(NamedTuple):
 class _Source(Job):
     """The job that a worker does on behalf of its followers, each of whom gets all its items."""
 
-    def __init__(self, first: Job, commons: "Commons", key: Hashable, steps: Sequence = ()) -> None:
+    def __init__(self, first: Job, cache: "JobCache", key: Hashable, steps: Sequence = ()) -> None:
         """Given the `steps` of a run, only its true error is left to do, which can wait."""
         assert first.call is not None
         function, args = first.call
         function = functools.partial(function, stepped=True) if steps else function
         super().__init__(function, args, first.affinity, first.wake)
         self.items.extend(steps)
-        self.patient = bool(steps)
+        self.low_priority = bool(steps)
         self.key = key
         self.followers: list[Job] = []
-        self._commons = commons
+        self._cache = cache
 
     def receive(self, item: Any, urgent: bool) -> None:
-        with self._commons.pool.lock:
+        with self._cache.pool.lock:
             self.items.append(item)
             for follower in self.followers:
                 follower.receive(item, urgent)
         if isinstance(item, Outcome) and not self.stopped:
             steps = [known for known in self.items if isinstance(known, _STEPS)]
-            self._commons.keep(self.key, steps, False)
+            self._cache.keep(self.key, steps, False)
             if not any(isinstance(known, ErrorSample) for known in self.items):
-                self._commons.make_room(self, steps)
+                self._cache.make_room(self, steps)
 
     def end(self) -> None:
         if not (self.stopped or self.error):
-            self._commons.keep(self.key, list(self.items), True)
-        with self._commons.pool.lock:
+            self._cache.keep(self.key, list(self.items), True)
+        with self._cache.pool.lock:
             self.ended.set()
             while self.followers:
                 follower = self.followers.pop()
@@ -62,13 +62,13 @@ class _Source(Job):
                 follower.end()
 
 
-class Commons:
+class JobCache:
     """Stands before a pool, and lets the jobs of one key share a worker and its results."""
 
     def __init__(self, pool: Pool) -> None:
         self.pool = pool
         self.visitors = 0
-        self._records: OrderedDict[Hashable, _Record] = OrderedDict()
+        self._records: OrderedDict[Hashable, _KeptItems] = OrderedDict()
         self._sources: WeakKeyDictionary[Job, _Source] = WeakKeyDictionary()
 
     def enter(self) -> None:
@@ -123,7 +123,7 @@ class Commons:
 
     def keep(self, key: Hashable, items: list[Any], whole: bool) -> None:
         """Remember results, in place of those that were asked for longest ago."""
-        record = _Record(tuple(items), whole, _size(items))
+        record = _KeptItems(tuple(items), whole, _size(items))
         with self.pool.lock:
             if record.size <= CAPACITY:
                 self._records[key] = record
@@ -151,9 +151,9 @@ class Commons:
 
 
 @functools.cache
-def shared_commons() -> Commons:
-    """Return those of every visitor of this process."""
-    return Commons(shared_pool())
+def shared_cache() -> JobCache:
+    """Return the one for every visitor of this process."""
+    return JobCache(shared_pool())
 
 
 def _size(items: list[Any]) -> int:

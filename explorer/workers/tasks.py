@@ -21,25 +21,26 @@ from explorer.runs import Cost, Dimensions, Outcome, Studied
 from explorer.workers.child import KEPT_PROBLEMS, announce, emit, give_way, rest, stop_requested
 from explorer.workers.models import typed_system
 from solver.benchmarks import CATALOG
-from solver.control import Response, response
-from solver.control.filter_study import FilterWeights, study_filter
-from solver.control.model import MAX_SMALL_STATES
-from solver.control.regulator_study import study_regulator
-from solver.engines.lru import LRUCache
+from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure, Stopped
+from solver.linalg.lru import LRUCache
 from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
 from solver.paper.rows import Row
-from solver.solution.snapshots import Snapshot, snapshots
-from solver.sweeps.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
-from solver.sweeps.varying_study import study_varying, varying_response
+from solver.problem.definition import functions_of, require_constant
+from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.model import MAX_SMALL_STATES
+from solver.studies.outputs import Response, response
+from solver.studies.regulator_study import study_regulator
+from solver.studies.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
+from solver.studies.snapshots import Snapshot, snapshots
 
 #: Seconds to wait for a Dask scheduler: a judgement of a visitor's patience.
 CONNECT_TIMEOUT = 5
 #: Seconds between two status lines of an exhibit: the page's own rate.
 STATUS_PERIOD = 0.1
 _STEPS = StepSample, NormSample
-_kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache]] = {}
+_kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache | None]] = {}
 #: They last as long as their problem is kept. Two let a tolerance go back and forth.
 _references = WeakKeyDictionary[solver.Problem, LRUCache[tuple[solver.Solution, float]]]()
 #: Each is one number, so there is room for every stop of a slider.
@@ -109,7 +110,7 @@ def solve(request: RunRequest, pause: float, *, stepped: bool = False) -> Iterat
                 if not stop_requested():
                     give_way()  # The true error takes far longer than the run.
                 _emit_all(sampler.finish(event.solution))
-        unknown = not (problem._frozen or spec.endless_key in _steady)
+        unknown = not (functions_of(problem) or spec.endless_key in _steady)
         if compare and unknown and not stop_requested():
             emit("Finding the steady state…")
             with contextlib.suppress(Stopped):
@@ -124,13 +125,12 @@ def design(request: DesignRequest) -> Iterator[Studied]:
     study: Any
     with contextlib.suppress(Stopped):
         if isinstance(weights, FilterWeights):
-            problem._require_constant("The Control tab's filter", "Call kalman().")
+            require_constant(problem, "The Control tab's filter", "Call kalman().")
             study = study_filter(problem, weights, stopped=stop_requested, status=emit)
         else:
             entries = problem.N if problem.N <= MAX_SMALL_STATES else 0
             weights = replace(weights, states=(weights.states or ())[:entries])
-            regulate = study_varying if problem._frozen else study_regulator
-            study = regulate(problem, weights, stopped=stop_requested, status=emit)
+            study = study_regulator(problem, weights, stopped=stop_requested, status=emit)
         yield Studied(study, Cost(0.0, time.process_time() - began))
 
 
@@ -140,7 +140,7 @@ def examine(
     """Yield the snapshots, and then the outputs, which take longer."""
     yield list(itertools.takewhile(lambda _: not stop_requested(), snapshots(problem, solution)))
     if solution.t[-1] > 0:
-        yield (varying_response if problem._frozen else response)(problem, solution)
+        yield response(problem, solution)
 
 
 def sweep(request: SweepRequest) -> Iterator[Any]:
@@ -148,7 +148,7 @@ def sweep(request: SweepRequest) -> Iterator[Any]:
     problem, cache = _prepare(request.spec)
     with _connect(request.cluster) as executor:
         points = solver.work_precision(problem, cache=cache, executor=executor, **request.keywords)
-        basis = "" if problem._frozen else "the basis and "
+        basis = "" if functions_of(problem) else "the basis and "
         yield f"Building {basis}the reference solution that all points share…"
         with contextlib.closing(points):
             yield from points
@@ -196,13 +196,14 @@ def _connect(address: str | None) -> contextlib.AbstractContextManager[Any]:
     return client
 
 
-def _prepare(spec: ProblemSpec) -> tuple[solver.Problem, solver.Cache]:
+def _prepare(spec: ProblemSpec) -> tuple[solver.Problem, solver.Cache | None]:
     entry = _kept.pop(spec.key, None)
     if entry is None:
         while len(_kept) >= KEPT_PROBLEMS:
             del _kept[next(iter(_kept))]
         emit("Building the problem…")
-        entry = _build(spec), solver.Cache()
+        problem = _build(spec)
+        entry = problem, None if functions_of(problem) else solver.Cache()
     _kept[spec.key] = entry
     emit(_dimensions(entry[0]))
     return entry
@@ -224,6 +225,6 @@ def _report_download(done: int, total: int | None) -> None:
 
 
 def _dimensions(problem: solver.Problem) -> Dimensions:
-    start = problem._start
-    constraints = start._constraints.description if start._constraints else ""
-    return Dimensions(start.N, start.B.shape[1], len(start.C), constraints)
+    equation = equation_of(problem)
+    constraints = equation.constraints.description if equation.constraints else ""
+    return Dimensions(problem.N, equation.given.B.shape[1], len(equation.given.C), constraints)

@@ -64,7 +64,7 @@ class Benchmark:
     # By the value of the first parameter.
     _datasets: Mapping[float, Dataset] = field(default_factory=dict, repr=False, compare=False)
     # Whether its data are functions of t.
-    _varies: bool = field(default=False, repr=False)
+    varies: bool = field(default=False, repr=False)
 
     @property
     def name(self) -> str:
@@ -171,7 +171,7 @@ _BENCHMARKS = (
             _t_final(0.1, 1e-4, 1.0),
             Parameter("speed", "Wind speed", 20.0, (-50.0, 50.0)),
         ),
-        _varies=True,
+        varies=True,
     ),
     Benchmark(
         "Stokes flow",

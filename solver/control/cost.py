@@ -1,33 +1,31 @@
 """From the model and the cost that `lqr` is given to their Riccati equation."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
-from solver.control.design import WeightedProblem
-from solver.control.reference import Reference
-from solver.linalg.lowrank import LowRank, gram, unchecked
+from solver.control.arguments import convex, identity
+from solver.control.reference import Reference, reference_value, sampled_reference
+from solver.engines.accuracy import Readout
+from solver.linalg.lowrank import LowRank, frobenius, gram
 from solver.linalg.sparse_lu import SparseLU
+from solver.problem import Problem
 from solver.problem.constraints import Constraints
-from solver.problem.structure import constraints_of
-from solver.problem.weights import cross_weight, feedthrough, inverse_root, root
-from solver.validation import Array, dense_array, square_matrix, thin_matrix
-
-
-class ControlProblem(WeightedProblem):
-    """It holds the model's Aᵀ and Eᵀ. A disturbance is further columns of B, weighed by −1."""
-
-    def _in_states(self, X: LowRank) -> LowRank:
-        """Return EᵀXE."""
-        return unchecked(self._with_mass(X.L), X.D)
+from solver.problem.functions import as_term, combined, square, transposed, value_at
+from solver.problem.standard_form import ThinTerms
+from solver.problem.structure import checked_constraints, constraints_of
+from solver.problem.weights import cross_weight, definite, feedthrough, root, semidefinite
+from solver.validation import Array, square_matrix, thin_matrix
 
 
 def regulator_problem(
     A: Any,
     B: Any,
     t_final: float,
+    jumps: list[float],
     *,
     C: Any,
     D: Any,
@@ -39,52 +37,103 @@ def regulator_problem(
     reference: Any,
     disturbance: Any,
     gamma: float | None,
-) -> tuple[ControlProblem, Reference | None]:
-    """Check the arguments of `lqr`, and absorb the weights."""
-    A = square_matrix("A", A)
-    states = A.shape[0]
-    require_terms(B, C, Q)
-    B = thin_matrix("B", B, states, axis=0)
-    inputs = B.shape[1]
-    C = thin_matrix("C", C, states, axis=1) if Q is None else root("Q", Q, states, "states").T
-    N = 0 * B if N is None else cross_weight("N", N, B.shape, "the states and the inputs")
-    G = B[:, :0]
-    if gamma is not None:
-        G = thin_matrix("disturbance", disturbance, states, axis=0) / gamma
+    rtol: float,
+) -> tuple[Problem, Readout, Reference | None]:
+    """Check the arguments of `lqr`.
+
+    The problem holds Aᵀ and Eᵀ, and its t is the time that remains. A disturbance is further
+    columns of B, which R weighs by −1.
+    """
+    if B is None:
+        raise ValueError("B is needed: without inputs there is nothing to feed back.")
+    if (Q is None) == (C is None):
+        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
+        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
+    term = partial(as_term, jumps=jumps, back_from=t_final)
+    At = term("A", A, square, transposed)
+    states = value_at(At).shape[0]
+    columns = partial(thin_matrix, size=states, axis=0)
+    B = term("B", B, columns)
+    shape = _, inputs = value_at(B).shape
+    weighs_states = Q is not None
+    if C is not None:
+        C = term("C", C, partial(thin_matrix, size=states, axis=1))
+    elif callable(Q):  # Its root need not be smooth.
+        C = identity(states, "Q", "C, for Q = CᵀC,")
+        Q = term("Q", Q, partial(semidefinite, size=states, counted="states"))
+    else:
+        C, Q = root("Q", Q, states, "states").T, None
+    first_C = value_at(C)
+    check = partial(cross_weight, shape=shape, counted="the states and the inputs")
+    N = np.zeros(shape) if N is None else term("N", N, check)
+    G = (
+        term("disturbance", disturbance, columns, lambda _, G: G / gamma)
+        if gamma
+        else np.zeros((states, 0))
+    )
+    extra = value_at(G).shape[1]
     Et = None if E is None else square_matrix("E", E, states).T.tocsr()
-    constraints = constraints_of(A.T.tocsr(), Et)
-    D, coupled = _feedthroughs(constraints, B, G, C, feedthrough(D, len(C), inputs), N)
-    if D.any() or coupled.any():
-        F = root("R", R, inputs, "inputs")
-        R = F @ F.T + D.T @ D + coupled + coupled.T
-    whitening = inverse_root("R + DᵀD" if D.any() else "R", R, inputs, "inputs")
-    B = np.hstack([B @ whitening, G])
-    whitening = np.pad(whitening, ((0, 0), (0, G.shape[1])))
-    S = (N + C.T @ D) @ whitening
-    L = root("terminal", 0 if terminal is None else terminal, states, "states")
-    weights = np.hstack([np.eye(len(C)), D @ whitening] if Q is None else [C.T, S])
-    forcing = constraints and constraints.T.split(B)
-    if constraints and forcing:
-        Ct = constraints.split(C.T).smooth
-        B, C, S = forcing.smooth, Ct.T, constraints.smooth_cross(S, C.T, Ct)
-    problem = ControlProblem(
-        A.T,
+    constraints = constraints_of(sparse.csr_array(value_at(At)), Et) if E is not None else None
+    D = feedthrough(D, len(first_C), inputs)
+    whole_D, coupled = _feedthroughs(constraints, *map(value_at, (B, G, C, D, N)))
+
+    def widened(M: Array) -> Array:
+        return np.hstack([M, np.zeros((len(M), extra))])
+
+    def input_weight(name: str, value: Any) -> Array:
+        if whole_D.any() or coupled.any():
+            R = semidefinite(name, value, inputs, "inputs")
+            whole_R = R + whole_D.T @ whole_D + coupled + coupled.T
+            definite(name + " + DᵀD" * bool(whole_D.any()), whole_R, inputs, "inputs")
+        else:
+            R = definite(name, value, inputs, "inputs")
+        R = R if D is None else R + D.T @ D
+        return linalg.block_diag(R, -np.eye(extra)) if extra else R
+
+    B = combined("B", lambda *parts: np.hstack(parts), B, G) if extra else B
+    R = term("R", R, input_weight)
+    S = None
+    if callable(N) or N.any() or D is not None:
+        S = combined("N", lambda N: widened(N if D is None else N + first_C.T @ D), N)
+        refusal = "the cost is not convex, as Q − NR⁻¹Nᵀ is not positive semidefinite"
+        S = convex(ThinTerms(B, C, Q, R, S), constraints, refusal)
+    L = np.zeros((states, 0)) if terminal is None else root("terminal", terminal, states, "states")
+    varies = any(map(callable, (At, B, C, Q, R, S)))
+    problem = Problem(
+        At,
         B,
         C,
         t_final if t_final < math.inf else 1.0,
-        initial_value(L, Et, constraints),
+        _initial_value(L, At, Et),
         Et,
-        R=np.repeat([1, -1], [inputs, G.shape[1]]) if G.size else None,
-        S=S if S.any() else None,
+        Q=Q,
+        R=R,
+        S=S,
+        jumps=[t_final - t for t in jumps] if varies else (),
         name="lqr",
-        _whitening=whitening,
     )
-    vars(problem)["_forcing"] = forcing  # That of the inputs as they were given.
-    problem._require_convex("the cost is not convex, as Q − NR⁻¹Nᵀ is not positive semidefinite")
+    readout = Readout("regulator", inputs)
     if reference is None:
-        return problem, None
-    final = np.zeros((len(C), L.shape[1])) if Q is None else L
-    return problem, _reference(reference, Q is not None, weights, final, t_final)
+        return problem, readout, None
+    to_outputs = first_C.T if weighs_states else np.eye(len(first_C))
+    weights = combined(
+        "N",
+        lambda N: widened(np.hstack([to_outputs, to_outputs @ whole_D + N])),
+        N if weighs_states else 0.0,
+    )
+    r = term("reference", reference, partial(reference_value, len(to_outputs), weighs_states))
+    final = L if weighs_states else np.zeros((len(to_outputs), L.shape[1]))
+    unit = 1.0 if weighs_states else frobenius(first_C) or 1.0
+    return problem, readout, sampled_reference(r, weights, final, unit, t_final, rtol)
+
+
+def _initial_value(L: Array, At: Any, Et: sparse.csr_array | None) -> LowRank:
+    """Return X₀ such that EᵀX₀E is the terminal weight LLᵀ, on the admissible states."""
+    if Et is None or not L.size:
+        return gram(L)
+    if constraints := checked_constraints(sparse.csr_array(value_at(At)), Et):
+        return gram(constraints.solve_mass(constraints.split(L).smooth))
+    return gram(SparseLU(Et).solve(L))
 
 
 def _feedthroughs(
@@ -101,36 +150,3 @@ def _feedthroughs(
                 "differential equations only, or through a state of its own."
             )
     return found[: len(C)] + (0 if D is None else D), found[len(C) :]
-
-
-def require_terms(B: Any, C: Any, Q: Any) -> None:
-    """Refuse a regulator that has no inputs, or not just one weight on the states."""
-    if B is None:
-        raise ValueError("B is needed: without inputs there is nothing to feed back.")
-    if (Q is None) == (C is None):
-        given = "neither. To weigh only the final state, give Q=0" if Q is None else "both"
-        raise ValueError(f"Give either Q, or C for Q = CᵀC; got {given}.")
-
-
-def initial_value(
-    L: Array, Et: sparse.csr_array | None, constraints: Constraints | None
-) -> LowRank:
-    """Return X₀ such that EᵀX₀E is the terminal weight LLᵀ, on the admissible states."""
-    if constraints:
-        return gram(constraints.solve_mass(constraints.split(L).smooth))
-    return gram(SparseLU(Et).solve(L) if Et is not None and L.size else L)
-
-
-def _reference(
-    given: Any, is_state: bool, weights: Array, final: Array, t_final: float
-) -> Reference:
-    if not callable(given):
-        given = dense_array("reference", given)
-    elif t_final == math.inf:
-        raise ValueError(
-            "reference must be a vector where t_final is infinite: the feedforward looks ahead "
-            "to the end. For a function of t, give a finite t_final."
-        )
-    reference = Reference(given, is_state, weights, final, t_final)
-    reference.signals(np.array([0.0, t_final]))  # Checks it before any work.
-    return reference

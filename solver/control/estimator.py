@@ -1,18 +1,26 @@
 """The Kalman–Bucy filter."""
 
 import math
+import operator
 import warnings
+from functools import partial
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
-from solver.control.design import Design, WeightedProblem, default_method, horizon
+from solver.control.arguments import convex, horizon, identity, named_times
+from solver.control.design import Design, announce, solved
 from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
-from solver.control.varying import refuse_beside_functions, varying_filter_problem
+from solver.engines.accuracy import Readout
 from solver.errors import AccuracyWarning
 from solver.linalg.lowrank import gram
-from solver.problem.weights import cross_weight, inverse_root, root
+from solver.problem import Problem
+from solver.problem.functions import as_term, combined, square, transposed, value_at
+from solver.problem.standard_form import ThinTerms
+from solver.problem.structure import constraints_of
+from solver.problem.weights import cross_weight, definite, root, semidefinite
 from solver.validation import Array, square_matrix, thin_matrix
 
 
@@ -40,7 +48,7 @@ class Filter(Design):
 
         Warns if noise acts on a constraint, and so makes some variances infinite.
         """
-        if (constraints := self.problem._constraints) and (
+        if (constraints := self.equation.constraints) and (
             count := constraints.split(self.problem.C.T).moved_states
         ):
             warnings.warn(
@@ -75,8 +83,8 @@ def kalman(
     or a number for that multiple of the identity. On a large model, GWGᵀ and P0 must have low
     rank.
 
-    Each of A, C, G and the two intensities may be a function of t. The horizon must then be
-    finite, and there can be no `N`.
+    Each of A, C, G, N and the two intensities may be a function of t. The horizon must then be
+    finite. No function is called once this call has returned.
 
     Parameters
     ----------
@@ -106,7 +114,7 @@ def kalman(
     rtol : float
         The relative tolerance of the covariance's Riccati equation.
     method : str, optional
-        As for `solve`. The default is "exact", or "exprb43" where the data vary in time.
+        As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
     **options
         Passed on to `solve`.
 
@@ -130,50 +138,59 @@ def kalman(
     check_options(kalman, options)
     if (model := as_state_space(A, C=C, E=E)) is not None:
         A, C, E = model.A, model.C, model.E
-    t_final = horizon(t_final)
+    terms = A, C, G, process_noise, measurement_noise, N
+    t_final = horizon(t_final, *terms, P0=P0)
     if C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
-    terms = {"G": G, "W": process_noise, "V": measurement_noise, "P0": P0, "E": E}
-    if any(map(callable, (A, C, G, process_noise, measurement_noise))):
-        refuse_beside_functions(t_final, N=N)
-        problem = varying_filter_problem(A, C, t_final, **terms, jumps=jumps)
-    else:
-        problem = _filter_problem(A, C, t_final, **terms, N=N)
-    method = default_method(problem) if method is None else method
-    return Filter._solve(problem, t_final, method=method, rtol=rtol, **options)._announced()
+    problem = _filter_problem(*terms, P0, E, t_final, named_times(jumps, t_final, *terms))
+    readout = Readout("filter")
+    estimator = Filter(*solved(problem, readout, t_final, method=method, rtol=rtol, **options))
+    announce(estimator)
+    return estimator
 
 
 def _filter_problem(
-    A: Any, C: Any, t_final: float, *, G: Any, W: Any, V: Any, P0: Any, E: Any, N: Any
-) -> WeightedProblem:
-    """Check the arguments of `kalman`, and absorb its two intensities W and V."""
-    A = square_matrix("A", A)
-    states = A.shape[0]
-    C = thin_matrix("C", C, states, axis=1)
-    whitening = inverse_root("measurement_noise", V, len(C), "outputs")
-    if G is None:
-        G = sparse.eye_array(states)
-        noises = "states, as no G is given"
+    A: Any,
+    C: Any,
+    G: Any,
+    W: Any,
+    V: Any,
+    N: Any,
+    P0: Any,
+    E: Any,
+    t_final: float,
+    jumps: list[float],
+) -> Problem:
+    """Check the arguments of `kalman`, with its two intensities as W and V."""
+    term = partial(as_term, jumps=jumps)
+    A = term("A", A, square)
+    states = value_at(A).shape[0]
+    Ct = term("C", C, partial(thin_matrix, size=states, axis=1), transposed)
+    outputs = value_at(Ct).shape[1]
+    noises = "states, as no G is given" if G is None else "columns of G"
+    if G is not None:
+        G = term("G", G, partial(thin_matrix, size=states, axis=0))
     else:
-        G = thin_matrix("G", G, states, axis=0)
-        noises = "columns of G"
-    noise = G @ root("process_noise", W, G.shape[1], noises)
+        G = identity(states, "process_noise", "G") if callable(W) else sparse.eye_array(states)
+    count = value_at(G).shape[1]
+    if callable(W):  # Its root need not be smooth.
+        W = term("process_noise", W, partial(semidefinite, size=count, counted=noises))
+        source = combined("G", np.transpose, G)
+    else:
+        W, F = None, root("process_noise", W, count, noises)
+        source = combined("G", lambda G: (G @ F).T, G)
+    V = term("measurement_noise", V, partial(definite, size=outputs, counted="outputs"))
+    E = None if E is None else square_matrix("E", E, states)
     S = None
     if N is not None:
-        S = G @ cross_weight("N", N, (G.shape[1], len(C)), f"the {noises}, and the outputs")
-    problem = WeightedProblem(
-        A,
-        C.T @ whitening,
-        noise.T,
-        t_final if t_final < math.inf else 1.0,
-        None if P0 is None else gram(root("P0", P0, states, "states")),
-        E,
-        S=None if S is None else S @ whitening,
-        name="kalman",
-        _whitening=whitening,
-    )
-    problem._require_convex(
-        "no noises have these intensities, as process_noise − N·measurement_noise⁻¹·Nᵀ is not "
-        "positive semidefinite"
-    )
-    return problem
+        counted = f"the {noises}, and the outputs"
+        N = term("N", N, partial(cross_weight, shape=(count, outputs), counted=counted))
+        S = convex(
+            ThinTerms(Ct, source, W, V, combined("N", operator.matmul, G, N)),
+            None if E is None else constraints_of(sparse.csr_array(value_at(A)), E),
+            "no noises have these intensities, as process_noise − N·measurement_noise⁻¹·Nᵀ is not "
+            "positive semidefinite",
+        )
+    X0 = None if P0 is None else gram(root("P0", P0, states, "states"))
+    T = t_final if t_final < math.inf else 1.0
+    return Problem(A, Ct, source, T, X0, E, Q=W, R=V, S=S, jumps=jumps, name="kalman")

@@ -1,4 +1,4 @@
-"""What acts on a plant while it is followed in time, and the feedback that a solution defines."""
+"""The control law that a solution defines."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.control.constant import ConstantSolution
-from solver.problem import Problem
-from solver.solution import Solution
+from solver.control.design import Solved
+from solver.engines.equation import Equation
+from solver.linalg.lowrank import semidefinite_part
 from solver.validation import Array
 
 
-class Terms(NamedTuple):
+class Inputs(NamedTuple):
     """E x' = A x + B u + f under u = v − K x, with some times along the first axis of each."""
 
     K: Array
@@ -22,17 +22,22 @@ class Terms(NamedTuple):
     f: Array | float = 0.0
 
 
-#: From the times that have passed and those that are left. Each has digits that the other lacks.
-Law = Callable[[Array, Array], Terms]
+#: A function of the equation's times, which for a regulator are the times left.
+Law = Callable[[Array], Inputs]
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The `Law` u = −R⁻¹(EXB + S)ᵀx, in a problem's own matrices, with X at the time left."""
+@dataclass(frozen=True, eq=False)
+class Feedback:
+    """The `Law` u = −R⁻¹(EXB + S)ᵀx. The worst disturbance is among its inputs."""
 
-    problem: Problem
-    solution: Solution | ConstantSolution
+    equation: Equation
+    solution: Solved
 
-    def __call__(self, passed: Array, left: Array) -> Terms:
-        K = self.problem._input_gain(self.solution._feedback(left)).swapaxes(1, 2)
-        return Terms(K, np.zeros(K.shape[:2]))
+    def __call__(self, left: Array) -> Inputs:
+        K = self.equation.full_gain(self.solution.feedback(left)).swapaxes(1, 2)
+        return Inputs(K, np.zeros(K.shape[:2]))
+
+    def least_cost(self, x0: Array) -> float:
+        """Return the cost from x0 over the whole horizon."""
+        P = self.equation.in_states(semidefinite_part(self.solution(self.solution.t_final)))
+        return float(x0 @ P @ x0)

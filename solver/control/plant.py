@@ -1,21 +1,31 @@
 """The model behind a control equation, followed in time with or without its feedback."""
 
 import math
-from bisect import bisect_right
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from solver.control.feedback import Law, Terms
-from solver.control.radau import DERIVATIVE, NODES, STAGES, RadauStep, interpolate
+from solver.control.feedback import Inputs, Law
+from solver.control.radau import (
+    DERIVATIVE,
+    NODES,
+    STAGES,
+    CoupledStep,
+    DecoupledStep,
+    RadauStep,
+    interpolate,
+)
+from solver.engines.equation import Equation
+from solver.engines.step_size import Controller, StepSizes
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
-from solver.problem import Problem
-from solver.rounding import SOLVE_ROUNDING, TINY
+from solver.linalg.sparse_lu import SingularMatrix
+from solver.rounding import DATA_ROUNDING, EPS, SOLVE_ROUNDING, TINY
 from solver.validation import Array
 
 # The constants below are judgements, unless a derivation is given.
@@ -26,16 +36,16 @@ _LARGE_MODEL = 2_000
 #: Factorisations are kept for as many step sizes as make up this many states. More cost memory.
 _KEPT_STATES = 100_000
 #: The longest step, as a fraction of the horizon. A longer one could miss a change in the gain.
-_MAX_STEP = Fraction(1, 16)
+_MAX_STEP = 1 / 16
 #: The shortest. It only ends a hopeless run, so it lies far below any model's time scales.
-_MIN_STEP = Fraction(1, 2**200)
+_MIN_STEP = 2.0**-200
 #: The first step may change the state by this fraction. If that is too much, it is rejected.
 _FIRST_CHANGE = 0.25
-#: A step grows only if its error norm should then stay below this, since a rejection wastes a step.
-_SAFETY = 0.5
+#: A step grows only if it should then have half the allowed error, since a rejection wastes a step.
+_SAFETY = 0.5 ** (1 / STAGES)
 #: A state that has decayed to this fraction of its peak is no longer followed to relative accuracy.
 #: A smaller one spends steps on what no plot or cost shows.
-DECAYED = 1e-6
+_DECAYED = 1e-6
 #: A driven state may start from zero, where no relative tolerance can be met. So it is forgiven the
 #: first share of rtol times its peak, or the second of its peak, which a jump in the drive needs.
 _DRIVEN_FLOOR = 1e-3, 1e-11
@@ -50,6 +60,8 @@ class DenseOutput:
     start: float
     end: float
     h: float
+    #: The equation's times at the nodes.
+    times: Array
     x: Array
     u: Array
 
@@ -59,26 +71,71 @@ class DenseOutput:
         return interpolate(self.x, fractions)
 
 
-class Plant:
-    """Eᵀx' = Aᵀx + Bu, y = Cx over [0, horizon], where A, B, C and E are a `Problem`'s.
+class _ExactSteps(StepSizes):
+    """Times are fractions, so that a fast change is resolved both at the start and at the end.
 
-    Its `adjoint` has A and E as they are, and no y. Under constraints, the steps follow the
-    admissible part of x. The multipliers, and what u moves at once, are added to what they yield.
+    With a `ratio`, a step is the distance between two stops over a power of that. Its
+    factorisations then serve many steps.
     """
 
-    def __init__(self, problem: Problem, horizon: float, *, adjoint: bool = False) -> None:
-        self.problem = problem
+    def __init__(self, stops: list[Fraction], h: float, ratio: int | None) -> None:
+        controller = Controller(_SAFETY, ratio or 4, min_shrink=1 / (ratio or 10))
+        super().__init__(controller, STAGES - 1, stops, h, Fraction(0))
+        self._ratio = ratio
+        self._longest = _MAX_STEP * float(stops[-1])
+
+    def propose(self) -> Fraction:
+        h = min(self.h, self._longest)
+        if not self._ratio:
+            return min(self.t + Fraction(h), self.stop)
+        width = self.stop - self.start
+        size = width / self._ratio ** max(
+            math.ceil(math.log(width / h, self._ratio) - DATA_ROUNDING), 0
+        )
+        while (self.t - self.start) % size:  # Steps from a multiple of their size end at the stop.
+            size /= self._ratio
+        return self.t + size
+
+    def judge(self, end: Fraction, error: float, tol: float) -> bool:
+        taken = float(end - self.t)
+        if (accepted := super().judge(end, error, tol)) and self._ratio:
+            self.h = max(self.h, taken)
+        return accepted
+
+
+class Plant:
+    """Eᵀx' = Aᵀx + Bu, y = Cx in an equation's terms, while its time runs from `horizon` to 0.
+
+    Its `adjoint` has A and E as they are and no y, and runs from 0 to `horizon`. No step spans one
+    of the `stops`, or two pieces of the data. Under constraints, the steps follow the admissible
+    part of x. The multipliers, and what u moves at once, are added to what they yield.
+    """
+
+    def __init__(
+        self,
+        equation: Equation,
+        horizon: float,
+        stops: Iterable[float] = (),
+        *,
+        adjoint: bool = False,
+    ) -> None:
+        self.equation = equation
         self.horizon = horizon
-        mass = sparse.eye_array(problem.N) if problem.E is None else problem.E
-        self._A, self._E = (sparse.csr_array(M if adjoint else M.T) for M in (problem.A, mass))
-        self._C = problem.C[:0] if adjoint else problem.C
-        self._step_ratio = 2 if problem.N < _LARGE_MODEL else 4
-        kept_sizes = max(2, _KEPT_STATES // problem.N)
-        constraints = problem._constraints
+        self._adjoint = adjoint
+        inner = {Fraction(t) for t in (*stops, *equation.stops) if 0 < t < horizon}
+        self._smooth = not (inner or equation.stops)
+        end = Fraction(horizon)
+        self._stops = [*sorted(inner if adjoint else (end - t for t in inner)), end]
+        constraints = equation.constraints
         self.constraints = constraints.T if constraints and not adjoint else constraints
-        self._forcing = None if adjoint else problem._forcing
-        self._B = self._forcing.smooth if self._forcing else problem.B
-        self._step = lru_cache(kept_sizes)(partial(RadauStep, self._A, self._B, self._E))
+        self._forcing = None if adjoint else equation.forcing
+        E = equation.pencil.E
+        self._E = self._oriented(sparse.eye_array(equation.N) if E is None else E)
+        curves = equation.curves
+        self._A = sparse.csr_array(self._oriented(curves.A.at(0.0 if adjoint else horizon)))
+        decoupled = partial(DecoupledStep, self._A, self._E, adjoint or curves.B.varies)
+        self._decoupled = lru_cache(max(2, _KEPT_STATES // equation.N))(decoupled)
+        self._ratio = None if curves.A.varies else 2 if equation.N < _LARGE_MODEL else 4
 
     def moved_by(self, u: Array) -> Array | float:
         """Return what each row of inputs adds to the state at once, through the constraints."""
@@ -88,60 +145,88 @@ class Plant:
         self, x: Array, law: Law | None, rtol: float, max_steps: int
     ) -> Iterator[DenseOutput]:
         """Yield the steps from x, under a pure feedback or none. Raises `NumericalFailure`."""
-        measure_error = ErrorNorm(self._C, rtol, DECAYED)
-        return self._steps(x, law or self._no_input, measure_error, max_steps, ())
+        return self._steps(x, law or self._no_input, ErrorNorm(rtol, _DECAYED), max_steps)
 
-    def drive(
-        self, x: Array, law: Law, rtol: float, max_steps: int, breaks: Sequence[float] | Array
-    ) -> Iterator[DenseOutput]:
-        """Likewise under any law. No step spans one of the `breaks`, shares of the horizon."""
-        unchecked_steps = self._steps(x, law, lambda *_: 0.0, max_steps, breaks)
-        peak = max(frobenius(step.x[-1]) for step in unchecked_steps)
+    def drive(self, x: Array, law: Law, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
+        """Likewise under any law."""
+        peak = max(frobenius(step.x[-1]) for step in self._steps(x, law, lambda *_: 0.0, max_steps))
         floor = max(_DRIVEN_FLOOR[0] * rtol, _DRIVEN_FLOOR[1]) * peak
-        return self._steps(x, law, ErrorNorm(self._C, rtol, 0.0, floor), max_steps, breaks)
+        return self._steps(x, law, ErrorNorm(rtol, 0.0, floor), max_steps)
 
     def _steps(
         self,
         x: Array,
         law: Law,
-        measure_error: Callable[[Array, Array, Array, Array], float],
+        measure: Callable[[Array, Array, Array, Array], float],
         max_steps: int,
-        breaks: Sequence[float] | Array,
     ) -> Iterator[DenseOutput]:
-        """Step by the horizon over a power of two, so that factorisations serve many steps.
-
-        Positions are exact, so that the gain's fast change at the very end is resolved.
-        """
-        barriers = [*breaks, math.inf]
-        # Both are fractions of the horizon.
-        position = Fraction(0)
         x = self.constraints.admissible(x) if self.constraints else x
-        step = self._select_initial_step(x, law(np.zeros(1), np.array([self.horizon])).K[0])
+        sizes = _ExactSteps(self._stops, self._first_step(x, law), self._ratio)
         for _ in range(max_steps):
-            while position + step > barriers[bisect_right(barriers, position)]:
-                step /= self._step_ratio
-            t = float(position) * self.horizon
-            h = float(step) * self.horizon
-            left_after_step = float(1 - position - step) * self.horizon
-            terms = law(t + NODES * h, left_after_step + (1 - NODES) * h)
-            states, inputs, error = self._step(h)(x, terms)
-            if self.constraints:  # A short step leaves the multipliers few digits.
-                states[:, self.constraints.columns] = error[self.constraints.columns] = 0
-            error_norm = measure_error(states, inputs, error, terms.K[-1])
-            if error_norm <= 1:
-                position += step
+            start, end = sizes.t, sizes.propose()
+            h = float(end - start)
+            times = self._equation_times(start, end)
+            terms = self._inputs(law, times)
+            try:
+                states, inputs, error = self._step(times, h)(x, terms)
+            except (SingularMatrix, np.linalg.LinAlgError):
+                error_norm = math.inf
+            else:
+                if self.constraints:  # A short step leaves the multipliers few digits.
+                    states[:, self.constraints.columns] = error[self.constraints.columns] = 0
+                error_norm = measure(
+                    states, error, *self._signals(times[-1], terms.K[-1], states[-1], inputs[-1])
+                )
+            if sizes.judge(end, error_norm, 1.0):
                 x = states[-1]
                 whole = self._completed(states, inputs, h)
-                yield DenseOutput(t, float(position) * self.horizon, h, whole, inputs)
-                if position == 1:
+                yield DenseOutput(float(start), float(end), h, times, whole, inputs)
+                if sizes.stop is None:
                     return
-            if not (frobenius(x) < _MAX_STATE) or step < _MIN_STEP:
-                raise NumericalFailure(f"The state grows without bound near t = {t:.6g}.")
-            step = self._next_step(step, position, error_norm)
+            if not (frobenius(x) < _MAX_STATE) or sizes.h < _MIN_STEP * self.horizon:
+                raise NumericalFailure(
+                    f"The state grows without bound near t = {float(start):.6g}."
+                )
         raise NumericalFailure(
-            f"The limit of {max_steps:,} steps was reached at t = {t:.6g}: the model oscillates "
-            "many times within the horizon. Loosen rtol, or shorten t_final."
+            f"The limit of {max_steps:,} steps was reached at t = {float(start):.6g}: the model "
+            "oscillates many times within the horizon. Loosen rtol, or shorten t_final."
         )
+
+    def _equation_times(self, start: Fraction, end: Fraction) -> Array:
+        """Return those of a step's nodes. Its ends move inwards, off any jump of the data."""
+        ends = (start, end) if self._adjoint else (self._stops[-1] - end, self._stops[-1] - start)
+        low, high = map(float, ends)
+        times = low + (NODES if self._adjoint else 1 - NODES) * float(end - start)
+        if self._smooth:
+            return times
+        return times.clip(None, math.nextafter(high, 0)).clip(
+            math.nextafter(max(low, EPS**2 * high), math.inf)
+        )
+
+    def _inputs(self, law: Law, times: Array) -> Inputs:
+        terms = law(times)
+        return (
+            terms if terms.B is not None else terms._replace(B=self.equation.curves.B.over(times))
+        )
+
+    def _step(self, times: Array, h: float) -> RadauStep:
+        if self._ratio:
+            return self._decoupled(h)
+        return CoupledStep(
+            [self._oriented(self.equation.curves.A.at(t)) for t in times], self._E, h
+        )
+
+    def _signals(self, t: float, K: Array, x: Array, u: Array) -> tuple[Array, Array]:
+        """Return the map from x to y and the feedback, and y and u, in the cost's units."""
+        _, _, Ct, Q, W, _ = self.equation.curves
+        scale = np.sqrt(abs(W.at(t).diagonal())) ** (1 if self._adjoint else -1)
+        scale[~np.isfinite(scale)] = 0
+        C = K[:0] if self._adjoint else (Ct.at(t) * np.sqrt(abs(Q.at(t).diagonal()))).T
+        return np.vstack([C, scale[:, None] * K]), np.append(C @ x, scale * u)
+
+    def _oriented(self, M: Any) -> Any:
+        M = M if self._adjoint else M.T
+        return sparse.csr_array(M) if sparse.issparse(M) else M
 
     def _completed(self, x: Array, u: Array, h: float) -> Array:
         if not (self.constraints and self._forcing):
@@ -149,55 +234,39 @@ class Plant:
         by_rate = DERIVATIVE @ u / h @ self._forcing.rate.T
         return self.constraints.with_multipliers(x.T).T + self.moved_by(u) + by_rate
 
-    def _no_input(self, passed: Array, left: Array) -> Terms:
-        K = np.zeros((left.size, *self.problem.B.T.shape))
-        return Terms(K, K[..., 0])
+    def _no_input(self, left: Array) -> Inputs:
+        K = np.zeros((left.size, *self.equation.B.T.shape))
+        return Inputs(K, K[..., 0])
 
-    def _select_initial_step(self, x: Array, K: Array) -> Fraction:
-        slope = self._A @ x - self._B @ (K @ x)
+    def _first_step(self, x: Array, law: Law) -> float:
+        K, _, B, _ = self._inputs(law, np.array([0.0 if self._adjoint else self.horizon]))
+        assert B is not None
+        slope = self._A @ x - B[0] @ (K[0] @ x)
         if self.constraints:
             slope = self._E @ self.constraints.solve_mass(slope)
-        change_over_horizon = frobenius(slope) * self.horizon
-        allowed_change = _FIRST_CHANGE * frobenius(self._E @ x)
-        step = _MAX_STEP
-        while step > _MIN_STEP and float(step) * change_over_horizon > allowed_change:
-            step /= self._step_ratio
-        return step
-
-    def _next_step(self, step: Fraction, position: Fraction, error_norm: float) -> Fraction:
-        if error_norm > 1:
-            return step / self._step_ratio
-        longer = step * self._step_ratio
-        predicted_norm = error_norm * self._step_ratio**STAGES
-        # Steps that start at a multiple of their size end exactly at the horizon.
-        is_aligned = position % longer == 0
-        if predicted_norm < _SAFETY and is_aligned and longer <= _MAX_STEP:
-            return longer
-        return step
+        h = _FIRST_CHANGE * frobenius(self._E @ x) / frobenius(slope) if slope.any() else math.inf
+        return max(_MIN_STEP * self.horizon, min(h, self.horizon))
 
 
 class ErrorNorm:
     """Measures a step's error against the state, and against y and u, which may be far smaller."""
 
-    def __init__(self, C: Array, rtol: float, decayed: float, floor: float = 0.0) -> None:
+    def __init__(self, rtol: float, decayed: float, floor: float = 0.0) -> None:
         self._decayed = decayed
         self._floor = floor
-        self._C = C
-        self._norm_C = frobenius(C)
         self._rtol = rtol
         self._peak_state = 0.0
         self._peak_signal = 0.0
 
-    def __call__(self, x: Array, u: Array, error: Array, K: Array) -> float:
+    def __call__(self, x: Array, error: Array, to_signals: Array, signals: Array) -> float:
         """Return the error over what is allowed. A step that passes updates the peaks."""
         state = max(frobenius(x[0]), frobenius(x[-1]))
         state_error = frobenius(error)
         state_tolerance = self._rtol * max(state, self._decayed * self._peak_state) + self._floor
 
-        signal = math.hypot(frobenius(self._C @ x[-1]), frobenius(u[-1]))
-        peak_signal = max(self._peak_signal, signal)
-        signal_error = math.hypot(frobenius(self._C @ error), frobenius(K @ error))
-        rounding = (SOLVE_ROUNDING * state + self._floor) * math.hypot(self._norm_C, frobenius(K))
+        peak_signal = max(self._peak_signal, frobenius(signals))
+        signal_error = frobenius(to_signals @ error)
+        rounding = (SOLVE_ROUNDING * state + self._floor) * frobenius(to_signals)
         signal_tolerance = self._rtol * peak_signal + rounding
 
         if not math.isfinite(state_error + signal_error + state_tolerance + signal_tolerance):

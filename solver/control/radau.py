@@ -5,15 +5,15 @@ mass matrix, and their Jacobian A − BK would be dense. Here only A and E are f
 inputs at the stages come from a small dense system.
 """
 
-from functools import cached_property
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.special import roots_jacobi
 
-from solver.control.feedback import Terms
+from solver.control.feedback import Inputs
 from solver.linalg.sparse_lu import SparseLU
 from solver.validation import Array
 
@@ -33,8 +33,6 @@ DERIVATIVE = 2 * legendre.legvander(2 * NODES - 1, STAGES - 1) @ legendre.legder
 _INVERSE_BUTCHER = DERIVATIVE[1:, 1:]
 #: From values at the stages to their integrals from the start of a unit step.
 BUTCHER = np.linalg.inv(_INVERSE_BUTCHER)
-#: Quadrature weights at the stages.
-WEIGHTS = BUTCHER[-1]
 
 
 def _decouple_stages() -> tuple[list[Any], list[Any]]:
@@ -54,8 +52,6 @@ def _decouple_stages() -> tuple[list[Any], list[Any]]:
 
 
 _EIGENVALUES, _PROJECTORS = _decouple_stages()
-#: The error estimate solves with this over h, times E, less A.
-REAL_EIGENVALUE = _EIGENVALUES[0]
 
 
 def interpolate(values: Array, fractions: Array) -> Array:
@@ -63,57 +59,102 @@ def interpolate(values: Array, fractions: Array) -> Array:
     return legendre.legvander(2 * fractions - 1, STAGES) @ _TO_LEGENDRE @ values
 
 
-class RadauStep:
-    """Steps of one size h."""
+class RadauStep(ABC):
+    """A step of size h. A subclass solves the stages' linear system, which holds A at each."""
 
-    def __init__(self, A: sparse.csr_array, B: Array, E: sparse.csr_array, h: float) -> None:
-        self._A = A
-        self._B = B
+    def __init__(self, E: Any, h: float) -> None:
         self._E = E
         self._h = h
-        self._factors = [SparseLU((value / h) * E - A) for value in _EIGENVALUES]
 
-    def __call__(self, x: Array, terms: Terms) -> tuple[Array, Array, Array]:
-        """Return x and u at `NODES` and an estimate of x's error, given the terms there."""
-        K, v, B, f = terms
-        slopes = np.broadcast_to(self._A @ x + f, (STAGES + 1, len(x)))
-        inputs = K.shape[1]
-        solved_Bs = self._solved_B if B is None else self._solve_stages(B[1:])
-
-        # Z holds the stages' increments, at first those without any input.
-        Z = np.zeros((STAGES, len(x)))
-        for projector, lu in zip(_PROJECTORS, self._factors, strict=True):
-            # A projector has rank one, so a single solve serves all stages.
-            solved = lu.solve(projector[-1] @ slopes[1:])
-            Z += np.outer(projector[:, -1] / projector[-1, -1], solved).real
-
-        # How each stage's input changes Kx at every stage.
-        coupling = np.zeros((STAGES, inputs, STAGES, inputs))
-        for projector, solved_B in zip(_PROJECTORS, solved_Bs, strict=True):
-            coupling += (projector[..., None, None] * (K[1:, None] @ solved_B)).real.swapaxes(1, 2)
-
-        unforced_u = v[1:] - np.einsum("ian,in->ia", K[1:], x + Z)
-        unknowns = STAGES * inputs
-        system = np.eye(unknowns) + coupling.reshape(unknowns, unknowns)
-        U = np.linalg.solve(system, unforced_u.ravel()).reshape(STAGES, inputs)
-        for projector, solved_B in zip(_PROJECTORS, solved_Bs, strict=True):
-            Z += (projector @ (solved_B @ U[..., None])[..., 0]).real
-
+    def __call__(self, x: Array, inputs: Inputs) -> tuple[Array, Array, Array]:
+        """Return x and u at `NODES` and an estimate of x's error, given the inputs there."""
+        K, v, B, f = inputs
+        assert B is not None
+        slopes = self._times_A(x) + f
+        Z, response = self._solve(slopes[1:], B[1:])
+        # The stages' increments are Z + response·U, and U = v − K·(x + increments).
+        coupling = (K[1:] @ response).reshape(response.shape[2], -1)
+        unforced = v[1:] - np.einsum("ian,in->ia", K[1:], x + Z)
+        U = np.linalg.solve(np.eye(len(coupling)) + coupling, unforced.ravel())
+        Z = Z + response @ U
         # The polynomial was not made to satisfy the equation at the start of the step.
         u = v[0] - K[0] @ x
-        slope = (DERIVATIVE[0, 1:] @ Z) / self._h
-        defect = slopes[0] + (self._B if B is None else B[0]) @ u - self._E @ slope
-        error = self._factors[0].solve(defect)
-        return np.vstack([x, x + Z]), np.vstack([u, U]), error
+        defect = slopes[0] + B[0] @ u - self._E @ (DERIVATIVE[0, 1:] @ Z / self._h)
+        return np.vstack([x, x + Z]), np.vstack([u, U.reshape(STAGES, -1)]), self._damped(defect)
 
-    @cached_property
-    def _solved_B(self) -> list[Any]:
-        return self._solve_stages(self._B[None])
+    @abstractmethod
+    def _times_A(self, x: Array) -> Array:
+        """Return a row Ax for each of the `NODES`."""
 
-    def _solve_stages(self, B: Array) -> list[Any]:
-        """Return (λE/h − A)⁻¹B for each of the eigenvalues λ, and each B of a stack."""
-        columns = np.hstack(list(B))
-        return [
-            np.array(np.hsplit(lu.solve(columns.astype(value.dtype)), len(B)))
-            for value, lu in zip(_EIGENVALUES, self._factors, strict=True)
-        ]
+    @abstractmethod
+    def _solve(self, slopes: Array, B: Array) -> tuple[Array, Array]:
+        """Return each stage's increment under no input, and its response to all stages' inputs."""
+
+    @abstractmethod
+    def _damped(self, defect: Array) -> Array:
+        """Return (λE/h − A)⁻¹·defect, for the real eigenvalue λ."""
+
+
+class DecoupledStep(RadauStep):
+    """For a constant A. It serves all steps of its size, with the same B unless that `varies`."""
+
+    def __init__(self, A: sparse.csr_array, E: sparse.csr_array, varies: bool, h: float) -> None:
+        super().__init__(E, h)
+        self._A = A
+        self._varies = varies
+        self._factors = [SparseLU((value / h) * E - A) for value in _EIGENVALUES]
+        self._response: Any = None
+
+    def _times_A(self, x: Array) -> Array:
+        return np.broadcast_to(self._A @ x, (STAGES + 1, len(x)))
+
+    def _solve(self, slopes: Array, B: Array) -> tuple[Array, Array]:
+        Z = np.zeros(slopes.shape)
+        for projector, lu in zip(_PROJECTORS, self._factors, strict=True):
+            # A projector has rank one, so a single solve serves all stages.
+            Z += np.outer(
+                projector[:, -1] / projector[-1, -1], lu.solve(projector[-1] @ slopes)
+            ).real
+        if self._varies or self._response is None:
+            _, N, q = B.shape
+            columns = np.hstack(list(B)) if self._varies else B[0]
+            self._response = sum(
+                (
+                    projector[:, None, :, None]
+                    * lu.solve(columns.astype(projector.dtype)).reshape(N, -1, q)
+                ).real
+                for projector, lu in zip(_PROJECTORS, self._factors, strict=True)
+            )
+        return Z, self._response.reshape(*slopes.shape, -1)
+
+    def _damped(self, defect: Array) -> Array:
+        return self._factors[0].solve(defect)
+
+
+class CoupledStep(RadauStep):
+    """For an A that differs among the `NODES`, so that the stages are factorised together."""
+
+    def __init__(self, A: list[Any], E: sparse.csr_array, h: float) -> None:
+        self._sparse = sparse.issparse(A[0])
+        super().__init__(E if self._sparse else E.toarray(), h)
+        self._A = A
+
+    def _times_A(self, x: Array) -> Array:
+        return np.array([A @ x for A in self._A])
+
+    def _solve(self, slopes: Array, B: Array) -> tuple[Array, Array]:
+        if self._sparse:
+            stages = sparse.kron(_INVERSE_BUTCHER / self._h, self._E) - sparse.block_diag(
+                self._A[1:]
+            )
+        else:
+            stages = np.kron(_INVERSE_BUTCHER / self._h, self._E) - linalg.block_diag(*self._A[1:])
+        rhs = np.column_stack([slopes.ravel(), linalg.block_diag(*B)])
+        solved = self._divided(stages, rhs).reshape(*slopes.shape, -1)
+        return solved[..., 0], solved[..., 1:]
+
+    def _damped(self, defect: Array) -> Array:
+        return self._divided(_EIGENVALUES[0] / self._h * self._E - self._A[0], defect)
+
+    def _divided(self, matrix: Any, rhs: Array) -> Array:
+        return SparseLU(matrix).solve(rhs) if self._sparse else np.linalg.solve(matrix, rhs)

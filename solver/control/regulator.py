@@ -4,28 +4,22 @@ import math
 import warnings
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from solver.control.constant import ConstantSolution
+from solver.control.arguments import horizon, named_times
 from solver.control.cost import regulator_problem
-from solver.control.design import Design, default_method, horizon
-from solver.control.disturbance import judged, why_too_small
-from solver.control.feedback import Schedule
+from solver.control.design import Design, announce, solved
+from solver.control.feedback import Feedback
 from solver.control.keywords import check_options
-from solver.control.plant import Plant
-from solver.control.reference import Reference
-from solver.control.simulation import Loop, Simulation
+from solver.control.simulation import Simulation, batches, closed_loop
 from solver.control.state_space import as_state_space
 from solver.control.tracking import Tracking, track
-from solver.control.varying import refuse_beside_functions, varying_regulator_problem
-from solver.control.varying_loop import VaryingLoop
-from solver.engines.varying.engine import VaryingEngine
 from solver.errors import AccuracyWarning, NumericalFailure
-from solver.integrate.driver import solve
-from solver.linalg.lowrank import unchecked
 from solver.linalg.threads import one_blas_thread
+from solver.options import relative_tolerance
+from solver.problem import Problem
 from solver.solution import Solution
 from solver.validation import Array, dense_array, real_number
 
@@ -51,16 +45,22 @@ class Regulator(Design):
         Its X, whose time is t_final − t.
     """
 
-    _gamma: float | None = None
-    _tracking: Tracking | None = None
-    _backward = True
+    law: Feedback | Tracking
+    gamma: float | None = None
+
+    @property
+    def success(self) -> bool:
+        """Whether the equation was solved over the whole horizon, within its tolerance."""
+        return super().success and not (isinstance(self.law, Tracking) and self.law.warning)
 
     @property
     def message(self) -> str:
         """What happened and, after a failure, what to try."""
         solution = self.solution
-        if self._gamma and isinstance(solution, Solution) and solution.status == "escape":
-            return why_too_small(self._gamma, solution)
+        if self.gamma and isinstance(solution, Solution) and solution.status == "escape":
+            return _too_small(self.gamma, solution)
+        if solution.success and isinstance(self.law, Tracking) and self.law.warning:
+            return f"The gain is right, but the feedforward may not be. {self.law.warning}"
         return super().message
 
     def gain(self, t: Any) -> Array:
@@ -70,11 +70,12 @@ class Regulator(Design):
     def feedforward(self, t: Any) -> Array:
         """Return the input that the reference adds, of shape (q,); for n times, of shape (n, q)."""
         counted = self._equation_times(t, self._reached)
-        u: Array = np.zeros((counted.size, len(self.problem._whitening)))
-        if self._tracking:
-            end = min(self.t_final, self.problem.t_final)
+        q = self.equation.readout.inputs or 0
+        u: Array = np.zeros((counted.size, q))
+        if isinstance(self.law, Tracking):
             with one_blas_thread(), np.errstate(all="ignore"):
-                u = self._loop(end).inputs(end - counted.ravel()) @ self.problem._whitening.T
+                for batch in batches(counted.ravel()):
+                    u[batch] = self.law(counted.ravel()[batch]).v[:, :q]
         return u if counted.ndim else u[0]
 
     def cost_to_go(self, t: Any) -> Any:
@@ -115,9 +116,7 @@ class Regulator(Design):
             If x0 breaks the constraints of a singular E. It is then projected onto them.
         """
         x0 = self._initial_state(x0)
-        rtol = real_number("rtol", rtol)
-        if not _MIN_RTOL <= rtol < 1:
-            raise ValueError(f"rtol must be at least {_MIN_RTOL:g} and below 1, got {rtol!r}.")
+        rtol = relative_tolerance("rtol", rtol, _MIN_RTOL)
         if self._reached < self.t_final:
             raise RuntimeError(f"The closed loop cannot be simulated. {self.message}")
         times = dense_array("t", [] if t is None else t)
@@ -128,11 +127,9 @@ class Regulator(Design):
         wanted = np.linspace(0, end, _EVEN_TIMES) if t is None else np.clip(times.ravel(), 0, end)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
-                if self.problem._frozen:
-                    return self._varying_loop().simulate(x0, wanted, rtol, with_steps=t is None)
-                loop = self._loop(end)
-                if doubt := loop.broken_constraints(x0, rtol):
-                    warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+                loop = closed_loop(self.law, end)
+                if warning := loop.broken_constraints(x0, rtol):
+                    warnings.warn(warning, AccuracyWarning, stacklevel=2)
                 return loop.simulate(x0, wanted, rtol, with_steps=t is None)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
@@ -147,44 +144,21 @@ class Regulator(Design):
     @property
     def _reached(self) -> float:
         """The time before the end for which the whole input is known."""
-        return self._tracking.reached if self._tracking else float(self.solution.t[-1])
+        return self.law.reached if isinstance(self.law, Tracking) else float(self.solution.t[-1])
 
-    def _loop(self, end: float) -> Loop:
-        """Return the closed loop up to the time `end`, which is t_final if that is finite."""
-        problem = self.problem
-        tracking = self._tracking
-        terminal = problem._in_states(problem.X0)
-        if self.t_final == math.inf:  # With a reference, the cost that remains is infinite.
-            terminal = unchecked(terminal.L, 0 * terminal.D) if tracking else self._P_at(0.0)
-        law = tracking or Schedule(problem, self.solution)
-        return Loop(
-            Plant(problem, end), problem, law, terminal, tracking.reference if tracking else None
+
+def _too_small(gamma: float, solution: Solution) -> str:
+    """Say in physical time what an escape means."""
+    if (left := solution.escape_time) is None:
+        return (
+            f"gamma = {gamma:g} seems to be too small. The solver, whose t counts back from "
+            f"t_final, says: {solution.message}"
         )
-
-    def _varying_loop(self) -> VaryingLoop:
-        assert isinstance(self.solution, Solution)
-        engine = self.solution._trajectory.engine
-        assert isinstance(engine, VaryingEngine)
-        return VaryingLoop(self.problem, engine.equation, self._X_at, self.gain)
-
-    def _least_cost(self, x0: Array) -> float:
-        """Return the cost from x0 that the equation predicts. A reference must be constant."""
-        if not self._tracking:
-            return float(x0 @ self._P_at(self.t_final) @ x0)
-        holding = self._tracking.holding
-        X = holding.solution(self.t_final)
-        weighed = np.append(x0, self._tracking.level) @ holding.problem._with_mass(X.L)
-        return float(weighed @ X.D @ weighed)
-
-    def _following(self, reference: Reference, options: dict[str, Any]) -> Self:
-        solution = self.solution
-        schedule = Schedule(self.problem, solution)
-        with one_blas_thread(), np.errstate(all="ignore"):
-            tracking = track(schedule, reference, partial(solve, **options), options["rtol"])
-        if tracking.doubt and solution.success and isinstance(solution, Solution):
-            solution.status = "inaccurate"
-            solution.message = f"Reached t = {self.t_final:.6g}, but {tracking.doubt}"
-        return replace(self, _tracking=tracking)
+    return (
+        f"gamma = {gamma:g} is too small: there is no solution before t = "
+        f"{solution.t_final - left:#.6g}, from where the disturbance can make the cost infinite. "
+        f"Raise gamma, or shorten t_final below {left:.6g}."
+    )
 
 
 def lqr(
@@ -211,8 +185,8 @@ def lqr(
     A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
     that multiple of the identity. On a large model, Q and S must have low rank.
 
-    Each of A, B, C, Q and R may be a function of the physical time t. The horizon must then be
-    finite, and there can be no `N`, `reference` or `disturbance`.
+    Each of A, B, C, Q, R, N, `reference` and `disturbance` may be a function of the physical time
+    t. The horizon must then be finite. No function is called once this call has returned.
 
     Parameters
     ----------
@@ -249,7 +223,7 @@ def lqr(
     rtol : float
         The relative tolerance of the Riccati equation.
     method : str, optional
-        As for `solve`. The default is "exact", or "exprb43" where the data vary in time.
+        As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
     **options
         Passed on to `solve`.
 
@@ -276,26 +250,40 @@ def lqr(
         A, B, E = model.A, model.B, model.E
         if Q is None and C is None:
             C, D = model.C, model.D
-    t_final = horizon(t_final)
+    terms = A, B, C, Q, R, N, disturbance
+    t_final = horizon(t_final, *terms, terminal=terminal)
+    if callable(reference) and t_final == math.inf:
+        raise ValueError(
+            "reference must be a vector where t_final is infinite: the feedforward looks ahead "
+            "to the end. For a function of t, give a finite t_final."
+        )
     if (disturbance is None) != (gamma is None):
         raise ValueError("disturbance and gamma go together: give both for H∞, or neither.")
     gamma = None if gamma is None else real_number("gamma", gamma)
-    if any(map(callable, (A, B, C, Q, R))):
-        D = D if D is not None and dense_array("D", D).any() else None
-        refuse_beside_functions(t_final, N=N, D=D, reference=reference, disturbance=disturbance)
-        followed = None
-        problem = varying_regulator_problem(
-            A, B, t_final, C=C, E=E, Q=Q, R=R, terminal=terminal, jumps=jumps
+    rtol = real_number("rtol", rtol, zero=True)
+    problem, readout, followed = regulator_problem(
+        A, B, t_final, named_times(jumps, t_final, *terms, reference), C=C, D=D, E=E, Q=Q, R=R, N=N,
+        terminal=terminal, reference=reference, disturbance=disturbance, gamma=gamma, rtol=rtol,
+    )  # fmt: skip
+    solve: Any = partial(
+        solved, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
+    )
+    fitted, solution, equation = solve(problem, **options)
+    law: Feedback | Tracking = Feedback(equation, solution)
+
+    def with_one_more_state(augmented: Problem) -> Feedback:
+        whole = isinstance(solution, Solution) and solution.stats.basis_size == problem.N
+        most = problem.N if whole else options.get("max_basis")
+        # With a cross weight, the new state's cost-to-go may be negative.
+        kind = readout if problem.S is None else replace(readout, design=None)
+        _, held, its_equation = solve(
+            augmented, readout=kind, **options | {"max_basis": most and most + 1}
         )
-    else:
-        problem, followed = regulator_problem(
-            A, B, t_final, C=C, D=D, E=E, Q=Q, R=R, N=N, terminal=terminal,
-            reference=reference, disturbance=disturbance, gamma=gamma,
-        )  # fmt: skip
-    options |= {"method": default_method(problem) if method is None else method, "rtol": rtol}
-    regulator = replace(Regulator._solve(problem, t_final, **options), _gamma=gamma)
-    if gamma and isinstance(regulator.solution, ConstantSolution):
-        regulator = replace(regulator, solution=judged(gamma, problem, regulator.solution, rtol))
+        return Feedback(its_equation, held)
+
     if followed:
-        regulator = regulator._following(followed, options)
-    return regulator._announced()
+        with one_blas_thread(), np.errstate(all="ignore"):
+            law = track(problem, Feedback(equation, solution), followed, with_one_more_state, rtol)
+    regulator = Regulator(fitted, solution, equation, law, gamma)
+    announce(regulator)
+    return regulator

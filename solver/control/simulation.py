@@ -1,18 +1,19 @@
 """A regulator's closed loop, with its cost."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from solver import limits
-from solver.control.design import WeightedProblem
-from solver.control.feedback import Law, Terms
+from solver.control.feedback import Feedback, Inputs
 from solver.control.plant import DenseOutput, Plant
-from solver.control.radau import BUTCHER, NODES
+from solver.control.radau import BUTCHER
 from solver.control.reference import Reference
 from solver.control.tracking import Tracking
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, semidefinite_part, unchecked
 from solver.validation import Array
 
 #: Gains take q times the memory of states, so they are formed for about this many times at once.
@@ -45,40 +46,35 @@ class Simulation:
 
 @dataclass(frozen=True, eq=False)
 class Loop:
-    """A regulator's plant under a law, or under none."""
+    """A regulator's plant under its law."""
 
     plant: Plant
-    problem: WeightedProblem
-    law: Law | None
+    law: Feedback | Tracking
     #: The weight on the last state.
     terminal: LowRank
     #: What the cost weighs the distance from.
-    reference: Reference | None = None
-    #: Whether the worst disturbance acts on it, or none.
+    reference: Reference | None
+    #: Whether the feedback is on, and whether the worst disturbance acts.
+    closed: bool = True
     disturbed: bool = False
 
     def steps(self, x0: Array, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
         """Yield the steps from x0. Raises `NumericalFailure`."""
-        law = self.law and self._terms
-        breaks: Sequence[float] = self.law.breaks if isinstance(self.law, Tracking) else ()
-        if law and self.reference:
-            return self.plant.drive(x0, law, rtol, max_steps, breaks)
-        return self.plant.integrate(x0, law, rtol, max_steps)
+        if self.closed and self.reference:
+            return self.plant.drive(x0, self._inputs, rtol, max_steps)
+        return self.plant.integrate(x0, self._inputs if self.closed else None, rtol, max_steps)
 
     def running_cost(self, step: DenseOutput) -> Array:
         """Return the integral from the start of a step to each of its stages."""
-        problem = self.problem
-        x = step.x[1:]
-        u = step.u[1:]
-        y = x @ problem.C.T
-        crossed = 0 * u if problem.S is None else x @ problem.S
+        times = step.times[1:]
+        x, u = step.x[1:, None], step.u[1:, None]
+        Ct, Q, W, S = (curve.over(times) for curve in self.plant.equation.curves[2:])
+        y, crossed = x @ Ct, x @ S
         if self.reference:
-            signals = self.reference.signals(step.start + step.h * NODES[1:])
-            y = y - signals[:, : len(problem.C)]
-            crossed = crossed - signals[:, len(problem.C) :]
-        # The weights are absorbed in B, C and S.
-        rate = (y**2).sum(axis=1) + ((self._signs * u + 2 * crossed) * u).sum(axis=1)
-        return step.h * BUTCHER @ rate
+            rho, b = np.dsplit(self.reference.signals.over(times)[:, :1], [Q.shape[1]])
+            y, crossed = y - rho, crossed - b
+        Ru = np.linalg.solve(W, u.swapaxes(1, 2)).swapaxes(1, 2)
+        return step.h * BUTCHER @ (np.vecdot(y @ Q, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
@@ -118,28 +114,42 @@ class Loop:
             cost += self.running_cost(step)[-1]
         cost += self.terminal_cost(step.x[-1])
         t = np.array(sorted(states)) if with_steps else wanted
-        x = np.array([states[time] for time in t]).reshape(t.size, self.problem.N)
+        x = np.array([states[time] for time in t]).reshape(t.size, self.plant.equation.N)
         u = self.inputs(t, x)
         x += self.plant.moved_by(u)
-        return Simulation(t, x, u @ self.problem._whitening.T, float(cost) * scale * scale)
+        return Simulation(
+            t, x, u[:, : self.plant.equation.readout.inputs], float(cost) * scale * scale
+        )
 
     def inputs(self, t: Array, x: Array | None = None) -> Array:
-        """Return the problem's u for each time and its row of x; with no x, the feedforward."""
-        u = np.zeros((t.size, self.problem.B.shape[1]))
-        latest_first = np.argsort(-t)
-        for batch in np.array_split(latest_first, t.size // _GAINS_AT_ONCE + 1) if t.size else ():
-            K, v, *_ = self._terms(t[batch], self.plant.horizon - t[batch])
+        """Return u for each time and its row of x; with no x, the feedforward."""
+        u = np.zeros((t.size, self.plant.equation.B.shape[1]))
+        for batch in batches(-t):
+            K, v, *_ = self._inputs(self.plant.horizon - t[batch])
             u[batch] = v if x is None else v - np.einsum("iqn,in->iq", K, x[batch])
         return u
 
-    def _terms(self, passed: Array, left: Array) -> Terms:
-        assert self.law is not None
-        K, v, *_ = self.law(passed, left)
-        acting = (self._signs > 0) | self.disturbed
-        return Terms(K * acting[:, None], v * acting)
+    def _inputs(self, left: Array) -> Inputs:
+        K, v, *_ = self.law(left)
+        acting = (
+            np.arange(v.shape[1]) < (self.plant.equation.readout.inputs or 0)
+        ) | self.disturbed
+        return Inputs(K * acting[:, None], v * acting)
 
-    @property
-    def _signs(self) -> Array:
-        """The weight of each column of B: 1 for an input, and −1 for a disturbance."""
-        R = self.problem.R
-        return np.ones(self.problem.B.shape[1]) if R is None else R.diagonal()
+
+def batches(left: Array) -> list[Any]:
+    """Return the indices of the times left, a few at a time and in order."""
+    return np.array_split(np.argsort(left), left.size // _GAINS_AT_ONCE + 1) if left.size else []
+
+
+def closed_loop(law: Feedback | Tracking, end: float) -> Loop:
+    """Return the closed loop up to the time `end`, which is t_final if that is finite."""
+    feedback, reference = (
+        (law.feedback, law.reference) if isinstance(law, Tracking) else (law, None)
+    )
+    equation, solution = feedback.equation, feedback.solution
+    X = equation.X0
+    if solution.t_final == math.inf:  # With a reference, the cost that remains is infinite.
+        X = unchecked(X.L, 0 * X.D) if reference else semidefinite_part(solution(0.0))
+    plant = Plant(equation, end, reference.signals.edges if reference else ())
+    return Loop(plant, law, equation.in_states(X), reference)

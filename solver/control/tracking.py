@@ -11,59 +11,69 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from solver import limits
-from solver.control.constant import ConstantSolution
-from solver.control.feedback import Schedule, Terms
+from solver.control.feedback import Feedback, Inputs
 from solver.control.plant import DenseOutput, Plant
 from solver.control.reference import Reference
+from solver.engines.equation import Equation
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import frobenius, unchecked
+from solver.linalg.lowrank import unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
-from solver.solution import Solution
+from solver.problem.definition import functions_of
+from solver.problem.functions import as_term, combined
+from solver.problem.standard_form import ThinTerms
 from solver.validation import Array
 
 #: The adjoint's steps get the tolerance of the Riccati equation, within these ends. Judgements:
 #: below the first rounding shows, and above the second the steps' estimates fail.
 _RTOL_RANGE = 1e-11, 1e-5
+#: Solves a problem as the regulator's own was solved.
+Solver = Callable[[Problem], Feedback]
 
 
 @dataclass(frozen=True, eq=False)
 class Tracking:
-    """The `Law` of a regulator that follows a reference, in its problem's own inputs."""
+    """The `Law` of a regulator that follows a reference."""
 
     reference: Reference
-    #: The regulator of the model whose last state stays at `level`, and over an infinite horizon
-    #: that of the model itself, with its constant feedforward in that place.
-    holding: Schedule
-    level: float | Array
-    #: The time before the end for which there is a feedforward, and what is doubtful about it.
+    feedback: Feedback
+    #: The time before the end for which there is a feedforward, and why it may be inaccurate.
     reached: float
-    doubt: str = ""
-    #: The adjoint's steps, which hold Bᵀs, and the reference's breaks.
+    warning: str = ""
+    #: The regulator of the model whose last state stays at the reference's level, unless that is 0.
+    holding: Feedback | None = None
+    #: The feedforward over an infinite horizon.
+    constant: Array | float = 0.0
+    #: The adjoint's steps, which hold Bᵀs.
     steps: tuple[DenseOutput, ...] = ()
-    breaks: tuple[float, ...] = ()
 
-    def __call__(self, passed: Array, left: Array) -> Terms:
-        K, v, *_ = self.holding(passed, left)
-        if isinstance(self.holding.solution, ConstantSolution):
-            return Terms(K, v + self.level)
-        return Terms(K[..., :-1], self._varying(passed, left) - self.level * K[..., -1])
+    def __call__(self, left: Array) -> Inputs:
+        K, v, *_ = (self.holding or self.feedback)(left)
+        if self.holding:
+            K, v = K[..., :-1], -self.reference.level * K[..., -1]
+        return Inputs(K, v + self.constant + self._varying(left))
 
-    def _varying(self, passed: Array, left: Array) -> Array | float:
+    def least_cost(self, x0: Array) -> float:
+        """Return the cost from x0 over a finite horizon. The reference must be constant."""
+        if self.holding:
+            return self.holding.least_cost(np.append(x0, self.reference.level))
+        return self.feedback.least_cost(x0)
+
+    def _varying(self, left: Array) -> Array | float:
         if not self.steps:
             return 0.0
-        reference = self.reference
-        inputs = self.holding.problem.B.shape[1]
-        v = (reference.signals(passed) - reference.last @ reference.weights)[:, -inputs:]
+        W = self.feedback.equation.curves.W.over(left)
+        v = _change(self.reference, left)[:, -W.shape[1] :]
         owners = np.searchsorted(self._ends, left).clip(max=len(self.steps) - 1)
         for owner in np.unique(owners):
             v[owners == owner] += self.steps[owner].at(left[owners == owner])
-        return _over_R(self.holding.problem, v)
+        return np.einsum("iab,ib->ia", W, v)
 
     @cached_property
     def _ends(self) -> Array:
@@ -71,82 +81,92 @@ class Tracking:
 
 
 def track(
-    schedule: Schedule, reference: Reference, solve: Callable[[Problem], Solution], rtol: float
+    problem: Problem, feedback: Feedback, reference: Reference, solve: Solver, rtol: float
 ) -> Tracking:
-    """Find the feedforward that goes with a solved regulator. `solve` is as for that."""
-    problem = schedule.problem
-    reached = float(schedule.solution.t[-1])
-    nowhere = Tracking(reference, schedule, 0.0, -math.inf)
+    """Find the feedforward that goes with a solved regulator."""
+    reached = float(feedback.solution.t[-1])
+    tracking = Tracking(reference, feedback, reached, reference.warning)
+    if reached == math.inf:
+        return replace(tracking, constant=_constant_feedforward(feedback, reference))
+    if reached > 0 and reference.level:
+        holding = solve(_augmented(problem, feedback.equation, reference))
+        reached = min(reached, holding.solution.t[-1])
+        tracking = replace(tracking, holding=holding, reached=reached)
+        if not holding.solution.success:
+            tracking = replace(tracking, warning=f"The solver says: {holding.solution.message}")
     if reached <= 0:
-        return nowhere
-    if isinstance(schedule.solution, ConstantSolution):
-        return Tracking(reference, schedule, _constant_feedforward(schedule, reference), reached)
-    augmented, level = _augmented(problem, reference)
-    held = solve(augmented)
-    reached = min(reached, held.t[-1])
-    doubt = "" if held.success else f"for the feedforward the solver says: {held.message}"
-    if not reached:
-        return replace(nowhere, doubt=doubt)
-    tracking = Tracking(reference, Schedule(augmented, held), level, reached, doubt)
-    if not reference.varies:
+        return replace(tracking, reached=-math.inf)
+    if not reference.signals.varies:
         return tracking
-    breaks = reference.breaks(problem.t_final - reached)
     steps: list[DenseOutput] = []
     try:
-        steps.extend(_adjoint(schedule, reference, reached, 1 - breaks[::-1], rtol))
+        steps.extend(_adjoint(feedback, reference, reached, rtol))
     except NumericalFailure as failure:
-        doubt = f"the reference cannot be followed, where t counts back from t_final. {failure}"
-        reached = steps[-1].end if steps else 0.0
-    return replace(tracking, reached=reached, doubt=doubt, steps=tuple(steps), breaks=tuple(breaks))
+        warning = f"The reference cannot be followed, where t counts back from t_final. {failure}"
+        tracking = replace(tracking, reached=steps[-1].end if steps else 0.0, warning=warning)
+    return replace(tracking, steps=tuple(steps))
 
 
-def _augmented(problem: Problem, reference: Reference) -> tuple[Problem, float]:
-    """Return the problem that holds r(T), and a level that makes its last state like the others."""
-    rho, b = np.split(reference.last @ reference.weights, [len(problem.C)])
-    size = frobenius(reference.last)
-    level = (size if reference.is_state else size / (frobenius(problem.C) or 1.0)) or 1.0
+def _change(reference: Reference, left: Array) -> Array:
+    """Return a row [ρ, b] of r(t) − r(T) for each time."""
+    signals = reference.signals.over(left)
+    return signals[:, 0] - signals[:, 1]
+
+
+def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Problem:
+    """Return the problem that holds r(T). Its last state has the size of the others."""
+    terms = equation.thin._asdict() | functions_of(problem)
+    B, C, Q, R, S = (terms[key] for key in ThinTerms._fields)
+    outputs = len(equation.thin.C)
+    signals = reference.signals
     mass = 1.0 if problem.E is None else abs(problem.E).max()
-    augmented = Problem(
-        sparse.block_diag([problem.A, [[0]]]),
-        np.vstack([problem.B, 0 * b]),
-        np.column_stack([problem.C, -rho / level]),
-        problem.t_final,
-        unchecked(np.vstack([problem.X0.L, -reference.target / level / mass]), problem.X0.D),
-        None if problem.E is None else sparse.block_diag([problem.E, [[mass]]]),
-        R=problem.R,
-        S=None if problem.S is None else np.vstack([problem.S, -b / level]),
+
+    def held(t: float) -> Array:
+        return -signals(t)[1] / reference.level
+
+    def bordered(A: Any) -> Any:
+        return sparse.block_diag([A, [[0]]]) if sparse.issparse(A) else np.pad(A, (0, 1))
+
+    if S is not None:
+        row = as_term("N", held) if callable(S) else held(0.0)
+        S = combined("N", lambda S, row: np.vstack([S, row[outputs:]]), S, row)
+    return replace(
+        problem,
+        A=combined("A", bordered, problem.A),
+        B=combined("B", lambda B: np.vstack([B, 0 * B[0]]), B),
+        C=combined("C", lambda C: np.column_stack([C, held(0.0)[:outputs]]), C),
+        X0=unchecked(
+            np.vstack([problem.X0.L, -reference.target / reference.level / mass]), problem.X0.D
+        ),
+        E=None if problem.E is None else sparse.block_diag([problem.E, [[mass]]]),
+        Q=Q,
+        R=R,
+        S=S,
     )
-    return augmented, level
 
 
 def _adjoint(
-    schedule: Schedule, reference: Reference, horizon: float, breaks: Array, rtol: float
+    feedback: Feedback, reference: Reference, horizon: float, rtol: float
 ) -> Iterator[DenseOutput]:
-    """Yield Bᵀs over the time left, where E s' = A s + Cᵀρ − Kᵀ(Bᵀs + b) in the problem's terms."""
-    problem = schedule.problem
-    final = reference.last @ reference.weights
+    """Yield Bᵀs over the time left, where E s' = A s + CᵀQρ − Kᵀ(Bᵀs + b)."""
+    curves = feedback.equation.curves
 
-    def law(left: Array, _: Array) -> Terms:
-        passed = problem.t_final - left
-        rho, b = np.hsplit(reference.signals(passed) - final, [len(problem.C)])
-        Kt = schedule(passed, left).K.swapaxes(1, 2)
-        Bt = np.broadcast_to(problem.B.T, (left.size, *problem.B.T.shape))
-        return Terms(Bt, -b, Kt, rho @ problem.C)
+    def law(left: Array) -> Inputs:
+        Ct, Q, B = (curve.over(left) for curve in (curves.Ct, curves.Q, curves.B))
+        rho, b = np.hsplit(_change(reference, left), [Q.shape[1]])
+        source = (Ct @ (Q @ rho[..., None]))[..., 0]
+        return Inputs(B.swapaxes(1, 2), -b, feedback(left).K.swapaxes(1, 2), source)
 
-    plant = Plant(problem, horizon, adjoint=True)
+    plant = Plant(feedback.equation, horizon, reference.signals.edges, adjoint=True)
     rtol = float(np.clip(rtol, *_RTOL_RANGE))
-    for step in plant.drive(np.zeros(problem.N), law, rtol, limits.MAX_ADAPTIVE_STEPS, breaks):
-        yield replace(step, x=step.x @ problem.B)
+    for step in plant.drive(np.zeros(feedback.equation.N), law, rtol, limits.MAX_ADAPTIVE_STEPS):
+        yield replace(step, x=np.einsum("in,ina->ia", step.x, curves.B.over(step.times)))
 
 
-def _constant_feedforward(schedule: Schedule, reference: Reference) -> Array:
+def _constant_feedforward(feedback: Feedback, reference: Reference) -> Array:
     """Solve the adjoint's equation at rest for Bᵀs + b, with the feedback as a border."""
-    problem = schedule.problem
-    rho, b = np.split(reference.last @ reference.weights, [len(problem.C)])
-    K = schedule(np.zeros(1), np.zeros(1)).K[0]
-    bordered = sparse.block_array([[problem.A, -K.T], [problem.B.T, -np.eye(len(b))]])
-    return _over_R(problem, SparseLU(bordered).solve(-np.append(rho @ problem.C, b))[problem.N :])
-
-
-def _over_R(problem: Problem, v: Array) -> Array:
-    return v if problem.R is None else v / problem.R.diagonal()
+    A, B, Ct, Q, W, _ = feedback.equation.curves.at(0.0)
+    rho, b = np.split(reference.signals(0.0)[0], [len(Q)])
+    K = feedback(np.zeros(1)).K[0]
+    bordered = sparse.block_array([[A, -K.T], [B.T, -np.eye(len(b))]])
+    return W @ SparseLU(bordered).solve(-np.append(Ct @ Q @ rho, b))[len(B) :]

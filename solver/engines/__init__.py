@@ -5,12 +5,10 @@ modules in this folder are the seam: nothing outside it imports from `subspace` 
 A new engine is a folder with an `EngineFactory`, and an entry here.
 """
 
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.factored import FactoredFactory
-from solver.engines.factored.varying import VaryingFactoredFactory
 from solver.engines.factory import EngineFactory
 from solver.engines.subspace import SubspaceFactory, initial_value_engine
-from solver.engines.subspace.varying import VaryingSubspaceFactory
-from solver.engines.tolerances import ERROR_FLOOR
 
 __all__ = [
     "DEFAULT_ENGINE",
@@ -24,24 +22,19 @@ __all__ = [
 _FACTORIES: dict[str, type[EngineFactory]] = {
     factory.name: factory for factory in (SubspaceFactory, FactoredFactory)
 }
-#: For data that vary in time.
-_VARYING: dict[str, type[EngineFactory]] = {
-    factory.name: factory for factory in (VaryingSubspaceFactory, VaryingFactoredFactory)
-}
-
 #: The names that ``engine=`` takes.
 ENGINES = tuple(_FACTORIES)
 DEFAULT_ENGINE = SubspaceFactory.name
 
 
-def engine_class(name: str, *, varying: bool = False) -> type[EngineFactory]:
+def engine_class(name: str) -> type[EngineFactory]:
     """Return the factory of the engine that has this name."""
-    return (_VARYING if varying else _FACTORIES)[name]
+    return _FACTORIES[name]
 
 
 def factory_for_saved(form: str) -> type[EngineFactory]:
     """Return the factory that restores a saved solution of the given form."""
-    for factory in (*_FACTORIES.values(), *_VARYING.values()):
+    for factory in _FACTORIES.values():
         if form in factory.saved_forms:
             return factory
     raise ValueError(f"its form {form!r} is unknown")

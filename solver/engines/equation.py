@@ -1,22 +1,28 @@
-"""The one owner of a problem's matrices. Engines use its operations, and never A, C or E."""
+"""The equation that is solved. `equation_of` makes it from a problem, and engines see only it."""
 
 from __future__ import annotations
 
-import copy
-import math
-import time
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
 
+from solver.engines.accuracy import Readout
+from solver.engines.piecewise import Piecewise
 from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
+from solver.linalg.closed_loop import ClosedLoop
 from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
+from solver.linalg.pencil import Pencil
 from solver.problem import Problem
-from solver.problem.pencil import Pencil, Resolvent
-from solver.problem.standard_form import StandardForm, standard_form
+from solver.problem.constraints import Constraints, Forcing
+from solver.problem.functions import value_at
+from solver.problem.standard_form import StandardForm, ThinTerms, standard_form
+from solver.problem.structure import constraints_of
+from solver.problem.weights import weight_inverse
+from solver.rounding import is_rounded
 from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.
@@ -33,87 +39,151 @@ class GalerkinOperators(NamedTuple):
     mass_times: Operator | None
 
 
+class Coefficients(NamedTuple):
+    """Those of EX'Eᵀ = AXEᵀ + EXAᵀ + CtQCtᵀ − (EXB + S)W(EXB + S)ᵀ: curves, values or slopes."""
+
+    A: Any
+    B: Any
+    Ct: Any
+    Q: Any
+    W: Any
+    S: Any
+
+    def at(self, t: float, offset: float = 0.0) -> Coefficients:
+        """Return the values of curves within the step from t."""
+        return Coefficients(*[curve.at(t, offset) for curve in self])
+
+    def slopes(self, t: float) -> Coefficients:
+        """Return the derivatives of curves just after t."""
+        return Coefficients(*[curve.slope(t) for curve in self])
+
+
+@dataclass(frozen=True, eq=False)
 class Equation:
     """X' = ÂX + XÂᵀ + CtΣCtᵀ − XBJBᵀX, the `StandardForm` with its mass matrix divided out.
 
     Neither Ã = E⁻¹A nor Â = Ã − SJBᵀ is formed. J has the `signs`, and Σ the `source_signs`.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        start = time.perf_counter()
-        self._problem = problem
-        #: What a singular E stands for. E⁻¹ and Ã are then as it defines them.
-        self.constraints = problem._constraints
-        self._pencil = self.constraints or Pencil(problem.A, problem.E)
-        self.N = problem.N
-        self.t_final = problem.t_final
-        self.has_mass = problem.E is not None
-        standard = problem._standard
-        self.has_cross = bool(standard.S.any())
-        self.B = standard.B
-        self.signs = standard.signs
-        self.S = self.solve_mass(standard.S) if self.has_cross else standard.S
-        self.Ct = self.solve_mass(standard.Ct)
-        self.source_signs = standard.source_signs
-        self.X0 = problem.X0
-        #: What factorising E took.
-        self.seconds = time.perf_counter() - start
+    pencil: Pencil
+    given: ThinTerms
+    X0: LowRank
+    t_final: float
+    readout: Readout
 
     @property
-    def source_columns(self) -> int:
-        """The number of `sources`."""
-        return self.Ct.shape[1] + self.X0.rank + int(self.S.any(axis=0).sum())
+    def N(self) -> int:
+        return self.X0.shape[0]
+
+    @property
+    def constraints(self) -> Constraints | None:
+        """What a singular E stands for. E⁻¹ and Ã are then as it defines them."""
+        return self.pencil if isinstance(self.pencil, Constraints) else None
+
+    @property
+    def has_mass(self) -> bool:
+        return self.pencil.E is not None
+
+    @cached_property
+    def thin(self) -> ThinTerms:
+        """The given terms on the admissible states."""
+        return self.constraints.eliminated(self.given) if self.constraints else self.given
+
+    @cached_property
+    def standard(self) -> StandardForm:
+        return standard_form(self.thin)
+
+    @property
+    def B(self) -> Array:
+        return self.standard.B
+
+    @property
+    def signs(self) -> Array:
+        return self.standard.signs
+
+    @property
+    def source_signs(self) -> Array:
+        return self.standard.source_signs
+
+    @cached_property
+    def S(self) -> Array:
+        S = self.standard.S
+        return self.pencil.solve_mass(S) if S.any() else S
+
+    @cached_property
+    def Ct(self) -> Array:
+        return self.pencil.solve_mass(self.standard.Ct)
+
+    @cached_property
+    def loop(self) -> ClosedLoop:
+        """Â, the closed loop of X = 0. That of any X has the feedback XB + S."""
+        return ClosedLoop(self.pencil, self.S, self.B * self.signs)
+
+    @cached_property
+    def forcing(self) -> Forcing | None:
+        """How u acts on the model Eᵀx' = Aᵀx + Bu, if that has constraints."""
+        return self.constraints.T.split(self.given.B) if self.constraints else None
+
+    @property
+    def curves(self) -> Coefficients:
+        """The data as `Piecewise` functions of t."""
+        return self._constant_curves
+
+    @property
+    def stops(self) -> list[float]:
+        """The ends of the pieces on which the data are smooth."""
+        return []
 
     @property
     def sources(self) -> Array:
         """The columns of Ct, of X₀'s factor and of S, from which X and its gain grow."""
         return np.hstack([self.Ct, self.X0.L, self.S[:, self.S.any(axis=0)]])
 
-    @property
-    def cross(self) -> Array:
-        """E⁻¹S, without the weight that `S` has absorbed."""
-        S = self._problem.S
-        return np.zeros_like(self.B) if S is None else self.solve_mass(S)
-
-    def with_A(self, A: sparse.csr_array, B: Array | None = None) -> Equation:
-        """Return the equation with another A, and perhaps B, and the same factorisation of E."""
-        other = object.__new__(Equation)
-        vars(other).update(
-            vars(self), B=self.B if B is None else B, _problem=copy.copy(self._problem)
-        )
-        vars(other).pop("stiffness", None)
-        vars(other._problem)["A"] = A
-        other._pencil = self._pencil.with_A(A)
-        return other
+    @cached_property
+    def source_columns(self) -> int:
+        return self.sources.shape[1]
 
     @cached_property
     def definite(self) -> bool:
         """Whether X₀ and the constant term, and with them X, are positive semidefinite."""
         return bool((self.source_signs > 0).all()) and not is_indefinite(self.X0)
 
-    def times(self, W: Array) -> Array:
-        """Return ÃW."""
-        return self._pencil.times(W)
+    @property
+    def is_exact(self) -> bool:
+        """Whether no entry of A or E has been rounded."""
+        return not any(
+            is_rounded(M.data).any() for M in (self.pencil.A, self.pencil.E) if M is not None
+        )
 
-    def transposed_times(self, W: Array) -> Array:
-        """Return ÃᵀW."""
-        return self._pencil.transposed_times(W)
+    @cached_property
+    def stiffness(self) -> float:
+        """An estimate of ‖Ã‖₂, plus that of the cross term."""
+        cross = frobenius(self.S @ np.linalg.qr(self.B * self.signs).R.T) if self.S.any() else 0.0
+        return self.pencil.norm() + cross
 
-    def mass_times(self, W: Array, *, transpose: bool = False) -> Array:
-        """Return EW, or EᵀW."""
-        return self._pencil.mass_times(W, transpose=transpose)
+    def feedback(self, t: float, X: LowRank) -> Array:
+        """Return XB + S, from which the gain follows."""
+        return X @ self.B + self.S
 
-    def solve_mass(self, W: Array, *, transpose: bool = False) -> Array:
-        """Return E⁻¹W, or E⁻ᵀW."""
-        return self._pencil.solve_mass(W, transpose=transpose)
+    def full_gain(self, feedback: Array) -> Array:
+        """Return (EXB + S)R⁻¹ from a feedback, or from each of a stack."""
+        return self._with_mass(feedback) @ (self.standard.whitening * self.signs).T
 
-    def shifted(self, shift: complex) -> sparse.csr_array:
-        """Return A + shift·E, which is E(Ã + shift·I)."""
-        return self._pencil.shifted(shift)
+    def gain(self, feedback: Array) -> Array:
+        """Return the columns of `full_gain` that users take."""
+        return self.full_gain(feedback)[..., : self.readout.inputs]
 
-    def resolvent(self, shift: complex) -> Resolvent:
-        """Factorise Ã + shift·I. Raises `SingularMatrix`."""
-        return self._pencil.resolvent(shift)
+    def in_states(self, X: LowRank) -> LowRank:
+        """Return the matrix P that users take from X."""
+        if self.readout.design == "regulator":
+            return unchecked(self._with_mass(X.L), X.D)
+        if self.readout.design and self.constraints:
+            return unchecked(self.constraints.with_multipliers(X.L), X.D)
+        return X
+
+    def variances(self, X: LowRank) -> Array:
+        """Return P's diagonal."""
+        return self.in_states(X).diagonal()
 
     def galerkin_operators(self) -> GalerkinOperators:
         """Return what to project on a basis.
@@ -122,100 +192,95 @@ class Equation:
         E, VᵀEV may be singular, so Ã itself is projected. A wrong guess costs convergence, which
         is checked, and not correctness.
         """
-        A = self._problem.A
-        E = self._problem.E
+        A, E = self.pencil.A, self.pencil.E
         if E is not None and not _looks_definite(E):
-            return GalerkinOperators(self.times, self.transposed_times, None)
+            return GalerkinOperators(self.pencil.times, self.pencil.transposed_times, None)
         transposed_times = None if _is_symmetric(A) else A.T.dot
         return GalerkinOperators(A.dot, transposed_times, None if E is None else E.dot)
 
-    def dense(self, noise: Operator = lambda M: M) -> tuple[Array, StandardForm]:
+    def dense(self, noise: Operator | None = None) -> tuple[Array, StandardForm]:
         """Return Ã as an array, and the thin terms with E divided out.
 
         `noise` disturbs the data before they cancel, or E is divided out of them.
         """
-        problem = self._problem
+        move = noise or (lambda M: M)
         if self.constraints:
-            pencil = self.constraints.disturbed(noise)
-            thin = standard_form(pencil.eliminated(problem._thin), noise)
+            pencil = self.constraints.disturbed(move)
+            thin = standard_form(pencil.eliminated(self.given), move)
             solved = {name: pencil.solve_mass(getattr(thin, name)) for name in ("Ct", "S")}
             return np.ascontiguousarray(pencil.times(np.eye(self.N))), thin._replace(**solved)
-        thin = standard_form(problem._thin, noise)
-        A, Ct, S = problem.A.toarray(), thin.Ct, thin.S
-        if problem.E is not None:
-            data = noise(np.hstack([A, Ct, S]))
+        thin = standard_form(self.given, noise) if noise else self.standard
+        A, Ct, S = self.pencil.A.toarray(), thin.Ct, thin.S
+        if self.pencil.E is not None:
+            data = move(np.hstack([A, Ct, S]))
             # Equilibrated and refined, so that the units of states and equations do not matter.
-            *_, solved, _, _, _, _ = linalg.lapack.dgesvx(noise(problem.E.toarray()), data)
+            *_, solved, _, _, _, _ = linalg.lapack.dgesvx(move(self.pencil.E.toarray()), data)
             A, Ct, S = np.hsplit(solved, [self.N, self.N + Ct.shape[1]])
         return np.ascontiguousarray(A), thin._replace(Ct=Ct, S=S)
 
     def rescaled(self, sizes: Array) -> Equation:
         """Return the equation in the states x/sizes, where `sizes` is a column."""
-        problem = self._problem
         if self.constraints:  # X is zero for a multiplier, so any size is right for it.
             sizes = np.where(self.constraints.columns[:, None], sizes.max(), sizes)
         columns = sparse.diags_array(sizes[:, 0])
-        E = None if problem.E is None else problem.E @ columns
+        E = None if self.pencil.E is None else self.pencil.E @ columns
         row_sizes = sizes[:, 0] if E is None else abs(E).max(axis=1).toarray().ravel()
         row_sizes = np.where(row_sizes > 0, row_sizes, 1.0)
         rows = sparse.diags_array(1 / row_sizes)
-        scaled = Problem(
-            rows @ problem.A @ columns,
-            problem.B * sizes,
-            problem.C / row_sizes,
-            problem.t_final,
-            X0=unchecked(problem.X0.L / sizes, problem.X0.D),
-            E=None if E is None else rows @ E,
-            Q=problem.Q,
-            R=problem.R,
-            S=None if problem.S is None else problem.S / row_sizes[:, None],
-        )
-        return Equation(scaled)
-
-    def gain(self, feedback: Array) -> Array:
-        """Return the gain that users take from XB + S."""
-        return self._problem._gain(feedback)
-
-    def variances(self, X: LowRank) -> Array:
-        """Return the diagonal of the covariance, or cost-to-go, that users take from X."""
-        return self._problem._in_states(X).diagonal()
-
-    @cached_property
-    def stiffness(self) -> float:
-        """An estimate of ‖Ã‖₂, plus that of the cross term."""
-        cross = frobenius(self.S @ np.linalg.qr(self.B * self.signs).R.T) if self.has_cross else 0.0
-        return self.norm() + cross
-
-    def norm(self, centre: float = 0.0, rounds: int = 4) -> float:
-        """Estimate ‖Ã − centre·I‖₂ by power iteration: a little low, if anything."""
-        x = np.random.default_rng(0).standard_normal(self.N)
-        size = frobenius(x)
-        for product in (self.times, self.transposed_times) * rounds:
-            if not 0 < size < math.inf:
-                break
-            x /= size
-            x = product(x) - centre * x
-            size = frobenius(x)
-        return size
+        A = sparse.csr_array(rows @ self.pencil.A @ columns)
+        B, C, Q, R, S = self.given
+        thin = ThinTerms(B * sizes, C / row_sizes, Q, R, None if S is None else (S.T / row_sizes).T)
+        pencil = _pencil(A, None if E is None else sparse.csr_array(rows @ E))
+        return replace(self, pencil=pencil, given=thin, X0=unchecked(self.X0.L / sizes, self.X0.D))
 
     def saved_form(self) -> SavedForm:
         """Return what a file must hold to restore the equation."""
-        problem = self._problem
-        arrays = sparse_arrays("A", problem.A) | thin_arrays(problem.B, problem.C, problem.X0)
-        weights = {"Q": problem.Q, "R": problem.R, "S": problem.S}
-        arrays |= {name: weight for name, weight in weights.items() if weight is not None}
-        if problem.E is not None:
-            arrays |= sparse_arrays("E", problem.E)
+        B, C, Q, R, S = self.given
+        arrays = sparse_arrays("A", self.pencil.A) | thin_arrays(B, C, self.X0)
+        arrays |= {name: M for name, M in {"Q": Q, "R": R, "S": S}.items() if M is not None}
+        if self.pencil.E is not None:
+            arrays |= sparse_arrays("E", self.pencil.E)
         return SavedForm({"mass": self.has_mass}, arrays)
 
-    @classmethod
-    def restore(cls, saved: SavedForm) -> Equation:
-        """Undo `saved_form`."""
-        B, C, X0 = saved.thin_terms()
-        A = saved.sparse_matrix("A", len(B))
-        E = saved.sparse_matrix("E", len(B)) if saved.header["mass"] else None
-        weights = {name: saved.array(name, None, None) for name in "QRS" if name in saved.arrays}
-        return cls(Problem(A, B, C, saved.header["t_final"], X0, E, **weights))
+    @cached_property
+    def _constant_curves(self) -> Coefficients:
+        B, C, Q, R, S = self.thin
+        W = np.eye(B.shape[1]) if R is None else weight_inverse(R)
+        values = (
+            self.pencil.A,
+            B,
+            C.T,
+            np.eye(len(C)) if Q is None else Q,
+            W,
+            0 * B if S is None else S,
+        )
+        return Coefficients(*(Piecewise.constant(M) for M in values))
+
+    def _with_mass(self, M: Array) -> Array:
+        """Return EM, also for a stack."""
+        if M.ndim == 2 or not self.has_mass:
+            return self.pencil.mass_times(M)
+        return np.array([self.pencil.mass_times(part) for part in M])
+
+
+def equation_of(problem: Problem, readout: Readout | None = None) -> Equation:
+    """Return a problem's equation. Where its data vary, this one has those of t = 0."""
+    A, *thin = (value_at(getattr(problem, key)) for key in "ABCQRS")
+    pencil = _pencil(sparse.csr_array(A), problem.E)
+    return Equation(pencil, ThinTerms(*thin), problem.X0, problem.t_final, readout or Readout())
+
+
+def restored_equation(saved: SavedForm) -> Equation:
+    """Undo `Equation.saved_form`."""
+    B, C, X0 = saved.thin_terms()
+    A = saved.sparse_matrix("A", len(B))
+    E = saved.sparse_matrix("E", len(B)) if saved.header["mass"] else None
+    weights = {name: saved.array(name, None, None) for name in "QRS" if name in saved.arrays}
+    return equation_of(Problem(A, B, C, saved.header["t_final"], X0, E, **weights))
+
+
+def _pencil(A: sparse.csr_array, E: sparse.csr_array | None) -> Pencil:
+    return constraints_of(A, E) or Pencil(A, E)
 
 
 def _is_symmetric(M: sparse.csr_array) -> bool:

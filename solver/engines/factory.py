@@ -2,13 +2,15 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Generator, Iterable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
-from solver.engines.interface import Engine, ExactSolution, Report, StepFunction
+from solver.engines.accuracy import ErrorReport, Readout, Tolerance
+from solver.engines.equation import Equation
+from solver.engines.interface import ConstantEngine, Engine, ExactSolution, Report, StepFunction
 from solver.engines.saved import SavedForm
-from solver.engines.tolerances import Tolerance
+from solver.engines.step_size import Controller, select_initial_step
 from solver.problem import Problem
 from solver.spelling import printable_repr
 
@@ -47,27 +49,25 @@ class Request:
     equal_steps: EqualSteps | None
     #: Whether the run wants the engine's `ExactSolution` instead of steps.
     exact: bool
-    #: Whether that answers for X in norm alone, and not for gains and variances.
-    norm_only: bool
+    #: What must be accurate beside X in norm, if anything.
+    readout: Readout | None
     #: An adaptive step of order 4 for data that vary, with which an engine may try its bases.
     pilot: StepFunction | None = None
-
-
-class StepError(NamedTuple):
-    """The largest error that a scheme's steps have added up to, over Tol, and its time."""
-
-    excess: float = 0.0
-    t: float = 0.0
 
 
 class Steps(Protocol):
     """A run's accepted steps: the i-th leads from t[i] over h[i]. X is kept after some."""
 
-    step: StepFunction
     t: list[float]
     h: list[float]
     norms: list[float]
     checkpoints: dict[int, Any]
+
+    def step(self, engine: Engine[Any], t: float, X: Any, h: float) -> tuple[Any, Any]:
+        """Take a step of the run's method."""
+
+    def at(self, t: float) -> Any:
+        """Return X(t) as the engine holds it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ class Setup:
     """
 
     engine: Engine[Any]
-    t_final: float
+    equation: Equation
     exact: ExactSolution | None = None
     #: The basis's columns, and the estimated relative error that it adds.
     basis_size: int | None = None
@@ -88,6 +88,16 @@ class Setup:
     cold_seconds: float = 0.0
     #: Why `t_end` lies before t_final, if that is no escape.
     failure: str = ""
+    #: Why the promise may be missed however short the steps are, to follow "…, but".
+    warning: str = ""
+    #: Whether its checks cover the request's readout, and not only X in norm.
+    judges_readout: bool = False
+    #: What to do if `step_error` is too large.
+    advice: ClassVar[str] = ""
+
+    @property
+    def t_final(self) -> float:
+        return self.equation.t_final
 
     @property
     def escape_time(self) -> float | None:
@@ -100,7 +110,7 @@ class Setup:
         return self.t_final
 
     @property
-    def landings(self) -> list[float]:
+    def stops(self) -> list[float]:
         """The times on which controlled steps must land, up to `t_end`."""
         return [self.t_end]
 
@@ -109,9 +119,10 @@ class Setup:
         h = self.t_final / count
         return ((self.t_final if n == count else n * h, h) for n in range(1, count + 1))
 
-    def first_step(self) -> float | None:
-        """Return the size of the first attempt, where the paper's rule does not apply."""
-        return None
+    def first_step(self, controller: Controller, tolerance: Tolerance) -> float:
+        """Return the size of the first attempt."""
+        assert isinstance(self.engine, ConstantEngine)
+        return select_initial_step(self.engine, controller, tolerance)
 
     def local_error(self, t: float, h: float, before: Any, X: Any, error: Any) -> float:
         """Return the size of the error estimate of a step to X, which is held below Tol."""
@@ -121,17 +132,13 @@ class Setup:
         """Estimate from X(t) how long it has left, where the engine cannot know in advance."""
         return math.inf
 
-    def doubt(self, largest_norm: float) -> str:
+    def basis_warning(self, largest_norm: float) -> str:
         """Return why even exact steps would miss the tolerance, or "", to follow "…, but"."""
         return ""
 
-    def step_error(self, X: Callable[[float], Any], steps: int, largest_norm: float) -> StepError:
-        """Compare the result X(t) of that many steps with a better solution, if there is one."""
-        return StepError()
-
-    def compare_runs(self, steps: Steps) -> StepError:
-        """Compare the steps with those of another run, where the data vary."""
-        return StepError()
+    def step_error(self, steps: Steps) -> ErrorReport:
+        """Compare the steps with a better solution, if there is one."""
+        return ErrorReport()
 
     def exact_reaches_end(self) -> bool:
         """Say whether the exact solution would reach t_final, where a scheme has failed to."""
@@ -151,8 +158,9 @@ class EngineFactory(ABC):
     #: The values of a saved solution's ``form`` that it restores.
     saved_forms: ClassVar[tuple[str, ...]]
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, readout: Readout) -> None:
         self.problem = problem
+        self.readout = readout
 
     @abstractmethod
     def set_up(self, request: Request, report: Report) -> Generator[Status, None, Setup]:

@@ -7,14 +7,14 @@ the same results, so that steps can be replayed.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, Concatenate, Generic, TypeVar
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, Concatenate, Generic, Protocol, TypeVar
 
 import numpy as np
 
 from solver.engines.saved import SavedForm
-from solver.linalg.lowrank import LowRank, unchecked
+from solver.linalg.lowrank import LowRank, concatenate, unchecked
 from solver.validation import Array
 
 Matrix = TypeVar("Matrix")
@@ -32,49 +32,98 @@ def silent(message: str) -> None:
     """Report to nobody."""
 
 
-@lru_cache(16)
-def _diagonal(*entries: float) -> Array:
-    """A scheme asks for the same few in every step."""
-    return np.diag(np.array(entries, dtype=float))
-
-
-class Linearisation(ABC, Generic[Matrix]):
-    """The operator hℒₙ, where ℒₙ[W] = AₙW + WAₙᵀ and Aₙ = Â − XₙBJBᵀ."""
+class LyapunovOperator(ABC, Generic[Matrix]):
+    """The operator hℒₙ, where ℒₙ[W] = AₙW + WAₙᵀ and Aₙ is the closed loop of Xₙ."""
 
     @abstractmethod
     def phi(self, l: int, W: Matrix | LowRank) -> Matrix:
         """Return φₗ(hℒₙ)[W] for 1 ≤ l ≤ 4. A `LowRank` W is in the engine's coordinates."""
 
     @abstractmethod
-    def phi1_half_and_full(self, W: Matrix) -> tuple[Matrix, Matrix]:
-        """Return φ₁(hℒₙ/2)[W] and φ₁(hℒₙ)[W]."""
+    def half_and_full(self, l: int, W: Matrix) -> tuple[Matrix, Matrix]:
+        """Return φₗ(hℒₙ/2)[W] and φₗ(hℒₙ)[W] for l = 1 or 2, at the cost of the second."""
 
     @abstractmethod
     def resolvent(self, W: Matrix | LowRank) -> Matrix:
         """Return (I − hℒₙ)⁻¹[W], with W as for `phi`."""
 
 
+class Linearisation(ABC, Generic[Matrix]):
+    """F around (tₙ, Xₙ), for one step of size h. An exponential scheme needs nothing else.
+
+    Fₙ is F's value there, ℒₙ its derivative by X, and vₙ its derivative by t. Constant data are
+    the case vₙ = 0, which is given as None.
+    """
+
+    def __init__(self, h: float, F: Matrix, v: Matrix | None) -> None:
+        self.h = h
+        self.F = F
+        self.v = v
+        self._operators: dict[float, LyapunovOperator[Matrix]] = {}
+
+    def euler(self, *nodes: float) -> list[Matrix]:
+        """Return ch·φ₁(chℒₙ)[Fₙ] + (ch)²·φ₂(chℒₙ)[vₙ] for each node c."""
+        h = self.h
+        first = self._at_nodes(1, self.F, nodes)
+        if self.v is None:
+            return [self._combine((c * h, W)) for c, W in zip(nodes, first, strict=True)]
+        second = self._at_nodes(2, self._combine((h, self.v)), nodes)
+        stages = zip(nodes, first, second, strict=True)
+        return [self._combine((c * h, W), (c * c * h, V)) for c, W, V in stages]
+
+    def phi(self, l: int, *terms: tuple[float, Any], c: float = 1.0) -> Matrix:
+        """Return h·φₗ(chℒₙ)[Σ a·W] over the pairs of a number a and a remainder W."""
+        total = concatenate if isinstance(terms[0][1], LowRank) else self._combine
+        return self._combine((self.h, self._operator(c).phi(l, total(*terms))))
+
+    @abstractmethod
+    def remainder(self, c: float, K: Matrix) -> Matrix | LowRank:
+        """Return F(tₙ + ch, Xₙ + K) − Fₙ − ℒₙ[K] − ch·vₙ."""
+
+    @abstractmethod
+    def advance(self, *changes: Matrix) -> Any:
+        """Return Xₙ plus the changes, as the engine holds it."""
+
+    def lift(self, W: Matrix) -> Any:
+        """Return W as the engine holds it."""
+        return W
+
+    @abstractmethod
+    def _combine(self, *terms: tuple[float, Matrix]) -> Matrix:
+        """Return Σ a·W."""
+
+    @abstractmethod
+    def _lyapunov(self, h: float) -> LyapunovOperator[Matrix]:
+        """Return hℒₙ."""
+
+    def _operator(self, c: float) -> LyapunovOperator[Matrix]:
+        if c not in self._operators:
+            self._operators[c] = self._lyapunov(c * self.h)
+        return self._operators[c]
+
+    def _at_nodes(self, l: int, W: Matrix, nodes: tuple[float, ...]) -> Sequence[Matrix]:
+        if nodes == (0.5, 1):
+            return self._operator(1).half_and_full(l, W)
+        return [self._operator(c).phi(l, W) for c in nodes]
+
+
 class Engine(ABC, Generic[Matrix]):
-    """The arithmetic of one problem.
+    """The arithmetic of one problem, whether or not its data vary in time.
 
     An operation that cannot be carried out raises `NumericalFailure`. One that overflows may
     return a matrix whose norm is not finite, or raise `LinAlgError` or `FloatingPointError`.
     """
 
-    #: X(0).
+    #: X(0), and B at t = 0, in the engine's coordinates.
     initial: Matrix
-    #: B and the cross term in the engine's coordinates, and the diagonal of J.
     B: Array
-    S: Array
-    signs: Array
-    #: An estimate of ‖E⁻¹A‖.
-    stiffness: float
     #: Orthonormal V, the engine's coordinates, or None where those are the problem's own.
     basis: Array | None = None
-    #: Whether the data vary in time. It is then a `VaryingEngine`, with other operations.
-    varies = False
     #: Long operations call this often.
     report: Report = staticmethod(silent)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "report"}
 
     @property
     def growth(self) -> float | None:
@@ -85,39 +134,17 @@ class Engine(ABC, Generic[Matrix]):
         """Return columns, or a stack of them, in the problem's coordinates and a new array."""
         return columns.copy() if self.basis is None else self.basis @ columns
 
-    def quadratic_terms(self, *terms: tuple[float, Array]) -> LowRank:
-        """Return Σ c·(−KBJBᵀK), a sum of F's quadratic term, from the pairs (c, KB)."""
-        columns = np.concatenate([KB for _, KB in terms], axis=1)
-        signs = self.signs.tolist()
-        return unchecked(columns, _diagonal(*[-c * sign for c, _ in terms for sign in signs]))
-
-    def feedback(self, X: Matrix) -> Array:
-        """Return XB + S, from which every gain follows."""
-        return self.times_B(X) + self.S
+    def short_flow(self, t: float, X: Matrix, h: float) -> Matrix | None:
+        """Return X after the time h by the flow itself, where the engine has it and X needs it."""
+        return None
 
     @abstractmethod
-    def rhs(self, t: float, X: Matrix) -> Matrix:
-        """Return F(t, X)."""
+    def linearise(self, t: float, X: Matrix, h: float) -> Linearisation[Any]:
+        """Return the arithmetic of the step of size h from X at the time t."""
 
     @abstractmethod
-    def combine(self, *terms: tuple[float, Matrix]) -> Matrix:
-        """Return Σ c·X over the pairs (c, X)."""
-
-    @abstractmethod
-    def times_B(self, X: Matrix) -> Array:
-        """Return XB."""
-
-    @abstractmethod
-    def linearise(self, t: float, X: Matrix, h: float) -> Linearisation[Matrix]:
-        """Return hℒₙ at tₙ = t and Xₙ = X."""
-
-    @abstractmethod
-    def linear_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return the flow of X' = ÂX + XÂᵀ + Q over a time h."""
-
-    @abstractmethod
-    def quadratic_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return (I + hXBJBᵀ)⁻¹X, the flow of X' = −XBJBᵀX over a time h."""
+    def feedback(self, t: float, X: Matrix) -> Array:
+        """Return `Equation.feedback`, in the engine's coordinates."""
 
     @abstractmethod
     def norm(self, X: Matrix) -> float:
@@ -131,19 +158,94 @@ class Engine(ABC, Generic[Matrix]):
     def factors(self, X: Matrix) -> LowRank:
         """Return X compressed, in the engine's coordinates: orthonormal L and diagonal D."""
 
-    @abstractmethod
-    def nbytes(self, X: Matrix) -> int:
+    def nbytes(self, X: Any) -> int:
         """Return the memory that X holds."""
+        return X.L.nbytes + X.D.nbytes if isinstance(X, LowRank) else X.nbytes
 
     @abstractmethod
     def saved_form(self, checkpoints: dict[int, Matrix]) -> SavedForm:
         """Return what a file must hold to restore this engine and X at the numbered steps."""
 
 
+class Splitting(Protocol[Matrix]):
+    """What a splitting scheme needs."""
+
+    @abstractmethod
+    def combine(self, *terms: tuple[float, Matrix]) -> Matrix:
+        """Return Σ c·X over the pairs (c, X)."""
+
+    @abstractmethod
+    def linear_flow(self, X: Matrix, h: float) -> Matrix:
+        """Return the flow of X' = ÂX + XÂᵀ + Q over a time h."""
+
+    @abstractmethod
+    def quadratic_flow(self, X: Matrix, h: float) -> Matrix:
+        """Return (I + hXBJBᵀ)⁻¹X, the flow of X' = −XBJBᵀX over a time h."""
+
+
+class ConstantEngine(Engine[Matrix], Splitting[Matrix]):
+    """An engine for constant data. It also has F and its resolvents, for the implicit schemes."""
+
+    #: The cross term in the engine's coordinates, and the diagonal of J.
+    S: Array
+    signs: Array
+    #: An estimate of ‖E⁻¹A‖.
+    stiffness: float
+
+    def linearise(self, t: float, X: Matrix, h: float) -> Linearisation[Matrix]:
+        return FrozenLinearisation(self, X, h)
+
+    def feedback(self, t: float, X: Matrix) -> Array:
+        return self.times_B(X) + self.S
+
+    def quadratic_term(self, K: Matrix) -> LowRank:
+        """Return −KBJBᵀK."""
+        return unchecked(self.times_B(K), self._minus_J)
+
+    @abstractmethod
+    def times_B(self, X: Matrix) -> Array:
+        """Return XB."""
+
+    @abstractmethod
+    def rhs(self, X: Matrix) -> Matrix:
+        """Return F(X)."""
+
+    @abstractmethod
+    def lyapunov(self, X: Matrix, h: float) -> LyapunovOperator[Matrix]:
+        """Return hℒₙ at Xₙ = X."""
+
+    @cached_property
+    def _minus_J(self) -> Array:
+        return np.diag(-self.signs)
+
+
+class FrozenLinearisation(Linearisation[Matrix]):
+    """That of an engine's constant data. A stage's remainder is F's quadratic term alone."""
+
+    def __init__(
+        self, engine: ConstantEngine[Matrix], X: Matrix, h: float, v: Matrix | None = None
+    ) -> None:
+        super().__init__(h, engine.rhs(X), v)
+        self._engine = engine
+        self._X = X
+
+    def remainder(self, c: float, K: Matrix) -> LowRank:
+        return self._engine.quadratic_term(K)
+
+    def advance(self, *changes: Matrix) -> Matrix:
+        return self._engine.combine((1, self._X), *[(1, W) for W in changes])
+
+    def _combine(self, *terms: tuple[float, Matrix]) -> Matrix:
+        return self._engine.combine(*terms)
+
+    def _lyapunov(self, h: float) -> LyapunovOperator[Matrix]:
+        return self._engine.lyapunov(self._X, h)
+
+
 #: A scheme's step from X at the time t, of size h. It returns the next X and, where there is an
 #: embedded scheme, the difference from that. A multistep scheme also takes the values before X,
 #: the latest first, and does without them where it is given too few.
-StepFunction = Callable[Concatenate[Engine[Any], float, Any, float, ...], tuple[Any, Any]]
+StepFunction = Callable[Concatenate[Any, float, Any, float, ...], tuple[Any, Any]]
 
 
 class ExactSolution(ABC):

@@ -20,6 +20,13 @@ class SavedForm:
     header: dict[str, Any]
     arrays: Mapping[str, Any]
 
+    def with_factors(self, header: dict[str, Any], checkpoints: dict[int, LowRank]) -> "SavedForm":
+        """Return an equation's saved form, with an engine's header and the factors of X added."""
+        arrays = dict(self.arrays)
+        for step, X in checkpoints.items():
+            arrays |= factor_arrays(f"_{step}", X)
+        return SavedForm(self.header | header, arrays)
+
     def array(self, name: str, *shape: int | None) -> Any:
         """Return an array that has the given shape, in which None stands for any length."""
         array = self.arrays[name]

@@ -1,7 +1,9 @@
 """Set-up work kept from one run to the next."""
 
 from solver.engines import engine_class
+from solver.engines.accuracy import Readout
 from solver.engines.factory import EngineFactory
+from solver.options import SolverOptions
 from solver.problem import Problem
 
 
@@ -21,16 +23,17 @@ class Cache:
 
     def __init__(self) -> None:
         self._problem: Problem | None = None
-        self._factories: dict[str, EngineFactory] = {}
+        self._factories: dict[tuple[str, Readout], EngineFactory] = {}
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return Cache, ()  # Factorisations cannot leave their process.
 
-    def _factory(self, problem: Problem, engine: str) -> EngineFactory:
-        """Return the engine's factory for this problem. Those of another are freed first."""
+    def factory(self, problem: Problem, options: SolverOptions) -> EngineFactory:
+        # For runs: the engine's factory for this problem. Those of another are freed first.
         if problem is not self._problem:
             self._problem = problem
             self._factories = {}
-        if engine not in self._factories:
-            self._factories[engine] = engine_class(engine, varying=bool(problem._frozen))(problem)
-        return self._factories[engine]
+        engine, readout = key = options.engine, options.readout or Readout()
+        if key not in self._factories:
+            self._factories[key] = engine_class(engine)(problem, readout)
+        return self._factories[key]

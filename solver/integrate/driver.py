@@ -1,21 +1,21 @@
 """`solve` and `iterate`."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from dataclasses import replace
 from typing import Any
 
 from solver.engines import DEFAULT_ENGINE
+from solver.engines.accuracy import Readout
+from solver.engines.step_size import Controller
+from solver.errors import warn_unused
 from solver.integrate.cache import Cache
-from solver.integrate.events import Event, Finished, Monitor
+from solver.integrate.events import Event, Monitor
 from solver.integrate.integration import Integration
-from solver.linalg.threads import one_blas_thread
-from solver.options import Controller, SolverOptions
+from solver.options import SolverOptions
 from solver.problem import Problem
-from solver.schemes import EXACT, METHODS
+from solver.problem.definition import functions_of
+from solver.schemes import EXACT
 from solver.solution import Solution
-
-#: What to do about measuring errors where the data vary in time.
-NO_REFERENCE = "Solve with a tighter rtol, and compare by Solution.error."
 
 
 def solve(
@@ -43,7 +43,7 @@ def solve(
     method : str
         "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros1", "ros2", "lie", "strang",
         "split4" or "bdf1" to "bdf4" (these need `n_steps`); or "exact", the exact flow on the
-        basis, with no time-stepping error. Data that vary in time need one of the four "exprb".
+        basis, with no time-stepping error. Data that vary in time need one of the "exprb".
     rtol, atol : float
         Each step's error is held below atol + rtol·‖X‖_F. "exact" holds the gain, and on up to
         600 states each diagonal entry of X, to 1,000·rtol at every time.
@@ -90,15 +90,7 @@ def solve(
     options = SolverOptions(
         method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
     )
-    run = _checked_run(problem, options, cache, monitor)
-    run.refine = refine
-    with ExitStack() as stack:
-        stack.enter_context(one_blas_thread())
-        if progress:
-            from solver.integrate.progress import progress_bar  # tqdm.auto is slow to import.
-
-            run.monitor = stack.enter_context(progress_bar(problem.t_final, monitor))
-        return _result(run)
+    return _users_run(problem, options, cache, monitor).result(refine=refine, progress=progress)
 
 
 def iterate(
@@ -130,40 +122,24 @@ def iterate(
     options = SolverOptions(
         method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
     )
-    return _checked_run(problem, options, cache, monitor).events()
+    return _users_run(problem, options, cache, monitor).events()
 
 
 def solve_reference(
     problem: Problem, cache: Cache | None = None, monitor: Monitor | None = None, **keywords: Any
 ) -> Solution:
     """Return "exact" for judging other runs in norm. It saves the work on gains and variances."""
-    if isinstance(problem, Problem):
-        problem._require_constant("A reference to measure errors against", NO_REFERENCE)
-    options = SolverOptions(EXACT, norm_only=True, **keywords)
-    with one_blas_thread():
-        return _result(_checked_run(problem, options, cache, monitor))
+    return Integration(problem, SolverOptions(EXACT, **keywords), cache, monitor).result()
 
 
-def _result(run: Integration) -> Solution:
-    run.yields_steps = False
-    return next(event.solution for event in run.events() if isinstance(event, Finished))
-
-
-def _checked_run(
+def _users_run(
     problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
 ) -> Integration:
-    if not isinstance(problem, Problem):
-        raise ValueError(
-            f"problem must be a solver.Problem, got a {type(problem).__name__}. "
-            "For a loaded model, pass system.riccati(t_final)."
-        )
-    if problem._frozen:
-        able = [name for name, method in METHODS.items() if method.varying_step]
-        if options.method not in able:
-            instead = f"The methods that take functions are {', '.join(map(repr, able))}."
-            problem._require_constant(f"The method {options.method!r}", instead)
-    if not isinstance(cache, Cache | None):
-        raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
-    if not (monitor is None or callable(monitor)):
-        raise ValueError(f"monitor must be a function of one event, got {monitor!r}.")
-    return Integration(problem, options, cache, monitor)
+    if options.method == EXACT:
+        options = replace(options, readout=Readout())
+    run = Integration(problem, options, cache, monitor)
+    varies = bool(functions_of(problem))
+    options.warn_of_unused(varies=varies)
+    if cache and varies:
+        warn_unused("cache", "the data are functions, which may answer otherwise in the next run")
+    return run

@@ -2,23 +2,28 @@
 
 import time
 from collections.abc import Generator, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from solver.engines import initial_value_engine
+from solver import limits
+from solver.engines import engine_class, initial_value_engine
+from solver.engines.accuracy import ALLOWED
+from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Setup, Status
 from solver.engines.interface import Engine, ExactSolution, silent
-from solver.engines.tolerances import ALLOWED
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
 from solver.integrate.events import Event, Finished, Monitor, Step
-from solver.integrate.verdict import Verdict, verdict
+from solver.integrate.verdict import Verdict, compared, inaccurate, verdict
 from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
+from solver.problem.definition import functions_of, require_constant
+from solver.schemes import EXACT, METHODS, STEPPING, SWITCHING
 from solver.solution import Solution, Stats
 from solver.solution.trajectory import new_trajectory
 
@@ -43,17 +48,37 @@ class Integration:
     def __init__(
         self, problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
     ) -> None:
+        require_method(problem, options.method)
+        if not isinstance(cache, Cache | None):
+            raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
+        if not (monitor is None or callable(monitor)):
+            raise ValueError(f"monitor must be a function of one event, got {monitor!r}.")
         self.monitor = monitor
+        #: The equation that is solved, once the set-up has ended or been given up.
+        self.equation: Equation
         #: Whether to start again where the steps' errors add up. The events then go back in time.
-        self.refine = False
+        self._refine = False
         #: Whether there are `Step` events even if no monitor hears them.
-        self.yields_steps = True
+        self._yields_steps = True
         self._problem = problem
         self._options = options
         self._cache = cache
         self._solution: Solution | None = None
         self._seconds = 0.0
         self._resumed_at = 0.0
+
+    def result(self, *, refine: bool = True, progress: bool = False) -> Solution:
+        """Run to the end. The arguments are those of `solve`."""
+        self._refine = refine
+        self._yields_steps = False
+        with ExitStack() as stack:
+            stack.enter_context(one_blas_thread())
+            if progress:
+                from solver.integrate.progress import progress_bar  # tqdm.auto is slow to import.
+
+                bar = progress_bar(self._problem.t_final, self.monitor)
+                self.monitor = stack.enter_context(bar)
+            return next(event.solution for event in self.events() if isinstance(event, Finished))
 
     def events(self) -> Iterator[Event]:
         """Yield every event. The caller's code between them runs untimed, on its own settings."""
@@ -75,7 +100,7 @@ class Integration:
             finished = self._finish("stopped", f"Stopped at t = {reached:.6g}.")
         except Escape as escape:
             finished = self._finish("escape", str(escape))
-            finished.solution._escape_time = escape.time if escape.certain else None
+            finished.solution.escape_time = escape.time if escape.certain else None
         except NumericalFailure as failure:
             finished = self._finish("failed", str(failure))
         except np.linalg.LinAlgError as error:
@@ -87,9 +112,38 @@ class Integration:
         yield finished
 
     def _work(self) -> Generator[Event, None, Verdict]:
+        setup = yield from self._set_up()
+        outcome = yield from self._stepped(setup)
+        assert self._solution is not None
+        if setup.warning:
+            return inaccurate(self._solution.trajectory, setup.warning)
+        if outcome.status == "finished" and self._options.readout and not setup.judges_readout:
+            yield Status("Checking the gain")
+            if warning := self._compare_with_default(self._solution):
+                return inaccurate(self._solution.trajectory, warning)
+        return outcome
+
+    def _compare_with_default(self, solution: Solution) -> str:
+        """Return a warning if a design by a scheme misses the promise on gains and variances."""
+        asked = self._options
+        method = default_method(self._problem)
+        options = SolverOptions(
+            method, asked.rtol, asked.atol, max_basis=asked.max_basis, readout=asked.readout
+        )
+        run = Integration(self._problem, options, None, None)
+        reference = run.result()
+        large = self._problem.N > limits.MAX_FULL_RANK_STATES
+        if reference.status == "failed" and large and not engine_class(asked.engine).has_basis:
+            return ""  # Such an engine is for the models on which no basis converges.
+        if not reference.success:
+            return f"the check by {method!r} says: {reference.message}"
+        report = compared(solution, self.equation, reference, run.equation)
+        advice = f"The steps control only X in norm. Use method {method!r} on the default engine."
+        return "" if report.excess <= 1 else f"{report}. {advice}"
+
+    def _stepped(self, setup: Setup) -> Generator[Event, None, Verdict]:
         options = self._options
         request = options.request
-        setup = yield from self._set_up()
         solution = self._begin(setup)
         try:
             yield from self._take_steps(solution, setup, options)
@@ -97,13 +151,13 @@ class Integration:
             if request.exact or not setup.exact_reaches_end():
                 raise
             raise NumericalFailure(f"{failure} The method 'exact' reaches the end.") from None
-        first = verdict(solution._trajectory, setup, request)
+        first = verdict(solution.trajectory, setup, request)
         cheap = self._problem.N >= _CHEAP_STEPS_STATES and setup.basis_size is not None
         allowed = 1 if cheap else ALLOWED
         tightening = first.step_excess / (_AIMED_SHARE * allowed)
         below_rounding = 0 < options.rtol < MIN_RTOL * tightening
         hopeless = first.step_excess >= _MAX_EXCESS
-        if not self.refine or first.step_excess <= allowed or hopeless or below_rounding:
+        if not self._refine or first.step_excess <= allowed or hopeless or below_rounding:
             return first
         yield Status("The errors of the steps add up: repeating the run with shorter ones")
         second = yield from self._repeat(solution, setup, tightening)
@@ -112,14 +166,14 @@ class Integration:
     def _set_up(self) -> Generator[Status, None, Setup]:
         """With no cache of the caller's, the factorisations are freed when the set-up ends."""
         cache = self._cache or Cache()
-        factory = cache._factory(self._problem, self._options.engine)
+        factory = cache.factory(self._problem, self._options)
         return factory.set_up(self._options.request, lambda text: self._tell(Status(text)))
 
     def _take_steps(
         self, solution: Solution, setup: Setup, options: SolverOptions
     ) -> Iterator[Step]:
-        trajectory = solution._trajectory
-        watched = self.yields_steps or self.monitor is not None
+        trajectory = solution.trajectory
+        watched = self._yields_steps or self.monitor is not None
         accepted = rejected = 0
 
         def count() -> None:
@@ -155,7 +209,7 @@ class Integration:
             yield from self._take_steps(second, setup, tighter)
         except NumericalFailure:
             return None
-        outcome = verdict(second._trajectory, setup, asked.request)
+        outcome = verdict(second.trajectory, setup, asked.request)
         if outcome.status != "finished":
             return None
         self._solution = second
@@ -164,9 +218,10 @@ class Integration:
 
     def _new_solution(self, engine: Engine[Any], exact: ExactSolution | None = None) -> Solution:
         trajectory = new_trajectory(engine, exact, self._options)
-        return Solution(trajectory, self._options, self._problem.t_final, self._problem.name)
+        return Solution(trajectory, self._problem.t_final, self._problem.name)
 
     def _begin(self, setup: Setup) -> Solution:
+        self.equation = setup.equation
         self._solution = self._new_solution(setup.engine, setup.exact)
         spent = self._clock()
         self._solution.stats = Stats(
@@ -182,9 +237,9 @@ class Integration:
         self._resumed_at = time.perf_counter()
         solution = self._solution
         if solution is None:  # The set-up did not end, so X₀ is all that there is.
-            engine = initial_value_engine(self._problem.X0, self._problem._start.B)
-            solution = self._begin(Setup(engine, self._problem.t_final))
-        solution._trajectory.engine.report = silent
+            equation = equation_of(self._problem, self._options.readout)
+            solution = self._begin(Setup(initial_value_engine(equation.X0, equation.B), equation))
+        solution.trajectory.engine.report = silent
         solution.status = status
         solution.message = message
         step_time = max(0.0, self._seconds - solution.stats.setup_time)
@@ -197,3 +252,21 @@ class Integration:
 
     def _clock(self) -> float:
         return self._seconds + time.perf_counter() - self._resumed_at
+
+
+def default_method(problem: Problem) -> str:
+    """Return the method that keeps the promise on gains and variances."""
+    return SWITCHING if functions_of(problem) else EXACT
+
+
+def require_method(problem: Problem, method: str) -> None:
+    """Refuse what is no problem, or one that the method cannot take."""
+    if not isinstance(problem, Problem):
+        raise ValueError(
+            f"problem must be a solver.Problem, got a {type(problem).__name__}. "
+            "For a loaded model, pass system.riccati(t_final)."
+        )
+    if method == EXACT or not STEPPING[method].varying:
+        able = ", ".join(repr(name) for name, scheme in METHODS.items() if scheme.varying)
+        instead = f"The methods that take functions are {able}."
+        require_constant(problem, f"The method {method!r}", instead)

@@ -14,12 +14,11 @@ import numpy as np
 from solver import limits
 from solver.engines.factory import Setup
 from solver.engines.interface import Engine
+from solver.engines.step_size import Controller, StepSizes
 from solver.errors import Escape, NumericalFailure
-from solver.integrate.step_size import select_initial_step, step_factor
 from solver.linalg.lowrank import frobenius
-from solver.options import Controller, SolverOptions
-from solver.rounding import TIME_ROUNDING
-from solver.schemes import METHODS
+from solver.options import SolverOptions
+from solver.schemes import STEPPING
 from solver.solution.trajectory import Trajectory
 
 #: Controlled steps call it an escape once the time left is this share of the time gone, which
@@ -61,41 +60,26 @@ def _controlled_steps(
     """Step under the controller, as in section 3.2 of [LiLiYang]."""
     controller = options.controller or Controller()
     tolerance = options.request.tolerance
-    embedded_order = METHODS[options.method].order - 1
     max_steps = options.max_steps or limits.MAX_ADAPTIVE_STEPS
-    t_end = setup.t_end
-    landings = iter(setup.landings)
-    landing = next(landings)
-    varies = setup.engine.varies
-    t = 0.0
-    h = setup.first_step() or select_initial_step(setup.engine, controller, tolerance)
+    first = setup.first_step(controller, tolerance)
+    sizes = StepSizes(controller, STEPPING[options.method].order - 1, setup.stops, first)
     for _ in range(max_steps):
-        wanted = h
-        t_next = t + h
-        if t_next >= landing * (1 - 2 * TIME_ROUNDING):  # Leave no last step of rounding size.
-            t_next = landing
-        if t_next == landing or varies:  # Such data may change quickly at a late t, which rounds.
-            h = t_next - t
-        if not (wanted if varies else h) > TIME_ROUNDING * t:
-            raise NumericalFailure(_why_too_short(setup.engine, t, trajectory.norms[-1]))
+        if sizes.stalled:
+            raise NumericalFailure(_why_too_short(setup.engine, sizes.t, trajectory.norms[-1]))
+        t = sizes.propose()
+        h = t - sizes.t
         X, norm, error = _try_step(trajectory, h, setup)
         tol = tolerance.at(max(trajectory.norms[-1], norm if math.isfinite(norm) else 0))
-        accepted = error <= tol
-        if accepted:
-            t = t_next
+        if accepted := sizes.judge(t, error, tol):
             trajectory.append(t, h, X, norm)
-        yield Attempt(t_next, h, accepted, error, tol)
-        if t == t_end:
+        yield Attempt(t, h, accepted, error, tol)
+        if sizes.stop is None:
             return
         left = setup.time_to_escape(t, X) if accepted else math.inf
         if left < min(_ESCAPE_SHARE * t, setup.t_final - t):
             raise Escape(t + left)
-        h *= step_factor(controller, error, tol, embedded_order)
-        if t == landing:
-            landing = next(landings)
-            h = max(h, wanted)
     raise NumericalFailure(
-        f"The limit of {max_steps:,} steps was reached at t = {t:.6g}. Loosen the tolerance, "
+        f"The limit of {max_steps:,} steps was reached at t = {sizes.t:.6g}. Loosen the tolerance, "
         "or raise max_steps."
     )
 
@@ -152,7 +136,11 @@ def _try_step(
     try:
         X, difference = trajectory.step(engine, t, before, h, *trajectory.past)
         norm = engine.norm(X)
-        error = judge.local_error(t, h, before, X, difference) if judge else 0.0
+        error = (
+            judge.local_error(t, h, before, X, difference)
+            if judge and difference is not None
+            else 0.0
+        )
     except (np.linalg.LinAlgError, FloatingPointError, OverflowError):
         return overflowed
     return (X, norm, error) if math.isfinite(norm + error) else overflowed
@@ -173,7 +161,7 @@ def _why_too_short(engine: Engine[Any], t: float, norm: float) -> str:
     if norm > _HUGE_NORM:
         return f"The solution overflows near t = {t:.6g}{_why_overflow(engine, t)}"
     fell = f"The step size fell to rounding level at t = {t:.6g}, where ‖X‖ = {norm:.3g}"
-    initial_rate = frobenius(engine.B.T @ engine.times_B(engine.initial))
+    initial_rate = frobenius(engine.B.T @ engine.feedback(0.0, engine.initial))
     if initial_rate * t > _HUGE_INITIAL_VALUE:
         return f"{fell}: the initial value (P0, terminal or X0) is too large for steps to follow."
     return f"{fell}. Loosen the tolerance, or rescale the model's units."

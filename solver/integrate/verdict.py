@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass
 
-from solver.engines.factory import Request, Setup
-from solver.engines.tolerances import ALLOWED
-from solver.solution.trajectory import Trajectory
+import numpy as np
 
-_FINER_ADVICE = (
-    "The model amplifies the errors of the steps, of the basis or of rounding. Lower rtol and "
-    "basis_tol, and see whether the result settles."
-)
+from solver import limits
+from solver.engines.accuracy import ALLOWED, ErrorReport, Measures, Promise
+from solver.engines.equation import Equation
+from solver.engines.factory import Request, Setup
+from solver.linalg.lowrank import frobenius, semidefinite_part
+from solver.solution import Solution
+from solver.solution.trajectory import Trajectory
 
 
 @dataclass(frozen=True)
@@ -23,33 +24,40 @@ class Verdict:
 
 
 def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
-    """Hear the engine's checks of its own accuracy, and of controlled steps.
+    """Hear the engine's checks of its basis, and of the steps.
 
     The controller bounds each step's error alone; oscillation or growth can pile them up.
     """
-    reached = f"Reached t = {trajectory.t[-1]:.6g}"
-    largest_norm = max(trajectory.norms)
-    if doubt := setup.doubt(largest_norm):
-        return Verdict("inaccurate", f"{reached}, but {doubt}")
-    excess = 0.0
-    if trajectory.engine.varies:
-        excess, t = setup.compare_runs(trajectory)
-        if excess > ALLOWED:
-            equal = request.equal_steps is not None
-            advice = "Take more steps." if equal else _FINER_ADVICE
-            return Verdict(
-                "inaccurate",
-                f"{reached}, but at t = {t:.6g} a finer run differs by {excess:.3g} times the "
-                f"tolerance. {advice}",
-                0.0 if equal else excess,
-            )
-    elif request.equal_steps is None and not request.exact:
-        excess, t = setup.step_error(trajectory.at, len(trajectory.h), largest_norm)
-        if excess > ALLOWED:
-            return Verdict(
-                "inaccurate",
-                f"{reached}, but at t = {t:.6g} the error is {excess:.3g} times the tolerance: on "
-                "this model the errors of the steps add up. Use method 'exact', which has none.",
-                excess,
-            )
-    return Verdict("finished", f"{reached}.", 0.0 if request.equal_steps else excess)
+    if warning := setup.basis_warning(max(trajectory.norms)):
+        return inaccurate(trajectory, warning)
+    report = setup.step_error(trajectory)
+    excess = 0.0 if request.equal_steps else ALLOWED * report.excess
+    if report.excess <= 1:
+        return Verdict("finished", f"Reached t = {trajectory.t[-1]:.6g}.", excess)
+    advice = "Take more steps." if request.equal_steps else setup.advice
+    return inaccurate(trajectory, f"{report}. {advice}", excess)
+
+
+def inaccurate(trajectory: Trajectory, warning: str, step_excess: float = 0.0) -> Verdict:
+    """Return the verdict on a run that reached its end, but may have missed the promise."""
+    return Verdict("inaccurate", f"Reached t = {trajectory.t[-1]:.6g}, but {warning}", step_excess)
+
+
+def compared(
+    solution: Solution, equation: Equation, reference: Solution, reference_equation: Equation
+) -> ErrorReport:
+    """Judge a design's gain, and a small model's variances, against a reference."""
+    times = reference.t[1:]
+    request = solution.trajectory.options.request
+    small = min(limits.MAX_FULL_RANK_STATES, request.max_basis or equation.N) >= equation.N
+    ours = solution.feedback(times, equation.gain)
+    theirs = reference.feedback(times, reference_equation.gain)
+    errors = Measures(0 * times, np.array([frobenius(K) for K in ours - theirs]))
+    sizes = Measures(reference.norm(times), np.array([frobenius(K) for K in theirs]))
+    if small:
+        found, right = (
+            np.array([equation.variances(semidefinite_part(run(t))) for t in times])
+            for run in (solution, reference)
+        )
+        errors, sizes = errors._replace(variances=found - right), sizes._replace(variances=right)
+    return Promise(request.tolerance, request.readout, small).judge(times, errors, sizes)

@@ -12,7 +12,7 @@ from solver.io.given_names import Names
 from solver.io.naming import is_lower_case
 from solver.io.neighbours import check_neighbours, mass_matrix, went_into
 from solver.io.numbering import without_numbering
-from solver.io.roles import Model
+from solver.io.roles import Candidate
 from solver.io.system import System
 from solver.io.variables import (
     EIGENVALUES,
@@ -30,7 +30,7 @@ _SQUARE = ("A", "E", "M", "K", "D")
 _FEW_ROWS = 4
 
 
-def assemble(model: Model, names: Names, context: LoadContext) -> tuple[System, set[str]]:
+def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[System, set[str]]:
     """Return the system and the names of its variables, and note where each matrix came from."""
     parts = without_numbering({r: v for r, v in model.parts.items() if r != "G"}, context)
     is_first_order = "A" in parts

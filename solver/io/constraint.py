@@ -9,7 +9,7 @@ from solver.io.context import LoadContext
 from solver.io.errors import ModelError
 from solver.io.given_names import Names
 from solver.io.neighbours import Parts, may_be_mass
-from solver.io.roles import Model
+from solver.io.roles import Candidate
 from solver.io.variables import Variable, inventory
 from solver.limits import MAX_COLUMNS
 
@@ -20,7 +20,7 @@ _FORM = "M v' = A v + G p + B u, 0 = Gᵀv"
 
 
 def find_constraint(
-    model: Model, parts: Parts, names: Names, n: int, context: LoadContext
+    model: Candidate, parts: Parts, names: Names, n: int, context: LoadContext
 ) -> Variable | None:
     """Return the constraint that `names` gives, or that leaves no doubt. Ask about any other."""
     masses = [v for v in model.beside if may_be_mass(v, n)]
@@ -69,7 +69,7 @@ def with_constraint(matrices: dict[str, Any], G: Any, context: LoadContext) -> d
     return whole
 
 
-def _candidates(model: Model, n: int, has_mass: bool, context: LoadContext) -> list[Variable]:
+def _candidates(model: Candidate, n: int, has_mass: bool, context: LoadContext) -> list[Variable]:
     found = []
     # Beside a mass matrix, J is a divergence. Without one it is more likely an inertia.
     roles = "GJ" if has_mass else "G"

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
-from solver.engines.equation import Equation
+from solver.engines.equation import equation_of
 from solver.integrate.driver import solve_reference
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
 from solver.problem import Problem
+from solver.problem.structure import constraints_of
 from solver.validation import Array
 
 #: ‖X(t)‖ counts as settled once it is this close to its limit.
@@ -39,11 +40,11 @@ def settling_time(problem: Problem) -> float:
         guess = slowest or _fastest_time(problem)
     rates = _growth_rates(problem)
     if np.count_nonzero(rates * guess > _HOPELESS_GROWTH) >= _MANY_MODES:
-        return _rounded_up(1 / rates.max())
+        return rounded_up(1 / rates.max())
     # With a singular A the guess can be short by as much as the model is stiff.
     factors = (1e2, 1e5) if slowest else (1e2, 1e5, 1e8, 1e11)
     for factor in factors if problem.N <= _MAX_STATES else ():
-        horizon = _rounded_up(factor * guess)
+        horizon = rounded_up(factor * guess)
         longer = replace(problem, t_final=horizon)
         solution = solve_reference(longer, rtol=10 * _SETTLED, max_basis=_MAX_BASIS)
         if not (solution.success and solution.norms[-1] > 0):
@@ -51,17 +52,17 @@ def settling_time(problem: Problem) -> float:
         level = (1 - _SETTLED) * solution.norms[-1]
         # X(t) only grows, so go down the round times until it falls short.
         t = horizon
-        while t > 1e-30 * horizon and solution.norm(_rounded_up(_NEXT_LOWER * t)) >= level:
-            t = _rounded_up(_NEXT_LOWER * t)
+        while t > 1e-30 * horizon and solution.norm(rounded_up(_NEXT_LOWER * t)) >= level:
+            t = rounded_up(_NEXT_LOWER * t)
         if t < horizon / 2:
             return t
-    return _rounded_up(guess)
+    return rounded_up(guess)
 
 
 def _growth_rates(problem: Problem) -> Array:
     """Return the real parts of a large model's rightmost eigenvalues, if they stand out."""
     if _MAX_BASIS < problem.N <= _MAX_STATES:
-        operator = LinearOperator(problem.A.shape, Equation(problem).times, dtype=float)
+        operator = LinearOperator(problem.A.shape, equation_of(problem).pencil.times, dtype=float)
         start = np.random.default_rng(0).standard_normal(problem.N)
         with suppress(ArpackError):
             found = eigs(operator, _MANY_MODES, which="LR", v0=start, ncv=40, maxiter=1, tol=0.01)
@@ -88,15 +89,17 @@ def _slowest_time(problem: Problem) -> float | None:
 
 
 def _fastest_time(problem: Problem) -> float:
-    if problem._constraints:  # The norms would hold the constraints' own scale.
-        return 1 / problem._constraints.fastest_rate
+    if constraints := constraints_of(
+        problem.A, problem.E
+    ):  # The norms would hold the constraints' own scale.
+        return 1 / constraints.fastest_rate
     mass = 1.0 if problem.E is None else sparse.linalg.norm(problem.E, 1)
     feedback = np.linalg.norm(problem.B) * np.linalg.norm(problem.C)
     time = float(np.divide(mass, sparse.linalg.norm(problem.A, 1) or feedback))
     return time if _SHORTEST < time < _LONGEST else 1.0
 
 
-def _rounded_up(time: float) -> float:
+def rounded_up(time: float) -> float:
     """Return the next of 1, 2 and 5 times a power of ten."""
     exponent = math.floor(math.log10(time))
     candidates = (float(f"{digit}e{exponent}") for digit in (1, 2, 5, 10))

@@ -14,7 +14,7 @@ from solver.io.context import File, LoadContext
 from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
 from solver.io.given_names import Names, checked_names
 from solver.io.listing import variables
-from solver.io.roles import Model, choose, suffice
+from solver.io.roles import Candidate, choose, suffice
 from solver.io.system import System
 from solver.io.variables import Variable
 
@@ -130,7 +130,7 @@ def _load(
         ignored = [name for name in ignored if name not in together]
         unused = [v for v in found if v.name not in used]
         notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
-    return system._labelled(_title(model, source), notes)
+    return system.labelled(_title(model, source), notes)
 
 
 def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[str]:
@@ -147,7 +147,7 @@ def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[s
         yield f"Not used: {join_first(items, count, min(len(items), _LISTED))}."
 
 
-def _title(model: Model, source: str) -> str:
+def _title(model: Candidate, source: str) -> str:
     """Return the name of the set, or else of the file or folder."""
     if model.state.name == model.state.file and model.tag:
         return model.tag

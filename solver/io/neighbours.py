@@ -12,7 +12,7 @@ from solver.io import naming
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError
 from solver.io.given_names import Names
-from solver.io.roles import Model
+from solver.io.roles import Candidate
 from solver.io.variables import EIGENVALUES, Variable, inventory
 
 Parts = Mapping[str, Variable]
@@ -21,7 +21,7 @@ _MASS_ADVICE = "Say it with names: E={} for E x' = A x + B u, or E=None for x' =
 
 
 def check_neighbours(
-    model: Model, parts: Parts, names: Names, n: int, context: LoadContext
+    model: Candidate, parts: Parts, names: Names, n: int, context: LoadContext
 ) -> list[Variable]:
     """Refuse a model that is sampled, or has lost its damping.
 
@@ -34,7 +34,7 @@ def check_neighbours(
 
 
 def mass_matrix(
-    model: Model, parts: Parts, names: Names, n: int, context: LoadContext, *, is_flow: bool
+    model: Candidate, parts: Parts, names: Names, n: int, context: LoadContext, *, is_flow: bool
 ) -> Variable | None:
     """Return the mass matrix that has another name than E, if that name leaves no doubt."""
     if "E" in names:
@@ -61,7 +61,12 @@ def mass_matrix(
         )
     if E is not None:
         return None
-    found += [v for twin in _twins(model) for v in twin if v.key == "E" and may_be_mass(v, n)]
+    found += [
+        v
+        for fields in _objects_with_its_A(model)
+        for v in fields
+        if v.key == "E" and may_be_mass(v, n)
+    ]
     if not found:
         return None
     mass = found[0]
@@ -102,7 +107,7 @@ def may_be_mass(variable: Variable, n: int) -> bool:
     return is_diagonal or _may_be_square(variable, n)
 
 
-def _twins(model: Model) -> list[Sequence[Variable]]:
+def _objects_with_its_A(model: Candidate) -> list[Sequence[Variable]]:
     """Return the fields of each model object that has the same A."""
 
     def has_same_A(fields: Sequence[Variable]) -> bool:
@@ -114,7 +119,7 @@ def _twins(model: Model) -> list[Sequence[Variable]]:
     return list(filter(has_same_A, model.objects))
 
 
-def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variable]:
+def _check_time(model: Candidate, names: Names, context: LoadContext) -> list[Variable]:
     def sample_times(variables: Sequence[Variable]) -> list[Variable]:
         named = [v for v in variables if naming.SAMPLE_TIME.fullmatch(v.key)]
         return [v for v in named if set(v.known_shape() or (1,)) <= {0, 1}]
@@ -122,7 +127,9 @@ def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variab
     beside = sample_times(model.beside)
     # A struct's own sample time, or that of an object with the same A, overrules the others.
     own = [v for v in beside if v.scope == model.state.scope and v.scope[1]]
-    times = own or sample_times([v for twin in _twins(model) for v in twin]) or beside
+    times = (
+        own or sample_times([v for fields in _objects_with_its_A(model) for v in fields]) or beside
+    )
     for variable in times:
         value = np.ravel(variable.read()) if variable.known_shape() else None
         if value is None or value.any():
@@ -143,7 +150,7 @@ def _check_time(model: Model, names: Names, context: LoadContext) -> list[Variab
     return times
 
 
-def _refuse_more_damping(model: Model, parts: Parts, names: Names, n: int) -> None:
+def _refuse_more_damping(model: Candidate, parts: Parts, names: Names, n: int) -> None:
     """In a second-order model, a square G is gyroscopic, and belongs to the damping."""
     is_damped = "D" in names or any(
         role in parts and parts[role].known_shape() == (n, n) for role in "DE"

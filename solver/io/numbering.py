@@ -36,7 +36,7 @@ def without_numbering(parts: Mapping[str, Variable], context: LoadContext) -> di
             context.note(f"The first {line} of {variable.name} only counts, and was skipped.")
         matrix = matrix[int(is_numbered[0]) :, int(is_numbered[1]) :]
         if not (table.has_header or any(is_numbered)):
-            _refuse_doubt(role, variable.name, matrix, table, n)
+            _refuse_ambiguity(role, variable.name, matrix, table, n)
         shape = partial(tuple, matrix.shape)
         kept[role] = replace(variable, shape=shape, read=partial(np.asarray, matrix))
     return kept
@@ -60,7 +60,7 @@ def _is_numbered(role: str, matrix: Array, axis: int, n: int, in_set: bool) -> b
     return in_set
 
 
-def _refuse_doubt(role: str, name: str, matrix: Array, table: Table, n: int) -> None:
+def _refuse_ambiguity(role: str, name: str, matrix: Array, table: Table, n: int) -> None:
     for axis, line in enumerate(_LINES):
         # Two entries 0, 1 are common enough, unless they alone are written without a point.
         is_telling = matrix.shape[1 - axis] > 2 or table.stands_out[axis]

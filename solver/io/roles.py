@@ -25,7 +25,7 @@ _MAX_CHOICES = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Candidate:
     """One way to take the variables for a model."""
 
     #: The variables by role, A or K first.
@@ -47,15 +47,15 @@ class Model:
 def suffice(found: Sequence[Variable], names: Names) -> bool:
     """Say whether the variables hold all of a model, or of several."""
     try:
-        chooser = _Chooser(found, names)
+        chooser = _RoleFinder(found, names)
         return any(not chooser.missing(model) for model in chooser.options())
     except ModelError:
         return False
 
 
-def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Model:
+def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Candidate:
     """Return the one model that the variables and `names` point to."""
-    chooser = _Chooser(found, names)
+    chooser = _RoleFinder(found, names)
     options = chooser.options()
     if not options:
         raise _missing(["A (or M and K, of a second-order model)"], found)
@@ -74,7 +74,7 @@ def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Mod
     return chooser.with_neighbours(model)
 
 
-class _Chooser:
+class _RoleFinder:
     """The variables, indexed by their scope and by what their names say."""
 
     def __init__(self, found: Sequence[Variable], names: Names) -> None:
@@ -91,7 +91,7 @@ class _Chooser:
                     self._whole[role, tag].add(variable.file)
         self.is_anchored = "A" in self._named or "K" in self._named
 
-    def options(self) -> list[Model]:
+    def options(self) -> list[Candidate]:
         """Return the models that deserve it most. Plain names go before others, and objects."""
         for role in _BESIDE:
             if state := self._named.get(role):
@@ -110,12 +110,12 @@ class _Chooser:
         whole = [m for m in models if not self.missing(m) and (m.is_consistent or _fits(m))]
         return list(dict.fromkeys(plain + whole)) or with_input or list(filter(_is_plain, models))
 
-    def missing(self, model: Model) -> list[str]:
+    def missing(self, model: Candidate) -> list[str]:
         """Return the roles that the model lacks."""
         needed = ["B"] + ["C"] * ("Cv" not in model.parts) + ["M"] * ("K" in model.parts)
         return [role for role in needed if role not in model.parts and role not in self._names]
 
-    def rivals(self, role: str, model: Model) -> list[Variable]:
+    def rivals(self, role: str, model: Candidate) -> list[Variable]:
         """Return a plant's other inputs or outputs, if one of its kind was taken for the role."""
         spellings = ("B1", "B2", "Bu", "Bw") if role == "B" else _SPELLINGS["C"][2:]
         found = [
@@ -128,7 +128,7 @@ class _Chooser:
         is_plant = model.parts[role] in found and not is_own
         return [variable for variable in found if is_plant and variable is not model.parts[role]]
 
-    def with_neighbours(self, model: Model) -> Model:
+    def with_neighbours(self, model: Candidate) -> Candidate:
         """Return the model with what else could bear on it."""
         state = model.state
         state_role = next(iter(model.parts))
@@ -154,7 +154,7 @@ class _Chooser:
                 objects[variable.scope].append(variable)
         return replace(model, beside=beside, objects=list(objects.values()))
 
-    def _candidates(self) -> Iterator[Model]:
+    def _candidates(self) -> Iterator[Candidate]:
         names = self._names
         may_be_first_order = "A" not in names and not self._named.keys() & {"M", "Cv"}
         for scope, tag in dict.fromkeys(key[:2] for key in self._index):
@@ -171,7 +171,7 @@ class _Chooser:
             for state in stiffnesses if is_second_order else states:
                 yield self._model("K" if is_second_order else "A", state, tag)
 
-    def _model(self, state_role: str, state: Variable, tag: str) -> Model:
+    def _model(self, state_role: str, state: Variable, tag: str) -> Candidate:
         find = partial(self._find, state_role, state)
         B = self._named.get("B") or find("B", tag)
         has_own_input = B is not None and tag in naming.tags(B.key)
@@ -192,7 +192,7 @@ class _Chooser:
                     parts["D"] = D
         if G := self._named.get("G"):
             parts["G"] = G
-        return Model(parts, tag, is_consistent)
+        return Candidate(parts, tag, is_consistent)
 
     def _find(self, state_role: str, state: Variable, role: str, tag: str) -> Variable | None:
         for spelling in _SPELLINGS.get(role, (role,)):
@@ -235,7 +235,7 @@ def _capitals_first(variables: list[Variable], role: str) -> list[Variable]:
     return [v for v in variables if not naming.is_lower_case(v.key, role)] or variables
 
 
-def _is_plain(model: Model) -> bool:
+def _is_plain(model: Candidate) -> bool:
     """Say whether this is A beside B, or a set of files such as rail_A.mtx and rail_B.mtx."""
     state = model.state
     if state.in_object:
@@ -247,7 +247,7 @@ def _is_plain(model: Model) -> bool:
     return is_clear and (model.is_consistent or not model.tag)
 
 
-def _fits(model: Model) -> bool:
+def _fits(model: Candidate) -> bool:
     """Say whether A is square, and B is as long."""
     A = model.state.known_shape()
     B = model.parts["B"].known_shape() if "B" in model.parts else A
@@ -259,7 +259,7 @@ def _fits(model: Model) -> bool:
     )
 
 
-def _unclear(options: Sequence[Model], names: Names) -> UnclearModel:
+def _unclear(options: Sequence[Candidate], names: Names) -> UnclearModel:
     choices = {}
     for model in options[:_MAX_CHOICES]:
         shapes = {role: v.known_shape() if v.quick else None for role, v in model.parts.items()}

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from solver.io.horizon import settling_time
 from solver.problem import Problem
-from solver.problem.structure import constraints_of
+from solver.problem.structure import checked_constraints
 from solver.problem.weights import feedthrough
 from solver.spelling import printable_repr
 from solver.validation import Array, square_matrix, thin_matrix
@@ -74,7 +74,7 @@ class System:
             name=str(name),
             notes=tuple(notes),
         )
-        if (constraints := constraints_of(A, self.E)) and constraints.description not in notes:
+        if (constraints := checked_constraints(A, self.E)) and constraints.description not in notes:
             self.__dict__["notes"] += (constraints.description,)
         self.__dict__["D"] = feedthrough(D, self.outputs, self.inputs)
 
@@ -93,7 +93,7 @@ class System:
         """The number of rows of C."""
         return 0 if self.C is None else self.C.shape[0]
 
-    def _labelled(self, name: str, notes: Iterable[str]) -> "System":
+    def labelled(self, name: str, notes: Iterable[str]) -> "System":
         """Return a copy with a name and notes, without factoring E once more."""
         system = copy.copy(self)
         system.__dict__.update(name=name, notes=tuple(notes))

@@ -1,10 +1,11 @@
-"""Block Gram–Schmidt on long rows, in place. Every projection is made twice."""
+"""Block Gram–Schmidt on long vectors. Every projection is made twice."""
 
 import numpy as np
+from scipy import linalg
 
-from solver.linalg.lowrank import frobenius
+from solver.linalg.lowrank import frobenius, truncated
 from solver.linalg.threads import in_parallel
-from solver.rounding import ACCUMULATED_ROUNDING
+from solver.rounding import ACCUMULATED_ROUNDING, SOLVE_ROUNDING
 from solver.validation import Array
 
 #: Up to this many rows are multiplied one by one, since BLAS would copy the basis for a block.
@@ -38,6 +39,26 @@ def orthonormalise(W: Array, known: Array, *, parallel: bool) -> list[int]:
         if frobenius(overlaps) > 1e-8:
             W[:] = np.linalg.inv(np.linalg.cholesky(W @ W.T)) @ W
     return kept
+
+
+def directions_outside(V: Array, M: Array, least: float) -> tuple[Array, Array]:
+    """Return the left singular pairs of M's part outside V, down to the size `least`."""
+    if not M.size:
+        return M, np.zeros(0)
+    Q, R = linalg.qr(M - V @ (V.T @ M), mode="economic", check_finite=False)
+    U, sizes, _ = np.linalg.svd(R, full_matrices=False)
+    return Q @ U[:, sizes > least], sizes[sizes > least]
+
+
+def extended(V: Array, columns: Array, rounding: float = SOLVE_ROUNDING) -> Array:
+    """Return orthonormal columns that begin with V, and span the given ones beyond `rounding`."""
+    sizes = abs(columns).max(axis=0)
+    usable = (sizes > 0) & np.isfinite(sizes)
+    new = columns[:, usable] / sizes[usable]
+    new, _ = directions_outside(V, new / np.linalg.norm(new, axis=0), rounding)
+    new -= V @ (V.T @ new)
+    again = truncated(new.T @ new, 0.25)
+    return np.hstack([V, new @ (again.L / np.sqrt(again.D.diagonal()))])
 
 
 def _subtract(W: Array, known: Array, parallel: bool) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 from scipy.linalg.blas import ddot, dnrm2
 
 from solver import limits
@@ -97,7 +97,7 @@ class LowRank:
         return entries.reshape(np.shape(rows))[()]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if sys._getframe(1).f_globals.get("__name__") == "scipy.sparse._base":
+        if sys._getframe(1).f_globals.get("__name__") == "scipy.sparse._base":  # noqa: SLF001
             # SciPy converts X in ``sparse @ X``, and defers to __rmatmul__ only if that fails.
             return np.empty((), dtype=object)
         if copy is False:
@@ -132,11 +132,27 @@ def unchecked(L: Array, D: Array) -> LowRank:
     return X
 
 
+def zero(size: int) -> LowRank:
+    """Return the zero matrix, which has no columns."""
+    return unchecked(np.zeros((size, 0)), np.zeros((0, 0)))
+
+
 def concatenate(*terms: tuple[float, LowRank]) -> LowRank:
     """Return Σ c·X with the factors side by side, uncompressed."""
-    return unchecked(
-        np.hstack([X.L for _, X in terms]), linalg.block_diag(*(c * X.D for c, X in terms))
-    )
+    if len(terms) == 1:
+        return unchecked(terms[0][1].L, terms[0][0] * terms[0][1].D)
+    L = np.concatenate([X.L for _, X in terms], axis=1)
+    D = np.zeros((L.shape[1], L.shape[1]))  # SciPy's block_diag would cost as much as a small step.
+    end = 0
+    for c, X in terms:
+        start, end = end, end + len(X.D)
+        D[start:end, start:end] = c * X.D
+    return unchecked(L, D)
+
+
+def paired(left: Array, right: Array) -> LowRank:
+    """Return left·rightᵀ + right·leftᵀ."""
+    return unchecked(np.hstack([left, right]), np.kron([[0, 1], [1, 0]], np.eye(left.shape[1])))
 
 
 def frobenius(M: Array) -> float:
@@ -192,9 +208,36 @@ def _unit_free_eigenpairs(X: LowRank) -> tuple[Array, Array]:
     return values, sizes * (basis @ vectors)
 
 
+def semidefinite_part(X: LowRank) -> LowRank:
+    """Return eigenpairs without the negative ones."""
+    kept = X.D.diagonal() >= 0
+    return unchecked(X.L[:, kept], X.D[np.ix_(kept, kept)])
+
+
 def gram(F: Array) -> LowRank:
     """Return FFᵀ."""
     return unchecked(F, np.eye(F.shape[1]))
+
+
+def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
+    """Return F and signs with F·diag(signs)·Fᵀ = matrix, in as few columns as its rank.
+
+    An indefinite matrix loses its eigenvalues at rounding level, or below `cutoff` of the largest.
+    A positive and a negative block, such as of inputs and disturbances, stay apart.
+    """
+    d = matrix.diagonal()
+    if np.count_nonzero(matrix) == np.count_nonzero(d):
+        return np.diag(np.sqrt(abs(d)))[:, d != 0], np.sign(d[d != 0])
+    if (d < 0).any() and not matrix[d < 0][:, d >= 0].any():
+        negative = matrix * (d < 0)
+        (F, signs), (G, others) = (signed_root(M, cutoff) for M in (matrix - negative, -negative))
+        return np.hstack([F, G]), np.append(signs, -others)
+    if (root := cholesky(matrix)) is not None:
+        return root, np.ones(root.shape[1])
+    scale = unit_scale(matrix)[:, None]
+    X = truncated(matrix / scale / scale.T, max(cutoff, len(matrix) * EPS))
+    values = X.D.diagonal()
+    return scale * X.L * np.sqrt(abs(values)), np.sign(values)
 
 
 def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
@@ -209,35 +252,34 @@ def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
             )
         _require_low_rank(name, value.rank, size)
         return value
-    matrix = sparse.csr_array(symmetrised(name, square_matrix(name, value, size)))
+    matrix = square_matrix(name, value, size)
     support = np.flatnonzero(np.diff(matrix.indptr))
     if matrix.nnz == np.count_nonzero(matrix.diagonal()):
         _require_low_rank(name, support.size, size)
+    elif support.size > limits.MAX_FULL_RANK_STATES:  # A part shows a high rank in far less time.
+        some = support[:: support.size // limits.MAX_FULL_RANK_STATES]
+        part = matrix[some][:, some].toarray()
+        _require_low_rank(name, len(signed_root(part + part.T)[1]), size, " or more")
+    matrix = sparse.csr_array(symmetrised(name, matrix))
     if support.size > limits.MAX_EIGEN_SIZE:
         raise ValueError(
             f"{name} has {support.size:,} nonzero rows; a matrix with more than "
             f"{limits.MAX_EIGEN_SIZE:,} must have low rank and be given as LowRank(L, D)."
         )
-    block = matrix[support][:, support].toarray()
-    if (F := cholesky(block)) is not None:
-        X = gram(F)
-    else:
-        scale = unit_scale(block)
-        X = truncated(block / scale / scale[:, None], support.size * EPS)
-        X = unchecked(scale[:, None] * X.L, X.D)
-    _require_low_rank(name, X.rank, size)
-    L = np.zeros((size, X.rank))
-    L[support] = X.L
-    return unchecked(L, X.D)
+    F, signs = signed_root(matrix[support][:, support].toarray())
+    _require_low_rank(name, len(signs), size)
+    L = np.zeros((size, len(signs)))
+    L[support] = F
+    return unchecked(L, np.diag(signs))
 
 
-def _require_low_rank(name: str, rank: int, size: int) -> None:
+def _require_low_rank(name: str, rank: int, size: int, bound: str = "") -> None:
     if size > limits.MAX_FULL_RANK_STATES and rank > limits.MAX_COLUMNS:
         raise ValueError(
-            f"{name} has rank {rank:,}. With more than {limits.MAX_FULL_RANK_STATES} states "
-            f"(here {size:,}) the limit is rank {limits.MAX_COLUMNS}: from a full-rank {name} the "
-            "solution has full rank too and cannot be kept in low-rank form. Restrict it to the "
-            "few directions that matter."
+            f"{name} has rank {rank:,}{bound}. With more than {limits.MAX_FULL_RANK_STATES} "
+            f"states (here {size:,}) the limit is rank {limits.MAX_COLUMNS}: from a full-rank "
+            f"{name} the solution has full rank too and cannot be kept in low-rank form. Restrict "
+            "it to the few directions that matter."
         )
 
 

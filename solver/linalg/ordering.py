@@ -1,6 +1,5 @@
 """Nested dissection by METIS, for the factorisations that repay it, and the fill it leaves."""
 
-import hashlib
 import threading
 from importlib.util import find_spec
 from typing import Any, NamedTuple
@@ -8,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
+
+from solver.linalg.lru import digest
 
 #: Below this order, no factorisation takes long enough.
 _SMALL = 10_000
@@ -39,7 +40,7 @@ def dissection(matrix: sparse.csc_array) -> Ordering | None:
     # pymetis is not installed where it would have to be compiled.
     if matrix.shape[0] < _SMALL or find_spec("pymetis") is None:
         return None
-    key = hashlib.sha256(matrix.indptr.tobytes() + matrix.indices.tobytes()).digest()
+    key = digest(matrix.indptr, matrix.indices)
     with _lock:
         if key not in _latest:
             _latest.clear()

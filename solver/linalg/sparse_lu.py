@@ -35,7 +35,7 @@ class SingularMatrix(ArithmeticError):
 
 
 class SparseLU:
-    """Solves with a real or complex sparse square matrix. Raises `SingularMatrix` or `TooLarge`."""
+    """Solves with a real or complex sparse square matrix. It may raise `SingularMatrix`."""
 
     def __init__(self, matrix: Any) -> None:
         matrix = sparse.csc_array(matrix)

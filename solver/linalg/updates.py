@@ -3,6 +3,7 @@
 On small matrices those cost as much as a product. `total` must be C-ordered.
 """
 
+import numpy as np
 from scipy.linalg.blas import daxpy, dgemm, dscal
 
 from solver.validation import Array
@@ -11,6 +12,14 @@ from solver.validation import Array
 def add_multiple(total: Array, c: float, W: Array) -> Array:
     """Add cW to `total`, and return that."""
     daxpy(W.ravel(), total.ravel(), W.size, c)
+    return total
+
+
+def weighted_sum(*terms: tuple[float, Array]) -> Array:
+    """Return Σ c·W over the pairs (c, W), in a new array."""
+    total = np.multiply(*terms[0], order="C")
+    for c, W in terms[1:]:
+        add_multiple(total, c, W)
     return total
 
 

@@ -38,7 +38,7 @@ class Exhibit:
     title: str
     subject: str
     settings: str
-    _rows: Callable[[RunContext], Iterator[Row]] = field(repr=False)
+    compute: Callable[[RunContext], Iterator[Row]] = field(repr=False)
     published: Table | None = field(default=None, repr=False)
     _dataset: Dataset | None = field(default=None, repr=False)
 
@@ -138,6 +138,6 @@ def reproduce(
 
     def rows() -> Iterator[Row]:
         with suppress(Stopped):
-            yield from EXHIBITS[name]._rows(RunContext(engine, report))
+            yield from EXHIBITS[name].compute(RunContext(engine, report))
 
     return rows()

@@ -9,15 +9,13 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from solver.linalg.lowrank import frobenius
+from solver.linalg.pencil import Pencil
 from solver.linalg.sparse_lu import SparseLU, equilibrated
-from solver.problem.pencil import Pencil
 from solver.problem.standard_form import ThinTerms
 from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
@@ -51,8 +49,8 @@ class Forcing(NamedTuple):
 class Constraints(Pencil):
     """A and a singular E, with masks of the `rows` and `columns` that Ê takes from A.
 
-    On the admissible states, Ã is the model's. All others decay by themselves, and nothing drives
-    them, so an engine sees an ordinary equation in which rounding cannot build up.
+    On the admissible states, Ã is the model's. All others decay at its `fastest_rate`, undriven,
+    so an engine sees an ordinary equation in which rounding cannot build up.
     """
 
     E: sparse.csr_array
@@ -63,7 +61,7 @@ class Constraints(Pencil):
         self.columns = columns
         filled = E + sparse.diags_array(1.0 * rows) @ A + A @ sparse.diags_array(1.0 * columns)
         self.filled = _Filled(sparse.csr_array(filled))
-        self._is_transposed = False
+        self.is_transposed = False
 
     @property
     def description(self) -> str:
@@ -82,7 +80,7 @@ class Constraints(Pencil):
         other = copy.copy(self)
         other.A, other.E = sparse.csr_array(self.A.T), sparse.csr_array(self.E.T)
         other.rows, other.columns = self.columns, self.rows
-        other._is_transposed = not self._is_transposed
+        other.is_transposed = not self.is_transposed
         return other
 
     def disturbed(self, noise: Callable[[Array], Array]) -> Constraints:
@@ -93,7 +91,7 @@ class Constraints(Pencil):
 
     def solve_mass(self, W: Any, *, transpose: bool = False) -> Any:
         rows, columns = (self.columns, self.rows) if transpose else (self.rows, self.columns)
-        solved = self.filled.solve(_without(rows, W), transpose != self._is_transposed)
+        solved = self.filled.solve(_without(rows, W), transpose != self.is_transposed)
         return _without(columns, solved)
 
     def admissible(self, W: Any, *, transpose: bool = False) -> Any:
@@ -162,21 +160,11 @@ class Constraints(Pencil):
 
     def _sizes(self, F: Array) -> Array:
         """Return the size of each column, whatever the units of the equations."""
-        scales = self.filled.right if self._is_transposed else self.filled.left
+        scales = self.filled.right if self.is_transposed else self.filled.left
         return abs(F.T * scales).max(axis=1)
 
     def _solve(self, W: Any) -> Any:
-        return self.filled.solve(W, self._is_transposed)
-
-    @cached_property
-    def fastest_rate(self) -> float:
-        """An estimate of the model's fastest rate. What is not admissible decays at it."""
-        x = self.solve_mass(np.random.default_rng(0).standard_normal(len(self.rows)))
-        logs = []
-        for _ in range(6):
-            x = super().times(x / (frobenius(x) or 1.0))
-            logs.append(np.log(frobenius(x) or 1.0))
-        return float(np.exp(np.mean(logs[2:])))  # The first products show the units.
+        return self.filled.solve(W, self.is_transposed)
 
 
 class _Filled:

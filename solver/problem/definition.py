@@ -1,20 +1,19 @@
-"""The differential Riccati equation to solve."""
+"""The differential Riccati equation to solve, as a plain value."""
 
-import copy
 import math
-from dataclasses import dataclass
-from functools import cached_property, partial
-from typing import Any, ClassVar
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked
-from solver.problem.constraints import Constraints, Forcing
-from solver.problem.functions import at_start, converted, same_shape, square
-from solver.problem.standard_form import StandardForm, ThinTerms, standard_form
-from solver.problem.structure import constraints_of
-from solver.problem.weights import cross_weight, dense_weight, same_signs
+from solver.errors import warn_unused
+from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked, zero
+from solver.problem.functions import TimeFunction, as_term, same_shape, square, value_at
+from solver.problem.standard_form import ThinTerms
+from solver.problem.structure import checked_constraints
+from solver.problem.weights import cross_weight, dense_weight, same_signs, signed_inverse_root
 from solver.spelling import printable_repr
 from solver.validation import Array, dense_array, real_number, square_matrix, thin_matrix
 
@@ -27,8 +26,8 @@ class Problem:
     It is solved on [0, t_final]. A and E are taken literally. For the control equation of a model
     E x' = A x + B u, pass their transposes, or let `System.riccati` or `lqr` do it.
 
-    Each of A, B, C, Q and R may also be a function of t that returns such a matrix. The attribute
-    of that name is then a function too.
+    Each of A, B, C, Q, R and S may also be a function of t that returns such a matrix. The
+    attribute of that name is then a function too.
 
     Parameters
     ----------
@@ -72,14 +71,6 @@ class Problem:
     jumps: tuple[float, ...]
     name: str
     grid: tuple[int, ...] | None
-    #: Each problem has its own. It is declared so to be no field, which `replace` would pass on.
-    _standard: ClassVar[StandardForm]
-    #: What a singular E stands for.
-    _constraints: ClassVar[Constraints | None]
-    #: Where a term is a function, the problem frozen at t = 0. There is then no `_standard`.
-    _frozen: ClassVar["Problem | None"] = None
-    #: Whether it is solved for its gain and its variances, and not for X in norm alone.
-    _for_gains: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -97,121 +88,77 @@ class Problem:
         name: str = "",
         grid: tuple[int, ...] | None = None,
     ) -> None:
-        terms = {"A": converted("A", A, square) if callable(A) else A}
-        A = square_matrix("A", at_start(terms["A"]))
-        N = A.shape[0]
+        A = as_term("A", A, square) if callable(A) else square_matrix("A", A)
+        first_A = square_matrix("A", A(0.0)) if callable(A) else A
+        N = first_A.shape[0]
         if grid is not None and math.prod(grid) != N:
             raise ValueError(f"grid must have {N} points to match A, got {grid!r}.")
-        zero = unchecked(np.zeros((N, 0)), np.zeros((0, 0)))
-        terms["B"] = converted("B", B, partial(thin_matrix, size=N, axis=0))
-        terms["C"] = converted("C", C, partial(thin_matrix, size=N, axis=1))
-        B = at_start(terms["B"])
-        C = at_start(terms["C"])
-        weights = ("Q", Q, len(C), "rows of C"), ("R", R, B.shape[1], "columns of B")
-        for key, value, size, counted in weights:
-            weight = partial(dense_weight, size=size, counted=counted)
-            terms[key] = None if value is None else converted(key, value, weight)
-        self.__dict__.update(
-            A=A,
-            B=B,
-            C=C,
-            Q=at_start(terms["Q"]),
-            R=at_start(terms["R"]),
-            S=None if S is None else cross_weight("S", S, B.shape, "the states and the inputs"),
-            t_final=real_number("t_final", t_final),
-            X0=zero if X0 is None else factor_symmetric("X0", X0, N),
-            E=None if E is None else square_matrix("E", E, N),
-            name=str(name),
-            grid=None if grid is None else tuple(grid),
-        )
+        terms: dict[str, Any] = {"A": A}
+        first: dict[str, Any] = {"A": first_A}
+
+        def add(key: str, value: Any, check: Callable[..., Any], **sizes: Any) -> None:
+            absent = value is None and key in "QRS"
+            terms[key] = None if absent else as_term(key, value, partial(check, **sizes))
+            first[key] = value_at(terms[key])
+
+        add("B", B, thin_matrix, size=N, axis=0)
+        add("C", C, thin_matrix, size=N, axis=1)
+        add("Q", Q, dense_weight, size=len(first["C"]), counted="rows of C")
+        add("R", R, dense_weight, size=first["B"].shape[1], counted="columns of B")
+        add("S", S, cross_weight, shape=first["B"].shape, counted="the states and the inputs")
+        t_final = real_number("t_final", t_final)
+        X0 = zero(N) if X0 is None else factor_symmetric("X0", X0, N)
+        E = None if E is None else square_matrix("E", E, N)
         functions = {key: term for key, term in terms.items() if callable(term)}
-        self.__dict__["_constraints"] = constraints = constraints_of(A, self.E)
-        thin = self._thin
-        if constraints:
+        thin = ThinTerms(*(first[key] for key in ThinTerms._fields))
+        if constraints := checked_constraints(first_A, E):
             if functions:
                 raise ValueError(
                     "E is singular, and a model with constraints needs constant data. Give "
                     "matrices and no functions of t, or eliminate the constraints first."
                 )
             thin = constraints.eliminated(thin)
-            self.__dict__["X0"] = unchecked(constraints.admissible(self.X0.L), self.X0.D)
-        self.__dict__["_standard"] = standard_form(thin)
+            X0 = unchecked(constraints.admissible(X0.L), X0.D)
+        signs: Any = None if thin.R is None else signed_inverse_root("R", thin.R)[1]
+        for key, function in functions.items():  # They must keep the form of their first values.
+            same: Any = partial(same_shape, shape=first[key].shape)
+            terms[key] = as_term(
+                key, function, partial(same_signs, signs=signs) if key == "R" else same
+            )
         times = dense_array("jumps", jumps).ravel().tolist()
+        if times and not functions:
+            warn_unused("jumps", "no term is a function of t")
         times += [t for function in functions.values() for t in function.knots]
-        self.__dict__["jumps"] = tuple(sorted(set(times)))
-        if functions:
-            self._let_vary(functions)
-
-    def _let_vary(self, functions: dict[str, Any]) -> None:
-        """Put the functions in the place of their first values, whose form they must keep."""
-        self.__dict__["_frozen"] = copy.copy(self)
-        signs = self.__dict__.pop("_standard").signs
-        for key, function in functions.items():
-            check = partial(same_shape, shape=getattr(self, key).shape)
-            self.__dict__[key] = converted(
-                key, function, partial(same_signs, signs=signs) if key == "R" else check
-            )
-
-    @property
-    def _start(self) -> "Problem":
-        """The problem with its data at t = 0."""
-        return self._frozen or self
-
-    @property
-    def _thin(self) -> ThinTerms:
-        return ThinTerms(self.B, self.C, self.Q, self.R, self.S)
-
-    @cached_property
-    def _forcing(self) -> Forcing | None:
-        """How u acts on the model Eᵀx' = Aᵀx + Bu, if that has constraints."""
-        return self._constraints.T.split(self.B) if self._constraints else None
-
-    @property
-    def _terms(self) -> tuple[Any, ...]:
-        """A, B, C, Q and R, each a matrix or a `TimeFunction`."""
-        start = self._start
-        Q = np.eye(len(start.C)) if self.Q is None else self.Q
-        R = np.eye(start.B.shape[1]) if self.R is None else self.R
-        return self.A, self.B, self.C, Q, R
-
-    def _require_constant(self, what: str, instead: str) -> None:
-        """Refuse data that vary in time."""
-        if self._frozen:
-            names = ", ".join(term.name for term in self._terms if callable(term))
-            raise ValueError(
-                f"{what} needs constant data, but got a function for {names}. {instead}"
-            )
+        self.__dict__.update(terms, t_final=t_final, X0=X0, E=E, name=str(name))
+        self.__dict__.update(
+            jumps=tuple(sorted(set(times))), grid=None if grid is None else tuple(grid)
+        )
 
     @property
     def N(self) -> int:
         """The number of states."""
-        return self._start.B.shape[0]
-
-    def _input_gain(self, feedback: Array) -> Array:
-        """Return (EXB + S)R⁻¹ from an engine's `feedback`, or from each of a stack."""
-        gain = self._with_mass(feedback)
-        standard = self._standard
-        is_plain = self.R is None and not self._constraints
-        return gain if is_plain else (gain * standard.signs) @ standard.whitening.T
-
-    def _gain(self, feedback: Array) -> Array:
-        """Return the gain that users take from an engine's `feedback`, or from each of a stack."""
-        return self._input_gain(feedback)
-
-    def _with_mass(self, M: Array) -> Array:
-        """Return EM, also for a stack."""
-        if self.E is None:
-            return M
-        return self.E @ M if M.ndim == 2 else np.array([self.E @ part for part in M])
-
-    def _in_states(self, X: LowRank) -> LowRank:
-        """Return the matrix P that users take from X."""
-        return X
+        return self.X0.shape[0]
 
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
-        start = self._start
         return (
-            f"Problem({name}N={self.N}, inputs={start.B.shape[1]}, outputs={start.C.shape[0]}, "
-            f"t_final={self.t_final:g})"
+            f"Problem({name}N={self.N}, inputs={value_at(self.B).shape[1]}, "
+            f"outputs={len(value_at(self.C))}, t_final={self.t_final:g})"
         )
+
+
+def functions_of(problem: Problem) -> dict[str, TimeFunction]:
+    """Return the terms that vary in time, by their letters."""
+    return {key: term for key in "ABCQRS" if callable(term := getattr(problem, key))}
+
+
+def frozen(problem: Problem, t: float = 0.0) -> Problem:
+    """Return the problem whose data are always those at the time t."""
+    values = {key: function(t) for key, function in functions_of(problem).items()}
+    return replace(problem, **values, jumps=()) if values else problem
+
+
+def require_constant(problem: Problem, what: str, instead: str) -> None:
+    """Refuse data that vary in time."""
+    if names := ", ".join(function.name for function in functions_of(problem).values()):
+        raise ValueError(f"{what} needs constant data, but got a function for {names}. {instead}")

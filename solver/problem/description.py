@@ -34,19 +34,19 @@ class Description:
 class DescribedProblem(Problem):
     """A problem that keeps its description when it is pickled or copied with `replace`."""
 
-    _description: Description
+    description: Description
 
-    def __init__(self, *args: Any, _description: Description, **keywords: Any) -> None:
-        self.__dict__["_description"] = _description  # First, so that `_frozen` has it too.
+    def __init__(self, *args: Any, description: Description, **keywords: Any) -> None:
+        self.__dict__["description"] = description
         super().__init__(*args, **keywords)
 
 
 def described(problem: Problem, description: Description) -> Problem:
     """Return the same equation with a description."""
     given = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    return DescribedProblem(**given, _description=description)
+    return DescribedProblem(**given, description=description)
 
 
 def description_of(problem: Problem) -> Description:
     """Return a problem's description, or an empty one."""
-    return problem._description if isinstance(problem, DescribedProblem) else Description()
+    return problem.description if isinstance(problem, DescribedProblem) else Description()

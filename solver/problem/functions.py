@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import pickle
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from solver.problem.interpolation import Interpolant
+from solver.problem.interpolation import Spline
 from solver.validation import dense_array, square_matrix
 
 #: From a value's name and the value to the value in another form. It raises `ValueError`.
@@ -27,55 +29,109 @@ class BadValue(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class TimeFunction:
-    """A term of the equation, as a function of the equation's time."""
+    """A term of the equation, as a function of the equation's time. It raises `BadValue`."""
 
     name: str
     given: Callable[[float], Any]
     conversions: tuple[Conversion, ...] = ()
     #: Where the caller's time runs against the equation's, the time at which the equation starts.
     counts_back_from: float | None = None
+    #: The times at which it may jump or kink, as the caller counts.
+    named: tuple[float, ...] = ()
+    #: Whether it is known to be smooth between those.
+    smooth: bool = False
 
     def __call__(self, t: float) -> Any:
-        return self.in_callers_time(self._other_clock(t))
+        return self.values([t])[0]
 
-    def in_callers_time(self, t: float) -> Any:
-        """Return the converted value of the caller's function at t. Raises `BadValue`."""
-        name = f"{self.name}({t:.6g})"
-        try:
-            value = self.given(t)
-        except Exception as error:  # The caller's own function may raise anything.
-            message = f"{name} raised {type(error).__name__}: {error}"
-            raise BadValue(message, self._other_clock(t)) from error
-        try:
-            for convert in self.conversions:
-                value = convert(name, value)
-        except ValueError as error:
-            raise BadValue(str(error), self._other_clock(t)) from None
-        return value
+    def values(self, times: Iterable[float]) -> list[Any]:
+        """Return its value at each time. One that is the same as the last is not checked again."""
+        values: list[Any] = []
+        last = None
+        for t in times:
+            own = self._own_times.get(t, self._other_clock(t))
+            try:
+                value = self.given(own)
+            except BadValue:
+                raise
+            except Exception as error:  # The caller's own function may raise anything.
+                message = f"{self.name}({own:.6g}) raised {type(error).__name__}: {error}"
+                raise BadValue(message, t) from error
+            before, last = last, _contents(value)
+            values.append(values[-1] if last and last == before else self._checked(value, own, t))
+        return values
 
     @property
     def knots(self) -> list[float]:
-        """The equation's times at which an interpolant's pieces meet."""
-        times = self.given.times.tolist() if isinstance(self.given, Interpolant) else []
-        return [self._other_clock(t) for t in times]
+        """The `named` times, as the equation counts."""
+        return list(self._own_times)
+
+    def _checked(self, value: Any, own: float, t: float) -> Any:
+        try:
+            return converted(f"{self.name}({own:.6g})", value, *self.conversions)
+        except ValueError as error:
+            raise BadValue(str(error), t) from None
+
+    @cached_property
+    def _own_times(self) -> dict[float, float]:
+        """Counting back twice would round a named time, perhaps to the other side of its jump."""
+        return {self._other_clock(t): t for t in self.named}
 
     def _other_clock(self, t: float) -> float:
         return t if self.counts_back_from is None else self.counts_back_from - t
 
 
+def as_term(
+    name: str, value: Any, *conversions: Conversion, jumps: Any = (), back_from: float | None = None
+) -> Any:
+    """Apply the conversions to a caller's matrix, or to every value of a function."""
+    if callable(value) and not (isinstance(value, TimeFunction) and back_from is None):
+        smooth = isinstance(value, Spline)
+        named = (*jumps, *(value.times.tolist() if smooth else ()))
+        value = TimeFunction(name, value, (), back_from, named, smooth)
+    if isinstance(value, TimeFunction):
+        return replace(value, conversions=value.conversions + conversions)
+    return converted(name, value, *conversions)
+
+
+def combined(name: str, operation: Callable[..., Any], *terms: Any) -> Any:
+    """Apply an operation to terms, or to their values at every t if some are functions."""
+    functions = [term for term in terms if callable(term)]
+    if len(functions) > 1:
+        knots = tuple(t for function in functions for t in function.knots)
+        smooth = all(function.smooth for function in functions)
+        values = partial(_values_at, terms)
+        return TimeFunction(
+            name, values, (lambda _, found: operation(*found),), None, knots, smooth
+        )
+
+    def convert(_: str, value: Any) -> Any:
+        return operation(*(value if callable(term) else term for term in terms))
+
+    return as_term(name, functions[0], convert) if functions else operation(*terms)
+
+
 def converted(name: str, value: Any, *conversions: Conversion) -> Any:
-    """Apply the conversions to a matrix, or to every value of a function."""
-    if callable(value):
-        function = value if isinstance(value, TimeFunction) else TimeFunction(name, value)
-        return replace(function, conversions=function.conversions + conversions)
+    """Apply the conversions to one value."""
     for convert in conversions:
         value = convert(name, value)
     return value
 
 
-def at_start(value: Any) -> Any:
-    """Return a matrix as it is, and a function's value at the equation's t = 0."""
-    return value(0.0) if callable(value) else value
+def value_at(term: Any, t: float = 0.0) -> Any:
+    """Return a matrix as it is, and a function's value at the equation's time t."""
+    return term(t) if callable(term) else term
+
+
+def _values_at(terms: tuple[Any, ...], t: float) -> tuple[Any, ...]:
+    return tuple(value_at(term, t) for term in terms)
+
+
+def _contents(value: Any) -> Any:
+    """Return what tells a plain value from others, even once it is changed in place."""
+    if isinstance(value, np.ndarray):
+        return type(value) is np.ndarray and (value.shape, value.dtype, value.tobytes())
+    return isinstance(value, int | float | list) and pickle.dumps(value)
 
 
 def square(name: str, value: Any) -> Any:
@@ -84,6 +140,11 @@ def square(name: str, value: Any) -> Any:
         return square_matrix(name, value)
     matrix = np.atleast_2d(dense_array(name, value))
     return matrix if len(matrix) == matrix.shape[1] > 0 else square_matrix(name, matrix)
+
+
+def transposed(name: str, matrix: Any) -> Any:
+    """Transpose a matrix. A sparse one stays in CSR form."""
+    return sparse.csr_array(matrix.T) if sparse.issparse(matrix) else matrix.T
 
 
 def same_shape(name: str, value: Any, shape: tuple[int, ...]) -> Any:

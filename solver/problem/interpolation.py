@@ -11,7 +11,7 @@ from solver.validation import Array, choice, dense_array, square_matrix
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Interpolant:
+class Spline:
     """A spline through the entries of matrices. Its `times` count as jumps of a problem."""
 
     times: Array
@@ -33,7 +33,7 @@ class Interpolant:
         return f"interpolate({self.times.size} times from {self.times[0]:g} to {self.times[-1]:g})"
 
 
-def interpolate(times: Any, matrices: Any, degree: int = 3) -> Interpolant:
+def interpolate(times: Any, matrices: Any, degree: int = 3) -> Spline:
     """Return a function of t through sampled matrices, for `Problem`, `lqr` or `kalman`.
 
     When it is passed to one of them as it is, the steps land on its `times`.
@@ -82,4 +82,4 @@ def interpolate(times: Any, matrices: Any, degree: int = 3) -> Interpolant:
         pattern = sparse.coo_array(sum(abs(M) for M in samples))
         samples = [M[pattern.coords] if pattern.nnz else np.zeros(0) for M in samples]
     spline = make_interp_spline(times, np.array(samples), k=min(int(degree), times.size - 1))
-    return Interpolant(times, spline, pattern)
+    return Spline(times, spline, pattern)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.problem.weights import signed_inverse_root, signed_root
+from solver.linalg.lowrank import signed_root
+from solver.problem.weights import signed_inverse_root
 from solver.rounding import ACCUMULATED_ROUNDING, TINY
 from solver.validation import Array
 

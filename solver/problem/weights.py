@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.linalg.cholesky import cholesky, unit_scale
+from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import (
     LowRank,
     factor_symmetric,
     gram,
     is_indefinite,
+    signed_root,
     square_root,
-    truncated,
 )
-from solver.rounding import DATA_ROUNDING, EPS, SINGLE_ROUNDING
+from solver.rounding import DATA_ROUNDING, SINGLE_ROUNDING
 from solver.validation import Array, dense_array, symmetrised
 
 _sparse_diagonal = partial(sparse.diags_array, format="csr")
@@ -70,19 +70,6 @@ def feedthrough(value: Any, outputs: int, inputs: int) -> Array | None:
     return cross_weight("D", value, (outputs, inputs), "the outputs and the inputs")
 
 
-def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
-    """Return F and signs with F·diag(signs)·Fᵀ = matrix, in as few columns as its rank.
-
-    An indefinite matrix loses its eigenvalues at rounding level, or below `cutoff` of the largest.
-    """
-    if (F := cholesky(matrix)) is not None:
-        return F, np.ones(F.shape[1])
-    scale = unit_scale(matrix)[:, None]
-    X = truncated(matrix / scale / scale.T, max(cutoff, len(matrix) * EPS))
-    values = X.D.diagonal()
-    return scale * X.L * np.sqrt(abs(values)), np.sign(values)
-
-
 def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
     """Return F and signs with F·diag(signs)·Fᵀ = matrix⁻¹."""
     F, signs = signed_root(matrix, DATA_ROUNDING)
@@ -92,7 +79,8 @@ def signed_inverse_root(name: str, matrix: Array) -> tuple[Array, Array]:
             f"{name} must be nonsingular, because the equation holds its inverse, but the sizes "
             f"of its eigenvalues range from {sizes.min():.3g} to {sizes.max():.3g}."
         )
-    return _inverse_transposed(F, matrix), signs
+    scale = unit_scale(matrix)[:, None]  # With rows of one size, the inverse keeps its digits.
+    return np.linalg.inv(F / scale).T / scale, signs
 
 
 def weight_inverse(matrix: Array) -> Array:
@@ -104,19 +92,27 @@ def weight_inverse(matrix: Array) -> Array:
 
 def same_signs(name: str, matrix: Array, signs: Array) -> Array:
     """Refuse a weight that is singular, or must have been so since it had these signs."""
-    if signed_inverse_root(name, matrix)[1].sum() != signs.sum():
+    if signed_root(matrix, DATA_ROUNDING)[1].sum() != signs.sum():
+        signed_inverse_root(name, matrix)  # Raises if it is singular.
         raise ValueError(
             f"{name} must be nonsingular at every t, but an eigenvalue has changed its sign."
         )
     return matrix
 
 
-def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
-    """Return F with FFᵀ = value⁻¹, for a positive definite weight."""
+def semidefinite(name: str, value: Any, size: int, counted: str) -> Array:
+    """Return a positive semidefinite weight as an array, without what rounding made negative."""
     matrix = dense_weight(name, value, size, counted)
-    F = cholesky(matrix)
-    if F is not None and F.shape[1] == size:
-        return _inverse_transposed(F, matrix)
+    if (signed_root(matrix)[1] > 0).all():
+        return matrix
+    return gram(root(name, value, size, counted)).to_dense()
+
+
+def definite(name: str, value: Any, size: int, counted: str) -> Array:
+    """Return a positive definite weight as an array."""
+    matrix = dense_weight(name, value, size, counted)
+    if signed_root(matrix)[1].sum() == size:
+        return matrix
     d = np.linalg.eigvalsh(matrix)
     fault = "singular" if d[0] >= -DATA_ROUNDING * abs(d).max() else "not"
     raise ValueError(
@@ -124,12 +120,6 @@ def inverse_root(name: str, value: Any, size: int, counted: str) -> Array:
         f"its eigenvalues range from {d[0]:.3g} to {d[-1]:.3g}. Give every one of the "
         f"{counted} a positive value, however small."
     )
-
-
-def _inverse_transposed(F: Array, matrix: Array) -> Array:
-    """Return F⁻ᵀ for a root of the matrix. With rows of one size, it keeps its digits."""
-    scale = unit_scale(matrix)[:, None]
-    return np.linalg.inv(F / scale).T / scale
 
 
 def _rounding(value: Any) -> float:

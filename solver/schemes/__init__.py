@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from functools import partial
 
 from solver.engines.interface import StepFunction
-from solver.schemes import varying
 from solver.schemes.bdf import bdf
 from solver.schemes.exponential import exprb2, exprb32, exprb43
 from solver.schemes.rosenbrock import ros1, ros2
@@ -15,6 +14,8 @@ from solver.spelling import printable_repr
 EXACT = "exact"
 #: The method that takes its place where the data vary in time.
 BEST_VARYING = "exprb43"
+#: The same, but for short steps while X is huge, which follow the flow. Designs choose it.
+SWITCHING = "exprb43+flow"
 
 
 @printable_repr
@@ -34,8 +35,8 @@ class Method:
     implicit: bool = field(default=False, repr=False)
     #: How many values before Xₙ a step takes. Only a scheme with fixed steps can have any.
     memory: int = field(default=0, repr=False)
-    #: Its step where the data vary in time, if it has one.
-    varying_step: StepFunction | None = field(default=None, repr=False)
+    #: Whether it takes data that vary in time, as one does that needs only `Engine.linearise`.
+    varying: bool = field(default=False, repr=False)
 
 
 _EULER = r"X_n + h\,\varphi_1(h\mathcal{L}_n)[F(X_n)]"
@@ -64,7 +65,7 @@ METHODS: dict[str, Method] = {
             "exprb32", 3, True, exprb32,
             "Exponential Rosenbrock of order 3, with steps chosen by an embedded order 2",
             (*_THIRD_ORDER, _ESTIMATE % "X_{n2}"),
-            varying_step=varying.exprb32,
+            varying=True,
         ),
         Method(
             "exprb43", 4, True, exprb43,
@@ -76,19 +77,19 @@ METHODS: dict[str, Method] = {
                 rf"X_{{n+1}} = \bar{{X}}_{{n+1}} + h\,{_PHI4}[-48{_D2} + 12{_D3}]",
                 _ESTIMATE % r"\bar{X}_{n+1}",
             ),
-            varying_step=varying.exprb43,
+            varying=True,
         ),
         Method(
             "exprb2", 2, False, exprb2,
             "Exponential Rosenbrock–Euler, order 2, with fixed steps",
             (rf"X_{{n+1}} = {_EULER}",),
-            varying_step=varying.exprb2,
+            varying=True,
         ),
         Method(
             "exprb3", 3, False, exprb32,
             "Exponential Rosenbrock of order 3, with fixed steps",
             _THIRD_ORDER,
-            varying_step=varying.exprb32,
+            varying=True,
         ),
         Method(
             "ros1", 1, False, ros1,
@@ -132,3 +133,5 @@ METHODS: dict[str, Method] = {
         _bdf(4, r"\tfrac{1}{25}(48X_n - 36X_{n-1} + 16X_{n-2} - 3X_{n-3} + 12hF(X_{n+1}))"),
     )
 }  # fmt: skip
+#: Whatever takes steps.
+STEPPING = METHODS | {SWITCHING: METHODS[BEST_VARYING]}

@@ -2,7 +2,7 @@
 
 import math
 
-from solver.engines.interface import Engine, Matrix
+from solver.engines.interface import ConstantEngine, Matrix
 from solver.schemes.implicit_euler import implicit_euler
 
 #: β and α₀, α₁, … of Xₙ₊₁ = Σ αⱼXₙ₋ⱼ + βhF(Xₙ₊₁), by order.
@@ -15,7 +15,7 @@ COEFFICIENTS = {
 
 
 def bdf(
-    order: int, engine: Engine[Matrix], t: float, X: Matrix, h: float, *past: Matrix
+    order: int, engine: ConstantEngine[Matrix], t: float, X: Matrix, h: float, *past: Matrix
 ) -> tuple[Matrix, None]:
     """Take one step from X and the values before it, or a starting step if those are too few."""
     if len(past) < order - 1:
@@ -26,7 +26,7 @@ def bdf(
 
 
 def _extrapolated_euler(
-    order: int, engine: Engine[Matrix], t: float, X: Matrix, h: float
+    order: int, engine: ConstantEngine[Matrix], t: float, X: Matrix, h: float
 ) -> Matrix:
     """Cross h in 1, 2, …, `order` implicit Euler steps, and extrapolate to steps of size 0."""
     counts = range(1, order + 1)

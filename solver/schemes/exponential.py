@@ -1,7 +1,7 @@
 """Exponential Rosenbrock schemes: (2.7) and section 3.1 of [LiLiYang].
 
-Each returns Xₙ₊₁ and, where it has an embedded scheme, the difference from that. The remainder
-of a stage Xₙⱼ = Xₙ + Kₙⱼ is F's quadratic term alone: 𝒟ₙⱼ = −KₙⱼBBᵀKₙⱼ.
+Each returns Xₙ₊₁ and, where it has an embedded scheme, the difference from that. A stage is
+Xₙⱼ = Xₙ + Kₙⱼ, and 𝒟ₙⱼ is its remainder. They take data that vary in time as in [Hochbruck09].
 """
 
 from solver.engines.interface import Engine, Matrix
@@ -9,25 +9,23 @@ from solver.engines.interface import Engine, Matrix
 
 def exprb2(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, None]:
     """Take one exponential Rosenbrock–Euler step [Li2021]."""
-    hL = engine.linearise(t, X, h)
-    return engine.combine((1, X), (h, hL.phi(1, engine.rhs(t, X)))), None
+    step = engine.linearise(t, X, h)
+    return step.advance(*step.euler(1)), None
 
 
 def exprb32(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, Matrix]:
     """Take one step of order 3, with the Euler step embedded [Hochbruck09]."""
-    hL = engine.linearise(t, X, h)
-    slope = hL.phi(1, engine.rhs(t, X))
-    K2B = h * engine.times_B(slope)
-    error = engine.combine((h, hL.phi(3, engine.quadratic_terms((2, K2B)))))
-    return engine.combine((1, X), (h, slope), (1, error)), error
+    step = engine.linearise(t, X, h)
+    (K2,) = step.euler(1)
+    error = step.phi(3, (2, step.remainder(1, K2)))
+    return step.advance(K2, error), step.lift(error)
 
 
 def exprb43(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, Matrix]:
     """Take one step of order 4, with one of order 3 embedded [Luan2016]."""
-    hL = engine.linearise(t, X, h)
-    half_slope, slope = hL.phi1_half_and_full(engine.rhs(t, X))
-    K2B = h / 2 * engine.times_B(half_slope)
-    K3B = h * engine.times_B(slope)
-    correction = hL.phi(3, engine.quadratic_terms((16, K2B), (-2, K3B)))
-    error = engine.combine((h, hL.phi(4, engine.quadratic_terms((-48, K2B), (12, K3B)))))
-    return engine.combine((1, X), (h, slope), (h, correction), (1, error)), error
+    step = engine.linearise(t, X, h)
+    K2, K3 = step.euler(0.5, 1)
+    D2, D3 = step.remainder(0.5, K2), step.remainder(1, K3)
+    correction = step.phi(3, (16, D2), (-2, D3))
+    error = step.phi(4, (-48, D2), (12, D3))
+    return step.advance(K3, correction, error), step.lift(error)

@@ -2,9 +2,9 @@
 
 import math
 
-from solver.engines.interface import Engine, Linearisation, Matrix
+from solver.engines.interface import ConstantEngine, LyapunovOperator, Matrix
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import LowRank, gram
+from solver.linalg.lowrank import LowRank, concatenate, gram
 from solver.rounding import EPS
 
 #: Far from the root an iteration halves the error, so this allows a first one 2⁵⁰ times too large.
@@ -17,17 +17,17 @@ _CLEARLY_NEGATIVE = 1e-6
 
 
 def implicit_euler(
-    engine: Engine[Matrix], t: float, start: Matrix, h: float, *, guess: Matrix
+    engine: ConstantEngine[Matrix], t: float, start: Matrix, h: float, *, guess: Matrix
 ) -> Matrix:
     """Return the root of X = start + hF(t, X) that tends to `start` with h, or fail."""
 
     def true_residual(X: Matrix) -> Matrix:
-        return engine.combine((1, engine.rhs(t, X)), (1 / h, start), (-1 / h, X))
+        return engine.combine((1, engine.rhs(X)), (1 / h, start), (-1 / h, X))
 
     X = guess
     residual: Matrix | LowRank = true_residual(X)
     for _ in range(_MAX_ITERATIONS):
-        hL = engine.linearise(t, X, h)
+        hL = engine.lyapunov(X, h)
         slope = hL.resolvent(residual)
         X = engine.combine((1, X), (h, slope))
         norm = engine.norm(X)
@@ -36,7 +36,7 @@ def implicit_euler(
         if h * engine.norm(slope) > _SMALL_UPDATE * norm:
             residual = true_residual(X)
             continue
-        residual = engine.quadratic_terms((1, h * engine.times_B(slope)))
+        residual = concatenate((h * h, engine.quadratic_term(slope)))
         if h * residual.norm() <= EPS * norm:
             if _is_stable(engine, hL, X):
                 return X
@@ -44,7 +44,7 @@ def implicit_euler(
     raise _failure("does not converge on", t)
 
 
-def _is_stable(engine: Engine[Matrix], hL: Linearisation[Matrix], X: Matrix) -> bool:
+def _is_stable(engine: ConstantEngine[Matrix], hL: LyapunovOperator[Matrix], X: Matrix) -> bool:
     """Say whether hℒₙ − I is stable, as it is at the right root and at no other.
 
     By Lyapunov's theorem, its resolvent then keeps a semidefinite matrix semidefinite.

@@ -5,18 +5,19 @@ of the steps. The format names its own fields, so that a change to a class canno
 """
 
 import json
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, Protocol
 
 import numpy as np
 
 from solver.engines import factory_for_saved
 from solver.engines.saved import SavedForm
-from solver.options import Controller, SolverOptions
+from solver.engines.step_size import Controller
+from solver.options import SolverOptions
 from solver.solution.stats import Stats
 from solver.solution.trajectory import Trajectory, new_trajectory
 
 FORMAT = "riccati-explorer solution"
-VERSION = 3
+VERSION = 4
 
 _OPTIONS = "method rtol atol n_steps engine basis_tol max_steps max_basis"
 _CONTROLLER = "safety max_growth reject_safety min_shrink theta"
@@ -29,11 +30,10 @@ class NotOurs(ValueError):
     """An intact file that is not for this release to read."""
 
 
-class Contents(NamedTuple):
-    """All that a file holds."""
+class Contents(Protocol):
+    """What a file holds of a `Solution`."""
 
     trajectory: Trajectory
-    options: SolverOptions
     t_final: float
     name: str
     status: str
@@ -44,14 +44,18 @@ class Contents(NamedTuple):
 def write(file: IO[bytes], contents: Contents) -> None:
     """Write the contents in the newest version."""
     trajectory = contents.trajectory
-    controller = contents.options.controller
+    controller = trajectory.options.controller
     saved = trajectory.saved_form()
     header = _pick(contents, "name t_final status message") | {
         "stats": _pick(contents.stats, _STATS),
-        "settings": _pick(contents.options, _OPTIONS),
+        "settings": _pick(trajectory.options, _OPTIONS),
         "controller": controller and _pick(controller, _CONTROLLER),
+        "switching": trajectory.switching,
         **saved.header,
     }
+    if contents.status == "running":
+        message = f"Saved at t = {trajectory.t[-1]:.6g}, before the run ended."
+        header |= {"status": "stopped", "message": message}
     np.savez(
         file,
         allow_pickle=False,
@@ -64,8 +68,8 @@ def write(file: IO[bytes], contents: Contents) -> None:
     )
 
 
-def read(file: IO[bytes]) -> Contents:
-    """Read any version up to the newest. A damaged file can raise any exception."""
+def read(file: IO[bytes]) -> tuple[Trajectory, dict[str, Any]]:
+    """Return the steps and the header of any version. A damaged file can raise any exception."""
     foreign = NotOurs("is not a saved solution. If it holds a model, read it with load_system.")
     if not _ZIP_SIGNATURE.startswith(file.read(len(_ZIP_SIGNATURE))):
         raise foreign
@@ -85,15 +89,7 @@ def read(file: IO[bytes]) -> Contents:
         header = json.loads(str(members["header"]))
         controller = header["controller"] and Controller(**header["controller"])
         options = SolverOptions(**header["settings"], controller=controller)
-        return Contents(
-            _trajectory(SavedForm(header, members), options),
-            options,
-            header["t_final"],
-            header["name"],
-            header["status"],
-            header["message"],
-            Stats(**header["stats"]),
-        )
+        return _trajectory(SavedForm(header, members), options), header
 
 
 def _trajectory(saved: SavedForm, options: SolverOptions) -> Trajectory:
@@ -109,6 +105,9 @@ def _trajectory(saved: SavedForm, options: SolverOptions) -> Trajectory:
     if request.exact and h.size and restored.exact is None:
         raise ValueError("its method and its form disagree")
     trajectory = new_trajectory(restored.engine, restored.exact, options)
+    # In version 3, a design took the short flow under the name of any scheme.
+    if saved.header.get("switching", saved.header.get("entrywise")):
+        trajectory.switching = True
     trajectory.t = t.tolist()
     trajectory.h = h.tolist()
     trajectory.norms = saved.array("norms", t.size).tolist()

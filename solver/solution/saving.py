@@ -10,6 +10,7 @@ from solver.linalg.threads import one_blas_thread
 from solver.solution import file_format
 from solver.solution.atomic_write import check_writable
 from solver.solution.solution import Solution
+from solver.solution.stats import Stats
 
 __all__ = ["check_writable", "load_solution", "solution_bytes"]
 
@@ -25,7 +26,11 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
     with Path(path).expanduser().open("rb") as file:
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
-                return Solution._from_contents(file_format.read(file))
+                trajectory, header = file_format.read(file)
+            solution = Solution(trajectory, header["t_final"], header["name"])
+            solution.status, solution.message = header["status"], header["message"]
+            solution.stats = Stats(**header["stats"])
+            return solution
         except file_format.NotOurs as refusal:
             raise ValueError(f"{path} {refusal}") from None
         except MemoryError:
@@ -39,5 +44,5 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
 def solution_bytes(solution: Solution) -> bytes:
     """Return the contents of the file that `Solution.save` writes."""
     file = io.BytesIO()
-    file_format.write(file, solution._contents())
+    file_format.write(file, solution)
     return file.getvalue()

@@ -16,7 +16,6 @@ from solver.engines.distance import Distance
 from solver.engines.interface import LinearMap
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.linalg.threads import one_blas_thread
-from solver.options import SolverOptions
 from solver.rounding import TIME_ROUNDING
 from solver.solution import file_format
 from solver.solution.atomic_write import atomic_write
@@ -45,18 +44,15 @@ class Solution:
         The problem's name.
     """
 
-    def __init__(
-        self, trajectory: Trajectory, options: SolverOptions, t_final: float, name: str = ""
-    ) -> None:
-        self._trajectory = trajectory
-        self._options = options
+    def __init__(self, trajectory: Trajectory, t_final: float, name: str = "") -> None:
+        self.trajectory = trajectory
         self.t_final = t_final
         self.name = name
         self.status = "running"
         self.message = "The run has not ended."
         self.stats = Stats()
         #: When X reaches infinity, if the run has made sure that it does. It is not saved.
-        self._escape_time: float | None = None
+        self.escape_time: float | None = None
         self._distance: tuple[weakref.ref[Solution], Distance] | None = None
 
     @property
@@ -67,50 +63,50 @@ class Solution:
     @property
     def method(self) -> str:
         """The method's name."""
-        return self._options.method
+        return self.trajectory.options.method
 
     @property
     def t(self) -> Array:
         """0 and the times of the accepted steps."""
-        return np.array(self._trajectory.t)
+        return np.array(self.trajectory.t)
 
     @property
     def norms(self) -> Array:
         """‖X‖_F at the times `t`."""
-        return np.array(self._trajectory.norms)
+        return np.array(self.trajectory.norms)
 
     @property
     def ranks(self) -> NDArray[np.int64]:
         """The numerical rank of X at the times `t`."""
         with one_blas_thread(), np.errstate(all="ignore"):
-            return np.array(self._trajectory.ranks)
+            return np.array(self.trajectory.ranks)
 
     @property
     def final(self) -> LowRank:
         """X at ``t[-1]``."""
-        return self(self._trajectory.t[-1])
+        return self(self.trajectory.t[-1])
 
     def __call__(self, t: float) -> LowRank:
         """Return X(t), with orthonormal L and diagonal D."""
-        times = self._times(t)
+        times = _checked_times(self, t)
         if times.ndim:
             raise ValueError(f"t must be one time, got an array of shape {times.shape}.")
-        engine = self._trajectory.engine
+        engine = self.trajectory.engine
         with one_blas_thread(), np.errstate(under="ignore"):
-            X = self._trajectory.factors(float(times))
+            X = self.trajectory.factors(float(times))
             return unchecked(engine.lift(X.L), X.D.copy())
 
     def norm(self, t: Any) -> Any:
         """Return ‖X(t)‖_F at a time or an array of times, without forming the factors."""
-        return _over(self._times(t), self._trajectory.norms_at)
+        return _over(_checked_times(self, t), self.trajectory.norms_at)
 
     def error(self, reference: Solution, t: Any) -> Any:
         """Return ‖X(t) − R(t)‖_F / ‖R(t)‖_F against a reference R, at a time or an array."""
         if not isinstance(reference, Solution):
             raise ValueError(f"reference must be a Solution, got a {type(reference).__name__}.")
-        ours = self._trajectory
-        theirs = reference._trajectory
-        times = reference._times(self._times(t))
+        ours = self.trajectory
+        theirs = reference.trajectory
+        times = _checked_times(reference, _checked_times(self, t))
         if self._distance is None or self._distance[0]() is not reference:
             with one_blas_thread():
                 self._distance = weakref.ref(reference), Distance(ours.engine, theirs.engine)
@@ -127,14 +123,21 @@ class Solution:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the solution to one .npz file, which `load_solution` reads."""
         with atomic_write(path) as file:
-            file_format.write(file, self._contents())
+            file_format.write(file, self)
+
+    def feedback(self, times: Array, finish: LinearMap | None = None) -> Array:
+        # For designs: `Equation.feedback` at a few times, or ``finish`` of it at each of many.
+        lift = self.trajectory.engine.lift
+        if finish is None:
+            return lift(self.trajectory.feedback(times, lambda K: K))
+        return self.trajectory.feedback(times, lambda K: finish(lift(K)))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_distance": None}
 
     def __repr__(self) -> str:
         stats = self.stats
-        trajectory = self._trajectory
+        trajectory = self.trajectory
         title = f"{self.method} on {self.name}" if self.name else self.method
         basis = f", basis of {stats.basis_size}" if stats.basis_size else ""
         return (
@@ -146,42 +149,18 @@ class Solution:
             f"rank {self.ranks[-1]}"
         )
 
-    def _contents(self) -> file_format.Contents:
-        status = self.status
-        message = self.message
-        if status == "running":
-            status = "stopped"
-            message = f"Saved at t = {self._trajectory.t[-1]:.6g}, before the run ended."
-        return file_format.Contents(
-            self._trajectory, self._options, self.t_final, self.name, status, message, self.stats
+
+def _checked_times(solution: Solution, t: Any) -> Array:
+    times = dense_array("t", t)
+    end = solution.trajectory.t[-1]
+    slack = 2 * TIME_ROUNDING * end
+    outside = times[(times < -slack) | (times > end + slack)]
+    if outside.size:
+        why = "" if solution.success else f" {solution.message}"
+        raise ValueError(
+            f"t must lie in the solved range [0, {end:.10g}], got {outside[0]:.10g}.{why}"
         )
-
-    @classmethod
-    def _from_contents(cls, contents: file_format.Contents) -> Solution:
-        solution = cls(contents.trajectory, contents.options, contents.t_final, contents.name)
-        solution.status = contents.status
-        solution.message = contents.message
-        solution.stats = contents.stats
-        return solution
-
-    def _feedback(self, times: Array, finish: LinearMap | None = None) -> Array:
-        """Return X(t)B + S for each of a few times, or ``finish`` of it for each of many."""
-        engine = self._trajectory.engine
-        if finish is None:
-            return engine.lift(self._trajectory.feedback(times, lambda K: K))
-        return self._trajectory.feedback(times, lambda K: finish(engine.lift(K)))
-
-    def _times(self, t: Any) -> Array:
-        times = dense_array("t", t)
-        end = self._trajectory.t[-1]
-        slack = 2 * TIME_ROUNDING * end
-        outside = times[(times < -slack) | (times > end + slack)]
-        if outside.size:
-            why = "" if self.success else f" {self.message}"
-            raise ValueError(
-                f"t must lie in the solved range [0, {end:.10g}], got {outside[0]:.10g}.{why}"
-            )
-        return np.clip(times, 0.0, end)
+    return np.clip(times, 0.0, end)
 
 
 def _over(times: Array, function: Callable[[Array], Array]) -> Any:

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.engines.interface import Engine, ExactSolution, LinearMap, StepFunction
+from solver.engines.interface import ConstantEngine, Engine, ExactSolution, LinearMap
 from solver.engines.saved import SavedForm
 from solver.linalg.lowrank import LowRank
 from solver.options import SolverOptions
-from solver.schemes import METHODS
+from solver.schemes import STEPPING, SWITCHING
 from solver.solution.norms import NormCurve, in_order
 from solver.validation import Array
 
@@ -32,12 +32,11 @@ _MAX_BYTES = 128 * 2**20
 
 
 class Trajectory:
-    """The accepted steps of the scheme `method`. Interpolation may add `rtol` to the error."""
+    """The accepted steps of the scheme that the `options` name."""
 
-    def __init__(self, engine: Engine[Any], method: str, rtol: float) -> None:
+    def __init__(self, engine: Engine[Any], options: SolverOptions) -> None:
         self.engine = engine
-        self.method = method
-        self.rtol = rtol
+        self.options = options
         #: t[0] = 0, and step i leads from t[i] to t[i + 1] with the size h[i].
         self.t: list[float] = [0.0]
         self.h: list[float] = []
@@ -46,9 +45,9 @@ class Trajectory:
         self.known_ranks: list[int] = []
         #: X by its index in t: 0, the last, and some between.
         self.checkpoints: dict[int, Any] = {0: engine.initial}
-        self._memory = METHODS[method].memory if method in METHODS else 0
-        if scheme := METHODS.get(method):
-            self.step: StepFunction = (engine.varies and scheme.varying_step) or scheme.step
+        #: Whether a step follows the engine's short flow wherever that is offered.
+        self.switching = options.method == SWITCHING
+        self._memory = STEPPING[options.method].memory if options.method in STEPPING else 0
         self._stride = 1
         self._bytes = engine.nbytes(engine.initial)
         #: The values that the latest step or replay took and gave, from which a replay may go on.
@@ -69,6 +68,12 @@ class Trajectory:
     def past(self) -> list[Any]:
         """The values before `last` that the next step takes, the latest first."""
         return [self.checkpoints[i] for i in self._window(len(self.h))[1:]]
+
+    def step(self, engine: Engine[Any], t: float, X: Any, h: float, *past: Any) -> tuple[Any, Any]:
+        """Take a step as a `StepFunction` does. The flow has no error to estimate."""
+        if self.switching and (following := engine.short_flow(t, X, h)) is not None:
+            return following, None
+        return STEPPING[self.options.method].step(engine, t, X, h, *past)
 
     def append(self, t: float, h: float, X: Any, norm: float) -> None:
         """Record an accepted step."""
@@ -105,11 +110,12 @@ class Trajectory:
 
     def feedback(self, times: Array, finish: LinearMap) -> Array:
         """Return ``finish(X(t)B + S)`` for each time, in the engine's coordinates."""
-        return finish(in_order(times, lambda t: self.engine.feedback(self.at(t))))
+        return finish(in_order(times, lambda t: self.engine.feedback(t, self.at(t))))
 
     def norms_at(self, times: Array) -> Array:
         """Return ‖X(t)‖_F for each time."""
-        curve = NormCurve(np.array(self.t), self.h, np.array(self.norms), self._norm, self.rtol)
+        rtol = self.options.request.interpolation_rtol
+        curve = NormCurve(np.array(self.t), self.h, np.array(self.norms), self._norm, rtol)
         return curve(times, interpolate=times.size > _MANY_TIMES)
 
     def saved_form(self) -> SavedForm:
@@ -151,6 +157,7 @@ class Trajectory:
 
     def _interpolated(self, indices: range, t: float) -> Any:
         """Return the polynomial through X at these steps, in Lagrange's form."""
+        assert isinstance(self.engine, ConstantEngine)
         nodes = [self.t[i] for i in indices]
         weights = [math.prod((t - s) / (node - s) for s in nodes if s != node) for node in nodes]
         return self.engine.combine(*zip(weights, map(self._at_step, indices), strict=True))
@@ -163,11 +170,11 @@ class Trajectory:
 class _ExactTrajectory(Trajectory):
     """Its steps are only samples: X at any time comes from the exact solution."""
 
-    def __init__(self, engine: Engine[Any], method: str, rtol: float, exact: ExactSolution) -> None:
+    def __init__(self, engine: Engine[Any], options: SolverOptions, exact: ExactSolution) -> None:
         self._exact = exact
         #: The last time asked for, and X: an error and a norm are often wanted together.
         self._latest: tuple[float, Any] = math.nan, None
-        super().__init__(engine, method, rtol)
+        super().__init__(engine, options)
 
     def at(self, t: float) -> Any:
         latest = self._latest
@@ -196,7 +203,6 @@ def new_trajectory(
     engine: Engine[Any], exact: ExactSolution | None, options: SolverOptions
 ) -> Trajectory:
     """Return a trajectory that has no steps yet."""
-    rtol = options.request.interpolation_rtol
-    if exact is None:
-        return Trajectory(engine, options.method, rtol)
-    return _ExactTrajectory(engine, options.method, rtol, exact)
+    return (
+        Trajectory(engine, options) if exact is None else _ExactTrajectory(engine, options, exact)
+    )

@@ -4,7 +4,7 @@ In `Equation`'s terms it solves ÂX + XÂᵀ + CtΣCtᵀ − XBJBᵀX = 0, and t
 F = Ã − (XB + S)JBᵀ has all its eigenvalues in the open left half-plane.
 """
 
-from solver.steady.driver import solve_algebraic, steady_state
+from solver.steady.driver import is_stable, solve_algebraic, steady_state
 from solver.steady.result import Steady
 
-__all__ = ["Steady", "solve_algebraic", "steady_state"]
+__all__ = ["Steady", "is_stable", "solve_algebraic", "steady_state"]

@@ -2,23 +2,26 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
 from solver import limits
-from solver.engines.equation import Equation
+from solver.engines.accuracy import Readout
+from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Status
-from solver.engines.tolerances import GAIN_ALLOWED
 from solver.errors import AccuracyWarning, NoSteadyState, Stopped
 from solver.linalg.lowrank import LowRank
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
-from solver.options import MIN_RTOL
+from solver.options import relative_tolerance
 from solver.problem import Problem
-from solver.steady.large.solving import solve_large
+from solver.problem.definition import require_constant
+from solver.steady.large.solving import probed_stability, solve_large
 from solver.steady.result import Steady, gain_error, not_found
 from solver.steady.small.solving import solve_small
-from solver.validation import real_number
+from solver.validation import Array
 
 
 def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
@@ -53,17 +56,16 @@ def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
     >>> steady_state(Problem(A=3, B=1, C=4, t_final=1)).to_dense().round(6)
     array([[8.]])
     """
-    X, feedback, doubt = solve_algebraic(problem, rtol)
-    if not doubt:
-        equation = Equation(problem)
-        error = gain_error(equation, X @ equation.B + equation.S, feedback)
-        if not error <= GAIN_ALLOWED * rtol:
-            doubt = (
-                f"X is right, but a gain computed from it is off by {error:.0e} of its size, since "
-                "the terms of EXB + S cancel. lqr and kalman keep more of the gain's digits."
-            )
-    if doubt:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    X, feedback, warning = solve_algebraic(problem, rtol)
+    equation = equation_of(problem)
+    report = gain_error(equation, rtol, equation.feedback(0.0, X), feedback)
+    if report.excess > 1 and not warning:
+        warning = (
+            f"X is right, but in a gain computed from it the terms of EXB + S cancel, and "
+            f"{report}. lqr and kalman keep more of the gain's digits."
+        )
+    if warning:
+        warnings.warn(warning, AccuracyWarning, stacklevel=2)
     return X
 
 
@@ -73,6 +75,7 @@ def solve_algebraic(
     monitor: Callable[[Status], bool | None] | None = None,
     *,
     in_norm: bool = False,
+    readout: Readout | None = None,
 ) -> Steady:
     """Return the stabilising solution. Raises `NoSteadyState`, or `Stopped` if `monitor` asks.
 
@@ -80,20 +83,31 @@ def solve_algebraic(
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
-    problem._require_constant("A steady state", "Pass the matrices at one time, or use solve().")
-    rtol = real_number("rtol", rtol)
-    if not MIN_RTOL <= rtol < 1:
-        raise ValueError(f"rtol must be at least {MIN_RTOL:g} and below 1, got {rtol!r}.")
-
-    def report(message: str) -> None:
-        if monitor is not None and monitor(Status(message)):
-            raise Stopped
-
+    require_constant(problem, "A steady state", "Pass the matrices at one time, or use solve().")
+    rtol = relative_tolerance("rtol", rtol)
     solve = solve_large if in_norm or problem.N > limits.MAX_FULL_RANK_STATES else solve_small
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
-            return solve(problem, rtol, report)
+            return solve(equation_of(problem, readout), rtol, partial(_tell, monitor))
         except NoSteadyState:
             raise
         except (SingularMatrix, np.linalg.LinAlgError) as error:
             raise not_found(f"the arithmetic broke down ({error}).") from error
+
+
+def is_stable(
+    equation: Equation, feedback: Array, monitor: Callable[[Status], bool | None] | None
+) -> bool | None:
+    """Say whether the closed loop of any feedback is stable, or None if that cannot be told."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        if equation.N <= limits.MAX_FULL_RANK_STATES:
+            loop = equation.dense()[0] - feedback @ equation.loop.B.T
+            return bool(np.linalg.eigvals(loop).real.max() < 0)
+        with suppress(SingularMatrix, np.linalg.LinAlgError):
+            return probed_stability(equation, feedback, partial(_tell, monitor))
+    return None
+
+
+def _tell(monitor: Callable[[Status], bool | None] | None, message: str) -> None:
+    if monitor is not None and monitor(Status(message)):
+        raise Stopped

@@ -10,23 +10,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from solver.engines.equation import Equation
 from solver.linalg.sparse_lu import SingularMatrix
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.result import too_indefinite
 
 #: An eigenvalue below this share of its terms has no certain sign: a solve may lose 8 digits.
 _MARGIN = 1e-8
 
 
-def check_frequencies(loop: ClosedLoop, frequencies: Iterable[float]) -> None:
+def check_frequencies(equation: Equation, frequencies: Iterable[float]) -> None:
     """Raise `NoSteadyState` if one of the frequencies rules a solution out."""
-    equation = loop.equation
     signs = equation.signs
     if (signs > 0).all() and (equation.source_signs > 0).all():
         return
     for frequency in frequencies:
         try:
-            response = loop.with_feedback(equation.S).solve(-1j * frequency, equation.Ct)
+            response = equation.loop.solve(-1j * frequency, equation.Ct)
             T = response.T @ equation.B
             sizes = np.hypot(1, np.linalg.norm(T, axis=0))
             popov = np.diag(signs) + (T.conj().T * equation.source_signs) @ T

@@ -1,15 +1,26 @@
 """What a search for the steady state ends in: a solution, or the reason why there is none."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.engines.accuracy import (
+    GAIN_ALLOWED,
+    ErrorReport,
+    Measures,
+    Promise,
+    Tolerance,
+)
 from solver.engines.equation import Equation
-from solver.engines.tolerances import SMALLEST_JUDGED
-from solver.errors import NoSteadyState
+from solver.errors import NoSteadyState, UnweighedMode
 from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import EPS
 from solver.validation import Array
+
+_NONE = "There is no stabilising solution, to within rounding: "
+#: A message names no more states than this.
+_NAMED_STATES = 5
 
 
 class Steady(NamedTuple):
@@ -19,18 +30,21 @@ class Steady(NamedTuple):
     #: XB + S in `Equation`'s terms. It can have more digits than a product with `X`.
     feedback: Array
     #: Empty, or why the promise of accuracy may be missed and what to try.
-    doubt: str
+    warning: str
 
 
-def relative(error: Array | float, size: Array | float) -> float:
-    """Return the largest ratio of an error to its size. One that is not a number is infinite."""
-    ratio = float(np.max(np.abs(error) / np.maximum(np.abs(size), SMALLEST_JUDGED)))
-    return math.inf if math.isnan(ratio) else ratio
+def judged(
+    equation: Equation, rtol: float, errors: Measures, sizes: Measures, **kind: bool
+) -> ErrorReport:
+    """Hold a steady state's errors against its `Promise`, whose `kind` may be given."""
+    promise = Promise(Tolerance(rtol, 0.0), equation.readout, allowed=GAIN_ALLOWED, **kind)
+    return promise.judge([math.inf], Measures.stacked([errors]), Measures.stacked([sizes]))
 
 
-def gain_error(equation: Equation, feedback: Array, right: Array) -> float:
-    """Return the relative error in the gain that users take from `feedback`."""
-    return relative(frobenius(equation.gain(feedback - right)), frobenius(equation.gain(right)))
+def gain_error(equation: Equation, rtol: float, feedback: Array, right: Array) -> ErrorReport:
+    """Judge the gain that users take from `feedback`."""
+    error, size = (frobenius(equation.gain(M)) for M in (feedback - right, right))
+    return judged(equation, rtol, Measures(0.0, error), Measures(1.0, size))
 
 
 def unreachable(value: complex) -> NoSteadyState:
@@ -41,12 +55,29 @@ def unreachable(value: complex) -> NoSteadyState:
     )
 
 
-def unseen(frequency: float) -> NoSteadyState:
-    """Say that the source misses an undamped mode, which the best feedback so leaves alone."""
-    return _none(
-        f"the Hamiltonian has the eigenvalue {_spelled(1j * frequency)} on the imaginary axis, "
-        "from an undamped mode that C and Q do not weigh (in a filter, that the noise does not "
-        "drive). Give that mode a weight."
+def unseen(equation: Equation, frequency: float, mode: Any) -> NoSteadyState:
+    """Say that the source misses an undamped mode of Âᵀ, which the best feedback leaves alone."""
+    is_filter = equation.readout.design == "filter"
+    sizes = abs(mode.real) + abs(mode.imag)
+    if not is_filter:
+        sizes = sum(
+            abs(equation.pencil.solve_mass(M, transpose=True)) for M in (mode.real, mode.imag)
+        )
+    largest = np.argsort(-sizes)[: np.count_nonzero(sizes > math.sqrt(EPS) * sizes.max())]
+    states = ", ".join(str(i + 1) for i in sorted(largest[:_NAMED_STATES]))
+    states = (
+        f"state{'s' * (len(largest) > 1)} {states}{' and others' * (len(largest) > _NAMED_STATES)}"
+    )
+    missed, cure = (
+        ("the noise does not drive", "some noise")
+        if is_filter
+        else ("C and Q do not weigh", "a weight")
+    )
+    return UnweighedMode(
+        f"{_NONE}the Hamiltonian has the eigenvalue {_spelled(1j * frequency)} on the imaginary "
+        f"axis, from an undamped mode in {states} (counting from 1) that {missed}. Give that mode "
+        f"{cure}, or take a long finite horizon, whose gain leaves it undamped.",
+        certain=True,
     )
 
 
@@ -67,9 +98,7 @@ def not_found(cause: str) -> NoSteadyState:
 
 
 def _none(cause: str) -> NoSteadyState:
-    return NoSteadyState(
-        f"There is no stabilising solution, to within rounding: {cause}", certain=True
-    )
+    return NoSteadyState(_NONE + cause, certain=True)
 
 
 def _spelled(value: complex) -> str:

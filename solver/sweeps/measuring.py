@@ -3,11 +3,12 @@
 import numpy as np
 
 from solver.engines import ERROR_FLOOR
-from solver.engines.tolerances import ALLOWED
+from solver.engines.accuracy import ALLOWED
 from solver.integrate.cache import Cache
 from solver.integrate.driver import solve, solve_reference
 from solver.integrate.events import Monitor
 from solver.problem import Problem
+from solver.problem.definition import functions_of
 from solver.schemes import BEST_VARYING
 from solver.solution import Solution
 
@@ -35,7 +36,7 @@ def find_reference(
     Data that vary in time have none. A run of the best scheme then stands in, and is trusted as
     far as its own check promises.
     """
-    if problem._frozen:
+    if functions_of(problem):
         reference = solve(problem, BEST_VARYING, rtol=rtol, basis_tol=basis_tol, monitor=monitor)
         floor = max(ALLOWED * rtol, ERROR_FLOOR)
     else:

@@ -11,18 +11,18 @@ import numpy as np
 
 from solver import benchmarks
 from solver.integrate.driver import solve
-from solver.options import MIN_RTOL, SolverOptions
+from solver.options import SolverOptions, relative_tolerance
 from solver.problem import Problem
 from solver.solution import Solution, Stats
 from solver.spelling import printable_repr
 from solver.sweeps import executors
 from solver.sweeps.measuring import find_reference, largest_error, reached_the_end
 from solver.sweeps.precision import as_list
-from solver.validation import Array, choice, real_number
+from solver.validation import Array, choice
 
 #: A judgement: more combinations are likelier a slip than a plan, and all are listed in memory.
 MAX_POINTS = 100_000
-_OPTIONS = [item.name for item in fields(SolverOptions) if item.name not in ("method", "norm_only")]
+_OPTIONS = [item.name for item in fields(SolverOptions) if item.name not in ("method", "readout")]
 
 
 @printable_repr
@@ -111,11 +111,7 @@ def parameter_sweep(
         choice("An option for solve", name, _OPTIONS)
     SolverOptions(method, **options)  # Checks them.
     if reference_tol is not None:
-        reference_tol = real_number("reference_tol", reference_tol)
-        if not MIN_RTOL <= reference_tol < 1:
-            raise ValueError(
-                f"reference_tol must be at least {MIN_RTOL:g} and below 1, got {reference_tol!r}."
-            )
+        reference_tol = relative_tolerance("reference_tol", reference_tol)
     evaluator = _ParameterEvaluator(build, method, options, reference_tol, keep_solutions)
     return executors.evaluate(evaluator, combinations, executor)
 

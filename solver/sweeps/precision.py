@@ -9,10 +9,13 @@ from typing import Any
 
 from solver import limits
 from solver.engines import DEFAULT_ENGINE
+from solver.engines.step_size import Controller
+from solver.errors import warn_unused
 from solver.integrate.cache import Cache
 from solver.integrate.driver import iterate, solve
-from solver.options import MIN_RTOL, Controller
+from solver.options import MIN_RTOL
 from solver.problem import Problem
+from solver.problem.definition import functions_of
 from solver.schemes import METHODS
 from solver.solution import Solution
 from solver.spelling import printable_repr
@@ -155,6 +158,10 @@ def work_precision(
         real_number("atol_ratio", atol_ratio, zero=True),
         cache if executor is None else None,  # A cache serves one thread.
     )
+    if not any(run.tolerance for run in runs):
+        for name, value in {"controller": controller, "atol_ratio": atol_ratio}.items():
+            if value:
+                warn_unused(name, "no run of this sweep has adaptive steps")
     for run in runs:
         iterate(problem, run.method, cache=cache, **evaluator.arguments(run))  # Only checks them.
     return executors.evaluate(evaluator, runs, executor)
@@ -203,7 +210,7 @@ class _WorkEvaluator:
     def arguments(self, run: WorkPoint) -> dict[str, Any]:
         """Return the keywords of `solve` for a run."""
         if run.tolerance is None:
-            return {**self.options, "n_steps": run.n_steps}
+            return {**self.options, "n_steps": run.n_steps, "controller": None}
         return {**self.options, "rtol": run.tolerance, "atol": self.atol_ratio * run.tolerance}
 
     def failed(self, task: WorkPoint, message: str) -> WorkPoint:
@@ -250,5 +257,6 @@ class _WorkEvaluator:
         return local.set_up
 
     def _run(self, task: WorkPoint, cache: Cache, watch: Stopwatch) -> Solution:
-        arguments: dict[str, Any] = self.arguments(task) | {"cache": cache, "refine": False}
+        arguments: dict[str, Any] = self.arguments(task) | {"refine": False}
+        arguments["cache"] = None if functions_of(self.problem) else cache
         return solve(self.problem, task.method, monitor=watch.start(), **arguments)

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from solver.engines.factored.compression import compress, zero
-from solver.engines.factored.dynamics import ClosedLoop
+from solver.engines.factored.dynamics import BoundedLoop
 from solver.engines.interface import Report
-from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
+from solver.linalg.closed_loop import adi_step, on_grid
+from solver.linalg.compression import compress
+from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked, zero
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.rounding import SOLVE_ROUNDING
 from solver.validation import Array
@@ -34,7 +35,7 @@ _PENDING_COLUMNS = 100
 
 
 def solve_lyapunov(
-    A: ClosedLoop, h: float, W: LowRank, negligible: float, report: Report
+    A: BoundedLoop, h: float, W: LowRank, negligible: float, report: Report
 ) -> LowRank | None:
     """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible`, or None. W is compressed."""
     offset = 0.5 / h
@@ -56,17 +57,10 @@ def solve_lyapunov(
         if not (solved := _solve(A, offset, _next_shift(A, offset, residual, latest), R)):
             break
         p, V = solved
-        if p.imag == 0:
-            R = R - 2 * p.real * V
-            blocks = [V]
-            weight = -2 * p.real / h
-        else:  # The shifts p and p̄ together, in real arithmetic.
-            ratio = p.real / p.imag
-            blocks = [V.real + ratio * V.imag, math.hypot(ratio, 1) * V.imag]
-            R = R - 4 * p.real * blocks[0]
-            weight = -4 * p.real / h
+        R, V = adi_step(R, p, V)
+        blocks = np.hsplit(V, V.shape[1] // len(D))
         latest = np.hstack([*(block[:, :_PROBES] for block in blocks), latest])[:, :_HISTORY]
-        pending += [(weight, unchecked(block, D)) for block in blocks]
+        pending += [(-2 * p.real / h, unchecked(block, D)) for block in blocks]
         residual = compress(unchecked(R, D), absolute=0.1 * negligible)
         if sum(X.rank for _, X in pending) > _PENDING_COLUMNS:
             K = compress(concatenate((1.0, K), *pending), absolute=0.1 * negligible)
@@ -74,12 +68,12 @@ def solve_lyapunov(
     return None
 
 
-def _next_shift(A: ClosedLoop, offset: float, residual: LowRank, latest: Array) -> complex:
+def _next_shift(A: BoundedLoop, offset: float, residual: LowRank, latest: Array) -> complex:
     """Return the Ritz value of M that shrinks the leading part of the residual most."""
     leading = residual.L[:, :_PROBES] * np.sqrt(abs(np.diag(residual.D)[:_PROBES]))
-    Q = np.linalg.qr(np.hstack([leading, A.times(leading), latest]))[0]
+    Q = np.linalg.qr(np.hstack([leading, A.loop.times(leading), latest]))[0]
     identity = np.eye(Q.shape[1])
-    H = Q.T @ A.times(Q) - offset * identity
+    H = Q.T @ A.loop.times(Q) - offset * identity
     R = Q.T @ leading
 
     def remaining(p: complex) -> float:
@@ -91,21 +85,16 @@ def _next_shift(A: ClosedLoop, offset: float, residual: LowRank, latest: Array) 
                 return math.inf
         return float(np.linalg.norm(rest / abs(R).max()))
 
-    candidates = dict.fromkeys(on_grid(value, offset) for value in np.linalg.eigvals(H))
+    candidates = dict.fromkeys(shift_near(value, offset) for value in np.linalg.eigvals(H))
     return min(candidates, key=remaining)
 
 
-def on_grid(value: complex, offset: float) -> complex:
-    """Round a Ritz value to a shift in the left half-plane, so that factorisations recur.
-
-    A shift acts on the eigenvalues within about |Re p| of it, so that is the grid's spacing.
-    """
-    ratio = max(abs(value.real) / offset, 2.0**-20)  # Keeps the shift off the imaginary axis.
-    damping = offset * 2.0 ** round(math.log2(ratio))
-    return complex(-damping, damping * round(abs(value.imag) / damping))
+def shift_near(value: complex, offset: float) -> complex:
+    """Round a Ritz value to a shift, and keep that off the imaginary axis."""
+    return on_grid(value, offset, 2, offset / 2**20)
 
 
-def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex, Any] | None:
+def _solve(A: BoundedLoop, offset: float, p: complex, R: Array) -> tuple[complex, Any] | None:
     """Return a shift at or near p, and (M + p)⁻¹R, unless that is too ill-conditioned.
 
     Where Ã is unstable, Ã + (p − offset)·I can be singular though M + p is not.
@@ -113,11 +102,11 @@ def _solve(A: ClosedLoop, offset: float, p: complex, R: Array) -> tuple[complex,
     for nudge in (1.0, 1.1, 1.23):  # Arbitrary, but near enough to act like p.
         shift = nudge * p - offset
         try:
-            V = A.solve_shifted(shift if p.imag else shift.real, R)
+            V = A.loop.solve(shift, R)
         except (SingularMatrix, np.linalg.LinAlgError):
             continue
         v = V[:, :1]
-        product = A.times(v.real) + 1j * A.times(v.imag) + shift * v
+        product = A.loop.times(v) + shift * v
         scale = (A.norm + abs(shift)) * np.linalg.norm(v)
         if math.isfinite(scale) and np.linalg.norm(product - R[:, :1]) <= SOLVE_ROUNDING * scale:
             return nudge * p, V

@@ -7,7 +7,7 @@ states have very different units, what is dropped grows for a while, and can out
 import numpy as np
 
 from solver.engines.equation import Equation
-from solver.engines.factored.dynamics import ClosedLoop
+from solver.engines.factored.dynamics import BoundedLoop
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
 from solver.rounding import EPS
@@ -24,7 +24,7 @@ _TIGHTEST = 1e-10
 class ErrorBudget:
     """Shares out `tolerance`, the relative error that the arithmetic may add to a whole run."""
 
-    def __init__(self, equation: Equation, no_feedback: ClosedLoop, tolerance: float) -> None:
+    def __init__(self, equation: Equation, no_feedback: BoundedLoop, tolerance: float) -> None:
         self._tolerance = tolerance
         self._B = equation.B
         disc = no_feedback.disc(equation.t_final)
@@ -32,7 +32,7 @@ class ErrorBudget:
         self._open_growth = max(1.0, no_feedback.norm / max(disc.radius - disc.centre, slowest))
         self._size_B = frobenius(equation.B)
         direction = equation.B / (self._size_B or 1.0)
-        self._rate_B = max(frobenius(equation.transposed_times(direction)), slowest)
+        self._rate_B = max(frobenius(equation.pencil.transposed_times(direction)), slowest)
 
     def cutoff(self, X: LowRank) -> float:
         """Return the relative error allowed to one operation near X."""

@@ -1,15 +1,13 @@
-"""The matrices Ã = E⁻¹A and Aₙ = Ã − (XₙB + S)JBᵀ, as products and solves. Neither is formed."""
+"""Ã = E⁻¹A and Aₙ = Ã − (XₙB + S)JBᵀ, with the bounds that a Taylor series needs."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.linalg import blas
 
-from solver.engines.equation import Equation
-from solver.engines.lru import LRUCache
+from solver.linalg.closed_loop import ClosedLoop
 from solver.linalg.lowrank import frobenius
-from solver.problem.pencil import Resolvent
+from solver.linalg.pencil import Pencil
 from solver.rounding import TINY
 from solver.validation import Array
 
@@ -23,9 +21,6 @@ _CENTRED_SHARE = 0.8
 #: they cost about as much as one substep.
 _POWERS = 24
 _PROBES = 4
-#: Shifted factorisations are kept until their orders add up to that of the largest benchmark.
-_KEPT_LU_ROWS = 1_000_000
-_MAX_KEPT_LUS = 40
 
 
 @dataclass(frozen=True)
@@ -42,37 +37,32 @@ class Disc:
 
 
 class OpenLoop:
-    """Ã = E⁻¹A. Shifted factorisations are made on first use and are not pickled."""
+    """Ã = E⁻¹A."""
 
-    def __init__(self, equation: Equation) -> None:
-        self.equation = equation
-        self._shifted = LRUCache[Resolvent](min(_MAX_KEPT_LUS, max(2, _KEPT_LU_ROWS // equation.N)))
-        norm = _NORM_MARGIN * equation.norm(0.0, _POWER_ITERATIONS)
+    def __init__(self, pencil: Pencil) -> None:
+        self._pencil = pencil
+        norm = _NORM_MARGIN * pencil.norm(0.0, _POWER_ITERATIONS)
         # The spectrum of a diffusion fills [−‖Ã‖, 0]; centring it halves the Taylor series' work.
-        radius = _NORM_MARGIN * equation.norm(-0.5 * norm, _POWER_ITERATIONS)
+        radius = _NORM_MARGIN * pencil.norm(-0.5 * norm, _POWER_ITERATIONS)
         worth_centring = radius < _CENTRED_SHARE * norm
         self.disc = Disc(-0.5 * norm, radius) if worth_centring else Disc(0.0, norm)
-        self._centred = equation.shifted(-self.disc.centre)
+        self._centred = pencil.shifted(-self.disc.centre)
 
     def centred_times(self, Y: Array) -> Array:
         """Return (Ã − disc.centre·I)Y."""
-        return self.equation.solve_mass(self._centred @ Y)
-
-    def solve_shifted(self, shift: complex, Y: Array) -> Any:
-        """Return (Ã + shift·I)⁻¹Y. Raises `SingularMatrix`."""
-        resolvent = self._shifted.get(shift, lambda: self.equation.resolvent(shift))
-        return resolvent(Y.astype(np.result_type(shift, Y), order="C"))
+        return self._pencil.solve_mass(self._centred @ Y)
 
 
-class ClosedLoop:
-    """Aₙ = Ã − UBᵀ, where U = (XₙB + S)J. With no columns in U and B, it is Ã."""
+class BoundedLoop:
+    """The closed `loop` Aₙ = Ã − UBᵀ."""
 
-    def __init__(self, open_loop: OpenLoop, U: Array, B: Array) -> None:
+    def __init__(self, open_loop: OpenLoop, loop: ClosedLoop) -> None:
         self.open_loop = open_loop
-        self.U = np.asfortranarray(U)
-        self._B = B
+        self.loop = loop
+        self._U = U = np.asfortranarray(loop.feedback)
+        self._B = B = loop.B
         #: A bound on ‖UBᵀ‖₂.
-        self.feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.size else 0.0
+        self.feedback = frobenius(U @ np.linalg.qr(B).R.T) if U.any() else 0.0
         if not np.isfinite(self.feedback):
             raise FloatingPointError("The feedback overflowed.")
         #: A bound on ‖Aₙ‖₂.
@@ -100,10 +90,6 @@ class ClosedLoop:
         hump = float(np.max(sizes / ratio ** np.arange(_POWERS + 1)))
         return Disc(plain.centre, ratio * plain.radius, hump)
 
-    def times(self, Y: Array) -> Array:
-        """Return AₙY."""
-        return self.open_loop.equation.times(Y) - self.U @ (self._B.T @ Y)
-
     def centred_times(self, factor: float, Y: Array) -> Array:
         """Return factor·(Aₙ − disc.centre·I)Y, in a new array."""
         product = self.open_loop.centred_times(Y)
@@ -112,12 +98,4 @@ class ClosedLoop:
             return product
         # The innermost loop of the engine: one pass scales the block and adds the feedback.
         YB = Y.T @ self._B
-        return blas.dgemm(-factor, YB, self.U, factor, product.T, trans_b=True, overwrite_c=True).T
-
-    def solve_shifted(self, shift: complex, Y: Array) -> Any:
-        """Return (Aₙ + shift·I)⁻¹Y by the Sherman–Morrison–Woodbury formula."""
-        solved = self.open_loop.solve_shifted(shift, np.hstack([Y, self.U]))
-        SY = solved[:, : Y.shape[1]]
-        SU = solved[:, Y.shape[1] :]
-        capacitance = np.eye(SU.shape[1]) - self._B.T @ SU
-        return SY + SU @ np.linalg.solve(capacitance, self._B.T @ SY)
+        return blas.dgemm(-factor, YB, self._U, factor, product.T, trans_b=True, overwrite_c=True).T

@@ -1,20 +1,18 @@
 """The arithmetic of section 2.2 of [LiLiYang]."""
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg
 
 from solver.engines.equation import Equation
 from solver.engines.factored.budget import ErrorBudget
-from solver.engines.factored.compression import compress, zero
-from solver.engines.factored.dynamics import ClosedLoop, OpenLoop
-from solver.engines.factored.linearisation import FactoredLinearisation
+from solver.engines.factored.dynamics import BoundedLoop, OpenLoop
+from solver.engines.factored.lyapunov import FactoredLyapunov
 from solver.engines.factored.taylor import Substep, scaling
-from solver.engines.interface import KEPT_LINEAR_FLOWS, Engine
-from solver.engines.lru import LRUCache
-from solver.engines.saved import SavedForm, factor_arrays
-from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
+from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
+from solver.engines.saved import SavedForm
+from solver.linalg.compression import compress
+from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked, zero
+from solver.linalg.lru import LRUCache
 from solver.validation import Array
 
 
@@ -29,12 +27,8 @@ class HoldsFactors:
         """Return X, which is compressed already."""
         return X
 
-    def nbytes(self, X: LowRank) -> int:
-        """Return the memory that X holds."""
-        return X.L.nbytes + X.D.nbytes
 
-
-class FactoredEngine(HoldsFactors, Engine[LowRank]):
+class FactoredEngine(HoldsFactors, ConstantEngine[LowRank]):
     """It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
 
     `tolerance` is the relative error that the arithmetic may add to a whole run.
@@ -43,10 +37,8 @@ class FactoredEngine(HoldsFactors, Engine[LowRank]):
     def __init__(self, equation: Equation, tolerance: float) -> None:
         self._equation = equation
         self._tolerance = tolerance
-        self._open_loop = OpenLoop(equation)
-        crossed = equation.S.any(axis=0)
-        SJ = equation.S * equation.signs
-        self._no_feedback = ClosedLoop(self._open_loop, SJ[:, crossed], equation.B[:, crossed])
+        self._open_loop = OpenLoop(equation.pencil)
+        self._no_feedback = BoundedLoop(self._open_loop, equation.loop)
         self._budget = ErrorBudget(equation, self._no_feedback, tolerance)
         self._Q = unchecked(equation.Ct, np.diag(equation.source_signs))
         self._integrals = LRUCache[LowRank](KEPT_LINEAR_FLOWS)
@@ -56,16 +48,13 @@ class FactoredEngine(HoldsFactors, Engine[LowRank]):
         self.signs = equation.signs
         self.stiffness = equation.stiffness
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "report"}
-
-    def rhs(self, t: float, X: LowRank) -> LowRank:
+    def rhs(self, X: LowRank) -> LowRank:
         self.report("Evaluating F(X)")
         L = X.L
         D = X.D
         DLB = D @ (L.T @ self.B)
         middle = np.block([[-(DLB * self.signs) @ DLB.T, D], [D, np.zeros_like(D)]])
-        factor = np.hstack([L, self._no_feedback.times(L), self._Q.L])
+        factor = np.hstack([L, self._equation.loop.times(L), self._Q.L])
         # Only rounding is dropped: h‖F‖ can be far above ‖X‖, and h is not known here.
         return compress(unchecked(factor, linalg.block_diag(middle, self._Q.D)))
 
@@ -76,10 +65,10 @@ class FactoredEngine(HoldsFactors, Engine[LowRank]):
     def times_B(self, X: LowRank) -> Array:
         return X @ self.B
 
-    def linearise(self, t: float, X: LowRank, h: float) -> FactoredLinearisation:
+    def lyapunov(self, X: LowRank, h: float) -> FactoredLyapunov:
         self._budget.check(X)
-        return FactoredLinearisation(
-            ClosedLoop(self._open_loop, self.feedback(X) * self.signs, self.B),
+        return FactoredLyapunov(
+            BoundedLoop(self._open_loop, self._equation.loop.with_feedback(X @ self.B + self.S)),
             h,
             norm_X=self.norm(X),
             cutoff=self._budget.cutoff(X),
@@ -90,7 +79,7 @@ class FactoredEngine(HoldsFactors, Engine[LowRank]):
     def linear_flow(self, X: LowRank, h: float) -> LowRank:
         # exp(hÂ) X exp(hÂ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
         origin = zero(self._equation.N)
-        integral = self._integrals.get(h, lambda: self.linearise(0.0, origin, h).phi(1, self._Q))
+        integral = self._integrals.get(h, lambda: self.lyapunov(origin, h).phi(1, self._Q))
         self._budget.check(X)
         A = self._no_feedback
         cutoff = self._budget.cutoff(X)
@@ -115,14 +104,4 @@ class FactoredEngine(HoldsFactors, Engine[LowRank]):
 
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
         header = {"form": "factored", "tolerance": self._tolerance}
-        return with_checkpoints(self._equation.saved_form(), header, checkpoints)
-
-
-def with_checkpoints(
-    saved: SavedForm, header: dict[str, Any], checkpoints: dict[int, LowRank]
-) -> SavedForm:
-    """Return an equation's saved form, with an engine's header and the factors of X added."""
-    arrays = dict(saved.arrays)
-    for step, X in checkpoints.items():
-        arrays |= factor_arrays(f"_{step}", X)
-    return SavedForm(saved.header | header, arrays)
+        return self._equation.saved_form().with_factors(header, checkpoints)

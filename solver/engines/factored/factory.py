@@ -1,21 +1,25 @@
 """Setting up the factored engine. It has no exact flow, so its steps must watch for an escape."""
 
-import math
 from collections.abc import Generator
 
 import numpy as np
 
-from solver.engines.equation import Equation
+from solver import limits
+from solver.engines.accuracy import ERROR_FLOOR
+from solver.engines.equation import equation_of, restored_equation
+from solver.engines.escape import time_to_escape
 from solver.engines.factored.engine import FactoredEngine
+from solver.engines.factored.varying import VaryingFactoredEngine
 from solver.engines.factory import EngineFactory, Request, Restored, Setup, Status
-from solver.engines.interface import Report
+from solver.engines.interface import Engine, Report
 from solver.engines.saved import SavedForm
-from solver.engines.tolerances import ERROR_FLOOR
+from solver.engines.varying.equation import fitted_equation, restored_fits
+from solver.engines.varying.setup import varying_setup
 from solver.linalg.lowrank import LowRank
+from solver.problem.definition import functions_of
 
-#: Near an escape the quadratic term drives the fall of JBᵀXB. It counts as doing so where the
-#: slope is this share of what that term alone would give: a judgement.
-_QUADRATIC_SHARE = 0.25
+#: The run that checks one with varying data compresses this many times more finely. A judgement.
+_FINER = 10
 
 
 class FactoredFactory(EngineFactory):
@@ -25,33 +29,42 @@ class FactoredFactory(EngineFactory):
     title = "the paper's"
     has_basis = False
     has_exact_flow = False
-    saved_forms = ("factored",)
+    saved_forms = ("factored", "varying factored")
 
     def set_up(self, request: Request, report: Report) -> Generator[Status, None, Setup]:
+        tolerance = request.basis_tolerance.rtol or ERROR_FLOOR
+        if functions_of(self.problem):
+            yield Status("Sampling the data")
+            fitted = fitted_equation(self.problem, request, report, dense=False)
+            ours, finer = (VaryingFactoredEngine(fitted, tolerance / by) for by in (1, _FINER))
+            ours.report = finer.report = report
+            # It cannot check a small model's variances, but a large one is promised none.
+            large = fitted.N > limits.MAX_FULL_RANK_STATES
+            return varying_setup(ours, finer, request, judges_readout=large)
         yield Status("Preparing the factored engine")
-        equation = Equation(self.problem)
-        engine = FactoredEngine(equation, request.basis_tolerance.rtol or ERROR_FLOOR)
+        equation = equation_of(self.problem, self.readout)
+        engine = FactoredEngine(equation, tolerance)
         engine.report = report
         kind = Setup if equation.definite and (equation.signs > 0).all() else _MayEscape
-        return kind(engine, equation.t_final)
+        return kind(engine, equation)
 
     @staticmethod
     def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
-        equation = Equation.restore(saved)
-        checkpoints = {step: saved.factors(f"_{step}", equation.N) for step in kept}
-        return Restored(FactoredEngine(equation, saved.header["tolerance"]), checkpoints)
+        tolerance = saved.header["tolerance"]
+        engine: Engine[LowRank] = (
+            FactoredEngine(restored_equation(saved), tolerance)
+            if saved.header["form"] == "factored"
+            else VaryingFactoredEngine(restored_fits(saved), tolerance)
+        )
+        return Restored(engine, {step: saved.factors(f"_{step}", len(engine.B)) for step in kept})
 
 
 class _MayEscape(Setup):
     """The set-up for indefinite data."""
 
+    engine: FactoredEngine
+
     def time_to_escape(self, t: float, X: LowRank) -> float:
-        """Estimate it from the lowest eigenvalue of JBᵀXB, which goes like −1/(t* − t)."""
-        engine = self.engine
-        values, vectors = np.linalg.eig(engine.signs[:, None] * (engine.B.T @ engine.times_B(X)))
-        if not values.size or values.real.min() >= 0:
-            return math.inf
-        lowest = float(values.real.min())
-        u = vectors[:, values.real.argmin()].real
-        slope = u @ engine.B.T @ engine.times_B(engine.rhs(t, X)) @ u / (u @ (engine.signs * u))
-        return -1 / lowest if slope < -_QUADRATIC_SHARE * lowest**2 else math.inf
+        B = self.engine.B
+        J = np.diag(self.engine.signs)
+        return time_to_escape(J, B.T @ (X @ B), lambda u: B @ u @ (self.engine.rhs(X) @ (B @ u)))

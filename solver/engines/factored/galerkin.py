@@ -10,11 +10,12 @@ import numpy as np
 from scipy import linalg
 
 from solver import limits
-from solver.engines.factored.adi import on_grid
-from solver.engines.factored.compression import compress
-from solver.engines.factored.dynamics import ClosedLoop
+from solver.engines.factored.adi import shift_near
+from solver.engines.factored.dynamics import BoundedLoop
 from solver.engines.interface import Report
 from solver.errors import NumericalFailure
+from solver.linalg.compression import compress
+from solver.linalg.gram_schmidt import extended
 from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.rounding import EPS
@@ -26,18 +27,18 @@ _DEPENDENT = 1e-10
 
 
 def solve_projected(
-    A: ClosedLoop, h: float, W: LowRank, negligible: float, report: Report
+    A: BoundedLoop, h: float, W: LowRank, negligible: float, report: Report
 ) -> LowRank:
     """Return K with ‖(I − hℒₙ)[K] − W‖ about `negligible` or at rounding level."""
     offset = 0.5 / h
     most = limits.basis_columns(len(W.L), W.rank)
     # With U in the basis, the feedback, which can be huge, stays out of the residual.
-    V = _extended(W.L, A.U)
+    V = extended(W.L, A.loop.feedback, _DEPENDENT)
     while True:
         report(f"Lyapunov equation: basis of {V.shape[1]}")
-        H = V.T @ A.times(V) - offset * np.eye(V.shape[1])
+        H = V.T @ A.loop.times(V) - offset * np.eye(V.shape[1])
         Y = _small_solution(H, V.T @ W.L, W.D / h)
-        image = A.open_loop.equation.times(V)
+        image = A.loop.pencil.times(V)
         # The residual is h(RVᵀ + VRᵀ).
         R = (image - V @ (V.T @ image)) @ Y
         rounding = EPS * (frobenius(H) + frobenius(image)) * frobenius(Y)
@@ -48,9 +49,9 @@ def solve_projected(
                 f"The Lyapunov equation of an implicit step does not converge on a basis of "
                 f"{most:,} columns. Take more steps: shorter ones need fewer."
             )
-        grown = _extended(V, _corrections(A, offset, H, R))
+        grown = extended(V, _corrections(A, offset, H, R), _DEPENDENT)
         if grown.shape == V.shape:
-            grown = _extended(V, R)
+            grown = extended(V, R, _DEPENDENT)
         if grown.shape == V.shape:
             break  # R lies in the basis, so it is rounding.
         V = grown
@@ -68,7 +69,7 @@ def _small_solution(H: Array, L: Array, D: Array) -> Array:
     return Y + Y.T
 
 
-def _corrections(A: ClosedLoop, offset: float, H: Array, R: Array) -> Array:
+def _corrections(A: BoundedLoop, offset: float, H: Array, R: Array) -> Array:
     """Estimate the error along the eigenvectors z of Hᵀ that have most of it: (M + λ)⁻¹Rz."""
     values, vectors = np.linalg.eig(H.T)
     upper = values.imag >= 0  # One of each conjugate pair.
@@ -77,24 +78,12 @@ def _corrections(A: ClosedLoop, offset: float, H: Array, R: Array) -> Array:
     blocks: list[Any] = [R[:, :0]]
     for j in np.argsort(-abs(parts).max(axis=0))[: 4 + len(H) // 4]:  # Growth by a share.
         # Where λ is unstable, −λ can lie among M's eigenvalues, and no rounded shift will do.
-        shift = (values[j] if values[j].real > 0 else on_grid(values[j], offset)) - offset
+        shift = (values[j] if values[j].real > 0 else shift_near(values[j], offset)) - offset
         part = np.column_stack([parts[:, j].real, parts[:, j].imag])
         try:
-            solved = A.solve_shifted(shift if shift.imag else shift.real, part)
+            solved = A.loop.solve(shift, part)
         except (SingularMatrix, np.linalg.LinAlgError):
             continue
         solved = solved @ [1, 1j]
         blocks += [solved.real, solved.imag]
     return np.column_stack(blocks)
-
-
-def _extended(V: Array, columns: Array) -> Array:
-    """Return an orthonormal basis of V and the columns, which starts with V."""
-    sizes = abs(columns).max(axis=0)
-    usable = (sizes > 0) & np.isfinite(sizes)
-    new = columns[:, usable] / sizes[usable]
-    new /= np.linalg.norm(new, axis=0)
-    for least in (_DEPENDENT, 0.5):
-        new, lengths, _ = np.linalg.svd(new - V @ (V.T @ new), full_matrices=False)
-        new = new[:, lengths > least]
-    return np.hstack([V, new])

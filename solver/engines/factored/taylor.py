@@ -9,10 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from solver.engines.factored.compression import compress, zero
-from solver.engines.factored.dynamics import ClosedLoop, Disc
+from solver.engines.factored.dynamics import BoundedLoop, Disc
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import LowRank, concatenate, unchecked
+from solver.linalg.compression import compress
+from solver.linalg.lowrank import LowRank, concatenate, unchecked, zero
+from solver.linalg.quadrature import gauss_rule
 from solver.rounding import EPS, SUM_ROUNDING
 from solver.validation import Array
 
@@ -35,7 +36,7 @@ _ADVICE = (
 )
 
 
-def scaling(A: ClosedLoop, h: float, t_final: float) -> tuple[int, Disc]:
+def scaling(A: BoundedLoop, h: float, t_final: float) -> tuple[int, Disc]:
     """Return s for a step of size h, and the disc it rests on. Fails if the work is absurd."""
     whole_run = t_final * _substep_rate(A.open_loop.disc)
     if whole_run > MAX_RUN_SUBSTEPS:
@@ -65,7 +66,7 @@ class Substep:
     """
 
     def __init__(
-        self, A: ClosedLoop, disc: Disc, tau: float, before_product: Callable[[], None]
+        self, A: BoundedLoop, disc: Disc, tau: float, before_product: Callable[[], None]
     ) -> None:
         self._A = A
         self._tau = tau
@@ -106,7 +107,7 @@ class Substep:
             weights = []
             for count in np.unique(counts[chunk]):
                 group = chunk[counts[chunk] == count]
-                theta, w = _gauss(int(count))
+                theta, w = gauss_rule(int(count))
                 blocks.append(self._at_nodes(W.L[:, group], theta, accuracy[group].min()))
                 nodes.append(np.repeat(theta, group.size))
                 weights.append(np.outer(w, d[group]).ravel())
@@ -162,15 +163,8 @@ class Substep:
 
 
 @cache
-def _gauss(count: int) -> tuple[Array, Array]:
-    """Return the nodes and weights of Gauss's rule on [0, 1]."""
-    nodes, weights = np.polynomial.legendre.leggauss(count)
-    return 0.5 * (nodes + 1), 0.5 * weights
-
-
-@cache
 def _all_rules() -> tuple[Array, Array, np.ndarray]:
     """Return the nodes and weights of all rules end to end, and where each rule starts."""
     counts = np.arange(1, _MAX_NODES + 1)
-    nodes, weights = np.hstack([_gauss(int(count)) for count in counts])
+    nodes, weights = np.hstack([gauss_rule(int(count)) for count in counts])
     return nodes, weights, np.cumsum(counts) - counts

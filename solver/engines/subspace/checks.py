@@ -1,22 +1,20 @@
 """What the subspace engine can tell about a run, from its basis and its exact flow."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from solver.engines.factory import Request, Setup, StepError
+from solver.engines.accuracy import ALLOWED, GAIN_PROMISED, ErrorReport, Measures, Promise
+from solver.engines.factory import Request, Setup, Steps
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.projection import Projection
-from solver.engines.tolerances import ALLOWED, GAIN_PROMISED
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
-from solver.rounding import ACCUMULATED_ROUNDING, TINY
-from solver.validation import Array
+from solver.rounding import TINY
 
 #: A comparison with the exact flow costs one step, so this keeps it to an eighth of the run.
 _STEPS_PER_COMPARISON = 8
@@ -34,8 +32,7 @@ class CheckedSetup(Setup):
     projection: Projection
     #: The projection's own, or a better one where the exact solution is requested.
     flow: ExactFlow
-    #: What the exact flow's own check has found, where the exact solution is requested.
-    flow_doubt: str
+    advice = "On this model the errors of the steps add up. Use method 'exact', which has none."
 
     @property
     def escape_time(self) -> float | None:
@@ -45,7 +42,7 @@ class CheckedSetup(Setup):
     def t_end(self) -> float:
         return self.flow.t_end
 
-    def doubt(self, largest_norm: float) -> str:
+    def basis_warning(self, largest_norm: float) -> str:
         projection = self.projection
         request = self.request
         if projection.trial_error > ALLOWED * request.basis_tolerance.rtol:
@@ -68,20 +65,21 @@ class CheckedSetup(Setup):
                 f"near {projection.gain_error:.1e}: B hardly reaches what X weighs. Lengthen "
                 "t_final, or loosen rtol. X itself is accurate in norm."
             )
-        return self.flow_doubt
+        return ""
 
-    def step_error(self, X: Callable[[float], Array], steps: int, largest_norm: float) -> StepError:
+    def step_error(self, steps: Steps) -> ErrorReport:
         """Compare with the exact flow at the end, and earlier where that is affordable."""
+        if self.request.exact or self.request.equal_steps is not None:
+            return ErrorReport()
         equation = self.projection.flow.equation
         k = equation.size
         states = k if self.engine.basis is None else len(self.engine.basis)
         unnoticed = _FREE_WORK + states * k**2 // _BASIS_WORK_DIVISOR
-        count = max(steps // _STEPS_PER_COMPARISON, unnoticed // k**3, 2)
-        noise = ACCUMULATED_ROUNDING * largest_norm + TINY
-        error = self._error_against(self.projection.flow, X, count, noise)
+        count = max(len(steps.h) // _STEPS_PER_COMPARISON, unnoticed // k**3, 2)
+        error = self._error_against(self.projection.flow, steps, count)
         # A large X₀ can spoil the dense flow, so the one on square roots has the last word.
-        if error.excess > ALLOWED and equation.definite and equation.Y0.rank:
-            return self._error_against(RootFlow(equation, self.t_final), X, count, noise)
+        if error.excess > 1 and equation.definite and equation.Y0.rank:
+            return self._error_against(RootFlow(equation, self.t_final), steps, count)
         return error
 
     def exact_reaches_end(self) -> bool:
@@ -92,16 +90,18 @@ class CheckedSetup(Setup):
                 return bool(np.isfinite(flow.matrix(flow.at(self.t_final))).all())
         return False
 
-    def _error_against(
-        self, flow: ExactFlow, X: Callable[[float], Array], count: int, noise: float
-    ) -> StepError:
-        stride = math.ceil(len(flow.samples) / count)
+    def _error_against(self, flow: ExactFlow, steps: Steps, count: int) -> ErrorReport:
+        if not (
+            times := sorted(list(flow.samples)[:: -math.ceil(len(flow.samples) / count) or -1])
+        ):
+            return ErrorReport()
 
-        def error_at(t: float) -> StepError:
+        def measured(t: float) -> tuple[float, float]:
             Y = flow.matrix(flow.samples[t])
-            excess = frobenius(X(t) - Y) / (self.request.tolerance.at(frobenius(Y)) + noise)
-            return StepError(math.inf if math.isnan(excess) else excess, t)
+            return frobenius(steps.at(t) - Y), frobenius(Y)
 
-        times = sorted(list(flow.samples)[::-stride])
-        errors = in_parallel(error_at, times, worthwhile=flow.equation.size >= PARALLEL_SIZE)
-        return max(errors, default=StepError())
+        rows = in_parallel(measured, times, worthwhile=flow.equation.size >= PARALLEL_SIZE)
+        errors, norms = np.array([(0.0, max(steps.norms)), *rows]).T  # The peak sets the rounding.
+        return Promise(self.request.tolerance).judge(
+            [0.0, *times], Measures(errors), Measures(norms)
+        )

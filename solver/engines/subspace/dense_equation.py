@@ -29,7 +29,7 @@ class DenseEquation:
     source_signs: Array
 
     @classmethod
-    def whole(cls, equation: Equation, noise: Operator = lambda M: M) -> DenseEquation:
+    def whole(cls, equation: Equation, noise: Operator | None = None) -> DenseEquation:
         """Return the equation itself, on the whole space. `noise` is as for `Equation.dense`."""
         A, thin = equation.dense(noise)
         A = A - (thin.S * thin.signs) @ thin.B.T

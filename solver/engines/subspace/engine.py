@@ -4,19 +4,19 @@ import math
 
 import numpy as np
 
-from solver.engines.interface import KEPT_LINEAR_FLOWS, Engine
-from solver.engines.lru import LRUCache
+from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
 from solver.engines.saved import SavedForm, thin_arrays
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.linalg.inertia import eigenvalues_beyond
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
-from solver.linalg.updates import add_multiple, add_outer, plus_transpose
+from solver.linalg.lru import LRUCache
+from solver.linalg.updates import add_multiple, add_outer, plus_transpose, weighted_sum
 from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
 
 
-class SubspaceEngine(Engine[Array]):
+class SubspaceEngine(ConstantEngine[Array]):
     """Its matrices are the k×k arrays Y of X = VYVᵀ; `basis` is V, or None for the whole space.
 
     Eigenvalues of Y below `cutoff` times ‖Y‖_F are left out of ranks and factors.
@@ -41,20 +41,17 @@ class SubspaceEngine(Engine[Array]):
     def growth(self) -> float:
         return self.equation.growth
 
-    def rhs(self, t: float, X: Array) -> Array:
+    def rhs(self, X: Array) -> Array:
         half = add_outer(self.equation.A.dot(X), -0.5, X.dot(self._BJ), X.dot(self.B))
         return add_multiple(plus_transpose(half), 1.0, self.equation.Q)
 
     def combine(self, *terms: tuple[float, Array]) -> Array:
-        total = np.multiply(*terms[0], order="C")
-        for c, X in terms[1:]:
-            add_multiple(total, c, X)
-        return total
+        return weighted_sum(*terms)
 
     def times_B(self, X: Array) -> Array:
         return X.dot(self.B)
 
-    def linearise(self, t: float, X: Array, h: float) -> DenseLyapunov:
+    def lyapunov(self, X: Array, h: float) -> DenseLyapunov:
         XB = X.dot(self._BJ)
         Z = add_outer(h * self.equation.A, -h, XB, self.B)
         rate = self.equation.rate + self.equation.coupling(XB)
@@ -82,9 +79,6 @@ class SubspaceEngine(Engine[Array]):
         whole = truncated(X, 0.0)
         rank = self.rank(X)
         return unchecked(whole.L[:, :rank], whole.D[:rank, :rank])
-
-    def nbytes(self, X: Array) -> int:
-        return X.nbytes
 
     def saved_form(self, checkpoints: dict[int, Array]) -> SavedForm:
         equation = self.equation

@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Generator
+from functools import cached_property
 
 from solver import limits
-from solver.engines.equation import Equation
+from solver.engines.accuracy import Readout
+from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import EngineFactory, Request, Restored, Setup, Status
 from solver.engines.interface import Report
-from solver.engines.lru import LRUCache
 from solver.engines.saved import SavedForm
 from solver.engines.subspace.checks import CheckedSetup
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.solution import FlowSolution
-from solver.engines.subspace.flow_choice import choose_flow, named_flow
+from solver.engines.subspace.flow_choice import choose_flow, named_flow, unseen_modes
 from solver.engines.subspace.projection import BasisBuilder, Projection, needs_no_basis
 from solver.engines.subspace.requirements import BasisRequirements
 from solver.engines.subspace.trial import TrialRun
 from solver.engines.subspace.units import RescaledBasisBuilder, has_mixed_units
+from solver.engines.subspace.varying.setup import restore_varying, set_up_varying
+from solver.linalg.lru import LRUCache
 from solver.problem import Problem
+from solver.problem.definition import functions_of
 
 #: Each holds a basis of N rows. A judgement: room for a reference and a few tolerances.
 _KEPT_PROJECTIONS = 6
@@ -33,15 +37,20 @@ class SubspaceFactory(EngineFactory):
     title = "fast"
     has_basis = True
     has_exact_flow = True
-    saved_forms = ("projected", "dense")
+    saved_forms = ("projected", "dense", "varying projected", "varying dense")
 
-    def __init__(self, problem: Problem) -> None:
-        super().__init__(problem)
-        self._equation = Equation(problem)
+    def __init__(self, problem: Problem, readout: Readout) -> None:
+        super().__init__(problem, readout)
         self._builders: dict[type[BasisBuilder], BasisBuilder] = {}
         self._projections = LRUCache[Projection](_KEPT_PROJECTIONS)
 
+    @cached_property
+    def _equation(self) -> Equation:
+        return equation_of(self.problem, self.readout)
+
     def set_up(self, request: Request, report: Report) -> Generator[Status, None, Setup]:
+        if functions_of(self.problem):
+            return (yield from set_up_varying(self.problem, request, report))
         requirements = self._requirements(request)
         builder = self._builder(requirements)
         reused = requirements in self._projections or builder.used
@@ -50,13 +59,13 @@ class SubspaceFactory(EngineFactory):
         projection = self._projections[requirements]
         exact = None
         flow: ExactFlow = projection.flow
-        flow_doubt = ""
+        warning = ""
         if request.exact:
-            flow, flow_doubt = yield from choose_flow(self._equation, projection, request)
+            flow, warning = yield from choose_flow(self._equation, projection, request)
             exact = FlowSolution(projection.engine, flow, request.interpolation_rtol)
         return CheckedSetup(
             projection.engine,
-            self._equation.t_final,
+            self._equation,
             exact,
             basis_size=projection.engine.equation.size,
             basis_error=projection.error,
@@ -65,11 +74,14 @@ class SubspaceFactory(EngineFactory):
             request=request,
             projection=projection,
             flow=flow,
-            flow_doubt=flow_doubt,
+            warning=warning or unseen_modes(self._equation, projection, flow, request),
+            judges_readout=request.exact,
         )
 
     @staticmethod
     def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
+        if saved.header["form"].startswith("varying"):
+            return restore_varying(saved, kept)
         engine = SubspaceEngine.restore(saved)
         size = engine.equation.size
         checkpoints = {step: saved.array(f"Y_{step}", size, size) for step in kept}
@@ -89,7 +101,7 @@ class SubspaceFactory(EngineFactory):
             atol,
             max_size=request.max_basis or limits.basis_columns(equation.N, equation.source_columns),
             shrink=not request.exact,
-            gains=request.exact and not request.norm_only,
+            gains=request.exact and bool(request.readout),
             trial=TrialRun.of(request.equal_steps, equation.t_final),
         )
 

@@ -1,7 +1,7 @@
-"""Choosing the cheapest arithmetic that keeps the promise, by comparing each flow with a twin.
+"""Choosing the cheapest arithmetic that keeps the promise, by perturbing each flow's data.
 
-A twin solves the equation with other rounding errors. Where doubles disagree, more digits are
-used. What is then left is the effect of rounding in the data, which no arithmetic can remove.
+The perturbed flow has other rounding errors. Where doubles disagree, more digits are used. What
+is then left is the effect of rounding in the data, which no arithmetic can remove.
 """
 
 from __future__ import annotations
@@ -15,10 +15,11 @@ from functools import partial
 import numpy as np
 
 from solver import limits
+from solver.engines.accuracy import ErrorReport, Promise
 from solver.engines.equation import Equation, Operator
 from solver.engines.factory import Request, Status
 from solver.engines.subspace.dense_equation import DenseEquation
-from solver.engines.subspace.exact.comparison import Comparison, Discrepancy
+from solver.engines.subspace.exact.comparison import Comparison
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import DOUBLE_BITS, MIN_LEVELS, ExactFlow
 from solver.engines.subspace.exact.outputs import OutputFlow
@@ -26,6 +27,7 @@ from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.projection import Projection
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius, gram, unchecked
+from solver.rounding import EPS, is_rounded
 from solver.validation import Array
 
 #: Up to this many states more digits cost little, so they are taken already at that share of what
@@ -40,35 +42,41 @@ _PERTURBATION_ULPS = 64
 _PERTURBATION_DIVISOR = 48
 #: A double has no more binary orders of magnitude above 1 than this.
 _MAX_LEVELS = 1024
+_UNSTABLE = (
+    "an unstable mode that is barely weighed, measured or reached amplifies rounding in the data. "
+    "Give that mode a small weight or noise, shorten t_final, or loosen rtol."
+)
 
 
 def choose_flow(
     equation: Equation, projection: Projection, request: Request
 ) -> Generator[Status, None, tuple[ExactFlow, str]]:
-    """Yield progress, and return the flow with what is doubtful about it, if anything."""
+    """Yield progress, and return the flow with a warning if it misses the promise."""
     dense_flow = projection.flow
     projected = dense_flow.equation
     whole = projection.engine.basis is None
-    twinned = projection.error > 0  # Two bases have been each other's twins.
+    compared = projection.error > 0  # Two bases have other rounding errors too.
     from_zero = not (projected.Y0.rank or projected.may_escape)
     harmless = dense_flow.rounding < request.tolerance.rtol and from_zero
-    if (request.norm_only or twinned) and harmless:
+    if (compared or not request.readout) and harmless:
         return dense_flow, ""
-    strict = whole and equation.N <= limits.MAX_FULL_RANK_STATES and not request.norm_only
+    strict = whole and equation.N <= limits.MAX_FULL_RANK_STATES and bool(request.readout)
     cheap = strict and projected.size <= _CHEAP_STATES
-    comparison = Comparison(equation, request, projection.engine.basis, strict)
+    comparison = Comparison(
+        equation, Promise(request.tolerance, request.readout, strict), projection.engine.basis
+    )
     perturbed = partial(_perturbed, equation, projected, whole)
     kinds: list[Callable[..., ExactFlow]] = [] if strict and projected.definite else [DenseFlow]
     if projected.definite:
         kinds += [RootFlow, OutputFlow]
-    tried: list[tuple[Discrepancy, ExactFlow]] = []
+    tried: list[tuple[ErrorReport, ExactFlow]] = []
     for kind in kinds:
         yield Status("Computing the exact flow")
         flow = dense_flow if kind is DenseFlow else kind(projected, equation.t_final)
-        twin = kind(perturbed(_all_moved), equation.t_final, flow.levels + 1)
-        found = replace(comparison, unit_free=cheap).between(flow, twin)
+        other = kind(perturbed(_all_moved), equation.t_final, flow.levels + 1)
+        found = replace(comparison, unit_free=cheap).between(flow, other)
         if kind is DenseFlow and not np.isfinite(flow.matrix(flow.at(flow.t_end))).all():
-            found = max(found, Discrepancy(math.inf, flow.t_end, "X"))  # Rounding may overflow.
+            found = max(found, ErrorReport(math.inf, flow.t_end, "X"))  # Rounding may overflow.
         if found.excess <= (_CHEAP_EXCESS if cheap else 1):
             return flow, ""
         tried.append((found, flow))
@@ -77,6 +85,32 @@ def choose_flow(
         with suppress(NumericalFailure):
             flow, found = yield from _in_many_digits(comparison, projected, flow, perturbed)
     return flow, "" if found.excess <= 1 else f"{found}: {_cause(projected, found.t)}"
+
+
+def unseen_modes(
+    equation: Equation, projection: Projection, flow: ExactFlow, request: Request
+) -> str:
+    """Return a warning if rounding in a basis decides how an unstable mode takes over.
+
+    A basis holds every direction to the rounding of the data's norms. So it can hold a mode that
+    the weights miss, and nested bases then agree on it, since they share those errors.
+    """
+    basis = projection.engine.basis
+    if basis is None or projection.flow.repeats == 1 or request.equal_steps:
+        return ""
+    dense = projection.flow.equation
+    random = np.random.default_rng(0)
+
+    def moved(M: Array) -> Array:
+        return M + EPS * np.linalg.norm(M, axis=0) * random.standard_normal(M.shape)
+
+    Y0 = unchecked(moved(dense.Y0.L), dense.Y0.D)
+    perturbed = replace(dense, A=moved(dense.A), B=moved(dense.B), Ct=moved(dense.Ct), Y0=Y0)
+    if not request.exact and dense.definite and dense.Y0.rank:
+        flow = RootFlow(dense, flow.t_final)
+    comparison = Comparison(equation, Promise(request.tolerance, request.readout), basis)
+    found = comparison.between(flow, named_flow(perturbed, flow.t_final, flow.arithmetic))
+    return "" if found.excess <= 1 else f"{found}: {_UNSTABLE}"
 
 
 def named_flow(
@@ -102,7 +136,7 @@ def _in_many_digits(
     projected: DenseEquation,
     rough: ExactFlow,
     perturbed: Callable[[Operator], DenseEquation],
-) -> Generator[Status, None, tuple[ExactFlow, Discrepancy]]:
+) -> Generator[Status, None, tuple[ExactFlow, ErrorReport]]:
     precise = partial(named_flow, t_final=rough.t_final, arithmetic="precise", levels=rough.levels)
     times = rough.check_times
     for bits in _BITS:
@@ -111,11 +145,14 @@ def _in_many_digits(
         found = comparison.between(flow, precise(projected, bits=bits * 3 // 4), times)
         if found.excess <= _CHEAP_EXCESS:
             break
+    lenient = replace(
+        comparison, promise=replace(comparison.promise, exact_data=comparison.equation.is_exact)
+    )
     for seed in range(2):
         if found.excess <= 1:
             yield Status("Trying how much rounding in the data matters")
-            twin = precise(perturbed(partial(_rounded_otherwise, seed=seed)), bits=bits)
-            effect = comparison.between(flow, twin, times)
+            other = precise(perturbed(partial(_rounded_otherwise, seed=seed)), bits=bits)
+            effect = lenient.between(flow, other, times)
             found = max(found, replace(effect, excess=effect.excess / _PERTURBATION_DIVISOR))
     return flow, found
 
@@ -124,7 +161,7 @@ def _perturbed(
     equation: Equation, projected: DenseEquation, whole: bool, noise: Operator
 ) -> DenseEquation:
     """Return the dense equation with noise on the data, before and after they are combined."""
-    combined = equation.has_mass or equation.has_cross
+    combined = equation.has_mass or equation.S.any()
     dense = DenseEquation.whole(equation, noise) if whole and combined else projected
     Y0 = gram(noise(dense.root)) if dense.definite else unchecked(noise(dense.Y0.L), dense.Y0.D)
     moved = {name: noise(getattr(dense, name)) for name in ("A", "Ct", "S")}
@@ -144,22 +181,17 @@ def _rounded_otherwise(M: Array, seed: int) -> Array:
 
     Short numbers such as 4 or 0.5 are exact, and equal numbers are meant to be equal.
     """
-    fractions, _ = np.frexp(abs(M))
-    digits = np.ldexp(fractions, DOUBLE_BITS).astype(np.uint64)
-    rounded = digits % 2 ** (DOUBLE_BITS // 2) != 0
+    digits = np.ldexp(np.frexp(abs(M))[0], DOUBLE_BITS).astype(np.uint64)
     # A multiplicative hash of the digits, as a number in [−1, 1].
     multiplier = np.random.default_rng(seed).integers(2**63, dtype=np.uint64) | np.uint64(1)
     steps = (digits * multiplier) / 2.0**63 - 1
-    return M + _PERTURBATION_ULPS * steps * np.spacing(M) * rounded
+    return M + _PERTURBATION_ULPS * steps * np.spacing(M) * is_rounded(M)
 
 
 def _cause(equation: DenseEquation, t: float) -> str:
     """Name the likeliest cause. The thresholds choose only between these words."""
     if equation.growth * t > 5:
-        return (
-            "an unstable mode that is barely weighed, measured or reached amplifies rounding in "
-            "the data. Give every state a small weight or noise, shorten t_final, or loosen rtol."
-        )
+        return _UNSTABLE
     if equation.definite and frobenius(equation.B.T @ equation.root) ** 2 * t > 1e8:
         return (
             "the initial value (P0, terminal or X0) is so large that its rounding hides what is "

@@ -72,7 +72,7 @@ class KrylovBasis:
             rows, kept = self._add(used, self._run([partial(pole, front) for pole in group]))
             if len(rows) == 0:
                 # Every chain has ended. Only Ã itself can tell that nothing is missing.
-                front, _ = self._add(used, [self._equation.times(self._rows[:used].T).T])
+                front, _ = self._add(used, [self._equation.pencil.times(self._rows[:used].T).T])
                 used += len(front)
                 break
             # Each chain goes on from its newest vector. From an older one, rounding errors grow

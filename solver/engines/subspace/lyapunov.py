@@ -1,8 +1,9 @@
 """Functions of the small Lyapunov operator W ↦ ZW + WZᵀ.
 
-Z is never diagonalised: with advection it is far from normal. The φ-functions come from a Taylor
-series at Z/2ˢ and s doublings φₗ(2z) = 2⁻ˡ(eᶻφₗ(z) + Σⱼ φⱼ(z)/(l−j)!), where eᶻ is W ↦ MWMᵀ.
-That is the scaling and squaring of [Li2023].
+Z is never diagonalised: with advection it is far from normal. The φ-functions come from their
+values at Z/2ˢ and s doublings φₗ(2z) = 2⁻ˡ(eᶻφₗ(z) + Σⱼ φⱼ(z)/(l−j)!), where eᶻ is W ↦ MWMᵀ.
+That is the scaling and squaring of [Li2023]. The first values come from a Taylor series or, where
+each entry must keep its digits, from Gauss's rule for ∫₀¹ exp(θZ)W exp(θZ)ᵀ (1 − θ)ˡ⁻¹/(l − 1)! dθ.
 """
 
 import math
@@ -11,9 +12,10 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import linalg
 
-from solver.engines.interface import Linearisation
+from solver.engines.interface import LyapunovOperator
 from solver.engines.subspace import quadrature, taylor
 from solver.linalg.lowrank import LowRank, frobenius, truncated
+from solver.linalg.quadrature import gauss_rule
 from solver.linalg.updates import add_identity, add_multiple, plus_transpose, symmetric_part
 from solver.rounding import EPS, TINY
 from solver.validation import Array
@@ -32,15 +34,26 @@ _MAX_TERMS = 50
 #: or where a power grows beyond that norm, whose square is six digits lost.
 _SMITH_SQUARINGS = 24
 _SMITH_MAX_NORM = 1e3
+#: With ‖Z/2ˢ‖ ≤ 1, a series of this degree and a rule of this many nodes are exact to rounding.
+_DEGREE = 16
+_NODES, _WEIGHTS = gauss_rule(8)
+_FACTORIALS = np.cumprod(np.r_[1.0, 1 : _DEGREE + 1])
+#: From Z, Z², … to exp(θZ) − I at the nodes and at θ = 1.
+_SERIES = np.append(_NODES, 1)[:, None] ** np.arange(1, _DEGREE + 1) / _FACTORIALS[1:]
+#: From exp(θZ)W exp(θZ)ᵀ at the nodes to φ₁ … φ₄.
+_RULES = _WEIGHTS * (1 - _NODES) ** np.arange(4)[:, None] / _FACTORIALS[:4, None]
 
 
-class DenseLyapunov(Linearisation[Array]):
+class DenseLyapunov(LyapunovOperator[Array]):
     """The operator of Z, where ‖Z‖ ≤ `size`, to a relative accuracy of `precision`.
 
-    On a matrix of low rank, an absolute error up to `negligible` buys a quicker method.
+    On a matrix of low rank, an absolute error up to `negligible` buys a quicker method. Given
+    `doublings` that bring ‖Z‖ to 1, it takes Gauss's rule, and any square W for its symmetric part.
     """
 
-    def __init__(self, Z: Array, size: float, precision: float, negligible: float = 0.0) -> None:
+    def __init__(
+        self, Z: Array, size: float, precision: float, negligible: float = 0.0, doublings: int = 0
+    ) -> None:
         if not math.isfinite(size):
             raise FloatingPointError("the linearisation overflowed")
         self.Z = Z
@@ -48,20 +61,22 @@ class DenseLyapunov(Linearisation[Array]):
         self.precision = precision
         self.negligible = negligible
         undoubled = size <= (_UNDOUBLED if precision >= _UNDOUBLED_PRECISION else _RADIUS)
-        self.doublings = 0
-        self._small = Z
+        self.doublings = doublings
+        self._by_gauss = doublings > 0
+        self._small = math.ldexp(1, -doublings) * Z if doublings else Z
         self._radius = size
-        if not undoubled:
+        if not (undoubled or doublings):
             self._scale_down()
 
     def phi(self, l: int, W: Array | LowRank) -> Array:
         if not isinstance(W, LowRank):
+            if self._by_gauss:
+                return symmetric_part(self._doubled(self._integrated(l, W))[1])
             if l == 1:
                 return self._phi1(W)[1]
             W = truncated(W, 0.0)
         if self.doublings == 0:
             return self._undoubled(l, W)
-        k = self.Z.shape[0]
         degree = taylor.degree(self._radius, self.precision)
         powers = taylor.power_rows(W.L.T, self._small.T, degree)
         if self.negligible:
@@ -69,17 +84,13 @@ class DenseLyapunov(Linearisation[Array]):
             if quick is not None:
                 return symmetric_part(quick)
         stack = np.array([_series_of_factors(j, powers, W.D) for j in range(1, l + 1)])
-        mixing, halving = _doubling_weights(l)
-        for M in self._exponentials[:-1]:
-            propagated = M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)
-            propagated *= halving
-            propagated += (mixing @ stack.reshape(l, -1)).reshape(l, k, k)
-            stack = propagated
-        M = self._exponentials[-1]
-        last = (mixing[-1] @ stack.reshape(l, -1)).reshape(k, k)
-        return symmetric_part(last + halving[-1] * (M @ stack[-1] @ M.T))
+        return symmetric_part(self._doubled(stack)[1])
 
-    def phi1_half_and_full(self, W: Array) -> tuple[Array, Array]:
+    def half_and_full(self, l: int, W: Array) -> tuple[Array, Array]:
+        if self._by_gauss:
+            half, full = self._doubled(self._integrated(l, W))
+            return symmetric_part(half), symmetric_part(full)
+        assert l == 1  # Only data that vary in time need more.
         if self.doublings == 0:
             self._scale_down()
         return self._phi1(W)
@@ -103,6 +114,36 @@ class DenseLyapunov(Linearisation[Array]):
             K += M @ K @ M.T
         return symmetric_part(K)
 
+    def _doubled(self, stack: Array) -> tuple[Array, Array]:
+        """Return φₗ before the last doubling and after it, from φ₁ … φₗ of the scaled operator."""
+        l, k, _ = stack.shape
+        mixing, halving = _doubling_weights(l)
+        for M in self._exponentials[:-1]:
+            propagated = M @ (stack.reshape(-1, k) @ M.T).reshape(l, k, k)
+            propagated *= halving
+            propagated += (mixing @ stack.reshape(l, -1)).reshape(l, k, k)
+            stack = propagated
+        M = self._exponentials[-1]
+        last = (mixing[-1] @ stack.reshape(l, -1)).reshape(k, k)
+        return stack[-1], last + 0.5**l * (M @ stack[-1] @ M.T)
+
+    def _integrated(self, l: int, W: Array) -> Array:
+        """Return φ₁[W] … φₗ[W] of the scaled operator. Products keep digits in any units."""
+        nodes = self._at_nodes[0]
+        moved = (nodes @ W @ nodes.swapaxes(1, 2)).reshape(len(nodes), -1)
+        return (_RULES[:l] @ moved).reshape(l, *W.shape)
+
+    @cached_property
+    def _at_nodes(self) -> tuple[Array, Array]:
+        """exp(θZ/2ˢ) at the nodes, and exp(Z/2ˢ) − I."""
+        k = len(self.Z)
+        powers = np.empty((_DEGREE, k, k))
+        powers[0] = self._small
+        for n in (1, 2, 4, 8):
+            np.dot(powers[:n].reshape(-1, k), powers[n - 1], out=powers[n : 2 * n].reshape(-1, k))
+        changes = (_SERIES @ powers.reshape(_DEGREE, -1)).reshape(-1, k, k)
+        return changes[:-1] + np.eye(k), changes[-1]
+
     def _scale_down(self) -> None:
         """Halve Z at least once, and until the series can take it."""
         self.doublings = math.ceil(math.log2(max(self.size / _RADIUS, 2)))
@@ -121,7 +162,10 @@ class DenseLyapunov(Linearisation[Array]):
     def _exponentials(self) -> list[Array]:
         """exp(Z/2ˢ), …, exp(Z/2); just exp(Z) where s = 0."""
         # Squared without the identity, in which the slow modes' small changes would round away.
-        powers = [taylor.expm1(self._small, taylor.degree(self._radius, self.precision))]
+        if self._by_gauss:
+            powers = [self._at_nodes[1]]
+        else:
+            powers = [taylor.expm1(self._small, taylor.degree(self._radius, self.precision))]
         for _ in range(self.doublings - 1):
             N = powers[-1]
             powers.append(add_multiple(N.dot(N), 2.0, N))  # (I + N)² − I = N² + 2N

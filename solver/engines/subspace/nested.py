@@ -12,7 +12,7 @@ from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
-from solver.engines.subspace.requirements import relative
+from solver.engines.subspace.requirements import relative_change
 from solver.linalg.lowrank import frobenius
 from solver.rounding import TINY
 from solver.validation import Array
@@ -75,7 +75,7 @@ class NestedBasis:
     @property
     def error(self) -> float:
         """The change of Y over its norm, at worst."""
-        return relative(self.changes, self.norms)
+        return relative_change(self.changes, self.norms)
 
     def gain_error(self, equation: Equation, lift: Operator) -> float:
         """Return the largest change of the gain over the largest gain. `lift` is the basis."""

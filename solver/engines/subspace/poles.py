@@ -91,10 +91,10 @@ def _slowest_rate(pole: Pole, start: Array) -> float:
 def pole_at(equation: Equation, sigma: float) -> Pole:
     """Factorise for a pole at or near sigma."""
     if sigma == math.inf:
-        return partial(_on_rows, equation.times)
+        return partial(_on_rows, equation.pencil.times)
     for nudge in _NUDGES:
         try:
-            resolvent = equation.resolvent(-nudge * sigma)
+            resolvent = equation.pencil.resolvent(-nudge * sigma)
         except SingularMatrix:
             continue
         return partial(_on_rows, resolvent)

@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from solver import limits
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.equation import Equation
 from solver.engines.factory import Status
 from solver.engines.subspace.dense_equation import DenseEquation
@@ -26,10 +27,9 @@ from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import MIN_LEVELS
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.nested import BasisSolution, NestedBasis, bases_left, distances
-from solver.engines.subspace.requirements import BasisRequirements, relative
+from solver.engines.subspace.requirements import BasisRequirements, relative_change
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
-from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
@@ -92,7 +92,7 @@ class BasisBuilder:
         self._bases: list[NestedBasis] = []
         #: The solutions on the newest bases.
         self._recent: list[BasisSolution] = []
-        self._seconds = equation.seconds + time.perf_counter() - start
+        self._seconds = time.perf_counter() - start
 
     @property
     def used(self) -> bool:
@@ -199,7 +199,7 @@ class BasisBuilder:
             if stepped and (trial == whole_run or stable(stepped, basis.norms)):
                 norms = np.array([frobenius(Y) for Y in stepped])
                 changes = distances(stepped, before) if before else norms
-                error = relative(changes, norms)
+                error = relative_change(changes, norms)
                 if requirements.excess(changes, norms) <= 1 or error <= self._rounding:
                     return trial, stepped, 0.0
         return trial, stepped, error
@@ -287,7 +287,7 @@ class BasisBuilder:
         self._krylov.spare_memory()
         V = self._krylov.vectors(basis.size, U)
         engine = SubspaceEngine(flow.equation, V, self.equation.stiffness, cutoff)
-        uncovered = relative(basis.changes - requirements.atol, basis.norms)
+        uncovered = relative_change(basis.changes - requirements.atol, basis.norms)
         return Projection(engine, flow, error, 0.0, uncovered)
 
     def _flow_on(self, size: int) -> DenseFlow:

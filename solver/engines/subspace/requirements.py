@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solver.engines.accuracy import ERROR_FLOOR, GAIN_PROMISED
 from solver.engines.subspace.trial import TrialRun
-from solver.engines.tolerances import ERROR_FLOOR, GAIN_PROMISED
 from solver.rounding import EPS, TINY
 from solver.validation import Array
 
@@ -39,7 +39,7 @@ class BasisRequirements:
         return float(np.max(changes / self.allowance(norms)))
 
 
-def relative(changes: Array, norms: Array) -> float:
+def relative_change(changes: Array, norms: Array) -> float:
     """Return the change over the norm, at worst."""
     return float(np.max(changes / np.maximum(norms + _noise(norms) / ERROR_FLOOR, TINY)))
 

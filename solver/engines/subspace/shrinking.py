@@ -11,11 +11,11 @@ from functools import reduce
 
 import numpy as np
 
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.requirements import BasisRequirements, relative
+from solver.engines.subspace.requirements import BasisRequirements, relative_change
 from solver.engines.subspace.trial import stable
-from solver.engines.tolerances import ERROR_FLOOR
 from solver.errors import NumericalFailure
 from solver.linalg.cholesky import thin_root
 from solver.linalg.lowrank import frobenius
@@ -88,7 +88,7 @@ def shrink(
         if len(tried) == len(stepped):
             gaps = _distances(U, list(zip(tried, stepped, strict=True)))
             if (gaps <= stepped_allowed).all():
-                return U, small, relative(changes, norms)
+                return U, small, relative_change(changes, norms)
     return unchanged
 
 

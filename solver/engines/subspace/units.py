@@ -19,7 +19,7 @@ from solver.engines.subspace.poles import pole_at
 from solver.engines.subspace.projection import BasisBuilder, Projection, whole_space
 from solver.engines.subspace.requirements import BasisRequirements
 from solver.linalg.cholesky import unit_scale
-from solver.linalg.lowrank import frobenius, unchecked
+from solver.linalg.lowrank import unchecked
 from solver.validation import Array
 
 #: Units count as mixed where they make ‖Ã‖ this many times its fastest rate. A judgement of
@@ -31,13 +31,7 @@ _SMALLEST_SIZE = 1e-60
 
 def has_mixed_units(equation: Equation) -> bool:
     """Say whether ‖Ã‖ is far above Ã's spectral radius, which no units change."""
-    x: Array = np.random.default_rng(0).standard_normal(equation.N)
-    logs = []
-    for _ in range(8):
-        x = equation.times(x / frobenius(x))
-        logs.append(np.log(frobenius(x)))
-    # The first products still show the norm, and not the spectrum.
-    rate = np.fmax(np.exp(np.mean(logs[2:])), 1 / equation.t_final)
+    rate = np.fmax(equation.pencil.fastest_rate, 1 / equation.t_final)
     return bool(equation.stiffness > _CONTRAST * rate)
 
 

@@ -2,76 +2,46 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from solver.engines.equation import Equation
+from solver.engines.equation import Coefficients, Equation, equation_of, restored_equation
+from solver.engines.factory import Request
 from solver.engines.interface import Report
+from solver.engines.piecewise import DEGREE, Piecewise
 from solver.engines.saved import SavedForm
-from solver.engines.varying.fitting import Fit
-from solver.engines.varying.piecewise import DEGREE, Piecewise
+from solver.engines.varying.fitting import Fit, distinct_times
 from solver.linalg.cholesky import cholesky
-from solver.linalg.lowrank import LowRank
+from solver.linalg.lowrank import LowRank, zero
 from solver.problem import Problem
+from solver.problem.definition import functions_of
+from solver.problem.functions import TimeFunction, combined, transposed
+from solver.problem.standard_form import ThinTerms
 from solver.problem.weights import weight_inverse
 from solver.rounding import TIME_ROUNDING
 from solver.validation import Array
 
-#: Noise in a function's values is passed over up to this many rtol: a tenth of the promise.
-_NOISE = 100
-
-
-class Terms(NamedTuple):
-    """The terms of X' = AX + XAᵀ + CtQCtᵀ − (XB + S)W(XB + S)ᵀ that may vary, or their slopes."""
-
-    A: Any
-    B: Any
-    Ct: Any
-    Q: Any
-    W: Any
-
 
 @dataclass(frozen=True, eq=False)
-class VaryingEquation:
-    """Its `curves` are `Terms` of `Piecewise` matrices, in which E still multiplies A and Ct."""
+class VaryingEquation(Equation):
+    """The equation at t = 0, and polynomials that stand for its data at all times."""
 
-    #: The equation frozen at t = 0. It brings what is constant.
-    start: Equation
-    curves: Terms
-    #: The cross term, with E divided out.
-    S: Array
+    fits: Coefficients
     #: 0, the named times, and t_final.
     jumps: tuple[float, ...] = ()
     #: Why the data end before t_final, if they do.
     failure: str = ""
+    #: Why a fit may have missed something, if it may.
+    warning: str = ""
 
-    @classmethod
-    def fitted(
-        cls, problem: Problem, rtol: float, report: Report, *, dense: bool
-    ) -> VaryingEquation:
-        """Sample the problem's functions. A is held as `dense` or as sparse matrices."""
-        start = Equation(problem._start)
-        T = problem.t_final
-        jumps = _distinct([0.0, *problem.jumps, T], T)
-        reached = T
-        failure = ""
-        curves = []
-        forms = _dense if dense else sparse.csr_array, _same, np.transpose, _same, weight_inverse
-        for term, form in zip(problem._terms, forms, strict=True):
-            if not callable(term):
-                curves.append(Piecewise.constant(form(term), T))
-                continue
-            fit = Fit(term.name, partial(_composed, form, term), T, _NOISE * rtol)
-            curves.append(fit([*(t for t in jumps if t < reached), reached], report))
-            reached = curves[-1].edges[-1]
-            failure = fit.failure or failure
-        return cls(start, Terms(*curves), start.cross, tuple(jumps), failure)
+    @property
+    def curves(self) -> Coefficients:
+        return self.fits
 
     @property
     def t_end(self) -> float:
@@ -88,8 +58,9 @@ class VaryingEquation:
     @cached_property
     def may_escape(self) -> bool:
         """Whether the signs allow X to reach infinity, as far as samples of Q show."""
-        start = self.start
-        if self.S.any() or not (start.definite and (start.signs > 0).all()):
+        if (self.signs < 0).any() or self.readout.design:  # A design's cost has been found convex.
+            return bool((self.signs < 0).any())
+        if self.given.S is not None or not self.definite:
             return True
         Q = self.curves.Q
         samples = (Q.at(t) for a, b in pairwise(Q.edges) for t in np.linspace(a, b, DEGREE))
@@ -97,55 +68,98 @@ class VaryingEquation:
 
     def equal_steps(self, count: int) -> list[float]:
         """Return the ends of `count` equal steps, which are cut at the jumps."""
-        T = self.start.t_final
+        T = self.t_final
         even = np.arange(1, count) * (T / count)
         jumps = np.array(self.jumps)
         after = np.searchsorted(jumps, even)
         apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 2 * TIME_ROUNDING * T
         return np.union1d(even[apart], jumps[1:]).tolist()
 
-    def gain(self, t: float, h: float, X: LowRank) -> Array:
-        """Return EXBR⁻¹ at the end of the step h from t. It is the gain where there is no S."""
-        return self.start.mass_times(X @ self.curves.B.at(t, h)) @ self.curves.W.at(t, h)
+    def frozen(self, t: float) -> Equation:
+        """Return the equation whose data are always those just after t."""
+        A, B, Ct, Q, W, S = self.curves.at(t)
+        thin = ThinTerms(B, Ct.T, Q, weight_inverse(W), S if S.any() else None)
+        return Equation(self.pencil.with_A(A), thin, zero(self.N), self.t_final, self.readout)
+
+    def feedback(self, t: float, X: LowRank) -> Array:
+        """Return (XB + E⁻¹S)R⁻¹. No one root of R serves all times, so this holds R itself."""
+        curves = self.curves
+        return (X @ curves.B(t) + self._cross(curves.S(t))) @ curves.W(t)
+
+    def full_gain(self, feedback: Array) -> Array:
+        return self._with_mass(feedback)
 
     def fall(self, t: float, X: LowRank) -> float:
         """Estimate the factor by which the quadratic term could bring X down within t_final."""
         outputs = np.sqrt(abs(X.diagonal())) @ abs(self.curves.B.at(t))
-        return float(1 + self.start.t_final * (outputs @ abs(self.curves.W.at(t)) @ outputs))
+        return float(1 + self.t_final * (outputs @ abs(self.curves.W.at(t)) @ outputs))
 
     def saved_form(self) -> SavedForm:
-        """Return what a file must hold to restore the equation."""
-        saved = self.start.saved_form()
+        saved = super().saved_form()
         arrays = dict(saved.arrays)
-        for name, curve in zip(Terms._fields, self.curves, strict=True):
+        for name, curve in self.curves._asdict().items():
             arrays |= curve.saved_arrays(name)
         return SavedForm(saved.header, arrays)
 
-    @classmethod
-    def restore(cls, saved: SavedForm) -> VaryingEquation:
-        """Undo `saved_form`."""
-        start = Equation.restore(saved)
-        N, q = start.B.shape
-        p = len(saved.array("C", None, N))
-        shapes = Terms((N, N), (N, q), (N, p), (p, p), (q, q))._asdict()
-        curves = Terms(*(Piecewise.restore(saved, name, shape) for name, shape in shapes.items()))
-        return cls(start, curves, start.cross)
+    def _cross(self, S: Array) -> Array:
+        return S if self.given.S is None else self.pencil.solve_mass(S)
 
 
-def _distinct(times: list[float], t_final: float) -> list[float]:
-    """Leave out the sorted times that differ from the one before, or the last, by rounding."""
-    gap = 4 * TIME_ROUNDING * t_final
-    inner = [b for a, b in pairwise(times) if a + gap < b < t_final - gap]
-    return [0.0, *inner, t_final]
+def fitted_equation(
+    problem: Problem, request: Request, report: Report, *, dense: bool
+) -> VaryingEquation:
+    """Sample the problem's functions. A is held as `dense` or as sparse matrices."""
+    start = equation_of(problem, request.readout)
+    T = reached = problem.t_final
+    jumps = distinct_times(problem.jumps, T)
+    failure = warning = ""
+    form = _dense if dense else sparse.csr_array
+    forms: dict[str, Any] = {"A": form, "C": np.transpose, "R": weight_inverse}
+    fits = [
+        Piecewise.constant(form(start.pencil.A), T),
+        *(Piecewise.constant(c.at(0), T) for c in start.curves[1:]),
+    ]
+    for key, function in functions_of(problem).items():
+        fit = Fit(combined(key, forms.get(key, np.asarray), function), T, request.tolerance.rtol)
+        fits["ABCQRS".index(key)] = curve = fit(
+            [*(t for t in jumps if t < reached), reached], report
+        )
+        reached = curve.edges[-1]
+        failure, warning = fit.failure or failure, fit.warning or warning
+    return _varying(start, fits, tuple(jumps), failure, warning)
 
 
-def _composed(form: Callable[[Any], Any], term: Callable[[float], Any], t: float) -> Any:
-    return form(term(t))
+def restored_fits(saved: SavedForm) -> VaryingEquation:
+    """Undo `VaryingEquation.saved_form`. In version 3, S is constant and has no polynomials."""
+    start = restored_equation(saved)
+    fits = [
+        curve
+        if name == "S" and "S_edges" not in saved.arrays
+        else Piecewise.restore(saved, name, curve.at(0).shape)
+        for name, curve in start.curves._asdict().items()
+    ]
+    return _varying(start, fits)
+
+
+def _varying(start: Equation, fits: list[Piecewise], *rest: Any) -> VaryingEquation:
+    own = (getattr(start, item.name) for item in fields(start))
+    return VaryingEquation(*own, Coefficients(*fits), *rest)  # type: ignore[call-arg, arg-type]
 
 
 def _dense(matrix: Any) -> Array:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
 
 
-def _same(matrix: Array) -> Array:
-    return matrix
+def with_fits(problem: Problem, equation: VaryingEquation) -> Problem:
+    """Return the problem with the equation's polynomials in the place of its functions."""
+    undo = {"C": (transposed,), "R": (_inverted,)}
+    curves = dict(zip("ABCQRS", equation.curves, strict=True))
+    fits: dict[str, Any] = {
+        key: TimeFunction(function.name, curves[key], undo.get(key, ()))
+        for key, function in functions_of(problem).items()
+    }
+    return replace(problem, **fits)
+
+
+def _inverted(name: str, weight: Array) -> Array:
+    return weight_inverse(weight)

@@ -1,9 +1,12 @@
-"""From a function of t to polynomials that equal it to rounding, by bisection.
+"""From a caller's function of t to polynomials that equal it, by bisection.
 
-The steps then have exact derivatives, know where the data are rough, and can be saved.
+The steps then have exact derivatives, know where the data are rough, and can be saved. Nothing
+else samples such a function, so no result depends on what it does later.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
@@ -12,10 +15,10 @@ from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 from scipy import sparse
 
 from solver import limits
-from solver.engines.varying.piecewise import DEGREE, Piecewise, stacked
+from solver.engines.piecewise import DEGREE, Piecewise, stacked
 from solver.errors import NumericalFailure
-from solver.problem.functions import BadValue
-from solver.rounding import SERIES_ROUNDING, TIME_ROUNDING, TINY
+from solver.problem.functions import BadValue, TimeFunction
+from solver.rounding import DATA_ROUNDING, EPS, SERIES_ROUNDING, TIME_ROUNDING, TINY
 from solver.validation import Array
 
 #: Chebyshev points of [0, 1]. They include the ends, so that no jump can hide beside one.
@@ -36,8 +39,15 @@ _MISS = 1e-12
 _FADED = 1e-30
 #: A piece that misses by this share holds a jump. It is very short, and becomes a constant.
 _JUMP = 1e-3
-#: The polynomials are also compared with the function at this many even times.
-_SCANNED = 128
+#: The polynomials are also compared with the function at so many even times. They are primes, to
+#: be out of step with periodic pulses. Each further scan is made if the last shows a need for it.
+SCANS = 131, 4099, 32771
+#: A scan has found a pulse if it shows this many times the allowed miss, and the nodes do not.
+_PULSE = 1e3
+#: At a jump, one half of a short interval changes by this many times more than the other.
+_ONE_SIDED = 4
+#: Noise in a function's values is passed over up to this many rtol: a tenth of the promise.
+_NOISE = 100
 #: A function's own noise is measured on this part of a piece, too short for anything else to show.
 _NOISE_PART = np.array([0.381966, 0.382066])
 #: Shares of t_final: how far inside a piece its ends are sampled, to be on one side of a jump, the
@@ -47,72 +57,106 @@ _NARROWEST = 16 * TIME_ROUNDING
 _FAILURE_GAP = 1e-6
 
 
-class Fit:
-    """Fits one function. Noise in its values is passed over up to the share `noise` of them."""
+#: A piece's ends, and the distance between the named times around it.
+_Interval = tuple[float, float, float]
 
-    def __init__(
-        self, name: str, function: Callable[[float], Any], t_final: float, noise: float
-    ) -> None:
-        self._name = name
-        self._function = function
-        self._t_final = t_final
-        self._noise = noise
-        self._scanned = (np.arange(_SCANNED) + 0.5) * (t_final / _SCANNED)
-        self._peak: Any = 0.0
-        #: Why the fit ends early, if it does.
-        self.failure = ""
+
+@dataclass(eq=False)
+class Fit:
+    """Fits one function over [0, t_final], for a run with the given rtol."""
+
+    function: TimeFunction
+    t_final: float
+    rtol: float
+    miss: float = _MISS
+    scans: Sequence[int] = SCANS
+    #: The limit on the pieces, in multiples of `limits.MAX_PIECES`.
+    room: int = 1
+    #: Why the fit ends early, and why it may have missed something, if it does or may.
+    failure: str = ""
+    warning: str = ""
 
     def __call__(self, jumps: Sequence[float], report: Callable[[str], None]) -> Piecewise:
         """Return the pieces between the `jumps`, from the first up to the last or a failure."""
-        edges = [jumps[0]]
-        pieces = []
-        pending = [(a, b, b - a) for a, b in pairwise(jumps)][::-1]
+        self._peak: Any = 0.0
+        intervals = [(a, b, b - a) for a, b in pairwise(jumps)]
+        for count in self.scans:
+            self._scanned = (np.arange(count) + 0.5) * (self.t_final / count)
+            #: Whether the scan has found a pulse, and whether the function is of a kind with some.
+            self._found_pulse = self._switches = False
+            found = self._pieces(intervals, self.room * limits.MAX_PIECES + len(jumps), report)
+            intervals = list(found)
+            narrow = any(b - a < min(span, self.t_final / count) for a, b, span in intervals)
+            suspect = count == SCANS[0] and (self._switches or narrow)
+            if self.function.smooth or not (self._found_pulse or suspect):
+                break
+        else:
+            self.warning = (
+                f"{self.function.name} has pulses so short that some may have been missed. Name "
+                "both ends of each in jumps."
+            )
+        edges = [jumps[0], *(b for _, b, _ in intervals)]
+        curve = Piecewise(edges, *map(list, zip(*found.values(), strict=True)))
+        for t in jumps:
+            with suppress(BadValue):
+                own, fitted = _entries([value := self.function(t), curve.at(t)])
+                if (abs(own - fitted) > DATA_ROUNDING * abs(own)).any():
+                    curve.at_edges[t] = value
+        return curve
+
+    def _pieces(
+        self, intervals: list[_Interval], most: int, report: Callable[[str], None]
+    ) -> dict[_Interval, tuple[Array, Any]]:
+        pieces = {}
+        pending = intervals[::-1]
         while pending:
-            a, b, span = pending.pop()
+            a, b, span = interval = pending.pop()
             try:
                 piece = self._piece(a, b, span)
             except BadValue as bad:
                 self.failure = str(bad)
-                pending = (
-                    _halves(a, bad.t, span) if bad.t - a > _FAILURE_GAP * self._t_final else []
-                )
+                far = bad.t - a > _FAILURE_GAP * self.t_final
+                pending = _parts(a, (a + bad.t) / 2, bad.t, span) if far else []
                 continue
-            if piece is None:
-                pending += _halves(a, b, span)
+            if not isinstance(piece, tuple):
+                pending += _parts(a, piece, b, span)
                 continue
-            pieces.append(piece)
-            edges.append(b)
+            pieces[interval] = piece
             if len(pieces) % 64 == 0:
-                report(f"Sampling {self._name}: {b / self._t_final:.0%}")
-            if len(pieces) > limits.MAX_PIECES + len(jumps):
+                report(f"Sampling {self.function.name}: {b / self.t_final:.0%}")
+            if len(pieces) > most:
                 raise NumericalFailure(
-                    f"{self._name} is too rough to follow: it jumps or turns thousands of times, "
-                    "or has noise above 100·rtol. Name its jumps, pass samples of it to "
-                    "interpolate(), or loosen rtol."
+                    f"{self.function.name} is too rough to follow: it needs more than {most:,} "
+                    "polynomial pieces, as it does with many kinks or with noise above 100·rtol. "
+                    "Name its jumps and kinks, pass samples of it to interpolate(), or loosen rtol."
                 )
         if not pieces:
             raise NumericalFailure(self.failure)
-        return Piecewise(edges, *map(list, zip(*pieces, strict=True)))
+        return pieces
 
-    def _piece(self, a: float, b: float, span: float) -> tuple[Array, Any] | None:
-        """Return the weights and terms on [a, b], or None if it must be halved."""
-        matrices = self._samples(a, b)
+    def _piece(self, a: float, b: float, span: float) -> tuple[Array, Any] | float:
+        """Return the weights and terms on [a, b], or else the time at which to cut it."""
+        times = self._nodes(a, b)
+        matrices = self.function.values(times)
         values = _entries(matrices)
         series = _series(values)
         sizes = abs(values).max(axis=0)
         self._peak = np.maximum(self._peak, sizes)
         sizes += _FADED / _MISS * self._peak + TINY
         miss = abs(series[-2:]).sum(axis=0)
-        allowed = _MISS * span / (b - a) * sizes
+        allowed = self.miss * span / (b - a) * sizes
         noise: Any = 0.0
-        if (miss <= allowed).all():
+        if resolved := (miss <= allowed).all():
             miss = np.maximum(miss, self._scan(a, b, values[0], series))
-        if (miss > allowed).any() and b - a > _NARROWEST * self._t_final:
-            part = _series(_entries(self._samples(*(a + (b - a) * _NOISE_PART))))
-            noise = np.minimum(10 * abs(part[-4:]).sum(axis=0), self._noise * sizes.max())
+        if (miss > allowed).any() and b - a > _NARROWEST * self.t_final:
+            part = self.function.values(self._nodes(*(a + (b - a) * _NOISE_PART)))
+            noise = 10 * abs(_series(_entries(part))[-4:]).sum(axis=0)
+            noise = np.minimum(noise, _NOISE * self.rtol * sizes.max())
             allowed += noise
             if (miss > allowed).any() or (self._scan(a, b, values[0], series) > allowed).any():
-                return None
+                self._found_pulse |= bool(resolved and (miss > _PULSE * allowed).any())
+                return self._jump(times, values, sizes) or (a + b) / 2
+        self._switches |= not series.any()
         if (miss > _JUMP * sizes + noise).any():
             return np.eye(DEGREE + 1, 1), stacked([matrices[DEGREE // 2]])
         if sparse.issparse(matrices[0]):
@@ -124,27 +168,46 @@ class Fit:
         powers[0] = values[0]
         return np.eye(DEGREE + 1, count), powers.T.reshape(*matrices[0].shape, count).copy()
 
-    def _samples(self, a: float, b: float) -> list[Any]:
-        inside = min(_INSIDE * self._t_final, (b - a) / 2)
-        times = np.clip(a + (b - a) * _NODES, a + inside, b - inside)
-        return [self._function(t) for t in times.tolist()]
+    def _nodes(self, a: float, b: float) -> list[float]:
+        inside = min(_INSIDE * self.t_final, (b - a) / 2)
+        return np.clip(a + (b - a) * _NODES, a + inside, b - inside).tolist()
+
+    def _jump(self, times: list[float], values: Array, sizes: Array) -> float | None:
+        """Bisect between the two nodes that differ most, and return the jump there, if any."""
+        i = (abs(np.diff(values, axis=0)) / sizes).max(axis=1).argmax()
+        (a, b), (left, right) = times[i : i + 2], values[i : i + 2]
+        while a < (t := (a + b) / 2) < b and b - a > EPS**2 * self.t_final:
+            (middle,) = _entries([self.function(t)])
+            first, second = (abs((middle - end) / sizes).max() for end in (left, right))
+            if max(first, second) <= _ONE_SIDED * min(first, second):
+                return None
+            a, left, b, right = (a, left, t, middle) if first > second else (t, middle, b, right)
+        self._switches = True
+        margin = _NARROWEST * self.t_final
+        return b if times[0] + margin < b < times[-1] - margin else None
 
     def _scan(self, a: float, b: float, first: Array, series: Array) -> Any:
         """Return the largest miss of each entry at the even times within the piece."""
-        inside = _INSIDE * self._t_final
+        inside = _INSIDE * self.t_final
         times = self._scanned[slice(*np.searchsorted(self._scanned, [a + inside, b - inside]))]
         miss: Any = 0.0
-        for start in range(0, times.size, 2 * DEGREE):  # A few at a time, to bound the memory.
-            some = times[start : start + 2 * DEGREE]
+        for start in range(0, times.size, 4 * DEGREE):  # A few at a time, to bound the memory.
+            some = times[start : start + 4 * DEGREE]
             basis = np.cos(np.outer(np.arccos(2 * (some - a) / (b - a) - 1), range(DEGREE + 1)))
-            true = _entries([self._function(t) for t in some.tolist()])
+            true = _entries(self.function.values(some.tolist()))
             miss = np.maximum(miss, abs(first + basis @ series - true).max(axis=0))
         return miss
 
 
-def _halves(a: float, b: float, span: float) -> list[tuple[float, float, float]]:
-    middle = (a + b) / 2
-    return [(middle, b, span), (a, middle, span)]
+def distinct_times(times: Iterable[float], t_final: float) -> list[float]:
+    """Return 0, t_final, and the times between that differ from all those by more than rounding."""
+    gap = 4 * TIME_ROUNDING * t_final
+    inner = [b for a, b in pairwise(sorted([0.0, *times])) if max(a, 0) + gap < b < t_final - gap]
+    return [0.0, *inner, t_final]
+
+
+def _parts(a: float, cut: float, b: float, span: float) -> list[_Interval]:
+    return [(cut, b, span), (a, cut, span)]
 
 
 def _entries(matrices: list[Any]) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack
 
-from solver.engines.varying.equation import Terms
+from solver.engines.equation import Coefficients
 from solver.linalg.lowrank import LowRank
 from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
@@ -40,10 +40,12 @@ class Framed(LowRank):
         """Return LᵀB."""
         return self.inner.T @ _product(self.outer.T, B)
 
-    def transformed(self, terms: Terms, inverse: Array) -> Terms:
+    def transformed(self, terms: Coefficients, inverse: Array) -> Coefficients:
         """Return the terms of the equation for D, given L⁻¹."""
-        A, B, Ct, Q, W = terms
-        return Terms(inverse @ A @ self.L, self.coordinates(B), inverse @ Ct, Q, W)
+        A, B, Ct, Q, W, S = terms
+        return Coefficients(
+            inverse @ A @ self.L, self.coordinates(B), inverse @ Ct, Q, W, inverse @ S
+        )
 
     def __matmul__(self, other: Any) -> Array:
         return self.L @ (self.D @ self.coordinates(other))

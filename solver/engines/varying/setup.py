@@ -1,29 +1,43 @@
 """A run's set-up where the data vary. With no exact flow, a second run checks the steps."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from solver.engines.factory import Request, Setup, StepError, Steps
-from solver.engines.tolerances import ALLOWED
+from solver.engines.accuracy import (
+    ALLOWED,
+    GAIN_ALLOWED,
+    ErrorReport,
+    Measures,
+    Promise,
+    Tolerance,
+    relative,
+)
+from solver.engines.escape import time_to_escape
+from solver.engines.factory import Request, Setup, Steps
+from solver.engines.step_size import Controller
 from solver.engines.varying.engine import VaryingEngine
+from solver.engines.varying.equation import VaryingEquation
 from solver.engines.varying.frames import Framed
-from solver.engines.varying.promise import WEIGHT, Readings, hidden_error, relative_error, rounding
+from solver.engines.varying.local_error import (
+    Readings,
+    hidden_error,
+    net_errors,
+    readings,
+    rounding,
+)
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
-from solver.rounding import ACCUMULATED_ROUNDING, TINY
+from solver.validation import Array
 
 #: The first attempt is this share of the first piece of the data at most. A judgement.
 _FIRST_SHARE = 0.05
 #: A design is promised 1,000·rtol, so its steps may err by this many. A judgement: with more, the
-#: run in double steps would seldom acquit them.
+#: error bound from step doubling would seldom be enough.
 _STEP_RTOLS = 6
-#: Near an escape the quadratic term drives the fall of R⁻¹BᵀXB. It counts as doing so where the
-#: slope is this share of what that term alone would give: a judgement.
-_QUADRATIC_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,26 +45,29 @@ class VaryingSetup(Setup):
     """An engine, and a `finer` one whose arithmetic or basis is more accurate."""
 
     engine: VaryingEngine = field(kw_only=False)
+    equation: VaryingEquation = field(kw_only=False)
     finer: VaryingEngine
     request: Request
     #: The times on which controlled steps land. The last is where they end.
-    stops: list[float]
-    #: Whether the gain counts: by its own size if the engine is `entrywise`, or else by its peak.
-    gains: bool
+    ends: list[float]
+    advice = (
+        "The model amplifies the errors of the steps, of the basis or of rounding. Lower rtol and "
+        "basis_tol, and see whether the result settles."
+    )
 
     @property
     def t_end(self) -> float:
-        return self.stops[-1]
+        return self.ends[-1]
 
     @property
-    def landings(self) -> list[float]:
-        return self.stops
+    def stops(self) -> list[float]:
+        return self.ends
 
     def equal_steps(self, count: int) -> list[tuple[float, float]]:
-        ends = self.engine.equation.equal_steps(count)
+        ends = self.equation.equal_steps(count)
         return [(end, end - t) for t, end in zip([0.0, *ends], ends, strict=False)]
 
-    def first_step(self) -> float:
+    def first_step(self, controller: Controller, tolerance: Tolerance) -> float:
         return _FIRST_SHARE * self.stops[0]
 
     def local_error(self, t: float, h: float, before: LowRank, X: LowRank, error: LowRank) -> float:
@@ -58,90 +75,87 @@ class VaryingSetup(Setup):
         size = engine.norm(error)
         if not (self.engine.entrywise and size):
             return size
-        errors, then, now = (Readings.of(engine.equation, t, h, M) for M in (error, before, X))
-        forgiven = rounding(engine.equation, t, h, X, now.variances)
-        relative = relative_error(errors, then, now, h / self.t_final, forgiven)
+        errors, then, now = readings(self.equation, t, h, error, before, X, errors=1)
+        forgiven = rounding(self.equation, t, h, X, now.variances)
+        gain, variances = net_errors(errors, then, now, h / self.t_final, forgiven)
+        worst = max(relative(variances, now.variances).max(), relative(gain, frobenius(now.gain)))
         if isinstance(X, Framed):
-            relative = max(relative, hidden_error(engine.equation, t, X, error))
-        return max(size, relative * max(engine.norm(X), engine.norm(before))) / _STEP_RTOLS
+            worst = max(worst, hidden_error(self.equation, t, X, error))
+        return max(size, float(worst) * max(engine.norm(X), engine.norm(before))) / _STEP_RTOLS
 
     def time_to_escape(self, t: float, X: LowRank) -> float:
-        """Estimate it from the lowest eigenvalue of R⁻¹BᵀXB, which goes like −1/(t* − t)."""
-        if self.gains or not self.engine.equation.may_escape:
+        if not self.equation.may_escape:
             return math.inf
-        curves = self.engine.equation.curves
-        B = curves.B.at(t)
+        A, B, Ct, Q, W, S = self.equation.curves.at(t)
         XB = X @ B
-        W = curves.W.at(t)
-        coupling = W @ B.T @ XB
-        if not coupling.size or (len(W) == 1 and coupling[0, 0] >= 0):
-            return math.inf
-        values, vectors = np.linalg.eig(coupling)
-        lowest = float(values.real.min())
-        if lowest >= 0:
-            return math.inf
-        u = vectors[:, values.real.argmin()].real
-        start = self.engine.equation.start
-        b = B @ u
-        left = start.solve_mass(b, transpose=True)
-        source = left @ curves.Ct.at(t)
-        feedback = b @ (XB + self.engine.equation.S)
-        slope = 2 * left @ (curves.A.at(t) @ (XB @ u)) + source @ curves.Q.at(t) @ source
-        slope = (slope - feedback @ W @ feedback) / (u @ np.linalg.solve(W, u))
-        return -1 / lowest if slope < -_QUADRATIC_SHARE * lowest**2 else math.inf
 
-    def compare_runs(self, steps: Steps) -> StepError:
-        """A run in double steps errs more, so it can only acquit. One in half steps decides."""
+        def slope(u: Array) -> float:
+            left = self.equation.pencil.solve_mass(B @ u, transpose=True)
+            source, feedback = left @ Ct, B @ u @ XB + left @ S
+            return 2 * left @ (A @ (XB @ u)) + source @ Q @ source - feedback @ W @ feedback
+
+        return time_to_escape(W, B.T @ XB, slope)
+
+    def step_error(self, steps: Steps) -> ErrorReport:
+        """Step doubling gives an error bound. If that is too large, halving gives an estimate."""
         if self.request.equal_steps is None:
             stops = set(self.stops)
-            paired = {i for i in range(0, len(steps.h) - 1, 2) if steps.t[i + 1] not in stops}
-            worst = StepError()
-            for error in self._differences(steps, paired):
-                if (worst := max(worst, error)).excess > ALLOWED:
-                    break
-            else:
-                return worst
-        elif not self.gains:
-            return StepError()  # Equal steps are held to no tolerance, but in a design.
-        return max(self._differences(steps, set()))
+            doubled = {i for i in range(0, len(steps.h) - 1, 2) if steps.t[i + 1] not in stops}
+            if (bound := self._compared(steps, doubled)).excess <= 1:
+                return bound
+        elif not self.request.readout:
+            return ErrorReport()  # Equal steps are held to no tolerance, but in a design.
+        return self._compared(steps, set())
 
-    def _differences(self, steps: Steps, paired: set[int]) -> Iterator[StepError]:
+    def _compared(self, steps: Steps, doubled: set[int]) -> ErrorReport:
         """Run again on `finer`, and compare wherever X was kept.
 
-        The `paired` steps are joined with the next, and all others are halved.
+        The `doubled` steps are joined with the next, and all others are halved.
         """
-        equation = self.engine.equation
-        noise = TINY if self.engine.entrywise else ACCUMULATED_ROUNDING * max(steps.norms) + TINY
-        kept = steps.checkpoints
-        if self.gains and not self.engine.entrywise:
-            gains = (equation.gain(steps.t[i - 1], steps.h[i - 1], kept[i]) for i in kept if i)
-            peak = max(map(frobenius, gains)) + TINY
+        rows = []
         X = self.finer.initial
         i = 0
         while i < len(steps.h):
             self.engine.report(f"Checking step {i + 1:,} of {len(steps.h):,}")
             t = steps.t[i]
             before = X
-            times = [t, steps.t[i + 2]] if i in paired else [t, t + steps.h[i] / 2, steps.t[i + 1]]
-            i += 2 if i in paired else 1
-            h = times[-1] - t
+            times = [t, steps.t[i + 2]] if i in doubled else [t, t + steps.h[i] / 2, steps.t[i + 1]]
+            i += 2 if i in doubled else 1
             try:
                 for a, b in pairwise(sorted(set(times))):
                     X, _ = steps.step(self.finer, a, X, b - a)
             except (np.linalg.LinAlgError, FloatingPointError, OverflowError, NumericalFailure):
-                yield StepError(math.inf, t)
-                return
-            if i not in kept:
-                continue
-            norm = self.finer.norm(X)
-            size = self.engine.norm(self.engine.difference(kept[i], X))
-            if self.gains:
-                ours, then, now = (Readings.of(equation, t, h, M) for M in (kept[i], before, X))
-                errors = Readings(ours.variances - now.variances, ours.gain - now.gain)
-                if self.engine.entrywise:
-                    relative = relative_error(errors, then, now, h / self.t_final)
-                else:
-                    relative = frobenius(errors.gain) / peak
-                size = WEIGHT * max(size, norm * relative)
-            excess = size / (self.request.tolerance.at(norm) + noise)
-            yield StepError(math.inf if math.isnan(excess) else excess, t + h)
+                return ErrorReport(math.inf, t)
+            if i in steps.checkpoints:
+                rows.append(
+                    (times[-1], *self._measures(t, times[-1] - t, steps.checkpoints[i], before, X))
+                )
+        readout = self.request.readout
+        allowed = GAIN_ALLOWED if readout else ALLOWED
+        promise = Promise(self.request.tolerance, readout, self.engine.entrywise, allowed)
+        ends, errors, sizes = zip(*rows, strict=True)
+        return promise.judge(ends, Measures.stacked(errors), Measures.stacked(sizes))
+
+    def _measures(
+        self, t: float, h: float, ours: LowRank, before: LowRank, X: LowRank
+    ) -> tuple[Measures, Measures]:
+        """Measure the error of `ours` against the finer run's step from `before` to X, and X."""
+        change, norm = self.engine.norm(self.engine.difference(ours, X)), self.finer.norm(X)
+        if not self.request.readout:
+            return Measures(change), Measures(norm)
+        found, then, now = readings(self.equation, t, h, ours, before, X)
+        errors = Readings(found.variances - now.variances, found.gain - now.gain)
+        gain, variances = net_errors(errors, then, now, h / self.t_final)
+        if not self.engine.entrywise:
+            return Measures(change, gain), Measures(norm, frobenius(now.gain))
+        return Measures(change, gain, variances), Measures(norm, frobenius(now.gain), now.variances)
+
+
+def varying_setup(
+    engine: VaryingEngine, finer: VaryingEngine, request: Request, **given: Any
+) -> VaryingSetup:
+    """Return a set-up that ends, fails and warns as the data do, unless something else is given."""
+    equation = engine.equation
+    usual = {"ends": equation.stops, "failure": equation.failure, "warning": equation.warning}
+    found: dict[str, Any] = usual | {"judges_readout": True} | given
+    return VaryingSetup(engine, equation, finer=finer, request=request, **found)

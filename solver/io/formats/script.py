@@ -51,8 +51,8 @@ def script_variables(file: str, text: bytes, context: LoadContext) -> list[Varia
             "script. Run it in MATLAB, and save the matrices as .mat."
         )
     workspace = _Workspace(file, context)
-    for statement, doubt in _reached(file, statements(file, text.decode())):
-        workspace.follow(statement, doubt)
+    for statement, uncertain in _reached(file, statements(file, text.decode())):
+        workspace.follow(statement, uncertain)
     return list(workspace.variables.values())
 
 
@@ -111,8 +111,8 @@ class _Workspace:
         self._statement = Statement(0, [])
         self._sources: set[str] = set()
 
-    def follow(self, statement: Statement, doubt: str) -> None:
-        """Apply one statement. With a `doubt`, what it sets becomes unknown."""
+    def follow(self, statement: Statement, uncertain: str) -> None:
+        """Apply one statement. With a `uncertain`, what it sets becomes unknown."""
         self._statement = statement
         self._spend(_STATEMENT)
         tokens = statement.tokens
@@ -124,22 +124,24 @@ class _Workspace:
             for name in filter(NAME.fullmatch, words[[*words, "("].index("(") :]):
                 self._lose(name, f"{name} is an argument, whose value is not in the file.")
         elif not signs:
-            self._command(words, doubt)
-        elif doubt or len(signs) > 1 or not NAME.fullmatch(words[0]):
+            self._command(words, uncertain)
+        elif uncertain or len(signs) > 1 or not NAME.fullmatch(words[0]):
             is_spectrum = _EIGENVALUES.fullmatch("".join(words[signs[0] + 1 : signs[0] + 2]))
             for name in _targets(tokens[: signs[-1]]):
-                self._lose(name, doubt or "It has several results.", is_spectrum=bool(is_spectrum))
+                self._lose(
+                    name, uncertain or "It has several results.", is_spectrum=bool(is_spectrum)
+                )
         else:
             self._assign(words[0], tokens[1 : signs[0]], tokens[signs[0] + 1 :])
 
-    def _command(self, words: list[str], doubt: str) -> None:
+    def _command(self, words: list[str], uncertain: str) -> None:
         while words[1:] and words[0] in ("else", "otherwise", "try"):
             words = words[1:2] if words[2:] == ["end"] else words[1:]
         first, *rest = words
         named = [word.strip("'\"") for word in rest if NAME.fullmatch(word.strip("'\""))]
         is_known = first in self.variables or first in self._structs
         if first in ("clear", "clearvars") and not is_known:
-            self._clear(doubt)
+            self._clear(uncertain)
         elif first in ("syms", "global") or (
             first == "set" and named and named[0] in self._structs
         ):
@@ -158,21 +160,21 @@ class _Workspace:
             for name in self._matching(lambda name: not self.variables[name].kind):
                 self._lose(name, "It could set any variable.")
 
-    def _clear(self, doubt: str) -> None:
+    def _clear(self, uncertain: str) -> None:
         text = "".join(" " * spaced + token for spaced, token in self._statement.tokens[1:])
         cleared, _, kept = (re.findall(r"[\w*-]+", part) for part in text.partition("-except"))
         if {"all", "-all", "variables", "classes"} & set(cleared) or not cleared:
             cleared = ["*"]
         if any(word.startswith("-") for word in cleared):
-            cleared, doubt = ["*"], "Its options are not read."
+            cleared, uncertain = ["*"], "Its options are not read."
         self._spend(_LOOK * len(self.variables) * len(cleared + kept))
 
         def fits(name: str, patterns: list[str]) -> bool:
             return any(fnmatchcase(name.partition(".")[0], pattern) for pattern in patterns)
 
         for name in self._matching(lambda name: fits(name, cleared) and not fits(name, kept)):
-            if doubt:
-                self._lose(name, doubt)
+            if uncertain:
+                self._lose(name, uncertain)
             else:
                 del self.variables[name]
 

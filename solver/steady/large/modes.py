@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from solver.engines.equation import Equation
+from solver.linalg.closed_loop import ClosedLoop
 from solver.rounding import EPS, SOLVE_ROUNDING
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.result import unreachable, unseen
 from solver.validation import Array
 
@@ -26,12 +27,11 @@ class Mode(NamedTuple):
     vector: Any
 
 
-def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
+def mode_near(equation: Equation, loop: ClosedLoop, shift: complex) -> Mode | None:
     """Return the mode nearest to −shift, if it is found.
 
     Raises `NoSteadyState` if that mode rules a solution out.
     """
-    equation = loop.equation
     try:
         value, u, rough_u = _eigenpair(loop, shift, transpose=False)
         _, w, rough_w = _eigenpair(loop, shift, transpose=True)
@@ -46,7 +46,7 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
     slack = min(8 * abs(w) @ (residual + EPS * terms) / overlap, _DEFECTIVE * size)
     value = complex(*(part * (abs(part) > slack) for part in (value.real, value.imag)))
     # A large feedback can make a product small that matters, so the mode must be Â's own too.
-    opened = loop.with_feedback(equation.S)
+    opened = equation.loop
     limit = _OPEN * np.linalg.norm(opened.terms(u) + abs(shift * u))
     if value.real >= 0 and _misses(equation.B, u, rough_u) and _defect(opened.times(u), u) <= limit:
         raise unreachable(value)
@@ -56,13 +56,13 @@ def mode_near(loop: ClosedLoop, shift: complex) -> Mode | None:
         and _misses(sources, w, rough_w)
         and _defect(opened.times(w, transpose=True), w) <= limit
     ):
-        raise unseen(value.imag)
+        raise unseen(equation, value.imag, w)
     return Mode(value, u)
 
 
 def _eigenpair(loop: ClosedLoop, shift: complex, *, transpose: bool) -> tuple[complex, Any, Any]:
     """Return an eigenvalue, its unit vector, and a version of that with other rounding errors."""
-    N = loop.equation.N
+    N = len(loop.B)
 
     def solve(x: Any) -> Any:
         if shift.imag or np.isrealobj(x):

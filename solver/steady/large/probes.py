@@ -13,9 +13,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from solver import limits
-from solver.engines.equation import Operator
+from solver.engines.equation import Equation, Operator
+from solver.linalg.closed_loop import adi_step
 from solver.linalg.lowrank import LowRank, frobenius
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.large.shifts import Shifts
 from solver.validation import Array
 
@@ -30,13 +30,14 @@ _BATCH = 16
 class Probes:
     """Standard normal vectors, and others to multiply Δ by, on their way through a closed loop."""
 
-    def __init__(self, loop: ClosedLoop, random: Array, *others: Array) -> None:
-        self.loop = loop
+    def __init__(self, equation: Equation, feedback: Array, random: Array, *others: Array) -> None:
+        self.equation = equation
+        self.loop = equation.loop.with_feedback(feedback)
         W = np.hstack([random, *others])
         self._sizes = np.linalg.norm(W, axis=0)
         self._sizes[: random.shape[1]] = 1
         self._W = W / self._sizes
-        self._shifts = Shifts(loop.equation, transpose=True)
+        self._shifts = Shifts(equation, transpose=True)
         #: The shift of each step, and the real columns that it gave.
         self._steps: list[tuple[complex, Array]] = []
 
@@ -54,18 +55,13 @@ class Probes:
 
     def step(self, shift: complex) -> None:
         """Take a step with the shift, and with its conjugate if it is complex."""
-        V = self.loop.solve(shift, self._W, transpose=True)
-        if shift.imag:
-            ratio = shift.real / shift.imag
-            V = np.sqrt(2) * np.hstack([V.real + ratio * V.imag, np.hypot(ratio, 1) * V.imag])
-        weight = 2 * np.sqrt(2) if shift.imag else 2
-        self._W = self._W - weight * shift.real * V[:, : self._W.shape[1]]
+        self._W, V = adi_step(self._W, shift, self.loop.solve(shift, self._W, transpose=True))
         self._steps.append((shift, V))
 
     def errors(self, X: LowRank) -> Array:
         """Return Δ times the vectors that the probes began as."""
         total: Array = np.zeros_like(self._W)
-        residual = _true_residual(self.loop, X)
+        residual = _true_residual(self.equation, X)
         for end in range(len(self._steps), 0, -_BATCH):
             shifts, blocks = zip(*self._steps[max(end - _BATCH, 0) : end], strict=True)
             edges = np.cumsum([V.shape[1] for V in blocks])
@@ -86,10 +82,9 @@ class Probes:
         return total - 2 * np.sqrt(2) * shift.real * self.loop.solve(shift, rhs).real
 
 
-def _true_residual(loop: ClosedLoop, X: LowRank) -> Operator:
+def _true_residual(equation: Equation, X: LowRank) -> Operator:
     """Return the product with the residual of X, from the equation's own matrices."""
-    equation = loop.equation
-    AL = loop.with_feedback(equation.S).times(X.L)
+    AL = equation.loop.times(X.L)
     W = np.hstack([X.L, AL, equation.Ct, X @ equation.B])
     swap = np.kron([[0, 1], [1, 0]], X.D)
     core = sparse.csr_array(

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg
 
 from solver import limits
+from solver.engines.equation import Equation
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import frobenius
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.large.shifts import Shifts
 from solver.validation import Array
 
@@ -21,9 +21,9 @@ from solver.validation import Array
 class Radi:
     """Builds X = Z·diag(signs)·Zᵀ from zero."""
 
-    def __init__(self, loop: ClosedLoop) -> None:
-        self.loop = loop
-        self._equation = equation = loop.equation
+    def __init__(self, equation: Equation) -> None:
+        self.equation = equation
+        self.loop = equation.loop
         self._R = equation.Ct
         self._shifts = Shifts(equation, transpose=False)
         self._blocks = [np.zeros((equation.N, 0))]
@@ -37,16 +37,16 @@ class Radi:
 
     def has_room(self) -> bool:
         """Say whether X may get more columns."""
-        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // self._equation.N)
+        most = min(limits.MAX_WIDE_BASIS, limits.MAX_BASIS_ENTRIES // self.equation.N)
         return len(self.signs) < most
 
     def residual(self) -> float:
         """Return ‖ER‖²_F, a bound on the norm of the user's residual if rounding is left aside."""
-        return np.square(frobenius(self._equation.mass_times(self._R)))
+        return np.square(frobenius(self.equation.pencil.mass_times(self._R)))
 
     def next_shift(self) -> complex:
         """Return the shift that promises most."""
-        return self._shifts.choose(self.loop.feedback, self._R, self._equation.source_signs)
+        return self._shifts.choose(self.loop.feedback, self._R, self.equation.source_signs)
 
     def step(self, shift: complex) -> None:
         """Take a step with the shift, and with its conjugate if it is complex."""
@@ -59,7 +59,7 @@ class Radi:
 
     def _add(self, V: Any, value: complex, Γ: Array) -> None:
         """Add the columns V, for which FV = value·V + RΓ."""
-        equation = self._equation
+        equation = self.equation
         if value.imag:
             rotation = np.array([[value.real, value.imag], [-value.imag, value.real]])
             Λ = np.kron(rotation, np.eye(V.shape[1]))

@@ -1,11 +1,11 @@
 """Shifts from the residual's projected Hamiltonian [RADI], on a grid so that they recur."""
 
-import math
 from collections import deque
 
 import numpy as np
 
 from solver.engines.equation import Equation
+from solver.linalg.closed_loop import on_grid
 from solver.linalg.lowrank import truncated
 from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
@@ -49,18 +49,20 @@ class Shifts:
             weights *= np.sqrt(abs(values.real))
         stable = np.argsort(values.real)[: len(F)]
         value = values[stable[np.argmax(weights[stable])]]
-        return on_grid(value or _LEAST_DAMPING * abs(values).max() or 1.0)
+        return grid_shift(value or _LEAST_DAMPING * abs(values).max() or 1.0)
 
     def _leading(self, R: Array) -> Array:
         R = R / max(abs(R).max(), TINY)
         v = R @ np.linalg.eigh(R.T @ R).eigenvectors[:, -1:]
         v /= np.linalg.norm(v)
-        times = self._equation.transposed_times if self._transpose else self._equation.times
+        times = (
+            self._equation.pencil.transposed_times
+            if self._transpose
+            else self._equation.pencil.times
+        )
         return np.array([v.T, times(v).T])
 
 
-def on_grid(value: complex) -> complex:
-    """Round an eigenvalue to a shift, which acts on those within about its real part of it."""
-    damping = max(abs(value.real), _LEAST_DAMPING * abs(value))
-    damping = _RATIO ** (round(math.log(damping, _RATIO) - _OFFSET) + _OFFSET)
-    return complex(-damping, 2 * damping * round(abs(value.imag) / (2 * damping)))
+def grid_shift(value: complex) -> complex:
+    """Round an eigenvalue to a shift."""
+    return on_grid(value, _RATIO**_OFFSET, _RATIO, _LEAST_DAMPING * abs(value))

@@ -1,24 +1,23 @@
 """Iterate until the residual is small, probe the result, and go on where it falls short."""
 
 import math
+from functools import partial
 
 import numpy as np
 
+from solver.engines.accuracy import GAIN_ALLOWED, ErrorReport, Measures
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
-from solver.engines.tolerances import GAIN_ALLOWED
+from solver.linalg.compression import compress, eigenpairs
 from solver.linalg.lowrank import LowRank, frobenius, unchecked
-from solver.problem import Problem
 from solver.rounding import EPS
-from solver.steady.closed_loop import ClosedLoop
-from solver.steady.factors import compressed, diagonalised
 from solver.steady.frequencies import check_frequencies
 from solver.steady.large.modes import Mode, mode_near
 from solver.steady.large.probes import RANDOM, VANISHED, Probes
 from solver.steady.large.radi import Radi
-from solver.steady.large.shifts import on_grid
+from solver.steady.large.shifts import grid_shift
 from solver.steady.large.units import balancing
-from solver.steady.result import Steady, gain_error, not_found, relative
+from solver.steady.result import Steady, gain_error, judged, not_found
 from solver.validation import Array
 
 #: Steps of one iteration. Diffusion takes some tens, and each lightly damped mode a few more.
@@ -26,7 +25,7 @@ _MAX_STEPS = 2000
 #: Progress is a residual below this share of the best so far.
 _PROGRESS = 0.9
 #: After so many steps without progress the cause is looked for, and after so many the search ends.
-_PATIENCE = 10
+_STALLED_STEPS = 10
 _GIVE_UP = 150
 #: It also ends after so many steps in a row with a residual that has grown by 1/EPS. One mode that
 #: B hardly reaches can cause ten.
@@ -51,31 +50,35 @@ _UNCONFIRMED = (
     "loop could be confirmed, as happens with many lightly damped modes. Check that loop yourself."
 )
 _INACCURATE = (
-    "Rounding leaves an error of about {error:.0e} in the steady state or its gain, which is more "
-    "than rtol allows. Try a larger rtol, or look for a mode that B hardly reaches."
+    "Rounding limits the steady state: {}. Try a larger rtol, or look for a mode that B hardly "
+    "reaches."
 )
 
 
-def solve_large(problem: Problem, rtol: float, report: Report) -> Steady:
+def solve_large(equation: Equation, rtol: float, report: Report) -> Steady:
     """Return the stabilising solution, or raise `NoSteadyState`."""
-    return _Search(problem, rtol, report).solve()
+    return _LargeSolver(equation, rtol, report).solve()
 
 
-class _Search:
+def probed_stability(equation: Equation, feedback: Array, report: Report) -> bool | None:
+    """Say whether the closed loop of a feedback is stable, or None if the probes cannot tell."""
+    return _LargeSolver(equation, 1.0, report).is_stable(feedback)
+
+
+class _LargeSolver:
     """Iterates in the states x/sizes, and judges the result in the user's."""
 
-    def __init__(self, problem: Problem, rtol: float, report: Report) -> None:
+    def __init__(self, equation: Equation, rtol: float, report: Report) -> None:
         self._rtol = rtol
         self._report = report
-        self._equation = equation = Equation(problem)
-        sizes = balancing(problem)
+        self._equation = equation
+        sizes = balancing(equation)
         self._mixed = sizes is not None
-        self._sizes = np.ones((problem.N, 1)) if sizes is None else sizes
-        self._radi = Radi(ClosedLoop(equation if sizes is None else equation.rescaled(sizes)))
+        self._sizes = np.ones((equation.N, 1)) if sizes is None else sizes
+        self._radi = Radi(equation if sizes is None else equation.rescaled(sizes))
 
     def solve(self) -> Steady:
         radi = self._radi
-        allowed = GAIN_ALLOWED * self._rtol
         target = self._rtol * radi.residual() / max(self._equation.Ct.shape[1], 1)
         random = np.random.default_rng(0)
         least = math.inf
@@ -99,16 +102,23 @@ class _Search:
                 raise not_found("the only solution found seems not to stabilise.")
             found = Steady(self._eigenpairs(), self._sizes * radi.loop.feedback, "")
             if not probes.residual() <= VANISHED:
-                return found._replace(doubt=_UNCONFIRMED)
+                return found._replace(warning=_UNCONFIRMED)
             self._report("Estimating the error")
-            if (error := self._error(probes, z, found)) <= allowed:
+            if (error := self._error(probes, z, found)).excess <= 1:
                 return found
-            setbacks += not error < least / 2
-            least = min(least, error)
+            setbacks += not error.excess < least / 2
+            least = min(least, error.excess)
             if setbacks == _SETBACKS or not radi.residual():
-                return found._replace(doubt=_INACCURATE.format(error=error))
-            target = radi.residual() * max(self._rtol / error, EPS)
+                return found._replace(warning=_INACCURATE.format(error))
+            target = radi.residual() * max(1 / (GAIN_ALLOWED * error.excess), EPS)
         raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
+
+    def is_stable(self, feedback: Array) -> bool | None:
+        z = np.random.default_rng(0).standard_normal((len(feedback), RANDOM))
+        probes = Probes(self._radi.equation, feedback / self._sizes, z)
+        if self._advance(probes, VANISHED, "Checking stability"):
+            return False
+        return probes.residual() <= VANISHED or None
 
     def _advance(self, iteration: Radi | Probes, target: float, task: str) -> Mode | None:
         """Step towards the target. Return a mode that is not stable, if the probes meet one."""
@@ -123,13 +133,13 @@ class _Search:
                 break
             self._report(f"{task}, step {step + 1}: residual {residual / start:.1e}")
             shift = iteration.next_shift()
-            stalled = not (waited + 1) % _PATIENCE
-            slow = -shift.real < _SLOW * iteration.loop.equation.stiffness
-            if (stalled or slow) and (mode := _inspect(iteration.loop, shift)):
+            stalled = not (waited + 1) % _STALLED_STEPS
+            slow = -shift.real < _SLOW * iteration.equation.stiffness
+            if (stalled or slow) and (mode := _inspect(iteration, shift)):
                 if mode.value.real >= 0 and isinstance(iteration, Probes):
                     return mode
                 if stalled and mode.value.real:  # A projection may be too coarse to find it.
-                    shift = on_grid(mode.value)
+                    shift = grid_shift(mode.value)
             iteration.step(shift)
         return None
 
@@ -137,37 +147,45 @@ class _Search:
         """Return X in the user's states, the quick way unless states with small numbers matter."""
         equation = self._equation
         Z, signs = self._sizes * self._radi.Z, self._radi.signs
-        X = compressed(Z, signs)
+        X = compress(unchecked(Z, np.diag(signs)))
         right = Z @ (signs[:, None] * (Z.T @ equation.B)) + equation.S
-        if self._mixed or gain_error(equation, X @ equation.B + equation.S, right) > self._rtol:
-            return diagonalised(Z, signs)
-        return X
+        report = gain_error(equation, self._rtol, equation.feedback(0.0, X), right)
+        return eigenpairs(Z, signs) if self._mixed or report.excess * report.allowed > 1 else X
 
     def _probes(self, z: Array) -> Probes:
         """Return probes that give the user's Δz and ΔEᵀz. Unless they differ, z stands for them."""
         others = [z] * self._mixed
         if self._equation.has_mass:
-            others.append(self._equation.mass_times(z, transpose=True))
-        return Probes(self._radi.loop, z, *(self._sizes * W for W in others))
+            others.append(self._equation.pencil.mass_times(z, transpose=True))
+        return Probes(
+            self._radi.equation, self._radi.loop.feedback, z, *(self._sizes * W for W in others)
+        )
 
-    def _error(self, probes: Probes, z: Array, found: Steady) -> float:
-        """Estimate the larger of the relative errors in X and in the gain."""
+    def _error(self, probes: Probes, z: Array, found: Steady) -> ErrorReport:
+        """Estimate the errors in X and in the gain."""
         equation = self._equation
         X, feedback, _ = found
         errors = self._sizes * probes.errors(unchecked(X.L / self._sizes, X.D))
         blocks = np.hsplit(errors, errors.shape[1] // RANDOM)
-        in_X = relative(frobenius(blocks[self._mixed]), frobenius(X.D))
         # zᵀE times the feedback's error, as a feedback that E takes to a matrix of that size.
-        apart = equation.mass_times(X @ equation.B + equation.S - feedback)
+        apart = equation.pencil.mass_times(X @ equation.B + equation.S - feedback)
         rows = z.T @ apart + blocks[-1].T @ equation.B
-        sampled = equation.solve_mass(np.linalg.qr(equation.mass_times(equation.solve_mass(z))).Q)
+        sampled = equation.pencil.solve_mass(
+            np.linalg.qr(equation.pencil.mass_times(equation.pencil.solve_mass(z))).Q
+        )
         sampled = sampled @ rows
-        in_gain = gain_error(equation, feedback + sampled, feedback)
-        return _SAMPLING * max(in_X, in_gain) / math.sqrt(RANDOM)
+        margin = _SAMPLING / math.sqrt(RANDOM)
+        in_X, in_gain = (
+            margin * frobenius(M) for M in (blocks[self._mixed], equation.gain(sampled))
+        )
+        sizes = Measures(frobenius(X.D), frobenius(equation.gain(feedback)))
+        return judged(equation, self._rtol, Measures(in_X, in_gain), sizes)
 
 
-def _inspect(loop: ClosedLoop, shift: complex) -> Mode | None:
+def _inspect(iteration: Radi | Probes, shift: complex) -> Mode | None:
     """Look for what holds an iteration up. Raises `NoSteadyState` if it rules a solution out."""
     frequency = shift.imag or -shift.real
-    check_frequencies(loop, (0.0, 0.9 * frequency, 1.1 * frequency))  # On both sides of a crossing.
-    return mode_near(loop, shift) or mode_near(loop, on_grid(_FARTHER * abs(shift)))
+    sides = 0.0, 0.9 * frequency, 1.1 * frequency  # Of a crossing.
+    check_frequencies(iteration.equation, sides)
+    near = partial(mode_near, iteration.equation, iteration.loop)
+    return near(shift) or near(grid_shift(_FARTHER * abs(shift)))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from solver.problem import Problem
+from solver.engines.equation import Equation
 from solver.validation import Array
 
 #: Each sweep evens out neighbouring states. Units that drift slowly over a mesh do little harm.
@@ -12,19 +12,20 @@ _SWEEPS = 40
 _CONTRAST = 1e3
 
 
-def balancing(problem: Problem) -> Array | None:
+def balancing(equation: Equation) -> Array | None:
     """Return a column of sizes for the states, or None if their units are alike."""
-    rows = np.ones((problem.N, 1)) if problem.E is None else abs(problem.E.diagonal())[:, None]
+    pencil = equation.pencil
+    rows = np.ones((equation.N, 1)) if pencil.E is None else abs(pencil.E.diagonal())[:, None]
     if not rows.all():
         return None
-    A = sparse.csr_array(abs(problem.A) / rows)
+    A = sparse.csr_array(abs(pencil.A) / rows)
     rate = np.median(A.diagonal()) or np.sqrt((A * A.T).max()) or 1.0
     # One more state stands for inputs and outputs, and so ties together what A does not.
-    B, Ct = (abs(M).sum(axis=1, keepdims=True) for M in (problem._standard.B, problem._standard.Ct))
+    B, Ct = (abs(M).sum(axis=1, keepdims=True) for M in (equation.B, equation.standard.Ct))
     M = sparse.block_array([[A, Ct / rows], [B.T, None]], format="csr")
     # The diagonal keeps couplings that go one way only from being scaled away.
-    M = M + rate * sparse.eye_array(problem.N + 1)
-    sizes = np.ones(problem.N + 1)
+    M = M + rate * sparse.eye_array(equation.N + 1)
+    sizes = np.ones(equation.N + 1)
     for _ in range(_SWEEPS):
         sizes *= (((M @ sizes) / sizes) / ((M.T @ (1 / sizes)) * sizes)) ** 0.25
     sizes = sizes[:-1, None]

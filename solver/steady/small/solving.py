@@ -3,21 +3,22 @@
 Doubles come first. If they do not keep the promise, a model that is small enough gets many digits.
 """
 
+import math
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver import limits
+from solver.engines.accuracy import GAIN_ALLOWED, ErrorReport, Measures, relative
 from solver.engines.equation import Equation
 from solver.engines.interface import Report
-from solver.engines.tolerances import GAIN_ALLOWED
-from solver.linalg.lowrank import LowRank, frobenius, unchecked
-from solver.problem import Problem
+from solver.linalg.compression import dense_eigenpairs
+from solver.linalg.lowrank import LowRank, frobenius, unchecked, zero
 from solver.rounding import EPS
-from solver.steady.factors import factored
 from solver.steady.large.solving import solve_large
-from solver.steady.result import Steady, gain_error, not_found, relative
+from solver.steady.result import Steady, judged, not_found
 from solver.steady.small.arithmetic import Twofold, rounded, working
 from solver.steady.small.newton import Lift, Newton
 from solver.steady.small.obstacles import check_obstacles
@@ -29,13 +30,13 @@ _NOISE = 8 * EPS
 #: One or two steps are the rule. More serve a poor start, or variances of very different sizes.
 _MAX_STEPS = 16
 #: If rounding changes X or the closed loop's decay by this share, there may be no solution at all.
-_FRAGILE = 1e-2
+_SENSITIVE = 1e-2
 
 _ADVICE = "Look for a mode that is not well damped, and that B hardly reaches or C hardly sees."
 _IN_NORM = f"The steady state could be checked in norm only, and not entry by entry. {_ADVICE}"
 
 
-class _Run(NamedTuple):
+class _Converged(NamedTuple):
     """The end of Newton's steps."""
 
     #: X as `Newton` holds it.
@@ -44,59 +45,59 @@ class _Run(NamedTuple):
     feedback: Array
     #: The diagonal of the closed loop's Gramian, which is large where it decays slowly.
     decay: Array
-    #: The relative change in the last step.
-    change: float
+    #: X and the feedback before the last step.
+    before: tuple[LowRank, Array]
 
 
-class _Attempt(NamedTuple):
+class _Checked(NamedTuple):
     """A solution, with how far rounding moves what is promised, and whether it stabilises."""
 
     X: LowRank
     feedback: Array
-    error: float
-    fragility: float
+    error: ErrorReport
+    sensitivity: float
 
-    def is_right(self, rtol: float) -> bool:
-        return self.error <= GAIN_ALLOWED * rtol and self.fragility <= _FRAGILE
+    @property
+    def is_right(self) -> bool:
+        return self.error.excess <= 1 and self.sensitivity <= _SENSITIVE
 
 
-def solve_small(problem: Problem, rtol: float, report: Report) -> Steady:
+def solve_small(equation: Equation, rtol: float, report: Report) -> Steady:
     """Return the stabilising solution, or raise `NoSteadyState`."""
-    equation = Equation(problem)
-    search = _Search(equation, rtol, report)
+    search = _SmallSolver(equation, rtol, report)
     live = len(search.states.live)
     if not live:
-        return Steady(factored(np.zeros((problem.N, problem.N))), equation.S, "")
+        return Steady(zero(equation.N), equation.S, "")
     has_digits = live <= limits.MAX_PRECISE_STATES
     found = search.attempt(Twofold)
-    if has_digits and not (found and found.is_right(rtol)):
+    if has_digits and not (found and found.is_right):
         from solver.steady.small.precise import Precise  # FLINT is slow to import.
 
         found = search.attempt(Precise.of) or found
-    if not found or found.fragility > _FRAGILE:
+    if not found or found.sensitivity > _SENSITIVE:
         report("Looking for what prevents a solution")
-        check_obstacles(*search.data, equation)
+        check_obstacles(*search.data, equation, search.states)
     if not (found or has_digits):  # RADI keeps more digits of a mode that B hardly reaches.
-        rough = solve_large(problem, rtol, report)
+        rough = solve_large(equation, rtol, report)
         start = search.states.reduced_solution(rough.X.to_dense())
         if not (found := search.attempt(Twofold, Twofold(start))):
-            return rough._replace(doubt=rough.doubt or _IN_NORM)
-    if found and found.is_right(rtol):
+            return rough._replace(warning=rough.warning or _IN_NORM)
+    if found and found.is_right:
         return Steady(found.X, found.feedback, "")
     if not found:
         raise not_found(f"no X was found that makes the closed loop stable. {_ADVICE}")
     cause = "Rounding in the data" if has_digits else "Rounding"
-    if found.fragility > _FRAGILE:
-        doubt = f"{cause} may decide whether the steady state stabilises. {_ADVICE}"
+    if found.sensitivity > _SENSITIVE:
+        warning = f"{cause} may decide whether the steady state stabilises. {_ADVICE}"
     else:
-        doubt = (
-            f"{cause} changes the steady state's gain or a diagonal entry by {found.error:.0e} of "
-            "its size, which is more than rtol allows. Try a larger rtol, or other coordinates."
+        warning = (
+            f"{cause} limits the steady state: {found.error}. Try a larger rtol, or other "
+            "coordinates."
         )
-    return Steady(found.X, found.feedback, doubt)
+    return Steady(found.X, found.feedback, warning)
 
 
-class _Search:
+class _SmallSolver:
     def __init__(self, equation: Equation, rtol: float, report: Report) -> None:
         self._equation = equation
         self._rtol = rtol
@@ -106,49 +107,67 @@ class _Search:
         self._disturbed = self.states.reduced(*disturbed)
         self.data = self.states.reduced(*data)
 
-    def attempt(self, lift: Lift, start: Any = None) -> _Attempt | None:
+    def attempt(self, lift: Lift, start: Any = None) -> _Checked | None:
         """Solve in one arithmetic."""
         run = self._run(self.data, lift, start)
         if run is None:
             return None
-        X = factored(run.X.D)
-        twin = self._run(self._disturbed, lift, run.held)
-        if twin is None:
-            return _Attempt(X, run.feedback, np.inf, np.inf)
-        error = max(run.change, self._distance(X, run.feedback, twin.X, twin.feedback))
-        moved = relative(frobenius(rounded(twin.held - run.held)), frobenius(rounded(run.held)))
-        fragility = max(relative(twin.decay - run.decay, run.decay), moved)
-        return _Attempt(X, run.feedback, error, fragility)
+        X = dense_eigenpairs(run.X.D)
+        other = self._run(self._disturbed, lift, run.held)
+        if other is None:
+            return _Checked(X, run.feedback, ErrorReport(math.inf, math.inf), math.inf)
+        judge = partial(self._distance, exact_data=lift is not Twofold and self._equation.is_exact)
+        error = max(
+            judge(*run.before, run.X, run.feedback), judge(X, run.feedback, other.X, other.feedback)
+        )
+        moved = relative(frobenius(rounded(other.held - run.held)), frobenius(rounded(run.held)))
+        sensitivity = np.nan_to_num(
+            np.max([*relative(other.decay - run.decay, run.decay), moved]), nan=math.inf
+        )
+        return _Checked(X, run.feedback, error, sensitivity)
 
-    def _run(self, data: Data, lift: Lift, start: Any = None) -> _Run | None:
+    def _run(self, data: Data, lift: Lift, start: Any = None) -> _Converged | None:
         newton = Newton(*data, lift, self._report)
         identity = np.eye(self._equation.N)
-        last = None
-        change = np.inf
+        found: list[tuple[LowRank, Array]] = []
         try:
             for step in islice(newton.steps(start or newton.start()), _MAX_STEPS):
                 X, feedback = self.states.restored(
                     rounded(step.X), rounded(step.feedback), self._equation.S
                 )
-                latest = unchecked(identity, X), feedback
-                if last and (change := self._distance(*last, *latest)) <= self._rtol:
+                found = [*found[-1:], (unchecked(identity, X), feedback)]
+                if found[1:] and self._distance(*found[0], *found[1]).excess * GAIN_ALLOWED <= 1:
                     break
-                last = latest
         except np.linalg.LinAlgError:
             return None
         if not np.isfinite(X).all():
             return None
         gramian = step.lyapunov(working(lift(np.eye(len(data[0])))))
-        return _Run(step.X, *latest, rounded(gramian).diagonal(), change)
+        return _Converged(step.X, *found[1], rounded(gramian).diagonal(), found[0])
 
     def _distance(
-        self, X: LowRank, feedback: Array, right: LowRank, right_feedback: Array
-    ) -> float:
-        """Return the largest relative error in the gain and the variances."""
+        self,
+        X: LowRank,
+        feedback: Array,
+        right: LowRank,
+        right_feedback: Array,
+        exact_data: bool = False,
+    ) -> ErrorReport:
+        """Judge the gain and the variances."""
         equation = self._equation
         variances = equation.variances(right)
-        in_variances = relative(equation.variances(X) - variances, variances)
-        return max(in_variances, gain_error(equation, feedback, right_feedback))
+        change, gain = (
+            frobenius(equation.gain(M)) for M in (feedback - right_feedback, right_feedback)
+        )
+        errors = Measures(0.0, change, equation.variances(X) - variances)
+        return judged(
+            equation,
+            self._rtol,
+            errors,
+            Measures(1.0, gain, variances),
+            entrywise=True,
+            exact_data=exact_data,
+        )
 
 
 def _disturbed(equation: Equation) -> Data:

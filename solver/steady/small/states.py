@@ -43,6 +43,12 @@ class States:
         """Return X in the states of `reduced`."""
         return X[np.ix_(self.live, self.live)] / self._sizes / self._sizes.T
 
+    def restored_mode(self, vector: Any) -> Any:
+        """Return an eigenvector of the transposed matrix for all states, in their own units."""
+        whole = np.zeros(self._N, complex)
+        whole[self.live] = vector / self._sizes[:, 0]
+        return whole
+
     def restored(self, X: Array, feedback: Array, S: Array) -> tuple[Array, Array]:
         """Return X and XB + S for all states, in their own units."""
         whole = np.zeros((self._N, self._N))

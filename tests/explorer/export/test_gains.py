@@ -9,10 +9,10 @@ from scipy.io import loadmat
 
 import solver
 from explorer.export.gains import design_source, gains_csv, gains_mat, gains_npz
-from solver.control import study as study_module
-from solver.control.filter_study import FilterWeights, study_filter
-from solver.control.model import Model, probe
-from solver.control.regulator_study import RegulatorWeights, study_regulator
+from solver.studies import study as study_module
+from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.model import Model, probe
+from solver.studies.regulator_study import RegulatorWeights, study_regulator
 
 
 def with_mass():

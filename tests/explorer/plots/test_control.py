@@ -6,8 +6,8 @@ import pytest
 
 from explorer.plots.control import EMPTY, figures
 from solver import benchmarks, limits
-from solver.control.filter_study import study_filter
-from solver.control.regulator_study import study_regulator
+from solver.studies.filter_study import study_filter
+from solver.studies.regulator_study import study_regulator
 
 
 def series(chart):

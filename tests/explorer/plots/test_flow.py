@@ -8,9 +8,9 @@ import pytest
 from explorer.plots import control, solution
 from explorer.plots.files import as_file
 from solver.benchmarks import stokes
-from solver.control.regulator_study import study_regulator
 from solver.problem.description import Staggered
-from solver.solution.snapshots import thinned_gain
+from solver.studies.regulator_study import study_regulator
+from solver.studies.snapshots import thinned_gain
 
 
 def vortex(ny, nx, budget=10**6):

@@ -11,13 +11,15 @@ import solver
 from explorer.plots import solution as plots
 from explorer.workers import tasks
 from solver import benchmarks
-from solver.control import Response
-from solver.solution import snapshots
+from solver.studies.outputs import Response
+from solver.studies.snapshots import snapshots
 
 
 def last_snapshot(problem):
     solution = solver.solve(problem, "exact", rtol=1e-9)
-    return snapshots.snapshot(problem, solution, len(solution.t) - 1), solution.final.to_dense()
+    return next(
+        snapshots.snapshots(problem, solution, [len(solution.t) - 1])
+    ), solution.final.to_dense()
 
 
 def test_singular_values_and_map_are_those_of_the_dense_solution():

@@ -18,11 +18,11 @@ from explorer.views.exports import Exports
 from explorer.views.status import StatusLine
 from explorer.widgets.address_bar import AddressBar
 from explorer.widgets.fields import Field, Form
-from solver.control.filter_study import FilterWeights, study_filter
-from solver.control.regulator_study import study_regulator
-from solver.control.study import filled
 from solver.paper.rows import Point
-from solver.sweeps.sampling import NormSample, StepSample
+from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.regulator_study import study_regulator
+from solver.studies.sampling import NormSample, StepSample
+from solver.studies.study import filled
 
 
 @functools.cache
@@ -114,7 +114,7 @@ class Page:
 
     def __init__(self, patch, search=""):
         self.workers = Workers()
-        patch.setattr(jobs, "shared_commons", lambda: self.workers)
+        patch.setattr(jobs, "shared_cache", lambda: self.workers)
         patch.setattr(jobs, "MOMENT", math.inf)
         patch.setattr(exports, "solution_bytes", lambda solution: solution.message)
         patch.setattr(report, "document", lambda _title, body: body)
@@ -123,8 +123,8 @@ class Page:
         self.state = state = State()
         state.restore(search)
         state.open()
-        self.bar = StatusLine._part(state).bar
-        self.exports = Exports._part(state)
+        self.bar = StatusLine.part(state).bar
+        self.exports = Exports.part(state)
         self.history, self.position = [search], 0
         self.address_bar = AddressBar(state)
         self.address_bar._send_msg = self._push
@@ -164,7 +164,7 @@ class Page:
 
     def download(self, name):
         """Return a file, or None if its button is disabled."""
-        enabled = f'data-action="file:{name}">' in self.exports._content.html
+        enabled = f'data-action="file:{name}">' in self.exports.content.html
         return self.exports._file(name) if enabled else None
 
     @property
@@ -182,7 +182,7 @@ class Page:
     @property
     def script(self):
         return html.unescape(
-            re.findall('"Script">(.*)</textarea>', self.exports._content.html, re.S)[0]
+            re.findall('"Script">(.*)</textarea>', self.exports.content.html, re.S)[0]
         )
 
     def _push(self, message):

@@ -4,7 +4,7 @@ import pytest
 
 import explorer
 from explorer.request import OwnModel
-from explorer.runs import Design, Run
+from explorer.runs import DesignResult, Run
 from explorer.state.results import MAX_RUNS
 from explorer.views.weights import weight_fields
 from tests.explorer.state.stand_ins import Page
@@ -119,7 +119,7 @@ def test_a_slow_design_is_called_out_of_date_and_lends_no_sliders_to_another(pag
     assert [field.name for field in weight_fields(state) if field.span] == ["t_final"]
     page.press("Run")
     page.finish()
-    assert page.green and state.display(Design).result.name == "filter"
+    assert page.green and state.display(DesignResult).result.name == "filter"
 
 
 def test_a_complaint_goes_when_its_entry_is_corrected_or_its_field_is_hidden(page):

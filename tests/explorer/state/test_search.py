@@ -22,7 +22,7 @@ from hypothesis.stateful import (
 
 import solver
 from explorer.request import DesignRequest, ExhibitRequest, OwnModel, RunRequest, SweepRequest
-from explorer.runs import Design, Run, Sweep
+from explorer.runs import DesignResult, Run, Sweep
 from explorer.state import address
 from explorer.state.declarations import NARROWED, TABS, belongs_to_model
 from explorer.state.results import MAX_RUNS
@@ -274,7 +274,7 @@ class Visit(RuleBasedStateMachine):
             marks = set(result.curve["norm"])
         elif isinstance(result, Sweep):
             marks = {point.message for point in result.points}
-        elif isinstance(result, Design):
+        elif isinstance(result, DesignResult):
             marks = {result.study.saved} if result.study else set()
         else:
             marks = {row.steps for row in result.rows}

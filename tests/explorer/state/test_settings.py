@@ -68,7 +68,7 @@ def titles(markup):
 
 def test_the_lists_are_the_registries_and_every_benchmark_gets_its_fields():
     sidebar = Sidebar()
-    head, rest = sidebar._content.objects
+    head, rest = sidebar.content.objects
     assert titles(rest.html) == list(solver.METHODS)
     assert titles(head.html)[:-1] == [entry.title for entry in CATALOG.values()]
     (key,) = re.findall('data-key="(.*?)"', head.html)

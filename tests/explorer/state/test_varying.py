@@ -27,7 +27,7 @@ def test_a_function_that_no_worker_can_get_is_refused_with_advice():
     assert State(solver.Problem(A, [1], [1], 1)).varies
 
 
-@pytest.mark.parametrize("method", [n for n, m in solver.METHODS.items() if m.varying_step])
+@pytest.mark.parametrize("method", [n for n, m in solver.METHODS.items() if m.varying])
 def test_the_formulas_gain_the_slope_in_time(method):
     settings = State()
     settings.configure(method=method)

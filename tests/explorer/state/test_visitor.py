@@ -115,7 +115,7 @@ def test_an_overflow_fails_with_the_solvers_reason_and_can_still_be_plotted():
 
 def test_a_finished_run_that_is_wrong_gets_a_warning():
     state = ran(n0=12, method="exprb2", n_steps=2)
-    assert tone(state) == "doubtful" and "take more steps" in state.status
+    assert tone(state) == "warning" and "take more steps" in state.status
     run = ran(benchmark="two_state").result
     assert wording.accuracy_warning(run) == ""
     run.truth["error"][-1] = 1e-3

@@ -6,7 +6,7 @@ from scipy.sparse.linalg import norm
 
 from explorer.state.visitor import State
 from explorer.text.lessons import LESSONS
-from solver.solution.snapshots import snapshots
+from solver.studies.snapshots import snapshots
 from solver.sweeps import observed_orders
 
 

@@ -22,7 +22,7 @@ def test_a_failure_is_told_in_the_words_of_the_page(problem, settings):
     state = State(problem, **settings)
     state.start()
     state.wait(120)
-    assert state.display().tone in ("failed", "doubtful")
+    assert state.display().tone in ("failed", "warning")
     assert [word for word in PYTHON if word in state.status] == [], state.status
 
 

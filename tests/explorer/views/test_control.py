@@ -5,7 +5,7 @@ import panel as pn
 
 import explorer
 import solver
-from explorer.runs import Design
+from explorer.runs import DesignResult
 
 
 def text_of(view):
@@ -28,7 +28,7 @@ def test_the_solvers_warning_is_shown():
     hopeless = solver.System([[100, 0], [0, -1]], [0, 1], [1, 0]).riccati(10)
     view = explorer.ControlView(explorer.State(hopeless))
     view.state.wait(120)
-    assert view.state.display(Design).tone == "doubtful"
+    assert view.state.display(DesignResult).tone == "warning"
     assert "There is a gain for t in" in text_of(view)
     assert "t_final" not in text_of(view).partition("Warnings")[2].partition("</div>")[0]
 

@@ -27,11 +27,11 @@ def workers():
 
 
 @pytest.fixture(autouse=True)
-def commons(workers, monkeypatch):
-    commons = sharing.Commons(workers)
-    monkeypatch.setattr(jobs, "shared_commons", lambda: commons)
+def cache(workers, monkeypatch):
+    cache = sharing.JobCache(workers)
+    monkeypatch.setattr(jobs, "shared_cache", lambda: cache)
     monkeypatch.setattr(pool, "GRACE", 120)
-    return commons
+    return cache
 
 
 def arrived(problem=None, **settings):
@@ -68,28 +68,28 @@ def test_a_sweep_is_shared_only_with_equal_settings_and_run_times_it_anew():
     assert later.sweep.points[0] is not first.sweep.points[0] and "earlier" not in later.status
 
 
-def test_a_visitors_own_model_is_never_kept(commons):
+def test_a_visitors_own_model_is_never_kept(cache):
     problem = solver.Problem([[-1]], [1], [1], 1)
     first, later = served(problem), served(problem)
-    assert later.solution is not first.solution and not commons._records
+    assert later.solution is not first.solution and not cache._records
 
 
-def test_the_memory_is_bounded_and_freed_when_the_last_visitor_leaves(commons, monkeypatch):
+def test_the_memory_is_bounded_and_freed_when_the_last_visitor_leaves(cache, monkeypatch):
     def recalled(final_time):
         return served(**SMALL, method="exprb2", t_final=final_time).result.recalled
 
     assert not recalled(1)
-    (record,) = commons._records.values()
+    (record,) = cache._records.values()
     monkeypatch.setattr(sharing, "CAPACITY", 2.5 * record.size)
     assert [recalled(t) for t in (2, 1, 3, 1, 2)] == [False, True, False, True, False]
-    commons.enter()
-    commons.enter()
-    commons.leave()
-    assert commons._records
-    processes = [worker.process for worker in commons.pool._workers if worker.problems]
-    commons.leave()
+    cache.enter()
+    cache.enter()
+    cache.leave()
+    assert cache._records
+    processes = [worker.process for worker in cache.pool._workers if worker.problems]
+    cache.leave()
     assert processes and all(process.poll() is not None for process in processes)
-    assert not commons._records
+    assert not cache._records
 
 
 def test_the_work_goes_on_until_the_last_who_waits_for_it_has_gone(workers):
@@ -111,12 +111,12 @@ def test_the_work_goes_on_until_the_last_who_waits_for_it_has_gone(workers):
     again.wait(120)
 
 
-def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(commons):
+def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(cache):
     expected = served(**SMALL).result
-    commons._records.clear()
+    cache._records.clear()
     hog = jobs.Jobs()
     started(hog, sample_jobs.cooperate)
-    with commons.pool.lock:  # The first must not end before the next has come.
+    with cache.pool.lock:  # The first must not end before the next has come.
         first = arrived(**SMALL)
         blocker = hog.submit(lambda _: None, sample_jobs.cooperate)
     drain_until(first, lambda: blocker.items)

@@ -6,7 +6,8 @@ from scipy import linalg
 
 import solver
 from solver.benchmarks import stokes
-from solver.solution.snapshots import snapshot
+from solver.engines.equation import equation_of
+from solver.studies.snapshots import snapshots
 from tests.solver.constraints import judge
 
 
@@ -39,7 +40,7 @@ def test_the_solution_is_that_of_dense_elimination(method):
     solution = solver.solve(problem, method, rtol=1e-8, atol=0)
     assert solution.success
     assert judge.error(solution.final.to_dense(), basis @ X @ basis.T) < 1e-7
-    assert "35 constraints of Stokes type" in problem._constraints.description
+    assert "35 constraints of Stokes type" in equation_of(problem).constraints.description
 
 
 @pytest.mark.parametrize("kind", judge.KINDS)
@@ -47,7 +48,7 @@ def test_a_snapshot_counts_an_inputs_path_through_the_constraints(kind):
     m = judge.model(kind)
     problem = solver.Problem(m.A.T, m.B, m.C, 1.0, E=m.E.T)
     solution = solver.solve(problem, "exact", rtol=1e-10)
-    gain = snapshot(problem, solution, len(solution.t) - 1).gain.values
+    gain = next(snapshots(problem, solution, [len(solution.t) - 1])).gain.values
     P, _ = judge.regulator(m, 1.0, R=np.eye(2))
     assert judge.error(gain @ m.E, (m.T @ m.into @ m.B).T @ P) < 1e-7
 

@@ -7,9 +7,9 @@ import pytest
 
 import solver
 from solver import AccuracyWarning, LowRank, System, lqr
-from solver.control import response
-from solver.control.filter_study import study_filter
-from solver.control.regulator_study import study_regulator
+from solver.studies.filter_study import study_filter
+from solver.studies.outputs import response
+from solver.studies.regulator_study import study_regulator
 from tests.solver.constraints import judge
 from tests.solver.constraints.judge import KINDS, error
 

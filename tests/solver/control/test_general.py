@@ -95,7 +95,8 @@ def test_feedthrough_is_weighed(model, R):
 
 def test_an_infinite_horizon_is_the_same_at_every_time(model):
     m = model
-    reg = lqr(m.A, m.B, math.inf, Q=m.Q, R=m.R, E=m.E, terminal=m.S)
+    with pytest.warns(UserWarning, match="terminal has no effect"):
+        reg = lqr(m.A, m.B, math.inf, Q=m.Q, R=m.R, E=m.E, terminal=m.S)
     A, B = inv(m.E) @ m.A, inv(m.E) @ m.B
     P = solve_continuous_are(A, B, m.Q, m.R)
     assert reg.success and reg.t_final == math.inf

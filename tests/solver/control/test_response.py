@@ -9,7 +9,7 @@ from scipy.sparse.linalg import expm_multiply
 
 import solver
 from solver import Problem, benchmarks
-from solver.control import response
+from solver.studies.outputs import response
 
 
 def test_both_outputs_match_solve_ivp(model, riccati):

@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from solver import Problem, benchmarks, solve
-from solver.engines.equation import Equation
+from solver.engines.equation import equation_of
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
 from tests.solver.cases import GENERAL_KINDS, escape_time, general_problem, judge, relative_error
@@ -68,7 +68,7 @@ def heat(n0, **weights):
 def test_a_basis_agrees_with_the_whole_space(Q, R):
     problem = heat(15, Q=Q, R=R)
     sol = solve(problem, "exprb43", rtol=1e-5)
-    truth = DenseFlow(DenseEquation.whole(Equation(problem)), problem.t_final)
+    truth = DenseFlow(DenseEquation.whole(equation_of(problem)), problem.t_final)
     assert sol.stats.basis_size < problem.N / 2
     assert sol.status == ("escape" if Q[1] < -1 else "finished")
     assert sol.t[-1] == pytest.approx(truth.t_end, rel=1e-5)

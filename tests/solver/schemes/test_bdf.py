@@ -78,6 +78,6 @@ def test_the_trial_of_a_basis_takes_the_steps_of_the_run():
     problem, scheme = benchmarks.two_state(), METHODS["bdf3"]
     sol = solve(problem, "bdf3", n_steps=10)
     trial = TrialRun.of(EqualSteps(scheme.step, 10, True, scheme.memory), problem.t_final)
-    equation = sol._trajectory.engine.equation
+    equation = sol.trajectory.engine.equation
     stepped, errors = trial.local_errors(equation, np.eye(2), equation)
     assert relative_error(sol.final, stepped[-1]) < 1e-13 and errors.max() < 1e-13

@@ -30,7 +30,7 @@ def rewrite(path, **changes):
 def test_numpy_alone_reads_the_documented_members(solution, path):
     with np.load(path, allow_pickle=False) as file:
         members = dict(file)
-    assert (members["format"], members["version"]) == ("riccati-explorer solution", 3)
+    assert (members["format"], members["version"]) == ("riccati-explorer solution", 4)
     assert json.loads(str(members["header"]))["form"] == "dense"
     np.testing.assert_allclose(members[f"Y_{members['kept'][-1]}"], solution.final.to_dense())
 
@@ -95,8 +95,8 @@ def test_a_form_that_no_engine_restores_is_damage(tmp_path, old, new, cause):
 
 
 def test_a_newer_file_asks_for_an_upgrade(path):
-    rewrite(path, version=4, header=None)
-    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
+    rewrite(path, version=5, header=None)
+    with pytest.raises(ValueError, match=r"version 5.*Upgrade"):
         solver.load_solution(path)
 
 

@@ -7,10 +7,9 @@ from scipy.sparse.linalg import spsolve
 
 from solver import AccuracyWarning, Problem, limits, solve, steady_state
 from solver.benchmarks import advection_diffusion, penzl
-from solver.engines.equation import Equation
+from solver.engines.equation import equation_of
 from solver.errors import NoSteadyState, Stopped
 from solver.steady import solve_algebraic
-from solver.steady.closed_loop import ClosedLoop
 from solver.steady.large import solving
 from solver.steady.large.probes import RANDOM, Probes
 from tests.solver.steady.test_small import by_scipy, in_units
@@ -53,7 +52,7 @@ def low_rank(monkeypatch):
 def assert_right(problem, right):
     X, feedback, doubt = solve_algebraic(problem, 1e-8)
     assert not doubt
-    equation = Equation(problem)
+    equation = equation_of(problem)
     gain = equation.gain(right @ equation.B + equation.S)
     assert np.linalg.norm(X.to_dense() - right) <= 1e-5 * np.linalg.norm(right)
     assert np.linalg.norm(equation.gain(feedback) - gain) <= 1e-5 * np.linalg.norm(gain)
@@ -138,17 +137,16 @@ def test_stability_that_was_not_confirmed_gets_a_warning(low_rank, monkeypatch):
 
 
 def test_an_error_that_rounding_leaves_gets_a_warning(low_rank):
-    with pytest.warns(AccuracyWarning, match="Rounding leaves an error"):
+    with pytest.warns(AccuracyWarning, match="Rounding limits the steady state: the error of X"):
         steady_state(Problem(INSULATED - 1e-9 * I, NOTHING, C, 1), rtol=1e-12)
 
 
 def test_the_probes_find_the_error_of_a_wrong_solution():
     problem = Problem(MASS @ advection_diffusion(SIDE).A, B, C, 1, E=MASS, S=0.1 * B[::-1])
-    equation = Equation(problem)
+    equation = equation_of(problem)
     right = steady_state(problem)
     wrong = type(right)(right.L, 1.0001 * right.D)
-    loop = ClosedLoop(equation).with_feedback(wrong @ B + equation.S)
-    probes = Probes(loop, np.ones((N, RANDOM)), B)
+    probes = Probes(equation, wrong @ B + equation.S, np.ones((N, RANDOM)), B)
     for shift in (-100 + 0j, -200 + 300j, -300 + 100j, -200 + 700j) * 6:
         probes.step(shift)
     assert np.allclose(probes.errors(wrong)[:, RANDOM:], (right - wrong) @ B, rtol=1e-2, atol=0)

@@ -8,7 +8,7 @@ from scipy import linalg
 
 import solver
 from solver import AccuracyWarning, Problem, steady_state
-from solver.engines.equation import Equation
+from solver.engines.equation import equation_of
 from solver.errors import NoSteadyState, Stopped
 from solver.steady import solve_algebraic
 from tests.solver.steady import judge
@@ -90,9 +90,9 @@ def test_the_gain_and_each_variance_keep_the_promise_in_any_units(name):
         sizes = 2.0 ** np.array(powers[: len(X)])
         problem = in_units(HARD[name], sizes)
         found = solve_algebraic(problem, 1e-8)
-        assert not found.doubt
+        assert not found.warning
         right = sizes[:, None] * gain, np.outer(sizes, sizes) * X
-        assert judge.error(Equation(problem).gain(found.feedback), found.X, *right) < 1e-5
+        assert judge.error(equation_of(problem).gain(found.feedback), found.X, *right) < 1e-5
 
 
 def test_variances_that_fall_by_a_hundred_decades_keep_their_digits():
@@ -148,13 +148,13 @@ def test_a_failed_search_does_not_claim_that_there_is_none():
 
 def test_a_variance_that_rounding_decides_gets_a_warning():
     A = [[-1, 0, 0], [0, -1, 0], [0.1, -0.3, -1]]  # The inputs of the last state cancel.
-    with pytest.warns(AccuracyWarning, match="Rounding in the data changes"):
+    with pytest.warns(AccuracyWarning, match="Rounding in the data limits"):
         steady_state(Problem(A, [1, 0, 0], [3, 1, 0], 1))
 
 
 def test_a_gain_that_cancels_in_the_factors_gets_a_warning():
     problem = Problem(-np.eye(2), U[:, 0], np.eye(2), 1, R=1e-30)
-    assert not solve_algebraic(problem, 1e-8).doubt
+    assert not solve_algebraic(problem, 1e-8).warning
     with pytest.warns(AccuracyWarning, match="a gain computed from it"):
         steady_state(problem)
 

@@ -7,8 +7,8 @@ from scipy.integrate import solve_ivp
 import solver
 from explorer.export.gains import design_source
 from solver.benchmarks import turning_wind
-from solver.control.regulator_study import RegulatorWeights
-from solver.sweeps.varying_study import study_varying, varying_response
+from solver.studies.outputs import response
+from solver.studies.regulator_study import RegulatorWeights, study_regulator
 from tests.solver.varying.judge import dense_solution
 
 
@@ -53,7 +53,7 @@ def test_both_sweeps_report_the_true_error():
 
 def test_the_outputs_follow_the_model_in_its_own_time():
     X = dense_solution(A, B, C, 1.0, E=E, jumps=[0.3])
-    t, free, controlled = varying_response(PROBLEM, solver.solve(PROBLEM, rtol=1e-7))
+    t, free, controlled = response(PROBLEM, solver.solve(PROBLEM, rtol=1e-7))
     x0 = np.linalg.solve(E.T, B(1)[:, 0])
     assert free == pytest.approx(outputs(lambda _: np.zeros((1, 2)), x0, t), abs=1e-3)
     assert controlled == pytest.approx(
@@ -62,8 +62,8 @@ def test_the_outputs_follow_the_model_in_its_own_time():
 
 
 def test_the_regulator_and_its_script_have_the_right_gain():
-    study = study_varying(PROBLEM, RegulatorWeights(0.1, 0.0, (1.0, 4.0), set_point=1.0))
-    assert study.warnings == ("A set-point and γ need constant data, so they are left out.",)
+    study = study_regulator(PROBLEM, RegulatorWeights(0.1, 0.0, (1.0, 4.0)))
+    assert not study.warnings
     X = dense_solution(A, B, np.diag([1, 2]), 1.0, E=E, R=[[0.1]], jumps=[0.3])
 
     def K(s):
@@ -75,3 +75,15 @@ def test_the_regulator_and_its_script_have_the_right_gain():
     assert study.gains.values[50] == pytest.approx(K(study.gains.t[50]), rel=1e-4)
     assert study.controlled.outputs == pytest.approx(outputs(K, study.initial, study.t), abs=1e-3)
     assert study.controlled.total == pytest.approx(study.predicted_cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("weights", [{"set_point": 1.0}, {"gamma": 3.0}])
+def test_a_set_point_and_gamma_reach_the_script(weights):
+    study = study_regulator(PROBLEM, RegulatorWeights(0.1, 0.5, (1.0, 4.0), **weights))
+    assert not study.warnings
+    assert (study.worst or study.controlled).total == pytest.approx(study.predicted_cost, rel=1e-3)
+    namespace = {"solver": solver, "problem": PROBLEM}
+    exec(design_source(study), namespace)
+    assert namespace["K"] == pytest.approx(study.gains.values[0], rel=1e-6)
+    first_input = namespace["reg"].feedforward(0) - namespace["K"] @ study.initial
+    assert study.controlled.inputs[0] == pytest.approx(first_input, rel=1e-4)

@@ -159,9 +159,6 @@ def test_a_bad_value_is_reported_in_physical_time():
     ("arguments", "words"),
     [
         ({"t_final": math.inf}, "t_final must be finite"),
-        ({"N": [0, 0.1]}, "N needs constant data"),
-        ({"reference": [1, 0]}, "reference needs constant data"),
-        ({"disturbance": [1, 0], "gamma": 4}, "disturbance needs constant data"),
         ({"method": "exact"}, "'exprb43'"),
     ],
 )

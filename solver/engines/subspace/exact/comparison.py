@@ -5,17 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from solver.engines.accuracy import (
+    SMALLEST_JUDGED,
+    ErrorReport,
+    Measures,
+    Promise,
+    relative,
+)
 from solver.engines.equation import Equation, Operator
-from solver.engines.factory import Request
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.engines.tolerances import ALLOWED, GAIN_ALLOWED, SMALLEST_JUDGED
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
-from solver.rounding import ACCUMULATED_ROUNDING, EIGENVALUE_ROUNDING, EPS, TINY
+from solver.rounding import EIGENVALUE_ROUNDING, EPS, TINY
 from solver.validation import Array
 
 #: Each lift reads the whole basis, so this many matrices share one. More would take N rows each.
@@ -24,7 +29,7 @@ _LIFTED_TOGETHER = 8
 _ZERO_GAIN = 1e-40
 
 
-class _Readout(NamedTuple):
+class _Values(NamedTuple):
     """One flow at one time: X and XB + S in its own coordinates, and the variances."""
 
     X: Array
@@ -32,65 +37,36 @@ class _Readout(NamedTuple):
     variances: Array
 
 
-class _Differences(NamedTuple):
-    """Between two readouts. The last three are 0 where the comparison does not need them."""
-
-    norm: float
-    change: float
-    variance_error: float = 0.0
-    unit_free_gain_error: float = 0.0
-    #: A bound on the terms that add up to the gain.
-    gain_terms: float = 0.0
-
-
-@dataclass(frozen=True, order=True)
-class Discrepancy:
-    """The worst difference found."""
-
-    #: The difference over what is allowed.
-    excess: float = 0.0
-    t: float = 0.0
-    what: str = ""
-    #: How many tolerances are allowed to it.
-    allowed: float = ALLOWED
-
-    def __str__(self) -> str:
-        size = self.excess * self.allowed
-        if not math.isfinite(size):
-            return f"at t = {self.t:.6g} no digit of {self.what} is certain"
-        return f"at t = {self.t:.6g} the error of {self.what} is {size:.3g} times the tolerance"
-
-
 @dataclass(frozen=True)
 class Comparison:
-    """Holds differences against the promise for one request. The flows are on `basis`."""
+    """Holds the differences of two flows on `basis` against a promise."""
 
     equation: Equation
-    request: Request
+    promise: Promise
     basis: Array | None
-    #: Whether each gain and variance is held to its own size, as on a small model.
-    strict: bool
     #: Whether the gain is also judged with each state scaled by its standard deviation.
     unit_free: bool = False
 
-    def between(self, flow: ExactFlow, twin: ExactFlow, times: Iterable[float] = ()) -> Discrepancy:
+    def between(
+        self, flow: ExactFlow, other: ExactFlow, times: Iterable[float] = ()
+    ) -> ErrorReport:
         """Compare at the flow's `check_times` and at `times`, until both have overflowed."""
         parallel = flow.equation.size >= PARALLEL_SIZE
-        in_parallel(lambda either: either.samples, [flow, twin], worthwhile=parallel)
-        # The factors of an indefinite X can lose a small variance, and a twin's would do so alike.
-        twin_from_factors = self.strict and twin.equation.definite
+        in_parallel(lambda either: either.samples, [flow, other], worthwhile=parallel)
+        entrywise = self.promise.entrywise
         rows = []
-        products = []
         for t in sorted({*times, *flow.check_times}):
-            ours = self._read(flow, t, from_factors=self.strict)
-            theirs = self._read(twin, t, from_factors=twin_from_factors)
+            ours = self._read(flow, t, from_factors=entrywise)
+            # The factors of an indefinite X can lose a small variance, and both would do so alike.
+            theirs = self._read(other, t, from_factors=entrywise and other.equation.definite)
             if not (np.isfinite(ours.X).all() or np.isfinite(theirs.X).all()):
                 break
-            rows.append((t, *self._differences(ours, theirs)))
-            products.append((ours.XB, ours.XB - theirs.XB))
-        return self._judged(np.array(rows), np.array(products)) if rows else Discrepancy()
+            norms = frobenius(ours.X), frobenius(ours.X - theirs.X)
+            changes = ours.XB - theirs.XB, ours.variances - theirs.variances
+            rows.append((t, *norms, ours.X.diagonal().copy(), ours.XB, ours.variances, *changes))
+        return self._judged(*map(np.array, zip(*rows, strict=True))) if rows else ErrorReport()
 
-    def _read(self, flow: ExactFlow, t: float, *, from_factors: bool) -> _Readout:
+    def _read(self, flow: ExactFlow, t: float, *, from_factors: bool) -> _Values:
         """Users get variances `from_factors`, which needs the whole space."""
         Y = flow.at(t)
         X = flow.matrix(Y)
@@ -99,46 +75,28 @@ class Comparison:
         if from_factors and not same_as_diagonal and np.isfinite(X).all():
             variances = self.equation.variances(flow.factors(Y, EIGENVALUE_ROUNDING))
         else:
-            variances = X.diagonal()
-        return _Readout(X, flow.feedback(Y), variances)
+            variances = X.diagonal().copy()
+        return _Values(X, flow.feedback(Y), variances)
 
-    def _differences(self, ours: _Readout, theirs: _Readout) -> _Differences:
-        norm = frobenius(ours.X)
-        change = frobenius(ours.X - theirs.X)
-        if not self.strict:
-            return _Differences(norm, change)
-        variance_errors = _relative(abs(ours.variances - theirs.variances), abs(ours.variances))
-        deviations = np.sqrt(abs(ours.X.diagonal()))
-        gain_error = 0.0
-        if self.unit_free:
-            weights = 1 / np.maximum(deviations, math.sqrt(TINY))[:, None]
-            difference = frobenius(weights * (ours.XB - theirs.XB))
-            gain_error = float(_relative(difference, frobenius(weights * ours.XB)))
-        terms = frobenius(deviations) * frobenius(deviations @ abs(self.equation.B))
-        terms += frobenius(self.equation.S)
-        return _Differences(norm, change, variance_errors.max(), gain_error, terms)
-
-    def _judged(self, rows: Array, products: Array) -> Discrepancy:
-        """Each row has a time and its `_Differences`; each product is XB and its change."""
-        times, norms, changes, variance_errors, unit_free_errors, terms = rows.T
-        tolerance = self.request.tolerance
-        tolerances = tolerance.rtol * norms + tolerance.atol
-        in_norm = changes / (tolerances + ACCUMULATED_ROUNDING * norms.max() + TINY)
-        found = [_worst(times, in_norm, "X", ALLOWED)]
-        if not self.request.norm_only:
-            rtol = tolerance.rtol + tolerance.atol / np.maximum(norms, TINY)
-            XB, XB_changes = products.swapaxes(0, 1)
-            gain_errors = np.maximum(self._gain_errors(XB, XB_changes), unit_free_errors)
-            floor = _rounding_floor(XB, terms) / GAIN_ALLOWED
-            found.append(_worst(times, gain_errors / (rtol + floor), "the gain", GAIN_ALLOWED))
-            found.append(_worst(times, variance_errors / rtol, "a variance", GAIN_ALLOWED))
-        return max(found)
-
-    def _gain_errors(self, XB: Array, changes: Array) -> Array:
+    def _judged(self, times: Array, norms: Array, changes: Array, *stacks: Array) -> ErrorReport:
+        diagonals, XB, variances, XB_changes, variance_changes = stacks
+        if not self.promise.readout:
+            return self.promise.judge(times, Measures(changes), Measures(norms))
         lift = None if self.basis is None else self.basis.__matmul__
-        sizes = gain_norms(self.equation, lift, XB)
-        errors = gain_norms(self.equation, lift, changes)
-        return _relative(errors, sizes if self.strict else largest_gain(self.equation, sizes))
+        gains, gain_changes = (gain_norms(self.equation, lift, M) for M in (XB, XB_changes))
+        floor: Any = 0.0
+        if self.promise.entrywise:
+            deviations = np.sqrt(abs(diagonals))
+            terms = _norms(deviations) * _norms(deviations @ abs(self.equation.B))
+            floor = _rounding_floor(XB, terms + frobenius(self.equation.S))
+            if self.unit_free:
+                weights = 1 / np.maximum(deviations, math.sqrt(TINY))[..., None]
+                scaled = relative(_norms(weights * XB_changes), _norms(weights * XB))
+                gain_changes = np.maximum(gain_changes, scaled * np.maximum(gains, SMALLEST_JUDGED))
+        else:
+            gains = np.append(gains, largest_gain(self.equation, gains))
+        errors = Measures(changes, gain_changes, variance_changes)
+        return self.promise.judge(times, errors, Measures(norms, gains, variances), floor)
 
 
 def gain_norms(equation: Equation, lift: Operator | None, XB: Array) -> Array:
@@ -154,7 +112,7 @@ def gain_norms(equation: Equation, lift: Operator | None, XB: Array) -> Array:
 
 def largest_gain(equation: Equation, later: Array) -> float:
     """Return the largest of the gain's norm at t = 0 and those that follow."""
-    first = frobenius(equation.gain(equation.X0 @ equation.B + equation.S))
+    first = frobenius(equation.gain(equation.feedback(0.0, equation.X0)))
     return float(later.max(initial=first))
 
 
@@ -163,16 +121,10 @@ def _rounding_floor(XB: Array, terms: Array) -> Array:
 
     That is a hundred roundings of both the `terms` that make it up and the gains that come later.
     """
-    sizes = np.array([frobenius(M) for M in XB])
+    sizes = _norms(XB)
     later = np.maximum.accumulate(sizes[::-1])[::-1]
-    return _relative(100 * EPS * np.minimum(terms, later) + _ZERO_GAIN * terms, sizes)
+    return relative(100 * EPS * np.minimum(terms, later) + _ZERO_GAIN * terms, sizes)
 
 
-def _relative(error: Array | float, size: Array | float) -> Array:
-    return np.asarray(error / np.maximum(size, SMALLEST_JUDGED))
-
-
-def _worst(times: Array, errors: Array, what: str, allowed: float) -> Discrepancy:
-    errors = np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
-    worst = np.argmax(errors)
-    return Discrepancy(float(errors[worst]) / allowed, float(times[worst]), what, allowed)
+def _norms(stack: Array) -> Array:
+    return np.array([frobenius(M) for M in stack])

@@ -13,8 +13,9 @@ from scipy import linalg
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.engines.subspace.exact.roots import RootFlow, eigenpairs
+from solver.engines.subspace.exact.roots import RootFlow
 from solver.linalg.cholesky import unit_scale
+from solver.linalg.compression import eigenpairs
 from solver.linalg.digits import exact, rounded, solve, working
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.rounding import EPS, TINY

@@ -18,7 +18,8 @@ from scipy.linalg import blas, lapack
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.escape import Combination
 from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
-from solver.linalg.lowrank import LowRank, frobenius, unchecked
+from solver.linalg.compression import eigenpairs
+from solver.linalg.lowrank import LowRank, frobenius
 from solver.rounding import TINY
 from solver.validation import Array
 
@@ -169,14 +170,6 @@ class RootFlow(ExactFlow):
             reach = farther
             hops = 2 * hops
         return 0 if hops <= _HOPS else hops.bit_length() - 2
-
-
-def eigenpairs(Z: Array) -> LowRank:
-    """Return ZZᵀ with orthonormal L and diagonal D, by Jacobi's method: small rows keep digits."""
-    if not Z.size:
-        return unchecked(Z, np.zeros((0, 0)))
-    values, L, _, scaling, _, _ = lapack.dgejsv(Z, joba=2, jobv=3, jobr=0, jobp=1)
-    return unchecked(L, np.diag((values * (scaling[1] / scaling[0])) ** 2))
 
 
 def _damping(S: Array) -> Array:

@@ -16,15 +16,17 @@ import numpy as np
 from scipy import linalg
 
 from solver import limits
-from solver.engines.equation import Equation
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.factory import Request, Status
+from solver.engines.step_size import Controller, StepSizes
 from solver.engines.subspace.varying.windows import Window
-from solver.engines.tolerances import ERROR_FLOOR
 from solver.engines.varying.equation import VaryingEquation
 from solver.errors import NumericalFailure
+from solver.linalg.gram_schmidt import directions_outside, extended
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
+from solver.linalg.pencil import Pencil
 from solver.linalg.sparse_lu import SparseLU
-from solver.rounding import EPS, SOLVE_ROUNDING, TINY
+from solver.rounding import SOLVE_ROUNDING, TINY
 from solver.validation import Array
 
 # The constants are judgements, tried on `turning_wind`. They decide the cost, since the result is
@@ -44,11 +46,13 @@ _GROWTH = 3.0
 #: While the basis is poor, the pilot's steps may have this relative error.
 _LOOSEST = 1e-3
 _MAX_ROUNDS = 60
+#: The pilot's steps may grow quickly, since each window starts anew.
+_PILOT = Controller(safety=0.8, max_growth=3, reject_safety=0.8)
 #: Steps of Arnoldi's method in the search for unstable modes.
 _SEARCHED = 20
 
 
-class _Step(NamedTuple):
+class _PilotStep(NamedTuple):
     """From t over h to X."""
 
     t: float
@@ -63,8 +67,9 @@ class Marching:
         self._equation = equation
         self._request = request
         self._random = np.random.default_rng(0)
-        start = equation.start
-        self._max_size = request.max_basis or limits.basis_columns(start.N, start.source_columns)
+        self._max_size = request.max_basis or limits.basis_columns(
+            equation.N, equation.source_columns
+        )
         self._allowed_ends = None
         if request.equal_steps:
             ends = equation.equal_steps(request.equal_steps.number)
@@ -80,10 +85,10 @@ class Marching:
         """Cover the time range."""
         equation = self._equation
         t = 0.0
-        X0 = equation.start.X0
+        X0 = equation.X0
         V, triangle = np.linalg.qr(X0.L)
         X = unchecked(V, triangle @ X0.D @ triangle.T)
-        length = min(equation.t_end / 16, 16 / (equation.start.stiffness + TINY))
+        length = min(equation.t_end / 16, 16 / (equation.stiffness + TINY))
         h = length / 8
         while t < equation.t_end and not self.failure:
             V = self._first_basis(t, X)
@@ -108,20 +113,21 @@ class Marching:
         """Return the range of X, with the sources in full."""
         equation = self._equation
         Y = truncated(X.D, _FINER * self._relative_tolerance(frobenius(X.D)))
-        sources = np.hstack([equation.start.solve_mass(equation.curves.Ct.at(t)), equation.S])
-        V = _extended(X.L @ Y.L, _unit_columns(sources))
+        sources = equation.pencil.solve_mass(
+            np.hstack([equation.curves.Ct.at(t), equation.curves.S.at(t)])
+        )
+        V = extended(X.L @ Y.L, sources)
         return V if V.size else np.eye(len(V), 1)
 
     def _add_window(
         self, window: Window, X: LowRank, h: float
-    ) -> Generator[Status, None, list[_Step]]:
+    ) -> Generator[Status, None, list[_PilotStep]]:
         """Grow the window's basis until it is good, and return the pilot's steps on it."""
         equation = self._equation
-        start = equation.start
         length = window.end - window.start
-        frozen = start.with_A(equation.curves.A.at(window.start, length / 2))
+        frozen = equation.pencil.with_A(equation.curves.A.at(window.start, length / 2))
         lu = SparseLU(-frozen.shifted(-_POLE / length))
-        window = replace(window, V=_extended(window.V, self._growing(frozen, lu)))
+        window = replace(window, V=extended(window.V, self._growing(frozen, lu)))
         rtol = _LOOSEST
         for _ in range(_MAX_ROUNDS):
             V = window.V
@@ -129,16 +135,18 @@ class Marching:
             yield Status(f"Growing the basis at t = {window.start:.4g}", V.shape[1])
             steps, reached = self._pilot(window, X, h, rtol)
             allowed = self._relative_tolerance(max(frobenius(step.X.D) for step in steps))
-            residual, sizes = _leading(V, self._residual(steps), _FINER * allowed / length)
-            errors = _POLE * lu.solve(start.mass_times(residual * sizes))
-            directions, sizes = _leading(V, errors, _FINER * allowed)
+            residual, sizes = directions_outside(
+                V, self._residual(steps), _FINER * allowed / length
+            )
+            errors = _POLE * lu.solve(frozen.mass_times(residual * sizes))
+            directions, sizes = directions_outside(V, errors, _FINER * allowed)
             error = frobenius(sizes)
             needed = min(_LOOSEST, 10 * allowed)
             if error <= allowed and rtol <= 1.5 * needed:
                 break
             if error > allowed:
                 added = directions[:, sizes > _KEPT * max(allowed, _FINER * error)]
-                window = replace(window, V=_extended(V, added))
+                window = replace(window, V=extended(V, added))
             rtol = max(needed, min(rtol, error / 3))
         else:
             raise NumericalFailure(
@@ -152,12 +160,12 @@ class Marching:
             )
         self.error = max(self.error, error)
         self.windows.append(replace(window, end=reached) if self.failure else window)
-        self.finer.append(Window(equation, window.start, reached, _extended(V, directions)))
+        self.finer.append(Window(equation, window.start, reached, extended(V, directions)))
         return steps
 
-    def _growing(self, frozen: Equation, lu: SparseLU) -> Array:
+    def _growing(self, frozen: Pencil, lu: SparseLU) -> Array:
         """Return Schur vectors of the unstable modes, which count however faintly X holds them."""
-        K = _unit_columns(self._random.standard_normal((frozen.N, 1)))
+        K = _unit_columns(self._random.standard_normal((self._equation.N, 1)))
         for _ in range(_SEARCHED):
             w = lu.solve(frozen.mass_times(K[:, -1:]))
             w -= K @ (K.T @ w)
@@ -165,38 +173,37 @@ class Marching:
             if not abs(K.T @ w).max() < SOLVE_ROUNDING:
                 break
             K = np.hstack([K, w])
-        rates = frozen.t_final * (K.T @ frozen.times(K))
+        rates = self._equation.t_final * (K.T @ frozen.times(K))
         _, Z, count = linalg.schur(rates, sort=lambda real, imaginary: real > 1)
         return K @ Z[:, :count]
 
     def _pilot(
         self, window: Window, X: LowRank, h: float, rtol: float
-    ) -> tuple[list[_Step], float]:
+    ) -> tuple[list[_PilotStep], float]:
         """Return controlled steps across the window, and the time that they reach."""
-        stops = self._equation.stops
         step = self._request.pilot
         assert step is not None
-        t = window.start
+        stops = [t for t in self._equation.stops if window.start < t < window.end]
+        sizes = StepSizes(_PILOT, 3, [*stops, window.end], h, window.start)
         X = window.holding(X)
-        steps: list[_Step] = []
-        while t < window.end and h > 4 * EPS * t + TINY and len(steps) < limits.MAX_ADAPTIVE_STEPS:
-            stop = min(stops[bisect_right(stops, t)], window.end)
-            t_next = min(t + h, stop)
-            excess = math.inf
+        steps: list[_PilotStep] = []
+        while sizes.stop and not sizes.stalled and len(steps) < limits.MAX_ADAPTIVE_STEPS:
+            t, end = sizes.t, sizes.propose()
+            error, tol = math.inf, 0.0
             with suppress(FloatingPointError):
-                following, error = step(window, t, X, t_next - t)  # type: ignore[arg-type]
-                size = max(frobenius(X.D), frobenius(following.D))
-                excess = frobenius(error.D) / (rtol * size + TINY) if size < math.inf else excess
-            factor = min(max(0.8 * (excess + EPS) ** -0.25, 0.1), 3.0) if excess < math.inf else 0.1
-            h = max(factor * (t_next - t), h if excess <= 1 and t_next == stop else 0.0)
-            if excess <= 1:
-                steps.append(_Step(t, t_next - t, following))
-                t, X = t_next, following
+                following, difference = step(window, t, X, end - t)
+                if (size := max(frobenius(following.D), frobenius(X.D))) < math.inf:
+                    error, tol = frobenius(difference.D), rtol * size
+            if sizes.judge(end, error, tol):
+                steps.append(_PilotStep(t, end - t, following))
+                X = following
         if not steps:
-            raise NumericalFailure(f"No step can be taken from t = {t:.6g}. Rescale the units.")
-        return steps, t
+            raise NumericalFailure(
+                f"No step can be taken from t = {sizes.t:.6g}. Rescale the units."
+            )
+        return steps, sizes.t
 
-    def _residual(self, steps: list[_Step]) -> Array:
+    def _residual(self, steps: list[_PilotStep]) -> Array:
         """Return columns whose norm and range are about those of F·V/‖X‖, outside V, over time."""
         equation = self._equation
         curves = equation.curves
@@ -204,16 +211,20 @@ class Marching:
         stride = math.ceil(len(steps) / _SNAPSHOTS)
         chosen = [s for i, s in enumerate(steps[::-1]) if i % stride == 0 or s.t in stops]
         largest = max(frobenius(step.X.D) for step in steps)
-        total: Array = np.zeros((equation.start.N, _SKETCH))
+        total: Array = np.zeros((equation.N, _SKETCH))
         for t, h, X in chosen:
             Ct = curves.Ct.at(t, h)
-            source = Ct @ curves.Q.at(t, h) * np.linalg.norm(equation.start.solve_mass(Ct), axis=0)
+            source = Ct @ curves.Q.at(t, h) * np.linalg.norm(equation.pencil.solve_mass(Ct), axis=0)
             mixing = self._random.standard_normal((X.rank + Ct.shape[1], _SKETCH))
             mixing /= max(frobenius(X.D), _FINER * largest) or frobenius(source) * h or 1.0
+            if equation.given.S is not None:  # Its part of F is −SW(XB + S)ᵀ.
+                _, B, _, _, W, S = curves.at(t, h)
+                weights = W @ (X @ B + equation.pencil.solve_mass(S)).T @ X.L
+                total -= S @ (weights @ mixing[: X.rank])
             total += (
                 curves.A.at(t, h) @ (X.L @ (X.D @ mixing[: X.rank])) + source @ mixing[X.rank :]
             )
-        return equation.start.solve_mass(total / math.sqrt(_SKETCH * len(chosen)))
+        return equation.pencil.solve_mass(total / math.sqrt(_SKETCH * len(chosen)))
 
     def _relative_tolerance(self, norm: float) -> float:
         tolerance = self._request.basis_tolerance
@@ -232,20 +243,3 @@ class Marching:
 
 def _unit_columns(M: Array) -> Array:
     return M / (np.linalg.norm(M, axis=0) + TINY)
-
-
-def _leading(V: Array, M: Array, least: float) -> tuple[Array, Array]:
-    """Return the left singular pairs of M's part outside V, down to the size `least`."""
-    if not M.size:
-        return M, np.zeros(0)
-    Q, R = linalg.qr(M - V @ (V.T @ M), mode="economic", check_finite=False)
-    U, sizes, _ = np.linalg.svd(R)
-    kept = sizes > least
-    return Q @ U[:, kept], sizes[kept]
-
-
-def _extended(V: Array, columns: Array) -> Array:
-    """Return orthonormal columns that begin with V and span the given unit vectors too."""
-    new, _ = _leading(V, columns, SOLVE_ROUNDING)
-    new -= V @ (V.T @ new)
-    return np.hstack([V, new @ np.linalg.inv(np.linalg.cholesky(new.T @ new)).T])

@@ -12,12 +12,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from scipy import linalg
 
-from solver.engines.varying.engine import Expansion
-from solver.engines.varying.equation import Terms
+from solver.engines.equation import Coefficients
 from solver.engines.varying.frames import Framed, in_outputs, reframed
 from solver.linalg.cholesky import thin_root
-from solver.linalg.lowrank import LowRank, unchecked
-from solver.problem.weights import signed_root
+from solver.linalg.lowrank import LowRank, signed_root
 from solver.validation import Array
 
 #: Collocation at this many Gauss points is exact to rounding where h times the fastest rate is at
@@ -36,58 +34,39 @@ _INTEGRALS = legendre.legvander(np.append(_x, 1), _POINTS) @ legendre.legint(
 _NOISE = 1e-30
 
 
-class ShortFlow(Expansion[float]):
-    """It stands in for a scheme's step. Its stages are void, and it has no error to estimate."""
+def short_flow(X: LowRank, h: float, terms: Callable[[float], Coefficients]) -> Framed | None:
+    """Follow X under the `terms` at each offset, or return None if h is too long for that.
 
-    def __init__(self, X: Framed) -> None:
-        self._X = X
-
-    @classmethod
-    def attempt(cls, X: LowRank, h: float, terms: Callable[[float], Terms]) -> ShortFlow | None:
-        """Follow a semidefinite X under the `terms` at each offset. It is None for a long h."""
-        data = [terms(h * node) for node in _NODES]
-        if not abs(np.linalg.eigvals(h * abs(_hamiltonians(data)).max(axis=0))).max() <= _MAX_RATE:
-            return None
-        X, inverse = in_outputs(_as_root(X, terms(0.0).B), terms(0.0).B)
-        k = len(X.D)
-        outputs = Framed(X.outer, np.eye(k), X.D)
-        data = [outputs.transformed(each, inverse) for each in data]
-        H = h * _hamiltonians(data)
-        _, B, Ct, Q, W = map(np.array, zip(*data, strict=True))
-        identity = np.eye(2 * k)
-        Phi = np.broadcast_to(identity, (_POINTS + 1, 2 * k, 2 * k))
-        for _ in range(_ROUNDS):
-            Phi = identity + np.tensordot(_INTEGRALS, H @ Phi[:-1], 1)
-        # P⁻ᵀ is the first block of Φ: from the start to each node, and from each node to the end.
-        from_start = _inverses(Phi[:, :k, :k])
-        inverses = np.concatenate([_T(Phi[:-1, k:, k:]), -_T(Phi[:-1, k:, :k])], axis=1)
-        to_end = _inverses(Phi[-1, :k] @ inverses)
-        Z_G = _root_of_integral(h, from_start[:-1] @ B, W)
-        Z_Q = _root_of_integral(h, _T(to_end) @ Ct, Q)
-        Z = X.inner
-        seen = np.vstack([Z_G.T @ Z, np.eye(k)])
-        damped = linalg.solve_triangular(np.linalg.qr(seen, mode="r"), Z.T, trans="T").T
-        root = linalg.qr(np.hstack([from_start[-1].T @ damped, Z_Q]).T, mode="r")[0][:k].T
-        return cls(Framed(X.outer, root, np.eye(k)))
-
-    def euler(self, c: float) -> float:
-        return 0.0
-
-    def remainder(self, c: float, K: float) -> float:
-        return 0.0
-
-    def phi(self, l: int, *terms: tuple[float, float]) -> float:
-        return 0.0
-
-    def advance(self, *changes: float) -> LowRank:
-        return self._X
-
-    def lift(self, W: float) -> LowRank:
-        return unchecked(self._X.L, 0 * self._X.D)
+    X, Q and R must be semidefinite, and S zero.
+    """
+    data = [terms(h * node) for node in _NODES]
+    if not abs(np.linalg.eigvals(h * abs(_hamiltonians(data)).max(axis=0))).max() <= _MAX_RATE:
+        return None
+    X, inverse = in_outputs(_as_root(X, terms(0.0).B), terms(0.0).B)
+    k = len(X.D)
+    outputs = Framed(X.outer, np.eye(k), X.D)
+    data = [outputs.transformed(each, inverse) for each in data]
+    H = h * _hamiltonians(data)
+    _, B, Ct, Q, W, _ = map(np.array, zip(*data, strict=True))
+    identity = np.eye(2 * k)
+    Phi = np.broadcast_to(identity, (_POINTS + 1, 2 * k, 2 * k))
+    for _ in range(_ROUNDS):
+        Phi = identity + np.tensordot(_INTEGRALS, H @ Phi[:-1], 1)
+    # P⁻ᵀ is the first block of Φ: from the start to each node, and from each node to the end.
+    from_start = _inverses(Phi[:, :k, :k])
+    inverses = np.concatenate([_T(Phi[:-1, k:, k:]), -_T(Phi[:-1, k:, :k])], axis=1)
+    to_end = _inverses(Phi[-1, :k] @ inverses)
+    Z_G = _root_of_integral(h, from_start[:-1] @ B, W)
+    Z_Q = _root_of_integral(h, _T(to_end) @ Ct, Q)
+    Z = X.inner
+    seen = np.vstack([Z_G.T @ Z, np.eye(k)])
+    damped = linalg.solve_triangular(np.linalg.qr(seen, mode="r"), Z.T, trans="T").T
+    root = linalg.qr(np.hstack([from_start[-1].T @ damped, Z_Q]).T, mode="r")[0][:k].T
+    return Framed(X.outer, root, np.eye(k))
 
 
-def _hamiltonians(data: list[Terms]) -> Array:
-    A, B, Ct, Q, W = map(np.array, zip(*data, strict=True))
+def _hamiltonians(data: list[Coefficients]) -> Array:
+    A, B, Ct, Q, W, _ = map(np.array, zip(*data, strict=True))
     return np.block([[-_T(A), B @ W @ _T(B)], [Ct @ Q @ _T(Ct), A]])
 
 

@@ -1,24 +1,24 @@
 """A small model on its whole space, in coordinates that keep the digits of small variances."""
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from solver.engines.factory import Restored
-from solver.engines.saved import SavedForm, factor_arrays
-from solver.engines.subspace.exact.roots import eigenpairs
-from solver.engines.subspace.varying.expansion import DenseExpansion
-from solver.engines.subspace.varying.short_flow import ShortFlow
-from solver.engines.varying.engine import Expansion, VaryingEngine
-from solver.engines.varying.equation import Terms, VaryingEquation
+from solver.engines.saved import SavedForm
+from solver.engines.subspace.varying.linearisation import DenseLinearisation
+from solver.engines.subspace.varying.short_flow import short_flow
+from solver.engines.varying.engine import VaryingEngine
+from solver.engines.varying.equation import VaryingEquation
 from solver.engines.varying.frames import Framed, needs_frame, reframed
+from solver.linalg.compression import eigenpairs
 from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
 from solver.rounding import EIGENVALUE_ROUNDING, TINY
 from solver.validation import Array
 
 FORM = "varying dense"
-# Judgements of when a `ShortFlow` takes the place of a step.
+# Judgements of when the short flow is better than a scheme's step.
 #: Measurements may bring X down by this factor or more.
 _HUGE = 1e3
 #: The step spans at most this share of a piece of the data, and X falls by at most that factor,
@@ -30,55 +30,48 @@ _FALL_PER_STEP = 1e4
 class WholeSpaceEngine(VaryingEngine):
     """X = LYLᵀ with a square L. It is the identity, unless X is held `entrywise` and needs a frame.
 
-    An X that is held so must be semidefinite, and R definite.
+    An X that is held so must be semidefinite.
     """
 
     def __init__(self, equation: VaryingEquation, entrywise: bool) -> None:
-        start = equation.start
         self.entrywise = entrywise
-        self._identity = np.eye(start.N)
+        self._identity = np.eye(equation.N)
         curves = equation.curves
-        if start.has_mass:
+        if equation.has_mass:
+            pencil = equation.pencil
 
             def divided(M: Array) -> Array:
-                solved = start.solve_mass(M)  # Refined, so that the units do not matter.
-                return solved + start.solve_mass(M - start.mass_times(solved))
+                solved = pencil.solve_mass(M)  # Refined, so that the units do not matter.
+                return solved + pencil.solve_mass(M - pencil.mass_times(solved))
 
-            curves = curves._replace(A=curves.A.mapped(divided), Ct=curves.Ct.mapped(divided))
+            A, Ct, S = (curve.mapped(divided) for curve in (curves.A, curves.Ct, curves.S))
+            curves = curves._replace(A=A, Ct=Ct, S=S)
         self._curves = curves
         # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
-        self._doublings = max(1, math.ceil(math.log2(start.N / 4))) if entrywise else 1
-        super().__init__(
-            equation,
-            reframed(start.X0, start.B)[0]
-            if entrywise
-            else unchecked(self._identity, start.X0.to_dense()),
+        self._doublings = max(1, math.ceil(math.log2(equation.N / 4))) if entrywise else 1
+        X0 = equation.X0
+        initial = (
+            reframed(X0, equation.B)[0] if entrywise else unchecked(self._identity, X0.to_dense())
         )
+        super().__init__(equation, initial)
 
-    def expand(self, t: float, X: LowRank, h: float) -> Expansion[Any]:
-        def terms(offset: float) -> Terms:
-            return Terms(*[curve.at(t, offset) for curve in self._curves])
-
-        if (
-            self.entrywise
-            and self._suits_flow(t, X, h)
-            and (flow := ShortFlow.attempt(X, h, terms))
-        ):
-            return flow
-        slopes = Terms(*[curve.slope(t) for curve in self._curves])
+    def linearise(self, t: float, X: LowRank, h: float) -> DenseLinearisation:
+        terms = partial(self._curves.at, t)
+        slopes = self._curves.slopes(t)
         dense = self._dense(X)
-        S = self.equation.S
         if not (self.entrywise and needs_frame(dense)):
             X = unchecked(self._identity, dense)
-            return DenseExpansion(X, h, terms, slopes, S, self._doublings)
+            return DenseLinearisation(X, h, terms, slopes, self._doublings)
         framed, inverse = reframed(X, self._curves.B.at(t))
-
-        def in_frame(terms: Terms) -> Terms:
-            return framed.transformed(terms, inverse)
-
-        return DenseExpansion(
-            framed, h, lambda s: in_frame(terms(s)), in_frame(slopes), inverse @ S, self._doublings
+        in_frame = partial(framed.transformed, inverse=inverse)
+        return DenseLinearisation(
+            framed, h, lambda s: in_frame(terms(s)), in_frame(slopes), self._doublings
         )
+
+    def short_flow(self, t: float, X: LowRank, h: float) -> LowRank | None:
+        plain = self.equation.given.S is None and not self.equation.may_escape
+        suits = self.entrywise and plain and self._suits_flow(t, X, h)
+        return short_flow(X, h, partial(self._curves.at, t)) if suits else None
 
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
         return unchecked(self._identity, self._dense(X) - self._dense(finer))
@@ -100,22 +93,19 @@ class WholeSpaceEngine(VaryingEngine):
             else truncated(self._dense(X), EIGENVALUE_ROUNDING)
         )
 
-    def nbytes(self, X: LowRank) -> int:
-        return X.L.nbytes + X.D.nbytes
-
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        saved = self.equation.saved_form()
+        header = {"form": FORM, "entrywise": self.entrywise}
+        saved = self.equation.saved_form().with_factors(header, checkpoints)
         arrays = dict(saved.arrays)
         for step, X in checkpoints.items():
-            arrays |= factor_arrays(f"_{step}", X)
             if isinstance(X, Framed):
                 arrays |= {f"outer_{step}": X.outer, f"inner_{step}": X.inner}
-        return SavedForm(saved.header | {"form": FORM, "entrywise": self.entrywise}, arrays)
+        return SavedForm(saved.header, arrays)
 
     @classmethod
     def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
         """Undo `saved_form`."""
-        N = equation.start.N
+        N = equation.N
         checkpoints = {step: saved.factors(f"_{step}", N) for step in kept}
         for step, X in checkpoints.items():
             if f"outer_{step}" in saved.arrays:

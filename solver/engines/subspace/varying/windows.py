@@ -4,15 +4,16 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from solver.engines.equation import Coefficients
 from solver.engines.factory import Restored
 from solver.engines.saved import SavedForm
-from solver.engines.subspace.varying.expansion import DenseExpansion
+from solver.engines.subspace.varying.linearisation import DenseLinearisation
 from solver.engines.varying.engine import VaryingEngine
-from solver.engines.varying.equation import Terms, VaryingEquation
+from solver.engines.varying.equation import VaryingEquation
 from solver.linalg.lowrank import LowRank, significant, truncated, unchecked
 from solver.validation import Array
 
@@ -29,17 +30,17 @@ class Window:
     V: Array
 
     @cached_property
-    def _projected(self) -> tuple[Terms, Array]:
+    def _projected(self) -> Coefficients:
         V = self.V
-        left = self.equation.start.solve_mass(V, transpose=True).T
+        left = self.equation.pencil.solve_mass(V, transpose=True).T
         curves = self.equation.curves
         span = self.start, self.end
-        curves = curves._replace(
+        return curves._replace(
             A=curves.A.mapped(lambda A: left @ (A @ V), *span),
             B=curves.B.mapped(V.T.dot, *span),
             Ct=curves.Ct.mapped(left.dot, *span),
+            S=curves.S.mapped(left.dot, *span),
         )
-        return curves, V.T @ self.equation.S
 
     def holding(self, X: LowRank) -> LowRank:
         """Return X projected on V."""
@@ -49,13 +50,10 @@ class Window:
         Y = overlap @ X.D @ overlap.T
         return unchecked(self.V, 0.5 * (Y + Y.T))
 
-    def expand(self, t: float, X: LowRank, h: float) -> DenseExpansion:
+    def linearise(self, t: float, X: LowRank, h: float) -> DenseLinearisation:
         """Return the arithmetic of a step within the window."""
-        curves, S = self._projected
-        slopes = Terms(*[curve.slope(t) for curve in curves])
-        return DenseExpansion(
-            self.holding(X), h, lambda offset: Terms(*[c.at(t, offset) for c in curves]), slopes, S
-        )
+        curves = self._projected
+        return DenseLinearisation(self.holding(X), h, partial(curves.at, t), curves.slopes(t))
 
 
 class WindowEngine(VaryingEngine):
@@ -68,10 +66,10 @@ class WindowEngine(VaryingEngine):
         self._windows = windows
         self._starts = [window.start for window in windows]
         self._cutoff = cutoff
-        super().__init__(equation, windows[0].holding(equation.start.X0))
+        super().__init__(equation, windows[0].holding(equation.X0))
 
-    def expand(self, t: float, X: LowRank, h: float) -> DenseExpansion:
-        return self._windows[bisect_right(self._starts, t) - 1].expand(t, X, h)
+    def linearise(self, t: float, X: LowRank, h: float) -> DenseLinearisation:
+        return self._windows[bisect_right(self._starts, t) - 1].linearise(t, X, h)
 
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
         """The finer basis begins with ours."""
@@ -104,7 +102,7 @@ class WindowEngine(VaryingEngine):
         """Undo `saved_form`."""
         edges = saved.array("window_edges", None).tolist()
         windows = [
-            Window(equation, edges[i], edges[i + 1], saved.array(f"V_{i}", equation.start.N, None))
+            Window(equation, edges[i], edges[i + 1], saved.array(f"V_{i}", equation.N, None))
             for i in range(len(edges) - 1)
         ]
         checkpoints = {}

@@ -38,7 +38,7 @@ def outcome(model, N, G):
     with warnings.catch_warnings(action="ignore", category=solver.AccuracyWarning):
         reg = solver.lqr(model.A.T, model.C.T, T, **cost, **robust)
     if reg.solution.status == "escape":
-        t = reg.solution._escape_time
+        t = reg.solution.escape_time
         _, (before, after) = cost_to_go(model, N, G, np.float32([t * 0.9999, t * 1.0001]).tolist())
         assert is_semidefinite(before) and not is_semidefinite(after)
         return "escaped"

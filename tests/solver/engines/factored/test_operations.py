@@ -7,15 +7,15 @@ import pytest
 from scipy import linalg, sparse
 
 from solver import LowRank, Problem, benchmarks
-from solver.engines.equation import Equation
+from solver.engines.equation import equation_of
 from solver.engines.factored import taylor
-from solver.engines.factored.compression import compress
 from solver.engines.factored.engine import FactoredEngine
 from solver.errors import NumericalFailure
+from solver.linalg.compression import compress
 
 
 def engine_of(problem):
-    return FactoredEngine(Equation(problem), tolerance=1e-8)
+    return FactoredEngine(equation_of(problem), tolerance=1e-8)
 
 
 def model(kind, N=12):
@@ -74,10 +74,10 @@ KINDS = ["stiff", "oscillating", "unstable", "nilpotent", "mass"]
 def test_phi_functions_match_kronecker_products(kind, h):
     problem = model(kind)
     engine, W, Z = engine_of(problem), indefinite(problem.N), h * jacobian(problem)
-    operator = engine.linearise(0.0, engine.initial, h)
+    operator = engine.lyapunov(engine.initial, h)
     for l in (1, 2, 3, 4):
         assert error(operator.phi(l, W), phi(l, Z, W.to_dense())) < 1e-10
-    half, full = operator.phi1_half_and_full(W)
+    half, full = operator.half_and_full(1, W)
     assert error(half, phi(1, Z / 2, W.to_dense())) < 1e-10
     assert error(full, phi(1, Z, W.to_dense())) < 1e-10
 
@@ -91,7 +91,7 @@ def test_phi_with_a_feedback_far_from_normal_takes_few_substeps(gain):
     engine, W, heard = engine_of(problem), indefinite(6), set()
     engine.report = heard.add
     for l in (1, 4):
-        result = engine.linearise(0.0, engine.initial, 2.0).phi(l, W)
+        result = engine.lyapunov(engine.initial, 2.0).phi(l, W)
         assert error(result, phi(l, 2 * jacobian(problem), W.to_dense())) < 1e-9
     assert len(heard) < 20  # By the norm alone it would be `gain`.
 
@@ -100,7 +100,7 @@ def test_phi_is_the_same_when_memory_allows_one_column_at_a_time(monkeypatch):
     monkeypatch.setattr(taylor, "_MAX_BLOCK_ENTRIES", 1)
     problem = model("stiff")
     engine, W = engine_of(problem), indefinite(problem.N)
-    result = engine.linearise(0.0, engine.initial, 0.2).phi(3, W)
+    result = engine.lyapunov(engine.initial, 0.2).phi(3, W)
     assert error(result, phi(3, 0.2 * jacobian(problem), W.to_dense())) < 1e-10
 
 
@@ -109,7 +109,7 @@ def test_right_hand_side_and_split_flows(kind):
     problem, h = model(kind), 0.3
     engine, (A, G, Q) = engine_of(problem), standard_form(problem)
     X, P = problem.X0.to_dense(), linalg.expm(h * A)
-    assert error(engine.rhs(0.0, engine.initial), A @ X + X @ A.T + Q - X @ G @ X) < 1e-13
+    assert error(engine.rhs(engine.initial), A @ X + X @ A.T + Q - X @ G @ X) < 1e-13
     linear = P @ X @ P.T + h * phi(1, h * kronecker(A), Q)
     assert error(engine.linear_flow(engine.initial, h), linear) < 1e-10
     quadratic = linalg.solve(np.eye(problem.N) + h * X @ G, X)
@@ -127,27 +127,25 @@ def test_the_resolvent_matches_a_kronecker_solve(kind, h):
     problem = model(kind)
     engine, W = engine_of(problem), indefinite(problem.N)
     truth = linalg.solve(np.eye(problem.N**2) - h * jacobian(problem), W.to_dense().ravel())
-    assert (
-        error(engine.linearise(0.0, engine.initial, h).resolvent(W), truth.reshape(W.shape)) < 1e-10
-    )
+    assert error(engine.lyapunov(engine.initial, h).resolvent(W), truth.reshape(W.shape)) < 1e-10
 
 
 def test_adi_moves_a_shift_that_hits_an_eigenvalue_of_the_open_loop():
     # Aₙ = 1 − 1·1² = 0 and h = 1 give the shift −1, at which A − I is singular.
     engine = engine_of(Problem(1.0, 1.0, 1.0, 1.0, X0=1.0))
-    K = engine.linearise(0.0, engine.initial, 1.0).resolvent(LowRank([1.0], 3.0))
+    K = engine.lyapunov(engine.initial, 1.0).resolvent(LowRank([1.0], 3.0))
     assert K.to_dense() == pytest.approx(3.0, rel=1e-10)
 
 
 def test_a_step_of_absurd_cost_is_refused():
     engine = engine_of(Problem(-1.0, 1.0, 1.0, 1.0, X0=1e12))
     with pytest.raises(NumericalFailure, match=r"substeps.*feedback.*subspace engine"):
-        engine.linearise(0.0, engine.initial, 1.0).phi(1, engine.initial)
+        engine.lyapunov(engine.initial, 1.0).phi(1, engine.initial)
 
 
 def test_a_run_within_the_limit_may_take_steps_of_any_length():
     engine = engine_of(Problem(np.diag([-1, -1e7]), [1, 1], [1, 1], 1))
-    substeps, _ = engine.linearise(0.0, engine.initial, 1.0)._scaling
+    substeps, _ = engine.lyapunov(engine.initial, 1.0)._scaling
     assert taylor.MAX_SUBSTEPS < substeps < taylor.MAX_RUN_SUBSTEPS
 
 
@@ -176,9 +174,7 @@ def test_a_pickled_engine_repeats_its_results_exactly():
 
     def results(engine):
         X = engine.initial
-        return engine.linearise(0.0, X, 0.01).resolvent(engine.rhs(0.0, X)), engine.linear_flow(
-            X, 0.01
-        )
+        return engine.lyapunov(X, 0.01).resolvent(engine.rhs(X)), engine.linear_flow(X, 0.01)
 
     before = results(engine)
     for X, Y in zip(before, results(pickle.loads(pickle.dumps(engine))), strict=True):

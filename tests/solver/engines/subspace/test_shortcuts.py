@@ -7,7 +7,6 @@ import pytest
 from scipy import linalg
 
 from solver import Cache, LowRank, Step, benchmarks, solve
-from solver.engines.equation import Equation
 from solver.engines.subspace import krylov, poles, quadrature
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
@@ -16,6 +15,7 @@ from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.integrate import integration
 from solver.integrate.driver import solve_reference
 from solver.linalg.inertia import eigenvalues_beyond
+from solver.linalg.pencil import Pencil
 
 
 def phi_by_eigenvectors(l, Z, W):
@@ -121,8 +121,8 @@ def test_a_huge_model_takes_two_factorisations_and_does_not_keep_them(monkeypatc
     problem = benchmarks.advection_diffusion(60)
     reference = solve_reference(problem, rtol=1e-8)
     made = []
-    factorise = Equation.resolvent
-    monkeypatch.setattr(Equation, "resolvent", lambda *a: made.append(a) or factorise(*a))
+    factorise = Pencil.resolvent
+    monkeypatch.setattr(Pencil, "resolvent", lambda *a: made.append(a) or factorise(*a))
     monkeypatch.setattr(poles, "_COSTLY_STATES", 1000)
     monkeypatch.setattr(krylov, "_HUGE_STATES", 1000)
     monkeypatch.setattr(krylov, "_BLOCK_ENTRIES", 10_000)
@@ -161,6 +161,6 @@ def test_ranks_that_are_asked_for_late_are_those_of_the_steps(options):
 def test_tolerances_of_one_decade_share_a_basis():
     problem, cache = benchmarks.advection_diffusion(12), Cache()
     runs = [solve(problem, rtol=rtol, cache=cache) for rtol in (7e-4, 1e-4, 9e-5)]
-    first, second, third = (run._trajectory.engine for run in runs)
+    first, second, third = (run.trajectory.engine for run in runs)
     assert first is second is not third
     assert runs[0].stats.basis_error < 1e-5

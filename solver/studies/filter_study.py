@@ -1,0 +1,297 @@
+"""A Kalman filter at work: a noisy run, and the variances that the filter predicts."""
+
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.control.estimator import Filter, kalman
+from solver.control.regulator import lqr
+from solver.engines.equation import equation_of
+from solver.errors import NumericalFailure
+from solver.io.horizon import rounded_up
+from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lru import LRUCache
+from solver.problem import Problem
+from solver.studies import noisy_run
+from solver.studies.model import ExponentialInput, Model, probe, rounded
+from solver.studies.noisy_run import SAMPLES, Noise, SamplePath
+from solver.studies.reduction import WEAKEST_OUTPUT, Reduced, reduce
+from solver.studies.study import (
+    Study,
+    Supervisor,
+    common_parts,
+    filled,
+    solve_design,
+    steady_design,
+)
+from solver.validation import Array, whole_number
+
+# The suggestions were chosen by eye, on the benchmarks.
+#: The standard deviation that the process noise gives the largest output, over the largest value
+#: that it takes after the probed state.
+_SIGNAL = 0.5
+#: That of one measurement, over its output's.
+_SCATTER = 0.7
+#: The truth is held by a feedback if it would grow by more than e to this power in the time scale.
+_MAX_GROWTH = 1.5
+#: A run's standard deviations may differ from the filter's by this share, which the eye misses.
+_AGREEMENT = 0.1
+#: Times at which the variances of a small model's states are computed. Each costs 0.2 ms.
+_VARIANCE_SHARES = np.union1d(np.linspace(0, 1, 33), 2.0 ** -np.arange(2.5, 11, 0.5))
+#: Chosen for a typical picture: the estimate starts 1.1σ off, and on the pendulum, the double
+#: integrator and example 1 the truth lies in the band 93% to 99% of the time.
+DEFAULT_SEED = 17
+
+
+@dataclass(frozen=True)
+class FilterWeights:
+    """The noise of Ex' = Ax + B(u + w), y = Cx + v. None stands for the suggested value."""
+
+    #: W is this multiple of the identity.
+    process: float | None = None
+    #: V is this multiple of the diagonal `Shapes.sensors`.
+    measurement: float | None = None
+    #: P(0) is this multiple of what `Shapes` describes.
+    prior: float | None = None
+
+
+@dataclass(frozen=True)
+class Shapes:
+    """The matrices that the weights multiply. They follow the sizes of outputs and states."""
+
+    #: The diagonal of V, with 1 for the largest output.
+    sensors: tuple[float, ...]
+    #: The diagonal of P(0) on a small model.
+    states: tuple[float, ...]
+    #: On a large one P(0) is x₀x₀ᵀ, where x₀ is this state, or all ones.
+    past_input: ExponentialInput | None
+
+
+@dataclass(frozen=True, eq=False)
+class FilterStudy(Study):
+    """The result of `study_filter`. Its arrays have a row for each time."""
+
+    weights: FilterWeights
+    suggested: FilterWeights
+    shapes: Shapes
+    seed: int
+    #: Whether the truth runs under a feedback, because the model is unstable.
+    stabilised: bool
+    t: Array
+    truth: Array
+    estimate: Array
+    #: The means of y between neighbouring times, so one row fewer.
+    measurements: Array
+    #: The diagonal of CP(t)Cᵀ.
+    output_variances: Array
+    #: The diagonal of P(t) at the times `state_t`, on a small model.
+    state_t: Array
+    state_variances: Array
+    #: Over an infinite horizon: those of a small model's states, or of a large one's outputs.
+    steady_variances: Array | None
+
+
+class _Truth(NamedTuple):
+    """The model of a noisy run, under u = −feedback·z."""
+
+    model: Reduced
+    feedback: Array
+
+
+#: For the time scale and the horizon, of two models.
+_truths = LRUCache[_Truth](4)
+
+
+def suggest_filter(problem: Problem) -> FilterWeights:
+    """Return noise under which the band and the scatter are plain to see.
+
+    The first call for a large model solves a Riccati equation.
+    """
+    supervisor = Supervisor()
+    with supervisor.watching():
+        return _suggest(Model(problem, smooth=True), supervisor)[0]
+
+
+def study_filter(
+    problem: Problem,
+    weights: FilterWeights | None = None,
+    *,
+    seed: int = DEFAULT_SEED,
+    stopped: Callable[[], bool] | None = None,
+    status: Callable[[str], object] | None = None,
+) -> FilterStudy:
+    """Design the filter of the model Eᵀx' = Aᵀx + B(u + w), y = Cx + v, and run it to t_final.
+
+    One seed gives one path of the noise, which the weights only scale. Raises `Stopped` once
+    `stopped` returns True, and `ValueError` for a bad weight.
+    """
+    seed = whole_number("seed", seed, 0, 2**63 - 1)
+    supervisor = Supervisor(stopped, status)
+    model = Model(problem, smooth=True)
+    t = np.linspace(0, problem.t_final, SAMPLES + 1)
+    supervisor.note_own_weights(problem)
+    if (forcing := equation_of(problem).forcing) and forcing.feedthrough(problem.C).any():
+        supervisor.warnings.append(
+            "The inputs reach the outputs at once, through the constraints. White noise on that "
+            "path would have an infinite variance, so it is left out here, though not by kalman."
+        )
+    with supervisor.watching():
+        suggested, shapes = _suggest(model, supervisor)
+        weights = filled(weights or FilterWeights(), suggested, "measurement")
+        noise = _noise(model, weights, shapes)
+        design = _design(model, noise, supervisor)
+        estimator, options = solve_design(partial(design, t_final=problem.t_final), model)
+        supervisor.check("Finding the steady state")
+        steady = steady_design(design, options, "P0")
+        supervisor.check("Simulating the noisy run")
+        reached = estimator.solution.t[-1]
+        variances = np.full((t.size, len(model.C)), np.nan)
+        # The gain is PCᵀV⁻¹, and far cheaper at many times than P.
+        CL = _restricted_gains(estimator, model.C, t[t <= reached])
+        variances[: len(CL)] = np.maximum(CL.diagonal(axis1=1, axis2=2), 0) * noise.measurement
+        run, stabilised = _run(estimator, model, noise, seed, variances, supervisor)
+        state_t = _VARIANCE_SHARES * problem.t_final
+        state_t = state_t[(state_t <= reached) & model.small]
+        state_variances = np.array([P.diagonal() for P in estimator.covariance(state_t)])
+        common = common_parts(estimator, model, problem.grid)
+    return FilterStudy(
+        **common,
+        options=options,
+        functions=(),
+        warnings=tuple(supervisor.warnings),
+        weights=weights,
+        suggested=suggested,
+        shapes=shapes,
+        seed=seed,
+        stabilised=stabilised,
+        t=t,
+        truth=run.truth,
+        estimate=run.estimate,
+        measurements=run.measurements,
+        output_variances=variances,
+        state_t=state_t,
+        state_variances=state_variances,
+        steady_variances=None if steady is None else _variances(model, steady.covariance(0)),
+    )
+
+
+def _variances(model: Model, P: LowRank) -> Array:
+    return P.diagonal() if model.small else (model.C @ P @ model.C.T).diagonal()
+
+
+def _truth(model: Model, horizon: float, supervisor: Supervisor) -> _Truth:
+    """Raises `NumericalFailure`."""
+
+    def compute() -> _Truth:
+        reduced = reduce(model, horizon, supervisor)
+        return _Truth(reduced, _feedback(reduced, model, supervisor))
+
+    return _truths.get((model, horizon), compute)
+
+
+def _feedback(reduced: Reduced, model: Model, supervisor: Supervisor) -> Array:
+    """Return a constant gain that holds an unstable model, whose growth would hide the band."""
+    A, B, C, _ = reduced
+    if np.linalg.eigvals(A).real.max() * model.time_scale <= _MAX_GROWTH:
+        return np.zeros_like(B.T)
+    R = frobenius(model.C @ probe(model).response) ** 2 / 100 or 1.0
+    regulator = lqr(A, B, model.time_scale, C=C, R=R, monitor=supervisor)
+    supervisor.check()
+    if regulator.solution.t[-1] < model.time_scale:
+        raise NumericalFailure("No feedback was found that holds this unstable model.")
+    return regulator.gain(0)
+
+
+def _suggest(model: Model, supervisor: Supervisor) -> tuple[FilterWeights, Shapes]:
+    _, x0, past_input = probe(model)
+    try:
+        (A, B, C, restriction), feedback = _truth(model, model.time_scale, supervisor)
+    except NumericalFailure:  # The noisy run will say why.
+        states = (1.0,) * len(model.names.states)
+        return FilterWeights(1.0, 1.0, 1.0), Shapes((1.0,) * len(model.C), states, past_input)
+    interval = model.time_scale / SAMPLES
+    transition, factor = noisy_run.exact_step(A - B @ feedback, B, interval)
+    z = restriction @ x0
+    peak = 0.0
+    covariance = np.zeros_like(A)
+    for _ in range(SAMPLES // 2):  # The middle of the time scale stands for all of it.
+        peak = max(peak, abs(C @ z).max())
+        z = transition @ z
+        covariance = transition @ covariance @ transition.T + factor @ factor.T
+    outputs = ((C @ covariance) * C).sum(axis=1)
+    signal = (_SIGNAL * peak) ** 2 or 1.0
+    process = rounded(signal / outputs.max()) if outputs.max() > 0 else 1.0
+    sensors = np.where(outputs > 0, np.maximum(outputs / outputs.max(), WEAKEST_OUTPUT**2), 1)
+    spread = process * covariance.diagonal()[: len(model.names.states)]
+    states = tuple(rounded(variance) or 1.0 for variance in spread)
+    suggested = FilterWeights(process, rounded(_SCATTER**2 * signal * interval), 1.0)
+    return suggested, Shapes(tuple(map(rounded, sensors)), states, past_input)
+
+
+def _noise(model: Model, weights: FilterWeights, shapes: Shapes) -> Noise:
+    process, measurement, prior = astuple(weights)
+    shape = np.diag(np.sqrt(shapes.states)) if model.small else probe(model).initial[:, None]
+    return Noise(process, measurement * np.array(shapes.sensors), prior**0.5 * shape)
+
+
+def _design(model: Model, noise: Noise, supervisor: Supervisor) -> Callable[..., Filter]:
+    return partial(
+        kalman,
+        model.A,
+        model.C,
+        G=model.B,
+        process_noise=noise.process,
+        measurement_noise=noise.measurement,
+        P0=LowRank(noise.prior),
+        E=model.E,
+        monitor=supervisor,
+    )
+
+
+def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:
+    """Return rows·PCᵀV⁻¹ at each time, without forming the gain of all states."""
+    equation = estimator.equation
+
+    def restricted(feedback: Array) -> Array:
+        return rows @ feedback @ equation.standard.whitening.T
+
+    if not estimator.solution.t[-1]:  # Then the engine may not know C.
+        return restricted(equation.feedback(0.0, equation.X0)[None])
+    return estimator.solution.feedback(t, restricted)
+
+
+def _run(
+    estimator: Filter,
+    model: Model,
+    noise: Noise,
+    seed: int,
+    variances: Array,
+    supervisor: Supervisor,
+) -> tuple[SamplePath, bool]:
+    """Return the run, checked against the filter's variances, and whether it has a feedback."""
+    t_final = estimator.t_final
+    try:
+        if estimator.solution.t[-1] < t_final:
+            raise NumericalFailure("The filter does not reach the end of the horizon.")
+        # A small model is not reduced, so one truth serves all its horizons.
+        horizon = model.time_scale if model.small else rounded_up(t_final)
+        reduced, feedback = _truth(model, horizon, supervisor)
+        noise = noise._replace(prior=reduced.restriction @ noise.prior)
+        times = noisy_run.step_ends(reduced, noise, t_final)
+        gains = _restricted_gains(estimator, reduced.restriction, (times[1:] + times[:-1]) / 2)
+        run = noisy_run.simulate(reduced, feedback, noise, times, gains, seed, supervisor.check)
+    except NumericalFailure as failure:
+        supervisor.warnings.append(f"There is no noisy run. {failure}")
+        missing = np.full_like(variances, np.nan)
+        return SamplePath(missing, missing, missing[1:], missing), False
+    deviations = np.sqrt(variances)
+    allowed = _AGREEMENT * deviations + WEAKEST_OUTPUT * abs(run.truth).max(axis=0)
+    if not (abs(np.sqrt(abs(run.variances)) - deviations) <= allowed).all():
+        supervisor.warnings.append(
+            "The noisy run is too coarse for this filter, so the estimate's error does not have "
+            "the size that the band shows. Try milder weights or a shorter horizon."
+        )
+    return run, bool(feedback.any())

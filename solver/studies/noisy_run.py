@@ -1,0 +1,169 @@
+"""One random run of a model and its filter.
+
+The filter's gain is held constant over each step. The truth and the estimate's error then solve a
+linear stochastic equation, whose step is Gaussian and is drawn exactly, however stiff the model.
+As the gain is optimal, holding it adds to the error's variance only in second order.
+"""
+
+import math
+from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from solver.rounding import TINY
+from solver.studies.reduction import Reduced
+from solver.validation import Array
+
+#: Even intervals, each of which gives one measurement. By eye: a cloud of single points.
+SAMPLES = 256
+#: The first eight are halved again and again, as the gain may fall like 1/t, and each halving gets
+#: four steps. Holding 1/t over such a step adds under 1% to the variance.
+_GRADED = np.outer(2.0 ** -np.arange(60), [5, 6, 7, 8])
+#: 0 and the ends of all steps, in intervals.
+_ENDS = np.union1d(_GRADED, np.arange(SAMPLES + 1))
+#: The earliest steps are merged into one, of at most this share of an interval and of the time in
+#: which the measurements halve the prior. A judgement: the gain hardly falls within it.
+_FIRST_STEP = 0.25
+#: A step's matrices serve until an entry of the gain has changed by this share of its column.
+#: A judgement: its square is far below what the eye sees in a band.
+_GAIN_CHANGE = 0.02
+#: Doubling starts from a step over which the state changes by this share, and takes so many terms
+#: of its Taylor series. They leave an error of 1e-10.
+_BASE_STEP = 0.25
+_TAYLOR_TERMS = 6
+#: Simpson's rule gives the covariance over that step. In a chain of integrators no norm shows its
+#: error, which this many doublings bring below 1e-4.
+_MIN_DOUBLINGS = 3
+#: The Cholesky factor of a singular covariance would jump with rounding, so each state gets noise
+#: of its own: this share of its standard deviation, far above rounding and far below a pixel.
+_JITTER = 1e-7
+
+
+class Noise(NamedTuple):
+    """The intensities W, of each input, and V, of each output; and a factor of the prior."""
+
+    process: float
+    measurement: Array
+    prior: Array
+
+
+class SamplePath(NamedTuple):
+    """The outputs at SAMPLES + 1 even times, and the measurements' means between those."""
+
+    truth: Array
+    estimate: Array
+    measurements: Array
+    #: The variance of truth − estimate over all seeds, which should be the filter's.
+    variances: Array
+
+
+def step_ends(model: Reduced, noise: Noise, t_final: float) -> Array:
+    """Return 0 and the ends of the steps, among which are the even times."""
+    learning_rate = (((model.C @ noise.prior) ** 2).sum(axis=1) / noise.measurement).sum()
+    interval = t_final / SAMPLES
+    longest = _FIRST_STEP / max(learning_rate * interval, 1)
+    first = max(np.count_nonzero(longest >= _ENDS) - 1, 1)
+    return np.r_[0, _ENDS[first:]] * interval
+
+
+def simulate(
+    model: Reduced,
+    feedback: Array,
+    noise: Noise,
+    times: Array,
+    gains: Array,
+    seed: int,
+    check: Callable[[], None],
+) -> SamplePath:
+    """SamplePath the model under u = −feedback·x, and a filter that knows u and starts from zero.
+
+    `gains` holds the filter's gain for each step between the `times` of `step_ends`.
+    """
+    k = len(model.A)
+    p = len(model.C)
+    # The joint state: x; the integrals of Cx and of the measurement noise; and the error x − x̂.
+    # In this order, a triangular factor draws the truth without regard to the filter.
+    x, signal, static, error = (slice(*ends) for ends in pairwise(accumulate([0, k, p, p, k])))
+    size = error.stop
+    drift = np.zeros((size, size))
+    drift[x, x] = model.A - model.B @ feedback
+    drift[signal, x] = model.C
+    process = np.zeros((size, model.B.shape[1]))
+    process[x] = process[error] = math.sqrt(noise.process) * model.B
+    measurement = np.zeros((size, p))
+    measurement[static] = np.diag(np.sqrt(noise.measurement))
+
+    generator = np.random.default_rng(seed)
+    state = np.zeros(size)
+    state[x] = state[error] = noise.prior @ generator.standard_normal(noise.prior.shape[1])
+    normals = _merged(generator.standard_normal((len(_ENDS) - 1, size)), len(gains))
+    covariance = noise.prior @ noise.prior.T
+    states = [state]
+    variances = [((model.C @ covariance) * model.C).sum(axis=1)]
+    held_h, held_gain = 0.0, gains[0]
+    for h, gain, normal in zip(np.diff(times), gains, normals, strict=True):
+        deviations = np.sqrt(abs(covariance.diagonal()))[:, None] + TINY  # Each state's own unit.
+        size_of_gain = (abs(gain) / deviations).max(axis=0)
+        changed = abs(gain - held_gain) > _GAIN_CHANGE * size_of_gain * deviations
+        if changed.any() or not math.isclose(h, held_h):
+            check()
+            held_h, held_gain = h, gain
+            drift[error, error] = model.A - gain @ model.C
+            measurement[error] = -gain @ measurement[static]
+            transition, factor = exact_step(drift, np.hstack([process, measurement]), h)
+            added = factor[error] @ factor[error].T
+        state = transition @ state + factor @ normal
+        closed_loop = transition[error, error]
+        covariance = closed_loop @ covariance @ closed_loop.T + added
+        states.append(state)
+        variances.append(((model.C @ covariance) * model.C).sum(axis=1))
+
+    interval = times[-1] / SAMPLES
+    even = np.searchsorted(times, np.arange(SAMPLES + 1) * interval)
+    path = np.array(states)[even]
+    truth = path[:, x] @ model.C.T
+    means = np.diff(path[:, signal] + path[:, static], axis=0) / interval
+    return SamplePath(truth, truth - path[:, error] @ model.C.T, means, np.array(variances)[even])
+
+
+def exact_step(drift: Array, noise: Array, h: float) -> tuple[Array, Array]:
+    """Return Φ and F such that dz = drift·z dt + noise·dw takes z to Φz + F·normals in the time h.
+
+    F is the Cholesky factor of the added covariance, and so moves smoothly with the arguments.
+    The exponential of Van Loan's block matrix would overflow on a stiff model. Doubling does not.
+    """
+    _, (scale, _) = linalg.matrix_balance(drift, permute=False, separate=True)
+    drift = drift * scale / scale[:, None]
+    noise = noise / scale[:, None]
+    doublings = max(math.frexp(np.linalg.norm(drift, 1) * h / _BASE_STEP)[1], _MIN_DOUBLINGS)
+    base = math.ldexp(h, -doublings)
+    identity = np.eye(len(drift))
+    half = identity
+    for order in range(_TAYLOR_TERMS, 0, -1):
+        half = identity + (base / 2 / order) * drift @ half
+    transition = half @ half
+    factor: Array = math.sqrt(base / 6) * np.hstack([noise, 2 * half @ noise, transition @ noise])
+    for _ in range(doublings):
+        if factor.shape[1] > 2 * len(factor):
+            factor = _triangular(factor)
+        factor = np.hstack([factor, transition @ factor])
+        transition = transition @ transition
+    jitter = np.diag(_JITTER * np.linalg.norm(factor, axis=1))
+    factor = _triangular(np.hstack([factor, jitter]))
+    return transition * scale[:, None] / scale, factor * scale[:, None]
+
+
+def _merged(normals: Array, steps: int) -> Array:
+    """Merge the earliest rows as a Wiener path's increments add, so that the path stays one."""
+    early = len(normals) - steps + 1
+    first = np.sqrt(np.diff(_ENDS[: early + 1]) / _ENDS[early]) @ normals[:early]
+    return np.vstack([first, normals[early:]])
+
+
+def _triangular(F: Array) -> Array:
+    """Return the Cholesky factor of FFᵀ, without forming that product."""
+    R = np.asarray(np.linalg.qr(F.T, mode="r"))
+    return R.T * np.where(R.diagonal() < 0, -1, 1)

@@ -1,0 +1,155 @@
+"""A regulator's study against SciPy's integrators, and what its suggestions show."""
+
+import pickle
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from solver import Problem, benchmarks, limits
+from solver.errors import Stopped
+from solver.studies.filter_study import study_filter
+from solver.studies.regulator_study import RegulatorWeights, study_regulator, suggest_regulator
+
+TIGHT = {"rtol": 1e-9, "atol": 1e-12, "dense_output": True}
+
+
+@pytest.mark.parametrize("N", [3, 10])
+def test_the_curves_are_those_of_the_textbook(N):
+    rng = np.random.default_rng(N)
+    E = np.eye(N) + 0.15 * rng.standard_normal((N, N))
+    A = rng.standard_normal((N, N)) / N - np.eye(N)
+    B, C = rng.standard_normal((N, 2)), rng.standard_normal((2, N))
+    states = (2.0, None, 0.0) if N == 3 else None
+    study = study_regulator(Problem(A.T, B, C, 2, E=E.T), RegulatorWeights(0.3, 0.7, states))
+    Q = np.diag([2, study.suggested.states[1], 0]) if N == 3 else C.T @ C
+    x0 = np.linalg.solve(study.past_input.rate * E - A, B @ study.past_input.inputs)
+    F, G = np.linalg.solve(E, A), np.linalg.solve(E, B)
+
+    def riccati(_, P):
+        P = P.reshape(N, N)
+        return -(F.T @ P + P @ F + Q - P @ G @ G.T @ P / 0.3).ravel()
+
+    P = solve_ivp(riccati, (2, 0), 0.7 * Q.ravel(), **TIGHT).sol
+    gains = [G.T @ P(t).reshape(N, N) / 0.3 for t in study.gains.t]
+    assert study.gains.values == pytest.approx(np.array(gains), rel=1e-5, abs=1e-7)
+    for course, on in (study.free, 0), (study.controlled, 1):
+
+        def feedback(t, x, on=on):
+            return -on * G.T @ P(t).reshape(N, N) @ x / 0.3
+
+        def loop(t, z):
+            x, u = z[:-1], feedback(t, z[:-1])
+            return np.r_[F @ x + G @ u, x @ Q @ x + 0.3 * u @ u]
+
+        z = solve_ivp(loop, (0, 2), np.r_[x0, 0], **TIGHT).sol(study.t).T
+        x, cost = z[:, :-1], z[:, -1]
+        u = np.array([feedback(*pair) for pair in zip(study.t, x, strict=True)])
+        assert course.outputs == pytest.approx(x @ C.T, abs=1e-3)
+        assert course.inputs == pytest.approx(u, abs=1e-3)
+        assert course.cost == pytest.approx(cost, abs=1e-3 * cost[-1])
+        assert course.total == pytest.approx(cost[-1] + 0.7 * x[-1] @ Q @ x[-1], rel=1e-4)
+    assert study.predicted_cost == pytest.approx(x0 @ P(0).reshape(N, N) @ x0, rel=1e-6)
+    assert study.warnings == ()
+
+
+def circuit(volt=1.0, second=1.0):
+    """A series RLC circuit, whose first state and time are in the given units."""
+    A = np.array([[0, 1e9 / volt], [-1e3 * volt, -2e5]]) * second
+    return Problem(A.T, [0, 1e3 * second], [volt, 0], 3e-5 / second)
+
+
+def assert_plain_to_see(problem):
+    study = study_regulator(problem)
+    free, controlled = (run.outputs[:, study.main_output] for run in (study.free, study.controlled))
+    after_an_instant = study.t > study.t_final / 50
+    assert abs(free - controlled)[after_an_instant].max() > 0.1 * abs(controlled).max()
+    assert study.free.total > 1.5 * study.controlled.total
+    assert study.controlled.total == pytest.approx(study.predicted_cost, rel=1e-4)
+    assert study.warnings == ()
+    assert study.free.blows_up == (problem.name == "pendulum")
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        benchmarks.two_state(),
+        benchmarks.pendulum(),
+        benchmarks.advection_diffusion(),
+        benchmarks.convection_3d(6),
+        benchmarks.penzl(),
+        circuit(),
+        circuit(volt=1e-9, second=1e-6),
+    ],
+    ids=repr,
+)
+def test_the_suggested_feedback_is_plain_to_see(problem):
+    assert_plain_to_see(problem)
+
+
+@pytest.mark.parametrize("name", ["rail", "flow"])
+def test_it_is_on_the_real_models_too(data_dir, name):
+    assert_plain_to_see(getattr(benchmarks, name)())
+
+
+def test_a_benchmark_keeps_its_names_and_suggestions_when_copied_with_another_horizon():
+    copy = replace(pickle.loads(pickle.dumps(benchmarks.pendulum())), t_final=0.3)
+    study = pickle.loads(pickle.dumps(study_regulator(copy)))
+    assert study.weights == study.suggested == suggest_regulator(benchmarks.pendulum())
+    assert study.names.states[2] == "angle"
+    assert study.t[-1] == study.gains.t[-1] == 0.3
+
+
+def test_a_free_response_that_overflows_has_an_infinite_cost():
+    study = study_regulator(benchmarks.pendulum(100))
+    assert study.free.total == np.inf
+    assert np.isnan(study.free.outputs[-1]).all()
+    assert study.controlled.total == pytest.approx(study.predicted_cost, rel=1e-4)
+
+
+def test_a_failed_design_leaves_the_free_response_and_says_why(monkeypatch):
+    monkeypatch.setattr(limits, "basis_columns", lambda *_: 6)
+    study = study_regulator(benchmarks.advection_diffusion(25))
+    assert ["did not converge" in warning for warning in study.warnings] == [True]
+    assert np.isfinite(study.free.outputs).all()
+    assert np.isnan(study.controlled.outputs).all()
+    assert list(study.gains.t) == [0.1]
+
+
+@pytest.mark.parametrize("run", [study_regulator, study_filter])
+@pytest.mark.parametrize("last", ["basis", "Simulating"])
+def test_a_study_ends_when_it_is_stopped(run, last):
+    heard = []
+    with pytest.raises(Stopped):
+        run(
+            benchmarks.advection_diffusion(25),
+            status=heard.append,
+            stopped=lambda: any(last in message for message in heard),
+        )
+    assert last in heard[-1]
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [
+        (RegulatorWeights(input=0), "input must be a finite number > 0"),
+        (RegulatorWeights(terminal=-1), "terminal must be a finite number ≥ 0"),
+        (RegulatorWeights(states=(1, np.nan)), "states must be a finite number"),
+        (RegulatorWeights(states=(1,)), "states must have 2 entries"),
+    ],
+)
+def test_a_bad_weight_is_named(weights, message):
+    with pytest.raises(ValueError, match=message):
+        study_regulator(benchmarks.two_state(), weights)
+
+
+@pytest.mark.parametrize("N", [2, 12])
+@pytest.mark.parametrize(("b", "c"), [(0, 1), (1, 0)])
+def test_a_model_whose_inputs_move_no_output_is_still_studied(N, b, c):
+    problem = Problem(-np.eye(N), np.full(N, b), np.full(N, c), 1)
+    regulator = study_regulator(problem)
+    assert regulator.free.outputs[:, 0] == pytest.approx(c * N * np.exp(-regulator.t), rel=1e-4)
+    estimator = study_filter(problem)
+    assert np.isfinite(estimator.estimate).all()
+    assert regulator.warnings == estimator.warnings == ()
