@@ -193,9 +193,9 @@ class Equation:
         is checked, and not correctness.
         """
         A, E = self.pencil.A, self.pencil.E
-        if E is not None and not _looks_definite(E):
+        if E is not None and not looks_definite(E):
             return GalerkinOperators(self.pencil.times, self.pencil.transposed_times, None)
-        transposed_times = None if _is_symmetric(A) else A.T.dot
+        transposed_times = None if is_symmetric(A) else A.T.dot
         return GalerkinOperators(A.dot, transposed_times, None if E is None else E.dot)
 
     def dense(self, noise: Operator | None = None) -> tuple[Array, StandardForm]:
@@ -283,15 +283,15 @@ def _pencil(A: sparse.csr_array, E: sparse.csr_array | None) -> Pencil:
     return constraints_of(A, E) or Pencil(A, E)
 
 
-def _is_symmetric(M: sparse.csr_array) -> bool:
+def is_symmetric(M: sparse.csr_array) -> bool:
     """Allow two units in the last place, as assembly in another order would give."""
     return bool(abs(M - M.T).max() <= 4e-16 * abs(M).max())
 
 
-def _looks_definite(E: sparse.csr_array) -> bool:
+def looks_definite(E: sparse.csr_array) -> bool:
     """Say whether E is symmetric, with a positive diagonal and no negative 2×2 minor."""
     diagonal = E.diagonal()
-    if not ((diagonal > 0).all() and _is_symmetric(E)):
+    if not ((diagonal > 0).all() and is_symmetric(E)):
         return False
     entries = E.tocoo()
     return bool((entries.data**2 <= diagonal[entries.row] * diagonal[entries.col]).all())

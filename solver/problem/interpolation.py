@@ -36,7 +36,8 @@ class Spline:
 def interpolate(times: Any, matrices: Any, degree: int = 3) -> Spline:
     """Return a function of t through sampled matrices, for `Problem`, `lqr` or `kalman`.
 
-    When it is passed to one of them as it is, the steps land on its `times`.
+    When it is passed to one of them as it is, the steps land on its `times`. Of more than 1,000,
+    they pass over those at which it is smooth to within the tolerance.
 
     Parameters
     ----------

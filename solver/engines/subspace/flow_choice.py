@@ -40,6 +40,11 @@ _BITS = (256, 512, 1024, 2048)
 #: effect is then divided by the second number, to a few times that of rounding them once.
 _PERTURBATION_ULPS = 64
 _PERTURBATION_DIVISOR = 48
+#: A random change may show little by chance. So where two show much, up to this many are tried.
+_SEEDS = 6
+#: A disturbance along an input cancels part of it, and rounding decides what is left beside that.
+#: A unit or two in the last place could leave the two exactly parallel, and so show nothing.
+_DISTURBED_ULPS = 32
 #: A double has no more binary orders of magnitude above 1 than this.
 _MAX_LEVELS = 1024
 _UNSTABLE = (
@@ -69,11 +74,12 @@ def choose_flow(
     kinds: list[Callable[..., ExactFlow]] = [] if strict and projected.definite else [DenseFlow]
     if projected.definite:
         kinds += [RootFlow, OutputFlow]
+    ulps = _DISTURBED_ULPS if (projected.signs < 0).any() else 2
     tried: list[tuple[ErrorReport, ExactFlow]] = []
     for kind in kinds:
         yield Status("Computing the exact flow")
         flow = dense_flow if kind is DenseFlow else kind(projected, equation.t_final)
-        other = kind(perturbed(_all_moved), equation.t_final, flow.levels + 1)
+        other = kind(perturbed(partial(_all_moved, ulps=ulps)), equation.t_final, flow.levels + 1)
         found = replace(comparison, unit_free=cheap).between(flow, other)
         if kind is DenseFlow and not np.isfinite(flow.matrix(flow.at(flow.t_end))).all():
             found = max(found, ErrorReport(math.inf, flow.t_end, "X"))  # Rounding may overflow.
@@ -90,11 +96,13 @@ def choose_flow(
 def unseen_modes(
     equation: Equation, projection: Projection, flow: ExactFlow, request: Request
 ) -> str:
-    """Return a warning if rounding in a basis decides how an unstable mode takes over.
+    """Return a warning if a basis misses an unstable mode, or if rounding decides its part.
 
-    A basis holds every direction to the rounding of the data's norms. So it can hold a mode that
-    the weights miss, and nested bases then agree on it, since they share those errors.
+    A basis holds every direction to the rounding of the data's norms. Nested bases share those
+    errors, so they agree on a mode that only rounding feeds.
     """
+    if projection.missed_growth and not request.equal_steps:
+        return f"the basis misses the growth rate {projection.missed_growth:.3g}: {_UNSTABLE}"
     basis = projection.engine.basis
     if basis is None or projection.flow.repeats == 1 or request.equal_steps:
         return ""
@@ -148,8 +156,8 @@ def _in_many_digits(
     lenient = replace(
         comparison, promise=replace(comparison.promise, exact_data=comparison.equation.is_exact)
     )
-    for seed in range(2):
-        if found.excess <= 1:
+    for seed in range(_SEEDS):
+        if found.excess <= 1 and (seed < 2 or found.excess > _CHEAP_EXCESS):
             yield Status("Trying how much rounding in the data matters")
             other = precise(perturbed(partial(_rounded_otherwise, seed=seed)), bits=bits)
             effect = lenient.between(flow, other, times)
@@ -170,9 +178,9 @@ def _perturbed(
     return replace(dense, Y0=Y0, B=noise(dense.B * apart) / apart, **moved)
 
 
-def _all_moved(M: Array) -> Array:
-    """Move every entry by a unit or two in its last place."""
-    steps = np.random.default_rng(M.size).choice([-2, -1, 1, 2], M.shape)
+def _all_moved(M: Array, ulps: int) -> Array:
+    """Move every entry by up to so many units in its last place."""
+    steps = np.random.default_rng(M.size).choice(np.r_[-ulps:0, 1 : ulps + 1], M.shape)
     return M + steps * np.spacing(M) * (M != 0)
 
 

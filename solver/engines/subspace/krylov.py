@@ -6,7 +6,8 @@ the space of Â = Ã − SJBᵀ as well.
 
 import operator
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,8 +16,9 @@ from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.poles import Pole, choose_poles
 from solver.linalg.gram_schmidt import orthonormalise
-from solver.linalg.lowrank import unchecked
+from solver.linalg.lowrank import unchecked, zero
 from solver.linalg.threads import in_parallel
+from solver.problem.standard_form import ThinTerms
 from solver.validation import Array
 
 #: From this many states on, solves and products gain from a second thread. A judgement.
@@ -37,11 +39,11 @@ class KrylovBasis:
     One thread may grow it while others project on the vectors that it had before.
     """
 
-    def __init__(self, equation: Equation) -> None:
+    def __init__(self, equation: Equation, poles: Sequence[list[Pole]] = ()) -> None:
         self._equation = equation
         self._operators = equation.galerkin_operators()
         self._parallel = equation.N >= _PARALLEL_STATES
-        self._pole_groups: list[list[Pole]] = []
+        self._pole_groups: list[list[Pole]] = list(poles)
         self._rows = np.empty((0, equation.N))
         self._thin = np.hstack([equation.B, equation.S, equation.Ct, equation.X0.L])
         self._projected_thin: Array = np.empty((0, self._thin.shape[1]))
@@ -59,6 +61,13 @@ class KrylovBasis:
     def size(self) -> int:
         """The number of basis vectors."""
         return self._sizes[-1]
+
+    def from_source(self, source: Array) -> "KrylovBasis":
+        """Return a new basis that starts from another vector, on the same factorisations."""
+        terms = ThinTerms(np.zeros((len(source), 1)), source[None], None, None, None)
+        return KrylovBasis(
+            replace(self._equation, given=terms, X0=zero(len(source))), self._pole_groups
+        )
 
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""

@@ -30,6 +30,7 @@ from solver.engines.subspace.nested import BasisSolution, NestedBasis, bases_lef
 from solver.engines.subspace.requirements import BasisRequirements, relative_change
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
+from solver.engines.subspace.unseen import missed_growth
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
@@ -75,6 +76,8 @@ class Projection:
     gain_error: float = 0.0
     #: The estimated relative error of the required trial, where no basis was good enough for it.
     trial_error: float = 0.0
+    #: The growth rate of an unstable mode that the basis does not hold, if one was found.
+    missed_growth: float = 0.0
 
 
 class BasisBuilder:
@@ -275,6 +278,11 @@ class BasisBuilder:
         if basis.size == 0:
             return Projection(self._at_rest(), self._recent[-1].flow, 0.0, 0.0)
         flow = self._flow_on(basis.size)
+        missed = (
+            missed_growth(self._krylov, self.equation, flow.equation, requirements.rtol)
+            if basis.error
+            else 0.0
+        )
         U = None
         error = basis.error
         cutoff = (
@@ -288,7 +296,7 @@ class BasisBuilder:
         V = self._krylov.vectors(basis.size, U)
         engine = SubspaceEngine(flow.equation, V, self.equation.stiffness, cutoff)
         uncovered = relative_change(basis.changes - requirements.atol, basis.norms)
-        return Projection(engine, flow, error, 0.0, uncovered)
+        return Projection(engine, flow, error, 0.0, uncovered, missed_growth=missed)
 
     def _flow_on(self, size: int) -> DenseFlow:
         for solution in self._recent:

@@ -42,6 +42,10 @@ _JUMP = 1e-3
 #: The polynomials are also compared with the function at so many even times. They are primes, to
 #: be out of step with periodic pulses. Each further scan is made if the last shows a need for it.
 SCANS = 131, 4099, 32771
+#: Beyond this many samples of a spline, a piece may span some, if it misses the spline by rtol,
+#: and by that share at most. A step for each sample would take many seconds.
+_MANY_SAMPLES = 1000
+_SPANNING = 1e-6
 #: A scan has found a pulse if it shows this many times the allowed miss, and the nodes do not.
 _PULSE = 1e3
 #: At a jump, one half of a short interval changes by this many times more than the other.
@@ -79,9 +83,12 @@ class Fit:
     def __call__(self, jumps: Sequence[float], report: Callable[[str], None]) -> Piecewise:
         """Return the pieces between the `jumps`, from the first up to the last or a failure."""
         self._peak: Any = 0.0
-        intervals = [(a, b, b - a) for a, b in pairwise(jumps)]
+        dense = self.function.smooth and len(jumps) > _MANY_SAMPLES
+        self._knots = knots = np.array(jumps if dense else [])
+        intervals = [(a, b, b - a) for a, b in pairwise([jumps[0], jumps[-1]] if dense else jumps)]
         for count in self.scans:
-            self._scanned = (np.arange(count) + 0.5) * (self.t_final / count)
+            even = (np.arange(count) + 0.5) * (self.t_final / count)
+            self._scanned = np.union1d(even, knots[:-1] + np.diff(knots) / 3)
             #: Whether the scan has found a pulse, and whether the function is of a kind with some.
             self._found_pulse = self._switches = False
             found = self._pieces(intervals, self.room * limits.MAX_PIECES + len(jumps), report)
@@ -97,7 +104,7 @@ class Fit:
             )
         edges = [jumps[0], *(b for _, b, _ in intervals)]
         curve = Piecewise(edges, *map(list, zip(*found.values(), strict=True)))
-        for t in jumps:
+        for t in set(jumps).intersection(edges):
             with suppress(BadValue):
                 own, fitted = _entries([value := self.function(t), curve.at(t)])
                 if (abs(own - fitted) > DATA_ROUNDING * abs(own)).any():
@@ -111,15 +118,22 @@ class Fit:
         pending = intervals[::-1]
         while pending:
             a, b, span = interval = pending.pop()
+            inner = self._knots[self._knots.searchsorted(a, "right") : self._knots.searchsorted(b)]
+            miss = min(self.rtol, _SPANNING) if inner.size else self.miss * span / (b - a)
             try:
-                piece = self._piece(a, b, span)
+                piece: Any = None if 0 < inner.size <= DEGREE else self._piece(a, b, miss)
             except BadValue as bad:
                 self.failure = str(bad)
                 far = bad.t - a > _FAILURE_GAP * self.t_final
                 pending = _parts(a, (a + bad.t) / 2, bad.t, span) if far else []
                 continue
             if not isinstance(piece, tuple):
-                pending += _parts(a, piece, b, span)
+                cut = float(inner[inner.size // 2]) if inner.size else piece
+                pending += (
+                    [(cut, b, b - cut), (a, cut, cut - a)]
+                    if inner.size
+                    else _parts(a, cut, b, span)
+                )
                 continue
             pieces[interval] = piece
             if len(pieces) % 64 == 0:
@@ -134,8 +148,8 @@ class Fit:
             raise NumericalFailure(self.failure)
         return pieces
 
-    def _piece(self, a: float, b: float, span: float) -> tuple[Array, Any] | float:
-        """Return the weights and terms on [a, b], or else the time at which to cut it."""
+    def _piece(self, a: float, b: float, share: float) -> tuple[Array, Any] | float:
+        """Return the weights and terms that miss by a `share` at most, or where to cut [a, b]."""
         times = self._nodes(a, b)
         matrices = self.function.values(times)
         values = _entries(matrices)
@@ -144,7 +158,7 @@ class Fit:
         self._peak = np.maximum(self._peak, sizes)
         sizes += _FADED / _MISS * self._peak + TINY
         miss = abs(series[-2:]).sum(axis=0)
-        allowed = self.miss * span / (b - a) * sizes
+        allowed = share * sizes
         noise: Any = 0.0
         if resolved := (miss <= allowed).all():
             miss = np.maximum(miss, self._scan(a, b, values[0], series))

@@ -1,0 +1,69 @@
+"""The search for an unstable mode that the weights see so faintly that nested bases all miss it."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from solver.engines.accuracy import ERROR_FLOOR
+from solver.engines.equation import Equation, is_symmetric, looks_definite
+from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.krylov import KrylovBasis
+from solver.linalg.pencil import Pencil
+
+#: The search takes a basis of this many columns. A mode counts if a fifth fewer give its eigenvalue
+#: to this share of its real part. Both are judgements.
+_SEARCHED = 48
+_AGREEMENT = 0.1
+
+
+def missed_growth(
+    krylov: KrylovBasis, equation: Equation, held: DenseEquation, rtol: float
+) -> float:
+    """Search from a random vector for a mode that a basis of this accuracy does not hold.
+
+    Return its growth rate, or 0. It counts if it can grow from that accuracy to the root of it.
+    """
+    least = -0.5 * math.log(max(rtol, ERROR_FLOOR)) / equation.t_final
+    if _is_harmless(equation.pencil, least):
+        return 0.0
+    start = np.random.default_rng(0).standard_normal(equation.N) * _reached(equation)
+    probe = krylov.from_source(start)
+    probe.grow(_SEARCHED)
+    found, fewer, known = (
+        np.linalg.eigvals(dense.A)
+        for dense in (
+            probe.projected(probe.size),
+            probe.projected(math.ceil(0.8 * probe.size)),
+            held,
+        )
+    )
+    for value in found[found.real > least]:
+        confirmed, is_held = (
+            abs(others - value).min() <= _AGREEMENT * value.real for others in (fewer, known)
+        )
+        if confirmed and not is_held:
+            return float(value.real)
+    return 0.0
+
+
+def _is_harmless(pencil: Pencil, rate: float) -> bool:
+    """Say whether no mode can grow at that rate, or only real ones, which the poles find."""
+    A, E = pencil.A, pencil.E
+    if is_symmetric(A) and (E is None or looks_definite(E)):
+        return True
+    if E is not None and not (E.nnz == E.shape[0] and (E.diagonal() > 0).all()):
+        return False
+    # Gershgorin's discs, by rows and by columns.
+    mass = 1.0 if E is None else E.diagonal()
+    centres = A.diagonal() - abs(A.diagonal())
+    return any(((abs(A).sum(axis=axis) + centres) / mass).max() <= rate for axis in (0, 1))
+
+
+def _reached(equation: Equation) -> Any:
+    """Mark the states to which the couplings lead from the sources. The others stay exactly 0."""
+    pencil = equation.pencil
+    graph = abs(pencil.A.T) + (0 if pencil.E is None else abs(pencil.E.T))
+    sources = np.flatnonzero(equation.sources.any(axis=1))
+    return np.isfinite(csgraph.dijkstra(graph, indices=sources, unweighted=True, min_only=True))
