@@ -193,7 +193,7 @@ class Equation:
         is checked, and not correctness.
         """
         A, E = self.pencil.A, self.pencil.E
-        if E is not None and not looks_definite(E):
+        if E is not None and not _looks_definite(E):
             return GalerkinOperators(self.pencil.times, self.pencil.transposed_times, None)
         transposed_times = None if is_symmetric(A) else A.T.dot
         return GalerkinOperators(A.dot, transposed_times, None if E is None else E.dot)
@@ -288,7 +288,7 @@ def is_symmetric(M: sparse.csr_array) -> bool:
     return bool(abs(M - M.T).max() <= 4e-16 * abs(M).max())
 
 
-def looks_definite(E: sparse.csr_array) -> bool:
+def _looks_definite(E: sparse.csr_array) -> bool:
     """Say whether E is symmetric, with a positive diagonal and no negative 2×2 minor."""
     diagonal = E.diagonal()
     if not ((diagonal > 0).all() and is_symmetric(E)):

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from solver.engines.accuracy import ERROR_FLOOR
-from solver.engines.equation import Equation, is_symmetric, looks_definite
+from solver.engines.equation import Equation, is_symmetric
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.linalg.pencil import Pencil
@@ -51,14 +51,13 @@ def missed_growth(
 def _is_harmless(pencil: Pencil, rate: float) -> bool:
     """Say whether no mode can grow at that rate, or only real ones, which the poles find."""
     A, E = pencil.A, pencil.E
-    if is_symmetric(A) and (E is None or looks_definite(E)):
-        return True
-    if E is not None and not (E.nnz == E.shape[0] and (E.diagonal() > 0).all()):
-        return False
-    # Gershgorin's discs, by rows and by columns.
-    mass = 1.0 if E is None else E.diagonal()
-    centres = A.diagonal() - abs(A.diagonal())
-    return any(((abs(A).sum(axis=axis) + centres) / mass).max() <= rate for axis in (0, 1))
+    mass: Any = 1.0 if E is None else E.diagonal()
+    if E is None or (mass.min() > 0 and E.nnz == len(mass)):
+        # Gershgorin's discs of the symmetric part bound the real parts of all eigenvalues.
+        bounds = abs(A + A.T).sum(axis=1) / 2 + 2 * np.minimum(A.diagonal(), 0)
+        if (bounds <= rate * mass).all():
+            return True
+    return is_symmetric(A) and (E is None or is_symmetric(E))
 
 
 def _reached(equation: Equation) -> Any:
