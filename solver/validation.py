@@ -42,6 +42,9 @@ def choice(name: str, value: Any, options: Collection[Any]) -> None:
 
 def dense_array(name: str, value: Any) -> Array:
     """Return a new real, finite float64 array of at most two dimensions."""
+    if type(value) is np.ndarray and value.dtype == float and value.ndim <= 2:  # The quick way.
+        _require_real_and_finite(name, value)
+        return value.copy("K")
     if sparse.issparse(value):
         if math.prod(value.shape) > limits.MAX_DENSE_ENTRIES:
             raise ValueError(

@@ -135,6 +135,8 @@ class Plant:
         self._A = sparse.csr_array(self._oriented(curves.A.at(0.0 if adjoint else horizon)))
         decoupled = partial(DecoupledStep, self._A, self._E, adjoint or curves.B.varies)
         self._decoupled = lru_cache(max(2, _KEPT_STATES // equation.N))(decoupled)
+        if curves.A.varies and not sparse.issparse(curves.A.at(0.0)):
+            self._E = self._E.toarray()
         self._ratio = None if curves.A.varies else 2 if equation.N < _LARGE_MODEL else 4
 
     def moved_by(self, u: Array) -> Array | float:

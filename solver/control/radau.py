@@ -132,11 +132,14 @@ class DecoupledStep(RadauStep):
 
 
 class CoupledStep(RadauStep):
-    """For an A that differs among the `NODES`, so that the stages are factorised together."""
+    """For an A that differs among the `NODES`, so that the stages are factorised together.
 
-    def __init__(self, A: list[Any], E: sparse.csr_array, h: float) -> None:
-        self._sparse = sparse.issparse(A[0])
-        super().__init__(E if self._sparse else E.toarray(), h)
+    E is sparse if A is.
+    """
+
+    def __init__(self, A: list[Any], E: Any, h: float) -> None:
+        super().__init__(E, h)
+        self._sparse = sparse.issparse(E)
         self._A = A
 
     def _times_A(self, x: Array) -> Array:

@@ -115,7 +115,7 @@ def _change(reference: Reference, left: Array) -> Array:
 
 def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Problem:
     """Return the problem that holds r(T). Its last state has the size of the others."""
-    terms = equation.thin._asdict() | functions_of(problem)
+    terms: dict[str, Any] = equation.thin._asdict() | functions_of(problem)
     B, C, Q, R, S = (terms[key] for key in ThinTerms._fields)
     outputs = len(equation.thin.C)
     signals = reference.signals

@@ -22,7 +22,7 @@ from solver.problem.functions import value_at
 from solver.problem.standard_form import StandardForm, ThinTerms, standard_form
 from solver.problem.structure import constraints_of
 from solver.problem.weights import weight_inverse
-from solver.rounding import is_rounded
+from solver.rounding import SUM_ROUNDING, is_rounded
 from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.
@@ -284,8 +284,9 @@ def _pencil(A: sparse.csr_array, E: sparse.csr_array | None) -> Pencil:
 
 
 def is_symmetric(M: sparse.csr_array) -> bool:
-    """Allow two units in the last place, as assembly in another order would give."""
-    return bool(abs(M - M.T).max() <= 4e-16 * abs(M).max())
+    """Compare M and Mᵀ on a random vector, up to rounding."""
+    x = np.random.default_rng(0).uniform(1, 2, M.shape[0])
+    return bool((abs(M @ x - x @ M) <= SUM_ROUNDING * (abs(M) @ x)).all())
 
 
 def _looks_definite(E: sparse.csr_array) -> bool:

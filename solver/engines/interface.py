@@ -8,7 +8,7 @@ the same results, so that steps can be replayed.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Concatenate, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -55,7 +55,17 @@ class Linearisation(ABC, Generic[Matrix]):
     the case vₙ = 0, which is given as None.
     """
 
-    def __init__(self, h: float, F: Matrix, v: Matrix | None) -> None:
+    def __init__(
+        self,
+        h: float,
+        F: Matrix,
+        v: Matrix | None,
+        lyapunov: Callable[[float], LyapunovOperator[Matrix]],
+        combine: Callable[..., Matrix],
+    ) -> None:
+        """`lyapunov` takes h to hℒₙ, and `combine` takes pairs (a, W) to Σ a·W."""
+        self._lyapunov = lyapunov
+        self._combine = combine
         self.h = h
         self.F = F
         self.v = v
@@ -66,7 +76,7 @@ class Linearisation(ABC, Generic[Matrix]):
         h = self.h
         first = self._at_nodes(1, self.F, nodes)
         if self.v is None:
-            return [self._combine((c * h, W)) for c, W in zip(nodes, first, strict=True)]
+            return [self._combine((c * h, first[i])) for i, c in enumerate(nodes)]
         second = self._at_nodes(2, self._combine((h, self.v)), nodes)
         stages = zip(nodes, first, second, strict=True)
         return [self._combine((c * h, W), (c * c * h, V)) for c, W, V in stages]
@@ -87,14 +97,6 @@ class Linearisation(ABC, Generic[Matrix]):
     def lift(self, W: Matrix) -> Any:
         """Return W as the engine holds it."""
         return W
-
-    @abstractmethod
-    def _combine(self, *terms: tuple[float, Matrix]) -> Matrix:
-        """Return Σ a·W."""
-
-    @abstractmethod
-    def _lyapunov(self, h: float) -> LyapunovOperator[Matrix]:
-        """Return hℒₙ."""
 
     def _operator(self, c: float) -> LyapunovOperator[Matrix]:
         if c not in self._operators:
@@ -225,7 +227,7 @@ class FrozenLinearisation(Linearisation[Matrix]):
     def __init__(
         self, engine: ConstantEngine[Matrix], X: Matrix, h: float, v: Matrix | None = None
     ) -> None:
-        super().__init__(h, engine.rhs(X), v)
+        super().__init__(h, engine.rhs(X), v, partial(engine.lyapunov, X), engine.combine)
         self._engine = engine
         self._X = X
 
@@ -233,13 +235,7 @@ class FrozenLinearisation(Linearisation[Matrix]):
         return self._engine.quadratic_term(K)
 
     def advance(self, *changes: Matrix) -> Matrix:
-        return self._engine.combine((1, self._X), *[(1, W) for W in changes])
-
-    def _combine(self, *terms: tuple[float, Matrix]) -> Matrix:
-        return self._engine.combine(*terms)
-
-    def _lyapunov(self, h: float) -> LyapunovOperator[Matrix]:
-        return self._engine.lyapunov(self._X, h)
+        return self._combine((1, self._X), *[(1, W) for W in changes])
 
 
 #: A scheme's step from X at the time t, of size h. It returns the next X and, where there is an

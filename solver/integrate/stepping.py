@@ -76,7 +76,7 @@ def _controlled_steps(
         if sizes.stop is None:
             return
         left = setup.time_to_escape(t, X) if accepted else math.inf
-        if left < min(_ESCAPE_SHARE * t, setup.t_final - t):
+        if left < _ESCAPE_SHARE * t and left < setup.t_final - t:
             raise Escape(t + left)
     raise NumericalFailure(
         f"The limit of {max_steps:,} steps was reached at t = {sizes.t:.6g}. Loosen the tolerance, "

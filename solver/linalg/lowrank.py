@@ -79,7 +79,7 @@ class LowRank:
 
     def diagonal(self) -> Array:
         """Return the diagonal of X, without forming X."""
-        return np.einsum("ij,ij->i", self.L @ self.D, self.L)
+        return np.vecdot(self.L @ self.D, self.L)
 
     def __getitem__(self, index: Any) -> Any:
         """Index as into the N×N array, computing only the entries that are asked for."""
@@ -128,7 +128,7 @@ class LowRank:
 def unchecked(L: Array, D: Array) -> LowRank:
     """Wrap factors that the solver computed itself, with no checks and no copies."""
     X = object.__new__(LowRank)
-    X.__dict__.update(L=L, D=D)
+    X.__dict__["L"], X.__dict__["D"] = L, D
     return X
 
 
@@ -184,7 +184,7 @@ def truncated(Y: Array, cutoff: float) -> LowRank:
 
 def is_indefinite(X: LowRank) -> bool:
     """Say whether X has a negative eigenvalue beyond rounding. Only such an X₀ can escape."""
-    if cholesky(X.D) is not None:
+    if (signed_root(X.D)[1] > 0).all():
         return False
     values, _ = _unit_free_eigenpairs(X)
     return bool(values[0] < -SERIES_ROUNDING * abs(values).max())
@@ -192,7 +192,8 @@ def is_indefinite(X: LowRank) -> bool:
 
 def square_root(X: LowRank) -> Array:
     """Return F with FFᵀ = X, leaving out what is negative."""
-    if (F := cholesky(X.D)) is not None:
+    F, signs = signed_root(X.D)
+    if (signs > 0).all():
         return X.L @ F
     values, vectors = _unit_free_eigenpairs(X)
     return vectors[:, values > 0] * np.sqrt(values[values > 0])

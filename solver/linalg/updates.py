@@ -19,7 +19,7 @@ def weighted_sum(*terms: tuple[float, Array]) -> Array:
     """Return Σ c·W over the pairs (c, W), in a new array."""
     total = np.multiply(*terms[0], order="C")
     for c, W in terms[1:]:
-        add_multiple(total, c, W)
+        daxpy(W.ravel(), total.ravel(), W.size, c)
     return total
 
 

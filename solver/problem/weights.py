@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solver import limits
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import (
     LowRank,
@@ -15,6 +16,7 @@ from solver.linalg.lowrank import (
     is_indefinite,
     signed_root,
     square_root,
+    unchecked,
 )
 from solver.rounding import DATA_ROUNDING, SINGLE_ROUNDING
 from solver.validation import Array, dense_array, symmetrised
@@ -25,7 +27,11 @@ _sparse_diagonal = partial(sparse.diags_array, format="csr")
 def root(name: str, value: Any, size: int, counted: str) -> Array:
     """Return F with FFᵀ = value, a positive semidefinite weight on `size` of what is `counted`."""
     rounding = _rounding(value)
-    X = factor_symmetric(name, _as_matrix(name, value, size, counted), size)
+    if size <= limits.MAX_FULL_RANK_STATES and not isinstance(value, LowRank):
+        F, signs = signed_root(dense_weight(name, value, size, counted))
+        X = unchecked(F, np.diag(signs))
+    else:
+        X = factor_symmetric(name, _as_matrix(name, value, size, counted), size)
     if not is_indefinite(X):
         return square_root(X)
     basis, triangle = np.linalg.qr(X.L)

@@ -45,8 +45,7 @@ class SubspaceEngine(ConstantEngine[Array]):
         half = add_outer(self.equation.A.dot(X), -0.5, X.dot(self._BJ), X.dot(self.B))
         return add_multiple(plus_transpose(half), 1.0, self.equation.Q)
 
-    def combine(self, *terms: tuple[float, Array]) -> Array:
-        return weighted_sum(*terms)
+    combine = staticmethod(weighted_sum)
 
     def times_B(self, X: Array) -> Array:
         return X.dot(self.B)

@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from scipy.linalg import lapack
@@ -33,17 +33,15 @@ class DenseLinearisation(Linearisation[Array]):
     ) -> None:
         self._X = X
         self._terms = terms
-        self._least_doublings = least_doublings
         A, B, Ct, Q, W, S = now = terms(0.0)
         Y = X.D
-        U = Y @ B + S
-        self._closed_loop = A - U @ W @ B.T
-        self._v = (
-            2 * (slopes.A @ Y)
-            + (2 * (slopes.Ct @ Q) + Ct @ slopes.Q) @ Ct.T
-            - (2 * ((Y @ slopes.B + slopes.S) @ W) + U @ slopes.W) @ U.T
-        )
-        super().__init__(h, _rhs(now, Y), self._v)
+        U = Y.dot(B) + S
+        self._closed_loop = A - U.dot(W).dot(B.T)
+        source = (2 * slopes.Ct.dot(Q) + Ct.dot(slopes.Q)).dot(Ct.T)
+        quadratic = (2 * (Y.dot(slopes.B) + slopes.S).dot(W) + U.dot(slopes.W)).dot(U.T)
+        self._v = 2 * slopes.A.dot(Y) + source - quadratic
+        lyapunov = partial(_lyapunov, self._closed_loop, least_doublings)
+        super().__init__(h, _rhs(now, Y), self._v, lyapunov, weighted_sum)
 
     def remainder(self, c: float, K: Array) -> Array:
         ch = c * self.h
@@ -58,20 +56,16 @@ class DenseLinearisation(Linearisation[Array]):
         vars(lifted).update(vars(self._X), D=W)
         return lifted
 
-    def _combine(self, *terms: tuple[float, Array]) -> Array:
-        return weighted_sum(*terms)
 
-    def _lyapunov(self, h: float) -> DenseLyapunov:
-        Z = h * self._closed_loop
-        if not np.isfinite(Z).all():
-            raise FloatingPointError("the linearisation overflowed")
-        size = lapack.dlange("1", lapack.dgebal(Z, scale=1, permute=0)[0])
-        return DenseLyapunov(
-            Z, size, EPS, doublings=max(math.frexp(size)[1], self._least_doublings)
-        )
+def _lyapunov(closed_loop: Array, least_doublings: int, h: float) -> DenseLyapunov:
+    Z = h * closed_loop
+    if not np.isfinite(Z).all():
+        raise FloatingPointError("the linearisation overflowed")
+    size = lapack.dlange("1", lapack.dgebal(Z, scale=1, permute=0)[0])
+    return DenseLyapunov(Z, size, EPS, doublings=max(math.frexp(size)[1], least_doublings))
 
 
 def _rhs(terms: Coefficients, Y: Array) -> Array:
     A, B, Ct, Q, W, S = terms
-    U = Y @ B + S
-    return 2 * (A @ Y) + (Ct @ Q @ Ct.T - U @ W @ U.T)
+    U = Y.dot(B) + S
+    return 2 * A.dot(Y) + (Ct.dot(Q).dot(Ct.T) - U.dot(W).dot(U.T))
