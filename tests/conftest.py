@@ -24,6 +24,7 @@ SLOW = (
     "tests/explorer/plots/test_files.py",
     "tests/explorer/text/test_lessons.py",
     "tests/solver/constraints/test_real_models.py",
+    "tests/solver/control/combinations/",
     "tests/solver/engines/factored/test_runs.py",
     "tests/solver/integrate/test_paper_examples.py",
     "tests/solver/integrate/test_small_problems.py",

@@ -30,8 +30,6 @@ _UNDOUBLED_PRECISION = 1e-10
 _COARSEST = 1e-4
 #: The roughest matrix needs 45 terms at the largest radius.
 _MAX_TERMS = 50
-#: A series whose rest is this many times too large needs two more terms, so one check is skipped.
-_FAR = 1e2
 #: Smith's iteration gives way to a Schur form after this many squarings, which cost about as much,
 #: or where a power grows beyond that norm, whose square is six digits lost.
 _SMITH_SQUARINGS = 24
@@ -190,19 +188,13 @@ class DenseLyapunov(LyapunovOperator[Array]):
         allowed = self.precision * frobenius(W)
         S, term = W.copy(), W
         coefficient = 1.0
-        due = math.floor(radius)
         for n in range(2, _MAX_TERMS):
             term = plus_transpose(self._small.dot(term))
             coefficient /= n
             add_multiple(S, coefficient, term)
             # The further terms shrink at least like the powers of radius/(n + 1).
-            if n >= due:
-                excess = (
-                    coefficient * frobenius(term) * radius / (allowed * (n + 1 - radius) + TINY)
-                )
-                if excess <= 1:
-                    break
-                due = n + 1 + (excess > _FAR)
+            if coefficient * frobenius(term) * radius <= allowed * (n + 1 - radius):
+                break
         return S
 
     @cached_property

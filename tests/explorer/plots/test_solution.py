@@ -11,8 +11,8 @@ import solver
 from explorer.plots import solution as plots
 from explorer.workers import tasks
 from solver import benchmarks
+from solver.studies import snapshots
 from solver.studies.outputs import Response
-from solver.studies.snapshots import snapshots
 
 
 def last_snapshot(problem):
