@@ -56,3 +56,10 @@ def test_one_module_reads_the_equations_matrices_for_a_run():
         and ast.unparse(node.value).endswith("problem")
     }
     assert readers == {"solver/engines/equation.py"}
+
+
+def test_no_two_classes_share_a_name():
+    names = [
+        node.name.lstrip("_") for _, node in syntax(*PACKAGES) if isinstance(node, ast.ClassDef)
+    ]
+    assert {name for name in names if names.count(name) > 1} == set()

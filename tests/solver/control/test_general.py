@@ -10,6 +10,7 @@ from numpy.linalg import inv, norm
 from numpy.testing import assert_allclose
 from scipy.linalg import block_diag, solve_continuous_are
 
+import solver
 from solver import AccuracyWarning, benchmarks, kalman, lqr
 from tests.solver.control.game import offset, optimum
 
@@ -181,3 +182,16 @@ def test_impossible_noise_is_named():
 def test_another_tools_keyword_is_answered_with_ours(function, theirs, ours):
     with pytest.raises(TypeError, match=rf"^{function.__name__}\(\) has no .*'{theirs}'.*{ours}"):
         function(A, B, 2, **{theirs: 1})
+
+
+def test_a_steady_state_says_that_it_has_no_file(tmp_path):
+    with pytest.raises(ValueError, match="no steps in time"):
+        lqr(-1, 1, math.inf, Q=1).solution.save(tmp_path / "run.npz")
+
+
+def test_a_regulators_warning_speaks_of_P_and_a_filters_of_variances():
+    A, loose = np.diag([-1.0, -300]), {"method": "ros1", "n_steps": 3, "rtol": 1e-4}
+    with pytest.warns(AccuracyWarning, match="error of a diagonal entry of P"):
+        lqr(A, [0, 0], 1, Q=1, **loose)
+    with pytest.warns(AccuracyWarning, match="error of a variance"):
+        solver.kalman(A, [0, 0], 1, **loose)

@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+import solver
 from solver import LowRank
 
 X = LowRank(np.random.default_rng(0).normal(size=(5, 2)), [[2, 1], [1, -3]])
@@ -37,3 +38,9 @@ def test_a_large_one_gives_entries_and_products_but_no_array():
     for whole in (np.asarray, lambda P: P[:, :]):
         with pytest.raises(ValueError, match=r"limit is 250,000,000.*diagonal"):
             whole(large)
+
+
+def test_a_full_rank_is_refused_from_a_part_of_the_matrix():
+    P0 = sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(4000, 4000))
+    with pytest.raises(ValueError, match="P0 has rank 667 or more"):
+        solver.kalman(-sparse.eye_array(4000), np.ones(4000), 1, G=np.ones(4000), P0=P0)

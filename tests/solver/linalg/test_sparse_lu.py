@@ -117,3 +117,11 @@ def test_a_weak_diagonal_does_not_fill_the_factors():
     A = A.tocsc()
     lu = SparseLU(A)
     assert lu._lu._box[0].nnz <= splu(A).nnz
+
+
+@pytest.mark.parametrize("name", ["memory.max", "memory/memory.limit_in_bytes"])
+def test_a_containers_limit_counts_under_either_cgroup(monkeypatch, tmp_path, name):
+    monkeypatch.setattr(capacity, "_CGROUP", tmp_path)
+    (tmp_path / "memory").mkdir()
+    (tmp_path / name).write_text("1000\n", encoding="ascii")
+    assert capacity.total_memory() == 1000 + capacity.psutil.swap_memory().total

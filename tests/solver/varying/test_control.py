@@ -2,12 +2,15 @@
 
 import math
 import os
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
+import solver
 from solver import AccuracyWarning, kalman, load_solution, lqr
 from tests.solver.varying.judge import dense_solution, precise_filter
 
@@ -165,3 +168,48 @@ def test_a_bad_value_is_reported_in_physical_time():
 def test_what_needs_constant_data_is_refused(arguments, words):
     with pytest.raises(ValueError, match=words):
         lqr(swinging, [0, 1], **{"t_final": 1, "Q": 1} | arguments)
+
+
+def test_a_reference_a_cross_weight_and_a_disturbance_have_their_known_values():
+    design = partial(lqr, swinging, [0, 1], 2, Q=[3, 1], R=0.5)
+    following = design(reference=lambda t: [np.sin(t), np.cos(t)])
+    assert following.feedforward(0) == pytest.approx([1.14829971], rel=1e-6)
+    assert design(N=[0.4, -0.2]).gain(0)[0] == pytest.approx([17.7876785, 5.56475701], rel=1e-6)
+    robust = design(disturbance=[1, 0], gamma=20)
+    assert robust.gain(0)[0] == pytest.approx([18.7888929, 5.91688814], rel=1e-6)
+
+
+def test_a_gamma_that_is_too_small_is_reported_as_for_constant_data():
+    with pytest.warns(AccuracyWarning, match=r"no solution before t = 0\.9498"):
+        lqr(lambda t: [[0, 1], [-2, -0.3]], [0, 1], 2, Q=[3, 1], R=0.5, disturbance=[1, 0], gamma=1)
+
+
+@pytest.mark.parametrize("engine", ["subspace", "factored"])
+def test_a_feedthrough_under_a_weight_that_varies(engine):
+    A, B, C, D = map(np.array, ([[0, 1], [-2, -0.3]], [[0], [1]], [[1, 0.5]], [[0.7]]))
+    model = SimpleNamespace(A=A, B=B, C=C, D=D)
+    regulator = lqr(model, t_final=1, R=lambda t: t, engine=engine, rtol=1e-5)
+    R = lambda s: 1 - s + D.T @ D  # noqa: E731
+    X = dense_solution(A.T, B, C, 1, R=R, S=C.T @ D)
+    for t in (0, 0.5, 1):
+        true = np.linalg.solve(R(1 - t), B.T @ X(1 - t) + D.T @ C)
+        assert distance(regulator.gain(t), true) < 1e-4
+
+
+def test_a_cross_weight_that_outgrows_the_others_ends_the_run_there():
+    with pytest.warns(AccuracyWarning, match="N is too large"):
+        regulator = lqr(-1, 1, 2, Q=lambda t: t, N=1, rtol=RTOL)
+    assert regulator.solution.t[-1] == pytest.approx(1, abs=1e-4)
+
+
+def test_a_scheme_that_is_named_takes_only_its_own_steps():
+    design = partial(kalman, swinging, lambda t: [1, t], 1, P0=1e4, rtol=1e-5)
+    default, named = design(), design(method="exprb43")
+    assert (default.solution.method, named.solution.method) == ("exprb43+flow", "exprb43")
+    assert distance(named.gain(1), default.gain(1)) < 1e-3
+    first = {}
+    for method in ("exprb43", "exprb43+flow"):
+        steps = []
+        design(method=method, monitor=steps.append)
+        first[method] = next(step.error for step in steps if isinstance(step, solver.Step))
+    assert first["exprb43+flow"] == 0 < first["exprb43"]

@@ -5,6 +5,7 @@ from collections import Counter
 
 import mpmath
 import numpy as np
+import pytest
 from hypothesis import given, seed
 from hypothesis import strategies as st
 from scipy.linalg import block_diag
@@ -80,10 +81,11 @@ def test_answers_and_escapes_are_right_or_warn():
     assert outcomes["escaped"] and outcomes["right"]
 
 
-def test_a_disturbance_that_is_along_the_input_only_to_rounding():
+@pytest.mark.parametrize("change", [2e-9, 4e-9, 12e-9, 13e-9, 27e-9, 29e-9, 40e-9])
+def test_a_disturbance_that_is_along_the_input_only_to_rounding(change):
     rng = np.random.default_rng(0)
     C, G = rng.normal(size=(1, 2)), rng.normal(size=(2, 1))
-    V = np.array([[0.02233572 * (1 + 2e-9)]])
+    V = np.array([[0.02233572 * (1 + change)]])
     times = np.array([267264, 246528, 74304, 51552, 2394, 16272, 294912.0])
     model = Model(np.zeros((2, 2)), C, G, V, 1e6 * np.eye(2), times[-1], times, as_regulator=False)
     with mpmath.workdps(150):
