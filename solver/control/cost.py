@@ -1,6 +1,7 @@
 """From the model and the cost that `lqr` is given to their Riccati equation."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -56,42 +57,24 @@ def regulator_problem(
     B = term("B", B, columns)
     shape = _, inputs = value_at(B).shape
     weighs_states = Q is not None
-    if C is not None:
-        C = term("C", C, partial(thin_matrix, size=states, axis=1))
-    elif callable(Q):  # Its root need not be smooth.
-        C = identity(states, "Q", "C, for Q = CᵀC,")
-        Q = term("Q", Q, partial(semidefinite, size=states, counted="states"))
-    else:
-        C, Q = root("Q", Q, states, "states").T, None
+    C, Q = _state_weight(term, C, Q, states)
     first_C = value_at(C)
     check = partial(cross_weight, shape=shape, counted="the states and the inputs")
     N = np.zeros(shape) if N is None else term("N", N, check)
-    G = (
-        term("disturbance", disturbance, columns, lambda _, G: G / gamma)
-        if gamma
-        else np.zeros((states, 0))
-    )
+    G = np.zeros((states, 0))
+    if gamma:
+        G = term("disturbance", disturbance, columns, lambda _, G: G / gamma)
     extra = value_at(G).shape[1]
     Et = None if E is None else square_matrix("E", E, states).T.tocsr()
-    constraints = constraints_of(sparse.csr_array(value_at(At)), Et) if E is not None else None
+    constraints = None if E is None else constraints_of(sparse.csr_array(value_at(At)), Et)
     D = feedthrough(D, len(first_C), inputs)
     whole_D, coupled = _feedthroughs(constraints, *map(value_at, (B, G, C, D, N)))
 
     def widened(M: Array) -> Array:
         return np.hstack([M, np.zeros((len(M), extra))])
 
-    def input_weight(name: str, value: Any) -> Array:
-        if whole_D.any() or coupled.any():
-            R = semidefinite(name, value, inputs, "inputs")
-            whole_R = R + whole_D.T @ whole_D + coupled + coupled.T
-            definite(name + " + DᵀD" * bool(whole_D.any()), whole_R, inputs, "inputs")
-        else:
-            R = definite(name, value, inputs, "inputs")
-        R = R if D is None else R + D.T @ D
-        return linalg.block_diag(R, -np.eye(extra)) if extra else R
-
     B = combined("B", lambda *parts: np.hstack(parts), B, G) if extra else B
-    R = term("R", R, input_weight)
+    R = term("R", R, partial(_input_weight, D, whole_D, coupled, extra))
     S = None
     if callable(N) or N.any() or D is not None:
         S = combined("N", lambda N: widened(N if D is None else N + first_C.T @ D), N)
@@ -125,6 +108,31 @@ def regulator_problem(
     final = L if weighs_states else np.zeros((len(to_outputs), L.shape[1]))
     unit = 1.0 if weighs_states else frobenius(first_C) or 1.0
     return problem, readout, sampled_reference(r, weights, final, unit, t_final, rtol)
+
+
+def _state_weight(term: Callable[..., Any], C: Any, Q: Any, states: int) -> tuple[Any, Any]:
+    """Return C and Q such that CᵀQC weighs the states."""
+    if C is not None:
+        return term("C", C, partial(thin_matrix, size=states, axis=1)), None
+    if callable(Q):  # Its root need not be smooth.
+        C = identity(states, "Q", "C, for Q = CᵀC,")
+        return C, term("Q", Q, partial(semidefinite, size=states, counted="states"))
+    return root("Q", Q, states, "states").T, None
+
+
+def _input_weight(
+    D: Array | None, whole_D: Array, coupled: Array, disturbances: int, name: str, value: Any
+) -> Array:
+    """Return the equation's R. The caller's need only be definite with what `_feedthroughs` add."""
+    inputs = len(coupled)
+    if whole_D.any() or coupled.any():
+        R = semidefinite(name, value, inputs, "inputs")
+        whole_R = R + whole_D.T @ whole_D + coupled + coupled.T
+        definite(name + " + DᵀD" * bool(whole_D.any()), whole_R, inputs, "inputs")
+    else:
+        R = definite(name, value, inputs, "inputs")
+    R = R if D is None else R + D.T @ D
+    return linalg.block_diag(R, -np.eye(disturbances)) if disturbances else R
 
 
 def _initial_value(L: Array, At: Any, Et: sparse.csr_array | None) -> LowRank:

@@ -17,7 +17,7 @@ from solver.rounding import EPS
 _SHARE = 1e-4
 #: Rounding errors that may grow to this many times the tolerance end the run. A judgement: the
 #: estimate is a bound, and seldom reached. A tolerance counts as no tighter than the second number.
-_HOPELESS = 100
+_MAX_EXCESS = 100
 _TIGHTEST = 1e-10
 
 
@@ -42,7 +42,7 @@ class ErrorBudget:
     def check(self, X: LowRank) -> None:
         """Fail if rounding alone keeps the steps from X short of the tolerance."""
         growth = self._growth(X)
-        if (error := EPS * growth * growth) > _HOPELESS * max(self._tolerance, _TIGHTEST):
+        if (error := EPS * growth * growth) > _MAX_EXCESS * max(self._tolerance, _TIGHTEST):
             raise NumericalFailure(
                 f"A − XBBᵀ is so far from normal that the factors' rounding errors may grow to "
                 f"{min(error, 1):.0e} of the solution, far above the tolerance. Rescale the states "

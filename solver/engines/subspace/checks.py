@@ -91,10 +91,7 @@ class CheckedSetup(Setup):
         return False
 
     def _error_against(self, flow: ExactFlow, steps: Steps, count: int) -> ErrorReport:
-        if not (
-            times := sorted(list(flow.samples)[:: -math.ceil(len(flow.samples) / count) or -1])
-        ):
-            return ErrorReport()
+        times = sorted(list(flow.samples)[:: -max(math.ceil(len(flow.samples) / count), 1)])
 
         def measured(t: float) -> tuple[float, float]:
             Y = flow.matrix(flow.samples[t])
@@ -102,6 +99,5 @@ class CheckedSetup(Setup):
 
         rows = in_parallel(measured, times, worthwhile=flow.equation.size >= PARALLEL_SIZE)
         errors, norms = np.array([(0.0, max(steps.norms)), *rows]).T  # The peak sets the rounding.
-        return Promise(self.request.tolerance).judge(
-            [0.0, *times], Measures(errors), Measures(norms)
-        )
+        promise = Promise(self.request.tolerance)
+        return promise.judge([0.0, *times], Measures(errors), Measures(norms))

@@ -115,35 +115,32 @@ def fitted_equation(
     failure = warning = ""
     form = _dense if dense else sparse.csr_array
     forms: dict[str, Any] = {"A": form, "C": np.transpose, "R": weight_inverse}
-    fits = [
-        Piecewise.constant(form(start.pencil.A), T),
-        *(Piecewise.constant(c.at(0), T) for c in start.curves[1:]),
-    ]
+    first = start.curves.at(0.0)._replace(A=form(start.pencil.A))
+    fits = {key: Piecewise.constant(M, T) for key, M in zip("ABCQRS", first, strict=True)}
     for key, function in functions_of(problem).items():
         fit = Fit(combined(key, forms.get(key, np.asarray), function), T, request.tolerance.rtol)
-        fits["ABCQRS".index(key)] = curve = fit(
-            [*(t for t in jumps if t < reached), reached], report
-        )
-        reached = curve.edges[-1]
+        fits[key] = fit([*(t for t in jumps if t < reached), reached], report)
+        reached = fits[key].edges[-1]
         failure, warning = fit.failure or failure, fit.warning or warning
-    return _varying(start, fits, tuple(jumps), failure, warning)
+    curves = Coefficients(*fits.values())
+    return VaryingEquation(
+        **_fields(start), fits=curves, jumps=tuple(jumps), failure=failure, warning=warning
+    )
 
 
 def restored_fits(saved: SavedForm) -> VaryingEquation:
     """Undo `VaryingEquation.saved_form`. In version 3, S is constant and has no polynomials."""
     start = restored_equation(saved)
-    fits = [
-        curve
-        if name == "S" and "S_edges" not in saved.arrays
-        else Piecewise.restore(saved, name, curve.at(0).shape)
-        for name, curve in start.curves._asdict().items()
-    ]
-    return _varying(start, fits)
+    fits = {
+        name: Piecewise.restore(saved, name, value.shape)
+        for name, value in start.curves.at(0.0)._asdict().items()
+        if name != "S" or "S_edges" in saved.arrays
+    }
+    return VaryingEquation(**_fields(start), fits=start.curves._replace(**fits))
 
 
-def _varying(start: Equation, fits: list[Piecewise], *rest: Any) -> VaryingEquation:
-    own = (getattr(start, item.name) for item in fields(start))
-    return VaryingEquation(*own, Coefficients(*fits), *rest)  # type: ignore[call-arg, arg-type]
+def _fields(equation: Equation) -> dict[str, Any]:
+    return {item.name: getattr(equation, item.name) for item in fields(equation)}
 
 
 def _dense(matrix: Any) -> Array:
