@@ -1,7 +1,6 @@
 """The one way from a file's bytes to its named arrays. Each format has a module here."""
 
 from collections.abc import Iterable
-from functools import partial
 
 from solver.io import filenames
 from solver.io.context import LoadContext
@@ -52,17 +51,16 @@ def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
 
 
 def _read_text(name: str, suffix: str, text: bytes, context: LoadContext) -> Iterable[Variable]:
-    if market.is_market(text):
-        entries = partial(market.read_market, name, text, context)
-        return [Variable("", partial(market.market_shape, name, text), entries)]
+    if banner := market.BANNER.match(text):
+        return [market.market_variable(name, banner, context)]
     if octave.is_octave(text):
         return octave.octave_variables(name, text, context)
-    if suffix in filenames.BOEING_SUFFIXES or boeing.is_boeing(text):
+    if suffix in filenames.BOEING_SUFFIXES or boeing.HEADER.match(text):
         note_open_end(name, text, context)
         return [boeing.boeing_variable(name, text)]
-    if suffix == ".json" or json_text.is_json(text):
+    if suffix == ".json" or json_text.OBJECT.match(text):
         return json_text.json_variables(name, text, context)
-    if suffix == ".m" or (suffix == ".txt" and script.is_script(text)):
+    if suffix == ".m" or (suffix == ".txt" and script.ASSIGNMENT.search(text)):
         return script.script_variables(name, text, context)
     if suffix == ".mat" and text.lstrip()[:1] not in b"-0123456789":  # As save -ascii writes it.
         raise damaged(name, "it does not start as a MAT-file does")

@@ -15,7 +15,7 @@ from solver.io.errors import ModelError, complex_entries, damaged, decoding
 from solver.io.variables import Shape, Variable, check_size, from_columns
 
 #: A title; counts of lines; the type and sizes; Fortran's formats of the three lists.
-_HEADER = re.compile(
+HEADER = re.compile(
     rb"[^\n]*+\n(?P<lines>(?: *+\d{1,14}+){4,5}) *+\n"
     rb"(?P<type>[RCPI][SURHZ][AE])(?P<sizes>(?: ++\d{1,14}+){3,4}) *+\n(?P<formats> *+\([^\n]*+)\n",
     re.IGNORECASE,
@@ -25,14 +25,9 @@ _WIDTH = re.compile(rb"[IEDFG]S?(\d{1,2})(?:\.\d+)?(?:E\d)? *\)", re.IGNORECASE)
 _SYMMETRIES = {"S": 1, "H": 1, "Z": -1}
 
 
-def is_boeing(text: bytes) -> bool:
-    """Say whether the text starts with the format's four lines."""
-    return _HEADER.match(text) is not None
-
-
 def boeing_variable(name: str, text: bytes) -> Variable:
     """Return the matrix, which is parsed when it is read."""
-    header = _HEADER.match(text)
+    header = HEADER.match(text)
     if header is None:
         raise damaged(name, "it does not start with the four lines of a Harwell–Boeing file")
     rows, columns, stored, *_ = map(int, header["sizes"].split())

@@ -8,13 +8,7 @@ import numpy as np
 
 from solver.io import limits
 from solver.io.context import LoadContext
-from solver.io.errors import (
-    ModelError,
-    complex_entries,
-    decoding,
-    linked,
-    shortened,
-)
+from solver.io.errors import ModelError, complex_entries, decoding, linked, shortened
 from solver.io.formats.child import Child
 from solver.io.variables import Variable, check_size, from_columns, unusable
 

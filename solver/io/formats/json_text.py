@@ -15,11 +15,8 @@ from solver.io.variables import Variable, deferred, held, unusable
 
 #: A judgement: a double with all its digits, indented on a line of its own, fits in this many.
 _BYTES_PER_VALUE = 64
-
-
-def is_json(text: bytes) -> bool:
-    """Say whether the text starts as a JSON object."""
-    return re.match(rb'\s*+\{\s*+"', text) is not None
+#: How a JSON object starts.
+OBJECT = re.compile(rb'\s*+\{\s*+"')
 
 
 def json_variables(file: str, text: bytes, context: LoadContext) -> Iterator[Variable]:

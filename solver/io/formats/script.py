@@ -36,11 +36,8 @@ _FIELDS = {"ss": ("A", "B", "C", "D", "Ts"), "dss": ("A", "B", "C", "D", "E", "T
 #: What a look at a variable or token, and a statement, count in entries. Judgements of their times.
 _LOOK = 5
 _STATEMENT = 200
-
-
-def is_script(text: bytes) -> bool:
-    """Say whether a line of the text assigns a matrix."""
-    return re.search(rb"(?m)^[ \t]*+\w++[ \t]*+=[ \t]*+\[", text) is not None
+#: A line that assigns a matrix.
+ASSIGNMENT = re.compile(rb"(?m)^[ \t]*+\w++[ \t]*+=[ \t]*+\[")
 
 
 def script_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
