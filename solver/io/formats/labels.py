@@ -12,7 +12,10 @@ _INDEX_TITLES = ("", "#", "id", "index", "row", "no", "no.", "nr", "state", "unn
 
 def without_labels(name: str, rows: list[Line], context: LoadContext) -> tuple[list[Line], bool]:
     """Return the rows of numbers without their labels, and whether labels show them to be data."""
-    rows = [row for row in rows if row[1]]
+    rows = [(line, cells.copy()) for line, cells in rows if any(cells)]
+    for _, cells in rows:  # Spreadsheets pad each row to the length of the longest.
+        while not cells[-1]:
+            cells.pop()
     start = next((i for i, (_, cells) in enumerate(rows) if not _is_title(cells)), len(rows))
     if start == len(rows):
         raise ModelError(f"{name} holds no numbers.")

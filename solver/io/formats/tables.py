@@ -148,13 +148,10 @@ def _comma_or_column(name: str, lines: list[str], context: LoadContext) -> str:
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == _SPACES:
         line = line.replace("\t", " ").strip()
-    parts = [line]
-    if delimiter != _ONE_COLUMN:
-        parts = next(csv.reader(parts, delimiter=delimiter, skipinitialspace=True))
-    cells = list(map(cleaned, parts))
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    if delimiter == _ONE_COLUMN:
+        return [cleaned(line)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return list(map(cleaned, cells))
 
 
 def _decimal_mark(name: str, rows: list[Line], delimiter: str, context: LoadContext) -> str:

@@ -51,7 +51,8 @@ def workbook_variables(file: str, data: bytes, context: LoadContext) -> Iterator
             name = next(iter(labels.values()), name)
             if is_one_matrix or (len(sheets) == 1 and not naming.is_matrix_name(name)):
                 name = ""
-            yield deferred(name, partial(_matrix, where, cells, 0, context))
+            lines = list(enumerate(cells, start=1))
+            yield deferred(name, partial(from_cells, where, lines, context))
 
 
 def _name(text: str) -> str:
@@ -108,8 +109,8 @@ def _blocks(
             name = struct + labels[label]
             has_header = all(is_label(_cell(cells, top - 1, left + j)) for j in range(width))
             start = top - (has_header and label != (top - 1, left))
-            rows = [row[left : left + width] for row in cells[start : top + height]]
-            read = partial(_matrix, f"{where}, {labels[label]}", rows, start, context)
+            lines = [(i + 1, cells[i][left : left + width]) for i in range(start, top + height)]
+            read = partial(from_cells, f"{where}, {labels[label]}", lines, context)
             twice = ModelError(f"{where} has several blocks called {labels[label]}. Keep one.")
             blocks[name] = (
                 unusable(name, "given twice", twice) if name in blocks else deferred(name, read)
@@ -161,11 +162,3 @@ def _extent(
 
 def _cell(cells: Cells, i: int, j: int) -> str:
     return cells[i][j] if i >= 0 and j >= 0 else ""
-
-
-def _matrix(where: str, cells: Cells, top: int, context: LoadContext) -> Variable:
-    lines = [
-        (number, row[: max((j + 1 for j, cell in enumerate(row) if cell), default=0)])
-        for number, row in enumerate(cells, start=top + 1)
-    ]
-    return from_cells(where, lines, context)
