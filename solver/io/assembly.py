@@ -10,7 +10,7 @@ from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, complex_entries
 from solver.io.given_names import Names
 from solver.io.naming import is_lower_case
-from solver.io.neighbours import check_neighbours, mass_matrix, went_into
+from solver.io.neighbours import check_time, mass_matrix, refuse_more_damping, went_into
 from solver.io.numbering import without_numbering
 from solver.io.roles import Candidate
 from solver.io.system import System
@@ -39,7 +39,9 @@ def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[Syst
     n = _order(state_matrix, state_role)
     states = n if is_first_order else 2 * n
     parts = _without_unrelated(parts, names, n, context)
-    sample_times = check_neighbours(model, parts, names, n, context)
+    sample_times = [] if "Ts" in names else check_time(model, names, context)
+    if not is_first_order:
+        refuse_more_damping(model, parts, names, n)
     used = {variable.name for variable in [*model.parts.values(), *sample_times]}
     if G := find_constraint(model, parts, names, n, context):
         used.add(G.name)

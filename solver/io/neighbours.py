@@ -20,19 +20,6 @@ Parts = Mapping[str, Variable]
 _MASS_ADVICE = "Say it with names: E={} for E x' = A x + B u, or E=None for x' = A x + B u."
 
 
-def check_neighbours(
-    model: Candidate, parts: Parts, names: Names, n: int, context: LoadContext
-) -> list[Variable]:
-    """Refuse a model that is sampled, or has lost its damping.
-
-    Returns the sample times that were found to be zero.
-    """
-    zeros = [] if "Ts" in names else _check_time(model, names, context)
-    if "K" in parts:
-        _refuse_more_damping(model, parts, names, n)
-    return zeros
-
-
 def mass_matrix(
     model: Candidate, parts: Parts, names: Names, n: int, context: LoadContext, *, is_flow: bool
 ) -> Variable | None:
@@ -61,12 +48,7 @@ def mass_matrix(
         )
     if E is not None:
         return None
-    found += [
-        v
-        for fields in _objects_with_its_A(model)
-        for v in fields
-        if v.key == "E" and may_be_mass(v, n)
-    ]
+    found += [v for v in _object_fields(model) if v.key == "E" and may_be_mass(v, n)]
     if not found:
         return None
     mass = found[0]
@@ -107,7 +89,7 @@ def may_be_mass(variable: Variable, n: int) -> bool:
     return is_diagonal or _may_be_square(variable, n)
 
 
-def _objects_with_its_A(model: Candidate) -> list[Sequence[Variable]]:
+def _object_fields(model: Candidate) -> list[Variable]:
     """Return the fields of each model object that has the same A."""
 
     def has_same_A(fields: Sequence[Variable]) -> bool:
@@ -116,10 +98,12 @@ def _objects_with_its_A(model: Candidate) -> list[Sequence[Variable]]:
             return False
         return not (sparse.csr_array(A.read()) != sparse.csr_array(model.state.read())).nnz
 
-    return list(filter(has_same_A, model.objects))
+    return [field for fields in model.objects if has_same_A(fields) for field in fields]
 
 
-def _check_time(model: Candidate, names: Names, context: LoadContext) -> list[Variable]:
+def check_time(model: Candidate, names: Names, context: LoadContext) -> list[Variable]:
+    """Refuse a model that is sampled. Return the sample times that were found to be zero."""
+
     def sample_times(variables: Sequence[Variable]) -> list[Variable]:
         named = [v for v in variables if naming.SAMPLE_TIME.fullmatch(v.key)]
         return [v for v in named if set(v.known_shape() or (1,)) <= {0, 1}]
@@ -127,9 +111,7 @@ def _check_time(model: Candidate, names: Names, context: LoadContext) -> list[Va
     beside = sample_times(model.beside)
     # A struct's own sample time, or that of an object with the same A, overrules the others.
     own = [v for v in beside if v.scope == model.state.scope and v.scope[1]]
-    times = (
-        own or sample_times([v for fields in _objects_with_its_A(model) for v in fields]) or beside
-    )
+    times = own or sample_times(_object_fields(model)) or beside
     for variable in times:
         value = np.ravel(variable.read()) if variable.known_shape() else None
         if value is None or value.any():
@@ -150,7 +132,7 @@ def _check_time(model: Candidate, names: Names, context: LoadContext) -> list[Va
     return times
 
 
-def _refuse_more_damping(model: Candidate, parts: Parts, names: Names, n: int) -> None:
+def refuse_more_damping(model: Candidate, parts: Parts, names: Names, n: int) -> None:
     """In a second-order model, a square G is gyroscopic, and belongs to the damping."""
     is_damped = "D" in names or any(
         role in parts and parts[role].known_shape() == (n, n) for role in "DE"
