@@ -1,15 +1,16 @@
 """From files and archives to all the variables in them, each with its name and its scope."""
 
 import posixpath
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 
-from solver.io import archives, filenames, formats, limits, naming
+from solver.io import archives, filenames, formats, limits, naming, roles
 from solver.io.context import File, LoadContext
 from solver.io.errors import ModelError, TooLarge, damaged
 from solver.io.formats import foreign
+from solver.io.given_names import Names
 from solver.io.variables import Variable, deferred, inventory, unusable
 
 # The bytes by which each format is known.
@@ -26,11 +27,8 @@ _QUICK_BYTES = 2**22
 _PARAMETER_BYTES = 2**16
 
 
-def variables(
-    files: Iterable[File], context: LoadContext, suffice: Callable[[list[Variable]], bool]
-) -> list[Variable]:
-    """List the variables. Documents among other files are opened unless those `suffice`."""
-    files = list(files)
+def variables(files: Collection[File], names: Names, context: LoadContext) -> list[Variable]:
+    """List the variables. Documents among other files are opened unless those hold a model."""
     unpacked = [
         member for file in files for member in _unpacked(file, context, 0, alone=len(files) == 1)
     ]
@@ -52,7 +50,7 @@ def variables(
         else:
             matrix = partial(_only_matrix, file, context)
             found += _placed([deferred("", matrix, quick=file.size <= _QUICK_BYTES)], file, key)
-    is_enough = bool(documents) and suffice(found)
+    is_enough = bool(documents) and roles.suffice(found, names)
     for file in documents:
         key = keys[file.name][0]
         if is_enough:

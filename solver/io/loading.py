@@ -1,7 +1,7 @@
 """From a path or an upload to a `System`."""
 
 import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -14,7 +14,7 @@ from solver.io.context import File, LoadContext
 from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
 from solver.io.given_names import Names, checked_names
 from solver.io.listing import variables
-from solver.io.roles import Candidate, choose, suffice
+from solver.io.roles import Candidate, choose
 from solver.io.system import System
 from solver.io.variables import Variable
 
@@ -57,7 +57,7 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
     try:
         if path.is_dir():
             return _load(paths.folder(path), names, path.resolve().name)
-        return _load(paths.named(path, names), names, path.name, partial(paths.beside, path))
+        return _load(paths.named(path, names), names, path.name, path)
     except OSError as error:
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
@@ -102,24 +102,22 @@ def load_files(files: Mapping[str, bytes], names: Names | str | None = None) -> 
     return _load(given, names, given[0].name if len(given) == 1 else "model")
 
 
-def _load(
-    files: Sequence[File],
-    names: Names,
-    source: str,
-    beside: Callable[[bool], tuple[list[File], list[str]]] = lambda _: ([], []),
-) -> System:
+def _load(files: Sequence[File], names: Names, source: str, path: Path | None = None) -> System:
+    """Read the files, and those beside `path` that belong to the same model."""
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
         context = LoadContext(resources)
         context.count(source, len(files))
-        listed = partial(variables, context=context, suffice=partial(suffice, names=names))
         together = {file.name: file for file in files}
-        found = listed(together.values())
+        found = variables(together.values(), names, context)
         # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
-        members, ignored = beside(sum(variable.file == files[0].name for variable in found) > 1)
+        is_whole = sum(variable.file == files[0].name for variable in found) > 1
+        members, ignored = paths.beside(path, is_whole) if path else ([], [])
+        ignored = [name for name in ignored if name not in together]
         if members:
             context.child_processes = 0
-            found = listed((together | {file.name: file for file in members}).values())
+            together |= {file.name: file for file in members}
+            found = variables(together.values(), names, context)
         model = choose(found, names, context)
         try:
             system, used = assemble(model, names, context)
@@ -127,7 +125,6 @@ def _load(
             raise
         except ValueError as error:  # The model's own checks, such as that for a singular E.
             raise ModelError(str(error)) from error
-        ignored = [name for name in ignored if name not in together]
         unused = [v for v in found if v.name not in used]
         notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
     return system.labelled(_title(model, source), notes)
