@@ -89,10 +89,8 @@ def _slowest_time(problem: Problem) -> float | None:
 
 
 def _fastest_time(problem: Problem) -> float:
-    if constraints := constraints_of(
-        problem.A, problem.E
-    ):  # The norms would hold the constraints' own scale.
-        return 1 / constraints.fastest_rate
+    if constraints := constraints_of(problem.A, problem.E):
+        return 1 / constraints.fastest_rate  # The norms would hold the constraints' own scale.
     mass = 1.0 if problem.E is None else sparse.linalg.norm(problem.E, 1)
     feedback = np.linalg.norm(problem.B) * np.linalg.norm(problem.C)
     time = float(np.divide(mass, sparse.linalg.norm(problem.A, 1) or feedback))

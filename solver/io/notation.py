@@ -67,8 +67,6 @@ def parse_matrix(text: str) -> Array:
     text = re.sub(r"(?:#|(?<!\d)%).*", "", text)
     text = re.sub(r"\.\.\..*\n", " ", text).strip()  # MATLAB's continued lines.
     text = re.sub(r"^[A-Za-z_]\w*\s*=", "", text).strip()  # As in "A = ".
-    if not text:
-        raise ModelError(f"The matrix is empty. {_HINT}")
     with np.errstate(all="ignore"):
         matrix = np.atleast_2d(_Parser(text).rows(END))
     if not np.isfinite(matrix).all():

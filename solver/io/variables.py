@@ -93,9 +93,9 @@ def unusable(name: str, kind: str, error: ModelError | None = None) -> Variable:
     return Variable(name, refuse, refuse, kind, error)
 
 
-def inventory(variables: Sequence[Variable], most: int = 30) -> str:
+def inventory(variables: Sequence[Variable]) -> str:
     """List variables with their shapes."""
-    return join_first((variable.describe() for variable in variables), len(variables), most)
+    return join_first((variable.describe() for variable in variables), len(variables))
 
 
 def checked_shape(variable: Variable) -> Shape:
