@@ -22,7 +22,7 @@ def dense_solution(A, B, C, T, X0=None, E=None, Q=None, R=None, S=0, jumps=(), r
         t = min(max(t, a + 1e-14 * T), b - 1e-14 * T)
         X = x.reshape(N, N)
         Ct = inverse @ value(C, t).T
-        U = X @ value(B, t) + inverse @ (S + 0 * value(B, t))
+        U = X @ value(B, t) + inverse @ ((S(t) if callable(S) else S) + 0 * value(B, t))
         half = inverse @ value(A, t) @ X
         half += 0.5 * Ct @ (Ct.T if Q is None else value(Q, t) @ Ct.T)
         half -= 0.5 * U @ (U.T if R is None else np.linalg.solve(value(R, t), U.T))
