@@ -29,6 +29,7 @@ nav:
       - solver.md
       - models.md
       - control.md
+      - accuracy.md
       - varying.md
       - constraints.md
       - steady-state.md

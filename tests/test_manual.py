@@ -6,6 +6,7 @@ from pathlib import Path
 from types import ModuleType
 
 ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
 #: What is public beyond the names in ``__all__``. Each is a promise for every later release.
 ALSO_PUBLIC = {
     "explorer.plots.paper.plot",
@@ -59,6 +60,15 @@ def test_the_readme_repeats_the_measured_figures():
             row["error"],
             f"{factored} s" if factored else "not run",
         ]
+
+
+def test_the_promise_stands_on_one_page():
+    stating = [page.name for page in PAGES if re.search(r"1,000·|10·Tol|\s600 states", read(page))]
+    assert stating == ["accuracy.md"]
+
+
+def test_the_manual_can_be_read_once():
+    assert sum(len(read(page).split()) for page in PAGES) <= 20_000
 
 
 def test_the_manual_warns_against_several_server_processes():
