@@ -84,7 +84,7 @@ def kalman(
     rank.
 
     Each of A, C, G, N and the two intensities may be a function of t. The horizon must then be
-    finite. No function is called once this call has returned.
+    finite, and E nonsingular. No function is called once this call has returned.
 
     Parameters
     ----------

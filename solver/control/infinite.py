@@ -14,7 +14,7 @@ from solver.engines.interface import LinearMap
 from solver.errors import NoSteadyState, Stopped, UnweighedMode
 from solver.integrate.events import Monitor
 from solver.integrate.integration import Integration
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, zero
 from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.schemes import EXACT
@@ -114,7 +114,10 @@ def _long_horizon(problem: Problem, readout: Readout) -> str:
         return ""
     T = _LONG / equation_of(problem).pencil.fastest_rate
     run = Integration(
-        replace(problem, t_final=T), SolverOptions(EXACT, readout=readout), None, None
+        replace(problem, t_final=T, X0=zero(problem.N)),
+        SolverOptions(EXACT, readout=readout),
+        None,
+        None,
     )
     if not (solution := run.result()).success:
         return ""

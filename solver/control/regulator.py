@@ -186,7 +186,8 @@ def lqr(
     that multiple of the identity. On a large model, Q and S must have low rank.
 
     Each of A, B, C, Q, R, N, `reference` and `disturbance` may be a function of the physical time
-    t. The horizon must then be finite. No function is called once this call has returned.
+    t. The horizon must then be finite, and E nonsingular for any but a `reference`. No function is
+    called once this call has returned.
 
     Parameters
     ----------

@@ -45,8 +45,8 @@ def solve(
         "split4" or "bdf1" to "bdf4" (these need `n_steps`); or "exact", the exact flow on the
         basis, with no time-stepping error. Data that vary in time need one of the "exprb".
     rtol, atol : float
-        Each step's error is held below atol + rtol·‖X‖_F. "exact" holds the gain, and on up to
-        600 states each diagonal entry of X, to 1,000·rtol at every time.
+        Each step's error is held below atol + rtol·‖X‖_F. The manual's page on accuracy says what
+        is promised of the result.
     n_steps : int, optional
         Take this many equal steps instead.
     engine : {"subspace", "factored"}

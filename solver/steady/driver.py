@@ -32,8 +32,8 @@ def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
     problem : Problem
         Its `t_final` and `X0` play no part.
     rtol : float
-        The gain (EXB + S)R⁻¹ and X are within 1,000·rtol of their norms. With up to 600 states, so
-        is each diagonal entry of X of its own size.
+        The gain (EXB + S)R⁻¹ and X are within 1,000·rtol of their norms. The manual's page on
+        accuracy has the whole promise.
 
     Returns
     -------

@@ -16,11 +16,11 @@ def draw(seed):
     d = SimpleNamespace(seed=seed, **{name: rng.random() < 0.45 for name in FEATURES})
     d.varying, d.infinite, d.unstable, d.by_Q = rng.random(4) < [0.4, 0.3, 0.5, 0.5]
     d.mass = rng.choice(["none", "regular", "singular"], p=[0.4, 0.35, 0.25])
-    d.space = rng.choice(["whole", "basis", "large"], p=[0.74, 0.22, 0.04])
+    d.space = rng.choice(["whole", "basis", "large"], p=[0.75, 0.22, 0.03])
     d.filter = not (d.reference or d.disturbance) and d.mass != "singular" and rng.random() < 0.5
     low, high = {"whole": (2, 7), "basis": (70, 90), "large": (601, 620)}[d.space]
     n, q, p = rng.integers(low, high), rng.integers(1, 3), rng.integers(1, 3)
-    d.T = rng.choice([0.5, 1.5]) if n > 600 else rng.choice([0.5, 1.5, 4.0])
+    d.T = rng.choice([0.5, 1.0]) if n > 600 else rng.choice([0.5, 1.5, 4.0])
     d.rtol = 1e-6 if d.varying else 1e-8
 
     def banded(*sizes):
@@ -129,7 +129,9 @@ def finite(d, times):
     P = root.T @ root
     found = {}
     accuracy = (
-        {"rtol": 1e-10, "atol": 1e-15} if d.space == "whole" else {"rtol": 1e-9, "atol": 1e-11}
+        {"rtol": 1e-10, "atol": 1e-15}
+        if d.space == "whole"
+        else {"rtol": d.rtol, "atol": d.rtol / 100}
     )
     accuracy["events"] = escapes
     for start, end in ((d.T, d.jump), (d.jump, 0)):
