@@ -81,7 +81,7 @@ def _advice(wanted: Result, scheduler: Scheduler) -> str:
 
 def _exhibit(request: ExhibitRequest, results: Results, obstacle: str, asked: bool) -> Display:
     """Each exhibit has its own result, so none is ever out of date."""
-    result = results.exhibits.get(request) or Reproduction(request, status="new")
+    result = results.exhibit(request)
     if asked and result.ready:
         result = Reproduction(request, doing="waiting for the one before it")
     elif result.status == "new" and (missing := result.exhibit.missing()):

@@ -2,6 +2,7 @@
 
 import itertools
 from collections import Counter
+from typing import TypeVar
 
 from explorer.request import ExhibitRequest, ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
@@ -10,6 +11,8 @@ from explorer.state.reproduction import Reproduction
 #: The most runs that are kept, and the most others: as many as there are markers. Each holds its
 #: solution.
 MAX_RUNS = 8
+
+Kind = TypeVar("Kind", bound=Result)
 
 
 class Results:
@@ -31,13 +34,17 @@ class Results:
         """The runs in the plots: those of one problem, and the kept ones of its model."""
         return [run for run in self.runs if run.visible and self._belongs(run)]
 
-    def current(self, kind: type[Result], request: object = None) -> Result | None:
+    def current(self, kind: type[Kind], request: object = None) -> Kind | None:
         """Return the result of a kind that is on display. Of the exhibits, `request` picks one."""
         if isinstance(request, ExhibitRequest):
-            return self.exhibits.get(request)
-        if kind is Run:
-            return next(reversed(self.shown), None)
-        return self.sweep if kind is Sweep else self.design
+            candidates: list[Result | None] = [self.exhibits.get(request)]
+        else:
+            candidates = [self.sweep, self.design, *reversed(self.shown)]
+        return next((result for result in candidates if isinstance(result, kind)), None)
+
+    def exhibit(self, request: ExhibitRequest) -> Reproduction:
+        """Return an exhibit as far as it is computed, which may be not at all."""
+        return self.exhibits.get(request) or Reproduction(request, status="new")
 
     def add(self, result: Result) -> None:
         """Put a result on display. A live run takes the place of the last one."""

@@ -221,7 +221,7 @@ class State:
 
     def keep(self, run: Run | None = None) -> None:
         """Let nothing replace a run, by default the one on display."""
-        run = run or next(reversed(self.results.shown), None)
+        run = run or self.results.current(Run)
         if sum(other.kept for other in self.runs) >= MAX_RUNS:
             self.notice = f"At most {MAX_RUNS} runs can be kept. Remove one from the table first."
         elif run is not None:

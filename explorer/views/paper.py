@@ -95,8 +95,7 @@ class PaperView(View):
     def _result(self, exhibit: str | None = None) -> Reproduction:
         name = self.state.exhibit if exhibit is None else exhibit
         choice("exhibit", name, EXHIBITS)
-        request = ExhibitRequest(name, self.state.engine)
-        return self.state.results.exhibits.get(request) or Reproduction(request, status="new")
+        return self.state.results.exhibit(ExhibitRequest(name, self.state.engine))
 
     def _on_action(self, exhibit: str) -> None:
         self.state.adjust(exhibit=exhibit)

@@ -60,7 +60,7 @@ class SolutionView(View):
 
     def _update(self) -> None:
         state, asked = self.state, self._asked
-        run = next(reversed(state.results.shown), None)
+        run = state.results.current(Run)
         # A run whose steps are all in is about to have a solution.
         arriving = run is not None and run.progress == 1 and not run.ready
         # Dropping each job for the next would draw nothing until the slider rests.
