@@ -84,7 +84,8 @@ def _regulator(study: RegulatorStudy) -> str:
     arguments = ["A", term("B"), "problem.t_final", *cost, f"R={_number(weights.input)}", "E=E"]
     if study.functions:
         head = f"# Its t is the time that remains.\nT = problem.t_final\n{head}"
-        arguments.append("jumps=[T - t for t in problem.jumps]")
+    if weighs_outputs or {"A", "B"} & set(study.functions):
+        arguments.append("jumps=[T - t for t in problem.jumps if 0 <= t <= T]")
     call = _call("reg = solver.lqr", arguments, study)
     model = _MODEL.format(term("A", ".T"))
     return f"{imports}{model}{head}{call}K = reg.gain({_first_time(study)})\n{tail}"

@@ -120,8 +120,7 @@ class Settings:
         if kind is DesignResult:
             names += SCALARS[self.design].values()
             return names + list(STATE_WEIGHTS) * (self.design == "regulator")
-        constants = [name for name in CONSTANTS if not (name == "theta" and self.varies)]
-        names += ["rtol", "atol", *constants] if self.adaptive else ["n_steps"]
+        names += ["rtol", "atol", *self._constants] if self.adaptive else ["n_steps"]
         return [*names, "basis_tol", *["sweep_at"] * (kind is Sweep)]
 
     def wanted(self, name: str) -> str:
@@ -163,7 +162,12 @@ class Settings:
 
     @property
     def controller(self) -> solver.Controller:
-        return solver.Controller(**{name: self.values[name] for name in CONSTANTS})
+        return solver.Controller(**{name: self.values[name] for name in self._constants})
+
+    @property
+    def _constants(self) -> list[str]:
+        """The controller's constants that apply. Data that vary in time set the first step."""
+        return [name for name in CONSTANTS if not (name == "theta" and self.varies)]
 
     def _weights(self) -> RegulatorWeights | FilterWeights:
         """Return those of the chosen design, with as many entries of Q as any model can have."""
@@ -174,14 +178,18 @@ class Settings:
 
     def _sweep_keywords(self) -> dict[str, Any]:
         digits, doublings = (range(a, b + 1) for a, b in (self.sweep_digits, self.sweep_doublings))
-        return {
+        keywords = {
             "methods": list(self.sweep_methods),
             "tolerances": None if self.fixed_steps else [float(f"1e-{n}") for n in digits],
             "n_steps": [2**n for n in doublings],
             "at": self.sweep_at,
-            "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
             "engine": self.engine,
             "basis_tol": self.basis_tol,
+        }
+        if self.fixed_steps or not any(solver.METHODS[m].adaptive for m in self.sweep_methods):
+            return keywords
+        return keywords | {
+            "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
             "controller": None if self.controller == DEFAULTS.controller else self.controller,
         }
 

@@ -10,6 +10,8 @@ from explorer import State
 from explorer.export import script
 from explorer.runs import Run
 
+pytestmark = pytest.mark.filterwarnings("error:.*has no effect")
+
 
 def executed(state):
     namespace = {}
@@ -50,6 +52,31 @@ def test_the_script_of_a_sweep_gives_the_same_points():
 
     assert len(state.sweep.points) == state.sweep.expected == 8
     assert untimed(executed(state)["points"]) == untimed(state.sweep.points)
+
+
+ONE_POINT = {"tab": "work-precision", "sweep_digits": (2, 2), "sweep_doublings": (4, 4)}
+LATE_A = solver.interpolate([-1, 2], [-np.eye(1), -2 * np.eye(1)])
+EARLY_C = solver.interpolate([0, 1], [np.eye(1), 2 * np.eye(1)])
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"benchmark": "two_state", "safety": 0.5, "sweep_methods": ["exprb2"], **ONE_POINT},
+        {"benchmark": "two_state", "safety": 0.5, "fixed_steps": True, **ONE_POINT},
+        {"problem": solver.Problem(LATE_A, 1, 1, 1), "theta": 0.5, **ONE_POINT},
+        {"problem": solver.Problem(LATE_A, 1, 1, 1), "theta": 0.5},
+        {"problem": solver.Problem(LATE_A, 1, 1, 1), "tab": "control", "gamma": 9, "set_point": 1},
+        {"problem": solver.Problem(-1, 1, EARLY_C, 1), "tab": "control"},
+    ],
+)
+def test_no_script_has_an_argument_without_effect(settings):
+    state = State(**settings)
+    state.start()
+    state.wait(120)
+    assert state.display().tone == "finished"
+    code = script.script(None, state.display().result)
+    exec(code.replace("p = ...", "p = given"), {"given": settings.get("problem")})
 
 
 def test_the_script_of_a_large_own_model_needs_only_the_model():
