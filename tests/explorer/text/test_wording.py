@@ -32,5 +32,7 @@ def test_advice_names_only_what_the_page_has():
     messages = [
         str(caught[0].message),
         "A shorter t_final, a larger max_basis (N gives the whole space), or engine='factored'.",
+        "P may not be. Give a max_basis below 900 to accept that, or max_basis=900 for the whole "
+        "space, which can take hours.",
     ]
     assert [word for word in PYTHON for text in messages if word in wording.plain(text)] == []
