@@ -143,8 +143,9 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
     series = _pair(study.t, free, controlled)
     if study.worst:
         series += (_worst(study.t, study.worst.outputs[:, row]),)
-    if study.wanted.any():
-        series += (_level("set_point", "set-point", study, study.wanted[row], theme.GREEN),)
+    if study.wanted.any() and np.isfinite(free).any():  # Alone, it would hide the remark.
+        ends, level = [0, study.t_final], np.full(2, study.wanted[row])
+        series += (Series("set_point", "set-point", ends, level, theme.GREEN, "dotted", width=1.5),)
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
     elif peak(free) < _FAINT * peak(study.free.outputs):
@@ -181,10 +182,6 @@ def _input(study: RegulatorStudy, column: int) -> Chart:
 
 def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst case") -> Series:
     return Series("worst", label, t, y, theme.ORANGE, "dotdash")
-
-
-def _level(key: str, label: str, study: Study, value: float, colour: str) -> Series:
-    return Series(key, label, [0, study.t_final], [value, value], colour, "dotted", width=1.5)
 
 
 def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Series, ...]:
