@@ -36,8 +36,8 @@ _DASHES = DashPattern()
 def frame(logx: bool, logy: bool, window: bool) -> str:
     """Return a Bokeh document with an empty figure, as JSON. It may have a `window` to drag."""
     # On a single decade even a log axis gets the short formatter. The browser has the other.
-    axes = Chart("", "", "", "", "", logx=logx, logy=logy, xlim=(1, 10), ylim=(1, 10))
-    empty = hv.Curve([]).opts(**axes.frame(None, default_tools=style.TOOLS))
+    axes = {"logx": logx, "logy": logy, "xlim": (1, 10), "ylim": (1, 10), "labelled": []}
+    empty = hv.Curve([]).opts(**style.frame(None, default_tools=style.TOOLS, **axes))
     figure = hv.render(empty, backend="bokeh")
     words = figure.text(
         source={"x": [], "y": [], "text": [], "align": []},
@@ -90,7 +90,7 @@ def drawing(
             "steady": steady,
             "window": window,
             "labels": [chart.xlabel, chart.ylabel],
-            "limits": chart.limits()[:2],
+            "limits": chart.limits[:2],
             "type": [f"{size * scale:.0f}px" for size in (_TICK_TYPE, _LABEL_TYPE)],
             "texts": chart.texts(),
             "layers": [layer for series in chart.series for layer in _layers(chart, series, scale)],
@@ -112,17 +112,13 @@ def map_drawing(picture: Map, *, large: bool = False) -> str:
 def _layers(chart: Chart, series: Series, scale: float) -> Iterator[dict[str, Any]]:
     """Yield the glyphs that draw a series, from the bottom up."""
     series = replace(series, size=scale * series.size, width=scale * series.width)
-    dash = {"line_dash": _DASHES.transform(series.dash or "solid")}
     x, y = map(_packed, chart.drawn(series))
-    for glyph, present, look in (
-        ("Patch", series.upper is not None, series.band_style),
-        ("Line", series.dash, lambda: series.line_style() | dash),
-        ("Scatter", series.marker, series.mark_style),
-    ):
-        if present:
-            hover = not series.guide and glyph == ("Scatter" if series.marker else "Line")
-            names = {"key": series.key, "label": series.label}
-            yield {"glyph": glyph, "look": look(), "hover": hover, "x": x, "y": y, **names}
+    names = {"key": series.key, "label": series.label}
+    for glyph, look in series.glyphs().items():
+        if glyph == "Line":
+            look["line_dash"] = _DASHES.transform(series.dash)
+        hover = not series.guide and glyph == ("Scatter" if series.marker else "Line")
+        yield {"glyph": glyph, "look": look, "hover": hover, "x": x, "y": y, **names}
 
 
 def _packed(values: np.ndarray) -> str:

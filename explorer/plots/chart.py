@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from explorer import theme
-from explorer.plots import style, ticks
+from explorer.plots import style
 from solver.studies.snapshots import extremes
 
 #: A judgement: a screen cannot tell more points of one series apart.
@@ -56,20 +56,23 @@ class Series:
     #: The upper edge of a translucent band, of which y is the lower. It has no dash and no marker.
     upper: ArrayLike | None = None
 
-    def line_style(self) -> dict[str, Any]:
-        """Return the properties of the line, in Bokeh's names."""
-        return {"line_color": self.colour, "line_dash": self.dash, "line_width": self.width}
-
-    def mark_style(self) -> dict[str, Any]:
-        """Return the properties of the marks, in Bokeh's names."""
-        fill = theme.PAPER if self.hollow else self.colour
-        colours = {"line_color": self.colour, "fill_color": fill}
-        width = self.size / 5 if self.marker == style.CROSS else 1
-        return colours | {"marker": self.marker, "size": self.size, "line_width": width}
-
-    def band_style(self) -> dict[str, Any]:
-        """Return the properties of the band, in Bokeh's names."""
-        return {"fill_color": self.colour, "fill_alpha": BAND_OPACITY, "line_color": None}
+    def glyphs(self) -> dict[str, dict[str, Any]]:
+        """Return Bokeh's glyphs that draw it, from the bottom up, each with its properties."""
+        if self.upper is not None:
+            fill = {"fill_color": self.colour, "fill_alpha": BAND_OPACITY}
+            return {"Patch": fill | {"line_color": None}}
+        glyphs: dict[str, dict[str, Any]] = {}
+        outline = {"line_color": self.colour}
+        if self.dash:
+            glyphs["Line"] = outline | {"line_dash": self.dash, "line_width": self.width}
+        if self.marker:
+            glyphs["Scatter"] = outline | {
+                "marker": self.marker,
+                "size": self.size,
+                "fill_color": theme.PAPER if self.hollow else self.colour,
+                "line_width": self.size / 5 if self.marker == style.CROSS else 1,
+            }
+        return glyphs
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,19 +116,16 @@ class Chart:
             return x, ys[0]
         return np.r_[x, x[::-1]], np.r_[ys[0], ys[1, ::-1]]
 
-    def limits(self) -> tuple[Limits, Limits, bool]:
-        """Return the limits of both axes, and whether there is any point to show."""
-        return self._limits
-
     @cached_property
-    def _limits(self) -> tuple[Limits, Limits, bool]:
+    def limits(self) -> tuple[Limits, Limits, bool]:
+        """The limits of both axes, and whether there is any point to show."""
         points = [self.drawn(series) for series in self.series if not series.guide]
         x, y = np.hstack([np.empty((2, 0)), *points])
         return self.xlim or _span(x, self.logx), self.ylim or _span(y, self.logy), x.size > 0
 
     def texts(self) -> list[tuple[float, float, str, str]]:
         """Return x, y, text and alignment of the guides' tags, or of the remark on no data."""
-        (left, right), (low, high), filled = self.limits()
+        (left, right), (low, high), filled = self.limits
         if not filled:
             middle = _middle(left, right, self.logx), _middle(low, high, self.logy)
             return [(*middle, self.empty, "center")]
@@ -142,52 +142,44 @@ class Chart:
             _apart(texts, right / left, high / low) if texts and self.logx and self.logy else texts
         )
 
-    def frame(self, height: int | None = 280, **options: Any) -> dict[str, Any]:
-        """Return the HoloViews options of the axes."""
-        hooks = [lambda plot, _: ticks.tidy(plot.state)]
-        return style.frame(height, hooks=hooks, **self._axes(), **options)
-
     def plot(self, height: int = 300, legend: bool = True) -> hv.Overlay:
-        """Return the chart as a HoloViews object with its title, for Bokeh and for Matplotlib."""
+        """Return a HoloViews object for Bokeh and Matplotlib. The arguments are for Bokeh alone."""
         from explorer.plots import journal
 
-        axes = [hv.Dimension("x", label=self.xlabel), hv.Dimension("y", label=self.ylabel)]
-        layers: list[Any] = []
-
-        def add(layer: Any, look: dict, translate: Callable, **options: Any) -> None:
-            layer.opts(**look, **options, backend="bokeh")
+        layers = []
+        for layer, glyph, look in self._layers():
+            layer.opts(**look, backend="bokeh")
             # HoloViews would take a label that is also that of an axis for that axis's values.
-            layers.append(layer.opts(**translate(look), show_legend=False, backend="matplotlib"))
+            layer.opts(**journal.translated(glyph, look), show_legend=False, backend="matplotlib")
+            layers.append(layer)
+        xlim, ylim, _ = self.limits
+        axes = {"logx": self.logx, "logy": self.logy, "xlim": xlim, "ylim": ylim}
+        texts = {"title": style.literal(self.title), "xlabel": self.xlabel, "ylabel": self.ylabel}
+        screen = style.frame(height, show_legend=legend, legend_position="right", **axes, **texts)
+        paper = journal.frame(journal.add_legend, **axes, **texts)
+        return (
+            hv.Overlay(layers).opts(**screen, backend="bokeh").opts(**paper, backend="matplotlib")
+        )
 
+    def _layers(self) -> Iterator[tuple[Any, str, dict[str, Any]]]:
+        """Yield the HoloViews elements, each with the name of its glyph and its Bokeh options."""
+        axes = [hv.Dimension("x", label=self.xlabel), hv.Dimension("y", label=self.ylabel)]
         for series in self.series:
             points = self.drawn(series)
             if not points[0].size:
                 continue
             label = "" if series.guide else series.entry or series.label
             options = {"tools": [] if series.guide else ["hover"], "show_legend": not series.guide}
-            if series.upper is not None:
-                band = hv.Polygons([points], axes, label=label)
-                add(band, series.band_style(), journal.band, show_legend=True)
-            if series.dash:
-                line = hv.Curve(points, *axes, label=label)
-                add(line, series.line_style(), journal.line, **options)
-            if series.marker:
-                marks = hv.Scatter(points, *axes, label=label)
-                add(marks, series.mark_style(), journal.marks, **options)
+            for glyph, look in series.glyphs().items():
+                if glyph == "Patch":
+                    band = hv.Polygons([points], axes, label=label)
+                    yield band, glyph, look | {"show_legend": True}
+                else:
+                    element = hv.Curve if glyph == "Line" else hv.Scatter
+                    yield element(points, *axes, label=label), glyph, look | options
         for x, y, text, align in self.texts():
             note = hv.Text(x, y, text, halign=align, valign="bottom", fontsize=9, kdims=axes)
-            add(note, {"text_color": theme.MUTED}, journal.text)
-        title = style.literal(self.title)
-        screen = self.frame(height, title=title, show_legend=legend, legend_position="right")
-        paper = journal.chart(legend, title=title, **self._axes())
-        return (
-            hv.Overlay(layers).opts(**screen, backend="bokeh").opts(**paper, backend="matplotlib")
-        )
-
-    def _axes(self) -> dict[str, Any]:
-        xlim, ylim, _ = self.limits()
-        labels = {"xlabel": self.xlabel, "ylabel": self.ylabel}
-        return {"logx": self.logx, "logy": self.logy, "xlim": xlim, "ylim": ylim, **labels}
+            yield note, "Text", {"text_color": theme.MUTED}
 
     def csv(self) -> str:
         """Return every point, with all its digits, as one table of series, x and y."""

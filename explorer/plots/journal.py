@@ -71,31 +71,21 @@ SETTINGS: dict[Any, Any] = {
 pyplot.draw_if_interactive()
 
 
-def line(look: dict[str, Any]) -> dict[str, Any]:
-    """Translate `Series.line_style`."""
-    dash = {"dotdash": "dashdot"}.get(look["line_dash"], look["line_dash"])
-    width = _SCALE * look["line_width"]
-    return {"color": look["line_color"], "linestyle": dash, "linewidth": width}
-
-
-def marks(look: dict[str, Any]) -> dict[str, Any]:
-    """Translate `Series.mark_style`."""
-    marker = _MARKERS[look["marker"]]
-    fill, edge = look["fill_color"], _SCALE * look["line_width"]
+def translated(glyph: str, look: dict[str, Any]) -> dict[str, Any]:
+    """Return Matplotlib's options for one of Bokeh's glyphs with its properties."""
+    if glyph == "Text":
+        return {"color": look["text_color"]}
+    if glyph == "Patch":
+        return {"facecolor": look["fill_color"], "alpha": look["fill_alpha"], "linewidth": 0}
+    colour, width = look["line_color"], _SCALE * look["line_width"]
+    if glyph == "Line":
+        dash = {"dotdash": "dashdot"}.get(look["line_dash"], look["line_dash"])
+        return {"color": colour, "linestyle": dash, "linewidth": width}
+    marker, fill = _MARKERS[look["marker"]], look["fill_color"]
     if marker == "X":  # Bokeh's cross is two lines, and this one a filled shape.
-        fill, edge = look["line_color"], 0
-    colours = {"color": fill, "edgecolors": look["line_color"]}
-    return {"marker": marker, "s": (_SCALE * look["size"]) ** 2, "linewidth": edge, **colours}
-
-
-def band(look: dict[str, Any]) -> dict[str, Any]:
-    """Translate `Series.band_style`."""
-    return {"facecolor": look["fill_color"], "alpha": look["fill_alpha"], "linewidth": 0}
-
-
-def text(look: dict[str, Any]) -> dict[str, Any]:
-    """Translate the look of a remark inside a plot."""
-    return {"color": look["text_color"]}
+        fill, width = colour, 0
+    area = (_SCALE * look["size"]) ** 2
+    return {"marker": marker, "s": area, "linewidth": width, "color": fill, "edgecolors": colour}
 
 
 def page() -> dict[str, Any]:
@@ -103,20 +93,10 @@ def page() -> dict[str, Any]:
     return {"fig_inches": (WIDTH, WIDTH), "fig_rcparams": SETTINGS, "sublabel_format": None}
 
 
-def chart(legend: bool, **options: Any) -> dict[str, Any]:
-    """Return the options of an overlay of curves."""
-    hook = partial(_finish, _add_legend if legend else lambda _: None)
-    return _frame(hook, **options)
-
-
-def picture(**options: Any) -> dict[str, Any]:
-    """Return the options of an image with a colour bar."""
-    return _frame(partial(_finish, _add_colour_bar), **options)
-
-
-def _frame(hook: Callable, **options: Any) -> dict[str, Any]:
-    frame = {"aspect": "auto", "show_frame": True, "show_legend": False, "apply_ticks": False}
-    return page() | frame | {"hooks": [hook]} | options
+def frame(add_key: Callable[[Any], None], **options: Any) -> dict[str, Any]:
+    """Return the options of one plot. `add_key` is `add_legend` or `add_colour_bar`."""
+    bare = {"aspect": "auto", "show_frame": True, "show_legend": False, "apply_ticks": False}
+    return page() | bare | {"hooks": [partial(_finish, add_key)]} | options
 
 
 class Canvas(FigureCanvasAgg):
@@ -186,7 +166,7 @@ def _number(value: float, plain: bool) -> str:
     return f"{factor}10{str(int(power)).translate(_SUPERSCRIPTS)}"
 
 
-def _add_legend(plot: Any) -> None:
+def add_legend(plot: Any) -> None:
     """Put the legend under the axes, in as many columns as fit. HoloViews' own omits the marks."""
     entries: dict[str, dict[type, Any]] = {}
     for layer in plot.subplots.values():
@@ -215,7 +195,7 @@ def _add_legend(plot: Any) -> None:
         legend.set_bbox_to_anchor((1, 0), under)
 
 
-def _add_colour_bar(plot: Any) -> None:
+def add_colour_bar(plot: Any) -> None:
     """HoloViews' own bar would stay behind when the axes move."""
     axes = plot.handles["axis"]
     axes.set_box_aspect(1)

@@ -13,6 +13,7 @@ from holoviews.plotting.util import process_cmap
 from explorer import theme
 from explorer.plots import style, ticks
 from explorer.plots.arrows import arrows
+from explorer.plots.chart import peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,8 @@ class Map:
     def drawn(self) -> tuple[np.ndarray, tuple[float, float]]:
         """Return the values to colour, and the ends of the colour bar."""
         values = np.zeros((2, 2)) if self.values is None else self.values
-        peak = self.peak or float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-        return values, (-peak if self.vectors is None else 0.0, peak)
+        end = self.peak or peak(values) or 1.0
+        return values, (-end if self.vectors is None else 0.0, end)
 
     def arrows(self) -> dict[str, np.ndarray]:
         """Return x and y of one broken line that draws all arrows."""
@@ -76,7 +77,7 @@ class Map:
         """Return the picture as a HoloViews object, for Bokeh and for Matplotlib."""
         from explorer.plots import journal
 
-        options = journal.picture(**self._shared())
+        options = journal.frame(journal.add_colour_bar, **self._shared())
         options["hooks"].insert(0, self._print_arrows)
         return self.on_screen().opts(**options, backend="matplotlib")
 
@@ -109,7 +110,6 @@ class Map:
         return {"title": title, "xlabel": "x", "ylabel": "y", **colours}
 
     def _finish(self, plot: Any, _element: Any) -> None:
-        ticks.tidy(plot.state)
         plot.state.axis.axis_label_standoff = 0
         plot.state.min_border_right = 16
         plot.state.line(**self.arrows(), color=theme.BLACK, line_cap="round", line_join="round")

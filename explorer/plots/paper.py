@@ -72,7 +72,7 @@ def _with_floor(chart: Chart, floor: float) -> Chart:
         return floored
     line, *curves = floored.series
     series = *curves, replace(line, guide=False, tag="")
-    return replace(floored, series=series, xlim=chart.limits()[0])
+    return replace(floored, series=series, xlim=chart.limits[0])
 
 
 def _figure2(samples: list[Sample], _points: list[Point]) -> list[Chart]:

@@ -58,7 +58,7 @@ def charts(
     if (tolerances > 0).any():
         # Near a steady state the estimate falls to rounding, which would flatten all the rest.
         tolerances = tolerances[tolerances > 0]
-        high = max(local.limits()[1][1], _ROOM * tolerances.max())
+        high = max(local.limits[1][1], _ROOM * tolerances.max())
         local = replace(local, ylim=(tolerances.min() / 1e4, high))
     against = reference_name(runs[-1].spec) if runs else "the reference"
     true = over_time(
@@ -158,7 +158,7 @@ def _with_steady_states(norm: Chart, runs: Sequence[Run]) -> Chart:
         elif run.steady > _FAR * high or (norm.logy and run.steady < low / _FAR**4):
             remark = f" The steady state, at {run.steady:.3g}, is out of the frame."
         else:
-            x = np.clip(norm.limits()[0], 0, run.spec.t_final)
+            x = np.clip(norm.limits[0], 0, run.spec.t_final)
             y = np.full(2, run.steady)
             key = f"steady {index + 1}" if index else "steady"
             lines.append(Series(key, "steady state", x, y, theme.BLACK, "dotted"))

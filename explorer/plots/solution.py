@@ -58,7 +58,7 @@ def singular_values(shown: Snapshot, every: Sequence[Snapshot], colour: str) -> 
     largest = peak(shown.singular_values)
     if largest > _DRAWABLE:
         return replace(chart, empty=f"Too large to draw: {largest:.0e}")
-    _, (low, high), _ = replace(chart, series=tuple(map(series, every))).limits()
+    _, (low, high), _ = replace(chart, series=tuple(map(series, every))).limits
     # A solution that grows without bound spans more decades than one axis can show.
     return replace(chart, series=(series(shown),), ylim=(low, high) if low < largest else None)
 

@@ -9,6 +9,7 @@ import holoviews.plotting.bokeh  # Registers the backend; `hv.extension` would a
 import numpy as np
 
 from explorer import theme
+from explorer.plots import ticks
 
 if hv.Store.current_backend not in hv.Store.renderers:
     hv.Store.set_current_backend("bokeh")
@@ -19,7 +20,7 @@ CROSS = "x"
 DASHES = ("solid", "dashed", "dotted", "dotdash")
 MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex", "star", "plus")
 #: Each scheme's mark, where several share a plot, and whether it is hollow.
-_SCHEME_MARKS = {
+SCHEME_MARKS = {
     "exprb32": ("circle", False),
     "exprb43": ("square", False),
     "exprb2": ("triangle", False),
@@ -60,11 +61,6 @@ def _shade(colour: str, share: float) -> str:
     return f"#{bytes(channels).hex().upper()}"
 
 
-def scheme_mark(method: str) -> tuple[str, bool]:
-    """Return the mark of a scheme among several, and whether it is hollow."""
-    return _SCHEME_MARKS.get(method, ("plus", False))
-
-
 def wants_log(norms: Iterable[np.ndarray]) -> bool:
     """Whether a log axis suits these curves of ‖X(t)‖.
 
@@ -79,8 +75,8 @@ def literal(title: str) -> str:
     return title.replace("{", "{{").replace("}", "}}")
 
 
-def frame(height: int | None = 280, **options: Any) -> dict[str, Any]:
-    """Return the options of a plot that fills its width: ``overlay.opts(**frame(logy=True))``.
+def frame(height: int | None, **options: Any) -> dict[str, Any]:
+    """Return the options of a plot that fills its width: ``overlay.opts(**frame(280, logy=True))``.
 
     With ``height=None`` it fills its container's height too.
     """
@@ -107,3 +103,4 @@ def _finish(plot: Any, _element: Any) -> None:
     figure.toolbar.styles = {"background": "none"}  # It would veil the top of the plot.
     figure.toolbar_inner = True
     figure.axis.axis_label_text_font_style = "normal"
+    ticks.tidy(figure)

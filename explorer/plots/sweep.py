@@ -56,7 +56,7 @@ def charts(
     if points and not tolerance.series:
         tolerance = replace(tolerance, empty="Needs adaptive steps")
     floor = max((point.floor for point in points if point.success), default=math.nan)
-    (left, right), _, filled = steps.limits()
+    (left, right), _, filled = steps.limits
     if filled:  # Room for the tag of a guide.
         steps = replace(steps, xlim=(left, right * (right / left) ** 0.2))
     return [
@@ -88,7 +88,7 @@ def scheme_series(key: str, method: str, x: list, y: list, adaptive: bool, size:
     """Return the curve of one scheme among several."""
     label = f"{method}, {'adaptive' if adaptive else 'fixed steps'}"
     dash = "solid" if adaptive else "dashed"
-    marker, hollow = style.scheme_mark(method)
+    marker, hollow = style.SCHEME_MARKS.get(method, ("plus", False))
     return Series(key, label, x, y, style.colour(method), dash, marker, size, hollow=hollow)
 
 
@@ -98,7 +98,7 @@ def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:
 
 def _slopes(chart: Chart) -> list[Series]:
     """Return one guide per order, beside the finest points of a scheme of that order."""
-    _, (low, high), _ = chart.limits()
+    _, (low, high), _ = chart.limits
     guides: dict[int, Series] = {}
     for series in chart.series:
         x, y = chart.drawn(series)
@@ -114,7 +114,7 @@ def _slopes(chart: Chart) -> list[Series]:
 
 def with_diagonal(chart: Chart) -> Chart:
     """Add the line on which the error equals the tolerance."""
-    (left, right), (low, high), filled = chart.limits()
+    (left, right), (low, high), filled = chart.limits
     if not filled:
         return chart
     x = np.geomspace(left, right, 30)[:-1]
@@ -124,7 +124,7 @@ def with_diagonal(chart: Chart) -> Chart:
 
 def guided(chart: Chart, floor: float, guides: list[Series]) -> Chart:
     """Add the guides, and the reference's own accuracy, below which errors say nothing."""
-    (left, right), (low, high), filled = chart.limits()
+    (left, right), (low, high), filled = chart.limits
     if not filled or math.isnan(floor):
         return replace(chart, series=(*guides, *chart.series)) if filled else chart
     line = _guide("reference's accuracy", np.array([left, right]), np.full(2, floor))

@@ -35,19 +35,13 @@ def short() -> models.TickFormatter:
 
 
 def tidy(figure: Any) -> None:
-    """Replace the default ticks of a figure's axes. Call it again when their ranges change."""
-    sides = (figure.below, figure.x_range), (figure.left, figure.y_range)
-    for dimension, (axes, span) in enumerate(sides):
-        for axis in [part for part in axes if isinstance(part, models.Axis)]:
-            if type(axis.ticker) is models.LogTicker:
-                axis.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
-                (figure.xgrid, figure.ygrid)[dimension].ticker = axis.ticker
-            elif type(axis.ticker) is models.BasicTicker:
-                axis.ticker.update(desired_num_ticks=4, num_minor_ticks=0)
-            elif not isinstance(axis.ticker, models.CustomJSTicker):
-                continue
-            powers = isinstance(axis, models.LogAxis) and not span.end < 100 * span.start
-            if powers and not isinstance(axis.formatter, models.LogTickFormatter):
-                axis.formatter = models.LogTickFormatter()
-            elif not powers and not isinstance(axis.formatter, models.CustomJSTickFormatter):
-                axis.formatter = short()
+    """Replace the default ticks of a figure's axes."""
+    sides = zip(figure.axis, figure.grid, (figure.x_range, figure.y_range), strict=True)
+    for axis, grid, span in sides:
+        log = isinstance(axis, models.LogAxis)
+        if log:
+            axis.ticker = grid.ticker = models.CustomJSTicker(major_code=_LOG_TICKS)
+        else:
+            axis.ticker.update(desired_num_ticks=4, num_minor_ticks=0)
+        if not log or span.end < 100 * span.start:  # Otherwise it is labelled with powers.
+            axis.formatter = short()

@@ -56,7 +56,7 @@ class RunView(View):
         shown = state.results.shown
         window = state.window or (self._zoom if state.moving else None)
         charts = plots.charts(shown, state.time_axis, window)
-        self._zoom = charts[1].limits()[0]
+        self._zoom = charts[1].limits[0]
         show_all(self._plots, charts, self._zoom, steady=state.moving)
         self._legend = legend(charts, comparison.distinctions(shown)[0])
         self._form.refresh()

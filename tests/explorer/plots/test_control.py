@@ -20,7 +20,7 @@ def test_the_pendulums_fall_leaves_the_frame_and_is_named():
     assert [chart.key for chart in charts] == [chart.key for chart in EMPTY["regulator"]]
     assert (output.ylabel, force.ylabel) == ("angle (rad)", "force (N)")
     assert series(output)["with feedback"].y[0] == pytest.approx(0.1)
-    assert output.limits()[1][1] < 1 and cost.limits()[1][1] < 1
+    assert output.limits[1][1] < 1 and cost.limits[1][1] < 1
     assert 10 < np.nanmax(series(output)["without feedback"].y) < 1000
     assert "blows up" in output.caption
     assert np.array_equal(series(gain)["angle"].y, study.gains.values[:, 0, 2])

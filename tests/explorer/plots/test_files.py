@@ -66,7 +66,7 @@ def test_the_legend_lies_under_the_axes_and_within_the_page_and_squeezes_nothing
     assert 0 <= legend.y0 < legend.y1 < axes.xaxis.label.get_window_extent().y0
     assert 0 <= legend.x0 < legend.x1 <= sheet.bbox.x1
     assert axes.bbox.size == pytest.approx(small.axes[0].bbox.size)
-    assert (axes.get_xlim(), axes.get_ylim()) == CHART.limits()[:2]
+    assert (axes.get_xlim(), axes.get_ylim()) == CHART.limits[:2]
     assert axes.collections[-1].get_facecolor().tolist() == [[0, 0, 0, 1]]  # Not white on white.
     np.testing.assert_array_equal(axes.lines[7].get_xydata().T, [T, T / 8])
 

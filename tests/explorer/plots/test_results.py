@@ -49,7 +49,7 @@ def test_a_band_is_one_outline_and_both_its_edges_count():
     band = Series("band", "2σ", [0, 1, 2], [-1, -2, 0], "black", upper=[1, 5, np.nan])
     chart = Chart("k", "", "", "x", "y", (band,))
     assert np.array(chart.drawn(band)).tolist() == [[0, 1, 1, 0], [-1, -2, 5, 1]]
-    low, high = chart.limits()[1]
+    low, high = chart.limits[1]
     assert low < -2 and high > 5
     assert {'2σ,"band, lower",1,-2', '2σ,"band, upper",1,5.0'} < set(chart.csv().splitlines())
     assert hv.render(chart.plot()).renderers[0].glyph.fill_alpha < 1
@@ -87,7 +87,7 @@ def test_the_labels_of_orders_stand_apart():
     errors = 1e-2, 1e-4, 1e-6
     points = [p for name in ("ros1", "exprb2", "exprb3", "split4") for p in swept(name, errors)]
     chart = charts(points)[0]
-    low, high = chart.limits()[1]
+    low, high = chart.limits[1]
     heights = np.sort([np.log(y / low) / np.log(high / low) for _, y, *_ in chart.texts()])
     assert len(heights) == 4 and np.diff(heights).min() > 0.08 and heights.max() < 1
 

@@ -78,14 +78,14 @@ def test_an_unstable_free_output_does_not_flatten_the_controlled_one():
     t = np.linspace(0, 30, 100)
     free = np.where(t < 25, np.exp(t), np.nan)
     chart = plots.outputs(Response(t, free[:, None], np.exp(-t)[:, None]), 0, "black")
-    assert chart.limits()[1] == (-3, 3)
+    assert chart.limits[1] == (-3, 3)
     assert "A curve ends" in chart.caption
 
 
 def test_singular_values_share_their_axes_unless_that_would_hide_them():
     def limits(shown, *others):
         every = [snapshots.Snapshot(0, 0.0, np.array([size]), None) for size in (shown, *others)]
-        return plots.singular_values(every[0], every, "black").limits()[1]
+        return plots.singular_values(every[0], every, "black").limits[1]
 
     assert limits(1.0, 1e6) == limits(1e6, 1.0)
     low, high = limits(1.0, 1e100)

@@ -91,7 +91,7 @@ def test_an_escape_is_not_called_finished(engine):
     )
     assert state.result.t == pytest.approx(1, abs=0.01)
     for chart in run_plots.charts(state.results.shown):
-        assert np.isfinite(chart.limits()[:2]).all()
+        assert np.isfinite(chart.limits[:2]).all()
 
 
 def test_an_inaccurate_run_says_so_and_its_script_does_not_mend_it():
@@ -108,8 +108,8 @@ def test_an_overflow_fails_with_the_solvers_reason_and_can_still_be_plotted():
     assert state.status.startswith(f"Failed: {wording.plain(state.solution.message)}")
     assert tone(state) == "failed"
     charts = run_plots.charts(state.results.shown)
-    assert all(np.isfinite(chart.limits()[:2]).all() for chart in charts)
-    low, high = charts[0].limits()[1]
+    assert all(np.isfinite(chart.limits[:2]).all() for chart in charts)
+    low, high = charts[0].limits[1]
     assert low < state.solution.norms[1] and state.solution.norms[-1] < high
 
 
