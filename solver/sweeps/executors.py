@@ -11,10 +11,10 @@ import uuid
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent import futures
-from dataclasses import dataclass
 from queue import SimpleQueue
 from typing import Any, Protocol, TypeVar
 
+from solver.linalg.lru import LRUCache
 from solver.sweeps import dask_compat
 
 TaskT = TypeVar("TaskT", contravariant=True)
@@ -22,7 +22,8 @@ PointT = TypeVar("PointT", covariant=True)
 
 #: Evaluators that a worker process keeps between tasks; an evicted one is sent again. A judgement:
 #: two sweeps can share a pool, and each further one would hold a problem and a basis in memory.
-KEPT_EVALUATORS = 2
+_evaluators = LRUCache[Any](2)
+_evaluators_lock = threading.Lock()
 
 
 class Evaluator(Protocol[TaskT, PointT]):
@@ -42,7 +43,7 @@ def evaluate(
     if executor is None:
         return (_attempt(evaluator, task) for task in tasks)
     if isinstance(executor, futures.ThreadPoolExecutor):
-        return _with_every_task(evaluator, tasks, executor)
+        return _on_executor(evaluator, tasks, executor)
     # Whoever holds a Dask client has imported Dask; nobody else should pay for that.
     distributed = sys.modules.get("distributed")
     if distributed is not None and isinstance(executor, distributed.Client):
@@ -50,14 +51,14 @@ def evaluate(
     if dask_compat.is_client_executor(executor):
         unwrapped = dask_compat.client_and_options(executor)
         if unwrapped is None:
-            return _with_every_task(evaluator, tasks, executor)
+            return _on_executor(evaluator, tasks, executor)
         return _on_dask(evaluator, tasks, *unwrapped)
     if not isinstance(executor, futures.Executor):
         raise ValueError(
             "executor must be a concurrent.futures.Executor, a Dask Client or None; "
             f"got {executor!r}."
         )
-    return _on_processes(evaluator, _pickled(evaluator, tasks), tasks, executor)
+    return _on_executor(evaluator, tasks, executor, _pickled(evaluator, tasks))
 
 
 def _pickled(evaluator: Evaluator[TaskT, PointT], tasks: Sequence[TaskT]) -> bytes:
@@ -86,26 +87,6 @@ def _outcome(evaluator: Evaluator[TaskT, PointT], task: TaskT, future: Any) -> P
         return evaluator.failed(task, f"The worker gave no result. {type(error).__name__}: {error}")
 
 
-def _with_every_task(
-    evaluator: Evaluator[TaskT, PointT], tasks: Sequence[TaskT], executor: futures.Executor
-) -> Generator[PointT, None, None]:
-    """Submit the evaluator with each task. That is free on threads, which share it."""
-    pending = {}
-    done: SimpleQueue[futures.Future[PointT]] = SimpleQueue()
-    try:
-        for task in tasks:
-            future = executor.submit(_attempt, evaluator, task)
-            pending[future] = task
-            # Unlike as_completed, a callback also hears of futures cancelled by a shutdown.
-            future.add_done_callback(done.put)
-        while pending:
-            future = done.get()
-            yield _outcome(evaluator, pending.pop(future), future)
-    finally:
-        for future in pending:
-            future.cancel()
-
-
 def _on_dask(
     evaluator: Evaluator[TaskT, PointT],
     tasks: Sequence[TaskT],
@@ -132,67 +113,60 @@ def _on_dask(
             client.cancel([*pending, shared])
 
 
-@dataclass(frozen=True)
-class _EvaluatorMissing:
-    """A worker's answer when it does not hold the evaluator yet."""
-
-
-_evaluators: dict[str, Any] = {}
-_evaluators_lock = threading.Lock()
-
-
 def _attempt_remotely(token: str, payload: bytes | None, task: Any) -> Any:
+    """Return a point, or None if this worker neither holds the evaluator nor was sent it."""
     with _evaluators_lock:
         if token not in _evaluators:
             if payload is None:
-                return _EvaluatorMissing()
+                return None
             _evaluators[token] = pickle.loads(payload)
-            if len(_evaluators) > KEPT_EVALUATORS:
-                oldest = next(iter(_evaluators))
-                del _evaluators[oldest]
         evaluator = _evaluators[token]
     return _attempt(evaluator, task)
 
 
-def _on_processes(
+def _on_executor(
     evaluator: Evaluator[TaskT, PointT],
-    payload: bytes,
     tasks: Sequence[TaskT],
     executor: futures.Executor,
+    payload: bytes | None = None,
 ) -> Generator[PointT, None, None]:
-    """Send tasks bare, and the evaluator only when a worker says that it lacks it.
+    """Submit the evaluator with each task. That is free on threads, which share it.
 
-    An executor cannot address its workers, so this is how each gets the evaluator about once.
+    If it is given as a pickled `payload`, it is sent only when a worker says that it lacks it. An
+    executor cannot address its workers, so this is how each gets the evaluator about once.
     """
     token = uuid.uuid4().hex
     pending: dict[futures.Future[Any], tuple[TaskT, int]] = {}
     done: SimpleQueue[futures.Future[Any]] = SimpleQueue()
     copies = 0
 
-    def submit(task: TaskT, with_evaluator: bool) -> None:
+    def submit(task: TaskT, with_payload: bool) -> None:
         nonlocal copies
-        if with_evaluator:
+        if with_payload:
             copies += 1
-        attached = payload if with_evaluator else None
-        future: futures.Future[Any]
         try:
-            future = executor.submit(_attempt_remotely, token, attached, task)
+            if payload is None:
+                future = executor.submit(_attempt, evaluator, task)
+            else:
+                attached = payload if with_payload else None
+                future = executor.submit(_attempt_remotely, token, attached, task)
         except futures.BrokenExecutor as error:
             future = futures.Future()
             future.set_exception(error)
         pending[future] = task, copies
+        # Unlike as_completed, a callback also hears of futures cancelled by a shutdown.
         future.add_done_callback(done.put)
 
     try:
         for task in tasks:
-            submit(task, with_evaluator=(copies == 0))
+            submit(task, with_payload=(copies == 0))
         while pending:
             future = done.get()
             task, copies_then = pending.pop(future)
             point = _outcome(evaluator, task, future)
-            if isinstance(point, _EvaluatorMissing):
+            if point is None:
                 # A copy sent since this task left may already have filled the gap.
-                submit(task, with_evaluator=(copies_then == copies))
+                submit(task, with_payload=(copies_then == copies))
             else:
                 yield point
     finally:

@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Generator, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any
 
@@ -188,21 +188,15 @@ def _curve(method: str, rtols: list[float], counts: list[int], at: float) -> lis
     return [WorkPoint(method, None, n, at) for n in sorted(set(counts))]
 
 
+@dataclass(frozen=True, eq=False)
 class _WorkEvaluator:
     """Measures points. Each thread or process computes the basis and the reference once."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        options: dict[str, Any],
-        atol_ratio: float,
-        cache: Cache | None = None,
-    ) -> None:
-        self.problem = problem
-        self.options = options
-        self.atol_ratio = atol_ratio
-        self._given_cache = cache
-        self._thread_local = threading.local()
+    problem: Problem
+    options: dict[str, Any]
+    atol_ratio: float
+    cache: Cache | None = None
+    _thread_local: threading.local = field(default_factory=threading.local)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _WorkEvaluator, (self.problem, self.options, self.atol_ratio)
@@ -251,7 +245,7 @@ class _WorkEvaluator:
         """Return this thread's cache, reference and floor."""
         local = self._thread_local
         if not hasattr(local, "set_up"):
-            cache = self._given_cache or Cache()
+            cache = self.cache or Cache()
             reference, floor = best_reference(self.problem, self.options["basis_tol"], cache)
             local.set_up = cache, reference, floor
         return local.set_up
