@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from explorer.export.gains import design_source
 from explorer.request import (
     DesignRequest,
     ExhibitRequest,
@@ -18,6 +17,8 @@ from explorer.request import (
 from explorer.runs import DesignResult, Result
 from solver import Controller, Problem
 from solver.problem.definition import functions_of
+from solver.studies.filter_study import FilterStudy
+from solver.studies.regulator_study import RegulatorStudy
 
 #: A model whose origin is unknown is written out if it has at most this many states: a
 #: judgement of what is still readable.
@@ -26,6 +27,12 @@ _PRINT_POINTS = """points = list(sweep)
 for point in points:
     print(point.method, point.steps, point.error_max, point.error_at, point.error_final)
 """
+_MODEL = """\
+# The problem is the model's control equation, which holds the transposes of A and E.
+A = {}
+E = None if problem.E is None else problem.E.T
+"""
+_STATE_WITH_OUTPUTS = "r = np.linalg.lstsq(problem.C, {})[0]  # A state with these outputs.\n"
 
 
 def script(request: Request | None, result: Result | None = None) -> str:
@@ -96,6 +103,93 @@ def _matrices(p: Problem) -> str:
     return "\n".join([*lines, f"problem = solver.Problem({', '.join(arguments)})"])
 
 
+def design_source(study: RegulatorStudy | FilterStudy) -> str:
+    """Return Python that leaves the study's design in ``reg`` or ``flt``.
+
+    It needs ``solver`` and ``problem``.
+    """
+    return _regulator(study) if isinstance(study, RegulatorStudy) else _filter(study)
+
+
+def _regulator(study: RegulatorStudy) -> str:
+    def term(name: str, tail: str = "") -> str:
+        varies = name in study.functions
+        return f"lambda t: problem.{name}(T - t){tail}" if varies else f"problem.{name}{tail}"
+
+    weights = study.weights
+    terminal = _literal(weights.terminal)
+    C = "problem.C(0)" if "C" in study.functions else "problem.C"
+    weighs_outputs = "C" in study.functions and not study.small
+    if study.small:
+        head = f"Q = {_literal(weights.states)}\n"
+        cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
+    else:
+        head = ""
+        cost = [f"C={term('C')}" if weighs_outputs else f"Q=solver.LowRank({C}.T)"]
+        cost.append(f"terminal=solver.LowRank({C}.T, {terminal})")
+    imports = tail = ""
+    if weights.set_point:
+        imports = "import numpy as np\n\n"
+        r = f"{_literal(weights.set_point)} * np.array({_literal(study.unit_set_point)})"
+        head += f"r = {r}\n" if study.small or weighs_outputs else _STATE_WITH_OUTPUTS.format(r)
+        cost.append("reference=r")
+        tail = f"v = reg.feedforward({_first_time(study)})\n"
+    if weights.gamma:
+        cost += [f"disturbance={term('B')}", f"gamma={_literal(weights.gamma)}"]
+    arguments = ["A", term("B"), "problem.t_final", *cost, f"R={_literal(weights.input)}", "E=E"]
+    if study.functions:
+        head = f"# Its t is the time that remains.\nT = problem.t_final\n{head}"
+    if weighs_outputs or {"A", "B"} & set(study.functions):
+        arguments.append("jumps=[T - t for t in problem.jumps if 0 <= t <= T]")
+    call = _call("reg = solver.lqr", arguments, study.options)
+    model = _MODEL.format(term("A", ".T"))
+    return f"{imports}{model}{head}{call}\nK = reg.gain({_first_time(study)})\n{tail}"
+
+
+def _first_time(study: RegulatorStudy) -> str:
+    """Return 0, or the end of the horizon where there is no gain at 0."""
+    return "0" if study.gains.t[0] == 0 else "problem.t_final"
+
+
+def _filter(study: FilterStudy) -> str:
+    weights = study.weights
+    shapes = study.shapes
+    imports = head = ""
+    prior = f"solver.LowRank(x0, {_literal(weights.prior)})"
+    if study.small:
+        prior = _scaled(weights.prior, shapes.states)
+    elif shapes.past_input is None:
+        head = "x0 = [1.0] * problem.N\n"
+    else:
+        imports = "from scipy import sparse\nfrom scipy.sparse.linalg import spsolve\n\n"
+        head = (
+            "# The prior lies along the state in which an earlier input leaves the model.\n"
+            "mass = sparse.eye_array(problem.N) if E is None else E\n"
+            f"force = problem.B @ {_literal(shapes.past_input.inputs)}\n"
+            f"x0 = spsolve(({_literal(shapes.past_input.rate)} * mass - A).tocsc(), force)\n"
+        )
+    arguments = [
+        "A",
+        "problem.C",
+        "problem.t_final",
+        "G=problem.B",
+        f"process_noise={_literal(weights.process)}",
+        f"measurement_noise={_scaled(weights.measurement, shapes.sensors)}",
+        f"P0={prior}",
+        "E=E",
+    ]
+    call = _call("flt = solver.kalman", arguments, study.options)
+    return f"{imports}{_MODEL.format('problem.A.T')}{head}{call}\nL = flt.gain(problem.t_final)\n"
+
+
+def _scaled(factor: float | None, diagonal: tuple[float, ...]) -> str:
+    if set(diagonal) == {1}:
+        return _literal(factor)
+    if factor == 1:
+        return _literal(diagonal)
+    return f"[{_literal(factor)} * size for size in {_literal(diagonal)}]"
+
+
 def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
     arguments = [*arguments, *(f"{name}={_literal(value)}" for name, value in keywords.items())]
     line = f"{function}({', '.join(arguments)})"
@@ -107,7 +201,7 @@ def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, Controller):
         return f"solver.{value!r}"
-    if isinstance(value, list):
+    if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, str):
         return f'"{value}"'

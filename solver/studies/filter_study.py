@@ -77,7 +77,6 @@ class FilterStudy(Study):
     weights: FilterWeights
     suggested: FilterWeights
     shapes: Shapes
-    seed: int
     #: Whether the truth runs under a feedback, because the model is unstable.
     stabilised: bool
     t: Array
@@ -103,16 +102,6 @@ class _Truth(NamedTuple):
 
 #: For the time scale and the horizon, of two models.
 _truths = LRUCache[_Truth](4)
-
-
-def suggest_filter(problem: Problem) -> FilterWeights:
-    """Return noise under which the band and the scatter are plain to see.
-
-    The first call for a large model solves a Riccati equation.
-    """
-    supervisor = Supervisor()
-    with supervisor.watching():
-        return _suggest(Model(problem, smooth=True), supervisor)[0]
 
 
 def study_filter(
@@ -142,7 +131,17 @@ def study_filter(
         suggested, shapes = _suggest(model, supervisor)
         weights = filled(weights or FilterWeights(), suggested, "measurement")
         noise = _noise(model, weights, shapes)
-        design = _design(model, noise, supervisor)
+        design = partial(
+            kalman,
+            model.A,
+            model.C,
+            G=model.B,
+            process_noise=noise.process,
+            measurement_noise=noise.measurement,
+            P0=LowRank(noise.prior),
+            E=model.E,
+            monitor=supervisor,
+        )
         estimator, options = solve_design(partial(design, t_final=problem.t_final), model)
         supervisor.check("Finding the steady state")
         steady = steady_design(design, options, "P0")
@@ -156,7 +155,7 @@ def study_filter(
         state_t = _VARIANCE_SHARES * problem.t_final
         state_t = state_t[(state_t <= reached) & model.small]
         state_variances = np.array([P.diagonal() for P in estimator.covariance(state_t)])
-        common = common_parts(estimator, model, problem.grid)
+        common = common_parts(estimator, model)
     return FilterStudy(
         **common,
         options=options,
@@ -165,7 +164,6 @@ def study_filter(
         weights=weights,
         suggested=suggested,
         shapes=shapes,
-        seed=seed,
         stabilised=stabilised,
         t=t,
         truth=run.truth,
@@ -206,6 +204,7 @@ def _feedback(reduced: Reduced, model: Model, supervisor: Supervisor) -> Array:
 
 
 def _suggest(model: Model, supervisor: Supervisor) -> tuple[FilterWeights, Shapes]:
+    """Return noise under which the band and the scatter are plain to see."""
     _, x0, past_input = probe(model)
     try:
         (A, B, C, restriction), feedback = _truth(model, model.time_scale, supervisor)
@@ -235,20 +234,6 @@ def _noise(model: Model, weights: FilterWeights, shapes: Shapes) -> Noise:
     process, measurement, prior = astuple(weights)
     shape = np.diag(np.sqrt(shapes.states)) if model.small else probe(model).initial[:, None]
     return Noise(process, measurement * np.array(shapes.sensors), prior**0.5 * shape)
-
-
-def _design(model: Model, noise: Noise, supervisor: Supervisor) -> Callable[..., Filter]:
-    return partial(
-        kalman,
-        model.A,
-        model.C,
-        G=model.B,
-        process_noise=noise.process,
-        measurement_noise=noise.measurement,
-        P0=LowRank(noise.prior),
-        E=model.E,
-        monitor=supervisor,
-    )
 
 
 def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:

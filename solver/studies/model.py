@@ -71,6 +71,7 @@ class Model:
             _names(description.outputs, "output", len(self.C)),
         )
         self.description = description
+        self.grid = description.cells or problem.grid
         self._key = (
             digest(problem.A, problem.B, problem.C, problem.E),
             self.time_scale,

@@ -78,7 +78,7 @@ def simulate(
     seed: int,
     check: Callable[[], None],
 ) -> SamplePath:
-    """SamplePath the model under u = −feedback·x, and a filter that knows u and starts from zero.
+    """Run the model under u = −feedback·x, and a filter that knows u and starts from zero.
 
     `gains` holds the filter's gain for each step between the `times` of `step_ends`.
     """

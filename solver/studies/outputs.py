@@ -27,15 +27,7 @@ _MAX_TIMES = 4_000
 
 
 class Response(NamedTuple):
-    """A model's outputs over time. They are NaN from where they could not be followed.
-
-    Attributes
-    ----------
-    t : array, shape (n,)
-        The times.
-    free, controlled : arrays, shape (n, p)
-        The outputs without and with the feedback.
-    """
+    """The outputs, with a row for each time. They are NaN from where they could not be followed."""
 
     t: Array
     free: Array
@@ -47,19 +39,7 @@ def response(problem: Problem, solution: Solution) -> Response:
 
     The problem is read as the control equation of Eᵀx' = Aᵀx + Bu, y = Cx over the horizon
     T = ``solution.t[-1]``, so the feedback is u = −BᵀX(T − t)Eᵀx. Where the impulse moves nothing,
-    x(0) is all ones.
-
-    Parameters
-    ----------
-    problem : Problem
-        The control equation.
-    solution : Solution
-        A run on `problem` with at least one step.
-
-    Returns
-    -------
-    Response
-        Accurate enough for a plot.
+    x(0) is all ones. The outputs are accurate enough for a plot.
     """
     horizon = float(solution.t[-1])
     if horizon == 0:

@@ -19,7 +19,7 @@ from solver.problem.definition import functions_of
 from solver.problem.functions import combined, value_at
 from solver.studies.model import ExponentialInput, Model, most_responsive, probe, rounded
 from solver.studies.outputs import PLOT_MAX_STEPS, PLOT_RTOL, outputs_of, plot_times, sampled
-from solver.studies.set_point import SetPoint, reference_state, unit_set_point
+from solver.studies.set_point import unit_set_point
 from solver.studies.study import (
     Study,
     Supervisor,
@@ -54,7 +54,7 @@ class RegulatorWeights:
     terminal: float | None = None
     #: The diagonal of Q on a small model. A large one has no entries here, and Q = CᵀC.
     states: tuple[float | None, ...] | None = None
-    #: The cost weighs x − r, where r is this multiple of the model's `SetPoint`.
+    #: The cost weighs x − r, where r is this multiple of the model's `unit_set_point`.
     set_point: float | None = None
     #: With it, a disturbance enters with the inputs, and the design is H∞. None is suggested.
     gamma: float | None = None
@@ -97,16 +97,11 @@ class RegulatorStudy(Study):
     worst: TimeResponse | None
     #: What the Riccati equation predicts for the last of those runs.
     predicted_cost: float
-    target: SetPoint
+    unit_set_point: tuple[float, ...]
     #: The outputs that the set-point asks for.
     wanted: Array
     #: K over an infinite horizon, if there is one.
     steady_gain: Array | None
-
-
-def suggest_regulator(problem: Problem) -> RegulatorWeights:
-    """Return weights under which the feedback is plain to see. It takes one factorisation."""
-    return _suggest(Model(problem))
 
 
 def study_regulator(
@@ -131,8 +126,10 @@ def study_regulator(
         suggested = _suggest(model)
         weights = filled(weights or RegulatorWeights(), suggested, "input", "gamma")
         design = _design(problem, model, weights, supervisor)
-        target = unit_set_point(model)
-        r = reference_state(model, np.multiply(weights.set_point or 0.0, target.values))
+        unit = unit_set_point(model)
+        r = np.multiply(weights.set_point or 0.0, unit)
+        if not model.small:  # It weighs only its outputs, so any state with those will do.
+            r = np.linalg.lstsq(model.C, r)[0]
         reference = model.C @ r if "C" in design.keywords else r
         tracking = partial(
             design, t_final=problem.t_final, reference=reference if r.any() else None
@@ -144,7 +141,7 @@ def study_regulator(
         _, x0, past_input = probe(model)
         t, (free, controlled, *worst) = _responses(regulator, problem, x0, supervisor)
         predicted = regulator.law.least_cost(x0) if _is_whole(regulator) else np.nan
-        common = common_parts(regulator, model, problem.grid)
+        common = common_parts(regulator, model)
     simulated = (worst or [controlled])[0].total
     if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
@@ -164,7 +161,7 @@ def study_regulator(
         controlled=controlled,
         worst=worst[0] if worst else None,
         predicted_cost=predicted,
-        target=target,
+        unit_set_point=unit,
         wanted=model.C @ r,
         steady_gain=None if steady is None else steady.gain(0),
         functions=functions,
@@ -172,6 +169,7 @@ def study_regulator(
 
 
 def _suggest(model: Model) -> RegulatorWeights:
+    """Return weights under which the feedback is plain to see."""
     response = probe(model).response
     weighed = model.C @ response
     states: tuple[float, ...] = ()

@@ -193,7 +193,8 @@ class RunSampler:
             self._reference, floor = self._find_reference()
             # Up to a finite escape time the reference is as good as ever.
             self._comparing = self._reference.status in ("finished", "escape")
-            yield self._accuracy(self._reference, floor)
+            failure = "" if self._reference.success or self._stopped() else self._reference.message
+            yield ReferenceAccuracy(floor if self._comparing else math.nan, failure)
         reference = self._reference
         for t, with_error in pending:
             if self._stopped() or not self._comparing:
@@ -213,10 +214,6 @@ class RunSampler:
         if functions_of(self._problem) and not self._stopped():
             self._references[rtol] = found
         return found
-
-    def _accuracy(self, reference: Solution, floor: float) -> ReferenceAccuracy:
-        failure = "" if reference.success or self._stopped() else reference.message
-        return ReferenceAccuracy(floor if self._comparing else math.nan, failure)
 
 
 def steady_norm(problem: Problem, stopped: Callable[[], bool]) -> SteadyNorm:

@@ -176,9 +176,7 @@ def steady_design(
     return steady if steady.success else None
 
 
-def common_parts(
-    design: Regulator | Filter, model: Model, grid: tuple[int, ...] | None
-) -> dict[str, Any]:
+def common_parts(design: Regulator | Filter, model: Model) -> dict[str, Any]:
     """Return the fields of a `Study` that follow from its design and its model."""
     assert isinstance(design.solution, Solution)
     main_output, main_input = strongest(model)
@@ -187,14 +185,13 @@ def common_parts(
         "names": model.names,
         "main_output": main_output,
         "main_input": main_input,
-        "gains": _sampled_gains(design, model, grid),
+        "gains": _sampled_gains(design, model),
         "saved": solution_bytes(design.solution),
     }
 
 
-def _sampled_gains(design: Regulator | Filter, model: Model, grid: tuple[int, ...] | None) -> Gains:
+def _sampled_gains(design: Regulator | Filter, model: Model) -> Gains:
     """Return a design's gain over the part of the horizon on which it exists."""
-    grid = model.description.cells or grid
     if model.small:
         shares = np.union1d(np.linspace(0, 1, _CURVE_TIMES), _EARLY)
     else:
@@ -204,5 +201,5 @@ def _sampled_gains(design: Regulator | Filter, model: Model, grid: tuple[int, ..
     counted = counted[counted <= design.solution.t[-1]]
     if isinstance(design, Regulator):
         t = design.t_final - counted[::-1]
-        return Gains("K", t, design.gain(t).copy(), grid)
-    return Gains("L", counted, design.gain(counted).swapaxes(1, 2).copy(), grid)
+        return Gains("K", t, design.gain(t).copy(), model.grid)
+    return Gains("L", counted, design.gain(counted).swapaxes(1, 2).copy(), model.grid)

@@ -8,7 +8,8 @@ from scipy import sparse
 from scipy.io import loadmat
 
 import solver
-from explorer.export.gains import design_source, gains_csv, gains_mat, gains_npz
+from explorer.export.gains import gains_csv, gains_mat, gains_npz
+from explorer.export.script import design_source
 from solver.studies import study as study_module
 from solver.studies.filter_study import FilterWeights, study_filter
 from solver.studies.model import Model, probe

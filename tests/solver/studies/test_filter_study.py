@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from solver import Problem, benchmarks, limits
 from solver.studies import noisy_run
-from solver.studies.filter_study import FilterWeights, study_filter, suggest_filter
+from solver.studies.filter_study import FilterWeights, study_filter
 
 
 def rod(N=620):
@@ -24,7 +24,7 @@ def rod(N=620):
 
 
 def scaled(problem, *factors):
-    return FilterWeights(*np.multiply(astuple(suggest_filter(problem)), factors))
+    return FilterWeights(*np.multiply(astuple(study_filter(problem).suggested), factors))
 
 
 def noise_intensities(study):

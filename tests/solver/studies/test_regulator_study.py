@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 from solver import Problem, benchmarks, limits
 from solver.errors import Stopped
 from solver.studies.filter_study import study_filter
-from solver.studies.regulator_study import RegulatorWeights, study_regulator, suggest_regulator
+from solver.studies.regulator_study import RegulatorWeights, study_regulator
 
 TIGHT = {"rtol": 1e-9, "atol": 1e-12, "dense_output": True}
 
@@ -96,7 +96,7 @@ def test_it_is_on_the_real_models_too(data_dir, name):
 def test_a_benchmark_keeps_its_names_and_suggestions_when_copied_with_another_horizon():
     copy = replace(pickle.loads(pickle.dumps(benchmarks.pendulum())), t_final=0.3)
     study = pickle.loads(pickle.dumps(study_regulator(copy)))
-    assert study.weights == study.suggested == suggest_regulator(benchmarks.pendulum())
+    assert study.weights == study.suggested == study_regulator(benchmarks.pendulum()).suggested
     assert study.names.states[2] == "angle"
     assert study.t[-1] == study.gains.t[-1] == 0.3
 

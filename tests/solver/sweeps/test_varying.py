@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import solver
-from explorer.export.gains import design_source
+from explorer.export.script import design_source
 from solver.benchmarks import turning_wind
 from solver.studies.outputs import response
 from solver.studies.regulator_study import RegulatorWeights, study_regulator
