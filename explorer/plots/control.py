@@ -213,7 +213,7 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
         caption = _VARIES if study.functions else caption
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
-    picture = replace(gains, grid=None).picture(time)
+    picture = gains.picture(time)
     assert picture.states is not None
     label = f"t = {gains.t[time]:.4g}"
     states = picture.states[row] + 1

@@ -14,6 +14,7 @@ from explorer import theme
 from explorer.plots import style, ticks
 from explorer.plots.arrows import arrows
 from explorer.plots.chart import peak
+from explorer.text.wording import scientific
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,8 @@ class Map:
 
     def arrows(self) -> dict[str, np.ndarray]:
         """Return x and y of one broken line that draws all arrows."""
-        _, (_, peak) = self.drawn()
-        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, peak)
+        _, (_, high) = self.drawn()
+        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, high)
         return {"x": x, "y": y}
 
     def on_screen(self) -> hv.Image:
@@ -86,9 +87,8 @@ class Map:
 
         Bokeh's own breaks the page if Material's theme reaches it before it has been laid out.
         """
-        _, (low, peak) = self.drawn()
-        end = f"{peak:.3g}" if 0.01 <= peak < 999 else f"{peak:.1e}".replace("e+", "e")
-        end = end.replace("e0", "e").replace("e-0", "e-").replace("-", "−")
+        _, (low, high) = self.drawn()
+        end = f"{high:.3g}" if 0.01 <= high < 999 else scientific(high).replace("-", "−")
         stops = ", ".join(self.palette[:: len(self.palette) // 15])
         bar = f'<span style="background: linear-gradient(to right, {stops})"></span>'
         start = f"−{end}" if low else "0"

@@ -5,7 +5,7 @@ export function render({model, el}) {
     type: "file", multiple: true, hidden: true,
   })
   const button = Object.assign(document.createElement("button"), {
-    type: "button", className: "drop", textContent: model.text,
+    type: "button", className: "drop", textContent: "Choose or drop model files",
   })
   const progress = Object.assign(document.createElement("progress"), {
     hidden: true, ariaLabel: "Upload progress",

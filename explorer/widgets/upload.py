@@ -10,7 +10,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import param
 from panel.custom import JSComponent
 
 from explorer.widgets.markup import THEMED, source
@@ -42,8 +41,6 @@ class _Transfer:
 
 class Upload(JSComponent):
     """Hands each complete choice of files to `on_files`, or a reason to `on_refusal`."""
-
-    text = param.String("Choose or drop model files")
 
     _esm = source("upload.js")
 

@@ -34,6 +34,7 @@ from solver.studies.outputs import Response, response
 from solver.studies.regulator_study import study_regulator
 from solver.studies.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
 from solver.studies.snapshots import Snapshot, snapshots
+from solver.studies.study import Supervisor
 
 #: Seconds to wait for a Dask scheduler: a judgement of a visitor's patience.
 CONNECT_TIMEOUT = 5
@@ -86,11 +87,7 @@ def solve(request: RunRequest, pause: float, *, stepped: bool = False) -> Iterat
         compare=compare,
         stopped=stop_requested,
     )
-
-    def monitor(event: Any) -> bool:
-        if isinstance(event, solver.Status):
-            emit(event.message)
-        return stop_requested()
+    monitor = Supervisor(stop_requested, emit)
 
     # Points go by `emit`: a stopped job ends at its next yield, which must be the partial solution.
     events = solver.iterate(problem, integrator.method, cache=cache, monitor=monitor, **keywords)

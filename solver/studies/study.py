@@ -89,7 +89,7 @@ class Study:
 
 @dataclass(frozen=True)
 class Supervisor:
-    """Passes on a study's progress, ends it when asked to, and collects its warnings."""
+    """Passes on the solver's progress, ends it when asked to, and collects its warnings."""
 
     stopped: Callable[[], bool] | None = None
     status: Callable[[str], object] | None = None
