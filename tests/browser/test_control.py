@@ -25,7 +25,7 @@ Q = [2, 0.5, 1, 0.1]
 
 
 def regulator(R, t_final=5, **keywords):
-    weights = {"Q": Q, "R": R, "terminal": np.multiply(3, Q)}
+    weights = {"Q": Q, "R": R, "terminal": np.multiply(3, Q) if t_final < np.inf else None}
     return solver.lqr(PENDULUM.A.T, PENDULUM.B, t_final, **weights, **keywords)
 
 
