@@ -143,8 +143,9 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
     series = _pair(study.t, free, controlled)
     if study.worst:
         series += (_worst(study.t, study.worst.outputs[:, row]),)
-    if study.wanted.any():
-        series += (_level("set_point", "set-point", study, study.wanted[row], theme.GREEN),)
+    if study.wanted.any() and np.isfinite(free).any():  # Alone, it would hide the remark.
+        ends, level = [0, study.t_final], np.full(2, study.wanted[row])
+        series += (Series("set_point", "set-point", ends, level, theme.GREEN, "dotted", width=1.5),)
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
     elif peak(free) < _FAINT * peak(study.free.outputs):
@@ -183,10 +184,6 @@ def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst case") -> Series:
     return Series("worst", label, t, y, theme.ORANGE, "dotdash")
 
 
-def _level(key: str, label: str, study: Study, value: float, colour: str) -> Series:
-    return Series(key, label, [0, study.t_final], [value, value], colour, "dotted", width=1.5)
-
-
 def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Series, ...]:
     """Add each curve's value over an infinite horizon, as a mark where that is approached."""
     if limits is None:
@@ -216,7 +213,7 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
         caption = _VARIES if study.functions else caption
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
-    picture = replace(gains, grid=None).picture(time)
+    picture = gains.picture(time)
     assert picture.states is not None
     label = f"t = {gains.t[time]:.4g}"
     states = picture.states[row] + 1

@@ -13,6 +13,8 @@ from holoviews.plotting.util import process_cmap
 from explorer import theme
 from explorer.plots import style, ticks
 from explorer.plots.arrows import arrows
+from explorer.plots.chart import peak
+from explorer.text.wording import scientific
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +52,13 @@ class Map:
     def drawn(self) -> tuple[np.ndarray, tuple[float, float]]:
         """Return the values to colour, and the ends of the colour bar."""
         values = np.zeros((2, 2)) if self.values is None else self.values
-        peak = self.peak or float(abs(values[np.isfinite(values)]).max(initial=0)) or 1.0
-        return values, (-peak if self.vectors is None else 0.0, peak)
+        end = self.peak or peak(values) or 1.0
+        return values, (-end if self.vectors is None else 0.0, end)
 
     def arrows(self) -> dict[str, np.ndarray]:
         """Return x and y of one broken line that draws all arrows."""
-        _, (_, peak) = self.drawn()
-        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, peak)
+        _, (_, high) = self.drawn()
+        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, high)
         return {"x": x, "y": y}
 
     def on_screen(self) -> hv.Image:
@@ -76,7 +78,7 @@ class Map:
         """Return the picture as a HoloViews object, for Bokeh and for Matplotlib."""
         from explorer.plots import journal
 
-        options = journal.picture(**self._shared())
+        options = journal.frame(journal.add_colour_bar, **self._shared())
         options["hooks"].insert(0, self._print_arrows)
         return self.on_screen().opts(**options, backend="matplotlib")
 
@@ -85,9 +87,8 @@ class Map:
 
         Bokeh's own breaks the page if Material's theme reaches it before it has been laid out.
         """
-        _, (low, peak) = self.drawn()
-        end = f"{peak:.3g}" if 0.01 <= peak < 999 else f"{peak:.1e}".replace("e+", "e")
-        end = end.replace("e0", "e").replace("e-0", "e-").replace("-", "−")
+        _, (low, high) = self.drawn()
+        end = f"{high:.3g}" if 0.01 <= high < 999 else scientific(high).replace("-", "−")
         stops = ", ".join(self.palette[:: len(self.palette) // 15])
         bar = f'<span style="background: linear-gradient(to right, {stops})"></span>'
         start = f"−{end}" if low else "0"
@@ -109,7 +110,6 @@ class Map:
         return {"title": title, "xlabel": "x", "ylabel": "y", **colours}
 
     def _finish(self, plot: Any, _element: Any) -> None:
-        ticks.tidy(plot.state)
         plot.state.axis.axis_label_standoff = 0
         plot.state.min_border_right = 16
         plot.state.line(**self.arrows(), color=theme.BLACK, line_cap="round", line_join="round")
