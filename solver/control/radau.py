@@ -73,14 +73,14 @@ class RadauStep(ABC):
         slopes = self._times_A(x) + f
         Z, response = self._solve(slopes[1:], B[1:])
         # The stages' increments are Z + response·U, and U = v − K·(x + increments).
-        coupling = (K[1:] @ response).reshape(response.shape[2], -1)
+        coupling = (K[1:] @ response).reshape(v[1:].size, v[1:].size)
         unforced = v[1:] - np.einsum("ian,in->ia", K[1:], x + Z)
         U = np.linalg.solve(np.eye(len(coupling)) + coupling, unforced.ravel())
         Z = Z + response @ U
         # The polynomial was not made to satisfy the equation at the start of the step.
         u = v[0] - K[0] @ x
         defect = slopes[0] + B[0] @ u - self._E @ (DERIVATIVE[0, 1:] @ Z / self._h)
-        return np.vstack([x, x + Z]), np.vstack([u, U.reshape(STAGES, -1)]), self._damped(defect)
+        return np.vstack([x, x + Z]), np.vstack([u, U.reshape(v[1:].shape)]), self._damped(defect)
 
     @abstractmethod
     def _times_A(self, x: Array) -> Array:
@@ -121,11 +121,13 @@ class DecoupledStep(RadauStep):
             self._response = sum(
                 (
                     projector[:, None, :, None]
-                    * lu.solve(columns.astype(projector.dtype)).reshape(N, -1, q)
+                    * lu.solve(columns.astype(projector.dtype)).reshape(
+                        N, STAGES if self._varies else 1, q
+                    )
                 ).real
                 for projector, lu in zip(_PROJECTORS, self._factors, strict=True)
             )
-        return Z, self._response.reshape(*slopes.shape, -1)
+        return Z, self._response.reshape(*slopes.shape, STAGES * B.shape[2])
 
     def _damped(self, defect: Array) -> Array:
         return self._factors[0].solve(defect)

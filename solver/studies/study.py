@@ -162,7 +162,7 @@ def solve_design(
         )
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             solved = design(**on_a_basis)
-        if solved.success:  # Otherwise the whole space is still affordable.
+        if solved.success or solved.solution.status == "escape":  # Else the whole space may do.
             return solved, on_a_basis
     return design(**options), options
 

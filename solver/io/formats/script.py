@@ -109,7 +109,7 @@ class _Workspace:
         self._sources: set[str] = set()
 
     def follow(self, statement: Statement, uncertain: str) -> None:
-        """Apply one statement. With a `uncertain`, what it sets becomes unknown."""
+        """Apply one statement. Given why it is `uncertain`, what it sets becomes unknown."""
         self._statement = statement
         self._spend(_STATEMENT)
         tokens = statement.tokens

@@ -213,3 +213,9 @@ def test_a_scheme_that_is_named_takes_only_its_own_steps():
         design(method=method, monitor=steps.append)
         first[method] = next(step.error for step in steps if isinstance(step, solver.Step))
     assert first["exprb43+flow"] == 0 < first["exprb43"]
+
+
+@pytest.mark.parametrize("A", [swinging, swinging(0)])
+def test_a_model_with_no_inputs_is_simulated(A):
+    regulator = lqr(A, np.zeros((2, 0)), 1, Q=1, rtol=RTOL)
+    assert regulator.simulate([1, 0]).cost == pytest.approx(regulator.cost_to_go(0)[0, 0], rel=1e-4)
