@@ -18,18 +18,23 @@ from solver.validation import Array, dense_array
 #: adjoint, so there is room for more pieces than a matrix may have.
 _MISS = 0.1
 _ROOM = 8
+#: The feedforward is promised beside its largest value, so the tails of r need no more digits
+#: than this share of its peak has.
+_LEAST = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class Reference:
     """The running cost (Cx − ρ)ᵀQ(Cx − ρ) + 2(Sᵀx − b)ᵀu + uᵀRu, as a function of the time left."""
 
-    #: The row [ρ, b], and below it the same row for a reference that stays at r(T).
+    #: Two rows that add up to [ρ, b]: that of r(t) − r(T), and that of r(T).
     signals: Piecewise
     #: The terminal cost is |Lᵀx − target|².
     target: Array
     #: The size of r(T) as a state. It is 0 if r(T) is.
     level: float
+    #: Whether r is a function.
+    varies: bool
     #: Why the fit may have missed something, if it may.
     warning: str = ""
 
@@ -49,11 +54,13 @@ def sampled_reference(
     """Fit [ρ, b] = r·weights. A state of size 1 gives an r of about the size `unit`."""
     value_at(r, t_final)  # Checks r(0) first.
     last = value_at(r)
-    signals = combined("reference", lambda r, weights: np.array([r, last]) @ weights, r, weights)
-    ends = last @ final_weights, frobenius(last) / unit
+    signals = combined(
+        "reference", lambda r, weights: np.array([r - last, last]) @ weights, r, weights
+    )
+    ends = last @ final_weights, frobenius(last) / unit, callable(r)
     if not callable(signals):
         return Reference(Piecewise.constant(signals), *ends)
-    fit = Fit(signals, t_final, rtol, max(_MISS * rtol, ERROR_FLOOR), SCANS[1:], _ROOM)
+    fit = Fit(signals, t_final, rtol, max(_MISS * rtol, ERROR_FLOOR), SCANS[1:], _ROOM, _LEAST)
     try:
         curve = fit(distinct_times(signals.knots, t_final), silent)
     except NumericalFailure as failure:

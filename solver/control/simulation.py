@@ -71,7 +71,9 @@ class Loop:
         Ct, Q, W, S = (curve.over(times) for curve in self.plant.equation.curves[2:])
         y, crossed = x @ Ct, x @ S
         if self.reference:
-            rho, b = np.dsplit(self.reference.signals.over(times)[:, :1], [Q.shape[1]])
+            rho, b = np.dsplit(
+                self.reference.signals.over(times).sum(axis=1, keepdims=True), [Q.shape[1]]
+            )
             y, crossed = y - rho, crossed - b
         Ru = np.linalg.solve(W, u.swapaxes(1, 2)).swapaxes(1, 2)
         return step.h * BUTCHER @ (np.vecdot(y @ Q, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]

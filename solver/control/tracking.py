@@ -69,7 +69,7 @@ class Tracking:
         if not self.steps:
             return 0.0
         W = self.feedback.equation.curves.W.over(left)
-        v = _change(self.reference, left)[:, -W.shape[1] :]
+        v = self.reference.signals.over(left)[:, 0, -W.shape[1] :].copy()
         owners = np.searchsorted(self._ends, left).clip(max=len(self.steps) - 1)
         for owner in np.unique(owners):
             v[owners == owner] += self.steps[owner].at(left[owners == owner])
@@ -96,7 +96,7 @@ def track(
             tracking = replace(tracking, warning=f"The solver says: {holding.solution.message}")
     if reached <= 0:
         return replace(tracking, reached=-math.inf)
-    if not reference.signals.varies:
+    if not reference.varies:
         return tracking
     steps: list[DenseOutput] = []
     try:
@@ -105,12 +105,6 @@ def track(
         warning = f"The reference cannot be followed, where t counts back from t_final. {failure}"
         tracking = replace(tracking, reached=steps[-1].end if steps else 0.0, warning=warning)
     return replace(tracking, steps=tuple(steps))
-
-
-def _change(reference: Reference, left: Array) -> Array:
-    """Return a row [ρ, b] of r(t) − r(T) for each time."""
-    signals = reference.signals.over(left)
-    return signals[:, 0] - signals[:, 1]
 
 
 def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Problem:
@@ -153,7 +147,7 @@ def _adjoint(
 
     def law(left: Array) -> Inputs:
         Ct, Q, B = (curve.over(left) for curve in (curves.Ct, curves.Q, curves.B))
-        rho, b = np.hsplit(_change(reference, left), [Q.shape[1]])
+        rho, b = np.hsplit(reference.signals.over(left)[:, 0], [Q.shape[1]])
         source = (Ct @ (Q @ rho[..., None]))[..., 0]
         return Inputs(B.swapaxes(1, 2), -b, feedback(left).K.swapaxes(1, 2), source)
 
@@ -166,7 +160,7 @@ def _adjoint(
 def _constant_feedforward(feedback: Feedback, reference: Reference) -> Array:
     """Solve the adjoint's equation at rest for Bᵀs + b, with the feedback as a border."""
     A, B, Ct, Q, W, _ = feedback.equation.curves.at(0.0)
-    rho, b = np.split(reference.signals(0.0)[0], [len(Q)])
+    rho, b = np.split(reference.signals(0.0)[1], [len(Q)])
     K = feedback(np.zeros(1)).K[0]
     bordered = sparse.block_array([[A, -K.T], [B.T, -np.eye(len(b))]])
     return W @ SparseLU(bordered).solve(-np.append(Ct @ Q @ rho, b))[len(B) :]

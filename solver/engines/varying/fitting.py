@@ -76,6 +76,8 @@ class Fit:
     scans: Sequence[int] = SCANS
     #: The limit on the pieces, in multiples of `limits.MAX_PIECES`.
     room: int = 1
+    #: An entry counts as no smaller than this share of its peak.
+    least: float = _FADED / _MISS
     #: Why the fit ends early, and why it may have missed something, if it does or may.
     failure: str = ""
     warning: str = ""
@@ -156,7 +158,7 @@ class Fit:
         series = _series(values)
         sizes = abs(values).max(axis=0)
         self._peak = np.maximum(self._peak, sizes)
-        sizes += _FADED / _MISS * self._peak + TINY
+        sizes += self.least * self._peak + TINY
         miss = abs(series[-2:]).sum(axis=0)
         allowed = share * sizes
         noise: Any = 0.0

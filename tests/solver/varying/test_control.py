@@ -219,3 +219,12 @@ def test_a_scheme_that_is_named_takes_only_its_own_steps():
 def test_a_model_with_no_inputs_is_simulated(A):
     regulator = lqr(A, np.zeros((2, 0)), 1, Q=1, rtol=RTOL)
     assert regulator.simulate([1, 0]).cost == pytest.approx(regulator.cost_to_go(0)[0, 0], rel=1e-4)
+
+
+def test_a_set_point_under_a_cross_weight_that_varies_needs_no_adjoint():
+    cost = {"Q": 1, "N": lambda t: [0.3 * np.cos(t), 0], "terminal": 5, "rtol": RTOL}
+    held, given = (
+        lqr(swinging, [0, 1], 1, reference=r, **cost) for r in ([1, 2], lambda t: [1, 2])
+    )
+    assert held.feedforward([0, 0.5]) == pytest.approx(given.feedforward([0, 0.5]), rel=1e-9)
+    assert not held.law.steps and len(given.law.steps) < 50

@@ -94,3 +94,14 @@ def test_one_odd_sample_among_many_is_met():
     times = np.linspace(0, 1, 2001)
     noise = interpolate(times, 1 + 1000 * (np.arange(2001) == 777), degree=1)
     assert kalman(0, 0, 1, process_noise=noise).covariance(1)[0, 0] == pytest.approx(1.5, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "r", [lambda t: np.tanh(40 * t), lambda t: np.sin(t) ** 2 + np.cos(t) ** 2]
+)
+def test_the_rounding_of_a_reference_at_rest_is_not_followed(r):
+    regulator = lqr(A, B, 2, C=[1, 0], reference=r)
+    assert len(regulator.law.steps) < 100
+    assert regulator.feedforward(1) == pytest.approx(
+        lqr(A, B, 2, C=[1, 0], reference=1).feedforward(1)
+    )

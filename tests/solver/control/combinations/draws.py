@@ -128,11 +128,9 @@ def finite(d, times):
     root = d.L.T @ constant[3]
     P = root.T @ root
     found = {}
-    accuracy = (
-        {"rtol": 1e-10, "atol": 1e-15}
-        if d.space == "whole"
-        else {"rtol": d.rtol, "atol": d.rtol / 100}
-    )
+    accuracy = {"rtol": 1e-10, "atol": 1e-15}
+    if d.space == "large":  # Its horizons are too short for an unstable mode to amplify these.
+        accuracy = {"rtol": d.rtol / 10, "atol": d.rtol / 1000}
     accuracy["events"] = escapes
     for start, end in ((d.T, d.jump), (d.jump, 0)):
         wanted = sorted({end, *(t for t in times if end <= t <= start)}, reverse=True)
