@@ -45,7 +45,7 @@ class Solved(Protocol):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design:
-    """A Riccati equation and its solution. It holds none of the caller's functions."""
+    """A Riccati equation and its solution, with fits in the place of the caller's functions."""
 
     problem: Problem
     solution: Solved

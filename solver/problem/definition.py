@@ -121,10 +121,10 @@ class Problem:
             X0 = unchecked(constraints.admissible(X0.L), X0.D)
         signs: Any = None if thin.R is None else signed_inverse_root("R", thin.R)[1]
         for key, function in functions.items():  # They must keep the form of their first values.
-            same: Any = partial(same_shape, shape=first[key].shape)
-            terms[key] = as_term(
-                key, function, partial(same_signs, signs=signs) if key == "R" else same
-            )
+            if key == "R":
+                terms[key] = as_term(key, function, partial(same_signs, signs=signs))
+            else:
+                terms[key] = as_term(key, function, partial(same_shape, shape=first[key].shape))
         times = dense_array("jumps", jumps).ravel().tolist()
         if times and not functions:
             warn_unused("jumps", "no term is a function of t")

@@ -130,12 +130,11 @@ class Fit:
                 pending = _parts(a, (a + bad.t) / 2, bad.t, span) if far else []
                 continue
             if not isinstance(piece, tuple):
-                cut = float(inner[inner.size // 2]) if inner.size else piece
-                pending += (
-                    [(cut, b, b - cut), (a, cut, cut - a)]
-                    if inner.size
-                    else _parts(a, cut, b, span)
-                )
+                if inner.size:
+                    cut = float(inner[inner.size // 2])
+                    pending += [(cut, b, b - cut), (a, cut, cut - a)]
+                else:
+                    pending += _parts(a, piece, b, span)
                 continue
             pieces[interval] = piece
             if len(pieces) % 64 == 0:

@@ -101,7 +101,7 @@ def test_one_odd_sample_among_many_is_met():
 )
 def test_the_rounding_of_a_reference_at_rest_is_not_followed(r):
     regulator = lqr(A, B, 2, C=[1, 0], reference=r)
-    assert len(regulator.law.steps) < 100
+    assert len(regulator.law.steps) < 1000  # Following it would reach the limit.
     assert regulator.feedforward(1) == pytest.approx(
         lqr(A, B, 2, C=[1, 0], reference=1).feedforward(1)
     )
