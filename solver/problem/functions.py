@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import pickle
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -51,13 +51,14 @@ class TimeFunction:
         for t in times:
             own = self._own_times.get(t, self._other_clock(t))
             try:
-                value = self.given(own)
+                value = _plain(self.given(own))
             except BadValue:
                 raise
             except Exception as error:  # The caller's own function may raise anything.
                 message = f"{self.name}({own:.6g}) raised {type(error).__name__}: {error}"
                 raise BadValue(message, t) from error
-            before, last = last, _contents(value)
+            before = last
+            last = type(value) is np.ndarray and (value.shape, value.dtype, value.tobytes())
             values.append(values[-1] if last and last == before else self._checked(value, own, t))
         return values
 
@@ -127,11 +128,12 @@ def _values_at(terms: tuple[Any, ...], t: float) -> tuple[Any, ...]:
     return tuple(value_at(term, t) for term in terms)
 
 
-def _contents(value: Any) -> Any:
-    """Return what tells a plain value from others, even once it is changed in place."""
-    if isinstance(value, np.ndarray):
-        return type(value) is np.ndarray and (value.shape, value.dtype, value.tobytes())
-    return isinstance(value, int | float | list) and pickle.dumps(value)
+def _plain(value: Any) -> Any:
+    """Return a number or a list of them as an array, which is quick to compare and to check."""
+    if isinstance(value, int | float | list):
+        with suppress(ValueError):  # A later check names the fault.
+            return np.array(value)
+    return value
 
 
 def square(name: str, value: Any) -> Any:

@@ -11,6 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 from scipy import linalg
+from scipy.linalg.blas import daxpy, ddot
 
 from solver.engines.interface import LyapunovOperator
 from solver.engines.subspace import quadrature, taylor
@@ -185,15 +186,20 @@ class DenseLyapunov(LyapunovOperator[Array]):
     def _series(self, W: Array) -> Array:
         """Return φ₁ of the scaled operator. A smooth W needs half the terms that the worst does."""
         radius = 2 * self._radius
-        allowed = self.precision * frobenius(W)
-        S, term = W.copy(), W
+        norm = frobenius(W)
+        S = W.copy()
+        total = S.ravel()
+        term = W / (norm or 1.0)  # So that no square below overflows or underflows.
         coefficient = 1.0
-        for n in range(2, _MAX_TERMS):
-            term = plus_transpose(self._small.dot(term))
+        for n in range(2, _MAX_TERMS):  # The engine's innermost loop, so it calls BLAS directly.
+            half = self._small.dot(term)
+            term = half.T.copy()
+            entries = daxpy(half.ravel(), term.ravel())
             coefficient /= n
-            add_multiple(S, coefficient, term)
+            daxpy(entries, total, total.size, coefficient * norm)
             # The further terms shrink at least like the powers of radius/(n + 1).
-            if coefficient * frobenius(term) * radius <= allowed * (n + 1 - radius):
+            rest = coefficient * math.sqrt(ddot(entries, entries)) * radius
+            if rest <= self.precision * (n + 1 - radius):
                 break
         return S
 

@@ -31,19 +31,13 @@ def missed_growth(
     start = np.random.default_rng(0).standard_normal(equation.N) * _reached(equation)
     probe = krylov.from_source(start)
     probe.grow(_SEARCHED)
-    found, fewer, known = (
-        np.linalg.eigvals(dense.A)
-        for dense in (
-            probe.projected(probe.size),
-            probe.projected(math.ceil(0.8 * probe.size)),
-            held,
-        )
-    )
+    found = np.linalg.eigvals(probe.projected(probe.size).A)
+    if not (found.real > least).any():
+        return 0.0
+    fewer = np.linalg.eigvals(probe.projected(math.ceil(0.8 * probe.size)).A)
+    known = np.linalg.eigvals(held.A)
     for value in found[found.real > least]:
-        confirmed, is_held = (
-            abs(others - value).min() <= _AGREEMENT * value.real for others in (fewer, known)
-        )
-        if confirmed and not is_held:
+        if abs(fewer - value).min() <= _AGREEMENT * value.real < abs(known - value).min():
             return float(value.real)
     return 0.0
 
