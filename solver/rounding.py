@@ -29,3 +29,9 @@ SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
 def is_rounded(M: Any) -> Any:
     """Mark the entries that use over half a double's digits. Short ones, such as 0.5, are exact."""
     return np.ldexp(np.frexp(M)[0], 27) % 1 != 0
+
+
+def denoised_product(left: Any, right: Any, rounding: float) -> Any:
+    """Return left·right, with exact zeros where its terms cancel to this share of their size."""
+    product = left @ right
+    return product * (abs(product) > rounding * (abs(left) @ abs(right)))

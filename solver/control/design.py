@@ -161,7 +161,8 @@ def _integrated(
 
 def status_of(design: Design) -> str:
     """Return the solution's status, unless something else about the design is inaccurate."""
-    return "inaccurate" if design.solution.success > design.success else design.solution.status
+    solution = design.solution
+    return "inaccurate" if solution.success and not design.success else solution.status
 
 
 def announce(design: Design) -> None:

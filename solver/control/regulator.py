@@ -270,7 +270,7 @@ def lqr(
         solved, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
     )
     fitted, solution, equation = solve(problem, **options)
-    law: Feedback | Tracking = Feedback(equation, solution)
+    feedback = Feedback(equation, solution)
 
     def with_one_more_state(augmented: Problem) -> Feedback:
         whole = isinstance(solution, Solution) and solution.stats.basis_size == problem.N
@@ -282,9 +282,10 @@ def lqr(
         )
         return Feedback(its_equation, held)
 
+    law: Feedback | Tracking = feedback
     if followed:
         with one_blas_thread(), np.errstate(all="ignore"):
-            law = track(problem, Feedback(equation, solution), followed, with_one_more_state, rtol)
+            law = track(problem, feedback, followed, with_one_more_state, rtol)
     regulator = Regulator(fitted, solution, equation, law, gamma)
     announce(regulator)
     return regulator

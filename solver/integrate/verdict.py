@@ -8,7 +8,7 @@ from solver import limits
 from solver.engines.accuracy import ALLOWED, ErrorReport, Measures, Promise
 from solver.engines.equation import Equation
 from solver.engines.factory import Request, Setup
-from solver.linalg.lowrank import frobenius, semidefinite_part
+from solver.linalg.lowrank import frobenius_norms, semidefinite_part
 from solver.solution import Solution
 from solver.solution.trajectory import Trajectory
 
@@ -52,8 +52,8 @@ def compared(
     small = min(limits.MAX_FULL_RANK_STATES, request.max_basis or equation.N) >= equation.N
     ours = solution.feedback(times, equation.gain)
     theirs = reference.feedback(times, reference_equation.gain)
-    errors = Measures(0 * times, np.array([frobenius(K) for K in ours - theirs]))
-    sizes = Measures(reference.norm(times), np.array([frobenius(K) for K in theirs]))
+    errors = Measures(0 * times, frobenius_norms(ours - theirs))
+    sizes = Measures(reference.norm(times), frobenius_norms(theirs))
     if small:
         found, right = (
             np.array([equation.variances(semidefinite_part(run(t))) for t in times])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -162,6 +163,11 @@ def frobenius(M: Array) -> float:
     entries = M.ravel("K")
     square = ddot(entries, entries)
     return math.sqrt(square) if 1e-280 < square < math.inf else float(dnrm2(entries))
+
+
+def frobenius_norms(matrices: Iterable[Array]) -> Array:
+    """Return the norm of each."""
+    return np.array([frobenius(M) for M in matrices])
 
 
 def near(Y: Array, Z: Array, tolerance: float) -> bool:

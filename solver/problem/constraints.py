@@ -17,7 +17,7 @@ from scipy import sparse
 from solver.linalg.pencil import Pencil
 from solver.linalg.sparse_lu import SparseLU, equilibrated
 from solver.problem.standard_form import ThinTerms
-from solver.rounding import SOLVE_ROUNDING, TINY
+from solver.rounding import SOLVE_ROUNDING, TINY, denoised_product
 from solver.validation import Array
 
 
@@ -36,14 +36,14 @@ class Forcing(NamedTuple):
 
     def feedthrough(self, readout: Array) -> Array:
         """Return D for y = readout·x. Refuse a y that holds w'."""
-        if _product(readout, self.rate).any():
+        if denoised_product(readout, self.rate, SOLVE_ROUNDING).any():
             raise ValueError(
                 "An input acts on a constraint of index 2 whose multiplier, such as a pressure, is "
                 "weighed or measured. That output then holds the input's derivative, and there is "
                 "no Riccati equation. Leave the multipliers out of C or Q, or let the input act "
                 "through a state of its own."
             )
-        return _product(readout, self.direct)
+        return denoised_product(readout, self.direct, SOLVE_ROUNDING)
 
 
 class Constraints(Pencil):
@@ -192,9 +192,3 @@ class _Filled:
 
 def _without(mask: Any, W: Any) -> Any:
     return np.where(mask, 0, W.T).T
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Return left·right, with zeros where it is only rounding."""
-    product = left @ right
-    return product * (abs(product) > SOLVE_ROUNDING * (abs(left) @ abs(right)))

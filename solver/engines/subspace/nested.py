@@ -13,7 +13,7 @@ from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative_change
-from solver.linalg.lowrank import frobenius
+from solver.linalg.lowrank import frobenius, frobenius_norms
 from solver.rounding import TINY
 from solver.validation import Array
 
@@ -54,7 +54,7 @@ class NestedBasis:
     ) -> NestedBasis:
         """Compare the solutions on a basis and on the start of it."""
         flow, snapshots, products = ours
-        norms = np.array([frobenius(Y) for Y in snapshots])
+        norms = frobenius_norms(snapshots)
         expected = sum(flow.t_final / 2**j <= flow.t_end for j in range(halvings + 1))
         complete = len(snapshots) == len(smaller.snapshots) == expected
         if not (complete and np.isfinite(norms).all()):

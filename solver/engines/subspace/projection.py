@@ -27,12 +27,16 @@ from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import MIN_LEVELS
 from solver.engines.subspace.krylov import KrylovBasis
 from solver.engines.subspace.nested import BasisSolution, NestedBasis, bases_left, distances
-from solver.engines.subspace.requirements import BasisRequirements, relative_change
+from solver.engines.subspace.requirements import (
+    BasisRequirements,
+    eigenvalue_cutoff,
+    relative_change,
+)
 from solver.engines.subspace.shrinking import FEW_REPEATS, shrink
 from solver.engines.subspace.trial import TrialRun, stable
 from solver.engines.subspace.unseen import missed_growth
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import frobenius
+from solver.linalg.lowrank import frobenius, frobenius_norms
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
@@ -55,9 +59,6 @@ _MAX_STALL = 1e-6
 #: An unstable mode is the model's own if a tenth fewer columns give its rate to this accuracy. At
 #: 1%, a spurious mode on the benchmark cm3 passes by chance.
 _GROWTH_AGREEMENT = 1e-3
-#: Eigenvalues of Y are dropped below this share of the error allowed to the basis, so that a
-#: hundred of them stay within it.
-_CUTOFF_SHARE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +201,7 @@ class BasisBuilder:
             before, stepped = in_parallel(trial.snapshots, equations, worthwhile=parallel)
             error = 0.0
             if stepped and (trial == whole_run or stable(stepped, basis.norms)):
-                norms = np.array([frobenius(Y) for Y in stepped])
+                norms = frobenius_norms(stepped)
                 changes = distances(stepped, before) if before else norms
                 error = relative_change(changes, norms)
                 if requirements.excess(changes, norms) <= 1 or error <= self._rounding:
@@ -285,9 +286,7 @@ class BasisBuilder:
         )
         U = None
         error = basis.error
-        cutoff = (
-            _CUTOFF_SHARE * max(requirements.rtol, ERROR_FLOOR) if error else EIGENVALUE_ROUNDING
-        )
+        cutoff = eigenvalue_cutoff(requirements.rtol) if error else EIGENVALUE_ROUNDING
         if error and requirements.shrink and flow.escape_time is None:
             restrict = partial(self._krylov.projected, basis.size)
             U, flow, added = shrink(flow, restrict, requirements, stepped)

@@ -47,3 +47,8 @@ def relative_change(changes: Array, norms: Array) -> float:
 def _noise(norms: Array) -> Array:
     """Return the rounding that a solution which has decayed still carries from its peak."""
     return EPS * np.maximum.accumulate(norms)
+
+
+def eigenvalue_cutoff(rtol: float) -> float:
+    """Return the share of ‖Y‖ below which an eigenvalue is dropped: a hundred stay within rtol."""
+    return 0.01 * max(rtol, ERROR_FLOOR)

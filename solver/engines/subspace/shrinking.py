@@ -18,7 +18,7 @@ from solver.engines.subspace.requirements import BasisRequirements, relative_cha
 from solver.engines.subspace.trial import stable
 from solver.errors import NumericalFailure
 from solver.linalg.cholesky import thin_root
-from solver.linalg.lowrank import frobenius
+from solver.linalg.lowrank import frobenius, frobenius_norms
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.validation import Array
 
@@ -53,11 +53,11 @@ def shrink(
     """
     unchanged = None, flow, 0.0
     exact = _snapshots(flow)
-    norms = np.array([frobenius(Y) for Y in exact.values()])
+    norms = frobenius_norms(exact.values())
     if not np.isfinite(norms).all():
         return unchanged
     allowed = dict(zip(exact, _SHARE * requirements.allowance(norms), strict=True))
-    stepped_norms = np.array([frobenius(Y) for Y in stepped])
+    stepped_norms = frobenius_norms(stepped)
     stepped_allowed = _TRIAL_SHARE * _SHARE * requirements.allowance(stepped_norms)
     rows = [M.T / allowed[t] for t, M in (*exact.items(), *flow.initial_value_snapshots())]
     rows += [Y / error for Y, error in zip(stepped, stepped_allowed, strict=True)]
@@ -81,7 +81,7 @@ def shrink(
             continue
         if trial and not stepped:
             tried, errors = trial.shortened.local_errors(small.equation, U, flow.equation)
-            tried_norms = np.array([frobenius(Y) for Y in tried])
+            tried_norms = frobenius_norms(tried)
             if not (stable(tried, norms) and requirements.excess(errors, tried_norms) <= _SHARE):
                 break
         tried = trial.snapshots(small.equation) if trial and stepped else []

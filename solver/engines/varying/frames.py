@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from solver.engines.equation import Coefficients
 from solver.linalg.lowrank import LowRank
-from solver.rounding import SUM_ROUNDING
+from solver.rounding import SUM_ROUNDING, denoised_product
 from solver.validation import Array
 
 #: A state of which less than this share of the variance is its own, and not explained by other
@@ -38,7 +38,7 @@ class Framed(LowRank):
 
     def coordinates(self, B: Array) -> Array:
         """Return LᵀB."""
-        return self.inner.T @ _product(self.outer.T, B)
+        return self.inner.T @ denoised_product(self.outer.T, B, SUM_ROUNDING)
 
     def transformed(self, terms: Coefficients, inverse: Array) -> Coefficients:
         """Return the terms of the equation for D, given L⁻¹."""
@@ -62,7 +62,8 @@ def in_outputs(X: LowRank, B: Array) -> tuple[Framed, Array]:
     """Return X with the outputs Bᵀx among its outer coordinates, and the inverse of `outer`."""
     to_outputs, outer = _output_coordinates(B, np.sqrt(abs(X.diagonal())))
     if isinstance(X, Framed):
-        return Framed(outer, _product(to_outputs, X.outer) @ X.inner, X.D), to_outputs
+        inner = denoised_product(to_outputs, X.outer, SUM_ROUNDING) @ X.inner
+        return Framed(outer, inner, X.D), to_outputs
     return Framed(outer, to_outputs @ X.L, X.D), to_outputs
 
 
@@ -98,7 +99,7 @@ def _output_coordinates(B: Array, sizes: Array) -> tuple[Array, Array]:
     inverse = np.eye(len(B))
     free = np.ones(len(B), bool)
     for column in B.T:
-        output = _product(inverse.T, column) * free
+        output = denoised_product(inverse.T, column, SUM_ROUNDING) * free
         shares = abs(output) * sizes
         state = shares.argmax()
         if shares[state] > 0:
@@ -107,9 +108,3 @@ def _output_coordinates(B: Array, sizes: Array) -> tuple[Array, Array]:
             M[state] += others
             inverse -= inverse[:, [state]] * others
     return M, inverse
-
-
-def _product(left: Array, right: Array) -> Array:
-    """Return the product, with exact zeros where its terms cancel to rounding."""
-    product = left @ right
-    return product * (abs(product) > SUM_ROUNDING * (abs(left) @ abs(right)))

@@ -18,7 +18,7 @@ from solver.engines.accuracy import (
 )
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.linalg.lowrank import frobenius
+from solver.linalg.lowrank import frobenius, frobenius_norms
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.rounding import EIGENVALUE_ROUNDING, EPS, TINY
 from solver.validation import Array
@@ -87,11 +87,13 @@ class Comparison:
         floor: Any = 0.0
         if self.promise.entrywise:
             deviations = np.sqrt(abs(diagonals))
-            terms = _norms(deviations) * _norms(deviations @ abs(self.equation.B))
+            terms = frobenius_norms(deviations) * frobenius_norms(deviations @ abs(self.equation.B))
             floor = _rounding_floor(XB, terms + frobenius(self.equation.S))
             if self.unit_free:
                 weights = 1 / np.maximum(deviations, math.sqrt(TINY))[..., None]
-                scaled = relative(_norms(weights * XB_changes), _norms(weights * XB))
+                scaled = relative(
+                    frobenius_norms(weights * XB_changes), frobenius_norms(weights * XB)
+                )
                 gain_changes = np.maximum(gain_changes, scaled * np.maximum(gains, SMALLEST_JUDGED))
         else:
             gains = np.append(gains, largest_gain(self.equation, gains))
@@ -121,10 +123,6 @@ def _rounding_floor(XB: Array, terms: Array) -> Array:
 
     That is a hundred roundings of both the `terms` that make it up and the gains that come later.
     """
-    sizes = _norms(XB)
+    sizes = frobenius_norms(XB)
     later = np.maximum.accumulate(sizes[::-1])[::-1]
     return relative(100 * EPS * np.minimum(terms, later) + _ZERO_GAIN * terms, sizes)
-
-
-def _norms(stack: Array) -> Array:
-    return np.array([frobenius(M) for M in stack])

@@ -3,11 +3,11 @@
 from collections.abc import Generator
 
 from solver import limits
-from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.equation import equation_of
 from solver.engines.factory import Request, Restored, Setup, Status
 from solver.engines.interface import Report
 from solver.engines.saved import SavedForm
+from solver.engines.subspace.requirements import eigenvalue_cutoff
 from solver.engines.subspace.varying import whole, windows
 from solver.engines.subspace.varying.marching import Marching
 from solver.engines.varying.equation import fitted_equation, restored_fits
@@ -19,8 +19,6 @@ _FEW_STATES = 64
 _STATES_PER_SOURCE = 8
 #: Only the whole space holds each variance, so a design takes it for as long as that is bearable.
 _FEW_STATES_IN_A_DESIGN = 100
-#: Factors keep eigenvalues down to this share of the error that the basis may have.
-_CUTOFF_SHARE = 0.01
 _ON_A_BASIS = (
     "it was solved on a basis, so the gain is accurate beside its largest value and P in norm, and "
     "small diagonal entries of P may not be. Give a max_basis below {N} to accept that, or "
@@ -44,7 +42,7 @@ def set_up_varying(
         return varying_setup(small, small, request, basis_size=N, basis_error=0.0)
     marching = Marching(equation, request)
     yield from marching.run()
-    cutoff = _CUTOFF_SHARE * max(request.basis_tolerance.rtol, ERROR_FLOOR)
+    cutoff = eigenvalue_cutoff(request.basis_tolerance.rtol)
     engine = windows.WindowEngine(equation, marching.windows, cutoff)
     engine.report = report
     ends = [window.end for window in marching.windows]
