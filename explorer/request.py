@@ -2,18 +2,21 @@
 
 import hashlib
 from collections.abc import Container, Iterable, Mapping
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
 import numpy as np
 
-from solver import METHODS, Controller, Problem, benchmarks
+from solver import Controller, Problem, Tableau, benchmarks
 from solver.engines import DEFAULT_ENGINE, engine_class
 from solver.problem.definition import functions_of
+from solver.schemes import scheme_of
+from solver.schemes.method import Method
+from solver.schemes.phi_functions import fraction_text
 from solver.studies.filter_study import FilterWeights
 from solver.studies.regulator_study import RegulatorWeights
 
-#: The key of a model that the visitor brought, in place of a benchmark's.
+#: The key of a model that the visitor brought, and the name of a tableau that they typed.
 OWN = "own"
 
 
@@ -103,7 +106,7 @@ class ProblemSpec:
 class Integrator:
     """How a problem is solved: the scheme, its step control and the engine."""
 
-    method: str
+    scheme: Method
     rtol: float
     atol: float
     #: None for adaptive steps.
@@ -111,23 +114,26 @@ class Integrator:
     engine: str
     basis_tol: float | None
     controller: Controller
+    first_step: float | None
+    max_step: float | None
+
+    @property
+    def method(self) -> str:
+        """The scheme's name."""
+        return self.scheme.name
 
     def keywords(self) -> dict[str, Any]:
         """Return those arguments of `solve` that apply and are not its defaults."""
         chosen: dict[str, Any] = {"n_steps": self.n_steps}
         if self.n_steps is None:
-            controller = self.controller if self.constants() else None
+            controller = self.controller if self.controller != Controller() else None
             chosen = {"rtol": self.rtol, "atol": self.atol, "controller": controller}
+            chosen |= {"first_step": self.first_step, "max_step": self.max_step}
         if self.engine != DEFAULT_ENGINE:
             chosen["engine"] = self.engine
         if engine_class(self.engine).has_basis:
             chosen["basis_tol"] = self.basis_tol
         return {name: value for name, value in chosen.items() if value is not None}
-
-    def constants(self) -> dict[str, float]:
-        """Return the controller's constants that differ from the paper's."""
-        pairs = ((item, getattr(self.controller, item.name)) for item in fields(Controller))
-        return {item.name: value for item, value in pairs if value != item.default}
 
     @property
     def summary(self) -> str:
@@ -142,10 +148,14 @@ class Integrator:
         else:
             rtol, atol = number_text(extra.pop("rtol")), number_text(extra.pop("atol"))
             parts = [f"tol {rtol}" if rtol == atol else f"rtol {rtol}, atol {atol}"]
+        if isinstance(self.scheme, Tableau) and self.method == OWN:  # Many tableaux have that name.
+            nodes = ", ".join(map(fraction_text, self.scheme.c))
+            parts.insert(0, f"order {self.scheme.order}{f' with c = ({nodes})' * bool(nodes)}")
         parts += [self.engine] if extra.pop("engine", None) else []
         extra.pop("controller", None)
         if self.n_steps is None:
-            extra |= {name: getattr(self.controller, name) for name in always} | self.constants()
+            extra |= {name: getattr(self.controller, name) for name in always}
+            extra |= self.controller.changed_constants()
         return parts + [f"{name} {number_text(value)}" for name, value in extra.items()]
 
 
@@ -157,17 +167,22 @@ class RunRequest:
     integrator: Integrator
     compare: bool
 
+    @property
+    def schemes(self) -> list[Method]:
+        return [self.integrator.scheme]
+
     def settings(self) -> dict[str, Any]:
         """Return the settings that ask for this run, by their keys."""
         how = self.integrator
         steps: dict[str, Any] = {"n_steps": how.n_steps}
         if how.n_steps is None:
             steps = {"rtol": how.rtol, "atol": how.atol, **asdict(how.controller)}
-        if METHODS[how.method].adaptive:
+            steps |= {"first_step": how.first_step, "max_step": how.max_step}
+        if how.scheme.adaptive:
             steps["fixed_steps"] = how.n_steps is not None
         problem = {"benchmark": self.spec.benchmark, **dict(self.spec.values)}
         rest = {"engine": how.engine, "basis_tol": how.basis_tol, "true_error": self.compare}
-        return {**problem, "method": how.method, **steps, **rest}
+        return {**problem, "method": how.scheme, **steps, **rest}
 
 
 @dataclass(frozen=True)
@@ -179,6 +194,10 @@ class SweepRequest:
     keywords: Mapping[str, Any]
     #: The address of the Dask scheduler that runs it, if any.
     cluster: str | None
+
+    @property
+    def schemes(self) -> list[Method]:
+        return [*filter(None, map(scheme_of, self.keywords["methods"]))]
 
 
 @dataclass(frozen=True)

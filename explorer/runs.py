@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from explorer.request import DesignRequest, Integrator, ProblemSpec, RunRequest, SweepRequest
-from solver import METHODS, Problem, Solution, WorkPoint
+from solver import Problem, Solution, WorkPoint
 from solver.spelling import printable_repr
 from solver.studies.filter_study import FilterStudy, FilterWeights
 from solver.studies.history import RunHistory
@@ -182,8 +182,8 @@ class Sweep(Result):
         keywords = self.request.keywords
         tolerances = keywords["tolerances"]
         return sum(
-            len(tolerances if tolerances and METHODS[name].adaptive else keywords["n_steps"])
-            for name in keywords["methods"]
+            len(tolerances if tolerances and scheme.adaptive else keywords["n_steps"])
+            for scheme in self.request.schemes
         )
 
     @property

@@ -24,9 +24,18 @@ SCHEME_COLOURS = {
     "bdf2": "#2A1A9E",
     "bdf3": "#0B5351",
     "bdf4": "#F0148C",
+    "exprb42": "#00B8C4",
+    "exprb53": "#7B2FBE",
+    "exprb54": "#2E7D0F",
+    "ros21": "#B83DA0",
+    "split42": "#B08850",
+    "euler": "#FF8A70",
+    "rk4": "#607080",
+    "rk45": "#D01C2A",
+    "own": "#332288",
 }
-#: From Paul Tol's muted palette, for schemes added later.
-SPARE_COLOURS = ("#332288", "#882255", "#999933", "#117733")
+#: From Paul Tol's muted palette, for other schemes and set-ups.
+SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#882255")
 #: For values of either sign.
 COLOUR_MAP = "RdBu_r"
 #: For magnitudes.

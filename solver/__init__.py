@@ -15,7 +15,11 @@ from solver.io import System, load_system
 from solver.linalg.lowrank import LowRank
 from solver.problem import Problem, interpolate
 from solver.schemes import METHODS
+from solver.schemes.phi_functions import phi
+from solver.schemes.scheme import Operations, Scheme
+from solver.schemes.tableau import Tableau
 from solver.solution import Solution
+from solver.solution.release import __version__
 from solver.solution.saving import load_solution
 from solver.steady import steady_state
 from solver.sweeps import ParameterPoint, WorkPoint, parameter_sweep, work_precision
@@ -29,14 +33,18 @@ __all__ = [
     "Filter",
     "Finished",
     "LowRank",
+    "Operations",
     "ParameterPoint",
     "Problem",
     "Regulator",
+    "Scheme",
     "Solution",
     "Status",
     "Step",
     "System",
+    "Tableau",
     "WorkPoint",
+    "__version__",
     "benchmarks",
     "interpolate",
     "iterate",
@@ -46,6 +54,7 @@ __all__ = [
     "lqr",
     "paper",
     "parameter_sweep",
+    "phi",
     "solve",
     "steady_state",
     "work_precision",

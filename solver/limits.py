@@ -28,6 +28,9 @@ MAX_ADAPTIVE_STEPS = 100_000
 MAX_PIECES = 5_000
 #: The largest ``n_steps`` or ``max_steps``.
 MAX_STEPS = 10_000_000
+#: Stages of a tableau, and the k of its φₖ. Both engines keep their accuracy up to that k.
+MAX_STAGES = 8
+MAX_PHI = 6
 
 
 def basis_columns(states: int, starting_columns: int) -> int:

@@ -1,15 +1,20 @@
 """The checked options of one run."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from solver import limits
-from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, engine_class
+from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, WITHOUT_BASIS, engine_class
 from solver.engines.accuracy import Readout, Tolerance
 from solver.engines.factory import EqualSteps, Request
 from solver.engines.step_size import Controller
 from solver.errors import warn_unused
-from solver.schemes import BEST_VARYING, EXACT, METHODS, STEPPING
+from solver.problem import Problem
+from solver.problem.definition import require_constant
+from solver.schemes import BEST_VARYING, EXACT, METHODS, SWITCHING, checked_method, scheme_of
+from solver.schemes.method import Method
 from solver.validation import choice, real_number, whole_number
 
 #: Below this, rounding errors in a step exceed the tolerance.
@@ -24,7 +29,7 @@ _EQUAL_STEPS_INTERPOLATION = 1e-11
 class SolverOptions:
     """The arguments of `solve` that decide its result. Raises `ValueError`."""
 
-    method: str = "exprb32"
+    method: str | Method = "exprb32"
     rtol: float = 1e-5
     atol: float = 0.0
     n_steps: int | None = None
@@ -33,11 +38,13 @@ class SolverOptions:
     controller: Controller | None = None
     max_steps: int | None = None
     max_basis: int | None = None
+    first_step: float | None = None
+    max_step: float | None = None
     #: What must be accurate beside X in norm, if anything.
     readout: Readout | None = None
 
     def __post_init__(self) -> None:
-        choice("method", self.method, (*STEPPING, EXACT))
+        self._set("method", checked_method("method", self.method, SWITCHING, EXACT))
         choice("engine", self.engine, ENGINES)
         self._check_tolerances()
         for name, most in (
@@ -47,20 +54,40 @@ class SolverOptions:
         ):
             if getattr(self, name) is not None:
                 self._set(name, whole_number(name, getattr(self, name), 1, most))
+        if isinstance(self.max_step, float) and self.max_step == math.inf:  # As in solve_ivp.
+            self._set("max_step", None)
+        for name in ("first_step", "max_step"):
+            if getattr(self, name) is not None:
+                self._set(name, real_number(name, getattr(self, name)))
         if not isinstance(self.controller, Controller | None):
             raise ValueError(f"controller must be a solver.Controller, got {self.controller!r}.")
-        if self.method == EXACT:
+        if self.scheme is None:
             if self.n_steps is not None:
                 raise ValueError(f"'exact' has no steps to choose; got n_steps={self.n_steps}.")
             if not engine_class(self.engine).has_exact_flow:
                 able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_exact_flow)
                 raise ValueError(f"'exact' needs engine={able}, got {self.engine!r}.")
-        elif self.n_steps is None and not STEPPING[self.method].adaptive:
-            adaptive = " or ".join(repr(m.name) for m in METHODS.values() if m.adaptive)
+        elif self.n_steps is None and not self.scheme.adaptive:
+            adaptive = ", ".join(repr(m.name) for m in METHODS.values() if m.adaptive)
             raise ValueError(
-                f"{self.method!r} takes fixed steps, so it needs n_steps, got None. "
-                f"For steps chosen by a tolerance, use {adaptive}."
+                f"{self.name!r} takes fixed steps, so it needs n_steps, got None. "
+                f"For steps chosen by a tolerance, use one of {adaptive}."
             )
+
+    @cached_property
+    def scheme(self) -> Method | None:
+        """What takes the steps, unless the method is "exact"."""
+        return scheme_of(self.method)
+
+    @property
+    def name(self) -> str:
+        """The method's name."""
+        return self.method if isinstance(self.method, str) else self.method.name
+
+    @property
+    def explicit(self) -> bool:
+        """Whether the scheme must meet the model's fastest modes, which a basis leaves out."""
+        return self.scheme is not None and self.scheme.explicit
 
     @property
     def request(self) -> Request:
@@ -69,11 +96,10 @@ class SolverOptions:
             basis_tolerance = Tolerance(self.rtol / _BASIS_MARGIN, self.atol / _BASIS_MARGIN)
         else:
             basis_tolerance = Tolerance(self.basis_tol, 0.0)
-        if self.n_steps is None:
+        if self.n_steps is None or (scheme := self.scheme) is None:
             equal_steps = None
             interpolation_rtol = max(self.rtol, ERROR_FLOOR)
         else:
-            scheme = STEPPING[self.method]
             equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
             interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
         return Request(
@@ -85,18 +111,49 @@ class SolverOptions:
             exact=self.method == EXACT,
             readout=self.readout,
             pilot=METHODS[BEST_VARYING].step,
+            whole_space=self.explicit,
         )
+
+    def for_problem(self, problem: Problem) -> "SolverOptions":
+        """Return the options with the engine that the problem needs, or refuse the two together."""
+        if not isinstance(problem, Problem):
+            raise ValueError(
+                f"problem must be a solver.Problem, got a {type(problem).__name__}. "
+                "For a loaded model, pass system.riccati(t_final)."
+            )
+        if not (self.scheme and self.scheme.varying):
+            able = ", ".join(repr(name) for name, scheme in METHODS.items() if scheme.varying)
+            instead = f"The methods that take functions are {able}, and any Tableau."
+            require_constant(problem, f"The method {self.name!r}", instead)
+        T = problem.t_final
+        if (self.first_step or T) > T:
+            raise ValueError(
+                f"first_step must be at most t_final = {T:g}, got {self.first_step!r}."
+            )
+        most = self.max_steps or limits.MAX_ADAPTIVE_STEPS
+        if self.max_step and most * self.max_step < T:
+            raise ValueError(
+                f"max_step = {self.max_step:g} needs more steps than the limit of {most:,}. Make "
+                "it larger, or raise max_steps."
+            )
+        too_large = self.explicit and problem.N > limits.MAX_FULL_RANK_STATES
+        return replace(self, engine=WITHOUT_BASIS) if too_large else self
 
     def warn_of_unused(self, *, varies: bool) -> None:
         """Warn of each option that can have no effect, given whether the data vary in time."""
         if self.n_steps is not None or self.method == EXACT:
-            for name in ("controller", "max_steps"):
+            for name in ("controller", "max_steps", "first_step", "max_step"):
                 if getattr(self, name) is not None:
                     warn_unused(name, "this run has no adaptive steps")
-        elif varies and self.controller and self.controller.theta != Controller.theta:
-            warn_unused("theta", "the first step follows from data that vary in time")
+        elif self.controller and self.controller.theta != Controller.theta:
+            if self.first_step:
+                warn_unused("theta", "first_step is given")
+            elif varies:
+                warn_unused("theta", "the first step follows from data that vary in time")
         if self.max_basis and not engine_class(self.engine).has_basis:
             warn_unused("max_basis", f"the engine {self.engine!r} has no basis")
+        elif self.max_basis and self.explicit:
+            warn_unused("max_basis", "an explicit scheme takes no basis")
 
     def _check_tolerances(self) -> None:
         self._set("rtol", real_number("rtol", self.rtol, zero=True))

@@ -40,6 +40,18 @@ def choice(name: str, value: Any, options: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}.")
 
 
+def as_list(values: Any) -> list[Any]:
+    """Return None, one value or several as a list."""
+    if values is None:
+        return []
+    if isinstance(values, str):
+        return [values]
+    try:
+        return list(values)
+    except TypeError:
+        return [values]
+
+
 def dense_array(name: str, value: Any) -> Array:
     """Return a new real, finite float64 array of at most two dimensions."""
     if type(value) is np.ndarray and value.dtype == float and value.ndim <= 2:  # The quick way.

@@ -28,7 +28,7 @@ def report_html(state: State, result: Result) -> str:
         case Run():
             body = _runs(state, result)
         case Sweep():
-            body = _sweep(result, state.sweep_error)
+            body = _sweep(result, state.sweep_error, state.sweep_cost)
         case DesignResult():
             body = _design(result)
         case Reproduction():
@@ -78,12 +78,12 @@ def _solution(run: Run) -> str:
     return f"<h2>Solution of run {run.number} at t = {last.t:.6g}</h2>{figures_html(figures)}"
 
 
-def _sweep(sweep: Sweep, error: str) -> str:
+def _sweep(sweep: Sweep, error: str, cost: str) -> str:
     points = list(sweep.points)
     return (
         f"{_heading('Work–precision', sweep.spec)}{paragraph(wording.sweep_status(sweep))}"
         f"{html_table('Schemes', comparison.orders(points, error), comparison.FIGURES)}"
-        f"{charts_html(sweep_plots.charts(points, error))}"
+        f"{charts_html(sweep_plots.charts(points, error, cost))}"
     )
 
 

@@ -1,5 +1,6 @@
 """Python that reproduces what is on the page."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,8 +16,9 @@ from explorer.request import (
     number_text,
 )
 from explorer.runs import DesignResult, Result
-from solver import Controller, Problem
+from solver import METHODS, Controller, Problem, Tableau
 from solver.problem.definition import functions_of
+from solver.schemes.method import Method
 from solver.studies.filter_study import FilterStudy
 from solver.studies.regulator_study import RegulatorStudy
 
@@ -46,18 +48,36 @@ def script(request: Request | None, result: Result | None = None) -> str:
             keywords = integrator.keywords()
             if result and result.status == "inaccurate":
                 keywords["refine"] = False  # Or `solve` would repeat it with shorter steps.
-            call = _call("sol = solver.solve", ["problem", f'"{integrator.method}"'], keywords)
-            return f"{_problem(spec)}\n{call}\nprint(sol)\n"
-        case SweepRequest(spec, keywords):
+            schemes, names = _schemes([integrator.scheme])
+            call = _call("sol = solver.solve", ["problem", *names], keywords)
+            return f"{_problem(spec)}\n{schemes}{call}\nprint(sol)\n"
+        case SweepRequest(spec, keywords) as sweep:
+            schemes, names = _schemes(sweep.schemes)
             given = {k: v for k, v in keywords.items() if v is not None or k == "tolerances"}
-            call = _call("sweep = solver.work_precision", ["problem"], given)
-            return f"{_problem(spec)}\n{call}\n{_PRINT_POINTS}"
+            del given["methods"]
+            arguments = ["problem", f"methods=[{', '.join(names)}]"]
+            call = _call("sweep = solver.work_precision", arguments, given)
+            return f"{_problem(spec)}\n{schemes}{call}\n{_PRINT_POINTS}"
         case DesignRequest(spec) if isinstance(result, DesignResult) and result.study:
             return f"{_problem(spec)}\n\n{design_source(result.study)}"
         case ExhibitRequest(name, engine):
             rows = f'rows = list(paper.reproduce("{name}", engine="{engine}"))'
             return f'from solver import paper\n\n{rows}\nprint(*rows, sep="\\n")\n'
     return ""
+
+
+def _schemes(schemes: list[Method]) -> tuple[str, list[str]]:
+    """Return the lines that define the schemes which are not built in, and Python for each."""
+    own = [scheme for scheme in schemes if METHODS.get(scheme.name) != scheme]
+    names = {s: "scheme" if len(own) == 1 else f"scheme{i}" for i, s in enumerate(own, 1)}
+    lines = ["phi = solver.phi"] * any(isinstance(scheme, Tableau) for scheme in own)
+    for scheme, name in names.items():
+        if isinstance(scheme, Tableau):
+            arguments = re.split(r", (?=\w+=)", repr(scheme).removeprefix("Tableau(")[:-1])
+            lines.append(_call(f"{name} = solver.Tableau", arguments, {}))
+        else:
+            lines.append(f"{name} = ...  # Your solver.Scheme {scheme.name!r}.")
+    return "".join(f"{line}\n" for line in lines), [names.get(s, f'"{s.name}"') for s in schemes]
 
 
 def _problem(spec: ProblemSpec) -> str:
@@ -200,7 +220,7 @@ def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
 
 def _literal(value: Any) -> str:
     if isinstance(value, Controller):
-        return f"solver.{value!r}"
+        return _call("solver.Controller", [], value.changed_constants())
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, str):

@@ -19,6 +19,9 @@ _SHAPES = {
     "hex": "M-5 0l2.5 -4h5l2.5 4l-2.5 4h-5z",
     "star": "M0 -5L3 4L-5 -1.5H5L-3 4z",
     "plus": "M-1 -4h2v3h3v2h-3v3h-2v-3h-3v-2h3z",
+    "triangle_pin": "M0 -5Q1 1 5 4Q0 1 -5 4Q-1 1 0 -5z",
+    "square_pin": "M-4 -4Q0 -1 4 -4Q1 0 4 4Q0 1 -4 4Q-1 0 -4 -4z",
+    "asterisk": "M-5 0h10M0 -5v10M-4 -4l8 8M4 -4l-8 8",
     style.CROSS: "M-4 -4l8 8M4 -4l-8 8",
 }
 

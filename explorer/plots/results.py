@@ -2,35 +2,42 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import holoviews as hv
 import numpy as np
 
 from explorer.compat.extension import load_extension
-from explorer.plots import style, sweep
+from explorer.plots import parameters, style, sweep
 from explorer.plots.chart import Chart, Series
 from explorer.state.declarations import ERRORS
-from solver import Solution, WorkPoint
+from solver import ParameterPoint, Solution, WorkPoint
 from solver.studies.sampling import norm_curve
+from solver.sweeps.points import COSTS
 from solver.validation import choice
 
 
 def plot(
-    results: Solution | Iterable[Solution] | Iterable[WorkPoint],
+    results: Solution | Iterable[Solution] | Iterable[WorkPoint] | Iterable[ParameterPoint],
     *,
     time_axis: str = "log",
     error: str = "error_max",
+    cost: str | None = None,
 ) -> hv.Layout:
-    """Plot solutions (norm, step size and rank) or a work–precision sweep.
+    """Plot solutions (norm, step size and rank) or the points of a sweep.
 
     Parameters
     ----------
-    results : Solution, iterable of Solution, or iterable of WorkPoint
-        What `solver.solve` or `solver.work_precision` returns.
+    results : Solution, or iterable of Solution, of WorkPoint or of ParameterPoint
+        What `solver.solve`, `solver.work_precision` or `solver.parameter_sweep` returns.
     time_axis : {"log", "linear"}
-        The scale of time, for solutions.
+        The scale of time, for solutions and a parameter sweep.
     error : {"error_max", "error_at", "error_final"}
         For a sweep: the largest error of each run, that at its chosen time, or its final one.
+    cost : str, optional
+        The second plot's axis in a work–precision sweep: "step_time", "total_time", or a field of
+        the points' `counts`. The default is "step_time", or "total_time" beside an outside solver,
+        whose time holds its set-up.
 
     Returns
     -------
@@ -46,13 +53,23 @@ def plot(
     """
     choice("time_axis", time_axis, ("log", "linear"))
     choice("error", error, ERRORS)
-    items = list(results) if isinstance(results, Iterable) else [results]
-    solutions = [item for item in items if isinstance(item, Solution)]
-    points = [item for item in items if isinstance(item, WorkPoint)]
-    if not items or len(items) not in (len(solutions), len(points)):
-        found = ", ".join(sorted({type(item).__name__ for item in items})) or "nothing"
+    items: list[Any] = list(results) if isinstance(results, Iterable) else [results]
+    kinds = {type(item) for item in items}
+    if kinds == {WorkPoint}:
+        outside = any(point.success and point.counts is None for point in items)
+        cost = cost or ("total_time" if outside else "step_time")
+        choice("cost", cost, COSTS)
+        return stacked(sweep.charts(items, error, cost), height=260)
+    if cost is not None:
+        raise ValueError("cost is for the points of work_precision alone.")
+    if kinds == {ParameterPoint}:
+        choice("error", error, ("error_max", "error_final"))
+        charts = parameters.charts(items, error, time_axis == "log")
+    elif kinds == {Solution}:
+        charts = _charts(items, time_axis == "log")
+    else:
+        found = ", ".join(sorted(kind.__name__ for kind in kinds)) or "nothing"
         raise ValueError(f"results must be solutions or the points of a sweep, got {found}.")
-    charts = _charts(solutions, time_axis == "log") if solutions else sweep.charts(points, error)
     return stacked(charts, height=260)
 
 

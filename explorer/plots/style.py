@@ -34,6 +34,14 @@ SCHEME_MARKS = {
     "bdf2": ("square", True),
     "bdf3": ("triangle", True),
     "bdf4": ("diamond", True),
+    "exprb42": ("plus", False),
+    "exprb53": ("triangle_pin", False),
+    "exprb54": ("square_pin", False),
+    "ros21": ("triangle_pin", True),
+    "split42": ("star", True),
+    "euler": ("plus", True),
+    "rk4": ("square_pin", True),
+    "rk45": ("asterisk", False),
 }
 #: The share of black (below 0) or of white in the scheme's colour. By eye, and in grey.
 _SHADES = (0.0, -0.6, 0.4)
@@ -45,6 +53,20 @@ def colour(method: str) -> str:
     """Return the colour of a scheme."""
     spare = theme.SPARE_COLOURS[zlib.crc32(method.encode()) % len(theme.SPARE_COLOURS)]
     return theme.SCHEME_COLOURS.get(method, spare)
+
+
+def looks(methods: list[str]) -> list[dict[str, Any]]:
+    """Return the colours and marks of some curves. The first of a built-in scheme has its own."""
+    found, others = [], 0
+    for index, method in enumerate(methods):
+        if method in SCHEME_MARKS and method not in methods[:index]:
+            shade, (marker, hollow) = colour(method), SCHEME_MARKS[method]
+        else:
+            shade = theme.SPARE_COLOURS[others % len(theme.SPARE_COLOURS)]
+            marker, hollow = MARKERS[-1 - others % len(MARKERS)], others >= len(MARKERS)
+            others += 1
+        found.append({"colour": shade, "marker": marker, "hollow": hollow})
+    return found
 
 
 def appearance(method: str, variant: int = 0) -> dict[str, Any]:

@@ -1,9 +1,10 @@
 """The plots of a work–precision sweep. Their margins and offsets were chosen by eye."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,99 +12,107 @@ from explorer import theme
 from explorer.plots import style
 from explorer.plots.chart import Chart, Series
 from solver import METHODS, WorkPoint
+from solver.sweeps.points import COSTS, curves
 
 #: The axis reaches this far below the errors for the reference's accuracy, and no further.
 _REACH = 1e-5
+Curves = dict[str, list[WorkPoint]]
 
 
 def charts(
-    points: Sequence[WorkPoint], error: str = "error_max", subject: Hashable = None
+    points: Sequence[WorkPoint],
+    error: str = "error_max",
+    cost: str = "step_time",
+    subject: Hashable = None,
 ) -> list[Chart]:
-    """Return the error against the steps, against the time and against the tolerance."""
+    """Return the error against the steps, against a measure of work and against the tolerance."""
     at = f"at t = {points[0].at:g}" if points else "at a chosen time"
     ylabel = {
         "error_max": "largest relative error",
         "error_at": f"relative error {at}",
         "error_final": "final relative error",
-    }[error]
+    }[error] + " (mass norm)" * any("norm" in point.settings for point in points)
     empty = "No run has succeeded" if points else "No points yet"
     chart = partial(
-        Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error)
+        Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error, cost)
     )
-    # A run that fails is put at the steps that it was given, however few of them it took.
-    counted = [replace(point, steps=point.n_steps or point.steps) for point in points]
+    series = partial(_series, curves(points), error)
     steps = chart(
         "steps",
         "Error against steps",
         "A scheme of order p falls like the guide of order p, once it resolves the transient.",
         "accepted steps",
-        series=_curves(counted, "steps", error),
+        # A run that fails is put at the steps that it was given, however few of them it took.
+        series=series(lambda point: point.n_steps or point.steps),
     )
     time = chart(
         "time",
-        "Error against time",
-        "Lower left is better. The set-up is not counted.",
-        "CPU time in s, without set-up",
-        series=_curves(points, "step_time", error),
+        f"Error against {'time' if 'time' in cost else 'work'}",
+        "Lower left is better." + " The set-up is not counted." * (cost != "total_time"),
+        COSTS[cost],
+        series=series(lambda point: point.cost(cost)),
     )
     tolerance = chart(
         "tolerance",
         "Error against tolerance",
         "Points below the diagonal are more accurate than was asked for.",
         "relative tolerance",
-        series=_curves([point for point in points if point.tolerance], "tolerance", error),
+        series=series(lambda point: point.tolerance),
     )
     if points and not tolerance.series:
         tolerance = replace(tolerance, empty="Needs adaptive steps")
+    if points and not time.series:
+        time = replace(time, empty="These steps need none")
     floor = max((point.floor for point in points if point.success), default=math.nan)
     (left, right), _, filled = steps.limits
     if filled:  # Room for the tag of a guide.
         steps = replace(steps, xlim=(left, right * (right / left) ** 0.2))
     return [
-        guided(steps, floor, _slopes(steps)),
+        guided(steps, floor, _slopes(steps, curves(points))),
         guided(time, floor, []),
         guided(with_diagonal(tolerance), floor, []),
     ]
 
 
-def _curves(points: Sequence[WorkPoint], cost: str, error: str) -> tuple[Series, ...]:
+def _series(named: Curves, error: str, cost: Callable[[WorkPoint], Any]) -> tuple[Series, ...]:
+    """Return a series for each curve that has such a cost, and one for its failed runs."""
     # A failed run has no error, so its mark goes above all others.
-    top = 3 * max((getattr(point, error) for point in points if point.success), default=1.0)
+    errors = (getattr(point, error) for own in named.values() for point in own if point.success)
+    top = 3 * max(errors, default=1.0)
     series = []
-    for method in METHODS:
-        own = [point for point in points if point.method == method]
-        own.sort(key=lambda point: point.n_steps or -(point.tolerance or 0))
-        colour = style.colour(method)
+    looks = style.looks([own[0].method for own in named.values()])
+    for (name, own), look in zip(named.items(), looks, strict=True):
+        own = [point for point in own if (cost(point) or 0) > 0]
         if good := [point for point in own if point.success]:
-            x, y = ([getattr(point, name) for point in good] for name in (cost, error))
-            adaptive = bool(good[0].tolerance)
-            series.append(scheme_series(f"points:{method}", method, x, y, adaptive, size=8))
-        if x := [getattr(point, cost) for point in own if not point.success]:
-            cross = Series(f"failed:{method}", f"{method}, failed", x, [top] * len(x), colour)
+            x, y = [*map(cost, good)], [getattr(point, error) for point in good]
+            curve = scheme_series(f"points:{name}", name, x, y, bool(good[0].tolerance), size=8)
+            series.append(replace(curve, **look))
+        if x := [cost(point) for point in own if not point.success]:
+            cross = Series(f"failed:{name}", f"{name}, failed", x, [top] * len(x), look["colour"])
             series.append(replace(cross, marker=style.CROSS, size=11, measured=False))
     return tuple(series)
 
 
 def scheme_series(key: str, method: str, x: list, y: list, adaptive: bool, size: float) -> Series:
     """Return the curve of one scheme among several."""
-    label = f"{method}, {'adaptive' if adaptive else 'fixed steps'}"
+    label = f"{method.replace(', fixed steps', '')}, {'adaptive' if adaptive else 'fixed steps'}"
     dash = "solid" if adaptive else "dashed"
-    marker, hollow = style.SCHEME_MARKS.get(method, ("plus", False))
-    return Series(key, label, x, y, style.colour(method), dash, marker, size, hollow=hollow)
+    return Series(key, label, x, y, dash=dash, size=size, **style.looks([method])[0])
 
 
 def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:
     return Series(name, name, x, y, theme.GUIDE, "dotted", width=1.5, guide=True, tag=name)
 
 
-def _slopes(chart: Chart) -> list[Series]:
+def _slopes(chart: Chart, named: Curves) -> list[Series]:
     """Return one guide per order, beside the finest points of a scheme of that order."""
     _, (low, high), _ = chart.limits
     guides: dict[int, Series] = {}
     for series in chart.series:
         x, y = chart.drawn(series)
-        if series.measured and x.size > 1:
-            order = METHODS[series.key.partition(":")[2]].order
+        first = named[series.key.partition(":")[2]][0]
+        if series.measured and x.size > 1 and (scheme := first.scheme or METHODS.get(first.method)):
+            order = scheme.order
             span = np.geomspace(max(x[-1] / 4, x.min()), x[-1], 9)
             # The curves of order 4 lie lowest, so there is room under them.
             anchor = y[-1] * (high / low) ** (0.04 if order < 4 else -0.06)

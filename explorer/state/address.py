@@ -9,7 +9,7 @@ from urllib.parse import parse_qsl, urlencode
 
 from explorer.request import OWN, OwnModel
 from explorer.state import values
-from explorer.state.declarations import slug
+from explorer.state.declarations import COMMON, slug
 from explorer.state.settings import Settings, of_lesson
 
 #: Complaints that one notice lists: about two lines of text.
@@ -47,8 +47,8 @@ def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
         own = models.get(own.token, own) if own else models.get(given.pop("model", ""))
     settings = Settings(own=own)
     complaints = []
-    # These two go first, since they decide which parameters there are.
-    for name in sorted(given, key=lambda name: (name != "lesson", name != "benchmark")):
+    # In the order of their declarations: a benchmark before its parameters, a node before its uses.
+    for name in dict.fromkeys([*filter(given.__contains__, COMMON), *given]):
         try:
             if name == "tab":
                 settings = settings.changed(tab=given[name])

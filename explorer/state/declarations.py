@@ -10,15 +10,20 @@ from dataclasses import fields
 from typing import Any
 
 import param
-from param import Boolean, Integer, ListSelector, Number, Range, Selector
+from param import Boolean, Integer, ListSelector, Number, Range, Selector, String
 
 import solver
 from explorer.request import OWN, OwnModel, varies
+from explorer.state import tableau
 from explorer.text.lessons import LESSONS
 from solver.benchmarks import CATALOG
 from solver.engines import DEFAULT_ENGINE, ENGINES
+from solver.limits import MAX_STAGES
 from solver.paper import EXHIBITS
+from solver.schemes.method import Method
 from solver.studies.model import MAX_SMALL_STATES
+from solver.sweeps.measuring import NORMS
+from solver.sweeps.points import COSTS
 
 TABS = ("Run", "Work–precision", "Solution", "Control", "Formulas", "Paper")
 ERRORS = {
@@ -27,6 +32,7 @@ ERRORS = {
     "error_final": "At the final time",
 }
 CONSTANTS = tuple(item.name for item in fields(solver.Controller))
+STEP_LIMITS = "first_step", "max_step"
 #: The names of the diagonal entries of Q.
 STATE_WEIGHTS = tuple(f"Q{number + 1}" for number in range(MAX_SMALL_STATES))
 #: The settings of each design, by the fields of its weights.
@@ -58,7 +64,7 @@ def _weight(label: str) -> Any:
 COMMON = _named(
     lesson=Selector(objects=["", *LESSONS], label="Lesson"),
     benchmark=Selector(default="advection_diffusion", objects=[*CATALOG, OWN], label="Problem"),
-    method=Selector(default="exprb32", objects=list(solver.METHODS), label="Scheme"),
+    method=Selector(default="exprb32", objects=[*solver.METHODS, OWN], label="Scheme"),
     fixed_steps=Boolean(False, label="Fixed steps"),
     rtol=Number(1e-5, bounds=(1e-12, 0.5), label="Rel. tolerance"),
     atol=Number(1e-5, bounds=(0, None), label="Abs. tolerance"),
@@ -71,15 +77,23 @@ COMMON = _named(
     reject_safety=_above_zero(_PAPER.reject_safety, 1, "Retry safety σ₂", closed=False),
     min_shrink=_above_zero(_PAPER.min_shrink, 1, "Shrink δmin", closed=False),
     theta=_above_zero(_PAPER.theta, 1e6, "First step θ"),
+    icoeff=_above_zero(_PAPER.icoeff, 2, "Integral gain"),
+    pcoeff=Number(_PAPER.pcoeff, bounds=(0, 1), label="Proportional gain"),
+    first_step=_above_zero(None, None, "First step"),
+    max_step=_above_zero(None, None, "Longest step"),
+    stages=Integer(2, bounds=(1, MAX_STAGES), label="Stages"),
+    **{name: String(text, label=tableau.label(name)) for name, text in tableau.ENTRIES.items()},
     tab=Selector(objects=list(TABS)),
     time_axis=Selector(objects=["log", "linear"], label="Time axis"),
     window=Range(None, bounds=(0, math.inf), label="Zoom from, to"),  # None follows the transient.
     sweep_methods=ListSelector(
         default=["exprb32", "exprb43", "exprb2", "exprb3"],
-        objects=list(solver.METHODS),
+        objects=[*solver.METHODS, OWN],
         label="Schemes",
     ),
     sweep_error=Selector(objects=list(ERRORS), label="Error"),
+    sweep_cost=Selector(objects=list(COSTS), label="Work"),
+    sweep_norm=Selector(objects=list(NORMS), label="Norm"),
     sweep_at=_above_zero(None, None, "Chosen time"),
     sweep_digits=Range((3, 6), bounds=(1, 10), step=1),  # Tolerances 10⁻ᵃ to 10⁻ᵇ.
     sweep_doublings=Range((4, 8), bounds=(0, 13), step=1),  # 2ᵃ to 2ᵇ fixed steps.
@@ -96,30 +110,36 @@ COMMON = _named(
 )
 
 
-def _narrowed(name: str, objects: list[str]) -> Any:
-    whole = COMMON[name]
-    where = "where data vary in time"
-    return type(whole)(default=whole.default, objects=objects, label=whole.label, doc=where)
-
-
-_FOR_FUNCTIONS = [name for name, method in solver.METHODS.items() if method.varying]
 #: Those that have fewer choices where the data vary in time.
-NARROWED = _named(
-    method=_narrowed("method", _FOR_FUNCTIONS),
-    sweep_methods=_narrowed("sweep_methods", _FOR_FUNCTIONS),
-    design=_narrowed("design", ["regulator"]),
-)
+NARROWED = "method", "sweep_methods", "design"
 
 
-def declarations(benchmark: str, own: OwnModel | None) -> dict[str, Any]:
-    """Return those of all settings, with a benchmark's parameters among them."""
+def declarations(
+    benchmark: str, own: OwnModel | None, given: tuple[Method, ...] = ()
+) -> dict[str, Any]:
+    """Return those of all settings, with a benchmark's parameters, and a program's own schemes."""
     parameters = _parameters(benchmark, own.t_final if own and benchmark == OWN else 1.0)
-    return COMMON | (NARROWED if varies(benchmark, own) else {}) | parameters
+    return COMMON | _choices(given, varies(benchmark, own)) | parameters
+
+
+@functools.lru_cache(maxsize=64)
+def _choices(given: tuple[Method, ...], varying: bool) -> dict[str, Any]:
+    def offering(name: str, objects: list[str]) -> Any:
+        whole = COMMON[name]
+        where = "where data vary in time" if varying else None
+        return type(whole)(default=whole.default, objects=objects, label=whole.label, doc=where)
+
+    schemes = solver.METHODS | {scheme.name: scheme for scheme in given}
+    able = [*(name for name, scheme in schemes.items() if scheme.varying or not varying), OWN]
+    designs = ["regulator"] if varying else list(SCALARS)
+    return _named(
+        **dict(zip(NARROWED, map(offering, NARROWED, (able, able, designs)), strict=True))
+    )
 
 
 def belongs_to_model(name: str) -> bool:
     """Say whether a setting's value for one model means nothing for the next."""
-    return name not in COMMON or name in (*WEIGHTS, "window", "sweep_at")
+    return name not in COMMON or name in (*WEIGHTS, "window", "sweep_at", *STEP_LIMITS)
 
 
 def slug(tab: str) -> str:

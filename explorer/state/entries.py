@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from explorer.request import OwnModel
-from explorer.state.declarations import NARROWED, belongs_to_model
+from explorer.state.declarations import COMMON, NARROWED, belongs_to_model
 from explorer.state.settings import Settings
 from explorer.state.values import to_text
 
@@ -41,6 +41,6 @@ class Entries:
         earlier = self._of_models.get(new.model, {}) | ({} if new.varies else aside)
         lost = [k for k in NARROWED if k not in changes and new.values[k] != old.values[k]]
         self._set_aside |= {name: old.values[name] for name in lost}
-        now = " and ".join(f"{NARROWED[k].label} is now {to_text(new.values[k])}" for k in lost)
+        now = " and ".join(f"{COMMON[k].label} is now {to_text(new.values[k])}" for k in lost)
         notice = f"This model varies in time, so {now}. Your choice returns with constant data."
         return new.changed(**{**earlier, **changes}), notice if lost else ""

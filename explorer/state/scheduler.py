@@ -126,12 +126,13 @@ class Scheduler:
         spec = getattr(result.request, "spec", None)  # An exhibit has its own problems.
         # A whole class may press Run, for what would be one result with a hundred times.
         afresh = task.afresh and not (isinstance(result, Run) and self.jobs.pool.crowded())
+        key = repr(result.request), *getattr(result.request, "schemes", ())  # Two may share a name.
         task.job = self.jobs.submit(
             partial(self._hear, task),
             *tasks.call(result.request, _REST * (self.slider is not Slider.AT_REST)),
             affinity=spec and spec.key,
             prompt=True,
-            shared_as=None if afresh or spec is None or spec.own else repr(result.request),
+            shared_as=None if afresh or spec is None or spec.own else key,
         )
         task.phase = self._first_phase(result)
         if task.phase is Phase.SHOWN:

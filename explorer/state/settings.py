@@ -10,9 +10,11 @@ import solver
 from explorer import request
 from explorer.request import OWN, Integrator, OwnModel, ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
-from explorer.state import declarations, values
-from explorer.state.declarations import COMMON, CONSTANTS, SCALARS, STATE_WEIGHTS
+from explorer.state import declarations, tableau, values
+from explorer.state.declarations import COMMON, CONSTANTS, SCALARS, STATE_WEIGHTS, STEP_LIMITS
 from explorer.text.lessons import LESSONS
+from solver.schemes import checked_method
+from solver.schemes.method import Method
 from solver.studies.filter_study import FilterWeights
 from solver.studies.regulator_study import RegulatorWeights
 
@@ -24,6 +26,8 @@ class Refusal(NamedTuple):
 
     label: str
     text: str
+    #: What it should be, where the setting's declaration does not say.
+    wanted: str = ""
 
 
 def _defaults() -> dict[str, Any]:
@@ -40,6 +44,8 @@ class Settings:
     own: OwnModel | None = None
     #: Bad entries. Their settings keep their last good values.
     refused: Mapping[str, Refusal] = field(default_factory=dict)
+    #: The schemes that a program has given, by name.
+    given: Mapping[str, Method] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("values", ()):
@@ -50,14 +56,18 @@ class Settings:
         """Return these settings with others by name, and for a new model of the visitor's `own`.
 
         Another model starts with its own parameters and weights, and a lesson with all its
-        settings. Raises `ValueError` for a bad name or value.
+        settings. A scheme may stand for its name. Raises `ValueError` for a bad name or value.
         """
         if lesson := values.check(COMMON["lesson"], changes.get("lesson", "")):
             del changes["lesson"]
-            return replace(of_lesson(lesson)[-1], own=self.own).changed(own, **changes)
+            return replace(of_lesson(lesson)[-1], own=self.own, given=self.given).changed(
+                own, **changes
+            )
         benchmark = changes.setdefault("benchmark", OWN if own else self.benchmark)
         own = own or self.own
-        declared = declarations.declarations(values.check(COMMON["benchmark"], benchmark), own)
+        given = {**self.given, **_named_schemes(changes)}
+        benchmark = values.check(COMMON["benchmark"], benchmark)
+        declared = declarations.declarations(benchmark, own, tuple(given.values()))
         if unknown := [name for name in changes if name not in declared]:
             known = ", ".join(declared)
             raise ValueError(f"There is no setting {unknown[0]!r}. There are: {known}.")
@@ -70,15 +80,25 @@ class Settings:
             refused = {k: v for k, v in refused.items() if not declarations.belongs_to_model(k)}
         else:
             new = {**self.values, **new}
-        settings = Settings(new, own, refused)
+        tableau.tableau_of(new)  # Checks its entries, which depend on each other.
+        settings = Settings(new, own, refused, given)
         if settings.lesson and not any(map(settings._same_problem, of_lesson(settings.lesson))):
-            return Settings(new | {"lesson": ""}, own, refused)  # Its text would be untrue.
+            return replace(settings, values=new | {"lesson": ""})  # Its text would be untrue.
         return settings
 
     @functools.cached_property
     def declarations(self) -> dict[str, Any]:
         """Those of all the settings, by name."""
-        return declarations.declarations(self.benchmark, self.own)
+        return declarations.declarations(self.benchmark, self.own, tuple(self.given.values()))
+
+    def scheme(self, name: str | None = None) -> Method:
+        """Return the scheme of a name, by default the chosen one."""
+        name = name or self.method
+        return (
+            tableau.tableau_of(self.values)
+            if name == OWN
+            else self.given.get(name) or solver.METHODS[name]
+        )
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -105,14 +125,15 @@ class Settings:
     @property
     def adaptive(self) -> bool:
         """Whether tolerances apply, and not a number of steps."""
-        return solver.METHODS[self.method].adaptive and not self.fixed_steps
+        return self.scheme().adaptive and not self.fixed_steps
 
     @property
     def integrator(self) -> Integrator:
         """The chosen way to solve it. What does not apply to it has no part in it."""
         source = self if self.adaptive else DEFAULTS
         steps = source.rtol, source.atol, None if self.adaptive else self.n_steps
-        return Integrator(self.method, *steps, self.engine, self.basis_tol, source.controller)
+        control = source.controller, source.first_step, source.max_step
+        return Integrator(self.scheme(), *steps, self.engine, self.basis_tol, *control)
 
     def boxes(self, kind: type[Result]) -> list[str]:
         """Return the settings that can be typed beside the results of a kind."""
@@ -120,14 +141,17 @@ class Settings:
         if kind is DesignResult:
             names += SCALARS[self.design].values()
             return names + list(STATE_WEIGHTS) * (self.design == "regulator")
-        names += ["rtol", "atol", *self._constants] if self.adaptive else ["n_steps"]
+        names += ["rtol", "atol", *self._constants, *STEP_LIMITS] if self.adaptive else ["n_steps"]
+        if OWN in (self.sweep_methods if kind is Sweep else [self.method]):
+            names += tableau.names(self.stages)
         return [*names, "basis_tol", *["sweep_at"] * (kind is Sweep)]
 
     def wanted(self, name: str) -> str:
         """Say what a setting should be, if its entry was refused or lies beyond the final time."""
         if name in self.refused:
-            return values.requirement(self.declarations[name])
-        last = {"sweep_at": self.sweep_at, "window": self.window and self.window[1]}.get(name)
+            return self.refused[name].wanted or values.requirement(self.declarations[name])
+        times = {key: self.values[key] for key in ("sweep_at", "first_step")}
+        last = (times | {"window": self.window and self.window[1]}).get(name)
         beyond = last is not None and last > self.t_final
         return f"at most the final time, {self.t_final:g}" if beyond else ""
 
@@ -135,7 +159,7 @@ class Settings:
         """Say what is wrong with the first of some settings that has anything wrong."""
         for name in filter(self.wanted, names):
             entry = self.declarations[name].label, values.to_text(self.values[name])
-            label, text = self.refused.get(name, entry)
+            label, text, *_ = self.refused.get(name, entry)
             return values.complaint(label, self.wanted(name), text)
         return ""
 
@@ -166,8 +190,10 @@ class Settings:
 
     @property
     def _constants(self) -> list[str]:
-        """The controller's constants that apply. Data that vary in time set the first step."""
-        return [name for name in CONSTANTS if not (name == "theta" and self.varies)]
+        """The controller's constants that apply: θ only where it sets the first step."""
+        return [
+            name for name in CONSTANTS if name != "theta" or not (self.varies or self.first_step)
+        ]
 
     def _weights(self) -> RegulatorWeights | FilterWeights:
         """Return those of the chosen design, with as many entries of Q as any model can have."""
@@ -178,19 +204,22 @@ class Settings:
 
     def _sweep_keywords(self) -> dict[str, Any]:
         digits, doublings = (range(a, b + 1) for a, b in (self.sweep_digits, self.sweep_doublings))
+        schemes = [*map(self.scheme, self.sweep_methods)]
         keywords = {
-            "methods": list(self.sweep_methods),
+            "methods": [checked_method("methods", scheme) for scheme in schemes],
             "tolerances": None if self.fixed_steps else [float(f"1e-{n}") for n in digits],
             "n_steps": [2**n for n in doublings],
             "at": self.sweep_at,
             "engine": self.engine,
             "basis_tol": self.basis_tol,
+            **({} if self.sweep_norm == DEFAULTS.sweep_norm else {"norm": self.sweep_norm}),
         }
-        if self.fixed_steps or not any(solver.METHODS[m].adaptive for m in self.sweep_methods):
+        if self.fixed_steps or not any(scheme.adaptive for scheme in schemes):
             return keywords
         return keywords | {
             "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
             "controller": None if self.controller == DEFAULTS.controller else self.controller,
+            **{name: self.values[name] for name in STEP_LIMITS if self.values[name]},
         }
 
     def _carried_over(self, declared: Any) -> Any:
@@ -217,6 +246,28 @@ def of_lesson(name: str) -> list[Settings]:
     for changes in LESSONS[name].runs:
         steps.append(steps[-1].changed(**changes))
     return [Settings({**step.values, "lesson": name}) for step in steps[1:] or steps]
+
+
+def _named_schemes(changes: dict[str, Any]) -> dict[str, Method]:
+    """Put names in the place of the schemes among some changes, and return those to remember."""
+    given = {}
+
+    def name_of(item: Any) -> Any:
+        if not isinstance(item, Method):
+            return item
+        if item.name != OWN:
+            given[item.name] = item
+        elif isinstance(item, solver.Tableau):
+            changes.update(tableau.settings_of(item))
+        else:
+            raise ValueError(f"The name {OWN!r} is that of the page's tableau. Choose another.")
+        return item.name
+
+    if "method" in changes:
+        changes["method"] = name_of(changes["method"])
+    if isinstance(listed := changes.get("sweep_methods"), list | tuple):
+        changes["sweep_methods"] = [*map(name_of, listed)]
+    return given
 
 
 def _model(benchmark: str, own: OwnModel | None) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 import param
 
 from explorer.request import number_text
+from explorer.state.tableau import MAX_LENGTH
 
 
 def check(declared: param.Parameter, value: Any) -> Any:
@@ -26,6 +27,9 @@ def check(declared: param.Parameter, value: Any) -> Any:
     elif isinstance(declared, param.Boolean):
         if isinstance(value, bool):
             return value
+    elif isinstance(declared, param.String):
+        if isinstance(value, str) and len(value) <= MAX_LENGTH:
+            return value.strip()
     elif isinstance(declared, param.Range):
         pair = several and len(value) == 2 and all(_fits(declared, end) for end in value)
         if pair and value[0] <= value[1]:
@@ -46,7 +50,7 @@ def parse(declared: param.Parameter, text: str) -> Any:
     elif isinstance(declared, param.Boolean):
         value = {"true": True, "false": False}.get(text.lower(), text)
     else:
-        value = _number(text)
+        value = text if isinstance(declared, param.String) else _number(text)
     try:
         return check(declared, value)
     except ValueError:
@@ -70,6 +74,8 @@ def requirement(declared: param.Parameter) -> str:
         return f"{amount} of {choices} {declared.doc or ''}".rstrip()
     if isinstance(declared, param.Boolean):
         return "true or false"
+    if isinstance(declared, param.String):
+        return f"a text of at most {MAX_LENGTH} characters"
     noun = "whole number" if _kind(declared) is int else "number"
     words = [f"two rising {noun}s" if isinstance(declared, param.Range) else f"a {noun}"]
     (low, high), (with_low, with_high) = _limits(declared)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from explorer.runs import Run
 from explorer.text import wording
-from solver import METHODS, WorkPoint
+from solver import WorkPoint
 from solver.sweeps import observed_orders
+from solver.sweeps.points import curves
 
 #: The columns that hold numbers.
 FIGURES = (
@@ -38,7 +39,7 @@ def distinctions(runs: Sequence[Run]) -> tuple[str, dict[str, str]]:
     if len(runs) < 2:
         return "".join(run.spec.title for run in runs), {}
     varied = {name for run in runs for name, _ in set(run.spec.values) - set(runs[0].spec.values)}
-    tuned = sorted({name for run in runs for name in run.integrator.constants()})
+    tuned = sorted({name for run in runs for name in run.integrator.controller.changed_constants()})
     traits = [
         [*run.spec.traits(varied), run.integrator.method, *run.integrator.traits(tuned)]
         for run in runs
@@ -54,19 +55,18 @@ def distinctions(runs: Sequence[Run]) -> tuple[str, dict[str, str]]:
 def orders(points: Sequence[WorkPoint], error: str) -> list[dict[str, str]]:
     """Return one row per scheme of a sweep."""
     observed = observed_orders(points, error)
-    by_scheme = {name: [point for point in points if point.method == name] for name in METHODS}
-    return [_summary(own, error, observed.get(name)) for name, own in by_scheme.items() if own]
+    return [_summary(own, error, observed.get(name)) for name, own in curves(points).items()]
 
 
 def _summary(points: Sequence[WorkPoint], error: str, order: float | None) -> dict[str, str]:
-    method = METHODS[points[0].method]
+    scheme = points[0].scheme
     failed = [point for point in points if not point.success]
     good = [point for point in points if point.success]
     best = min(good, key=lambda point: getattr(point, error), default=None)
     return {
-        "Scheme": method.name,
+        "Scheme": points[0].method,
         "Points": str(len(points)),
-        "Order": str(method.order),
+        "Order": str(scheme.order) if scheme else "–",
         "Observed order": "–" if order is None else f"{order:.1f}",
         "Smallest error": wording.error(getattr(best, error), best.floor) if best else "–",
         "Its steps": f"{best.steps:,}" if best else "–",

@@ -11,8 +11,9 @@ from html import escape
 
 import ziamath
 
-import solver
 from explorer.request import Integrator
+from explorer.text import tableaux
+from solver import Tableau
 
 _EQUATION = r"E X' E^T = A X E^T + E X A^T + C^T Q C - (E X B + S) R^{-1} (E X B + S)^T"
 #: What a scheme's formulas may use, each with the LaTeX by which it is recognised there.
@@ -41,9 +42,9 @@ _NEWTON = (
 )
 
 
-def markup(integrator: Integrator, varies: bool = False) -> str:
-    """Return the formulas of a way to solve as HTML, for constant data or for those that vary."""
-    sections = [_equation(varies), _scheme(integrator, varies), _steps(integrator, varies)]
+def markup(integrator: Integrator, varies: bool = False, *, tableau: bool = True) -> str:
+    """Return the formulas of a way to solve as HTML, with the scheme's `tableau` if it has one."""
+    sections = [_scheme(integrator, varies, tableau), _steps(integrator, varies), _equation(varies)]
     return f'<div class="formulas">{"".join(sections)}</div>'
 
 
@@ -60,8 +61,8 @@ def _equation(varies: bool) -> str:
     )
 
 
-def _scheme(integrator: Integrator, varies: bool) -> str:
-    method = solver.METHODS[integrator.method]
+def _scheme(integrator: Integrator, varies: bool, tableau: bool) -> str:
+    method = integrator.scheme
     formulas = [
         _EULER_STAGE.sub(_with_slope, line) if varies else line
         for line in method.formulas
@@ -73,6 +74,7 @@ def _scheme(integrator: Integrator, varies: bool) -> str:
         f"The scheme {method.name}",
         f"<p>{escape(method.description)}.</p>",
         *map(_line, formulas),
+        tableaux.printed(method) if tableau and isinstance(method, Tableau) else "",
         "<p>where</p>" if used else "",
         *map(_line, used),
         _NEWTON if any("F(X_{n+1})" in line for line in formulas) else "",
@@ -105,21 +107,34 @@ def _steps(integrator: Integrator, varies: bool) -> str:
     first = f"The first step is proportional to θ&nbsp;=&nbsp;{constants.theta:g}."
     if varies:
         first = "The data are fitted by polynomials in pieces, and a step ends where a piece does."
-    ratio = rf"(\mathrm{{Tol}} / \mathrm{{err}})^{{1/{solver.METHODS[integrator.method].order}}}"
+    if integrator.first_step:
+        first = f"The first attempt has the size {integrator.first_step:g}."
+    if integrator.max_step:
+        first += f" No step is longer than {integrator.max_step:g}."
+    root = 1 + min(integrator.scheme.order, integrator.scheme.embedded_order or 0)
+    ratio = rf"(\mathrm{{Tol}} / \mathrm{{err}})^{{1/{root}}}"
+    factor, gains = rf"\sigma_1 {ratio}", ""
+    if (constants.icoeff, constants.pcoeff) != (1, 0):
+        factor = rf"[{factor}]^{{k_I}}\,(e_{{n-1}} / e_n)^{{k_P/{root}}}"
+        gains = (
+            f"This PI rule has k<sub>I</sub> = {constants.icoeff:g} and k<sub>P</sub> = "
+            f"{constants.pcoeff:g}, and e is err/Tol of an accepted step. "
+        )
     return _section(
         "Step control",
         "<p>A step is accepted if its error estimate, err, is at most</p>",
         _line(r"\mathrm{Tol} = \mathrm{atol} + \mathrm{rtol} \cdot \max(\|X_n\|_F, \|X_{n+1}\|_F)"),
         "<p>After an accepted step, and after a rejected one, the next size is</p>",
-        _line(rf"h \cdot \min(\delta_{{\max}},\ \sigma_1 {ratio})"),
+        _line(rf"h \cdot \min(\delta_{{\max}},\ {factor})"),
         _line(rf"h \cdot \max(\delta_{{\min}},\ \sigma_2 {ratio})"),
         f"<p>with σ₁ = {constants.safety:g}, δ<sub>max</sub> = {constants.max_growth:g}, "
         f"σ₂ = {constants.reject_safety:g} and δ<sub>min</sub> = {constants.min_shrink:g}. "
-        f"{first}</p>",
+        f"{gains}{first}</p>",
     )
 
 
 def _section(title: str, *parts: str) -> str:
+    title = escape(title)
     return f'<section aria-label="{title}"><h3>{title}</h3>{"".join(parts)}</section>'
 
 

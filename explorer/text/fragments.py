@@ -1,6 +1,7 @@
 """Pieces of HTML for the page and the reports. Text is escaped here, unless it is `Html`."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping, Sequence
 from html import escape
 
 
@@ -43,14 +44,47 @@ def checkbox(label: str, checked: bool, attributes: str = "") -> str:
     return f'<label class="tick">{box}{escape(label)}</label>'
 
 
-def select(label: str, titles: Mapping[str, str], chosen: str, attributes: str) -> str:
-    """Return a list with a title for each value. Material's does not open from the keyboard."""
-    options = "".join(
-        f'<option value="{escape(value)}"{" selected" * (value == chosen)}>{escape(title)}</option>'
+def checkboxes(
+    label: str,
+    titles: Mapping[str, str],
+    ticked: Container[str],
+    attributes: str,
+    groups: Mapping[str, str],
+) -> str:
+    """Return a checkbox for each value, under the heading that `groups` gives it."""
+    boxes = {
+        value: checkbox(title, value in ticked, f'value="{escape(value)}"')
         for value, title in titles.items()
-    )
-    menu = f'<select aria-label="{escape(label)}">{options}</select>'
+    }
+    html = _grouped(boxes, groups, '<div class="row wrap"><b>{}</b>{}</div>')
+    return f'<div {attributes} class="row wrap" role="group" aria-label="{label}">{html}</div>'
+
+
+def select(
+    label: str,
+    titles: Mapping[str, str],
+    chosen: str,
+    attributes: str,
+    groups: Mapping[str, str] | None = None,
+) -> str:
+    """Return a list with a title for each value. Material's does not open from the keyboard."""
+    options = {
+        value: f'<option value="{escape(value)}"{" selected" * (value == chosen)}>'
+        f"{escape(title)}</option>"
+        for value, title in titles.items()
+    }
+    html = _grouped(options, groups or {}, '<optgroup label="{}">{}</optgroup>')
+    menu = f'<select aria-label="{escape(label)}">{html}</select>'
     return f'<label {attributes} class="choice"><span>{escape(label)}</span>{menu}</label>'
+
+
+def _grouped(parts: Mapping[str, str], groups: Mapping[str, str], template: str) -> str:
+    joined: dict[str, str] = defaultdict(str)
+    for value, html in parts.items():
+        joined[groups.get(value, "")] += html
+    return "".join(
+        template.format(escape(key), html) if key else html for key, html in joined.items()
+    )
 
 
 def html_table(label: str, rows: Sequence[Mapping[str, str]], figures: Iterable[str] = ()) -> str:

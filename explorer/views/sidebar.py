@@ -4,18 +4,16 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any
 
-from explorer.request import OWN, ProblemSpec
+from explorer.request import OWN
 from explorer.runs import Dimensions, Run
-from explorer.state.declarations import COMMON, CONSTANTS
-from explorer.state.jobs import Message, Received
+from explorer.state.computation import Computation
+from explorer.state.declarations import COMMON, CONSTANTS, STEP_LIMITS
 from explorer.text.fragments import checkbox, paragraph
 from explorer.views.base import View
 from explorer.views.model_input import ModelInput
 from explorer.widgets.controls import column
-from explorer.widgets.fields import HALF, Field, Form, parameter_field
+from explorer.widgets.fields import HALF, Field, Form, parameter_field, scheme_field
 from explorer.workers import tasks
-from explorer.workers.pool import Job
-from solver import METHODS
 from solver.benchmarks import CATALOG
 from solver.engines import ENGINES, engine_class
 
@@ -23,7 +21,7 @@ _TITLES = {name: entry.title for name, entry in CATALOG.items()} | {OWN: "Your o
 #: What the sliders cover, by judgement. The boxes take all that the settings allow.
 _TOLERANCES = 1e-9, 0.1
 _STEP_COUNTS = 1, 10_000
-_ADVANCED = "engine", "basis_tol", "true_error", *CONSTANTS
+_ADVANCED = "engine", "basis_tol", "true_error", *CONSTANTS, *STEP_LIMITS
 
 
 class Sidebar(View):
@@ -40,9 +38,7 @@ class Sidebar(View):
         self._advanced = False
         self._sizes = ""
         self._own: Any = None
-        self._measuring: Job | None = None
-        #: The problem that was last sent to be measured, and its dimensions once they are known.
-        self._measured: tuple[ProblemSpec | None, Dimensions | None] = None, None
+        self._measured = Computation(state.jobs, lambda: self._form.refresh())
         state.follow(self._reveal_changes, *_ADVANCED)
         choice = "<h2>Problem</h2>", Field("benchmark", _TITLES)
         head = Form(state, lambda: choice, margin=(4, 0, 0, 0))
@@ -72,9 +68,9 @@ class Sidebar(View):
 
     def _method(self) -> Iterator[Field | str]:
         state = self.state
-        method = METHODS[state.method]
+        method = state.scheme()
         yield '<h2 data-key="heading">Method</h2>'
-        yield Field("method")
+        yield scheme_field(state, "method")
         description = paragraph(f"{method.description}.", "caption muted")
         yield f'<div class="note" data-key="scheme">{description}</div>'
         if state.adaptive:
@@ -91,6 +87,10 @@ class Sidebar(View):
             yield Field("engine", {n: f"{n} ({engine_class(n).title})" for n in ENGINES})
             yield Field("basis_tol", placeholder="a tenth of the tolerance")
             yield from (Field(name, style=HALF) for name in CONSTANTS if name in state.boxes(Run))
+            if state.adaptive:
+                yield from (
+                    Field(name, placeholder="automatic", style=HALF) for name in STEP_LIMITS
+                )
             yield Field("true_error")
 
     def _with_atol(self, rtol: float) -> dict[str, float]:
@@ -120,24 +120,17 @@ class Sidebar(View):
         state = self.state
         coming = (task.result for task in state.scheduler.tasks)
         results = [*state.runs, state.sweep, state.results.design, *coming]
-        known = [self._measured, *((r.spec, r.dimensions) for r in results if r and r.dimensions)]
+        measured = self._measured.key, self._measured.answer
+        known = [measured, *((r.spec, r.dimensions) for r in results if r and r.dimensions)]
         return next((sizes for spec, sizes in known if sizes and spec == state.spec), None)
 
     def _measure(self) -> None:
         """Ask a worker for the dimensions, unless a result is about to tell them."""
         state = self.state
         spec = state.spec
-        known = spec == self._measured[0] or self._dimensions()
-        if spec and not (known or state.busy or state.moving or spec.missing_data):
-            state.jobs.cancel(self._measuring)
-            self._measured = spec, None
-            self._measuring = state.jobs.submit(self._hear, tasks.dimensions, spec)
+        if spec and not (self._dimensions() or state.busy or state.moving or spec.missing_data):
+            self._measured.ask(spec, tasks.dimensions, spec)
         self._form.refresh()
-
-    def _hear(self, message: Message) -> None:
-        if isinstance(message, Received):
-            self._measured = self._measured[0], message.items[0]
-            self._form.refresh()
 
     def _reveal_changes(self) -> None:
         """Open the advanced settings when a link or a lesson has changed one."""

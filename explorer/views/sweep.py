@@ -11,9 +11,10 @@ from explorer.text import comparison
 from explorer.text.fragments import button, html_table
 from explorer.views.base import View
 from explorer.widgets.controls import column
-from explorer.widgets.fields import Field, Form
+from explorer.widgets.fields import Field, Form, scheme_field
 from explorer.widgets.live_plot import LivePlot, grid, show_all
 from explorer.widgets.markup import Markup
+from solver.sweeps.points import COSTS
 
 #: Fitted by eye, so that the table is in view at 1280×720.
 _HEIGHT = "clamp(220px, 52vh - 124px, 520px)"
@@ -30,11 +31,13 @@ def _ends(name: str, title: Callable[[int], str], *labels: str) -> list[Field]:
 
 
 _NARROW = "flex-basis: 120px"
+_WORK = COSTS | {"step_time": "time, without set-up", "total_time": "time, with set-up"}
 _FIELDS = (
-    Field("sweep_methods"),
     *_ends("sweep_digits", "1e-{}".format, "Loosest tolerance", "Tightest tolerance"),
     *_ends("sweep_doublings", lambda n: str(2**n), "Fewest steps", "Most steps"),
-    Field("sweep_error", ERRORS, style="flex-basis: 210px"),
+    Field("sweep_error", ERRORS, style="flex-basis: 190px"),
+    Field("sweep_cost", _WORK, style="flex-basis: 190px"),
+    Field("sweep_norm", {"frobenius": "Frobenius", "mass": "With mass matrix"}, style=_NARROW),
     Field("sweep_at", placeholder="final time / 50", style=_NARROW),
 )
 
@@ -53,19 +56,23 @@ class SweepView(View):
     def _build(self) -> Any:
         self._starter = "Start sweep" if self._alone else "Run"
         start = f'<div style="flex: none">{button("start", self._starter)}</div>' * self._alone
-        fields: list[Field | str] = [*_FIELDS, start]
-        form = Form(self.state, lambda: fields, on_action=lambda _: self.state.start(Sweep))
+        state = self.state
+
+        def fields() -> list[Field | str]:
+            return [scheme_field(state, "sweep_methods"), *_FIELDS, start]
+
+        form = Form(state, fields, on_action=lambda _: state.start(Sweep))
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]
         self._legend = Markup(margin=(0, 0, 6, 0))
         self._table = Markup(margin=(0, 0, 16, 0))
-        self._follow(self._show, "sweep_error")
+        self._follow(self._show, "sweep_error", "sweep_cost")
         return column(form, self._legend, grid(self._plots), self._table)
 
     def _show(self) -> None:
         sweep = self.state.sweep
         error = self.state.sweep_error
         points = sweep.points if sweep else []
-        charts = plots.charts(points, error, subject=id(sweep))
+        charts = plots.charts(points, error, self.state.sweep_cost, subject=id(sweep))
         show_all(self._plots, charts)
         hint = f"Choose schemes and press {self._starter}. It uses the problem in the sidebar."
         self._legend.html = legend(charts, sweep.spec.title) if sweep else hint

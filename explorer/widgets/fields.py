@@ -8,11 +8,11 @@ from typing import Any
 import param
 
 from explorer.request import OWN
-from explorer.state import values
+from explorer.state import tableau, values
 from explorer.state.declarations import belongs_to_model
 from explorer.state.settings import Refusal
 from explorer.state.visitor import State
-from explorer.text.fragments import checkbox, select
+from explorer.text.fragments import checkbox, checkboxes, select
 from explorer.widgets.number_box import Controls, nearest, number_box, round_values
 
 #: Where a slider has only a suggestion to go by, it reaches this factor either way: a judgement.
@@ -29,6 +29,8 @@ class Field:
     titles: Mapping[Any, str] = field(default_factory=dict)
     _: KW_ONLY
     label: str = ""
+    #: The heading under which each choice stands, where there are many.
+    groups: Mapping[str, str] = field(default_factory=dict)
     #: The range of a slider.
     span: tuple[float, float] | None = None
     #: With 0 or 1, it is a select for that end of a range, which offers the `titles`.
@@ -81,14 +83,13 @@ class Form(Controls):
         if isinstance(declared, param.Boolean):
             return f"<div {outer}>{checkbox(label, value)}</div>"
         if isinstance(declared, param.ListSelector):
-            boxes = "".join(checkbox(o, o in value, f'value="{o}"') for o in declared.objects)
-            group = f'class="row wrap" role="group" aria-label="{label}"'
-            return f"<div {outer} {group}><b>{label}</b>{boxes}</div>"
+            titles = {o: field.titles.get(o, o) for o in declared.objects}
+            return checkboxes(label, titles, value, outer, field.groups)
         if isinstance(declared, param.Selector) or field.end is not None:
             choices = declared.objects if field.end is None else field.titles
             value = value if field.end is None else value[field.end]
             titles = {values.to_text(o): field.titles.get(o, values.to_text(o)) for o in choices}
-            return select(label, titles, values.to_text(value), outer)
+            return select(label, titles, values.to_text(value), outer, field.groups)
         value = field.suggested if value is None else value
         texts = {"label": label, "text": values.to_text(value), "blank": field.placeholder}
         entry = settings.refused.get(field.name)
@@ -111,6 +112,11 @@ class Form(Controls):
             text = values.to_text(ends)
         try:
             value = values.parse(state.declarations[field.name], text)
+            tableau.tableau_of({**state.values, field.name: value})
+        except tableau.BadEntry as bad:
+            other = f"a value that leaves {tableau.label(bad.name)} defined"
+            wanted = bad.wanted if bad.name == field.name else other
+            state.refuse(field.name, Refusal(self._label(field), text, wanted))
         except ValueError:
             state.refuse(field.name, Refusal(self._label(field), text))
         else:
@@ -122,6 +128,12 @@ def parameter_field(state: State, name: str, **options: Any) -> Field:
     declared = state.declarations[name]
     span = around(declared.default) if state.benchmark == OWN else getattr(declared, "bounds", None)
     return Field(name, span=span, **options)
+
+
+def scheme_field(state: State, name: str) -> Field:
+    """Return the control of a choice among the schemes, which stand by family."""
+    families = {o: state.scheme(o).family for o in state.declarations[name].objects}
+    return Field(name, {OWN: "own tableau"}, groups=families)
 
 
 def around(value: float) -> tuple[float, float]:

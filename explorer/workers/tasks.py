@@ -28,11 +28,13 @@ from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
 from solver.paper.rows import Row
 from solver.problem.definition import functions_of, require_constant
+from solver.schemes.method import Method
 from solver.studies.filter_study import FilterWeights, study_filter
 from solver.studies.model import MAX_SMALL_STATES
 from solver.studies.outputs import Response, response
 from solver.studies.regulator_study import study_regulator
 from solver.studies.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
+from solver.studies.scheme_study import Spectrum, order_points, spectrum
 from solver.studies.snapshots import Snapshot, snapshots
 from solver.studies.study import Supervisor
 
@@ -90,7 +92,7 @@ def solve(request: RunRequest, pause: float, *, stepped: bool = False) -> Iterat
     monitor = Supervisor(stop_requested, emit)
 
     # Points go by `emit`: a stopped job ends at its next yield, which must be the partial solution.
-    events = solver.iterate(problem, integrator.method, cache=cache, monitor=monitor, **keywords)
+    events = solver.iterate(problem, integrator.scheme, cache=cache, monitor=monitor, **keywords)
     wall, cpu = time.perf_counter(), time.process_time()
     with one_blas_thread():  # Set once, and not for each step and sample.
         for event in events:
@@ -138,6 +140,17 @@ def examine(
     yield list(itertools.takewhile(lambda _: not stop_requested(), snapshots(problem, solution)))
     if solution.t[-1] > 0:
         yield response(problem, solution)
+
+
+def measure_order(scheme: Method) -> Iterator[list[solver.WorkPoint]]:
+    """Yield the points that show a scheme's order."""
+    yield order_points(scheme)
+
+
+def find_spectrum(problem: solver.Problem, solution: solver.Solution) -> Iterator[Spectrum]:
+    """Yield the eigenvalues that a run's steps have met."""
+    with one_blas_thread():
+        yield spectrum(problem, solution)
 
 
 def sweep(request: SweepRequest) -> Iterator[Any]:

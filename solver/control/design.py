@@ -22,6 +22,7 @@ from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.problem.definition import functions_of
 from solver.rounding import TIME_ROUNDING
+from solver.schemes.method import Method
 from solver.solution import Solution
 from solver.validation import Array, dense_array
 
@@ -139,7 +140,7 @@ def solved(
 def _integrated(
     problem: Problem,
     readout: Readout,
-    method: str | None,
+    method: str | Method | None,
     cache: Cache | None = None,
     monitor: Monitor | None = None,
     progress: bool = False,

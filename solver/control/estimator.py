@@ -21,6 +21,7 @@ from solver.problem.functions import as_term, combined, square, transposed, valu
 from solver.problem.standard_form import ThinTerms
 from solver.problem.structure import constraints_of
 from solver.problem.weights import cross_weight, definite, root, semidefinite
+from solver.schemes.method import Method
 from solver.validation import Array, square_matrix, thin_matrix
 
 
@@ -74,7 +75,7 @@ def kalman(
     E: Any = None,
     jumps: Any = (),
     rtol: float = 1e-8,
-    method: str | None = None,
+    method: str | Method | None = None,
     **options: Any,
 ) -> Filter:
     """Estimate the state of E x' = A x + G w from y = C x + v, with white noise w and v.
@@ -113,7 +114,7 @@ def kalman(
         The times at which a function jumps or kinks, or a short pulse begins and ends.
     rtol : float
         The relative tolerance of the covariance's Riccati equation.
-    method : str, optional
+    method : str, Tableau or Scheme, optional
         As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
     **options
         Passed on to `solve`.

@@ -80,9 +80,10 @@ class _ExactSteps(StepSizes):
 
     def __init__(self, stops: list[Fraction], h: float, ratio: int | None) -> None:
         controller = Controller(_SAFETY, ratio or 4, min_shrink=1 / (ratio or 10))
-        super().__init__(controller, STAGES - 1, stops, h, Fraction(0))
+        super().__init__(
+            controller, STAGES - 1, stops, h, Fraction(0), _MAX_STEP * float(stops[-1])
+        )
         self._ratio = ratio
-        self._longest = _MAX_STEP * float(stops[-1])
 
     def propose(self) -> Fraction:
         h = min(self.h, self._longest)

@@ -20,6 +20,7 @@ from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
 from solver.problem import Problem
+from solver.schemes.method import Method
 from solver.solution import Solution
 from solver.validation import Array, dense_array, real_number
 
@@ -177,7 +178,7 @@ def lqr(
     gamma: float | None = None,
     jumps: Any = (),
     rtol: float = 1e-8,
-    method: str | None = None,
+    method: str | Method | None = None,
     **options: Any,
 ) -> Regulator:
     """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + 2xᵀNu + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
@@ -223,7 +224,7 @@ def lqr(
         The times at which a function jumps or kinks, or a short pulse begins and ends.
     rtol : float
         The relative tolerance of the Riccati equation.
-    method : str, optional
+    method : str, Tableau or Scheme, optional
         As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
     **options
         Passed on to `solve`.

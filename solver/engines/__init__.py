@@ -14,6 +14,7 @@ __all__ = [
     "DEFAULT_ENGINE",
     "ENGINES",
     "ERROR_FLOOR",
+    "WITHOUT_BASIS",
     "engine_class",
     "factory_for_saved",
     "initial_value_engine",
@@ -25,6 +26,8 @@ _FACTORIES: dict[str, type[EngineFactory]] = {
 #: The names that ``engine=`` takes.
 ENGINES = tuple(_FACTORIES)
 DEFAULT_ENGINE = SubspaceFactory.name
+#: The one that keeps all modes of a model that is too large for the whole space.
+WITHOUT_BASIS = FactoredFactory.name
 
 
 def engine_class(name: str) -> type[EngineFactory]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from solver.engines.accuracy import Readout
 from solver.engines.piecewise import Piecewise
 from solver.engines.saved import SavedForm, sparse_arrays, thin_arrays
 from solver.linalg.closed_loop import ClosedLoop
+from solver.linalg.counts import counted_product
 from solver.linalg.lowrank import LowRank, frobenius, is_indefinite, unchecked
 from solver.linalg.pencil import Pencil
 from solver.problem import Problem
@@ -195,8 +196,9 @@ class Equation:
         A, E = self.pencil.A, self.pencil.E
         if E is not None and not _looks_definite(E):
             return GalerkinOperators(self.pencil.times, self.pencil.transposed_times, None)
-        transposed_times = None if is_symmetric(A) else A.T.dot
-        return GalerkinOperators(A.dot, transposed_times, None if E is None else E.dot)
+        transposed_times = None if is_symmetric(A) else partial(counted_product, A.T)
+        times = partial(counted_product, A)
+        return GalerkinOperators(times, transposed_times, None if E is None else E.dot)
 
     def dense(self, noise: Operator | None = None) -> tuple[Array, StandardForm]:
         """Return Ã as an array, and the thin terms with E divided out.
@@ -263,9 +265,9 @@ class Equation:
         return np.array([self.pencil.mass_times(part) for part in M])
 
 
-def equation_of(problem: Problem, readout: Readout | None = None) -> Equation:
-    """Return a problem's equation. Where its data vary, this one has those of t = 0."""
-    A, *thin = (value_at(getattr(problem, key)) for key in "ABCQRS")
+def equation_of(problem: Problem, readout: Readout | None = None, t: float = 0.0) -> Equation:
+    """Return a problem's equation. Where its data vary, this one has those of the time t."""
+    A, *thin = (value_at(getattr(problem, key), t) for key in "ABCQRS")
     pencil = _pencil(sparse.csr_array(A), problem.E)
     return Equation(pencil, ThinTerms(*thin), problem.X0, problem.t_final, readout or Readout())
 

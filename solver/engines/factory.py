@@ -53,6 +53,8 @@ class Request:
     readout: Readout | None
     #: An adaptive step of order 4 for data that vary, with which an engine may try its bases.
     pilot: StepFunction | None = None
+    #: Whether an engine that has a basis must do without it.
+    whole_space: bool = False
 
 
 class Steps(Protocol):

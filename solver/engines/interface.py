@@ -9,11 +9,12 @@ the same results, so that steps can be replayed.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
-from typing import Any, Concatenate, Generic, Protocol, TypeVar
+from typing import Any, Concatenate, Generic, TypeVar
 
 import numpy as np
 
 from solver.engines.saved import SavedForm
+from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank, concatenate, unchecked
 from solver.validation import Array
 
@@ -37,7 +38,7 @@ class LyapunovOperator(ABC, Generic[Matrix]):
 
     @abstractmethod
     def phi(self, l: int, W: Matrix | LowRank) -> Matrix:
-        """Return φₗ(hℒₙ)[W] for 1 ≤ l ≤ 4. A `LowRank` W is in the engine's coordinates."""
+        """Return φₗ(hℒₙ)[W] for l ≥ 1. A `LowRank` W is in the engine's coordinates."""
 
     @abstractmethod
     def half_and_full(self, l: int, W: Matrix) -> tuple[Matrix, Matrix]:
@@ -72,7 +73,7 @@ class Linearisation(ABC, Generic[Matrix]):
         self._operators: dict[float, LyapunovOperator[Matrix]] = {}
 
     def euler(self, *nodes: float) -> list[Matrix]:
-        """Return ch·φ₁(chℒₙ)[Fₙ] + (ch)²·φ₂(chℒₙ)[vₙ] for each node c."""
+        """Return ch·φ₁(chℒₙ)[Fₙ] + (ch)²·φ₂(chℒₙ)[vₙ] for each node c. The last node is 1."""
         h = self.h
         first = self._at_nodes(1, self.F, nodes)
         if self.v is None:
@@ -81,10 +82,15 @@ class Linearisation(ABC, Generic[Matrix]):
         stages = zip(nodes, first, second, strict=True)
         return [self._combine((c * h, W), (c * c * h, V)) for c, W, V in stages]
 
-    def phi(self, l: int, *terms: tuple[float, Any], c: float = 1.0) -> Matrix:
+    def phi(self, l: int, c: float, terms: Sequence[tuple[float, Any]]) -> Matrix:
         """Return h·φₗ(chℒₙ)[Σ a·W] over the pairs of a number a and a remainder W."""
+        count("phi_actions")
         total = concatenate if isinstance(terms[0][1], LowRank) else self._combine
         return self._combine((self.h, self._operator(c).phi(l, total(*terms))))
+
+    def sum(self, first: Matrix, *others: Matrix) -> Matrix:
+        """Add up results of `euler` and `phi`."""
+        return self._combine((1, first), *[(1, W) for W in others]) if others else first
 
     @abstractmethod
     def remainder(self, c: float, K: Matrix) -> Matrix | LowRank:
@@ -104,9 +110,13 @@ class Linearisation(ABC, Generic[Matrix]):
         return self._operators[c]
 
     def _at_nodes(self, l: int, W: Matrix, nodes: tuple[float, ...]) -> Sequence[Matrix]:
-        if nodes == (0.5, 1):
-            return self._operator(1).half_and_full(l, W)
-        return [self._operator(c).phi(l, W) for c in nodes]
+        count("phi_actions", len(nodes))
+        if len(nodes) == 1:
+            return [self._operator(1).phi(l, W)]
+        known = {}
+        if 0.5 in nodes:
+            known[0.5], known[1] = self._operator(1).half_and_full(l, W)
+        return [known[c] if c in known else self._operator(c).phi(l, W) for c in nodes]
 
 
 class Engine(ABC, Generic[Matrix]):
@@ -169,24 +179,8 @@ class Engine(ABC, Generic[Matrix]):
         """Return what a file must hold to restore this engine and X at the numbered steps."""
 
 
-class Splitting(Protocol[Matrix]):
-    """What a splitting scheme needs."""
-
-    @abstractmethod
-    def combine(self, *terms: tuple[float, Matrix]) -> Matrix:
-        """Return Σ c·X over the pairs (c, X)."""
-
-    @abstractmethod
-    def linear_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return the flow of X' = ÂX + XÂᵀ + Q over a time h."""
-
-    @abstractmethod
-    def quadratic_flow(self, X: Matrix, h: float) -> Matrix:
-        """Return (I + hXBJBᵀ)⁻¹X, the flow of X' = −XBJBᵀX over a time h."""
-
-
-class ConstantEngine(Engine[Matrix], Splitting[Matrix]):
-    """An engine for constant data. It also has F and its resolvents, for the implicit schemes."""
+class ConstantEngine(Engine[Matrix]):
+    """An engine for constant data. It also has F, its resolvents and the flows of its parts."""
 
     #: The cross term in the engine's coordinates, and the diagonal of J.
     S: Array
@@ -203,6 +197,18 @@ class ConstantEngine(Engine[Matrix], Splitting[Matrix]):
     def quadratic_term(self, K: Matrix) -> LowRank:
         """Return −KBJBᵀK."""
         return unchecked(self.times_B(K), self._minus_J)
+
+    @abstractmethod
+    def combine(self, *terms: tuple[float, Matrix]) -> Matrix:
+        """Return Σ c·X over the pairs (c, X)."""
+
+    @abstractmethod
+    def linear_flow(self, X: Matrix, h: float) -> Matrix:
+        """Return the flow of X' = ÂX + XÂᵀ + Q over a time h."""
+
+    @abstractmethod
+    def quadratic_flow(self, X: Matrix, h: float) -> Matrix:
+        """Return (I + hXBJBᵀ)⁻¹X, the flow of X' = −XBJBᵀX over a time h."""
 
     @abstractmethod
     def times_B(self, X: Matrix) -> Array:

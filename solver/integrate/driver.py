@@ -15,12 +15,13 @@ from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.problem.definition import functions_of
 from solver.schemes import EXACT
+from solver.schemes.method import Method
 from solver.solution import Solution
 
 
 def solve(
     problem: Problem,
-    method: str = "exprb32",
+    method: str | Method = "exprb32",
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
@@ -28,6 +29,8 @@ def solve(
     engine: str = DEFAULT_ENGINE,
     basis_tol: float | None = None,
     controller: Controller | None = None,
+    first_step: float | None = None,
+    max_step: float | None = None,
     max_steps: int | None = None,
     max_basis: int | None = None,
     cache: Cache | None = None,
@@ -40,22 +43,25 @@ def solve(
     Parameters
     ----------
     problem : Problem
-    method : str
-        "exprb32" or "exprb43" (adaptive); "exprb2", "exprb3", "ros1", "ros2", "lie", "strang",
-        "split4" or "bdf1" to "bdf4" (these need `n_steps`); or "exact", the exact flow on the
-        basis, with no time-stepping error. Data that vary in time need one of the "exprb".
+    method : str, Tableau or Scheme
+        A name from `METHODS`, a scheme of your own, or "exact": the exact flow on the basis, with
+        no time-stepping error. A scheme that is not adaptive needs `n_steps`. Data that vary in
+        time need one of the "exprb", or a `Tableau`.
     rtol, atol : float
         Each step's error is held below atol + rtol·‖X‖_F. The manual's page on accuracy says what
         is promised of the result.
     n_steps : int, optional
         Take this many equal steps instead.
     engine : {"subspace", "factored"}
-        Dense steps on one rational Krylov basis, or the paper's LDLᵀ arithmetic.
+        Dense steps on one rational Krylov basis, or the paper's LDLᵀ arithmetic. An explicit
+        scheme takes no basis: it has the whole space up to 600 states, and "factored" above.
     basis_tol : float, optional
         The relative error allowed to the basis, or to compression. The default is a tenth of
         the tolerance.
     controller : Controller, optional
         The constants of the step-size controller.
+    first_step, max_step : float, optional
+        The size of the first attempt, and the largest of any, as in SciPy's `solve_ivp`.
     max_steps, max_basis : int, optional
         Limits on the attempts of an adaptive run, and on the basis's columns.
     cache : Cache, optional
@@ -88,14 +94,15 @@ def solve(
            [1.    , 1.4142]])
     """
     options = SolverOptions(
-        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
-    )
+        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis,
+        first_step, max_step,
+    )  # fmt: skip
     return _users_run(problem, options, cache, monitor).result(refine=refine, progress=progress)
 
 
 def iterate(
     problem: Problem,
-    method: str = "exprb32",
+    method: str | Method = "exprb32",
     *,
     rtol: float = 1e-5,
     atol: float = 0.0,
@@ -103,6 +110,8 @@ def iterate(
     engine: str = DEFAULT_ENGINE,
     basis_tol: float | None = None,
     controller: Controller | None = None,
+    first_step: float | None = None,
+    max_step: float | None = None,
     max_steps: int | None = None,
     max_basis: int | None = None,
     cache: Cache | None = None,
@@ -120,8 +129,9 @@ def iterate(
     [2.5, 5.0, 7.5, 10.0]
     """
     options = SolverOptions(
-        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis
-    )
+        method, rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis,
+        first_step, max_step,
+    )  # fmt: skip
     return _users_run(problem, options, cache, monitor).events()
 
 

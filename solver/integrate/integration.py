@@ -19,11 +19,12 @@ from solver.integrate import stepping
 from solver.integrate.cache import Cache
 from solver.integrate.events import Event, Finished, Monitor, Step
 from solver.integrate.verdict import Verdict, compared, inaccurate, verdict
+from solver.linalg.counts import Counts, counting
 from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
-from solver.problem.definition import functions_of, require_constant
-from solver.schemes import EXACT, METHODS, STEPPING, SWITCHING
+from solver.problem.definition import functions_of
+from solver.schemes import EXACT, SWITCHING
 from solver.solution import Solution, Stats
 from solver.solution.trajectory import new_trajectory
 
@@ -48,7 +49,7 @@ class Integration:
     def __init__(
         self, problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
     ) -> None:
-        require_method(problem, options.method)
+        options = options.for_problem(problem)
         if not isinstance(cache, Cache | None):
             raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
         if not (monitor is None or callable(monitor)):
@@ -65,6 +66,8 @@ class Integration:
         self._cache = cache
         self._solution: Solution | None = None
         self._seconds = 0.0
+        #: The operations since the set-up, or the present pass through time, began.
+        self._counts = dict.fromkeys(Counts._fields, 0)
         self._resumed_at = 0.0
 
     def result(self, *, refine: bool = True, progress: bool = False) -> Solution:
@@ -87,7 +90,7 @@ class Integration:
             while True:
                 self._resumed_at = time.perf_counter()
                 try:
-                    with one_blas_thread(), np.errstate(all="ignore"):
+                    with one_blas_thread(), np.errstate(all="ignore"), counting(self._counts):
                         event = next(work)
                 finally:
                     self._seconds = self._clock()
@@ -175,11 +178,16 @@ class Integration:
         trajectory = solution.trajectory
         watched = self._yields_steps or self.monitor is not None
         accepted = rejected = 0
+        self._counts.update(Counts()._asdict())
 
         def count() -> None:
             step_time = self._clock() - solution.stats.setup_time
             solution.stats = replace(
-                solution.stats, n_accepted=accepted, n_rejected=rejected, step_time=step_time
+                solution.stats,
+                n_accepted=accepted,
+                n_rejected=rejected,
+                step_time=step_time,
+                counts=Counts(**self._counts),
             )
 
         try:
@@ -230,6 +238,7 @@ class Integration:
             basis_error=setup.basis_error,
             reused=setup.reused,
             cold_setup_time=setup.cold_seconds if setup.reused else spent,
+            setup_counts=Counts(**self._counts),
         )
         return self._solution
 
@@ -257,16 +266,3 @@ class Integration:
 def default_method(problem: Problem) -> str:
     """Return the method that keeps the promise on gains and variances."""
     return SWITCHING if functions_of(problem) else EXACT
-
-
-def require_method(problem: Problem, method: str) -> None:
-    """Refuse what is no problem, or one that the method cannot take."""
-    if not isinstance(problem, Problem):
-        raise ValueError(
-            f"problem must be a solver.Problem, got a {type(problem).__name__}. "
-            "For a loaded model, pass system.riccati(t_final)."
-        )
-    if method == EXACT or not STEPPING[method].varying:
-        able = ", ".join(repr(name) for name, scheme in METHODS.items() if scheme.varying)
-        instead = f"The methods that take functions are {able}."
-        require_constant(problem, f"The method {method!r}", instead)

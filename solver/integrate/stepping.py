@@ -18,7 +18,7 @@ from solver.engines.step_size import Controller, StepSizes
 from solver.errors import Escape, NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.options import SolverOptions
-from solver.schemes import STEPPING
+from solver.schemes.method import Method
 from solver.solution.trajectory import Trajectory
 
 #: Controlled steps call it an escape once the time left is this share of the time gone, which
@@ -61,8 +61,13 @@ def _controlled_steps(
     controller = options.controller or Controller()
     tolerance = options.request.tolerance
     max_steps = options.max_steps or limits.MAX_ADAPTIVE_STEPS
-    first = setup.first_step(controller, tolerance)
-    sizes = StepSizes(controller, STEPPING[options.method].order - 1, setup.stops, first)
+    scheme = options.scheme
+    assert scheme is not None and scheme.embedded_order is not None
+    if scheme.explicit:
+        _require_stable_steps(setup, scheme, max_steps)
+    first = options.first_step or setup.first_step(controller, tolerance)
+    order = min(scheme.order, scheme.embedded_order)
+    sizes = StepSizes(controller, order, setup.stops, first, longest=options.max_step or math.inf)
     for _ in range(max_steps):
         if sizes.stalled:
             raise NumericalFailure(_why_too_short(setup.engine, sizes.t, trajectory.norms[-1]))
@@ -82,6 +87,17 @@ def _controlled_steps(
         f"The limit of {max_steps:,} steps was reached at t = {sizes.t:.6g}. Loosen the tolerance, "
         "or raise max_steps."
     )
+
+
+def _require_stable_steps(setup: Setup, scheme: Method, max_steps: int) -> None:
+    """Fail at once if stability alone needs too many. ℒₙ has twice the eigenvalues of Aₙ."""
+    needed = 2 * setup.equation.pencil.fastest_rate * setup.t_end / scheme.stability_interval
+    if needed > max_steps:
+        raise NumericalFailure(
+            f"The model is so stiff that {scheme.name!r} needs about {needed:.1e} steps to stay "
+            f"stable, and the limit is {max_steps:,}. Use a scheme that is not explicit, or raise "
+            "max_steps."
+        )
 
 
 def _equal_steps(trajectory: Trajectory, setup: Setup, n_steps: int) -> Iterator[Attempt]:

@@ -14,7 +14,7 @@ from scipy.linalg.blas import ddot, dnrm2
 
 from solver import limits
 from solver.linalg.cholesky import cholesky, unit_scale
-from solver.rounding import EPS, SERIES_ROUNDING, TINY
+from solver.rounding import DATA_ROUNDING, EPS, SERIES_ROUNDING, TINY
 from solver.validation import Array, dense_array, square_matrix, symmetrised
 
 
@@ -64,9 +64,23 @@ class LowRank:
         """(N, N)."""
         return self.L.shape[0], self.L.shape[0]
 
-    def norm(self) -> float:
-        """Return the Frobenius norm, without forming X."""
-        return frobenius(self._core())
+    def norm(self, mass: Any = None) -> float:
+        """Return the Frobenius norm, without forming X.
+
+        With a symmetric, semidefinite `mass` matrix E it is √trace(XEXE). That is the L² norm of
+        the kernel whose nodal values X holds, and so it converges as the mesh is refined.
+        """
+        if mass is None:
+            return frobenius(self._core())
+        basis, R = np.linalg.qr(self.L)
+        E = symmetrised("mass", square_matrix("mass", mass, len(basis)))
+        values, vectors = np.linalg.eigh(basis.T @ (E @ basis))
+        if values.min(initial=0) < -DATA_ROUNDING * abs(E).max():
+            raise ValueError(
+                "mass must be positive semidefinite, but it has a negative eigenvalue."
+            )
+        F = R.T @ (vectors * np.sqrt(values.clip(0)))
+        return frobenius(F.T @ self.D @ F)
 
     def eigenvalues(self) -> Array:
         """Return the eigenvalues on the range of L, largest magnitude first."""

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 from scipy import sparse
 
+from solver.linalg.counts import counted_product
 from solver.linalg.lowrank import frobenius
 from solver.linalg.sparse_lu import SparseLU
 
@@ -36,11 +37,11 @@ class Pencil:
 
     def times(self, W: Any) -> Any:
         """Return ÃW."""
-        return self.solve_mass(self.A @ W)
+        return self.solve_mass(counted_product(self.A, W))
 
     def transposed_times(self, W: Any) -> Any:
         """Return ÃᵀW."""
-        return self.A.T @ self.solve_mass(W, transpose=True)
+        return counted_product(self.A.T, self.solve_mass(W, transpose=True))
 
     def mass_times(self, W: Any, *, transpose: bool = False) -> Any:
         """Return EW, or EᵀW."""
@@ -69,7 +70,7 @@ class Pencil:
         x = self.solve_mass(np.random.default_rng(0).standard_normal(self.A.shape[0]))
         logs = []
         for _ in range(6):
-            x = self.solve_mass(self.A @ (x / (frobenius(x) or 1.0)))
+            x = self.solve_mass(counted_product(self.A, x / (frobenius(x) or 1.0)))
             logs.append(np.log(frobenius(x) or 1.0))
         return float(np.exp(np.mean(logs[2:])))  # The first products show the units.
 

@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import maximum_flow
 from scipy.sparse.linalg import splu
 
 from solver.linalg.capacity import room_for
+from solver.linalg.counts import count
 from solver.linalg.ordering import dissection
 from solver.linalg.superlu_memory import OwnedLU
 from solver.rounding import ACCUMULATED_ROUNDING, EPS
@@ -43,6 +44,7 @@ class SparseLU:
         self._diagonal = diagonal if diagonal.all() and matrix.nnz == diagonal.size else None
         if self._diagonal is not None:
             return
+        count("factorisations")
         # SuperLU can crash the process on a matrix that is singular by its pattern alone.
         if not diagonal.all() and _structural_rank(matrix) < diagonal.size:
             raise SingularMatrix("structurally singular")
@@ -60,6 +62,7 @@ class SparseLU:
         """Return M⁻¹·rhs, or M⁻ᵀ·rhs, for a vector or a block of columns."""
         if self._diagonal is not None:
             return (rhs.T / self._diagonal).T
+        count("sparse_solves", rhs.size // len(rhs))
         trans = "T" if transpose else "N"
         if self._order is None:
             return self._lu.solve(rhs, trans)

@@ -1,31 +1,34 @@
-"""Exponential Rosenbrock schemes: (2.7) and section 3.1 of [LiLiYang].
+"""The built-in tableaux: [Li2021], [Hochbruck09], [Luan2016], [Luan2017] and [Luan2014]."""
 
-Each returns Xₙ₊₁ and, where it has an embedded scheme, the difference from that. A stage is
-Xₙⱼ = Xₙ + Kₙⱼ, and 𝒟ₙⱼ is its remainder. They take data that vary in time as in [Hochbruck09].
-"""
+from solver.schemes.method import listed
+from solver.schemes.phi_functions import phi
+from solver.schemes.tableau import Tableau
 
-from solver.engines.interface import Engine, Matrix
-
-
-def exprb2(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, None]:
-    """Take one exponential Rosenbrock–Euler step [Li2021]."""
-    step = engine.linearise(t, X, h)
-    return step.advance(*step.euler(1)), None
-
-
-def exprb32(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Take one step of order 3, with the Euler step embedded [Hochbruck09]."""
-    step = engine.linearise(t, X, h)
-    (K2,) = step.euler(1)
-    error = step.phi(3, (2, step.remainder(1, K2)))
-    return step.advance(K2, error), step.lift(error)
-
-
-def exprb43(engine: Engine[Matrix], t: float, X: Matrix, h: float) -> tuple[Matrix, Matrix]:
-    """Take one step of order 4, with one of order 3 embedded [Luan2016]."""
-    step = engine.linearise(t, X, h)
-    K2, K3 = step.euler(0.5, 1)
-    D2, D3 = step.remainder(0.5, K2), step.remainder(1, K3)
-    correction = step.phi(3, (16, D2), (-2, D3))
-    error = step.phi(4, (-48, D2), (12, D3))
-    return step.advance(K3, correction, error), step.lift(error)
+_FIFTH_ORDER = [18 * phi(3) - 60 * phi(4), -250 / 81 * phi(3) + 500 / 27 * phi(4)]
+_TABLEAUX = [
+    Tableau("exprb32", c=[1], b=[2 * phi(3)], b_embedded=[0]),
+    Tableau(
+        "exprb43",
+        c=[1 / 2, 1],
+        b=[16 * phi(3) - 48 * phi(4), -2 * phi(3) + 12 * phi(4)],
+        b_embedded=[16 * phi(3), -2 * phi(3)],
+    ),
+    Tableau("exprb2"),
+    Tableau("exprb3", c=[1], b=[2 * phi(3)]),
+    Tableau("exprb42", c=[3 / 4], b=[32 / 9 * phi(3)], b_embedded=[0]),
+    Tableau(
+        "exprb53",
+        c=[1 / 2, 9 / 10],
+        a={(3, 2): 27 / 25 * phi(3, 1 / 2) + 729 / 125 * phi(3, 9 / 10)},
+        b=_FIFTH_ORDER,
+        b_embedded=[2 * phi(3), 50 / 27 * phi(3)],
+    ),
+    Tableau(
+        "exprb54",
+        c=[1 / 4, 1 / 2, 9 / 10],
+        a={(3, 2): 4 * phi(3, 1 / 2), (4, 3): 729 / 125 * phi(3, 9 / 10)},
+        b=[0, *_FIFTH_ORDER],
+        b_embedded=[64 * phi(3) - 60 * phi(4), -8 * phi(3) - 285 / 8 * phi(4), 125 / 8 * phi(4)],
+    ),
+]
+SCHEMES = [listed(tableau, "Exponential", tableau.title) for tableau in _TABLEAUX]

@@ -13,15 +13,19 @@ from solver.engines import factory_for_saved
 from solver.engines.saved import SavedForm
 from solver.engines.step_size import Controller
 from solver.options import SolverOptions
+from solver.schemes.scheme import Scheme
+from solver.schemes.tableau import Tableau
+from solver.solution.release import __version__
 from solver.solution.stats import Stats
 from solver.solution.trajectory import Trajectory, new_trajectory
 
 FORMAT = "riccati-explorer solution"
 VERSION = 4
 
-_OPTIONS = "method rtol atol n_steps engine basis_tol max_steps max_basis"
-_CONTROLLER = "safety max_growth reject_safety min_shrink theta"
+_OPTIONS = "rtol atol n_steps engine basis_tol max_steps max_basis first_step max_step"
+_CONTROLLER = "safety max_growth reject_safety min_shrink theta icoeff pcoeff"
 _STATS = "n_accepted n_rejected setup_time step_time basis_size basis_error reused cold_setup_time"
+_COUNTS = "f_evaluations phi_actions lyapunov_solves factorisations sparse_solves products"
 _STEPS = "t h norms ranks"
 _ZIP_SIGNATURE = b"PK"
 
@@ -44,11 +48,15 @@ class Contents(Protocol):
 def write(file: IO[bytes], contents: Contents) -> None:
     """Write the contents in the newest version."""
     trajectory = contents.trajectory
-    controller = trajectory.options.controller
+    options, stats = trajectory.options, contents.stats
+    controller = options.controller
+    counts = {name: _pick(getattr(stats, name), _COUNTS) for name in ("counts", "setup_counts")}
     saved = trajectory.saved_form()
     header = _pick(contents, "name t_final status message") | {
-        "stats": _pick(contents.stats, _STATS),
-        "settings": _pick(trajectory.options, _OPTIONS),
+        "release": __version__,
+        "stats": _pick(stats, _STATS) | counts,
+        "settings": {"method": options.name, **_pick(options, _OPTIONS)},
+        "scheme": options.method.saved() if isinstance(options.method, Tableau | Scheme) else None,
         "controller": controller and _pick(controller, _CONTROLLER),
         "switching": trajectory.switching,
         **saved.header,
@@ -88,7 +96,11 @@ def read(file: IO[bytes]) -> tuple[Trajectory, dict[str, Any]]:
             )
         header = json.loads(str(members["header"]))
         controller = header["controller"] and Controller(**header["controller"])
-        options = SolverOptions(**header["settings"], controller=controller)
+        settings = header["settings"]
+        if numbers := header.get("scheme"):
+            kind = Scheme if "calls" in numbers else Tableau
+            settings["method"] = kind.restore(settings["method"], **numbers)
+        options = SolverOptions(**settings, controller=controller)
         return _trajectory(SavedForm(header, members), options), header
 
 

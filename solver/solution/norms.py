@@ -11,7 +11,7 @@ from solver.validation import Array
 
 #: Chebyshev points within a step, in sets that contain each other.
 _NODES = [-np.cos(np.linspace(0, np.pi, n + 1)) for n in (2, 4, 8, 16)]
-#: A norm between steps is first guessed from this many of them: twice the schemes' highest order.
+#: A norm between steps is first guessed from this many of them, well above the schemes' orders.
 _NEIGHBOURS = 8
 #: About this many guesses are checked against true values. A judgement.
 _CHECKED_GUESSES = 24

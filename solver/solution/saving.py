@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from solver.linalg.counts import Counts
 from solver.linalg.threads import one_blas_thread
 from solver.solution import file_format
 from solver.solution.atomic_write import check_writable
@@ -29,7 +30,9 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
                 trajectory, header = file_format.read(file)
             solution = Solution(trajectory, header["t_final"], header["name"])
             solution.status, solution.message = header["status"], header["message"]
-            solution.stats = Stats(**header["stats"])
+            stats = header["stats"]
+            counts = {name: Counts(**stats.get(name, {})) for name in ("counts", "setup_counts")}
+            solution.stats = Stats(**stats | counts)
             return solution
         except file_format.NotOurs as refusal:
             raise ValueError(f"{path} {refusal}") from None

@@ -63,7 +63,7 @@ class Solution:
     @property
     def method(self) -> str:
         """The method's name."""
-        return self.trajectory.options.method
+        return self.trajectory.options.name
 
     @property
     def t(self) -> Array:

@@ -1,6 +1,8 @@
 """What a run cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+from solver.linalg.counts import Counts
 
 
 @dataclass(frozen=True)
@@ -17,3 +19,6 @@ class Stats:
     #: Whether a `Cache` saved set-up work, and what the set-up cost when it was all done.
     reused: bool = False
     cold_setup_time: float = 0.0
+    #: The operations of all attempted steps, and those that the set-up did not find in a `Cache`.
+    counts: Counts = field(default_factory=Counts)
+    setup_counts: Counts = field(default_factory=Counts)

@@ -16,7 +16,7 @@ from solver.engines.interface import ConstantEngine, Engine, ExactSolution, Line
 from solver.engines.saved import SavedForm
 from solver.linalg.lowrank import LowRank
 from solver.options import SolverOptions
-from solver.schemes import STEPPING, SWITCHING
+from solver.schemes import SWITCHING
 from solver.solution.norms import NormCurve, in_order
 from solver.validation import Array
 
@@ -47,7 +47,7 @@ class Trajectory:
         self.checkpoints: dict[int, Any] = {0: engine.initial}
         #: Whether a step follows the engine's short flow wherever that is offered.
         self.switching = options.method == SWITCHING
-        self._memory = STEPPING[options.method].memory if options.method in STEPPING else 0
+        self._memory = options.scheme.memory if options.scheme else 0
         self._stride = 1
         self._bytes = engine.nbytes(engine.initial)
         #: The values that the latest step or replay took and gave, from which a replay may go on.
@@ -67,13 +67,14 @@ class Trajectory:
     @property
     def past(self) -> list[Any]:
         """The values before `last` that the next step takes, the latest first."""
-        return [self.checkpoints[i] for i in self._window(len(self.h))[1:]]
+        return [self.checkpoints[i] for i in self._window(len(self.h))[1:]] if self._memory else []
 
     def step(self, engine: Engine[Any], t: float, X: Any, h: float, *past: Any) -> tuple[Any, Any]:
         """Take a step as a `StepFunction` does. The flow has no error to estimate."""
         if self.switching and (following := engine.short_flow(t, X, h)) is not None:
             return following, None
-        return STEPPING[self.options.method].step(engine, t, X, h, *past)
+        assert self.options.scheme is not None
+        return self.options.scheme.step(engine, t, X, h, *past)
 
     def append(self, t: float, h: float, X: Any, norm: float) -> None:
         """Record an accepted step."""
@@ -135,7 +136,7 @@ class Trajectory:
 
     def _window(self, index: int) -> range:
         """Return the indices of the values that the step from `index` takes, the latest first."""
-        return range(index, -1, -1)[: self._memory + 1]
+        return range(index, max(index - self._memory - 1, -1), -1)
 
     def _keeps(self, index: int) -> bool:
         """Say whether an index is in the window of a multiple of the stride, or of the last."""

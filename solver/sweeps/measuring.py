@@ -1,5 +1,9 @@
 """A reference to measure against, and the largest error of a run over its whole interval."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from solver.engines import ERROR_FLOOR
@@ -7,11 +11,17 @@ from solver.engines.accuracy import ALLOWED
 from solver.integrate.cache import Cache
 from solver.integrate.driver import solve, solve_reference
 from solver.integrate.events import Monitor
+from solver.linalg.lowrank import LowRank, frobenius, gram, unchecked
+from solver.linalg.threads import one_blas_thread
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.rounding import TINY
 from solver.schemes import BEST_VARYING
 from solver.solution import Solution
+from solver.solution.norms import in_order
+from solver.validation import Array, choice, dense_array
 
+NORMS = "frobenius", "mass"
 #: A judgement: a reference that is worse than this could measure only the coarsest runs.
 LOOSEST_REFERENCE = 1e-4
 #: Fractions of the interval at which every run is judged, wherever its steps lie. Without
@@ -65,23 +75,59 @@ def reached_the_end(solution: Solution) -> bool:
     return solution.status in ("finished", "inaccurate")
 
 
-def largest_error(solution: Solution, reference: Solution) -> float:
+def mass_matrix(problem: Problem, norm: str) -> Any:
+    """Return the matrix that weighs the norm of this name, if any. With no E the two are one."""
+    choice("norm", norm, NORMS)
+    if norm == "frobenius" or problem.E is None:
+        return None
+    try:
+        gram(np.eye(problem.N, 1, -int(problem.E.diagonal().argmin()))).norm(problem.E)
+    except ValueError as error:
+        raise ValueError(f"norm='mass' cannot use this problem's E: {error}") from None
+    return problem.E
+
+
+def errors_of(X: Callable[[float], Any], reference: Solution, mass: Any) -> Callable[[Any], Array]:
+    """Return the function from a list of times to the relative errors of X(t)."""
+    if isinstance(X, Solution) and mass is None:
+        return partial(X.error, reference)
+
+    def relative(t: float) -> float:
+        found, R = X(t), reference(t)
+        found = found if isinstance(found, LowRank) else dense_array("X(t)", found)
+        if found.shape != R.shape:
+            raise ValueError(f"X(t) must have shape {R.shape}, got shape {found.shape}.")
+        if isinstance(found, LowRank):
+            gap = (found - R).norm(mass)
+        else:
+            difference = found - R.to_dense()
+            whole = unchecked(np.eye(len(found)), difference)
+            gap = frobenius(difference) if mass is None else whole.norm(mass)
+        return gap / max(R.norm(mass), TINY)
+
+    def errors(times: Any) -> Array:
+        with one_blas_thread():
+            return in_order(np.asarray(times), relative)
+
+    return errors
+
+
+def largest_error(errors: Callable[[Any], Array], steps: Array) -> float:
     """Return the largest relative error found at the steps and at fixed times between them.
 
     The reference costs about as much at one time as a step does, so a long run's steps are
     sampled, and then searched more finely around the worst sample.
     """
-    steps = solution.t[1:]
-    worst = np.max(solution.error(reference, PROBES * solution.t_final))
+    worst = errors(PROBES * steps[-1]).max()
     samples = FIRST_SAMPLES
     while True:
         evenly_spaced = np.linspace(0, steps.size - 1, samples)
         chosen = np.unique(evenly_spaced.round().astype(int))
-        errors = np.asarray(solution.error(reference, steps[chosen]))
-        worst = np.maximum(worst, errors.max())
+        found = errors(steps[chosen])
+        worst = np.maximum(worst, found.max())
         if chosen.size == steps.size:
             return float(worst)
-        peak = int(errors.argmax())
+        peak = int(found.argmax())
         before_peak = chosen[max(peak - 1, 0)]
         after_peak = chosen[min(peak + 1, chosen.size - 1)]
         steps = steps[before_peak : after_peak + 1]

@@ -1,14 +1,13 @@
 """Convergence orders read off the points of a work–precision sweep."""
 
-from collections import defaultdict
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
-from solver.sweeps.precision import WorkPoint
+from solver.sweeps.points import ERRORS, WorkPoint, curves
 from solver.validation import choice
 
-ERRORS = ("error_final", "error_at", "error_max")
 #: Errors within this factor of the floor already bend towards it. A judgement: a wider margin
 #: leaves fewer points to fit.
 FLOOR_MARGIN = 3.0
@@ -18,9 +17,9 @@ FITTED_POINTS = 3
 
 
 def observed_orders(points: Iterable[WorkPoint], error: str = "error_max") -> dict[str, float]:
-    """Return, by method, the p in error ≈ c·steps⁻ᵖ over its three finest usable runs.
+    """Return, by label, the p in error ≈ c·steps⁻ᵖ over its three finest usable runs.
 
-    Failed points and points at the floor are ignored. A method that is left with fewer than
+    Failed points and points at the floor are ignored. A curve that is left with fewer than
     two different step counts has no entry.
 
     Parameters
@@ -33,20 +32,23 @@ def observed_orders(points: Iterable[WorkPoint], error: str = "error_max") -> di
     Returns
     -------
     dict
-        The order p of each method.
+        The order p of each curve.
     """
     choice("error", error, ERRORS)
-    curves: dict[str, dict[int, float]] = defaultdict(dict)
-    for point in points:
-        value = getattr(point, error)
-        is_above_floor = FLOOR_MARGIN * point.floor < value < np.inf
-        if point.success and point.steps > 0 and is_above_floor:
-            curves[point.method][point.steps] = value
-    orders = {}
-    for method, curve in curves.items():
-        if len(curve) > 1:
-            finest = sorted(curve.items())[-FITTED_POINTS:]
-            log_steps, log_errors = np.log(finest).T
-            slope, _ = np.polyfit(log_steps, log_errors, 1)
-            orders[method] = -float(slope)
-    return orders
+    orders = {label: order_of(curve, error) for label, curve in curves(points).items()}
+    return {label: order for label, order in orders.items() if not math.isnan(order)}
+
+
+def order_of(curve: Iterable[WorkPoint], error: str) -> float:
+    """Return the order that the finest usable points of one curve show, or NaN."""
+    usable = {
+        point.steps: value
+        for point in curve
+        if point.steps
+        and FLOOR_MARGIN * point.floor < (value := getattr(point, error)) < np.inf
+        and point.success
+    }
+    if len(usable) < 2:
+        return math.nan
+    log_steps, log_errors = np.log(sorted(usable.items())[-FITTED_POINTS:]).T
+    return -float(np.polyfit(log_steps, log_errors, 1)[0])

@@ -13,12 +13,20 @@ from solver import benchmarks
 from solver.integrate.driver import solve
 from solver.options import SolverOptions, relative_tolerance
 from solver.problem import Problem
+from solver.schemes.method import Method
 from solver.solution import Solution, Stats
+from solver.solution.release import __version__
 from solver.spelling import printable_repr
 from solver.sweeps import executors
-from solver.sweeps.measuring import find_reference, largest_error, reached_the_end
-from solver.sweeps.precision import as_list
-from solver.validation import Array, choice
+from solver.sweeps.measuring import (
+    NORMS,
+    errors_of,
+    find_reference,
+    largest_error,
+    mass_matrix,
+    reached_the_end,
+)
+from solver.validation import Array, as_list, choice
 
 #: A judgement: more combinations are likelier a slip than a plan, and all are listed in memory.
 MAX_POINTS = 100_000
@@ -45,6 +53,8 @@ class ParameterPoint:
         one.
     solution : Solution or None
         Only with ``keep_solutions=True``.
+    settings, version : dict, str
+        What produced it: the method, the norm and the options; and `solver.__version__`.
     """
 
     parameters: dict[str, Any]
@@ -58,14 +68,17 @@ class ParameterPoint:
     error_final: float = math.nan
     error_max: float = math.nan
     solution: Solution | None = field(default=None, repr=False)
+    settings: dict[str, Any] = field(default_factory=dict, repr=False)
+    version: str = field(default=__version__, repr=False)
 
 
 def parameter_sweep(
     benchmark: str | Callable[..., Problem],
     parameters: Mapping[str, Any],
-    method: str = "exprb32",
+    method: str | Method = "exprb32",
     *,
     reference_tol: float | None = 1e-9,
+    norm: str = "frobenius",
     keep_solutions: bool = False,
     executor: Any = None,
     **options: Any,
@@ -79,17 +92,20 @@ def parameter_sweep(
         where the point runs, so for other processes it must be picklable.
     parameters : dict
         For each keyword, a list of values or one fixed value.
-    method : str
+    method : str, Tableau or Scheme
         As for `solve`.
     reference_tol : float or None
         The rtol of the reference behind each point's errors, which is "exact", or "exprb43" where
         the data vary in time. None skips them.
+    norm : {"frobenius", "mass"}
+        That of the norms and the errors. "mass" is ``X.norm(problem.E)``, which converges with the
+        mesh.
     keep_solutions : bool
         Whether points carry their whole `Solution`, which can be large.
     executor : concurrent.futures.Executor or distributed.Client, optional
         Where to run the points. Closing the iterator cancels those not yet started.
     **options
-        For `solve`: rtol, atol, n_steps, engine, basis_tol, controller, max_steps, max_basis.
+        Those of `solve`, but for cache, monitor, progress and refine.
 
     Yields
     ------
@@ -110,9 +126,10 @@ def parameter_sweep(
     for name in options:
         choice("An option for solve", name, _OPTIONS)
     SolverOptions(method, **options)  # Checks them.
+    choice("norm", norm, NORMS)
     if reference_tol is not None:
         reference_tol = relative_tolerance("reference_tol", reference_tol)
-    evaluator = _ParameterEvaluator(build, method, options, reference_tol, keep_solutions)
+    evaluator = _ParameterEvaluator(build, method, norm, options, reference_tol, keep_solutions)
     return executors.evaluate(evaluator, combinations, executor)
 
 
@@ -144,18 +161,25 @@ class _ParameterEvaluator:
     """Builds and solves the problem of one combination."""
 
     build: Callable[..., Problem]
-    method: str
+    method: str | Method
+    norm: str
     options: dict[str, Any]
     reference_tol: float | None
     keep_solutions: bool
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        return {"method": self.method, "norm": self.norm, **self.options}
+
     def failed(self, task: dict[str, Any], message: str) -> ParameterPoint:
-        return ParameterPoint(task, message=message)
+        return ParameterPoint(task, message=message, settings=self._settings)
 
     def __call__(self, task: dict[str, Any]) -> ParameterPoint:
         try:
             problem = self.build(**task)
             solution = solve(problem, self.method, **self.options)
+            mass = mass_matrix(problem, self.norm)
+            norms = solution.norms if mass is None else [solution(t).norm(mass) for t in solution.t]
         except Exception as error:  # The caller's own function may raise anything.
             return self.failed(task, f"{type(error).__name__}: {error}")
         point = ParameterPoint(
@@ -164,10 +188,11 @@ class _ParameterEvaluator:
             solution.message,
             problem.N,
             solution.t,
-            solution.norms,
+            np.array(norms),
             solution.ranks,
             solution.stats,
             solution=solution if self.keep_solutions else None,
+            settings=self._settings,
         )
         if not reached_the_end(solution) or self.reference_tol is None:
             return point
@@ -177,8 +202,6 @@ class _ParameterEvaluator:
                 f"{solution.message} There is no reference for its errors. {reference.message}"
             )
             return replace(point, message=message)
-        return replace(
-            point,
-            error_final=float(solution.error(reference, problem.t_final)),
-            error_max=largest_error(solution, reference),
-        )
+        errors = errors_of(solution, reference, mass)
+        final = errors([problem.t_final]).item()
+        return replace(point, error_final=final, error_max=largest_error(errors, solution.t[1:]))

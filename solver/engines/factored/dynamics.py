@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import blas
 
 from solver.linalg.closed_loop import ClosedLoop
+from solver.linalg.counts import counted_product
 from solver.linalg.lowrank import frobenius
 from solver.linalg.pencil import Pencil
 from solver.rounding import TINY
@@ -50,7 +51,7 @@ class OpenLoop:
 
     def centred_times(self, Y: Array) -> Array:
         """Return (Ã − disc.centre·I)Y."""
-        return self._pencil.solve_mass(self._centred @ Y)
+        return self._pencil.solve_mass(counted_product(self._centred, Y))
 
 
 class BoundedLoop:

@@ -11,6 +11,7 @@ from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
 from solver.engines.saved import SavedForm
 from solver.linalg.compression import compress
+from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked, zero
 from solver.linalg.lru import LRUCache
 from solver.validation import Array
@@ -49,6 +50,7 @@ class FactoredEngine(HoldsFactors, ConstantEngine[LowRank]):
         self.stiffness = equation.stiffness
 
     def rhs(self, X: LowRank) -> LowRank:
+        count("f_evaluations")
         self.report("Evaluating F(X)")
         L = X.L
         D = X.D
@@ -77,6 +79,7 @@ class FactoredEngine(HoldsFactors, ConstantEngine[LowRank]):
         )
 
     def linear_flow(self, X: LowRank, h: float) -> LowRank:
+        count("phi_actions")
         # exp(hÂ) X exp(hÂ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
         origin = zero(self._equation.N)
         integral = self._integrals.get(h, lambda: self.lyapunov(origin, h).phi(1, self._Q))

@@ -11,6 +11,7 @@ from solver.engines.factored.galerkin import solve_projected
 from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import LyapunovOperator, Report
 from solver.linalg.compression import compress
+from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked
 
 
@@ -49,6 +50,7 @@ class FactoredLyapunov(LyapunovOperator[LowRank]):
         return unchecked(middle.L, 2**l * middle.D), last
 
     def resolvent(self, W: LowRank) -> LowRank:
+        count("lyapunov_solves")
         W, negligible = self._prepared(W)
         equation = self._A, self._h, W, negligible, self._report
         K = solve_lyapunov(*equation)
@@ -75,7 +77,7 @@ class FactoredLyapunov(LyapunovOperator[LowRank]):
         disc = self._scaling[1]
         cutoff = self._cutoff
         k = 0
-        name = f"φ{'₀₁₂₃₄'[l]}"
+        name = f"φ{'₀₁₂₃₄₅₆₇₈₉'[l]}"
         substep = Substep(
             self._A,
             disc,

@@ -7,6 +7,7 @@ from solver.engines.saved import SavedForm
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import VaryingEquation
 from solver.linalg.compression import compress
+from solver.linalg.counts import count, counted_product
 from solver.linalg.lowrank import LowRank, concatenate, paired, unchecked
 from solver.validation import Array
 
@@ -48,6 +49,7 @@ class _VaryingLinearisation(FrozenLinearisation[LowRank]):
         super().__init__(frozen, X, h, self._v)
 
     def remainder(self, c: float, K: LowRank) -> LowRank:
+        count("f_evaluations")
         ch = c * self.h
         now, then = self._now, self._divided(self._equation.curves.at(self._t, ch))
         stage = concatenate((1, self._X), (1, K))
@@ -62,7 +64,7 @@ class _VaryingLinearisation(FrozenLinearisation[LowRank]):
 
     def _linear(self, A: Array, X: LowRank) -> LowRank:
         """Return E⁻¹AX and its transpose, added."""
-        return paired(self._equation.pencil.solve_mass(A @ X.L) @ X.D, X.L)
+        return paired(self._equation.pencil.solve_mass(counted_product(A, X.L)) @ X.D, X.L)
 
 
 def _thin(terms: Coefficients, X: LowRank) -> LowRank:

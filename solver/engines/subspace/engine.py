@@ -8,6 +8,7 @@ from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
 from solver.engines.saved import SavedForm, thin_arrays
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
+from solver.linalg.counts import count
 from solver.linalg.inertia import eigenvalues_beyond
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.lru import LRUCache
@@ -42,6 +43,7 @@ class SubspaceEngine(ConstantEngine[Array]):
         return self.equation.growth
 
     def rhs(self, X: Array) -> Array:
+        count("f_evaluations")
         half = add_outer(self.equation.A.dot(X), -0.5, X.dot(self._BJ), X.dot(self.B))
         return add_multiple(plus_transpose(half), 1.0, self.equation.Q)
 
@@ -58,6 +60,7 @@ class SubspaceEngine(ConstantEngine[Array]):
         return DenseLyapunov(Z, h * rate, self._precision, negligible)
 
     def linear_flow(self, X: Array, h: float) -> Array:
+        count("phi_actions")
         M, Qh = self._linear_flows.get(h, lambda: self._linear_map(h))
         Y = M @ X @ M.T
         return 0.5 * (Y + Y.T) + Qh

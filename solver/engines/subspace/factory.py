@@ -103,6 +103,7 @@ class SubspaceFactory(EngineFactory):
             shrink=not request.exact,
             gains=request.exact and bool(request.readout),
             trial=TrialRun.of(request.equal_steps, equation.t_final),
+            whole_space=request.whole_space,
         )
 
     def _builder(self, requirements: BasisRequirements) -> BasisBuilder:

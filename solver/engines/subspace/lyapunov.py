@@ -15,6 +15,8 @@ from scipy.linalg.blas import daxpy, ddot
 
 from solver.engines.interface import LyapunovOperator
 from solver.engines.subspace import quadrature, taylor
+from solver.limits import MAX_PHI
+from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank, frobenius, truncated
 from solver.linalg.quadrature import gauss_rule
 from solver.linalg.updates import add_identity, add_multiple, plus_transpose, symmetric_part
@@ -41,8 +43,8 @@ _NODES, _WEIGHTS = gauss_rule(8)
 _FACTORIALS = np.cumprod(np.r_[1.0, 1 : _DEGREE + 1])
 #: From Z, Z², … to exp(θZ) − I at the nodes and at θ = 1.
 _SERIES = np.append(_NODES, 1)[:, None] ** np.arange(1, _DEGREE + 1) / _FACTORIALS[1:]
-#: From exp(θZ)W exp(θZ)ᵀ at the nodes to φ₁ … φ₄.
-_RULES = _WEIGHTS * (1 - _NODES) ** np.arange(4)[:, None] / _FACTORIALS[:4, None]
+#: From exp(θZ)W exp(θZ)ᵀ at the nodes to φ₁, φ₂, ….
+_RULES = _WEIGHTS * (1 - _NODES) ** np.arange(MAX_PHI)[:, None] / _FACTORIALS[:MAX_PHI, None]
 
 
 class DenseLyapunov(LyapunovOperator[Array]):
@@ -102,6 +104,7 @@ class DenseLyapunov(LyapunovOperator[Array]):
         return M @ M if self.doublings else M
 
     def resolvent(self, W: Array | LowRank) -> Array:
+        count("lyapunov_solves")
         if isinstance(W, LowRank):
             W = W.L @ W.D @ W.L.T
         if self._smith is None:

@@ -317,7 +317,7 @@ def needs_no_basis(equation: Equation, requirements: BasisRequirements) -> bool:
     variances = requirements.gains and equation.definite
     small = (limits.MAX_FULL_RANK_STATES if variances else _WHOLE_SPACE_STATES) >= N
     wide = _FEW_BLOCKS * equation.source_columns > N
-    return requirements.max_size >= N and (small or wide)
+    return requirements.whole_space or (requirements.max_size >= N and (small or wide))
 
 
 def whole_space(equation: Equation, seconds: float) -> Projection:

@@ -23,6 +23,8 @@ class BasisRequirements:
     gains: bool = False
     #: Steps that must be as accurate on the basis as the exact flow is.
     trial: TrialRun | None = None
+    #: Whether no basis will do.
+    whole_space: bool = False
 
     def allowance(self, norms: Array) -> Array:
         """Return the error allowed to solutions of these norms, given in order of time."""

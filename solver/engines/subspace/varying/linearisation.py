@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from solver.engines.equation import Coefficients
 from solver.engines.interface import Linearisation
 from solver.engines.subspace.lyapunov import DenseLyapunov
+from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank
 from solver.linalg.updates import weighted_sum
 from solver.rounding import EPS
@@ -66,6 +67,7 @@ def _lyapunov(closed_loop: Array, least_doublings: int, h: float) -> DenseLyapun
 
 
 def _rhs(terms: Coefficients, Y: Array) -> Array:
+    count("f_evaluations")
     A, B, Ct, Q, W, S = terms
     U = Y.dot(B) + S
     return 2 * A.dot(Y) + (Ct.dot(Q).dot(Ct.T) - U.dot(W).dot(U.T))

@@ -22,6 +22,7 @@ from solver.engines.step_size import Controller, StepSizes
 from solver.engines.subspace.varying.windows import Window
 from solver.engines.varying.equation import VaryingEquation
 from solver.errors import NumericalFailure
+from solver.linalg.counts import counted_product
 from solver.linalg.gram_schmidt import directions_outside, extended
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.pencil import Pencil
@@ -221,9 +222,8 @@ class Marching:
                 _, B, _, _, W, S = curves.at(t, h)
                 weights = W @ (X @ B + equation.pencil.solve_mass(S)).T @ X.L
                 total -= S @ (weights @ mixing[: X.rank])
-            total += (
-                curves.A.at(t, h) @ (X.L @ (X.D @ mixing[: X.rank])) + source @ mixing[X.rank :]
-            )
+            sketch = X.L @ (X.D @ mixing[: X.rank])
+            total += counted_product(curves.A.at(t, h), sketch) + source @ mixing[X.rank :]
         return equation.pencil.solve_mass(total / math.sqrt(_SKETCH * len(chosen)))
 
     def _relative_tolerance(self, norm: float) -> float:

@@ -14,6 +14,7 @@ from solver.engines.saved import SavedForm
 from solver.engines.subspace.varying.linearisation import DenseLinearisation
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import VaryingEquation
+from solver.linalg.counts import counted_product
 from solver.linalg.lowrank import LowRank, significant, truncated, unchecked
 from solver.validation import Array
 
@@ -36,7 +37,7 @@ class Window:
         curves = self.equation.curves
         span = self.start, self.end
         return curves._replace(
-            A=curves.A.mapped(lambda A: left @ (A @ V), *span),
+            A=curves.A.mapped(lambda A: left @ counted_product(A, V), *span),
             B=curves.B.mapped(V.T.dot, *span),
             Ct=curves.Ct.mapped(left.dot, *span),
             S=curves.S.mapped(left.dot, *span),

@@ -1,0 +1,77 @@
+"""What a scheme does: the order that it shows, and its stability on a run's own equation."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from solver.engines.equation import equation_of
+from solver.integrate.cache import Cache
+from solver.integrate.driver import solve, solve_reference
+from solver.linalg.closed_loop import ClosedLoop
+from solver.linalg.gram_schmidt import extended
+from solver.problem import Problem
+from solver.rounding import ACCUMULATED_ROUNDING
+from solver.schemes.method import Method
+from solver.solution import Solution
+from solver.sweeps import WorkPoint
+from solver.sweeps.measuring import reached_the_end
+from solver.validation import Array
+
+#: A damped oscillator, on which every scheme shows its order within these numbers of steps.
+_OSCILLATOR = Problem([[0, 1], [-2, -0.3]], [0, 1], [1, 0], 2, X0=np.eye(2))
+_STEP_COUNTS = 8, 16, 32, 64
+#: Up to this many states all eigenvalues take under a second. Above it, so many steps of Arnoldi's
+#: method find the edges of the spectrum as well as a plot can show them.
+MAX_EIGEN_STATES = 400
+_ARNOLDI_STEPS = 50
+
+
+class Spectrum(NamedTuple):
+    """Eigenvalues of hℒₙ in the step from t, or else the corners of a box around them."""
+
+    t: float
+    h: float
+    values: np.ndarray
+    is_box: bool
+
+
+def order_points(scheme: Method) -> list[WorkPoint]:
+    """Return the largest errors at four times, with equal steps on a small test problem."""
+    cache = Cache()
+    reference = solve_reference(_OSCILLATOR, cache, rtol=1e-12)
+    points = []
+    for n in _STEP_COUNTS:
+        run = solve(_OSCILLATOR, scheme, n_steps=n, basis_tol=1e-12, cache=cache)
+        ended = reached_the_end(run)
+        error = run.error(reference, run.t[n // 4 :: n // 4]).max() if ended else np.nan
+        point = WorkPoint(scheme.name, None, n, 0.0, ended, steps=n, scheme=scheme)
+        points.append(replace(point, error_max=error, floor=ACCUMULATED_ROUNDING))
+    return points
+
+
+def spectrum(problem: Problem, solution: Solution) -> Spectrum:
+    """Return that of the first step which is as long as the one halfway through the run.
+
+    The eigenvalues of ℒₙ are the sums of two of Aₙ.
+    """
+    sizes = solution.trajectory.h
+    h = sizes[np.searchsorted(solution.t[1:], solution.t[-1] / 2)]
+    t = solution.t[sizes.index(h)]
+    equation = equation_of(problem, t=t)
+    loop = equation.loop.with_feedback(equation.feedback(t, solution(t)))
+    is_box = problem.N > MAX_EIGEN_STATES
+    V = _krylov_basis(loop) if is_box else np.eye(problem.N)
+    values = h * np.linalg.eigvals(V.T @ loop.times(V))
+    if not is_box:
+        return Spectrum(t, h, np.add.outer(values, values)[np.triu_indices(problem.N)], False)
+    left, right, top = values.real.min(), values.real.max(), 1j * values.imag.max()
+    return Spectrum(t, h, 2 * np.array([left + top, right + top, right - top, left - top]), True)
+
+
+def _krylov_basis(loop: ClosedLoop) -> Array:
+    start = np.random.default_rng(0).standard_normal((len(loop.B), 1))
+    V = start / np.linalg.norm(start)
+    for _ in range(_ARNOLDI_STEPS):
+        V = extended(V, loop.times(V[:, -1:]))
+    return V
