@@ -35,6 +35,7 @@ nav:
       - steady-state.md
       - benchmarks.md
       - sweeps.md
+      - extending.md
       - saving.md
       - limits.md
   - Background:
@@ -52,7 +53,7 @@ nav:
       - api/limits.md
   - Development:
       - CONTRIBUTING.md
-      - Extending: extending.md
+      - adding.md
 
 theme:
   name: material

@@ -1,4 +1,4 @@
-"""Time the real page in Chromium: first curve, Stop, a long run, a drag, and memory.
+"""Time the real page in Chromium: first curve, Stop, a long run, a drag, a tableau, and memory.
 
 Prints Markdown. The exit status is 1 if a target is missed.
 """
@@ -83,6 +83,24 @@ def follow_the_slider(page: Page, server: Server) -> Iterator[Row]:
             yield times_row(f"Drawn after a release at {end}, a {value} value", delays, 0.4)
 
 
+def edit_a_tableau(page: Page, server: Server) -> Iterator[Row]:
+    """Time a new node until the conditions and the measured order show it, while runs follow."""
+    visit(page, server, tab="Formulas", method="own")
+    page.get_by_role("table", name="Order conditions").evaluate(
+        "(table) => { window.watched = table.getRootNode() }"
+    )
+    harness.on_figure(page, "order", "(view) => { window.figure = view.model }")
+    errors = "window.figure.renderers.find((r) => r.tags[0] == 'points:own').data_source.data.y[0]"
+    times = []
+    for node, order in [("3/4", 4), ("1/2", 3), ("0.75", 4), ("9/10", 3)] * 2:
+        page.wait_for_timeout(1500)  # As a person would.
+        typing = f"target.value = '{node}'; target.dispatchEvent(new Event('change'))"
+        said = f"window.watched.textContent.includes('b: order {order}')"
+        done = f"{said} && {errors} != {page.evaluate(errors)!r}"
+        times.append(harness.box(page, "c₂").evaluate(_STOPWATCH % (typing, done)))
+    yield times_row("Order conditions and measured order after a tableau's entry", times, 0.5)
+
+
 def stop(page: Page, server: Server) -> Iterator[Row]:
     """Time Stop until the page says so."""
     for name, doing, settings in (
@@ -143,6 +161,7 @@ def _measure(page: Page, server: Server, args: argparse.Namespace) -> Iterator[R
     yield from memory(page, server, args.runs)  # First: visitors who left would blur it.
     yield from follow_the_slider(page, server)
     yield from first_curve(page, server)
+    yield from edit_a_tableau(page, server)
     yield from stop(page, server)
     yield from long_run(page, server)
 

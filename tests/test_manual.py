@@ -15,6 +15,8 @@ ALSO_PUBLIC = {
     "solver.io.parse_matrix",
     "solver.limits",
     "solver.paper.reproduce",
+    "solver.sweeps.error_table",
+    "solver.sweeps.latex_table",
     "solver.sweeps.observed_orders",
 }
 

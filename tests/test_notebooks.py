@@ -13,6 +13,7 @@ EXPECTED = {
     "tour": "exprb43 on advection_diffusion(20), finished",
     "paper": "RICCATI_EXPLORER_DATA",
     "lqr_kalman": "final error",
+    "schemes": "derived: order 4, measured 4.0",
     "tracking": "gamma = 0.1 is too small",
     "swing_up": "The constant gain costs more from every start: True",
 }

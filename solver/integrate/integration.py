@@ -49,7 +49,7 @@ class Integration:
     def __init__(
         self, problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
     ) -> None:
-        options = options.for_problem(problem)
+        asked, options = options, options.for_problem(problem)
         if not isinstance(cache, Cache | None):
             raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
         if not (monitor is None or callable(monitor)):
@@ -63,6 +63,8 @@ class Integration:
         self._yields_steps = True
         self._problem = problem
         self._options = options
+        #: Whether it has lost the checks of the engine that was asked for.
+        self._unchecked = options.engine != asked.engine and options.n_steps is None
         self._cache = cache
         self._solution: Solution | None = None
         self._seconds = 0.0
@@ -120,14 +122,15 @@ class Integration:
         assert self._solution is not None
         if setup.warning:
             return inaccurate(self._solution.trajectory, setup.warning)
-        if outcome.status == "finished" and self._options.readout and not setup.judges_readout:
-            yield Status("Checking the gain")
+        design = self._options.readout and not setup.judges_readout
+        if outcome.status == "finished" and (design or self._unchecked):
+            yield Status("Checking the gain" if design else "Checking the steps")
             if warning := self._compare_with_default(self._solution):
                 return inaccurate(self._solution.trajectory, warning)
         return outcome
 
     def _compare_with_default(self, solution: Solution) -> str:
-        """Return a warning if a design by a scheme misses the promise on gains and variances."""
+        """Return a warning if a run misses the promise, which for a design covers its gain."""
         asked = self._options
         method = default_method(self._problem)
         options = SolverOptions(
@@ -142,6 +145,7 @@ class Integration:
             return f"the check by {method!r} says: {reference.message}"
         report = compared(solution, self.equation, reference, run.equation)
         advice = f"The steps control only X in norm. Use method {method!r} on the default engine."
+        advice = advice if asked.readout else "The errors of the steps add up. Lower rtol."
         return "" if report.excess <= 1 else f"{report}. {advice}"
 
     def _stepped(self, setup: Setup) -> Generator[Event, None, Verdict]:

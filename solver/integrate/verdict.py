@@ -68,14 +68,18 @@ def inaccurate(trajectory: Trajectory, warning: str, step_excess: float = 0.0) -
 def compared(
     solution: Solution, equation: Equation, reference: Solution, reference_equation: Equation
 ) -> ErrorReport:
-    """Judge a design's gain, and a small model's variances, against a reference."""
+    """Judge X against a reference, or else a design's gain and a small model's variances."""
     times = reference.t[1:]
     request = solution.trajectory.options.request
+    norms = reference.norm(times)
+    if not request.readout:
+        errors = Measures(norms * solution.error(reference, times))
+        return Promise(request.tolerance).judge(times, errors, Measures(norms))
     small = min(limits.MAX_FULL_RANK_STATES, request.max_basis or equation.N) >= equation.N
     ours = solution.feedback(times, equation.gain)
     theirs = reference.feedback(times, reference_equation.gain)
     errors = Measures(0 * times, frobenius_norms(ours - theirs))
-    sizes = Measures(reference.norm(times), frobenius_norms(theirs))
+    sizes = Measures(norms, frobenius_norms(theirs))
     if small:
         found, right = (
             np.array([equation.variances(semidefinite_part(run(t))) for t in times])

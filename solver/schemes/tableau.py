@@ -81,7 +81,8 @@ class Tableau(Method):
         vars(self).update(c=c, a=a, b=b, b_embedded=embedded)
         lower = None if embedded is None else order_of(self.conditions(embedded=True))
         order = order_of(self.conditions())
-        super().__init__(name, order, lower, title="Exponential Rosenbrock", formulas=_FORMULAS)
+        formulas = _FORMULAS if lower else _FORMULAS[:-1]
+        super().__init__(name, order, lower, title="Exponential Rosenbrock", formulas=formulas)
 
     def conditions(self, *, embedded: bool = False) -> list[Condition]:
         """Return the order conditions, each with its order, text, `holds` and `at_zero`."""

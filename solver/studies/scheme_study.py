@@ -18,7 +18,8 @@ from solver.sweeps import WorkPoint
 from solver.sweeps.measuring import reached_the_end
 from solver.validation import Array
 
-#: A damped oscillator, on which every scheme shows its order within these numbers of steps.
+#: A damped oscillator, on which every scheme shows its order within these numbers of steps. Up to
+#: order 2 it takes four times as many.
 _OSCILLATOR = Problem([[0, 1], [-2, -0.3]], [0, 1], [1, 0], 2, X0=np.eye(2))
 _STEP_COUNTS = 8, 16, 32, 64
 #: Up to this many states all eigenvalues take under a second. Above it, so many steps of Arnoldi's
@@ -41,7 +42,7 @@ def order_points(scheme: Method) -> list[WorkPoint]:
     cache = Cache()
     reference = solve_reference(_OSCILLATOR, cache, rtol=1e-12)
     points = []
-    for n in _STEP_COUNTS:
+    for n in (count * (4 if scheme.order <= 2 else 1) for count in _STEP_COUNTS):
         run = solve(_OSCILLATOR, scheme, n_steps=n, basis_tol=1e-12, cache=cache)
         ended = reached_the_end(run)
         error = run.error(reference, run.t[n // 4 :: n // 4]).max() if ended else np.nan

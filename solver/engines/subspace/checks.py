@@ -91,10 +91,14 @@ class CheckedSetup(Setup):
         return False
 
     def _error_against(self, flow: ExactFlow, steps: Steps, count: int) -> ErrorReport:
-        times = sorted(list(flow.samples)[:: -max(math.ceil(len(flow.samples) / count), 1)])
+        # From a large X₀, X falls on time scales below those of A, which the samples follow.
+        first, B = min(flow.samples, default=0.0), flow.equation.B
+        _, halvings = math.frexp(first * frobenius(B.T @ (flow.equation.Y0 @ B)))
+        every = [*(math.ldexp(first, -j) for j in range(halvings, 0, -1)), *flow.samples]
+        times = sorted(every[:: -max(math.ceil(len(every) / count), 1)])
 
         def measured(t: float) -> tuple[float, float]:
-            Y = flow.matrix(flow.samples[t])
+            Y = flow.matrix(flow.samples[t] if t in flow.samples else flow.at(t))
             return frobenius(steps.at(t) - Y), frobenius(Y)
 
         rows = in_parallel(measured, times, worthwhile=flow.equation.size >= PARALLEL_SIZE)

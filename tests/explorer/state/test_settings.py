@@ -11,6 +11,7 @@ import solver
 from explorer import Sidebar, State
 from explorer.state import address
 from explorer.state.declarations import COMMON
+from explorer.state.tableau import ENTRIES
 from solver.benchmarks import CATALOG
 
 CHANGED = {
@@ -22,6 +23,9 @@ CHANGED = {
     "sweep_digits": (2, 9), "sweep_doublings": (1, 1), "design": "filter", "R": 1e-3,
     "terminal": 0, "process_noise": 2.5, "measurement_noise": 1e-9, "P0": 1e12,
     "set_point": -0.25, "gamma": 3.5, "exhibit": "table1",
+    "icoeff": 0.3, "pcoeff": 0.4, "first_step": 1e-3, "max_step": 0.02, "stages": 8,
+    "sweep_cost": "products", "sweep_norm": "mass",
+    **{name: "1/3" if name[0] == "c" else "phi(3, c2) + 2*phi(4)" for name in ENTRIES},
     **{f"Q{number}": number / 3 for number in range(1, 9)},
 }  # fmt: skip
 
@@ -53,7 +57,7 @@ def test_no_address_breaks_the_page():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"n0": 2.5}, {"n0": 10**6}, {"rtol": np.nan}, {"method": "euler"}, {"nO": 5}, {"n": 371}],
+    [{"n0": 2.5}, {"n0": 10**6}, {"rtol": np.nan}, {"method": "heun"}, {"nO": 5}, {"n": 371}],
 )
 def test_a_bad_keyword_is_named_and_changes_nothing(settings):
     state = State()
@@ -69,7 +73,7 @@ def titles(markup):
 def test_the_lists_are_the_registries_and_every_benchmark_gets_its_fields():
     sidebar = Sidebar()
     head, rest = sidebar.content.objects
-    assert titles(rest.html) == list(solver.METHODS)
+    assert titles(rest.html) == [*solver.METHODS, "own tableau"]
     assert titles(head.html)[:-1] == [entry.title for entry in CATALOG.values()]
     (key,) = re.findall('data-key="(.*?)"', head.html)
     for name, entry in reversed(CATALOG.items()):

@@ -14,7 +14,7 @@ def test_choices_that_need_constant_data_give_way_and_are_then_refused():
     settings.configure(benchmark="turning_wind")
     assert (settings.method, settings.design) == ("exprb32", "regulator")
     assert settings.sweep_methods == ["exprb2"]
-    with pytest.raises(ValueError, match="exprb3 where data vary in time"):
+    with pytest.raises(ValueError, match="exprb54, own where data vary in time"):
         settings.configure(method="ros2")
     settings.configure(benchmark="stokes", method="ros2")
     assert settings.method == "ros2"

@@ -22,7 +22,7 @@ def test_each_formula_is_a_picture_with_its_source(method):
     assert ("Step control" in html) == method.adaptive
     assert ("Newton" in html) == method.name.startswith("bdf")
     assert ("extrapolated" in html) == (method.name in ("bdf2", "bdf3", "bdf4"))
-    assert ("is the flow of" in html) == (method.name in ("lie", "strang", "split4"))
+    assert ("is the flow of" in html) == (method.name in ("lie", "strang", "split4", "split42"))
 
 
 def test_the_step_control_shows_the_chosen_order_and_constants():

@@ -95,7 +95,7 @@ def test_bad_factors():
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"method": "rk45"}, "method must be one of 'exprb32'"),
+        ({"method": "dop853"}, "method must be one of 'exprb32'"),
         ({"engine": "gpu"}, "engine must be one of"),
         *[({"rtol": value}, "rtol") for value in (0, -1, 1, 1e-17, np.nan, "1e-5", None)],
         *[({"atol": value}, "atol") for value in (-1, np.inf)],

@@ -52,7 +52,8 @@ def test_a_basis_smaller_than_the_space(kind):
     assert exact.stats.basis_size == expected
 
 
-@pytest.mark.parametrize("method", METHODS)
+# Here the leading error of rk45 is too small to show. test_scheme_study.py has its order.
+@pytest.mark.parametrize("method", [name for name in METHODS if name != "rk45"])
 def test_order(method):
     problem = random_problem("mass matrix", 1)
     truth = judge(problem)(1.0)

@@ -37,6 +37,31 @@ def test_every_scheme_on_every_engine(method, engine, tmp_path):
     assert_survives(solver.solve(SMALL, method, rtol=1e-3, engine=engine, **steps), tmp_path)
 
 
+def own_schemes():
+    def step(ops, X, h):
+        Y = ops.quadratic_flow(ops.linear_flow(X, h / 3), h / 3)
+        return Y + 2 * h / 3 * ops.resolvent(Y, 0.4 * h, 0.3 * ops.rhs(X) + 0.7 * ops.rhs(Y)), Y
+
+    phi = solver.phi
+    coupled = {(3, 2): phi(3, 1 / 3) / 7}
+    return {
+        "tableau": solver.Tableau("exprb32", [1 / 3, 1], coupled, [0, 2 * phi(3)], [0, 0]),
+        "scheme": solver.Scheme("mine", step, order=1, embedded_order=1),
+    }
+
+
+@pytest.mark.parametrize("kind", ["tableau", "scheme"])
+def test_a_scheme_of_ones_own_is_in_the_file(kind, tmp_path):
+    """The files of version 4 are never to be written again."""
+    scheme = own_schemes()[kind]
+    control = {"first_step": 0.01, "max_step": 0.1, "controller": solver.Controller(pcoeff=0.2)}
+    solution = solver.solve(SMALL, scheme, rtol=0.05, refine=False, **control)
+    assert assert_survives(solution, tmp_path).trajectory.options == solution.trajectory.options
+    kept = solver.load_solution(FIXTURES / f"version4_{kind}.npz")
+    assert kept.method == scheme.name
+    assert kept.error(solution, [0.123, 0.37]).max() < 1e-9
+
+
 @pytest.mark.parametrize("method", ["exact", "exprb43"])
 def test_on_a_basis(method, tmp_path):
     solution = solver.solve(benchmarks.advection_diffusion(25), method, rtol=1e-3)

@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 from solver import Problem, benchmarks, parameter_sweep, work_precision
-from solver.sweeps import precision
+from solver.sweeps import work
 
 SPAWN = multiprocessing.get_context("spawn")
 PROBLEM = benchmarks.advection_diffusion(9, t_final=0.001)
@@ -76,13 +76,13 @@ def client(tmp_path_factory):
 def sent(monkeypatch):
     """Each time that this process serialises the problem."""
     times = []
-    reduce = precision._WorkEvaluator.__reduce__
+    reduce = work.WorkEvaluator.__reduce__
 
     def counted(evaluator):
         times.append(1)
         return reduce(evaluator)
 
-    monkeypatch.setattr(precision._WorkEvaluator, "__reduce__", counted)
+    monkeypatch.setattr(work.WorkEvaluator, "__reduce__", counted)
     return times
 
 

@@ -9,7 +9,7 @@ import pytest
 import solver
 from solver import Problem, WorkPoint, benchmarks, work_precision
 from solver.integrate.driver import solve_reference
-from solver.sweeps import measuring, observed_orders, precision
+from solver.sweeps import measuring, observed_orders, work
 
 #: x' = 1 − x² from 0, so x = tanh t.
 TANH = Problem(0, 1, 1, 2.0)
@@ -71,14 +71,14 @@ def test_points_are_computed_on_demand_against_one_reference(monkeypatch):
     methods = []
 
     def counted(problem, method, **options):
-        methods.append(method)
+        methods.append(method.name)
         return solver.solve(problem, method, **options)
 
     def counted_reference(*arguments, **options):
         methods.append("exact")
         return solve_reference(*arguments, **options)
 
-    monkeypatch.setattr(precision, "solve", counted)
+    monkeypatch.setattr(work, "solve", counted)
     monkeypatch.setattr(measuring, "solve_reference", counted_reference)
     points = work_precision(TANH, ["exprb2", "exprb3"], n_steps=4)
     assert not methods
@@ -91,11 +91,11 @@ def test_points_are_computed_on_demand_against_one_reference(monkeypatch):
 def test_the_factored_engine_gives_the_same_errors(monkeypatch):
     engines = set()
 
-    def recorded(*arguments, engine, **options):
+    def recorded(*arguments, engine=solver.ENGINES[0], **options):
         engines.add(engine)
         return solver.solve(*arguments, engine=engine, **options)
 
-    monkeypatch.setattr(precision, "solve", recorded)
+    monkeypatch.setattr(work, "solve", recorded)
     ours, theirs = (next(work_precision(TANH, "exprb3", engine=name)) for name in solver.ENGINES)
     assert engines == set(solver.ENGINES)
     assert ours.error_max == pytest.approx(theirs.error_max, rel=1e-4)

@@ -13,7 +13,8 @@ from solver import ENGINES, Problem, interpolate, load_solution, solve
 from solver.benchmarks.generated import turning_wind
 from tests.solver.varying.judge import dense_solution
 
-ORDERS = {"exprb2": 2, "exprb3": 3, "exprb32": 3, "exprb43": 4}
+ORDERS = {"exprb2": 2, "exprb3": 3, "exprb32": 3, "exprb43": 4, "exprb42": 4}
+ORDERS |= {"exprb53": 5, "exprb54": 5}
 
 
 def small():
@@ -68,7 +69,7 @@ def model(request):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_schemes_keep_their_orders(model, engine):
     problem, true = model
-    for method in ("exprb2", "exprb32", "exprb43"):  # exprb3 has the step of exprb32.
+    for method in ("exprb2", "exprb32", "exprb43"):  # test_tableau.py has the others.
         runs = [solve(problem, method, n_steps=n, engine=engine, basis_tol=1e-7) for n in (16, 32)]
         coarse, fine = (error(run, true, [1]) for run in runs)
         assert np.log2(coarse / fine) == pytest.approx(ORDERS[method], abs=0.35), method

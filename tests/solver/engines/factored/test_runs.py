@@ -16,9 +16,9 @@ from tests.solver.cases import (
 )
 
 ADAPTIVE = ("exprb32", "exprb43")
-#: These are slow here, so tests/solver/schemes has shorter runs of them.
-SLOW = ("ros1", "bdf1", "bdf2", "bdf3", "bdf4")
-QUICK = [name for name in METHODS if name not in SLOW]
+#: These are slow here, so tests/solver/schemes has shorter runs of them, and the explicit ones.
+SLOW = ("ros1", "bdf1", "bdf2", "bdf3", "bdf4", "ros21")
+QUICK = [name for name in METHODS if name not in SLOW and not METHODS[name].explicit]
 
 
 def factored(problem, method="exprb32", **options):
