@@ -47,7 +47,7 @@ def stability(scheme: Method, spectrum: Spectrum) -> Chart:
         z, label, dash = _thinned(z), "eigenvalues", None
     values = Series("eigenvalues", label, z.real, z.imag, theme.BLACK, dash, "circle", size=3)
     axis = Series("axis", "", [0, 0], [-top, top], theme.GUIDE, "solid", width=1, guide=True)
-    step = f" Here h = {spectrum.h:.3g}, as halfway through the run, and tₙ = {spectrum.t:.3g}."
+    step = f" They are those of the run's step of {spectrum.h:.3g} from t = {spectrum.t:.3g}."
     chart = replace(STABILITY, xlim=xlim, ylim=(-top, top), subject=(scheme.name, spectrum.h))
     return replace(chart, caption=chart.caption + step, series=(region, axis, values))
 

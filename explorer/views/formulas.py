@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -63,11 +64,14 @@ class FormulasView(View):
         if editing:
             buttons = button("add", "Add a stage", enabled=state.stages < MAX_STAGES)
             buttons += button("remove", "Remove a stage", enabled=state.stages > 1)
-        yield '<div class="beside"><div>' + _ROW.format(f"<h2>{title}</h2>{buttons}")
+        width = 100 + 152 * max(len(scheme.c), 2)  # Beyond that, the conditions move below it.
+        yield f'<div class="beside" style="--width: {width}px"><div>'
+        yield _ROW.format(f"<h2>{title}</h2>{buttons}")
         if editing and scheme.c:
-            *stages, b, embedded = ([*map(Field, row)] for row in tableau.rows(state.stages))
-            blank = "0" if scheme.adaptive else "none"
-            embedded = [replace(field, placeholder=blank) for field in embedded]
+            zero = partial(Field, placeholder="0")
+            *stages, b, embedded = ([*map(zero, row)] for row in tableau.rows(state.stages))
+            if not scheme.adaptive:
+                embedded = [replace(field, placeholder="none") for field in embedded]
             yield from tableaux.layout(stages, [b, embedded])
             yield paragraph(_HELP, "caption muted")
         else:

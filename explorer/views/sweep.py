@@ -30,16 +30,16 @@ def _ends(name: str, title: Callable[[int], str], *labels: str) -> list[Field]:
     return [Field(name, titles, label=labels[end], end=end, style=_NARROW) for end in (0, 1)]
 
 
-_NARROW = "flex-basis: 120px"
+_NARROW = "flex-basis: 106px"
 _WORK = COSTS | {"step_time": "time, without set-up", "total_time": "time, with set-up"}
 _FIELDS = (
     *_ends("sweep_digits", "1e-{}".format, "Loosest tolerance", "Tightest tolerance"),
     *_ends("sweep_doublings", lambda n: str(2**n), "Fewest steps", "Most steps"),
-    Field("sweep_error", ERRORS, style="flex-basis: 190px"),
-    Field("sweep_cost", _WORK, style="flex-basis: 190px"),
-    Field("sweep_norm", {"frobenius": "Frobenius", "mass": "With mass matrix"}, style=_NARROW),
-    Field("sweep_at", placeholder="final time / 50", style=_NARROW),
+    Field("sweep_error", ERRORS, style="flex-basis: 165px"),
+    Field("sweep_cost", _WORK, style="flex-basis: 165px"),
+    Field("sweep_norm", {"frobenius": "Frobenius", "mass": "Mass matrix"}, style=_NARROW),
 )
+_AT = Field("sweep_at", placeholder="final time / 50", style=f"{_NARROW}; max-width: 200px")
 
 
 class SweepView(View):
@@ -59,7 +59,8 @@ class SweepView(View):
         state = self.state
 
         def fields() -> list[Field | str]:
-            return [scheme_field(state, "sweep_methods"), *_FIELDS, start]
+            timed = state.sweep_error == "error_at" or state.sweep_at or state.wanted("sweep_at")
+            return [scheme_field(state, "sweep_methods"), *_FIELDS, *[_AT] * bool(timed), start]
 
         form = Form(state, fields, on_action=lambda _: state.start(Sweep))
         self._plots = [LivePlot(chart, _HEIGHT) for chart in plots.charts([])]

@@ -16,6 +16,7 @@ from solver.engines.factory import Setup
 from solver.engines.interface import Engine
 from solver.engines.step_size import Controller, StepSizes
 from solver.errors import Escape, NumericalFailure
+from solver.linalg.counts import counting
 from solver.linalg.lowrank import frobenius
 from solver.options import SolverOptions
 from solver.schemes.method import Method
@@ -63,9 +64,10 @@ def _controlled_steps(
     max_steps = options.max_steps or limits.MAX_ADAPTIVE_STEPS
     scheme = options.scheme
     assert scheme is not None and scheme.embedded_order is not None
-    if scheme.explicit:
-        _require_stable_steps(setup, scheme, max_steps)
-    first = options.first_step or setup.first_step(controller, tolerance)
+    with counting(None):  # This is no step's work.
+        if scheme.explicit:
+            _require_stable_steps(setup, scheme, max_steps)
+        first = options.first_step or setup.first_step(controller, tolerance)
     order = min(scheme.order, scheme.embedded_order)
     sizes = StepSizes(controller, order, setup.stops, first, longest=options.max_step or math.inf)
     for _ in range(max_steps):

@@ -31,8 +31,8 @@ _totals = ContextVar[dict[str, int] | None]("totals", default=None)
 
 
 @contextmanager
-def counting(totals: dict[str, int]) -> Iterator[None]:
-    """Add the operations of this thread, and of its `in_parallel` work, to the totals."""
+def counting(totals: dict[str, int] | None) -> Iterator[None]:
+    """Add the operations of this thread, and of its `in_parallel` work, to the totals, if any."""
     token = _totals.set(totals)
     try:
         yield

@@ -52,13 +52,11 @@ def order_points(scheme: Method) -> list[WorkPoint]:
 
 
 def spectrum(problem: Problem, solution: Solution) -> Spectrum:
-    """Return that of the first step which is as long as the one halfway through the run.
-
-    The eigenvalues of ℒₙ are the sums of two of Aₙ.
-    """
+    """Return that halfway through the run. The eigenvalues of ℒₙ are the sums of two of Aₙ."""
     sizes = solution.trajectory.h
-    h = sizes[np.searchsorted(solution.t[1:], solution.t[-1] / 2)]
-    t = solution.t[sizes.index(h)]
+    n = int(np.searchsorted(solution.t[1:], solution.t[-1] / 2))
+    h = sizes[n]
+    t = solution.t[n if solution.success else sizes.index(h)]  # Unstable steps have spoilt X.
     equation = equation_of(problem, t=t)
     loop = equation.loop.with_feedback(equation.feedback(t, solution(t)))
     is_box = problem.N > MAX_EIGEN_STATES
