@@ -126,10 +126,8 @@ class SolverOptions:
             instead = f"The methods that take functions are {able}, and any Tableau."
             require_constant(problem, f"The method {self.name!r}", instead)
         T = problem.t_final
-        if (self.first_step or T) > T:
-            raise ValueError(
-                f"first_step must be at most t_final = {T:g}, got {self.first_step!r}."
-            )
+        if (first := self.first_step or T) > T:
+            raise ValueError(f"first_step must be at most t_final = {T:g}, got {first!r}.")
         most = self.max_steps or limits.MAX_ADAPTIVE_STEPS
         if self.max_step and most * self.max_step < T:
             raise ValueError(

@@ -16,7 +16,7 @@ from solver.schemes import EXACT
 from solver.solution.atomic_write import check_writable
 from solver.validation import real_number
 
-_OPTIONS = ("method", "rtol", "atol", "n_steps", "engine")
+_OPTIONS = ("method", "rtol", "atol", "n_steps", "engine", "first_step", "max_step")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -40,6 +40,8 @@ def add_parser(subparsers: Any) -> None:
     ):
         add(f"--{flag}", default=getattr(default, flag), help=f"{text} (%(default)s)", **kind)
     add("--n-steps", type=int, metavar="N", help="take this many equal steps")
+    add("--first-step", type=float, metavar="H", help="the size of the first attempt")
+    add("--max-step", type=float, metavar="H", help="the largest size of a step")
     add(
         "--name",
         type=_naming,
@@ -68,6 +70,7 @@ def _solve(args: argparse.Namespace) -> int:
         _check_out(args.out, args.model)
         system = solver.load_system(args.model, names=dict(args.name or ()) or None)
         problem = system.riccati(args.t_final)
+        SolverOptions(**options).for_problem(problem)
     except (ValueError, OSError) as error:
         return complain(str(error))
     except KeyboardInterrupt:

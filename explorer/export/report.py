@@ -9,16 +9,19 @@ from explorer.export.script import script
 from explorer.plots import control as control_plots
 from explorer.plots import paper as paper_plots
 from explorer.plots import run as run_plots
+from explorer.plots import scheme as scheme_plots
 from explorer.plots import solution as solution_plots
 from explorer.plots import style
 from explorer.plots import sweep as sweep_plots
-from explorer.request import ProblemSpec
+from explorer.request import OWN, ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state.reproduction import Reproduction
 from explorer.state.visitor import State
-from explorer.text import comparison, formulas, wording
+from explorer.text import comparison, formulas, tableaux, wording
 from explorer.text.fragments import html_table, paragraph
+from solver import Tableau
 from solver.benchmarks import CATALOG
+from solver.studies.scheme_study import order_points, spectrum
 from solver.studies.snapshots import snapshots
 
 
@@ -57,6 +60,11 @@ def _runs(state: State, last: Run) -> str:
         for run in shown
         if run.status not in ("running", "finished")
     ]
+    outcomes += [
+        f"Run {run.number}: {run.integrator.scheme!r}"
+        for run in runs
+        if run.integrator.method == OWN
+    ]
     return (
         f"{_heading('Runs', last.spec)}"
         f"{html_table('Runs', comparison.rows(runs), comparison.FIGURES)}"
@@ -64,7 +72,17 @@ def _runs(state: State, last: Run) -> str:
         f"{_solution(last) if last.solution is not None else ''}"
         f"<h2>Formulas of run {last.number}</h2>"
         f"{formulas.markup(last.integrator, last.spec.varies)}"
+        f"{_scheme(last) if state.tab == 'Formulas' else ''}"
     )
+
+
+def _scheme(run: Run) -> str:
+    scheme = run.integrator.scheme
+    charts = [scheme_plots.measured_order(order_points(scheme))]
+    if run.problem and run.solution and run.solution.t.size > 1:
+        charts.append(scheme_plots.stability(scheme, spectrum(run.problem, run.solution)))
+    conditions = tableaux.conditions(scheme) if isinstance(scheme, Tableau) else ""
+    return conditions + figures_html(charts, own_legends=True)
 
 
 def _solution(run: Run) -> str:

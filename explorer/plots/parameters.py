@@ -1,8 +1,8 @@
 """The plots of a sweep over a benchmark's parameters."""
 
-import math
 import numbers
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 from explorer.plots import style
@@ -28,16 +28,20 @@ def charts(points: Sequence[ParameterPoint], error: str, log_time: bool) -> list
     steps, errors = [], []
     groups: dict[str, list[int]] = {}
     for i, look in zip(order, style.looks([""] * len(order)), strict=True):
+        if not points[i].success:
+            name = f"{label(i, varied)}, no success"
+            cross = Series("failed", name, [x[i]], [0], look["colour"], marker=style.CROSS, size=11)
+            steps.append(replace(cross, measured=False))
+            continue
         groups.setdefault(label(i, [name for name in varied if name != axis]), []).append(i)
-        name = label(i, varied) + " (no success)" * (not points[i].success)
-        dash = style.DASHES[len(norms) % len(style.DASHES)]
-        norms.append(Series("norm", name, points[i].t, points[i].norms, look["colour"], dash))
+        line = look["colour"], style.DASHES[len(norms) % len(style.DASHES)]
+        norms.append(Series("norm", label(i, varied), points[i].t, points[i].norms, *line))
     for (name, own), look in zip(groups.items(), style.looks([""] * len(groups)), strict=True):
         curve = partial(Series, "points", name, [x[i] for i in own], dash="solid", **look)
-        steps.append(curve(y=[points[i].t[1:].size or math.nan for i in own]))
+        steps.append(curve(y=[points[i].t.size - 1 for i in own]))
         errors.append(curve(y=[getattr(points[i], error) for i in own]))
     kind = "mass norm" if any(own.get("norm") == "mass" for own in facts) else "Frobenius"
-    logy = style.wants_log(point.norms for point in points)
+    logy = style.wants_log(point.norms for point in points if point.success)
     xlabel, logx = axis or "run", 0 < 20 * min(x) < max(x)
     ylabel = "largest relative error" if error == "error_max" else "final relative error"
     return [

@@ -131,10 +131,8 @@ def _choices(given: tuple[Method, ...], varying: bool) -> dict[str, Any]:
 
     schemes = solver.METHODS | {scheme.name: scheme for scheme in given}
     able = [*(name for name, scheme in schemes.items() if scheme.varying or not varying), OWN]
-    designs = ["regulator"] if varying else list(SCALARS)
-    return _named(
-        **dict(zip(NARROWED, map(offering, NARROWED, (able, able, designs)), strict=True))
-    )
+    choices = able, able, ["regulator"] if varying else list(SCALARS)
+    return _named(**{n: offering(n, c) for n, c in zip(NARROWED, choices, strict=True)})
 
 
 def belongs_to_model(name: str) -> bool:

@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -60,9 +61,8 @@ class Settings:
         """
         if lesson := values.check(COMMON["lesson"], changes.get("lesson", "")):
             del changes["lesson"]
-            return replace(of_lesson(lesson)[-1], own=self.own, given=self.given).changed(
-                own, **changes
-            )
+            start = replace(of_lesson(lesson)[-1], own=self.own, given=self.given)
+            return start.changed(own, **changes)
         benchmark = changes.setdefault("benchmark", OWN if own else self.benchmark)
         own = own or self.own
         given = {**self.given, **_named_schemes(changes)}
@@ -81,6 +81,11 @@ class Settings:
         else:
             new = {**self.values, **new}
         tableau.tableau_of(new)  # Checks its entries, which depend on each other.
+        for name in [name for name in refused if name in tableau.ENTRIES]:
+            with suppress(ValueError):  # The change may have given a refused entry its meaning.
+                retried = {**new, name: values.check(declared[name], refused[name].text)}
+                if name in tableau.names(new["stages"]) and tableau.tableau_of(retried):
+                    new, refused = retried, {k: v for k, v in refused.items() if k != name}
         settings = Settings(new, own, refused, given)
         if settings.lesson and not any(map(settings._same_problem, of_lesson(settings.lesson))):
             return replace(settings, values=new | {"lesson": ""})  # Its text would be untrue.
@@ -93,12 +98,9 @@ class Settings:
 
     def scheme(self, name: str | None = None) -> Method:
         """Return the scheme of a name, by default the chosen one."""
-        name = name or self.method
-        return (
-            tableau.tableau_of(self.values)
-            if name == OWN
-            else self.given.get(name) or solver.METHODS[name]
-        )
+        if (name := name or self.method) == OWN:
+            return tableau.tableau_of(self.values)
+        return self.given.get(name) or solver.METHODS[name]
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -141,7 +143,9 @@ class Settings:
         if kind is DesignResult:
             names += SCALARS[self.design].values()
             return names + list(STATE_WEIGHTS) * (self.design == "regulator")
-        names += ["rtol", "atol", *self._constants, *STEP_LIMITS] if self.adaptive else ["n_steps"]
+        names += ["rtol", "atol"] if self.adaptive else ["n_steps"]
+        if self.adaptive or (kind is Sweep and self._sweep_is_adaptive):
+            names += [*self._constants, *STEP_LIMITS]
         if OWN in (self.sweep_methods if kind is Sweep else [self.method]):
             names += tableau.names(self.stages)
         return [*names, "basis_tol", *["sweep_at"] * (kind is Sweep)]
@@ -191,9 +195,12 @@ class Settings:
     @property
     def _constants(self) -> list[str]:
         """The controller's constants that apply: θ only where it sets the first step."""
-        return [
-            name for name in CONSTANTS if name != "theta" or not (self.varies or self.first_step)
-        ]
+        is_set = self.varies or self.first_step
+        return [name for name in CONSTANTS if not (name == "theta" and is_set)]
+
+    @property
+    def _sweep_is_adaptive(self) -> bool:
+        return not self.fixed_steps and any(self.scheme(m).adaptive for m in self.sweep_methods)
 
     def _weights(self) -> RegulatorWeights | FilterWeights:
         """Return those of the chosen design, with as many entries of Q as any model can have."""
@@ -204,9 +211,8 @@ class Settings:
 
     def _sweep_keywords(self) -> dict[str, Any]:
         digits, doublings = (range(a, b + 1) for a, b in (self.sweep_digits, self.sweep_doublings))
-        schemes = [*map(self.scheme, self.sweep_methods)]
         keywords = {
-            "methods": [checked_method("methods", scheme) for scheme in schemes],
+            "methods": [checked_method("methods", self.scheme(m)) for m in self.sweep_methods],
             "tolerances": None if self.fixed_steps else [float(f"1e-{n}") for n in digits],
             "n_steps": [2**n for n in doublings],
             "at": self.sweep_at,
@@ -214,7 +220,7 @@ class Settings:
             "basis_tol": self.basis_tol,
             **({} if self.sweep_norm == DEFAULTS.sweep_norm else {"norm": self.sweep_norm}),
         }
-        if self.fixed_steps or not any(scheme.adaptive for scheme in schemes):
+        if not self._sweep_is_adaptive:
             return keywords
         return keywords | {
             "atol_ratio": float(f"{self.atol / self.rtol:.12g}"),  # Rounding makes no new sweep.
@@ -255,6 +261,8 @@ def _named_schemes(changes: dict[str, Any]) -> dict[str, Method]:
     def name_of(item: Any) -> Any:
         if not isinstance(item, Method):
             return item
+        if "," in item.name or not item.name[0].isalpha():  # The page lists names.
+            raise ValueError(f"{item.name!r} must start with a letter, and have no comma.")
         if item.name != OWN:
             given[item.name] = item
         elif isinstance(item, solver.Tableau):

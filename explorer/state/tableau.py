@@ -4,6 +4,7 @@ import ast
 import functools
 import math
 import operator
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,7 +17,10 @@ from solver.schemes.phi_functions import PhiSum, fraction_text
 MAX_LENGTH = 200
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 #: What people paste from a paper, and Python's spelling of it.
-_SPELLINGS = str.maketrans({"^": "**", "²": "**2", "³": "**3", "−": "-", "·": "*", "φ": "phi"})
+_SPELLINGS = str.maketrans(
+    {"^": "**", "²": "**2", "³": "**3", "−": "-", "·": "*", "φ": "phi"}
+    | dict(zip("₀₁₂₃₄₅₆₇₈₉", "0123456789", strict=True))
+)
 _OPERATORS: dict[type, Any] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
@@ -111,7 +115,8 @@ def _evaluated(name: str, text: str, nodes: Mapping[str, float], wanted: str) ->
         raise TypeError(node)
 
     try:
-        return value(ast.parse(text.translate(_SPELLINGS), mode="eval").body)
+        python = re.sub(r"phi(\d)", r"phi(\1)", text.translate(_SPELLINGS))
+        return value(ast.parse(re.sub(r"([\d)]) ?phi", r"\1*phi", python), mode="eval").body)
     except ArithmeticError:
         wanted = "a finite value, with no division by 0"
     except (SyntaxError, TypeError, ValueError, RecursionError, MemoryError) as error:

@@ -5,7 +5,7 @@ from html import escape
 from typing import Any
 
 from explorer.request import OWN
-from explorer.runs import Dimensions, Run
+from explorer.runs import Dimensions, Run, Sweep
 from explorer.state.computation import Computation
 from explorer.state.declarations import COMMON, CONSTANTS, STEP_LIMITS
 from explorer.text.fragments import checkbox, paragraph
@@ -86,11 +86,9 @@ class Sidebar(View):
         if advanced:
             yield Field("engine", {n: f"{n} ({engine_class(n).title})" for n in ENGINES})
             yield Field("basis_tol", placeholder="a tenth of the tolerance")
-            yield from (Field(name, style=HALF) for name in CONSTANTS if name in state.boxes(Run))
-            if state.adaptive:
-                yield from (
-                    Field(name, placeholder="automatic", style=HALF) for name in STEP_LIMITS
-                )
+            boxes = state.boxes(Sweep if state.kind is Sweep else Run)
+            for name in filter(boxes.__contains__, (*CONSTANTS, *STEP_LIMITS)):
+                yield Field(name, placeholder="automatic" * (name in STEP_LIMITS), style=HALF)
             yield Field("true_error")
 
     def _with_atol(self, rtol: float) -> dict[str, float]:

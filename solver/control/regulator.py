@@ -274,8 +274,9 @@ def lqr(
     feedback = Feedback(equation, solution)
 
     def with_one_more_state(augmented: Problem) -> Feedback:
-        whole = isinstance(solution, Solution) and solution.stats.basis_size == problem.N
-        most = problem.N if whole else options.get("max_basis")
+        most = options.get("max_basis")
+        if isinstance(solution, Solution) and solution.stats.basis_size == problem.N:
+            most = None if solution.trajectory.options.explicit else problem.N  # The whole space.
         # With a cross weight, the new state's cost-to-go may be negative.
         kind = readout if problem.S is None else replace(readout, design=None)
         _, held, its_equation = solve(

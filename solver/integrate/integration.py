@@ -18,7 +18,7 @@ from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
 from solver.integrate.events import Event, Finished, Monitor, Step
-from solver.integrate.verdict import Verdict, compared, inaccurate, verdict
+from solver.integrate.verdict import Verdict, compared, departure, inaccurate, verdict
 from solver.linalg.counts import Counts, counting
 from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
@@ -49,7 +49,7 @@ class Integration:
     def __init__(
         self, problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
     ) -> None:
-        asked, options = options, options.for_problem(problem)
+        options = options.for_problem(problem)
         if not isinstance(cache, Cache | None):
             raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
         if not (monitor is None or callable(monitor)):
@@ -63,8 +63,6 @@ class Integration:
         self._yields_steps = True
         self._problem = problem
         self._options = options
-        #: Whether it has lost the checks of the engine that was asked for.
-        self._unchecked = options.engine != asked.engine and options.n_steps is None
         self._cache = cache
         self._solution: Solution | None = None
         self._seconds = 0.0
@@ -123,11 +121,25 @@ class Integration:
         if setup.warning:
             return inaccurate(self._solution.trajectory, setup.warning)
         design = self._options.readout and not setup.judges_readout
-        if outcome.status == "finished" and (design or self._unchecked):
+        if outcome.status == "finished" and (design or self._lacks_a_check()):
             yield Status("Checking the gain" if design else "Checking the steps")
             if warning := self._compare_with_default(self._solution):
                 return inaccurate(self._solution.trajectory, warning)
         return outcome
+
+    def _lacks_a_check(self) -> bool:
+        """Say whether the steps may be unstable, or rest on an estimate that nothing has tested.
+
+        The built-in exponential schemes on an engine with no basis stay the paper's algorithm.
+        """
+        options = self._options
+        if options.n_steps or engine_class(options.engine).has_basis:
+            return bool(options.n_steps and options.explicit)
+        papers = isinstance(options.method, str) and options.scheme and options.scheme.varying
+        return not (papers or functions_of(self._problem))
+
+    def _hears_status(self, event: Event) -> bool:
+        return isinstance(event, Status) and self.monitor is not None and bool(self.monitor(event))
 
     def _compare_with_default(self, solution: Solution) -> str:
         """Return a warning if a run misses the promise, which for a design covers its gain."""
@@ -136,16 +148,18 @@ class Integration:
         options = SolverOptions(
             method, asked.rtol, asked.atol, max_basis=asked.max_basis, readout=asked.readout
         )
-        run = Integration(self._problem, options, None, None)
-        reference = run.result()
+        run = Integration(self._problem, options, self._cache, self._hears_status)
+        if (reference := run.result()).status == "stopped":
+            raise Stopped
         large = self._problem.N > limits.MAX_FULL_RANK_STATES
         if reference.status == "failed" and large and not engine_class(asked.engine).has_basis:
             return ""  # Such an engine is for the models on which no basis converges.
         if not reference.success:
             return f"the check by {method!r} says: {reference.message}"
+        if not asked.readout:
+            return departure(solution, reference)
         report = compared(solution, self.equation, reference, run.equation)
         advice = f"The steps control only X in norm. Use method {method!r} on the default engine."
-        advice = advice if asked.readout else "The errors of the steps add up. Lower rtol."
         return "" if report.excess <= 1 else f"{report}. {advice}"
 
     def _stepped(self, setup: Setup) -> Generator[Event, None, Verdict]:

@@ -18,6 +18,8 @@ from solver.validation import real_number, whole_number
 
 #: A step is recorded again with this size. A power of two changes no rounding.
 _OTHER_SIZE = 2.0**-40
+#: At this hλ, the terms in h² lie far below those in h, and rounding far below both.
+_SMALL = 1e-7
 #: The operations whose results an engine holds as rates, which h turns into changes of X.
 _RATES = "rhs", "resolvent"
 
@@ -116,17 +118,17 @@ class Scheme(Method):
                 "of operations must be multiples of h, and nothing else may depend on h."
             )
         vars(self).update(calls=calls, results=results)
+        for parts in ((_SMALL, 0.0), (0.0, _SMALL)):
+            following, *estimate = self._on_test_equation(*parts)
+            if max(map(abs, (following - 1 - _SMALL, *estimate))) > 1e-3 * _SMALL:
+                raise ValueError("step is not consistent: each result must be X + h·F(X) + O(h²).")
 
     @property
     def implicit(self) -> bool:
         return any(call.operation == "resolvent" for call in self.calls)
 
     def amplification(self, z: Any) -> Any:
-        values = [1 + 0 * z]
-        for operation, W, c, _ in self.calls:
-            factors = {"rhs": z, "resolvent": 1 / (1 - c * z), "linear_flow": np.exp(c * z)}
-            values.append(factors.get(operation, 1) * sum(w * values[i] for i, w in W.terms))
-        return abs(sum(w * values[i] for i, w in self.results[0].terms))
+        return abs(self._on_test_equation(z, 0.0)[0])
 
     def step(
         self, engine: ConstantEngine[Any], t: float, X: Any, h: float, *past: Any
@@ -180,6 +182,15 @@ class Scheme(Method):
             return (following, following - estimate[0]) if estimate else following
 
         return cls(name, step, *orders)
+
+    def _on_test_equation(self, z: Any, y: float) -> list[Any]:
+        """Return the results from x = 1 with h = 1, where zx and yx are the two parts of F."""
+        values = [1 + 0 * z]
+        for operation, W, c, _ in self.calls:
+            factors = {"rhs": z + y, "resolvent": 1 / (1 - c * (z + y))}
+            factors |= {"linear_flow": np.exp(c * z), "quadratic_flow": math.exp(c * y)}
+            values.append(factors[operation] * sum(w * values[i] for i, w in W.terms))
+        return [sum(w * values[i] for i, w in X.terms) for X in self.results]
 
 
 def _record(step: Callable[..., Any], h: float, adaptive: bool) -> tuple[Any, Any]:

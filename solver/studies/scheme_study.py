@@ -4,14 +4,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 
 from solver.engines.equation import equation_of
 from solver.integrate.cache import Cache
 from solver.integrate.driver import solve, solve_reference
-from solver.linalg.closed_loop import ClosedLoop
 from solver.linalg.gram_schmidt import extended
 from solver.problem import Problem
-from solver.rounding import ACCUMULATED_ROUNDING
+from solver.rounding import ACCUMULATED_ROUNDING, SOLVE_ROUNDING
 from solver.schemes.method import Method
 from solver.solution import Solution
 from solver.sweeps import WorkPoint
@@ -54,23 +54,23 @@ def order_points(scheme: Method) -> list[WorkPoint]:
 def spectrum(problem: Problem, solution: Solution) -> Spectrum:
     """Return that halfway through the run. The eigenvalues of ℒₙ are the sums of two of Aₙ."""
     sizes = solution.trajectory.h
-    n = int(np.searchsorted(solution.t[1:], solution.t[-1] / 2))
+    middle = int(np.searchsorted(solution.t[1:], solution.t[-1] / 2))
+    near = sorted(range(len(sizes))[max(middle - 1, 0) : middle + 2], key=sizes.__getitem__)
+    n = near[len(near) // 2]  # Not one that was cut short to end with a piece of the data.
     h = sizes[n]
     t = solution.t[n if solution.success else sizes.index(h)]  # Unstable steps have spoilt X.
     equation = equation_of(problem, t=t)
     loop = equation.loop.with_feedback(equation.feedback(t, solution(t)))
     is_box = problem.N > MAX_EIGEN_STATES
-    V = _krylov_basis(loop) if is_box else np.eye(problem.N)
+    N = problem.N
+    V: Array = np.random.default_rng(0).standard_normal((N, 1)) if is_box else np.eye(N)
+    V = linalg.orth(
+        equation.constraints.admissible(V) if equation.constraints else V, SOLVE_ROUNDING
+    )
+    for _ in range(_ARNOLDI_STEPS * is_box):
+        V = extended(V, loop.times(V[:, -1:]))
     values = h * np.linalg.eigvals(V.T @ loop.times(V))
     if not is_box:
-        return Spectrum(t, h, np.add.outer(values, values)[np.triu_indices(problem.N)], False)
+        return Spectrum(t, h, np.add.outer(values, values)[np.triu_indices(values.size)], False)
     left, right, top = values.real.min(), values.real.max(), 1j * values.imag.max()
     return Spectrum(t, h, 2 * np.array([left + top, right + top, right - top, left - top]), True)
-
-
-def _krylov_basis(loop: ClosedLoop) -> Array:
-    start = np.random.default_rng(0).standard_normal((len(loop.B), 1))
-    V = start / np.linalg.norm(start)
-    for _ in range(_ARNOLDI_STEPS):
-        V = extended(V, loop.times(V[:, -1:]))
-    return V

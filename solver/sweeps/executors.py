@@ -67,8 +67,8 @@ def _pickled(evaluator: Evaluator[TaskT, PointT], tasks: Sequence[TaskT]) -> byt
         return pickle.dumps(evaluator)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise ValueError(
-            f"The sweep cannot be sent to the executor's processes ({error}). Define the "
-            "function that builds the problem at the top level of a module."
+            f"The sweep cannot be sent to the executor's processes ({error}). Define its "
+            "functions at the top level of a module."
         ) from error
 
 

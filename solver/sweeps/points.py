@@ -87,9 +87,8 @@ def curves(points: Iterable[WorkPoint]) -> dict[str, list[WorkPoint]]:
     """Group points by what produced them, coarsest first. A label says what tells groups apart."""
     groups: dict[tuple[Any, ...], list[WorkPoint]] = {}
     for point in points:
-        groups.setdefault((point.label or point.method, point.scheme, *_traits(point)), []).append(
-            point
-        )
+        key = point.label or point.method, point.scheme, *_traits(point)
+        groups.setdefault(key, []).append(point)
     named: dict[str, list[WorkPoint]] = {}
     for (label, _, *traits), group in groups.items():
         alike = [key for key in groups if key[0] == label]

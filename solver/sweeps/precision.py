@@ -11,7 +11,7 @@ from solver.engines.step_size import Controller
 from solver.errors import warn_unused
 from solver.integrate.cache import Cache
 from solver.integrate.driver import iterate
-from solver.options import MIN_RTOL
+from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
 from solver.schemes import checked_method, scheme_of
 from solver.sweeps import executors
@@ -28,6 +28,7 @@ _TRANSIENT_DIVISOR = 50
 _BASIS_MARGIN = 100
 _TIGHTEST_BASIS = 1e-11
 _LOOSEST_BASIS = 1e-9
+Options = dict[str, Any]
 #: What a set-up may hold beside its method, and the part of it that only adaptive steps use.
 _ADAPTIVE = "controller", "atol_ratio", "first_step", "max_step", "max_steps"
 _OPTIONS = "tolerances", "n_steps", "engine", "basis_tol", "max_basis", *_ADAPTIVE
@@ -63,7 +64,7 @@ def work_precision(
         A method is a name from `METHODS`, a `Tableau`, a `Scheme`, or an outside solver: a function
         of (problem, rtol) that returns a function from t to X, as an array or a `LowRank`. In a
         dict it may also be ``dict(method=..., ...)``, with its own tolerances, n_steps, atol_ratio
-        and options of `solve`.
+        and those options of `solve` that choose the engine or control the steps.
     tolerances : floats, or None
         The values of rtol for the adaptive schemes. With None they take fixed steps too.
     n_steps : ints
@@ -115,7 +116,7 @@ def work_precision(
     about = {"problem": problem.name or f"N={problem.N}", "t_final": problem.t_final}
     about |= {} if mass is None else {"norm": norm}
     set_ups = _set_ups(methods)
-    curves = [_curve(label, own, shared, at, about) for label, own in set_ups.items()]
+    curves = [_curve(problem, label, own, shared, at, about) for label, own in set_ups.items()]
     # Coarse runs of every scheme first, so that a live plot shows all curves early.
     runs = [run for level in zip_longest(*curves) for run in level if run is not None]
     if basis_tol is None:
@@ -132,7 +133,7 @@ def work_precision(
     return executors.evaluate(evaluator, runs, executor)
 
 
-def _set_ups(methods: Any) -> dict[str, dict[str, Any]]:
+def _set_ups(methods: Any) -> dict[str, Options]:
     """Return each curve's method and its own options, by label."""
     if not isinstance(methods, Mapping):
         listed, methods = as_list(methods), {}
@@ -156,7 +157,7 @@ def _set_ups(methods: Any) -> dict[str, dict[str, Any]]:
 
 
 def _curve(
-    label: str, own: dict[str, Any], shared: dict[str, Any], at: float, about: dict[str, Any]
+    problem: Problem, label: str, own: Options, shared: Options, at: float, about: Options
 ) -> list[WorkPoint]:
     """Return the points of one set-up, not yet measured, coarsest first."""
     options = shared | own
@@ -167,25 +168,17 @@ def _curve(
         rtols = []
     adaptive = scheme is None or (scheme.adaptive and bool(rtols))
     if not (rtols if adaptive else counts):
-        needed = (
-            "tolerances must hold a value"
-            if adaptive
-            else "n_steps must hold at least one step count"
-        )
-        raise ValueError(f"{needed} for {label!r}.")
+        name = "tolerances" if adaptive else "n_steps"
+        raise ValueError(f"{name} must hold at least one value for {label!r}.")
     unused = ("n_steps",) if adaptive else ("tolerances", *_ADAPTIVE)
     for name in [name for name in unused if own.get(name) is not None]:
         warn_unused(name, f"{label!r} takes {'adaptive' if adaptive else 'fixed'} steps")
-    defaults = {"engine": DEFAULT_ENGINE, "atol_ratio": 0}
-    given = {k: v for k, v in options.items() if k not in unused and v != defaults.get(k)}
-    point = partial(
-        WorkPoint,
-        _name(method),
-        at=at,
-        label=label,
-        scheme=scheme,
-        settings=about | (given if scheme else {}),
-    )
+    if scheme:  # An explicit one may need another engine.
+        runs = SolverOptions(scheme, n_steps=1, engine=options["engine"]).for_problem(problem)
+        usual = {"engine": DEFAULT_ENGINE, "atol_ratio": 0}
+        given = (options | {"engine": runs.engine}).items()
+        about = about | {k: v for k, v in given if k not in unused and v != usual.get(k)}
+    point = partial(WorkPoint, _name(method), at=at, label=label, scheme=scheme, settings=about)
     return [point(rtol, None) for rtol in rtols] if adaptive else [point(None, n) for n in counts]
 
 

@@ -1,5 +1,6 @@
 """The errors and the observed orders of a work–precision sweep, as a table."""
 
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -54,10 +55,7 @@ def latex_table(points: Iterable[WorkPoint], error: str = "error_max") -> str:
     table["label"] = table["label"].mask(table["label"].duplicated(), "")
     columns = {
         "label": ("Method", str),
-        "tolerance": (
-            "Tolerance",
-            lambda value: _power(value, 0 if float(f"{value:.0e}") == value else 2),
-        ),
+        "tolerance": ("Tolerance", lambda value: _power(value).replace(r"1.00 \cdot ", "")),
         "steps": ("Steps", "{:.0f}".format),
         error: ("Error", _power),
         "order": ("Order", "${:.2f}$".format),
@@ -69,10 +67,5 @@ def latex_table(points: Iterable[WorkPoint], error: str = "error_max") -> str:
     return style.relabel_index([columns[name][0] for name in table], axis=1).to_latex(hrules=True)
 
 
-def _power(value: float, decimals: int = 2) -> str:
-    digits, _, exponent = f"{value:.{decimals}e}".partition("e")
-    return (
-        rf"${digits} \cdot 10^{{{int(exponent)}}}$".replace(r"$1 \cdot ", "$")
-        if exponent
-        else digits
-    )
+def _power(value: float) -> str:
+    return re.sub(r"e(.+)", lambda e: rf" \cdot 10^{{{int(e[1])}}}", f"{value:.2e}").join("$$")

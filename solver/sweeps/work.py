@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from solver.engines import DEFAULT_ENGINE
 from solver.integrate.cache import Cache
 from solver.integrate.driver import solve
 from solver.linalg.threads import one_blas_thread
@@ -70,7 +69,6 @@ class WorkEvaluator:
         run = partial(solve, self.problem, cache=cache, refine=False, **self.arguments(task))
         solution = run(monitor=watch.start())
         stats = solution.stats
-        engine = solution.trajectory.options.engine  # An explicit scheme may need another.
         point = replace(
             task,
             message=solution.message,
@@ -79,7 +77,6 @@ class WorkEvaluator:
             setup_time=stats.cold_setup_time,
             floor=max(task.floor, stats.basis_error or 0.0),
             counts=stats.counts,
-            settings=task.settings | ({} if engine == DEFAULT_ENGINE else {"engine": engine}),
         )
         if reached_the_end(solution):
             point = self._with_errors(point, solution, reference, solution.t[1:])

@@ -54,7 +54,7 @@ def test_a_parameter_sweep():
     values = {"n0": [6, 4, 0], "vy": [0, 50], "t_final": 0.01}
     points = list(solver.parameter_sweep("advection_diffusion", values))
     norms, steps, errors = parameters.charts(points, "error_max", True)
-    assert {"n0 = 4, vy = 50", "n0 = 0, vy = 0 (no success)"} < set(drawn(norms))
+    assert "n0 = 4, vy = 50" in drawn(norms) and "n0 = 0, vy = 0, no success" in drawn(steps)
     assert (steps.xlabel, [*drawn(errors)]) == ("n0", ["vy = 0", "vy = 50"])
     x, y = steps.drawn(drawn(steps)["vy = 50"])
     assert (x.tolist(), y.tolist()) == ([4, 6], [points[i].stats.n_accepted for i in (3, 1)])

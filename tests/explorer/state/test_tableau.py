@@ -5,9 +5,10 @@ import pytest
 
 import solver
 from explorer import Explorer, State
+from explorer.export.report import report_html
 from explorer.export.script import script
 from explorer.state import address, tableau
-from explorer.state.settings import DEFAULTS
+from explorer.state.settings import DEFAULTS, Refusal
 from solver import METHODS, Scheme, Tableau, phi
 
 SMALL = {"benchmark": "two_state", "t_final": 2}
@@ -38,6 +39,7 @@ def test_one_node_gains_an_order():
     [
         ("2*φ(3)/c2² − phi(4, sqrt(1/4))", 2 * phi(3) - phi(4, 0.5)),
         ("-(phi(3) + 0) * 2^-1", -0.5 * phi(3)),
+        ("2φ₃/c₂² + (1/2) φ₄", 2 * phi(3) + phi(4) / 2),
         ("", 0 * phi(3)),
     ],
 )
@@ -52,7 +54,7 @@ def test_entries_as_people_write_them(text, entry):
         *[
             ("b2", text, "multiples of phi")
             for text in (
-                *("2", "phi", "phi(3)*phi(3)", "1/phi(3)", "phi(3)^2", "phi(3) + 1", "2 phi(3)"),
+                *("2", "phi", "phi(3)*phi(3)", "1/phi(3)", "phi(3)^2", "phi(3) + 1", "2 c2"),
                 *("c3*phi(3)", "phi(k=3)", "print('run')", "phi(3).terms", "[phi(3)]", "'a' * 9"),
                 *("1e999*phi(3)", "(" * 99 + ")" * 99, "-" * 199, "phi(3)\0", "sqrt(-1)*phi(3)"),
             )
@@ -94,6 +96,25 @@ def test_a_scheme_from_a_notebook_runs_and_is_not_taken_for_its_namesake():
     app.state.configure(method="theta")
     with pytest.raises(ValueError, match="where data vary in time"):
         app.state.configure(benchmark="turning_wind", method="theta")
+
+
+def test_a_refused_entry_is_taken_once_it_has_a_meaning():
+    state = State(method="own", autorun=False)
+    state.refuse("b2", Refusal("b₂", "phi(3)/c3"))
+    assert "Cannot start" in state.status
+    state.adjust(stages=3)
+    assert (state.b2, state.refused) == ("phi(3)/c3", {})
+
+
+def test_the_report_holds_each_tableau_and_the_tabs_plots():
+    state = State(method="own", tab="formulas", **SMALL)
+    for text in ("phi(4)", "phi(5)"):
+        state.configure(bbar2=text)
+        state.run()
+        state.wait()
+    html = report_html(state, state.result)
+    for words in ("b_embedded=[phi(4)]", "Order conditions", "Measured order: 3.0", "Stability"):
+        assert words in html
 
 
 def test_showing_an_earlier_run_brings_back_its_tableau():

@@ -39,8 +39,9 @@ def test_every_scheme_on_every_engine(method, engine, tmp_path):
 
 def own_schemes():
     def step(ops, X, h):
+        euler = X + h * ops.rhs(X)
         Y = ops.quadratic_flow(ops.linear_flow(X, h / 3), h / 3)
-        return Y + 2 * h / 3 * ops.resolvent(Y, 0.4 * h, 0.3 * ops.rhs(X) + 0.7 * ops.rhs(Y)), Y
+        return Y + 2 * h / 3 * ops.resolvent(Y, 0.4 * h, 0.3 * ops.rhs(X) + 0.7 * ops.rhs(Y)), euler
 
     phi = solver.phi
     coupled = {(3, 2): phi(3, 1 / 3) / 7}

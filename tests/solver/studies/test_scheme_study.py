@@ -19,13 +19,18 @@ def test_the_eigenvalues_are_those_of_the_jacobian():
     problem = general_problem("all", 0, t_final=0.25, mass=True)
     sol = solve(problem)
     found = spectrum(problem, sol)
-    assert found.t < 0.125 <= found.t + found.h and not found.is_box
+    assert abs(found.t - 0.125) < 3 * found.h and not found.is_box
     E, X, (_, R, S) = problem.E.toarray(), sol(found.t).to_dense(), weights(problem)
     gain = np.linalg.solve(R, (E @ X @ problem.B + S).T).T
     loop = np.linalg.solve(E, problem.A.toarray() - gain @ problem.B.T)
     right = np.linalg.eigvals(found.h * (np.kron(loop, np.eye(4)) + np.kron(np.eye(4), loop)))
     gaps = abs(right[:, None] - found.values)
     assert max(gaps.min(axis=0).max(), gaps.min(axis=1).max()) < 1e-9
+
+
+def test_constraints_add_no_eigenvalues():
+    problem = benchmarks.stokes(6)
+    assert spectrum(problem, solve(problem)).values.size == 25 * 26 // 2
 
 
 def test_data_that_vary_are_taken_at_the_step():

@@ -129,7 +129,7 @@ def test_without_a_reference_every_point_says_why():
         ({"tolerances": [0]}, "tolerances must be"),
         ({"tolerances": [2]}, "below 1"),
         ({"n_steps": [2.5]}, "n_steps must be"),
-        ({"n_steps": []}, "at least one step count"),
+        ({"n_steps": []}, "n_steps must hold at least one"),
         ({"at": 3}, "at must not exceed"),
         ({"engine": "other"}, "engine must be"),
         ({"basis_tol": 1e-16}, "basis_tol must be"),
