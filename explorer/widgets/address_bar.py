@@ -1,7 +1,9 @@
 """Keeps the browser's address and history in step with the page."""
 
+from functools import partial
 from typing import Any
 
+import panel as pn
 from panel.custom import JSComponent
 
 from explorer.state import address
@@ -23,10 +25,14 @@ class AddressBar(JSComponent):
         const query = [...parts, ...(theme ? [`theme=${theme}`] : [])].join("&")
         history[how](null, "", location.pathname + (query && `?${query}`) + location.hash)
       }
-      addEventListener("popstate", () => {
+      const moved = () => {
         go("replaceState", location.search)
         model.send_msg([location.search, ++moves])
-      })
+      }
+      addEventListener("popstate", moved)
+      // Back may have been pressed while the page was loading.
+      const [loaded] = performance.getEntriesByType("navigation")
+      if (loaded && new URL(loaded.name).search !== location.search) moved()
       model.on("msg:custom", (message) => {
         theme = message.theme ?? theme
         if (message.theme) go("replaceState", location.search)
@@ -61,9 +67,12 @@ class AddressBar(JSComponent):
 
     def _handle_msg(self, data: Any) -> None:
         search, self._moves = data
+        pn.state.onload(partial(self._navigate, str(search)))  # Panel loses earlier changes.
+
+    def _navigate(self, search: str) -> None:
         if self._state is not None:
             self._navigating = True
             try:
-                self._state.navigate(str(search))
+                self._state.navigate(search)
             finally:
                 self._navigating = False

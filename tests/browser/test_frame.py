@@ -74,4 +74,4 @@ def test_a_phone_shows_a_whole_plot_first_and_opens_the_drawer_below_it(new_page
     assert room["y"] + room["height"] <= page.locator("nav").bounding_box()["y"] + 1
     assert room["height"] > first["height"]
     open_tab(page, "Formulas")
-    expect(page.get_by_role("region", name="The equation")).to_be_in_viewport()
+    expect(page.get_by_role("table", name="Tableau")).to_be_in_viewport()

@@ -36,7 +36,8 @@ def test_moving_a_node_gains_an_order(page, server):
 
     page.reload()
     expect(box(page, "c₂")).to_have_value("3/4")
-    page.go_back()
+    page.reload(wait_until="commit")
+    page.evaluate("history.back()")  # Before the page can hear of it.
     expect(box(page, "c₂")).to_have_value("1")
     measured(page, "3.0")
     page.go_forward()
