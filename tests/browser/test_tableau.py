@@ -41,11 +41,13 @@ def test_moving_a_node_gains_an_order(page, server):
     expect(box(page, "c₂")).to_have_value("1")
     measured(page, "3.0")
     page.go_forward()
+    measured(page, "4.0")
     open_tab(page, "Work–precision")
-    page.get_by_role("checkbox", name="own tableau").check()
     choose(page, "Work", "actions of φ")
+    page.wait_for_url("**sweep_cost=phi_actions*")
+    page.get_by_role("checkbox", name="own tableau").check()
     curve = eventually(page, lambda: plotted(page, "time").get("points:own"))
-    assert all(x % 3 == 0 for x in curve["x"])
+    assert {x % 3 for x in curve["x"]} == {0}  # Each attempt takes three.
 
 
 def test_a_bad_entry_stays_at_its_field_and_loses_nothing(page, server):
