@@ -24,7 +24,7 @@ from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
 from solver.problem.definition import functions_of
-from solver.schemes import EXACT, SWITCHING
+from solver.schemes import EXACT, PAPERS, SWITCHING
 from solver.solution import Solution, Stats
 from solver.solution.trajectory import new_trajectory
 
@@ -38,8 +38,8 @@ _MAX_EXCESS = 2000
 
 _BREAKDOWN = "The linear algebra broke down ({}). Rescale the model's units, or shorten t_final."
 _OUT_OF_MEMORY = (
-    "Out of memory. Try a coarser model, a looser tolerance, or engine='factored', whose "
-    "exponential schemes factorise E but not A."
+    "Out of memory. Try a coarser model, a looser tolerance, or engine='factored', on which "
+    "'exprb32' and 'exprb43' factorise E but not A."
 )
 
 
@@ -130,13 +130,12 @@ class Integration:
     def _lacks_a_check(self) -> bool:
         """Say whether the steps may be unstable, or rest on an estimate that nothing has tested.
 
-        The built-in exponential schemes on an engine with no basis stay the paper's algorithm.
+        On an engine with no basis, the paper's schemes stay its algorithm, and factorise only E.
         """
         options = self._options
         if options.n_steps or engine_class(options.engine).has_basis:
             return bool(options.n_steps and options.explicit)
-        papers = isinstance(options.method, str) and options.scheme and options.scheme.varying
-        return not (papers or functions_of(self._problem))
+        return options.method not in PAPERS and not functions_of(self._problem)
 
     def _hears_status(self, event: Event) -> bool:
         return isinstance(event, Status) and self.monitor is not None and bool(self.monitor(event))

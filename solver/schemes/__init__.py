@@ -12,6 +12,8 @@ EXACT = "exact"
 BEST_VARYING = "exprb43"
 #: The same, but for short steps while X is huge, which follow the flow. Designs choose it.
 SWITCHING = "exprb43+flow"
+#: The adaptive schemes of [LiLiYang].
+PAPERS = "exprb32", "exprb43"
 
 METHODS: dict[str, Method] = {
     method.name: method

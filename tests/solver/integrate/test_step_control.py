@@ -116,6 +116,12 @@ def test_the_sparse_counts_are_what_scipy_is_asked_for(method, monkeypatch):
     assert (last.factorisations > 0) == (method == "ros2")
 
 
+def test_errors_that_add_up_on_the_factored_engine():
+    problem = Problem([[0, 1], [-2, -0.3]], [0, 1], [1, 0], 3, X0=1e6 * np.eye(2))
+    sol = solve(problem, "exprb53", rtol=1e-6, engine="factored")
+    assert sol.status == "inaccurate" and "add up" in sol.message
+
+
 def test_on_a_basis_all_sparse_work_is_set_up():
     problem, cache = benchmarks.advection_diffusion(20), solver.Cache()
     cold, warm = (solve(problem, cache=cache).stats for _ in range(2))
