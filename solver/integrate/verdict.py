@@ -14,6 +14,8 @@ from solver.solution.trajectory import Trajectory
 
 #: A relative error that leaves no digit right.
 _USELESS = 0.1
+#: So many of a run's steps are compared with a reference, beside that one's own times.
+_COMPARED_STEPS = 32
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ def inaccurate(trajectory: Trajectory, warning: str, step_excess: float = 0.0) -
 
 def departure(solution: Solution, reference: Solution) -> str:
     """Say how X departs from a reference, if it does. Equal steps need only be stable."""
-    times, norms = reference.t[1:], reference.norms[1:]
+    steps = solution.t[1:]  # They crowd where X changes quickly, as after a large X₀.
+    times = np.union1d(reference.t[1:], steps[:: len(steps) // _COMPARED_STEPS + 1])
+    norms = reference.norm(times)
     errors = norms * solution.error(reference, times)
     request = solution.trajectory.options.request
     if request.equal_steps:
