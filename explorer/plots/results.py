@@ -54,7 +54,8 @@ def plot(
     choice("time_axis", time_axis, ("log", "linear"))
     choice("error", error, ERRORS)
     items: list[Any] = list(results) if isinstance(results, Iterable) else [results]
-    kinds = {type(item) for item in items}
+    known = Solution, WorkPoint, ParameterPoint
+    kinds = {next((k for k in known if isinstance(item, k)), type(item)) for item in items}
     if kinds == {WorkPoint}:
         outside = any(point.success and point.counts is None for point in items)
         cost = cost or ("total_time" if outside else "step_time")

@@ -36,7 +36,8 @@ def charts(
     chart = partial(
         Chart, ylabel=ylabel, logx=True, logy=True, empty=empty, subject=(subject, error, cost)
     )
-    series = partial(_series, curves(points), error)
+    named = curves(points)
+    series = partial(_series, named, error)
     steps = chart(
         "steps",
         "Error against steps",
@@ -68,7 +69,7 @@ def charts(
     if filled:  # Room for the tag of a guide.
         steps = replace(steps, xlim=(left, right * (right / left) ** 0.2))
     return [
-        guided(steps, floor, _slopes(steps, curves(points))),
+        guided(steps, floor, _slopes(steps, named)),
         guided(time, floor, []),
         guided(with_diagonal(tolerance), floor, []),
     ]

@@ -111,7 +111,7 @@ def _steps(integrator: Integrator, varies: bool) -> str:
         first = f"The first attempt has the size {integrator.first_step:g}."
     if integrator.max_step:
         first += f" No step is longer than {integrator.max_step:g}."
-    root = 1 + min(integrator.scheme.order, integrator.scheme.embedded_order or 0)
+    root = 1 + integrator.scheme.estimate_order
     ratio = rf"(\mathrm{{Tol}} / \mathrm{{err}})^{{1/{root}}}"
     factor, gains = rf"\sigma_1 {ratio}", ""
     if (constants.icoeff, constants.pcoeff) != (1, 0):

@@ -48,13 +48,14 @@ def printed(tableau: Tableau) -> str:
 
 def conditions(tableau: Tableau) -> str:
     """Return which conditions the scheme meets, and its embedded one."""
-    columns = {f"b: order {tableau.order}": tableau.conditions()}
+    checked = tableau.conditions()
+    columns = {f"b: order {tableau.order}": checked}
     if tableau.adaptive:
         columns[f"b̄: order {tableau.embedded_order}"] = tableau.conditions(embedded=True)
     rows = [
         {"Order": str(condition.order), "Condition": condition.text}
         | {title: _verdict(column[i]) for title, column in columns.items()}
-        for i, condition in enumerate(tableau.conditions())
+        for i, condition in enumerate(checked)
     ]
     return f"<div>{html_table('Order conditions', rows)}{_NOTE}</div>"
 

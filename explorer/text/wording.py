@@ -5,11 +5,9 @@ import re
 
 from explorer.request import ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
-from solver.engines.accuracy import ALLOWED
+from solver.engines.accuracy import ALLOWED, USELESS
 from solver.schemes import BEST_VARYING
 
-#: A relative error that leaves no digit right.
-_USELESS = 0.1
 _HEADS = {
     "finished": "Finished",
     "stopped": "Stopped",
@@ -154,7 +152,7 @@ def accuracy_warning(run: Run) -> str:
         excess = run.error_over_tolerance(integrator.rtol, integrator.atol)
         if excess > ALLOWED:
             return f"That is up to {excess:,.0f} times the tolerance: tighten the tolerances."
-    if run.worst[1] > _USELESS:
+    if run.worst[1] > USELESS:
         fixed = integrator.n_steps
         remedy = "take more steps, or adaptive ones" if fixed else "tighten the tolerances"
         return f"X is far off near t = {run.worst[0]:.2g}: {remedy}."

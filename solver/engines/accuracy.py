@@ -20,6 +20,8 @@ ALLOWED = 10
 GAIN_PROMISED = 1000
 #: Comparisons are estimates, and are made at some times only, so they keep a margin of five.
 GAIN_ALLOWED = GAIN_PROMISED // 5
+#: A relative error that leaves no digit right.
+USELESS = 0.1
 #: Rounding lets no two solutions of one problem agree much better than this, relatively.
 ERROR_FLOOR = 1e-12
 #: Smaller gains and variances lose digits to underflow on the way, and are not judged.

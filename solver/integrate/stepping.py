@@ -63,12 +63,12 @@ def _controlled_steps(
     tolerance = options.request.tolerance
     max_steps = options.max_steps or limits.MAX_ADAPTIVE_STEPS
     scheme = options.scheme
-    assert scheme is not None and scheme.embedded_order is not None
+    assert scheme is not None and scheme.adaptive
     with counting(None):  # This is no step's work.
         if scheme.explicit:
             _require_stable_steps(setup, scheme, max_steps)
         first = options.first_step or setup.first_step(controller, tolerance)
-    order = min(scheme.order, scheme.embedded_order)
+    order = scheme.estimate_order
     sizes = StepSizes(controller, order, setup.stops, first, longest=options.max_step or math.inf)
     for _ in range(max_steps):
         if sizes.stalled:

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver import limits
-from solver.engines.accuracy import ALLOWED, ErrorReport, Measures, Promise
+from solver.engines.accuracy import ALLOWED, USELESS, ErrorReport, Measures, Promise
 from solver.engines.equation import Equation
 from solver.engines.factory import Request, Setup
 from solver.linalg.lowrank import frobenius_norms, semidefinite_part
 from solver.solution import Solution
 from solver.solution.trajectory import Trajectory
 
-#: A relative error that leaves no digit right.
-_USELESS = 0.1
 #: So many of a run's steps are compared with a reference, beside that one's own times.
 _COMPARED_STEPS = 32
 
@@ -58,7 +56,7 @@ def departure(solution: Solution, reference: Solution) -> str:
     errors = norms * solution.error(reference, times)
     request = solution.trajectory.options.request
     if request.equal_steps:
-        stable = errors.max() <= reference.norms.max() and errors[-1] <= _USELESS * norms[-1]
+        stable = errors.max() <= reference.norms.max() and errors[-1] <= USELESS * norms[-1]
         advice = "Take more steps, or a scheme that is not explicit."
         return "" if stable else f"steps this long are unstable, or leave no digit right. {advice}"
     report = Promise(request.tolerance).judge(times, Measures(errors), Measures(norms))

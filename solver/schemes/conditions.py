@@ -41,7 +41,7 @@ def conditions(
     return [*found, Condition(5, "Σ bᵢ(z) cᵢ K ψᵢ(z) = 0", *_vanishes(products))]
 
 
-def order_of(checked: Sequence[Condition]) -> int:
+def highest_order(checked: Sequence[Condition]) -> int:
     """Return the highest order whose conditions hold."""
     return max(
         p

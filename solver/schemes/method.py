@@ -11,7 +11,7 @@ import numpy as np
 #: The stability interval is sought at these points of the negative real axis, 1% apart.
 _NEGATIVE_AXIS = -np.geomspace(1e-3, 1e6, 2000)
 #: An amplification up to this is 1 but for rounding, which grows with |z|.
-NEUTRAL = 1 + 1e-6
+_NEUTRAL = 1 + 1e-6
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +48,11 @@ class Method(ABC):
         return self.embedded_order is not None
 
     @property
+    def estimate_order(self) -> int:
+        # The p of the step-size rule: the error estimate is of the size hᵖ⁺¹.
+        return min(self.order, self.embedded_order or 0)
+
+    @property
     def implicit(self) -> bool:
         # Whether it solves with ℒₙ. A resolvent averages the flow over all later times, so a basis
         # that holds the solution up to t_final may not hold the steps.
@@ -62,7 +67,7 @@ class Method(ABC):
     def stability_interval(self) -> float:
         """How far hλ may reach along the negative real axis. It is finite for explicit schemes."""
         with np.errstate(all="ignore"):
-            unstable = _NEGATIVE_AXIS[~(self.amplification(_NEGATIVE_AXIS) <= NEUTRAL)]
+            unstable = _NEGATIVE_AXIS[~(self.amplification(_NEGATIVE_AXIS) <= _NEUTRAL)]
         return -float(unstable.max(initial=-np.inf))
 
     @property

@@ -16,7 +16,7 @@ import numpy as np
 from solver import limits
 from solver.engines.interface import Engine, Linearisation
 from solver.schemes.combination import is_zero
-from solver.schemes.conditions import Condition, conditions, order_of
+from solver.schemes.conditions import Condition, conditions, highest_order
 from solver.schemes.method import Method
 from solver.schemes.phi_functions import PhiSum, fraction_text, node, phi
 
@@ -79,8 +79,8 @@ class Tableau(Method):
         if embedded == b:
             raise ValueError("b_embedded must differ from b, or the error estimate is always 0.")
         vars(self).update(c=c, a=a, b=b, b_embedded=embedded)
-        lower = None if embedded is None else order_of(self.conditions(embedded=True))
-        order = order_of(self.conditions())
+        lower = None if embedded is None else highest_order(self.conditions(embedded=True))
+        order = highest_order(self.conditions())
         formulas = _FORMULAS if lower else _FORMULAS[:-1]
         super().__init__(name, order, lower, title="Exponential Rosenbrock", formulas=formulas)
 

@@ -24,7 +24,7 @@ _OSCILLATOR = Problem([[0, 1], [-2, -0.3]], [0, 1], [1, 0], 2, X0=np.eye(2))
 _STEP_COUNTS = 8, 16, 32, 64
 #: Up to this many states all eigenvalues take under a second. Above it, so many steps of Arnoldi's
 #: method find the edges of the spectrum as well as a plot can show them.
-MAX_EIGEN_STATES = 400
+_MAX_EIGEN_STATES = 400
 _ARNOLDI_STEPS = 50
 
 
@@ -61,8 +61,8 @@ def spectrum(problem: Problem, solution: Solution) -> Spectrum:
     t = solution.t[n if solution.success else sizes.index(h)]  # Unstable steps have spoilt X.
     equation = equation_of(problem, t=t)
     loop = equation.loop.with_feedback(equation.feedback(t, solution(t)))
-    is_box = problem.N > MAX_EIGEN_STATES
     N = problem.N
+    is_box = N > _MAX_EIGEN_STATES
     V: Array = np.random.default_rng(0).standard_normal((N, 1)) if is_box else np.eye(N)
     V = linalg.orth(
         equation.constraints.admissible(V) if equation.constraints else V, SOLVE_ROUNDING

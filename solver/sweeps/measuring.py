@@ -99,10 +99,10 @@ def errors_of(X: Callable[[float], Any], reference: Solution, mass: Any) -> Call
             raise ValueError(f"X(t) must have shape {R.shape}, got shape {found.shape}.")
         if isinstance(found, LowRank):
             gap = (found - R).norm(mass)
+        elif mass is None:
+            gap = frobenius(found - R.to_dense())
         else:
-            difference = found - R.to_dense()
-            whole = unchecked(np.eye(len(found)), difference)
-            gap = frobenius(difference) if mass is None else whole.norm(mass)
+            gap = unchecked(np.eye(len(found)), found - R.to_dense()).norm(mass)
         return gap / max(R.norm(mass), TINY)
 
     def errors(times: Any) -> Array:
