@@ -2,8 +2,16 @@
 
 from solver.io import limits
 from solver.io.errors import ModelError
-from solver.io.loading import load_files, load_system
+from solver.io.loading import load_design, load_files, load_system
 from solver.io.notation import parse_matrix
 from solver.io.system import System
 
-__all__ = ["ModelError", "System", "limits", "load_files", "load_system", "parse_matrix"]
+__all__ = [
+    "ModelError",
+    "System",
+    "limits",
+    "load_design",
+    "load_files",
+    "load_system",
+    "parse_matrix",
+]

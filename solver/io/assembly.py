@@ -10,7 +10,13 @@ from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, complex_entries
 from solver.io.given_names import Names
 from solver.io.naming import is_lower_case
-from solver.io.neighbours import check_time, mass_matrix, refuse_more_damping, went_into
+from solver.io.neighbours import (
+    check_time,
+    mass_matrix,
+    refuse_delay,
+    refuse_more_damping,
+    went_into,
+)
 from solver.io.numbering import without_numbering
 from solver.io.roles import Candidate
 from solver.io.system import System
@@ -39,6 +45,7 @@ def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[Syst
     n = _order(state_matrix, state_role)
     states = n if is_first_order else 2 * n
     parts = _without_unrelated(parts, names, n, context)
+    refuse_delay(model)
     sample_times = [] if "Ts" in names else check_time(model, names, context)
     if not is_first_order:
         refuse_more_damping(model, parts, names, n)
@@ -56,7 +63,7 @@ def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[Syst
         _check_shape(role, variable, state_matrix, n, states)
     matrices = {role: _oriented(role, v, n, context) for role, v in parts.items()}
     D = None
-    if feedthrough is not None and abs(_matrix(feedthrough)).sum():
+    if feedthrough is not None and abs(checked_matrix(feedthrough)).sum():
         leaving_out = f"D={'None' if is_first_order else parts['D'].name}"
         D = _feedthrough(feedthrough, matrices, names, leaving_out, context)
     sources = []
@@ -66,6 +73,8 @@ def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[Syst
     context.notes.insert(0, ", ".join(sources) + ".")
     if not is_first_order:
         return _first_order_form(matrices, D, n, context), used
+    if "C" not in matrices:
+        context.note("There is no C: every state counts as an output.")
     if "E" not in matrices:
         context.note("There is no mass matrix: E is the identity.")
     if G:
@@ -81,7 +90,7 @@ def _gradient(G: Variable, A: Variable, n: int, context: LoadContext) -> Any:
     if not 0 < min(checked_shape(G)) < max(checked_shape(G)) == n:
         raise ModelError(f"G must have {n} rows and fewer columns, but it is {G.describe()}.")
     context.note(f"{G.describe()} is taken for the constraint G.")
-    return _matrix(G) if role == "B" else _matrix(G).T
+    return checked_matrix(G) if role == "B" else checked_matrix(G).T
 
 
 def _feedthrough(
@@ -95,7 +104,7 @@ def _feedthrough(
         context.note(f"{found} It was left out, so the cost weighs C x alone.")
         return None
     advice = f"To weigh C x alone, leave it out with names, as in {without}."
-    D = _matrix(variable)
+    D = checked_matrix(variable)
     B, C = matrices.get("B"), matrices.get("C", matrices.get("Cv"))
     shape = 0 if C is None else C.shape[0], 0 if B is None else B.shape[1]
     if D.shape != shape and not (1 in shape and D.shape == shape[::-1]):
@@ -159,7 +168,7 @@ def _is_no_mass(variable: Variable, n: int) -> bool:
     if shape is None or len(shape) > 2 or variable.table():
         return variable.kind == EIGENVALUES
     if sorted(shape) == [1, n] and n > 1:
-        return bool(_matrix(variable).min() <= 0)
+        return bool(checked_matrix(variable).min() <= 0)
     is_list_of_entries = shape[1] == 3 and shape[0] > n
     return shape[0] != shape[1] and 0 not in shape and not is_list_of_entries
 
@@ -228,7 +237,8 @@ def _check_shape(
     check_size(f"{variable.name}, held dense,", (states, width))
 
 
-def _matrix(variable: Variable) -> Any:
+def checked_matrix(variable: Variable) -> Any:
+    """Return the entries, which must be real and finite."""
     matrix = variable.read()
     values = matrix.data if sparse.issparse(matrix) else matrix
     if values.dtype.kind == "c":
@@ -239,7 +249,7 @@ def _matrix(variable: Variable) -> Any:
 
 
 def _oriented(role: str, variable: Variable, n: int, context: LoadContext) -> Any:
-    matrix = _matrix(variable)
+    matrix = checked_matrix(variable)
     state_axis = 0 if role == "B" else 1
     if role not in _SQUARE and n > 1 and matrix.shape[state_axis] == 1:
         if len(variable.shape()) == 2:

@@ -10,21 +10,22 @@ from solver.io.variables import Variable, inventory
 Names = Mapping[str, str | None]
 
 ROLES = ("A", "B", "C", "D", "E", "M", "K", "Cv", "G")
+WEIGHTS = ("Q", "R", "N")
 #: Far more than the names of all matrices need. It bounds the time that `_PAIR` can take.
 _MAX_NAMES_TEXT = 2000
 _PAIR = re.compile(r"\s*(\w+)\s*[=:]\s*(\S.*?)\s*")
 
 
-def checked_names(names: Names | str | None) -> Names:
+def checked_names(names: Names | str | None, roles: Sequence[str] = ROLES) -> Names:
     """Return the caller's `names` as a mapping, or say what is wrong with them."""
     if isinstance(names, str) or names is None:
         names = _parsed(names or "")
     if not isinstance(names, Mapping) or not all(
-        (role in ROLES and isinstance(name, str)) or (role in (*ROLES, "Ts") and name is None)
+        (role in roles and isinstance(name, str)) or (role in (*roles, "Ts") and name is None)
         for role, name in names.items()
     ):
         raise ModelError(
-            f"names must map some of {', '.join(ROLES)} to a variable's name or None, or Ts "
+            f"names must map some of {', '.join(roles)} to a variable's name or None, or Ts "
             f"to None, as in {{'A': 'Ar', 'D': None}}; got {shortened(repr(names), 100)}."
         )
     if names.get("A") and any(names.get(role) for role in ("M", "K", "Cv")):
@@ -69,7 +70,7 @@ def named(found: Sequence[Variable], name: str) -> Variable:
         return [base, inner, variable.file, inner.rpartition(".")[2], base.rpartition(".")[0]]
 
     matches = [variable for variable in found if variable.name == name]
-    matches = matches or [variable for variable in found if name in spellings(variable)]
+    matches = matches or [v for v in found if name in spellings(v) and not v.is_hidden]
     # An object's A gives way to one in a struct.
     matches = [variable for variable in matches if not variable.in_object] or matches
     if len(matches) == 1:

@@ -3,16 +3,19 @@
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from solver.io import filenames, limits, paths
 from solver.io.assembly import assemble
 from solver.io.context import File, LoadContext
+from solver.io.design import StoredDesign, find_weights, last_call, weight_matrix, with_integrators
 from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
-from solver.io.given_names import Names, checked_names
+from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
 from solver.io.listing import variables
 from solver.io.roles import Candidate, choose
 from solver.io.system import System
@@ -48,7 +51,43 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
     ValueError
         If there is no usable model. The message says why, and lists what was found.
     """
-    names = checked_names(names)
+    return _from_path(path, checked_names(names)).system
+
+
+def load_design(path: str | os.PathLike[str], names: Names | str | None = None) -> dict[str, Any]:
+    """Read a regulator's model and weights from files, as the arguments of `lqr`.
+
+    From a MATLAB script they are those of its last call of ``lqr`` or ``lqi``, whatever their
+    names. Otherwise they are the Q, R and N that stand beside the model.
+
+    Parameters
+    ----------
+    path : path
+        As for `load_system`.
+    names : dict or str, optional
+        As for `load_system`, and with the keys Q, R and N. If it names any matrix, a script's
+        calls are passed over.
+
+    Returns
+    -------
+    dict
+        A, B, Q and R, and N or E if there are any. ``lqr(**design, t_final=math.inf).gain(0)`` is
+        the K that MATLAB computes.
+
+    Raises
+    ------
+    ValueError
+        If there is no usable model, or it has no Q and R. The message says why.
+    """
+    return design_at(path, names).arguments()
+
+
+def design_at(path: str | os.PathLike[str], names: Names | str | None) -> StoredDesign:
+    """Return what `load_design` reads, with its notes."""
+    return _from_path(path, checked_names(names, (*ROLES, *WEIGHTS)), weighs=True)
+
+
+def _from_path(path: str | os.PathLike[str], names: Names, weighs: bool = False) -> StoredDesign:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise ModelError(f"path must name a file or a folder, got {shortened(repr(path))}.")
     path = Path(path).expanduser()
@@ -56,8 +95,8 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
         raise MissingFile(f"There is no file or folder {path}.")
     try:
         if path.is_dir():
-            return _load(paths.folder(path), names, path.resolve().name)
-        return _load(paths.named(path, names), names, path.name, path)
+            return _load(paths.folder(path), names, weighs, path.resolve().name)
+        return _load(paths.named(path, names), names, weighs, path.name, path)
     except OSError as error:
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
@@ -84,7 +123,15 @@ def load_files(files: Mapping[str, bytes], names: Names | str | None = None) -> 
     ModelError
         If there is no usable model. The message says why, and lists what was found.
     """
-    names = checked_names(names)
+    return _from_files(files, checked_names(names)).system
+
+
+def design_in(files: Mapping[str, bytes], names: Names | str | None) -> StoredDesign:
+    """Return the model of an upload, with its own weights if it has any."""
+    return _from_files(files, checked_names(names, (*ROLES, *WEIGHTS)), weighs=True)
+
+
+def _from_files(files: Mapping[str, bytes], names: Names, weighs: bool = False) -> StoredDesign:
     if not isinstance(files, Mapping) or not all(
         isinstance(name, str) and isinstance(data, bytes) for name, data in files.items()
     ):
@@ -99,10 +146,12 @@ def load_files(files: Mapping[str, bytes], names: Names | str | None = None) -> 
         File(filenames.display_name(name), len(data), partial(bytes, data))
         for name, data in files.items()
     ]
-    return _load(given, names, given[0].name if len(given) == 1 else "model")
+    return _load(given, names, weighs, given[0].name if len(given) == 1 else "model")
 
 
-def _load(files: Sequence[File], names: Names, source: str, path: Path | None = None) -> System:
+def _load(
+    files: Sequence[File], names: Names, weighs: bool, source: str, path: Path | None = None
+) -> StoredDesign:
     """Read the files, and those beside `path` that belong to the same model."""
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
@@ -118,16 +167,49 @@ def _load(files: Sequence[File], names: Names, source: str, path: Path | None = 
             context.child_processes = 0
             together |= {file.name: file for file in members}
             found = variables(together.values(), names, context)
-        model = choose(found, names, context)
+        read = partial(_chosen, found, context, source, ignored, weighs)
+        if not weighs or any(names.values()) or names.keys() & WEIGHTS:
+            return read(names)
         try:
-            system, used = assemble(model, names, context)
-        except ModelError:
+            arguments, call = last_call(found)
+            if call:
+                return read({**arguments, **names}, call)
+        except TooLarge:
             raise
-        except ValueError as error:  # The model's own checks, such as that for a singular E.
-            raise ModelError(str(error)) from error
-        unused = [v for v in found if v.name not in used]
-        notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
-    return system.labelled(_title(model, source), notes)
+        except ModelError as error:
+            return replace(read({**names, "Q": None}), fault=str(error))
+        return read(names)
+
+
+def _chosen(
+    found: Sequence[Variable],
+    context: LoadContext,
+    source: str,
+    ignored: Sequence[str],
+    weighs: bool,
+    names: Names,
+    call: str = "",
+) -> StoredDesign:
+    """Return the model that the names point to, which may be those of a `call`'s arguments."""
+    context = replace(context, notes=context.notes.copy()) if call else context
+    model = choose(found, {k: v for k, v in names.items() if k not in WEIGHTS}, context)
+    try:
+        system, used = assemble(model, names, context)
+    except ModelError:
+        raise
+    except ValueError as error:  # The model's own checks, such as that for a singular E.
+        raise ModelError(str(error)) from error
+    system = with_integrators(system) if call.startswith("the lqi") else system
+    weights = find_weights(found, model, names, system) if weighs else {}
+    origin = call or " and ".join(v.name for v in weights.values()) + f" in {source}"
+    try:
+        matrices, fault = {r: weight_matrix(r, v, system) for r, v in weights.items()}, ""
+    except ModelError as error:
+        matrices, fault = {}, str(error)
+    used |= {variable.name for variable in weights.values()}
+    unused = [v for v in found if not (call or v.is_hidden or v.name in used)]
+    notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
+    return StoredDesign(system.labelled(_title(model, source), notes), matrices, origin, fault)
 
 
 def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[str]:

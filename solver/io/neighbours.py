@@ -3,17 +3,16 @@
 Each is used, or stops the load with a question. A variable counts by its name and its shape.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
-from scipy import sparse
 
 from solver.io import naming
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError
 from solver.io.given_names import Names
 from solver.io.roles import Candidate
-from solver.io.variables import EIGENVALUES, Variable, inventory
+from solver.io.variables import EIGENVALUES, Variable, are_equal, inventory
 
 Parts = Mapping[str, Variable]
 
@@ -46,16 +45,18 @@ def mass_matrix(
             f"unclear. Say it with names: E={M.name} for M x' = A x + B u; K={A.name}{damping} "
             "for a second-order model with this stiffness; or M=None to leave it out."
         )
-    if E is not None:
+    told = [fields["E"] for fields in _about(model) if "E" in fields]
+    told = [v for v in told if v.known_shape() != (0, 0) and not (E and are_equal(v, E))]
+    if E is not None and not told:
         return None
-    found += [v for v in _object_fields(model) if v.key == "E" and may_be_mass(v, n)]
+    found += [v for v in told if not any(are_equal(v, other) for other in found)]
     if not found:
         return None
     mass = found[0]
     is_sure = naming.MASS.fullmatch(mass.key) and mass.key != "E" and mass.scope == A.scope
     # With one state, every number has the size of a mass matrix.
     fits = n > 1 and _may_be_square(mass, n)
-    if len(found) == 1 and is_sure and fits and not went_into(mass, A):
+    if len(found) == 1 and E is None and is_sure and fits and not went_into(mass, A):
         context.note(f"{mass.name} is taken for the mass matrix E. If it is none, give E=None.")
         return mass
     raise ModelError(
@@ -89,29 +90,42 @@ def may_be_mass(variable: Variable, n: int) -> bool:
     return is_diagonal or _may_be_square(variable, n)
 
 
-def _object_fields(model: Candidate) -> list[Variable]:
-    """Return the fields of each model object that has the same A."""
+def _about(model: Candidate) -> list[Parts]:
+    """Return the objects with the model's A, and the calls whose A also came from it, or led to it.
 
-    def has_same_A(fields: Sequence[Variable]) -> bool:
-        A = next((field for field in fields if field.key == "A"), None)
-        if A is None or A.known_shape() != model.state.known_shape():
+    What another object says does not count against an object.
+    """
+    A = model.state
+
+    def is_related(other: Variable) -> bool:
+        if A.in_object and other.in_object:
             return False
-        return not (sparse.csr_array(A.read()) != sparse.csr_array(model.state.read())).nnz
+        is_computed = other.origins <= A.origins or A.origins <= other.origins
+        return are_equal(other, A) or bool(
+            other.is_hidden and is_computed and other.origins and A.origins
+        )
 
-    return [field for fields in model.objects if has_same_A(fields) for field in fields]
+    return [fields for fields in model.objects if "A" in fields and is_related(fields["A"])]
+
+
+def refuse_delay(model: Candidate) -> None:
+    """Refuse a model that an object or a call gives a time delay."""
+    for delay in (fields["Delay"] for fields in _about(model) if "Delay" in fields):
+        if delay.is_hidden and not are_equal(delay, None):
+            raise ModelError(
+                f"The model has a time delay, going by {delay.scope[1]}, and the equation has no "
+                "place for one. Take it out, or save pade(sys, order)."
+            )
 
 
 def check_time(model: Candidate, names: Names, context: LoadContext) -> list[Variable]:
     """Refuse a model that is sampled. Return the sample times that were found to be zero."""
-
-    def sample_times(variables: Sequence[Variable]) -> list[Variable]:
-        named = [v for v in variables if naming.SAMPLE_TIME.fullmatch(v.key)]
-        return [v for v in named if set(v.known_shape() or (1,)) <= {0, 1}]
-
-    beside = sample_times(model.beside)
-    # A struct's own sample time, or that of an object with the same A, overrules the others.
+    beside = [v for v in model.beside if naming.SAMPLE_TIME.fullmatch(v.key)]
+    beside = [v for v in beside if set(v.known_shape() or (1,)) <= {0, 1}]
+    # A struct's own sample time, and those of objects and calls, overrule one that is only beside.
     own = [v for v in beside if v.scope == model.state.scope and v.scope[1]]
-    times = own or sample_times(_object_fields(model)) or beside
+    told = [fields["Ts"] for fields in _about(model) if "Ts" in fields]
+    times = [*own, *(v for v in told if v.is_hidden or not own)] or beside
     for variable in times:
         value = np.ravel(variable.read()) if variable.known_shape() else None
         if value is None or value.any():

@@ -8,7 +8,7 @@ from pathlib import Path
 from solver.io import filenames, limits, naming
 from solver.io.context import File
 from solver.io.errors import ModelError, TooLarge
-from solver.io.given_names import Names
+from solver.io.given_names import WEIGHTS, Names
 
 #: The names of files that describe a set, and so may give its sample time.
 _PARAMETERS = re.compile(r"(?i)param\w*|config\w*|meta\w*|settings|info")
@@ -64,7 +64,8 @@ def beside(path: Path, is_whole: bool) -> tuple[list[File], list[str]]:
             return False
         if (owner := naming.owner(other, models)) is not None:
             return owner in own
-        return bool(naming.tags(other) & {"", *own}) or naming.may_change_a_model(other)
+        is_near = other in WEIGHTS or naming.may_change_a_model(other)
+        return is_near or bool(naming.tags(other) & {"", *own})
 
     members = [name for name in sorted(keys) if belongs(*keys[name])]
     others = sorted(keys.keys() - members)

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,7 +11,7 @@ from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, UnclearModel, join_first
 from solver.io.formats.objects import EXPORT
 from solver.io.given_names import Names, named, written
-from solver.io.variables import Variable, inventory
+from solver.io.variables import Variable, are_equal, inventory
 
 #: The matrices that may stand beside A, and beside K.
 _BESIDE = {"A": ("E", "B", "C", "D"), "K": ("M", "D", "E", "B", "C", "Cv")}
@@ -35,8 +35,8 @@ class Candidate:
     is_consistent: bool
     #: The unused variables that stand near it and belong to no other model.
     beside: Sequence[Variable] = ()
-    #: The fields of each model object in its file.
-    objects: Sequence[Sequence[Variable]] = ()
+    #: The fields of each model object in its file, and the arguments of each call, by their roles.
+    objects: Sequence[Mapping[str, Variable]] = ()
 
     @property
     def state(self) -> Variable:
@@ -59,17 +59,18 @@ def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Can
     options = chooser.options()
     if not options:
         raise _missing(["A (or M and K, of a second-order model)"], found)
-    model = options[0]
-    if len(options) > 1 or not (model.is_consistent or chooser.is_anchored):
+    model, *others = sorted(options, key=lambda option: option.state.in_object)
+    is_one = all(chooser.is_copy(other, model) for other in others)
+    if not (is_one and (model.is_consistent or chooser.is_anchored)):
         raise _unclear(options, names)
-    if missing := chooser.missing(model):
+    if missing := [role for role in chooser.missing(model) if role != "C"]:
         raise _missing(missing, found)
     for role, what in (("B", "the control input"), ("C", "the output")):
         variable = model.parts.get(role)
-        if variable and role not in names and (others := chooser.rivals(role, model)):
+        if variable and role not in names and (rivals := chooser.rivals(role, model)):
             context.note(
                 f"{variable.name} is taken for {what} {role}. For another, give "
-                f"{role}={others[0].name} in names."
+                f"{role}={rivals[0].name} in names."
             )
     return chooser.with_neighbours(model)
 
@@ -85,7 +86,7 @@ class _RoleFinder:
         #: The files that have an A, or a K, of their own.
         self._whole: dict[tuple[str, str], set[str]] = defaultdict(set)
         for variable in found:
-            for role, tag, *_ in naming.readings(variable.key):
+            for role, tag, *_ in () if variable.is_hidden else naming.readings(variable.key):
                 if variable not in self._named.values():
                     self._index[variable.scope, tag, role].append(variable)
                     self._whole[role, tag].add(variable.file)
@@ -115,6 +116,16 @@ class _RoleFinder:
         needed = ["B"] + ["C"] * ("Cv" not in model.parts) + ["M"] * ("K" in model.parts)
         return [role for role in needed if role not in model.parts and role not in self._names]
 
+    def is_copy(self, other: Candidate, model: Candidate) -> bool:
+        """Say whether this is the model under another name, with nothing that could change it."""
+        own = set(self.with_neighbours(other).beside) - set(model.parts.values())
+        own -= set(self.with_neighbours(model).beside)
+        own = {variable for variable in own if naming.may_change_a_model(variable.key)}
+        roles = other.parts.keys() | model.parts.keys()
+        return all(are_equal(variable, None) for variable in own) and all(
+            are_equal(other.parts.get(role), model.parts.get(role)) for role in roles
+        )
+
     def rivals(self, role: str, model: Candidate) -> list[Variable]:
         """Return a plant's other inputs or outputs, if one of its kind was taken for the role."""
         spellings = ("B1", "B2", "Bu", "Bw") if role == "B" else _SPELLINGS["C"][2:]
@@ -136,7 +147,7 @@ class _RoleFinder:
         inputs = {tag for scope, tag, role in self._index if (scope, role) == (state.scope, "B")}
         models = {tag for tag in inputs if self._has(state, tag, state_role)} - {""} | {model.tag}
         beside = []
-        objects = defaultdict(list)
+        objects: dict[tuple[str, str], dict[str, Variable]] = defaultdict(dict)
         for variable in self._found:
             is_lent = self._lends(variable, state_role, state, model.tag)
             if variable in model.parts.values() or not is_lent:
@@ -147,11 +158,12 @@ class _RoleFinder:
             is_loose = variable.file == state.file and not any(
                 (variable.scope, "", role) in self._index for role in "AB"
             )
-            if variable.scope[0] == folder and (is_around or (is_loose and not variable.in_object)):
+            is_apart = variable.in_object or variable.is_hidden
+            if variable.scope[0] == folder and (is_around or (is_loose and not is_apart)):
                 if naming.owner(variable.key, models) in (None, model.tag):
                     beside.append(variable)
-            elif variable.in_object and variable.file == state.file:
-                objects[variable.scope].append(variable)
+            elif is_apart and variable.file == state.file:
+                objects[variable.scope][variable.key] = variable
         return replace(model, beside=beside, objects=list(objects.values()))
 
     def _candidates(self) -> Iterator[Candidate]:
@@ -281,8 +293,9 @@ def _missing(roles: list[str], found: Sequence[Variable]) -> ModelError:
         "Give all the model's files together; if they or its variables have other names, say "
         f"which is which with names, as in {roles[0][0]}=the_name."
     )
-    if roles[0] in ("B", "C"):
-        advice += f" For a model that has no {roles[0]}, give {roles[0]}=None."
+    if roles[0] == "B":
+        advice += " For a model that has no B, give B=None."
+    found = [variable for variable in found if not variable.is_hidden]
     for variable in found:
         if re.fullmatch(r"(?:\w*ss|tf|zpk) object|object", variable.kind):
             advice = str(variable.error or f"This kind of object is not read. {EXPORT}")

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.io.horizon import settling_time
+from solver.integrate.horizon import settling_time
+from solver.limits import MAX_FULL_RANK_STATES
 from solver.problem import Problem
 from solver.problem.structure import checked_constraints
 from solver.problem.weights import feedthrough
@@ -104,6 +105,7 @@ class System:
 
         Its t is the time that remains: x₀ᵀEᵀX(t)Ex₀ is the least cost ∫(|y|² + |u|²) over a
         horizon t, and `X0` weighs the final state. A feedthrough adds S = CᵀD and R = I + DᵀD.
+        With no C, y is the whole state.
 
         Parameters
         ----------
@@ -117,18 +119,20 @@ class System:
         Problem
             With the transposes of this model's A and E.
         """
-        for name, matrix in (("B", self.B), ("C", self.C)):
-            if matrix is None:
-                raise ValueError(
-                    f"The control equation needs {name}, and this model has none. Give it with "
-                    "System(A, B, C, E), or pass the matrices and weights to lqr or kalman."
-                )
+        if self.B is None:
+            raise ValueError("The control equation needs B, and this model has none.")
+        if self.C is None and self.N > MAX_FULL_RANK_STATES:
+            raise ValueError(
+                f"The control equation of a model with {self.N:,} states needs C, and this one has "
+                "none. Give a C whose rows pick the states that matter."
+            )
+        C = np.eye(self.N) if self.C is None else self.C
         E = None if self.E is None else self.E.T
         D = self.D
         weights: dict[str, Any] = {}
         if D is not None and self.C is not None:
             weights = {"R": np.eye(self.inputs) + D.T @ D, "S": (D.T @ self.C).T}
-        return Problem(self.A.T, self.B, self.C, t_final, X0, E, name=self.name, **weights)
+        return Problem(self.A.T, self.B, C, t_final, X0, E, name=self.name, **weights)
 
     def suggest_t_final(self) -> float:
         """Return a round time by which the control equation, from X = 0, has about settled."""

@@ -43,8 +43,12 @@ class Variable:
     quick: bool = True
     #: Whether it is a part of a model object, which gives way to plain variables.
     in_object: bool = False
-    #: The variables from which a script computed it.
+    #: Whether it only tells of a model, as does the argument "lqr on line 7.Q" of a script's call.
+    is_hidden: bool = False
+    #: The names from which a script computed it. And a number for each matrix that was written out
+    #: and went into it, other than by sampling.
     sources: frozenset[str] = frozenset()
+    origins: frozenset[int] = frozenset()
     #: The file it is in, its own name there, and its folder and struct.
     file: str = ""
     key: str = ""
@@ -93,8 +97,23 @@ def unusable(name: str, kind: str, error: ModelError | None = None) -> Variable:
     return Variable(name, refuse, refuse, kind, error)
 
 
+def are_equal(first: Variable | None, second: Variable | None) -> bool:
+    """Say whether two are known to be the same matrix. None equals one that is empty or zero."""
+    given = [variable for variable in (first, second) if variable]
+    shapes = {variable.known_shape() for variable in given}
+    if None in shapes or len(shapes) > 1:
+        return False
+    try:
+        matrices = [variable.read() for variable in given]
+        matrices = [sparse.csr_array(M if M.ndim == 2 else np.atleast_2d(M)) for M in matrices]
+    except ValueError:
+        return False
+    return not (matrices[0] != (matrices[1] if first and second else 0)).nnz
+
+
 def inventory(variables: Sequence[Variable]) -> str:
     """List variables with their shapes."""
+    variables = [variable for variable in variables if not variable.is_hidden] or variables
     return join_first((variable.describe() for variable in variables), len(variables))
 
 

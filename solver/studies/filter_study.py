@@ -11,7 +11,7 @@ from solver.control.estimator import Filter, kalman
 from solver.control.regulator import lqr
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
-from solver.io.horizon import rounded_up
+from solver.integrate.horizon import rounded_up
 from solver.linalg.lowrank import LowRank, frobenius
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem

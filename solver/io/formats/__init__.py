@@ -26,7 +26,7 @@ from solver.io.variables import Variable
 
 def read(name: str, data: bytes, context: LoadContext) -> list[Variable]:
     """List what a file holds. A file that is one matrix gives one variable, with the empty name."""
-    found = list(_read(name, data, context))
+    found = objects.of_octave(list(_read(name, data, context)))
     if not found:
         raise ModelError(f"{name} holds no variables.")
     return [*found, *dymola.blocks(found)]

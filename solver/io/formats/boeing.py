@@ -69,13 +69,15 @@ def _words(name: str, lines: list[bytes], count: int, width: int) -> list[bytes]
     if len(words) != count:
         lines = [line.rstrip() for line in lines]
         words = [line[at : at + width] for line in lines for at in range(0, len(line), width)]
+        if lines and 0 < len(words) - count < len(lines[-1]) / width:
+            del words[count:]  # Fortran leaves the rest of a list's last line unread.
     if len(words) != count:
         raise damaged(name, f"a list has {len(words):,} numbers, where {count:,} are declared")
     return words
 
 
 def _values(name: str, words: list[bytes], formats: bytes) -> Any:
-    words = [word.upper().replace(b"D", b"E") for word in words]
+    words = [word.upper().replace(b"D", b"E").replace(b"E ", b"E+") for word in words]
     last = formats.upper().split(b"(")[3]
     # Fortran rescales a number that lacks a point, or under a scale factor an exponent.
     needed = b"" if b"I" in last else b"E" if b"E" in last or b"D" in last or b"P" in last else b"."

@@ -196,6 +196,8 @@ def _inflated(elements: _Elements, body: memoryview, size: int, context: LoadCon
     context.reserve(elements.file, size)
     # Asking for more than is declared takes zlib on to its checksum.
     data = zlib.decompressobj().decompress(body, size + 2 * _TAG_BYTES)
+    if data[2 * _TAG_BYTES : 2 * _TAG_BYTES + 1] == bytes([_OBJECT]):
+        data = data.ljust(size + _TAG_BYTES, b"\0")  # Octave declares too much for an object.
     if len(data) != size + _TAG_BYTES:
         raise damaged(elements.file, "a variable does not have its declared size")
     return elements.within(memoryview(data)[_TAG_BYTES:])
@@ -209,11 +211,11 @@ def _variables_in(
     if kind == _OPAQUE:
         start.take()
         yield unusable(name, f"{start.text()} object")
-    elif kind == _OBJECT:
-        yield unusable(name, f"{start.text()} object")
+    elif kind == _OBJECT and (class_name := start.text()) not in ("ss", "lti"):
+        yield unusable(name, f"{class_name} object")
     elif kind in _OTHER_CLASSES:
         yield unusable(name, _OTHER_CLASSES[kind])
-    elif kind == _STRUCT:
+    elif kind in (_STRUCT, _OBJECT):
         if math.prod(header.shape) != 1:
             yield unusable(name, f"{format_shape(header.shape)} struct array")
         elif name.count(".") >= limits.MAX_STRUCT_DEPTH:
@@ -229,7 +231,8 @@ def _variables_in(
 
 
 def _fields(name: str, array: _Elements, context: LoadContext) -> Iterator[Variable]:
-    _ArrayHeader.take(array)
+    if _ArrayHeader.take(array).flags & _CLASS_BITS == _OBJECT:
+        array.take()  # The name of its class.
     width = max(int(array.numbers()[0]), 1)
     _, names = array.take()
     context.count(array.file, len(names) // width)

@@ -21,6 +21,8 @@ ERROR_CELL = r"#(?:[¡¿]?[A-ZÀ-Þ/0]+[!?]?|#+)"
 _VALUES = re.compile(
     rf"(?i:[+-]?(?:nan|inf|infinity|n/?a|null|none|true|false|pi|err:.*))|{ERROR_CELL}"
 )
+#: One that starts with a count, as in "3-DOF helicopter" or "2nd order".
+_TITLE = re.compile(r"\d++(?:-[A-Za-z]{2}| ?(?:DOF|D|st|nd|rd|th)\b[ -]\w)", re.IGNORECASE)
 
 
 def cleaned(cell: str) -> str:
@@ -47,4 +49,5 @@ def is_value(cell: str) -> bool:
 
 def is_label(cell: str) -> bool:
     """Say whether the cell is a name or a title, rather than a number gone wrong."""
-    return cell == "#" or (cell.lstrip("#%[(\"'/*_ ")[:1].isalpha() and not is_value(cell))
+    start = cell.lstrip("#%[(\"'/*_ ")
+    return cell == "#" or bool((start[:1].isalpha() or _TITLE.match(start)) and not is_value(cell))

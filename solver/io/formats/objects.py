@@ -1,6 +1,7 @@
-"""MATLAB's `ss` objects, which `dss` also makes."""
+"""The `ss` objects of MATLAB and Octave, which `dss` also makes."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -11,7 +12,9 @@ from solver.io.formats import matlab
 from solver.io.formats.child import Child
 from solver.io.variables import Variable, held, unusable
 
-_FIELDS = ("A", "B", "C", "D", "E", "Ts")
+_FIELDS = ("A", "B", "C", "D", "E", "Ts", "Delay")
+#: Where Octave's objects keep those.
+_MEMBERS = {"a": "A", "b": "B", "c": "C", "d": "D", "e": "E", "lti.tsam": "Ts"}
 _KIND = "ss object"
 EXPORT = "Save the matrices: [A, B, C, D, E, Ts] = dssdata(sys); save -v7 model.mat A B C D E Ts"
 
@@ -27,8 +30,21 @@ def opened(
     try:
         fields = list(_fields(file, data, names, context))
     except ModelError as error:  # The file's other variables may be all that is wanted.
+        context.note(f"{file}: its ss objects were not read, so a sample time in them is missed.")
         fields = [unusable(name, _KIND, ModelError(f"{error} {EXPORT}")) for name in names]
     return [*(variable for variable in variables if variable.kind != _KIND), *fields]
+
+
+def of_octave(variables: list[Variable]) -> list[Variable]:
+    """Turn the members of Octave's `ss` objects, listed as a struct's, into their fields."""
+    names = {v.name.removesuffix(".lti.tsam") for v in variables if v.name.endswith(".lti.tsam")}
+    fields = {f"{name}.{old}": f"{name}.{new}" for name in names for old, new in _MEMBERS.items()}
+    return [
+        replace(variable, name=fields[variable.name], in_object=True) if is_member else variable
+        for variable in variables
+        if not (is_member := variable.name.startswith(tuple(f"{name}." for name in names)))
+        or variable.name in fields
+    ]
 
 
 def _fields(file: str, data: bytes, names: list[str], context: LoadContext) -> Iterator[Variable]:
@@ -45,8 +61,11 @@ def _fields(file: str, data: bytes, names: list[str], context: LoadContext) -> I
         )
     matrices = iter(arrays)
     for name, fault in zip(names, faults, strict=True):
+        fields = {} if fault else {field: next(matrices) for field in _FIELDS}
+        if fields and fields["Delay"].any():
+            fault = "has time delays, which the equation has no place for. Save pade(sys, order)."
         if fault:
             yield unusable(name, _KIND, ModelError(f"{name} in {file} {fault}"))
-        else:
-            for field in _FIELDS:
-                yield held(f"{name}.{field}", next(matrices), in_object=True)
+        for field, matrix in fields.items():
+            is_hidden = bool(fault) or field == "Delay"
+            yield held(f"{name}.{field}", matrix, in_object=True, is_hidden=is_hidden)

@@ -5,7 +5,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -15,13 +15,16 @@ from scipy import sparse
 from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import TooLarge, complex_entries, damaged, decoding, shortened
+from solver.io.operations import colon
 from solver.io.text import note_open_end
 from solver.io.variables import Shape, Variable, check_size, deferred, held, unusable
 
 _START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
 _FIELD = re.compile(rb"^[#%] (\w++): *+(\d{1,18}) *+$(?:\s++(\d[\d \t]*+)$)?", re.MULTILINE)
 _HEADER = re.compile(rb"(?:\s++|[#%] ndims:[^\n]*+\s*+[^\n]*+|[#%][^\n]*+)*+")
-_NUMERIC = re.compile(r"(?:(?:float|u?int\d+|sparse|diagonal|complex|bool) ?)*(?:scalar|matrix)?")
+_NUMERIC = re.compile(
+    r"(?:(?:float|u?int\d+|sparse|diagonal|complex|bool) ?)*(?:scalar|matrix)?|\w*range"
+)
 _OTHER_KINDS = {"string": "text", "sq_string": "text", "cell": "cell array", "class": "object"}
 #: The bytes at the start of a file, or of a variable, in which its header is looked for.
 _HEADER_BYTES = 1000
@@ -79,12 +82,15 @@ def _variables(
     if len(path) > limits.MAX_STRUCT_DEPTH:
         raise TooLarge(f"{file} is past the limit of {len(path) - 1} structs within structs.")
     count = math.prod(record.shape) if record.type == "cell" else record.sizes.get("length", 0)
+    is_model = record.type == "class" and re.search(rb"classname: (?:ss|lti)\s", record.body)
     members = []
     for _ in range(0 if record.type.endswith("string") else count):
         if (member := next(records, None)) is None:
             raise damaged(file, "it ends early")
+        if is_model and (content := next(records, None)):  # Each member lies in a cell.
+            member = replace(content, name=member.name)
         members += _variables(file, path, member, records)
-    if record.type == "scalar struct":
+    if is_model or record.type == "scalar struct":
         return members
     return [unusable(name, _OTHER_KINDS.get(record.type, record.type))]
 
@@ -100,6 +106,9 @@ def _matrix(name: str, record: _Record) -> Variable:
     assert header is not None
     with decoding(name), warnings.catch_warnings(action="ignore"):  # It warns of no entries.
         lines = np.loadtxt(io.BytesIO(record.body[header.end() :]), comments=None, ndmin=2)
+        if record.type.endswith("range"):
+            first, last, step = lines.ravel().tolist()
+            return held(name, colon(first, step, last))
     is_by_columns = "ndims" in record.sizes
     if stored is None:
         expected = (math.prod(shape), 1) if is_by_columns else shape

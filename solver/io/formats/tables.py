@@ -204,6 +204,8 @@ def _fault(cell: str, mark: str) -> str:
     if not cell:
         return "the cell is empty. Write 0 if that is meant."
     quoted = repr(shortened(cell))
+    if cell == "#UNCOMPUTED":
+        return f"{quoted} marks a formula with no value. Save the workbook from a spreadsheet."
     if is_number(cell):
         return f"{quoted} does not fit the decimal mark {mark!r} of the other cells."
     if re.fullmatch(r"\(?[-+\d.eE ]*\d[ij]\)?", cell[:_CELL_START]):

@@ -11,6 +11,7 @@ from solver.io.errors import ModelError, TooLarge, shortened
 from solver.io.formats.child import Child
 from solver.io.formats.numerals import cleaned, is_label
 from solver.io.formats.tables import from_cells
+from solver.io.given_names import WEIGHTS
 from solver.io.text import PLAIN
 from solver.io.variables import Variable, deferred, unusable
 
@@ -74,7 +75,7 @@ def _labels(cells: Cells) -> dict[Place, str]:
     # Af names a matrix if there is a Bf.
     input_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "B"}
     state_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "A"}
-    return {
+    labels = {
         place: name
         for place, name in words.items()
         if " " not in name
@@ -84,6 +85,11 @@ def _labels(cells: Cells) -> dict[Place, str]:
             or naming.tags(name) & input_tags & state_tags
         )
     }
+    # Among other words, Q and R head the columns of an aircraft's rates, and are no weights.
+    weights = {place: name for place, name in words.items() if name in WEIGHTS}
+    around = {(i + a, j + b) for i, j in weights for a, b in [(0, 1), (1, 0), (0, -1), (-1, 0)]}
+    is_apart = not around & words.keys() - weights.keys() - labels.keys()
+    return labels | (weights if is_apart and _has(labels, "A") else {})
 
 
 def _blocks(

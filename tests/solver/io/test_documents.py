@@ -119,3 +119,5 @@ def test_harwell_boeing_as_fortran_writes_it():
     assert "is complex" in refusal(fortran("CUA"))
     assert "element matrices" in refusal(fortran("RSE"))
     assert "declared format" in refusal(fortran("RUA", "(5F3.1)", " 10 20 30 40 50\n"))
+    blank = "-0.100D 01-0.250D 00 0.300D 01\n 0.400D 01 0.500D 01 0.300D 01\n"
+    assert_model(load_files(fortran("RUA", last=blank)), A=lower)

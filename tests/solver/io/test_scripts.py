@@ -37,6 +37,18 @@ VALUES = [
     ("sys = ss(A, B, C, 0); Ts = 0.1; sampled = c2d(sys, Ts);", UNCHANGED),
     ("E = 2; D = [1 2 3]; A = [0 1; -E -D(3)];", UNCHANGED),
     ("A = expm(A); A = [1 2; 3 4];", [[1, 2], [3, 4]]),
+    ("w = 10:0.01:10.03; A = numel(w) * eye(2);", [[4, 0], [0, 4]]),
+    ("I = eye(2); A = I([true true], :);", [[1, 0], [0, 1]]),
+    ("x = [1 0] '; A(2, 1) = -9; y = [0 0] ';", [[0, 1], [-9, -3]]),
+    ("[n, ~] = size(B); A = cosd(90) * ones(n);", [[0, 0], [0, 0]]),
+    ('sys = ss(A, B, C, 0, InputName="u"); sgrid; nexttile', UNCHANGED),
+    ("K = lqr(A, B, eye(2), 1); dt = 0.01;", UNCHANGED),
+    ("x0 = [1, 0];\n  stateVars = {'x', 'v'};\n  Ts = 1; % stop time\n", UNCHANGED),
+    ("h = 0.1; F = eye(2) + h*A; K = dlqr(F, h*B, eye(2), 1);", UNCHANGED),
+    ("s = c2d(ss(A, B, C, 0), 0.1); K = dlqr(s.A, s.B, eye(2), 1);", UNCHANGED),
+    ("f = ss(0.5, 1, 1, 0, 0.1); s = ss(A, B, C, 0, 'InputDelay', 0);", UNCHANGED),
+    ("p = ss(A, B, C, 0); q = p; clear A B C", UNCHANGED),
+    ("A1 = A; B1 = B; C1 = C; s = ss(A1, B1, C1, 0); clear A B C", UNCHANGED),
     ("return\nA = 1;", UNCHANGED),
     ("function f()\n if 1, A = 1; end\nend", UNCHANGED),
     ("clear; F = [1 2; 3 4]; plant = ss(F, [0; 1], [1 0], 0); plant.a(1) = 7;", [[7, 2], [3, 4]]),
@@ -73,7 +85,10 @@ def test_values(text, expected):
         ("D = feedthrough();", 4),
         ("p.k = 1;\np = other();\nA = p.k * A;", 5),
         ("clear; s = ss(-1, 1, 1, 0);\ns = c2d(s, 1);", 5),
-        ("clear; s = ss(-1, 1, 1, 0);\ns.InputDelay = 1;", 5),
+        ("k = 5; for (k=1:3) y = k; end\nA = k * A;", 4),
+        ("other()", 4),
+        ("if x other, end", 4),
+        ("s = evalc('A = 2*A');", 4),
         ("A = [1 2; 3];", 4),
         ("A = [1 2;\n 3", 4),
         ("if x\n y = 1;", 4),
@@ -83,13 +98,54 @@ def test_what_could_change_the_model_is_named_by_its_line(text, line):
     assert f"m.m, line {line}: " in refusal(after(text))
 
 
-@pytest.mark.parametrize(
-    "text",
-    ["Ts = 0.1;", "s = ss(A, B, C, 0, 0.1);", "s = ss(A, B, C, 0, 'Ts', 1);", "dt = period();",
-     "step(ss(A, B, C, 0, -1))", "s = ss(A, B, C, 0); s.Ts = 1;", "K = dlqr(A, B, eye(2), 1);"],
-)  # fmt: skip
+DISCRETE = [
+    "Ts = 0.1;",
+    "dt = period();",
+    "s = ss(A, B, C, 0, 'Ts', 1);",
+    "s = ss(A, B, C, 0, Ts=1);",
+    "s = ss(A, B, C, 0, []);",
+    "s = 2 * ss(A, B, C, 0, 0.1);",
+    "s = ss(A, B, C, 0, 0.1, 'InputName', 'u');",
+    "if x, s = ss(A, B, C, 0, 0.1); end",
+    "step(ss(A, B, C, 0, -1))",
+    "s = ss(A, B, C, 0); s.Ts = 1;",
+    "s = ss(A, B, C, 0); set(s, 'Ts', 0.1);",
+    "s = minreal(ss(A, B, C, 0)); s.ts = 0.1;",
+    "K = dlqr(A, B, eye(2), 1);",
+    "K = dlqr([A zeros(2, 1); C 1], [B; 0], eye(3), 1);",
+    "K = place(A, B, [0.1 0.2]); s = ss(A - B*K, B, C, 0, 0.1);",
+    "s = ss(A, B, C, 0, 0.1); T = [1 1; 0 1]; A = T*A/T;",
+    "s = make(A, B, C);\nfunction s = make(A, B, C)\n s = ss(A, B, C, 0, 0.1);\nend",
+]
+LATER = ["", "s = minreal(s);", "clear s", "s = 1;", "t = ss(A, B, C, 0);"]
+
+
+@pytest.mark.parametrize("text", DISCRETE)
 def test_a_script_in_discrete_time(text):
-    assert "discrete time" in refusal(after(text))
+    for later in LATER if "s = ss" in text else [""]:
+        assert "discrete time" in refusal(after(f"{text}\n{later}")), later
+    assert load_files(after(text), "Ts=None").N == 2
+
+
+@pytest.mark.parametrize("later", LATER)
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("s = dss(A, B, C, 0, [2 0; 0 1]);", "named like a mass matrix"),
+        ("s = ss(A, B, C, 0); s.e = [2 0; 0 1];", "named like a mass matrix"),
+        ("E = eye(2); s = dss(A, B, C, 0, 2*E);", "named like a mass matrix"),
+        ("s = ss(A, B, C, 0, 'InputDelay', 0.5);", "time delay, going by ss on line 4"),
+        ("s = ss(A, B, C, 0); s.OutputDelay = 1;", "time delay"),
+        ("s = ss(A, B, C, 0); set(s, InputDelay=tau);", "time delay"),
+    ],
+)
+def test_a_mass_matrix_or_a_delay_outlasts_its_variable(text, cause, later):
+    assert cause in refusal(after(f"{text}\n{later}"))
+
+
+def test_a_model_needs_no_C():
+    system = load_files(after("clear C"))
+    assert system.C is None and system.riccati().C.tolist() == [[1, 0], [0, 1]]
 
 
 def test_a_mass_matrix_that_went_into_A_is_not_used_again():

@@ -7,6 +7,8 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
+import xlsxwriter
+import xlwt
 
 from solver.io import load_files
 from tests.solver.io.samples import (
@@ -72,7 +74,10 @@ def test_labelled_blocks(layout):
 
 
 def test_each_sheet_of_blocks_is_a_model():
-    files = {"m.xlsx": workbook(dict.fromkeys(["low", "high"], BLOCKS["side by side"]))}
+    low = BLOCKS["side by side"]
+    assert_model(load_files({"m.xlsx": workbook({"low": low, "copy": low})}))
+    high = [[7 if cell == -7 else cell for cell in row] for row in low]
+    files = {"m.xlsx": workbook({"low": low, "high": high})}
     assert "names='A=high.A, B=high.B, C=high.C'" in refusal(files)
 
 
@@ -125,3 +130,33 @@ def test_a_failed_row_as_libreoffice_writes_it():
 def test_a_failed_row_of_an_old_workbook_does_not_vanish():
     files = {"m.xls": workbook(ROWS | {"C": [FIRST, ["#N/A"] * 4]}, "xls")}
     assert "'#N/A' is not a finite number" in refusal(files)
+
+
+def test_formulas_that_were_never_computed_are_not_read_as_zero_or_nothing():
+    stream = io.BytesIO()
+    with xlsxwriter.Workbook(stream) as book:
+        for role, value in {"A": "=-8/2", "B": 1, "C": 1}.items():
+            book.add_worksheet(role).write(0, 0, value)
+    assert "formula with no value" in refusal({"m.xlsx": stream.getvalue()})
+
+    book = xlwt.Workbook()
+    for role, column in {"A": [-1], "B": [1], "C": [1, xlwt.Formula("2*3"), 1]}.items():
+        sheet = book.add_sheet(role)
+        for row, value in enumerate(column):
+            sheet.write(row, 0, value)
+    assert "formula with no value" in refusal({"m.xls": written(book.save)})
+
+    archive = zipfile.ZipFile(io.BytesIO(workbook(ROWS | {"C": [FIRST, [77] * 4]}, "ods")))
+    members = {name: archive.read(name) for name in archive.namelist()}
+    for stored in (b"", b' office:value-type="float" office:value="0"'):
+        cell = b'<table:table-cell table:formula="of:=2*3"%s/>' % stored
+        pattern = rb'<table:table-cell [^>]*"77[.0]*".*?</table:table-cell>'
+        content = {"content.xml": re.sub(pattern, cell, members["content.xml"])}
+        assert "formula with no value" in refusal({"m.ods": zipped(members | content)})
+
+
+def test_a_title_may_start_with_a_number():
+    title = "3-DOF helicopter"
+    assert_model(load_files({"m.xlsx": workbook({title: [[title], *BLOCKS["names above"]]})}))
+    sheets = {role: [[title], *rows] for role, rows in ROWS.items()}
+    assert_model(load_files({"m.xlsx": workbook(sheets)}))

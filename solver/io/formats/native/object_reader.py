@@ -9,9 +9,11 @@ import matio
 import numpy as np
 from scipy import sparse
 
+_DELAYS = ("Input", "Output", "Internal")
+
 
 def answer(data: bytes, request: dict[str, Any]) -> tuple[list[str], list[Any]]:
-    """Return what is wrong with each object, and A, B, C, D, E and Ts of each sound one."""
+    """Return what is wrong with each object, and A, B, C, D, E, Ts and the delays of the others."""
     if data[124:128] not in (b"\0\1IM", b"\1\0MI"):
         with h5py.File(io.BytesIO(data)) as file:
             _refuse_links(file, set())
@@ -29,6 +31,8 @@ def answer(data: bytes, request: dict[str, Any]) -> tuple[list[str], list[Any]]:
         if not faults[-1]:
             stored = model.properties["Data_"].properties
             arrays += [_numbers(stored[key]) for key in ("a", "b", "c", "d", "e", "Ts")]
+            inputs, outputs, inner = (stored["Delay"][kind].item() for kind in _DELAYS)
+            arrays.append(np.array([[inputs.any() or outputs.any() or inner.size]], float))
     return faults, arrays
 
 
@@ -38,11 +42,6 @@ def _fault(model: Any) -> str:
     content = model.properties["Data_"]
     if isinstance(content, np.ndarray):
         return "is an array of models. Save one of them, as in sys = models(:, :, 1)."
-    delays = content.properties["Delay"]
-    if any(delays[kind].item().any() for kind in ("Input", "Output")) or (
-        delays["Internal"].item().size
-    ):
-        return "has time delays, which the equation has no place for. Save pade(sys, order)."
     return ""
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
+_ODS_TEXT = rb'<table:table-cell office:value-type="string" office:string-value="#UNCOMPUTED"\1>'
 #: calamine gives a failed cell, and a formula that was never computed, as an empty one. A row of
 #: them would vanish from its matrix, so they are turned into text first: in .xlsx, and in .ods.
 _REPAIRS = (
@@ -16,15 +17,30 @@ _REPAIRS = (
         rb'<c \1 t="str"><v>#UNCOMPUTED</v></c>',
     ),
     (rb'(?: office:string-value="")? calcext:value-type="error"', b""),
+    (
+        rb"<table:table-cell (?![^<>]*office:[\w-]*value=)[^<>]*table:formula=[^<>]*?(/?)>",
+        _ODS_TEXT,
+    ),
 )
+#: Programs that cannot compute store 0 for each formula. These are their marks, and its repairs.
+_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|<meta:generator>ODFPY')
+_ZEROS = (
+    (rb"</f><v>0</v>", rb"</f>"),
+    (rb'<table:table-cell (?=[^<>]*office:value="0")[^<>]*table:formula=[^<>]*?(/?)>', _ODS_TEXT),
+)
+#: In .xls: a formula's record up to a result that is an error, or an empty text although the
+#: formula holds none; and the record of an error by itself, up to the flag that says so.
+_XLS_FORMULA = re.compile(rb"(?s)(\x06\0.{8})(?:\x02|\x03(?!.{15}.{0,200}?\x17\0))\0.\0{3}\xff\xff")
+_XLS_ERROR = re.compile(rb"(?s)(\x05\x02\x08\0.{7})\x01")
 #: A longer cell is no number and no name.
 _LONGEST = 200
 
 
 def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
     """Return each sheet's name and rows. Past the limit on cells, the rows are None."""
-    is_zip = data.startswith(b"PK")
-    book = CalamineWorkbook.from_filelike(_repaired(data) if is_zip else io.BytesIO(data))
+    book = CalamineWorkbook.from_filelike(
+        _repaired(data) if data.startswith(b"PK") else _patched(data)
+    )
     sheets: list[Any] = []
     cells = 0
     for index, about in enumerate(book.sheets_metadata):
@@ -37,13 +53,6 @@ def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
         if cells > request["most"]:
             return [[about.name, None]], []
         rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
-        if not is_zip:  # In .xls, a failed cell shows only as an empty edge of the used range.
-            top, left = sheet.start or (0, 0)
-            for i in (i for i in (top, -1) if not any(rows[i])):
-                rows[i][left:] = ["#N/A"] * len(rows[i][left:])
-            for j in (j for j in (left, -1) if not any(row[j] for row in rows)):
-                for row in rows[top:]:
-                    row[j] = "#N/A"
         sheets.append([about.name, rows])
     return sheets, []
 
@@ -51,19 +60,31 @@ def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
 def _repaired(data: bytes) -> io.BytesIO:
     stream = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream, "w") as new:
+        marks = (
+            old.read(name) for name in old.namelist() if name in ("xl/workbook.xml", "meta.xml")
+        )
+        repairs = (*_ZEROS, *_REPAIRS) if any(map(_UNCOMPUTED.search, marks)) else _REPAIRS
         for name in old.namelist():
             content = old.read(name)
-            for pattern, replacement in _REPAIRS if name.endswith(".xml") else ():
+            for pattern, replacement in repairs if name.endswith(".xml") else ():
                 content = re.sub(pattern, replacement, content)
             new.writestr(name, content)
     stream.seek(0)
     return stream
 
 
+def _patched(data: bytes) -> io.BytesIO:
+    """Give those cells of an .xls file values that are no numbers: NaN, and true or false."""
+    data = _XLS_FORMULA.sub(lambda match: match[1] + b"\0" * 6 + b"\xf8\x7f", data)
+    return io.BytesIO(_XLS_ERROR.sub(lambda match: match[1] + b"\0", data))
+
+
 def _text(cell: Any) -> str:
     """Write a number so that no locale reads it otherwise, and a date so that it is no number."""
     if isinstance(cell, bool | str):
-        return str(cell)[:_LONGEST]
+        return cell[:_LONGEST] if isinstance(cell, str) else "#N/A"
+    if cell != cell:
+        return "#UNCOMPUTED"
     if isinstance(cell, int | float):
         return f"{cell:.0f}" if cell % 1 == 0 else f"{cell:.17e}"
     return "#DATE"

@@ -1,0 +1,114 @@
+"""A file's own regulator: a script's last lqr or lqi, or the weights beside a model."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver.io.assembly import checked_matrix
+from solver.io.errors import ModelError
+from solver.io.given_names import WEIGHTS, Names, named
+from solver.io.neighbours import went_into
+from solver.io.roles import Candidate
+from solver.io.system import System
+from solver.io.variables import Variable, are_equal, check_size
+from solver.limits import MAX_FULL_RANK_STATES
+
+_CALL = re.compile(r"lq[ri] on line .*")
+
+
+@dataclass(frozen=True)
+class StoredDesign:
+    """A model with the weights that its files give it, if any."""
+
+    system: System
+    weights: Mapping[str, Any] = field(default_factory=dict)
+    #: Where they come from, as in "the lqr on line 7 of cart.m".
+    origin: str = ""
+    #: Why a script's call could not be used.
+    fault: str = ""
+
+    def arguments(self) -> dict[str, Any]:
+        """Return those of `lqr`, or say why there are none."""
+        if not self.weights:
+            raise ModelError(
+                self.fault
+                or "There is no call of lqr or lqi, and no Q and R beside the model. If they have "
+                "other names, say so with names, as in Q=Qx, R=Ru."
+            )
+        system = self.system
+        is_small = system.N <= MAX_FULL_RANK_STATES
+        model = {role: M for role in "ABE" if (M := getattr(system, role)) is not None}
+        return {
+            role: M.toarray() if is_small and sparse.issparse(M) else M
+            for role, M in {**model, **self.weights}.items()
+        }
+
+
+def last_call(found: Sequence[Variable]) -> tuple[Names, str]:
+    """Return the names that choose the arguments of the last lqr or lqi, and where it stands."""
+    calls = [v for v in found if v.is_hidden and _CALL.fullmatch(v.scope[1])]
+    if not calls:
+        return {}, ""
+    if len({v.file for v in calls}) > 1:
+        raise ModelError("Several scripts call lqr. Give one of them.")
+    last = calls[-1]
+    parts = {v.key: v for v in calls if v.scope == last.scope}
+    n = parts["A"].shape()[0]
+    if "C" not in parts:  # The script's own outputs serve, if they are of these states.
+        for C in (v for v in found if (v.key, v.scope[1], v.file) == ("C", "", last.file)):
+            parts |= {"C": C} if (C.known_shape() or (0, 0))[1] == n else {}
+    if not last.scope[1].startswith("lqi"):
+        parts.pop("D", None)
+    names = {role: parts[role].name if role in parts else None for role in [*"ABCDEG", *WEIGHTS]}
+    return names, f"the {last.scope[1]} of {last.file}"
+
+
+def with_integrators(system: System) -> System:
+    """Add the states of `lqi`, which integrate r − y."""
+    if system.B is None or system.C is None:
+        raise ModelError("lqi needs a model with inputs and outputs.")
+    p = system.outputs
+    A = sparse.block_array([[system.A, None], [-system.C, sparse.csr_array((p, p))]])
+    B = np.vstack([system.B, np.zeros((p, system.inputs)) if system.D is None else -system.D])
+    E = None if system.E is None else sparse.block_diag([system.E, sparse.eye_array(p)])
+    note = f"As in lqi, the last {f'{p} states integrate' if p > 1 else 'state integrates'} r − y."
+    return System(A, B, np.pad(system.C, [(0, 0), (0, p)]), E, notes=(*system.notes, note))
+
+
+def find_weights(
+    found: Sequence[Variable], model: Candidate, names: Names, system: System
+) -> dict[str, Variable]:
+    """Return Q and R, and N if there is one, or else nothing."""
+    weights = {}
+    for role in WEIGHTS:
+        keys = (role, f"{role}_{model.tag}", f"{role}{model.tag}", f"{model.tag}_{role}")
+        # An R that went into A is a resistance, and an N of another shape a count.
+        near = [v for v in model.beside if v.key in keys and not went_into(v, model.state)]
+        near = [v for v in near if role != "N" or v.known_shape() == (system.N, system.inputs)]
+        if name := names.get(role):
+            weights[role] = named(found, name)
+        elif near and role not in names:
+            weights[role] = max(near, key=lambda v: (v.scope == model.state.scope, len(v.key)))
+    if "N" in weights and are_equal(weights["N"], None):
+        del weights["N"]
+    return weights if {"Q", "R"} <= weights.keys() else {}
+
+
+def weight_matrix(role: str, variable: Variable, system: System) -> Any:
+    """Return a weight as `lqr` takes it. A number, or a row of numbers, is the diagonal."""
+    rows = system.inputs if role == "R" else system.N
+    shape = rows, system.N if role == "Q" else system.inputs
+    check_size(variable.name, variable.shape(), stored=0)
+    matrix = checked_matrix(variable)
+    if matrix.shape == shape:
+        return matrix
+    if role != "N" and sorted(matrix.shape) in ([1, 1], [1, rows]):
+        diagonal = matrix.toarray() if sparse.issparse(matrix) else matrix
+        return sparse.diags_array(np.broadcast_to(diagonal.ravel(), rows), format="csr")
+    raise ModelError(
+        f"{role} must be {shape[0]}×{shape[1]} to match the model, but it is {variable.describe()}."
+    )

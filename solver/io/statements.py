@@ -1,0 +1,159 @@
+"""MATLAB text as tokens and statements, without its comments and continuations."""
+
+import re
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+from solver.io.errors import ModelError
+
+#: Whether a token follows a space, and its text.
+Token = tuple[bool, str]
+
+NAME = re.compile(r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+", re.ASCII)
+#: In 1./x the point belongs to the operator.
+NUMBER = re.compile(r"(?:\d++(?:\.(?![*/\\^']|\.\.)\d*+)?|\.\d++)(?:[eEdD][+-]?\d++)?", re.ASCII)
+_TOKEN = re.compile(
+    rf"(?P<gap>[ \t]*+)(?:(?P<skipped>[%#].*|\.\.\..*\n?)|"
+    rf"(?P<token>{NUMBER.pattern}|{NAME.pattern}|\.[*/\\^']|\*\*|[=~!<>]=|.|\n|\Z))",
+    re.ASCII,
+)
+_STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
+#: Keywords that take an expression, and those that are a statement of their own.
+_LEADING = re.compile(r"if|elseif|while|for|parfor|switch|case|until|function|catch")
+_LONE = re.compile(r"else|otherwise|try|do|unwind_protect(?:_cleanup)?")
+END_OF_BLOCK = re.compile(
+    r"end(?:if|for|parfor|while|switch|function|_try_catch|_unwind_protect)?|until"
+)
+_SEPARATORS = (",", ";", "\n")
+OPENING = ("(", "[", "{")
+CLOSING = (")", "]", "}")
+
+
+class Statement(NamedTuple):
+    """The line on which a statement starts, and its tokens."""
+
+    line: int
+    tokens: list[Token]
+
+    @property
+    def text(self) -> str:
+        return "".join(" " * spaced + token for spaced, token in self.tokens).strip()
+
+
+def tokenised(text: str) -> Iterator[tuple[int, int, Token]]:
+    """Yield each token with its line, and the number of brackets that are open before it."""
+    brackets: list[str] = []
+    line, at = 1, 0
+    last = ";"
+    is_first = is_command = is_continued = False
+    while at < len(text) and (match := _TOKEN.match(text, at)):
+        token, at = match["token"], match.end()
+        is_spaced = bool(match["gap"]) or is_continued
+        is_comment = (match["skipped"] or "").startswith(("%", "#"))
+        in_row = bool(brackets) and brackets[-1] != "("
+        # Whether such a comment ends the row or the statement is not certain, so it is not read.
+        if is_comment and is_continued and last not in (";", "["):
+            token = "a comment line after ..."
+        if is_first and is_spaced and re.match(r"[\w']", token or ""):
+            is_command = True  # As in "disp 'x'", after which every quote starts a string.
+        is_transpose = token == "'" and _ends_a_value(last)
+        is_transpose &= not (is_command or (in_row and is_spaced))
+        if token in ("'", '"') and not is_transpose:
+            string = _STRING.match(text, at - 1)
+            token, at = (string[0], string.end()) if string else ("a lone quote", at)
+        if token and not (token == "\n" and brackets and not in_row):
+            yield line, len(brackets), (is_spaced, token)
+            brackets += [token] * (token in OPENING)
+            del brackets[len(brackets) - (token in CLOSING) :]
+            is_first = not brackets and _is_command_name(last, token)
+            is_command &= token not in _SEPARATORS
+            last = token
+        is_continued = token is None and not is_comment
+        line += match[0].endswith("\n")
+
+
+def statements(file: str, text: str) -> Iterator[Statement]:
+    """Split at the separators outside all brackets, and where a keyword needs none."""
+    tokens: list[Token] = []
+    start = 1
+    for line, depth, (is_spaced, token) in tokenised(_without_block_comments(text) + "\n"):
+        if token == "a lone quote" or (token in CLOSING and not depth):
+            fault = f"{token!r} closes no bracket" if token in CLOSING else "a quote has no end"
+            raise ModelError(f"{file}, line {line}: {fault}.")
+        is_separator = token in _SEPARATORS and not depth
+        if tokens and (is_separator or (not depth and _starts_another(tokens, token))):
+            yield Statement(start, tokens)
+            tokens = []
+        if not is_separator:
+            start = start if tokens else line
+            tokens.append((is_spaced, token))
+    if tokens:
+        raise ModelError(f"{file}, line {start}: the script ends within this statement.")
+
+
+def depths(tokens: list[Token]) -> list[int]:
+    """Return the number of brackets that are open before each token."""
+    changes = ((token in OPENING) - (token in CLOSING) for _, token in tokens)
+    return list(accumulate(changes, initial=0))[:-1]
+
+
+def call_arguments(tokens: list[Token]) -> list[list[Token]]:
+    """Return what stands between the commas of the parentheses with which the tokens start."""
+    arguments: list[list[Token]] = [[]]
+    for token, depth in zip(tokens[1:], depths(tokens[1:]), strict=True):
+        if token[1] == ")" and not depth:
+            break
+        if token[1] == "," and not depth:
+            arguments.append([])
+        else:
+            arguments[-1].append(token)
+    return arguments
+
+
+def assigned_names(tokens: list[Token]) -> Iterator[str]:
+    """Yield each name that a sign of equality could set, within brackets too."""
+    pending: list[tuple[str, list[str]]] = [("", [])]
+    for (_, before), (_, token) in zip([(False, ""), *tokens], tokens, strict=False):
+        bracket, names = pending[-1]
+        if token in OPENING:
+            pending.append((token, []))
+        elif token in CLOSING:
+            pending.pop()
+            pending[-1][1].extend(names * (token == "]"))
+        elif NAME.fullmatch(token) and before != "." and not _LEADING.fullmatch(token):
+            names.append(token)
+        elif token == "=" or (token == "," and bracket != "["):
+            yield from names * (token == "=")
+            names.clear()
+
+
+def _ends_a_value(token: str) -> bool:
+    is_keyword = _LEADING.fullmatch(token) or _LONE.fullmatch(token)
+    return (token[-1].isalnum() or token[-1] in "_)]}'\".") and not is_keyword
+
+
+def _is_command_name(before: str, token: str) -> bool:
+    is_start = before in _SEPARATORS or _LONE.fullmatch(before)
+    return bool(is_start and NAME.fullmatch(token) and _ends_a_value(token))
+
+
+def _starts_another(tokens: list[Token], token: str) -> bool:
+    """Say whether the token starts a statement, as in "if x y = 1 else y = 2 end"."""
+    first = tokens[0][1]
+    if _LONE.fullmatch(first) or token in ("else", "elseif") or END_OF_BLOCK.fullmatch(token):
+        return True
+    is_start = token == "[" or NAME.fullmatch(token)
+    return bool(is_start and _LEADING.fullmatch(first) and _ends_a_value(tokens[-1][1]))
+
+
+def _without_block_comments(text: str) -> str:
+    """Make each line from %{ to %} a comment of its own."""
+    lines = text.split("\n")
+    depth = 0
+    for number, line in enumerate(lines):
+        depth += line.strip() in ("%{", "#{")
+        if depth:
+            lines[number] = "%"
+            depth -= line.strip() in ("%}", "#}")
+    return "\n".join(lines)
