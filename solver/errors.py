@@ -30,6 +30,10 @@ class UnweighedMode(NoSteadyState):
     """The cause is an undamped mode that the cost does not see, or the noise does not drive."""
 
 
+class UnreachableMode(NoSteadyState):
+    """The cause is a mode that is not stable, and that no feedback moves."""
+
+
 class Stopped(Exception):
     """The caller's monitor asked the run to end."""
 

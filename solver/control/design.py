@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+from scipy import linalg
 
+from solver import limits
 from solver.control.infinite import steady_solution
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
@@ -16,12 +18,14 @@ from solver.errors import AccuracyWarning, warn_unused
 from solver.integrate.cache import Cache
 from solver.integrate.events import Monitor
 from solver.integrate.integration import Integration, default_method
+from solver.linalg.closed_loop import ClosedLoop
+from solver.linalg.eigenvalues import on_basis, rightmost
 from solver.linalg.lowrank import LowRank, semidefinite_part
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
 from solver.problem import Problem
 from solver.problem.definition import functions_of
-from solver.rounding import TIME_ROUNDING
+from solver.rounding import SOLVE_ROUNDING, TIME_ROUNDING
 from solver.schemes.method import Method
 from solver.solution import Solution
 from solver.validation import Array, dense_array
@@ -77,6 +81,22 @@ class Design:
             )
         return f"There is a gain for t in [0, {reached:.6g}]. {self.solution.message}"
 
+    def poles(self, t: Any) -> Any:
+        """Return the closed loop's eigenvalues at t, from right to left; for n times, a row each.
+
+        They are those of A − BK(t), or of A − L(t)C, with the data of that time and with E. A
+        large model gives only the six rightmost that a search finds, and warns if it gave up.
+        """
+        times = self._equation_times(t)
+        gains = self._gains(t) if times.ndim else [self._gains(t)]
+        with one_blas_thread(), np.errstate(all="ignore"):
+            found = [*map(self._poles, times.ravel().tolist(), gains)]
+        if not all(is_whole for _, is_whole in found):
+            message = "The search for the poles did not settle, so there may be more to the right."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        poles = np.array([values for values, _ in found], complex)
+        return poles if times.ndim else poles[0]
+
     def __repr__(self) -> str:
         return (
             f"{type(self).__name__}(N={self.problem.N}, t_final={self.t_final:g}, "
@@ -103,6 +123,19 @@ class Design:
         if (unsolved := times[counted > reached + slack]).size:
             raise ValueError(f"t = {unsolved[0]:.10g} was not reached. {self.message}")
         return np.clip(counted, 0.0, reached)
+
+    def _poles(self, counted: float, gain: Array) -> tuple[Any, bool]:
+        equation = self.equation
+        if functions_of(self.problem):
+            equation = equation_of(self.problem, t=counted)
+        pencil, N = equation.pencil, equation.N
+        loop = ClosedLoop(pencil, pencil.solve_mass(gain), equation.thin.B[:, : gain.shape[1]])
+        if N > limits.MAX_FULL_RANK_STATES:
+            return rightmost(loop)
+        V = np.eye(N)
+        if equation.constraints:  # The other eigenvalues are infinite.
+            V = linalg.orth(equation.constraints.admissible(V), SOLVE_ROUNDING)
+        return on_basis(loop, V), True
 
     def _P(self, t: Any) -> Any:
         """Return the cost-to-go or covariance at a physical time, or a list for several."""

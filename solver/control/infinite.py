@@ -11,7 +11,7 @@ import numpy as np
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
 from solver.engines.interface import LinearMap
-from solver.errors import NoSteadyState, Stopped, UnweighedMode
+from solver.errors import NoSteadyState, Stopped, UnreachableMode, UnweighedMode
 from solver.integrate.events import Monitor
 from solver.integrate.integration import Integration
 from solver.linalg.lowrank import LowRank, frobenius, zero
@@ -35,6 +35,8 @@ class SteadySolution:
     status: str
     message: str
     steady: Steady | None = None
+    #: False if it is certain that no feedback can make the closed loop stable.
+    stabilisable: bool = True
     t_final = math.inf
 
     @property
@@ -102,7 +104,9 @@ def _solved(
         steady = solve_algebraic(problem, rtol, monitor, in_norm=in_norm, readout=readout)
     except NoSteadyState as failure:
         limit = _long_horizon(problem, readout) if isinstance(failure, UnweighedMode) else ""
-        return SteadySolution("escape" if failure.certain else "failed", f"{failure}{limit}")
+        status = "escape" if failure.certain else "failed"
+        stabilisable = not isinstance(failure, UnreachableMode)
+        return SteadySolution(status, f"{failure}{limit}", None, stabilisable)
     if steady.warning:
         return SteadySolution("inaccurate", steady.warning, steady)
     return SteadySolution("finished", "Found the stabilising solution.", steady)

@@ -13,7 +13,7 @@ from solver.engines.accuracy import (
     Tolerance,
 )
 from solver.engines.equation import Equation
-from solver.errors import NoSteadyState, UnweighedMode
+from solver.errors import NoSteadyState, UnreachableMode, UnweighedMode
 from solver.linalg.lowrank import LowRank, frobenius
 from solver.rounding import EPS
 from solver.validation import Array
@@ -47,35 +47,35 @@ def gain_error(equation: Equation, rtol: float, feedback: Array, right: Array) -
     return judged(equation, rtol, Measures(0.0, error), Measures(1.0, size))
 
 
-def unreachable(value: complex) -> NoSteadyState:
-    """Say that no feedback moves an eigenvalue that is not stable."""
-    return _none(
-        f"the mode with the eigenvalue {_spelled(value)} is not stable, and B cannot reach it (in "
-        "a filter, the measurements do not see it). Add an input or a measurement that does."
+def unreachable(equation: Equation, value: complex, mode: Any) -> NoSteadyState:
+    """Say that no feedback moves an eigenvalue of Â that is not stable."""
+    is_filter = equation.readout.design == "filter"
+    cause, verdict = (
+        ("the measurements do not see it", "No filter can follow this model: add a measurement")
+        if is_filter
+        else ("B cannot reach it", "No feedback can stabilise this model: add an input")
+    )
+    return UnreachableMode(
+        f"{_NONE}the mode with the eigenvalue {spelled(value)} is not stable, and {cause}. It "
+        f"lives in {_states(mode)}. {verdict} there.",
+        certain=True,
     )
 
 
 def unseen(equation: Equation, frequency: float, mode: Any) -> NoSteadyState:
     """Say that the source misses an undamped mode of Âᵀ, which the best feedback leaves alone."""
     is_filter = equation.readout.design == "filter"
-    sizes = abs(mode.real) + abs(mode.imag)
     if not is_filter:
-        sizes = sum(
-            abs(equation.pencil.solve_mass(M, transpose=True)) for M in (mode.real, mode.imag)
-        )
-    largest = np.argsort(-sizes)[: np.count_nonzero(sizes > math.sqrt(EPS) * sizes.max())]
-    states = ", ".join(str(i + 1) for i in sorted(largest[:_NAMED_STATES]))
-    states = (
-        f"state{'s' * (len(largest) > 1)} {states}{' and others' * (len(largest) > _NAMED_STATES)}"
-    )
+        parts = (equation.pencil.solve_mass(M, transpose=True) for M in (mode.real, mode.imag))
+        mode = sum(map(abs, parts))
     missed, cure = (
         ("the noise does not drive", "some noise")
         if is_filter
         else ("C and Q do not weigh", "a weight")
     )
     return UnweighedMode(
-        f"{_NONE}the Hamiltonian has the eigenvalue {_spelled(1j * frequency)} on the imaginary "
-        f"axis, from an undamped mode in {states} (counting from 1) that {missed}. Give that mode "
+        f"{_NONE}the Hamiltonian has the eigenvalue {spelled(1j * frequency)} on the imaginary "
+        f"axis, from an undamped mode in {_states(mode)} that {missed}. Give that mode "
         f"{cure}, or take a long finite horizon, whose gain leaves it undamped.",
         certain=True,
     )
@@ -101,7 +101,16 @@ def _none(cause: str) -> NoSteadyState:
     return NoSteadyState(_NONE + cause, certain=True)
 
 
-def _spelled(value: complex) -> str:
+def _states(mode: Any) -> str:
+    sizes = abs(mode)
+    largest = np.argsort(-sizes)[: np.count_nonzero(sizes > math.sqrt(EPS) * sizes.max())]
+    numbers = ", ".join(str(i + 1) for i in sorted(largest[:_NAMED_STATES]))
+    others = " and others" * (len(largest) > _NAMED_STATES)
+    return f"state{'s' * (len(largest) > 1)} {numbers}{others} (counting from 1)"
+
+
+def spelled(value: complex) -> str:
+    """Write an eigenvalue, with its conjugate."""
     if not value.imag:
         return f"{value.real + 0.0:.6g}"
     return (f"{value.real:.6g} " if value.real else "") + f"± {abs(value.imag):.6g}i"

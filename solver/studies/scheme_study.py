@@ -9,6 +9,7 @@ from scipy import linalg
 from solver.engines.equation import equation_of
 from solver.integrate.cache import Cache
 from solver.integrate.driver import solve, solve_reference
+from solver.linalg.eigenvalues import on_basis
 from solver.linalg.gram_schmidt import extended
 from solver.problem import Problem
 from solver.rounding import ACCUMULATED_ROUNDING, SOLVE_ROUNDING
@@ -69,7 +70,7 @@ def spectrum(problem: Problem, solution: Solution) -> Spectrum:
     )
     for _ in range(_ARNOLDI_STEPS * is_box):
         V = extended(V, loop.times(V[:, -1:]))
-    values = h * np.linalg.eigvals(V.T @ loop.times(V))
+    values = h * on_basis(loop, V)
     if not is_box:
         return Spectrum(t, h, np.add.outer(values, values)[np.triu_indices(values.size)], False)
     left, right, top = values.real.min(), values.real.max(), 1j * values.imag.max()

@@ -49,7 +49,7 @@ def mode_near(equation: Equation, loop: ClosedLoop, shift: complex) -> Mode | No
     opened = equation.loop
     limit = _OPEN * np.linalg.norm(opened.terms(u) + abs(shift * u))
     if value.real >= 0 and _misses(equation.B, u, rough_u) and _defect(opened.times(u), u) <= limit:
-        raise unreachable(value)
+        raise unreachable(equation, value, u)
     sources = np.hstack([equation.Ct, loop.feedback - equation.S])
     if (
         not value.real

@@ -21,9 +21,9 @@ def check_obstacles(A: Array, thin: StandardForm, equation: Equation, states: St
     inputs = (thin.B * thin.signs).T
     A = A - thin.S @ inputs
     if mode := _fixed_mode(A, thin.B, unstable_too=True):
-        raise unreachable(mode.value)
+        raise unreachable(equation, mode.value, states.restored_mode(mode.vector, 1))
     if mode := _fixed_mode(A.T, thin.Ct, unstable_too=False):
-        raise unseen(equation, mode.value.imag, states.restored_mode(mode.vector))
+        raise unseen(equation, mode.value.imag, states.restored_mode(mode.vector, -1))
     source = (thin.Ct * thin.source_signs) @ thin.Ct.T
     values = np.linalg.eigvals(np.block([[A.T, -thin.B @ inputs], [-source, -A]]))
     values = values[values.imag > 0]

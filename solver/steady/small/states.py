@@ -43,10 +43,10 @@ class States:
         """Return X in the states of `reduced`."""
         return X[np.ix_(self.live, self.live)] / self._sizes / self._sizes.T
 
-    def restored_mode(self, vector: Any) -> Any:
-        """Return an eigenvector of the transposed matrix for all states, in their own units."""
+    def restored_mode(self, vector: Any, power: int) -> Any:
+        """Return an eigenvector in all states' own units. `power` is −1 for a left one, else 1."""
         whole = np.zeros(self._N, complex)
-        whole[self.live] = vector / self._sizes[:, 0]
+        whole[self.live] = vector * self._sizes[:, 0] ** power
         return whole
 
     def restored(self, X: Array, feedback: Array, S: Array) -> tuple[Array, Array]:
