@@ -13,8 +13,6 @@ from solver.problem.definition import functions_of
 from solver.schemes import scheme_of
 from solver.schemes.method import Method
 from solver.schemes.phi_functions import fraction_text
-from solver.studies.filter_study import FilterWeights
-from solver.studies.regulator_study import RegulatorWeights
 
 #: The key of a model that the visitor brought, and the name of a tableau that they typed.
 OWN = "own"
@@ -29,12 +27,15 @@ class OwnModel:
     t_final: float = field(compare=False)
     problem: Problem | None = field(default=None, compare=False)
     #: Python that builds `problem` from ``t_final``, if that is known.
-    code: str | None = field(default=None, compare=False)
+    code: str | None = field(default=None, compare=False, repr=False)
     typed: Mapping[str, str] = field(default_factory=dict, compare=False)
+    #: The weights and other arguments of `lqr` or `kalman` that came with it, and from where.
+    arguments: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    origin: str = field(default="the problem", compare=False)
 
     @classmethod
     def from_text(cls, texts: Mapping[str, str], t_final: float) -> Self:
-        """Return the model whose A, B, C and optional E were typed."""
+        """Return the model whose A and B, and optional C and E, were typed."""
         typed = {role: texts[role] for role in "ABCE" if texts.get(role, "").strip()}
         return cls(hashlib.sha256(ascii(typed).encode()).hexdigest()[:12], t_final, typed=typed)
 
@@ -205,7 +206,10 @@ class DesignRequest:
     """One regulator or filter."""
 
     spec: ProblemSpec
-    weights: RegulatorWeights | FilterWeights
+    #: "regulator" or "filter".
+    name: str
+    #: Those of the design that are set, by their keys.
+    settings: Mapping[str, Any]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from explorer.request import DesignRequest, Integrator, ProblemSpec, RunRequest, SweepRequest
 from solver import Problem, Solution, WorkPoint
 from solver.spelling import printable_repr
-from solver.studies.filter_study import FilterStudy, FilterWeights
+from solver.studies.filter_study import FilterStudy
 from solver.studies.history import RunHistory
 from solver.studies.regulator_study import RegulatorStudy
 from solver.studies.sampling import ReferenceAccuracy, StepSample
@@ -210,7 +210,7 @@ class DesignResult(Result):
     @property
     def name(self) -> str:
         """Whether it is a "regulator" or a "filter"."""
-        return "filter" if isinstance(self.request.weights, FilterWeights) else "regulator"
+        return self.request.name
 
     def receive(self, items: list[Any]) -> None:
         super().receive(items)

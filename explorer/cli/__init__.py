@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from explorer.cli import paper, serve, solve
+from explorer.cli import design, paper, serve, solve
 from solver.spelling import spell_output
 
 
@@ -19,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     serve.add_arguments(parser)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     solve.add_parser(subparsers)
+    design.add_parser(subparsers)
     paper.add_parser(subparsers)
     args = parser.parse_args(argv)
     return args.run(args)

@@ -10,7 +10,7 @@ from typing import Any
 
 import solver
 from explorer.cli.exits import FAILED, SIGNALLED, complain
-from solver.io.given_names import checked_names
+from solver.io.given_names import ROLES, WEIGHTS, checked_names
 from solver.options import SolverOptions
 from solver.schemes import EXACT
 from solver.solution.atomic_write import check_writable
@@ -42,14 +42,19 @@ def add_parser(subparsers: Any) -> None:
     add("--n-steps", type=int, metavar="N", help="take this many equal steps")
     add("--first-step", type=float, metavar="H", help="the size of the first attempt")
     add("--max-step", type=float, metavar="H", help="the largest size of a step")
-    add(
+    add_names(parser)
+    parser.set_defaults(run=_solve)
+
+
+def add_names(parser: argparse.ArgumentParser) -> None:
+    """Add the flag that says which variable is which."""
+    parser.add_argument(
         "--name",
         type=_naming,
         action="extend",
         metavar="MATRIX=NAME",
         help="which variable or file is which matrix, as in A=Asys; may be repeated",
     )
-    parser.set_defaults(run=_solve)
 
 
 def _naming(text: str) -> list[tuple[str, str | None]]:
@@ -58,7 +63,7 @@ def _naming(text: str) -> list[tuple[str, str | None]]:
         raise argparse.ArgumentTypeError(f"must look like A=Asys, got {text!r}")
     # Several at once, and None, are as the readers' messages write them.
     if name == "None" or ("=" in name and "," in name):
-        return list(checked_names(text).items())
+        return list(checked_names(text, (*ROLES, *WEIGHTS)).items())
     return [(role, name or None)]
 
 
@@ -67,7 +72,7 @@ def _solve(args: argparse.Namespace) -> int:
     try:
         SolverOptions(**options)
         real_number("--t-final", args.t_final)
-        _check_out(args.out, args.model)
+        check_out(args.out, args.model)
         system = solver.load_system(args.model, names=dict(args.name or ()) or None)
         problem = system.riccati(args.t_final)
         SolverOptions(**options).for_problem(problem)
@@ -91,7 +96,8 @@ def _solve(args: argparse.Namespace) -> int:
     return code
 
 
-def _check_out(out: str, model: str) -> None:
+def check_out(out: str, model: str) -> None:
+    """Refuse a file that cannot be written, or that is the model itself."""
     try:
         check_writable(out)
     except OSError as error:

@@ -1,6 +1,7 @@
-"""What a visitor takes away from the Control tab: the gains, as files."""
+"""The gains as files, with the steady gain and the feedforward where there are any."""
 
 import io
+from typing import Any
 
 import numpy as np
 from scipy.io import savemat
@@ -12,32 +13,43 @@ _MAX_COLUMNS = 1023
 
 
 def gains_csv(gains: Gains) -> bytes:
-    """Return a table with every entry of the gain, whose indices count from 1.
+    """Return a table with every entry of each array, whose indices count from 1.
 
     It has a row for each time, unless the entries are more: spreadsheets allow few columns.
     """
-    matrices = _matrices(gains)
-    names = [f"{gains.symbol}_{i + 1}_{j + 1}" for i, j in np.ndindex(matrices.shape[1:])]
-    columns = matrices.reshape(gains.t.size, -1).T.tolist()
     table = [["t", *gains.t.tolist()]]
-    table += [[name, *column] for name, column in zip(names, columns, strict=True)]
-    rows = zip(*table, strict=True) if len(names) <= _MAX_COLUMNS else table
+    for name, array in _arrays(gains).items():
+        if name.endswith("steady"):
+            array = np.broadcast_to(array, (gains.t.size, *array.shape))
+        names = ("_".join([name, *(str(i + 1) for i in at)]) for at in np.ndindex(array.shape[1:]))
+        columns = array.reshape(gains.t.size, -1).T.tolist()
+        table += [[entry, *column] for entry, column in zip(names, columns, strict=True)]
+    rows = zip(*table, strict=True) if len(table) <= _MAX_COLUMNS + 1 else table
     return "".join(",".join(map(str, row)) + "\n" for row in rows).encode("ascii")
 
 
 def gains_npz(gains: Gains) -> bytes:
-    """Return t, and K or L with the time as the first axis, as ``gain(t)`` gives it."""
+    """Return t, and the arrays with the time as the first axis, as ``gain(t)`` gives it."""
     file = io.BytesIO()
-    np.savez(file, t=gains.t, **{gains.symbol: _matrices(gains)})  # type: ignore[arg-type]
+    np.savez(file, t=gains.t, **_arrays(gains))
     return file.getvalue()
 
 
 def gains_mat(gains: Gains) -> bytes:
-    """Return t, and K or L with the time as the last axis, so that K(:, :, i) is a matrix."""
+    """Return t, and the arrays with the time as the last axis, so that K(:, :, i) is a matrix."""
+    arrays = {k: M if "_" in k else np.moveaxis(M, 0, -1) for k, M in _arrays(gains).items()}
     file = io.BytesIO()
-    savemat(file, {"t": gains.t, gains.symbol: np.moveaxis(_matrices(gains), 0, -1)})
+    savemat(file, {"t": gains.t, **arrays})
     return file.getvalue()
 
 
-def _matrices(gains: Gains) -> np.ndarray:
-    return gains.values if gains.symbol == "K" else gains.values.swapaxes(1, 2)
+#: By their endings.
+FILES = {"csv": gains_csv, "npz": gains_npz, "mat": gains_mat}
+
+
+def _arrays(gains: Gains) -> dict[str, Any]:
+    symbol = gains.symbol
+    found = {symbol: gains.values, "v": gains.feedforward, f"{symbol}_steady": gains.steady}
+    return {
+        k: M.swapaxes(-1, -2) if symbol == "L" else M for k, M in found.items() if M is not None
+    }

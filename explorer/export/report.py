@@ -18,6 +18,7 @@ from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state.reproduction import Reproduction
 from explorer.state.visitor import State
 from explorer.text import comparison, formulas, tableaux, wording
+from explorer.text.design import summary
 from explorer.text.fragments import html_table, paragraph
 from solver import Tableau
 from solver.benchmarks import CATALOG
@@ -110,7 +111,7 @@ def _design(design: DesignResult) -> str:
     assert study is not None
     figures = figures_html(control_plots.figures(study, *design.plotted), own_legends=True)
     warnings = "".join(paragraph(wording.plain(text), "status warning") for text in study.warnings)
-    return f"{_heading(f'The {design.name}', design.spec)}{warnings}{figures}"
+    return f"{_heading(f'The {design.name}', design.spec)}{warnings}{summary(design)}{figures}"
 
 
 def _heading(title: str, spec: ProblemSpec) -> str:

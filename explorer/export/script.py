@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from explorer.request import (
     DesignRequest,
     ExhibitRequest,
+    OwnModel,
     ProblemSpec,
     Request,
     RunRequest,
@@ -16,15 +19,23 @@ from explorer.request import (
     number_text,
 )
 from explorer.runs import DesignResult, Result
-from solver import METHODS, Controller, Problem, Tableau
+from solver import METHODS, Controller, LowRank, Tableau
 from solver.problem.definition import functions_of
 from solver.schemes.method import Method
-from solver.studies.filter_study import FilterStudy
+from solver.studies.filter_study import PROBED, FilterStudy
 from solver.studies.regulator_study import RegulatorStudy
+from solver.studies.weights import OUTPUTS
 
-#: A model whose origin is unknown is written out if it has at most this many states: a
-#: judgement of what is still readable.
-MAX_WRITTEN_STATES = 30
+#: Up to this many states a sparse matrix is written in full, and a model is written out even if its
+#: file is known. Beyond so many entries a script is too long for the page. Both are judgements.
+MAX_DENSE_STATES = 30
+MAX_WRITTEN_ENTRIES = 1_100_000
+_IMPORTS = {
+    "dataclasses": "import dataclasses",
+    "math": "import math",
+    "np": "import numpy as np",
+    "sparse": "from scipy import sparse",
+}
 _PRINT_POINTS = """points = list(sweep)
 for point in points:
     print(point.method, point.steps, point.error_max, point.error_at, point.error_final)
@@ -32,9 +43,7 @@ for point in points:
 _MODEL = """\
 # The problem is the model's control equation, which holds the transposes of A and E.
 A = {}
-E = None if problem.E is None else problem.E.T
-"""
-_STATE_WITH_OUTPUTS = "r = np.linalg.lstsq(problem.C, {})[0]  # A state with these outputs.\n"
+E = None if problem.E is None else problem.E.T"""
 
 
 def script(request: Request | None, result: Result | None = None) -> str:
@@ -50,16 +59,16 @@ def script(request: Request | None, result: Result | None = None) -> str:
                 keywords["refine"] = False  # Or `solve` would repeat it with shorter steps.
             schemes, names = _schemes([integrator.scheme])
             call = _call("sol = solver.solve", ["problem", *names], keywords)
-            return f"{_problem(spec)}\n{schemes}{call}\nprint(sol)\n"
+            return with_imports(f"{_problem(spec)}\n{schemes}{call}\nprint(sol)\n")
         case SweepRequest(spec, keywords) as sweep:
             schemes, names = _schemes(sweep.schemes)
             given = {k: v for k, v in keywords.items() if v is not None or k == "tolerances"}
             del given["methods"]
             arguments = ["problem", f"methods=[{', '.join(names)}]"]
             call = _call("sweep = solver.work_precision", arguments, given)
-            return f"{_problem(spec)}\n{schemes}{call}\n{_PRINT_POINTS}"
+            return with_imports(f"{_problem(spec)}\n{schemes}{call}\n{_PRINT_POINTS}")
         case DesignRequest(spec) if isinstance(result, DesignResult) and result.study:
-            return f"{_problem(spec)}\n\n{design_source(result.study)}"
+            return with_imports(f"{_problem(spec)}\n\n{design_source(result.study)}")
         case ExhibitRequest(name, engine):
             rows = f'rows = list(paper.reproduce("{name}", engine="{engine}"))'
             return f'from solver import paper\n\n{rows}\nprint(*rows, sep="\\n")\n'
@@ -81,133 +90,109 @@ def _schemes(schemes: list[Method]) -> tuple[str, list[str]]:
 
 
 def _problem(spec: ProblemSpec) -> str:
-    head = "import solver\n\n"
     if spec.own is None:
-        name = f"problem = solver.benchmarks.{spec.benchmark}"
-        return head + _call(name, [], dict(spec.values))
-    own = spec.own
-    code = own.code or (_matrices(own.problem) if own.problem else _typed(own.typed))
-    return f"{head}t_final = {number_text(spec.t_final)}\n{code}"
+        return _call(f"problem = solver.benchmarks.{spec.benchmark}", [], dict(spec.values))
+    return f"t_final = {number_text(spec.t_final)}\n{_own_problem(spec.own)}"
 
 
 def _typed(texts: Mapping[str, str]) -> str:
     lines = [f"{role} = solver.io.parse_matrix({text!r})" for role, text in texts.items()]
-    matrices = ", ".join(texts).replace("B", "B.reshape(len(A), -1)")  # It may be typed as a row.
+    # B may be typed as a row.
+    matrices = f"A, B.reshape(len(A), -1), {'C' if 'C' in texts else None}{', E' * ('E' in texts)}"
     return "\n".join([*lines, f"problem = solver.System({matrices}).riccati(t_final)"])
 
 
-def _matrices(p: Problem) -> str:
-    if functions_of(p) or p.N > MAX_WRITTEN_STATES:
+@lru_cache(maxsize=4)
+def _own_problem(own: OwnModel) -> str:
+    """Return the lines that build it. Small matrices are written out, and so need no file."""
+    p = own.problem
+    if p is None:
+        return _typed(own.typed)
+    if own.code and p.N > MAX_DENSE_STATES:
+        return own.code
+    matrices = {name: M for name in "ABCEQRS" if (M := getattr(p, name)) is not None}
+    matrices |= {"X0": p.X0} if p.X0.rank else {}
+    if functions_of(p) or p.X0.L.size + sum(map(_stored, matrices.values())) > MAX_WRITTEN_ENTRIES:
         why = (
             "whose functions cannot be written out" if functions_of(p) else "too large to write out"
         )
         return (
-            "import dataclasses\n\n"
             f"p = ...  # Your solver.Problem with {p.N:,} states, {why}.\n"
             "problem = dataclasses.replace(p, t_final=t_final)"
         )
-    matrices = {"A": p.A.toarray(), "B": p.B, "C": p.C}
-    arguments = ["A", "B", "C", "t_final"]
-    if p.X0.rank:
-        matrices |= {"L0": p.X0.L, "D0": p.X0.D}
-        arguments.append("X0=solver.LowRank(L0, D0)")
-    if p.E is not None:
-        matrices["E"] = p.E.toarray()
-        arguments.append("E=E")
-    for name, weight in (("Q", p.Q), ("R", p.R), ("S", p.S)):
-        if weight is not None:
-            matrices[name] = weight
-            arguments.append(f"{name}={name}")
+    arguments = ["A", "B", "C", "t_final", *(f"{name}={name}" for name in list(matrices)[3:])]
     lines = ["# The matrices of the Riccati equation: for a model, A and E are its transposes."]
-    lines += [f"{name} = {np.asarray(M).tolist()}" for name, M in matrices.items()]
+    lines += [f"{name} = {_literal(M)}" for name, M in matrices.items()]
     return "\n".join([*lines, f"problem = solver.Problem({', '.join(arguments)})"])
 
 
+def _stored(matrix: Any) -> Any:
+    return matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(getattr(matrix, "D", matrix))
+
+
 def design_source(study: RegulatorStudy | FilterStudy) -> str:
-    """Return Python that leaves the study's design in ``reg`` or ``flt``.
-
-    It needs ``solver`` and ``problem``.
-    """
-    return _regulator(study) if isinstance(study, RegulatorStudy) else _filter(study)
-
-
-def _regulator(study: RegulatorStudy) -> str:
-    def term(name: str, tail: str = "") -> str:
-        varies = name in study.functions
-        return f"lambda t: problem.{name}(T - t){tail}" if varies else f"problem.{name}{tail}"
-
-    weights = study.weights
-    terminal = _literal(weights.terminal)
-    C = "problem.C(0)" if "C" in study.functions else "problem.C"
-    weighs_outputs = "C" in study.functions and not study.small
-    if study.small:
-        head = f"Q = {_literal(weights.states)}\n"
-        cost = ["Q=Q", f"terminal=[{terminal} * q for q in Q]"]
-    else:
-        head = ""
-        cost = [f"C={term('C')}" if weighs_outputs else f"Q=solver.LowRank({C}.T)"]
-        cost.append(f"terminal=solver.LowRank({C}.T, {terminal})")
-    imports = tail = ""
-    if weights.set_point:
-        imports = "import numpy as np\n\n"
-        r = f"{_literal(weights.set_point)} * np.array({_literal(study.unit_set_point)})"
-        head += f"r = {r}\n" if study.small or weighs_outputs else _STATE_WITH_OUTPUTS.format(r)
-        cost.append("reference=r")
-        tail = f"v = reg.feedforward({_first_time(study)})\n"
-    if weights.gamma:
-        cost += [f"disturbance={term('B')}", f"gamma={_literal(weights.gamma)}"]
-    arguments = ["A", term("B"), "problem.t_final", *cost, f"R={_literal(weights.input)}", "E=E"]
+    """Return Python that leaves the study's design in ``reg`` or ``flt``. It needs ``problem``."""
+    lines = [_MODEL.format(_term(study, "A", ".T"))]
     if study.functions:
-        head = f"# Its t is the time that remains.\nT = problem.t_final\n{head}"
-    if weighs_outputs or {"A", "B"} & set(study.functions):
-        arguments.append("jumps=[T - t for t in problem.jumps if 0 <= t <= T]")
-    call = _call("reg = solver.lqr", arguments, study.options)
-    model = _MODEL.format(term("A", ".T"))
-    return f"{imports}{model}{head}{call}\nK = reg.gain({_first_time(study)})\n{tail}"
-
-
-def _first_time(study: RegulatorStudy) -> str:
-    """Return 0, or the end of the horizon where there is no gain at 0."""
-    return "0" if study.gains.t[0] == 0 else "problem.t_final"
-
-
-def _filter(study: FilterStudy) -> str:
-    weights = study.weights
-    shapes = study.shapes
-    imports = head = ""
-    prior = f"solver.LowRank(x0, {_literal(weights.prior)})"
-    if study.small:
-        prior = _scaled(weights.prior, shapes.states)
-    elif shapes.past_input is None:
-        head = "x0 = [1.0] * problem.N\n"
+        lines.append("T = problem.t_final  # The problem's t is the time that remains.")
+    named = {id(X.L): name for name, X in study.reader.symbols.items() if isinstance(X, LowRank)}
+    factors = {OUTPUTS: "problem.C(0).T" if "C" in study.functions else "problem.C.T", PROBED: "x0"}
+    written = {}
+    for key, value in study.arguments.items():
+        if isinstance(value, LowRank) and (factor := factors.get(named.get(id(value.L), ""))):
+            written[key] = f"solver.LowRank({factor}, {_literal(value.D[0, 0])})"
+            lines += _probed_state(study) if factor == "x0" else []
+        else:
+            written[key] = _literal(value)
+    horizon = "math.inf" if study.infinite else "problem.t_final"
+    if isinstance(study, FilterStudy):
+        C = written.pop("C", "problem.C")
+        arguments = ["A", C, horizon, *map("=".join, ({"G": "problem.B"} | written).items()), "E=E"]
+        lines += [_call("flt = solver.kalman", arguments, {})]
+        lines += ["L = flt.gain(problem.t_final)", "print(L)"] * (study.poles is not None)
     else:
-        imports = "from scipy import sparse\nfrom scipy.sparse.linalg import spsolve\n\n"
-        head = (
-            "# The prior lies along the state in which an earlier input leaves the model.\n"
-            "mass = sparse.eye_array(problem.N) if E is None else E\n"
-            f"force = problem.B @ {_literal(shapes.past_input.inputs)}\n"
-            f"x0 = spsolve(({_literal(shapes.past_input.rate)} * mass - A).tocsc(), force)\n"
-        )
-    arguments = [
-        "A",
-        "problem.C",
-        "problem.t_final",
-        "G=problem.B",
-        f"process_noise={_literal(weights.process)}",
-        f"measurement_noise={_scaled(weights.measurement, shapes.sensors)}",
-        f"P0={prior}",
-        "E=E",
+        lines += _regulator(study, horizon, written)
+    return "\n".join(lines) + "\n"
+
+
+def _regulator(study: RegulatorStudy, horizon: str, written: dict[str, str]) -> list[str]:
+    if written.get("disturbance") == "None":
+        written["disturbance"] = _term(study, "B")
+    if (factor := study.output_factor) is not None:
+        written["C"] = _term(study, "C", f" * {_literal(factor)}" * (factor != 1))
+    elif "reference" in written and study.reference_in_outputs:  # A state with these outputs.
+        written["reference"] = f"np.linalg.lstsq(problem.C, {_literal(study.wanted)})[0]"
+    if any("lambda" in text for text in (*written.values(), _term(study, "A"), _term(study, "B"))):
+        written["jumps"] = "[T - t for t in problem.jumps if 0 <= t <= T]"
+    arguments = ["A", _term(study, "B"), horizon, *map("=".join, written.items()), "E=E"]
+    lines = [_call("reg = solver.lqr", arguments, {})]
+    if study.gains.t.size:  # A design that failed may have a gain at the end alone.
+        t = "0" if study.gains.t[0] == 0 else "problem.t_final"
+        lines += [f"K = reg.gain({t})", *[f"v = reg.feedforward({t})"] * ("reference" in written)]
+        lines.append("print(K)")
+    return lines
+
+
+def _term(study: RegulatorStudy | FilterStudy, name: str, tail: str = "") -> str:
+    varies = name in study.functions
+    return f"lambda t: problem.{name}(T - t){tail}" if varies else f"problem.{name}{tail}"
+
+
+def _probed_state(study: RegulatorStudy | FilterStudy) -> list[str]:
+    if (past := study.past_input) is None:
+        return ["x0 = [1.0] * problem.N"]
+    return [
+        "# The prior lies along the state in which an earlier input leaves the model.",
+        "mass = sparse.eye_array(problem.N) if E is None else E",
+        f"force = problem.B @ {_literal(past.inputs)}",
+        f"x0 = sparse.linalg.spsolve(({_literal(past.rate)} * mass - A).tocsc(), force)",
     ]
-    call = _call("flt = solver.kalman", arguments, study.options)
-    return f"{imports}{_MODEL.format('problem.A.T')}{head}{call}\nL = flt.gain(problem.t_final)\n"
 
 
-def _scaled(factor: float | None, diagonal: tuple[float, ...]) -> str:
-    if set(diagonal) == {1}:
-        return _literal(factor)
-    if factor == 1:
-        return _literal(diagonal)
-    return f"[{_literal(factor)} * size for size in {_literal(diagonal)}]"
+def with_imports(code: str) -> str:
+    """Put the imports that some code needs before it."""
+    needed = (line for name, line in _IMPORTS.items() if re.search(rf"\b{name}\.", code))
+    return "\n".join([*needed, "import solver", "", code])
 
 
 def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
@@ -221,6 +206,16 @@ def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
 def _literal(value: Any) -> str:
     if isinstance(value, Controller):
         return _call("solver.Controller", [], value.changed_constants())
+    if isinstance(value, LowRank):
+        return f"solver.LowRank({_literal(value.L)}, {_literal(value.D)})"
+    if sparse.issparse(value) and max(value.shape) > MAX_DENSE_STATES:
+        M = sparse.coo_array(value)
+        parts = M.data.tolist(), (M.row.tolist(), M.col.tolist())
+        return f"sparse.coo_array({parts}, shape={M.shape})"
+    if sparse.issparse(value) or isinstance(value, np.ndarray | np.generic):
+        M = value.toarray() if sparse.issparse(value) else value
+        is_sparse = M.ndim == 2 and max(M.shape) > MAX_DENSE_STATES and 4 * _stored(M) < M.size
+        return f"{_literal(sparse.coo_array(M))}.toarray()" if is_sparse else _literal(M.tolist())
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_literal, value))}]"
     if isinstance(value, str):

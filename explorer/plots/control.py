@@ -29,6 +29,7 @@ _FAINT = 1e-3
 _ERROR_ROOM = 3
 _STEADY = "steady state"
 _NO_STEADY = "No steady-state gain was found."
+_CONSTANT = "Over an infinite horizon the gain is constant."
 _VARIES = "The model varies in time, and the gain follows it."
 _COLOURS = (
     theme.BLUE,
@@ -112,7 +113,7 @@ def figures(
     if isinstance(study, FilterStudy):
         return [_run(study, output), _error(study, output), _variances(study, output)]
     time = min(time, study.gains.t.size - 1)
-    on_a_grid = not study.small and len(study.gains.grid or ()) in (2, 3)
+    on_a_grid = time >= 0 and not study.small and len(study.gains.grid or ()) in (2, 3)
     gain = (_gain_map if on_a_grid else _gain)(study, input, time)
     return [_output(study, output), _input(study, input), gain, _cost(study)]
 
@@ -198,20 +199,23 @@ def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Se
 
 def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
     """Say how far a large model's gain is from that of an infinite horizon."""
-    if study.steady_gain is None:
+    if study.infinite:
+        return _CONSTANT
+    if study.gains.steady is None:
         return _VARIES if study.functions else _NO_STEADY
-    steady = study.steady_gain[row]
+    steady = study.gains.steady[row]
     gap = np.linalg.norm(study.gains.values[time, row] - steady) / (np.linalg.norm(steady) or 1)
     return f"It is {f'{gap:.1%}' if gap >= 1e-3 else 'under 0.1%'} from the steady-state gain."
 
 
 def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     gains = study.gains
-    steady = None if study.steady_gain is None else study.steady_gain[row]
-    if study.small:
+    steady = None if study.gains.steady is None else study.gains.steady[row]
+    if study.small or time < 0:
         curves = _curves(study.names.states, gains.t, gains.values[:, row])
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
-        caption = _VARIES if study.functions else caption
+        caption = _VARIES if study.functions else _CONSTANT if study.infinite else caption
+        steady = None if study.infinite else steady
         return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
     picture = gains.picture(time)
     assert picture.states is not None
@@ -245,6 +249,11 @@ def _cost(study: RegulatorStudy) -> Chart:
     form = "" if study.wanted.any() else "x₀ᵀP(0)x₀ = "
     predicted = f"{form}{_total(study.predicted_cost)}"
     caption = f"The Riccati equation predicts {predicted}. {COST.caption}"
+    if study.infinite:
+        caption = caption.replace("is the terminal cost", "is what the feedback then still costs")
+        caption = (
+            "With a set-point, this is only the cost so far." if study.wanted.any() else caption
+        )
     if study.worst:
         worst = _worst(t, np.r_[study.worst.cost, study.worst.total])
         series += (replace(worst, entry=f"{worst.label}: {_total(study.worst.total)}"),)
@@ -277,7 +286,7 @@ def _run(study: FilterStudy, row: int) -> Chart:
         Series("estimate", "estimate", t, estimate, theme.BLUE, "solid"),
     )
     caption = RUN.caption
-    if study.shapes.sensors[row] < _FAINT**2:
+    if peak(study.output_variances[:, row]) < _FAINT**2 * peak(study.output_variances):
         caption += " The noise hardly reaches this output within the horizon."
     if study.stabilised:
         caption += " The model is unstable, so a feedback holds it; the filter is told the input."

@@ -9,14 +9,15 @@ from urllib.parse import parse_qsl, urlencode
 
 from explorer.request import OWN, OwnModel
 from explorer.state import values
-from explorer.state.declarations import COMMON, slug
+from explorer.state.declarations import COMMON, WEIGHTS, slug
 from explorer.state.settings import Settings, of_lesson
 
 #: Complaints that one notice lists: about two lines of text.
 _MAX_COMPLAINTS = 4
-#: Characters of typed matrices in an address. Web servers commonly refuse a header of 8,000, and
-#: Bokeh repeats the address in one.
+#: Characters of a model, and of weights, in an address. Web servers commonly refuse a header of
+#: 8,000, and Bokeh repeats the address in one.
 _MAX_TYPED = 2000
+_TOO_LONG = "too-long"
 
 
 def query(settings: Settings) -> str:
@@ -27,11 +28,15 @@ def query(settings: Settings) -> str:
     changed = {k: values.to_text(v) for k, v in settings.values.items() if v != usual[k]}
     if "tab" in changed:
         changed["tab"] = slug(settings.tab)
+    weights = {name: changed[name] for name in WEIGHTS if name in changed}
+    while len(urlencode(weights)) > _MAX_TYPED:
+        longest = max(weights, key=lambda name: len(weights[name]))
+        weights[longest] = changed[longest] = _TOO_LONG
     if (own := settings.own) and settings.benchmark == OWN:
         fits = own.typed and len(urlencode(own.typed)) <= _MAX_TYPED
         changed["t_final"] = values.to_text(settings.t_final)
         changed |= own.typed if fits else {"model": own.token}
-    return f"?{urlencode(changed, safe=',')}" if changed else ""
+    return f"?{urlencode(changed, safe=',*')}" if changed else ""
 
 
 def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
@@ -52,6 +57,8 @@ def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
         try:
             if name == "tab":
                 settings = settings.changed(tab=given[name])
+            elif given[name] == _TOO_LONG:
+                complaints.append(f"{name[:40]} was too long for a link: type it again.")
             elif declared := settings.declarations.get(name):
                 settings = settings.changed(**{name: values.parse(declared, given[name])})
             elif name != "theme" and not name.startswith(("bokeh-", "utm_")):

@@ -15,13 +15,14 @@ from param import Boolean, Integer, ListSelector, Number, Range, Selector, Strin
 import solver
 from explorer.request import OWN, OwnModel, varies
 from explorer.state import tableau
+from explorer.state.values import Matrix
 from explorer.text.lessons import LESSONS
 from solver.benchmarks import CATALOG
 from solver.engines import DEFAULT_ENGINE, ENGINES
 from solver.limits import MAX_STAGES
 from solver.paper import EXHIBITS
 from solver.schemes.method import Method
-from solver.studies.model import MAX_SMALL_STATES
+from solver.studies.weights import ENTRIES, LETTERS
 from solver.sweeps.measuring import NORMS
 from solver.sweeps.points import COSTS
 
@@ -33,14 +34,12 @@ ERRORS = {
 }
 CONSTANTS = tuple(item.name for item in fields(solver.Controller))
 STEP_LIMITS = "first_step", "max_step"
-#: The names of the diagonal entries of Q.
-STATE_WEIGHTS = tuple(f"Q{number + 1}" for number in range(MAX_SMALL_STATES))
-#: The settings of each design, by the fields of its weights.
-SCALARS = {
-    "regulator": {"input": "R", "terminal": "terminal", "set_point": "set_point", "gamma": "gamma"},
-    "filter": {"process": "process_noise", "measurement": "measurement_noise", "prior": "P0"},
+#: The settings of each design.
+DESIGNS = {
+    "regulator": (*LETTERS["regulator"], *ENTRIES, "set_point", "gamma", "infinite"),
+    "filter": (*LETTERS["filter"], "infinite"),
 }
-WEIGHTS = (*SCALARS["regulator"].values(), *STATE_WEIGHTS, *SCALARS["filter"].values())
+WEIGHTS = tuple(dict.fromkeys(name for names in DESIGNS.values() for name in names))
 _PAPER = solver.Controller()
 #: The cost squares the set-point, and must not overflow.
 _FARTHEST = 1e100
@@ -56,11 +55,11 @@ def _above_zero(default: float | None, high: float | None, label: str, closed: b
     return Number(default, bounds=(0, high), inclusive_bounds=(False, closed), label=label)
 
 
-def _weight(label: str) -> Any:
-    return Number(None, bounds=(0, None), label=label)
+def _weight(label: str, zero: bool = True, least: float | None = 0) -> Any:
+    return Matrix(None, bounds=(least, None), inclusive_bounds=(zero, True), label=label)
 
 
-#: Those that every benchmark has. A weight of None stands for the one suggested for the model.
+#: Those that every benchmark has. A weight of None stands for the model's own, or a suggestion.
 COMMON = _named(
     lesson=Selector(objects=["", *LESSONS], label="Lesson"),
     benchmark=Selector(default="advection_diffusion", objects=[*CATALOG, OWN], label="Problem"),
@@ -97,15 +96,19 @@ COMMON = _named(
     sweep_at=_above_zero(None, None, "Chosen time"),
     sweep_digits=Range((3, 6), bounds=(1, 10), step=1),  # Tolerances 10⁻ᵃ to 10⁻ᵇ.
     sweep_doublings=Range((4, 8), bounds=(0, 13), step=1),  # 2ᵃ to 2ᵇ fixed steps.
-    design=Selector(objects=list(SCALARS), label="Design"),
-    R=_above_zero(None, None, "Input weight R"),
-    terminal=_weight("Terminal weight"),
+    design=Selector(objects=list(DESIGNS), label="Design"),
+    infinite=Boolean(False, label="Infinite"),
+    Q=_weight("State weight Q"),
+    R=_weight("Input weight R", zero=False),
+    N=_weight("Cross weight N", least=None),
+    terminal=_weight("Terminal weight S"),
     set_point=Number(None, bounds=(-_FARTHEST, _FARTHEST), label="Set-point"),
     gamma=_above_zero(None, None, "γ for H∞"),
-    **{name: _weight(name) for name in STATE_WEIGHTS},
-    process_noise=_weight("Process noise"),
-    measurement_noise=_above_zero(None, None, "Measurement noise"),
-    P0=_weight("Prior"),
+    **{name: Number(None, bounds=(0, None), label=name) for name in ENTRIES},
+    process_noise=_weight("Process noise W"),
+    measurement_noise=_weight("Measurement noise V", zero=False),
+    cross_noise=_weight("Cross intensity N", least=None),
+    P0=_weight("Prior P0"),
     exhibit=Selector(objects=list(EXHIBITS)),
 )
 
@@ -131,7 +134,7 @@ def _choices(given: tuple[Method, ...], varying: bool) -> dict[str, Any]:
 
     schemes = solver.METHODS | {scheme.name: scheme for scheme in given}
     able = [*(name for name, scheme in schemes.items() if scheme.varying or not varying), OWN]
-    choices = able, able, ["regulator"] if varying else list(SCALARS)
+    choices = able, able, ["regulator"] if varying else list(DESIGNS)
     return _named(**{n: offering(n, c) for n, c in zip(NARROWED, choices, strict=True)})
 
 

@@ -12,12 +12,10 @@ from explorer import request
 from explorer.request import OWN, Integrator, OwnModel, ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state import declarations, tableau, values
-from explorer.state.declarations import COMMON, CONSTANTS, SCALARS, STATE_WEIGHTS, STEP_LIMITS
+from explorer.state.declarations import COMMON, CONSTANTS, DESIGNS, STEP_LIMITS
 from explorer.text.lessons import LESSONS
 from solver.schemes import checked_method
 from solver.schemes.method import Method
-from solver.studies.filter_study import FilterWeights
-from solver.studies.regulator_study import RegulatorWeights
 
 _TABS = {declarations.slug(tab): tab for tab in declarations.TABS}
 
@@ -29,6 +27,8 @@ class Refusal(NamedTuple):
     text: str
     #: What it should be, where the setting's declaration does not say.
     wanted: str = ""
+    #: A whole sentence to say in the place of that.
+    reason: str = ""
 
 
 def _defaults() -> dict[str, Any]:
@@ -141,8 +141,7 @@ class Settings:
         """Return the settings that can be typed beside the results of a kind."""
         names = list(self.parameters) if self.spec else []
         if kind is DesignResult:
-            names += SCALARS[self.design].values()
-            return names + list(STATE_WEIGHTS) * (self.design == "regulator")
+            return [*names, *DESIGNS[self.design]]
         names += ["rtol", "atol"] if self.adaptive else ["n_steps"]
         if self.adaptive or (kind is Sweep and self._sweep_is_adaptive):
             names += [*self._constants, *STEP_LIMITS]
@@ -163,8 +162,8 @@ class Settings:
         """Say what is wrong with the first of some settings that has anything wrong."""
         for name in filter(self.wanted, names):
             entry = self.declarations[name].label, values.to_text(self.values[name])
-            label, text, *_ = self.refused.get(name, entry)
-            return values.complaint(label, self.wanted(name), text)
+            label, text, _, reason = self.refused.get(name, Refusal(*entry))
+            return reason or values.complaint(label, self.wanted(name), text)
         return ""
 
     def obstacle(self, kind: type[Result]) -> str:
@@ -184,7 +183,8 @@ class Settings:
         if kind is Run:
             return request.RunRequest(spec, self.integrator, self.true_error)
         if kind is DesignResult:
-            return request.DesignRequest(spec, self._weights())
+            given = {k: v for k in DESIGNS[self.design] if (v := self.values[k]) is not None}
+            return request.DesignRequest(spec, self.design, given)
         cluster = os.environ.get("RICCATI_EXPLORER_DASK") or None
         return request.SweepRequest(spec, self._sweep_keywords(), cluster)
 
@@ -201,13 +201,6 @@ class Settings:
     @property
     def _sweep_is_adaptive(self) -> bool:
         return not self.fixed_steps and any(self.scheme(m).adaptive for m in self.sweep_methods)
-
-    def _weights(self) -> RegulatorWeights | FilterWeights:
-        """Return those of the chosen design, with as many entries of Q as any model can have."""
-        scalars = {key: self.values[name] for key, name in SCALARS[self.design].items()}
-        if self.design == "filter":
-            return FilterWeights(**scalars)
-        return RegulatorWeights(states=tuple(self.values[q] for q in STATE_WEIGHTS), **scalars)
 
     def _sweep_keywords(self) -> dict[str, Any]:
         digits, doublings = (range(a, b + 1) for a, b in (self.sweep_digits, self.sweep_doublings))

@@ -5,12 +5,21 @@ The sidebar's fields, the address bar and keyword arguments all pass through her
 
 import math
 import numbers
+from contextlib import suppress
 from typing import Any
 
 import param
 
 from explorer.request import number_text
 from explorer.state.tableau import MAX_LENGTH
+from solver.io.limits import MAX_TYPED_CHARACTERS
+from solver.io.notation import bare
+from solver.studies.weights import UNKNOWN_NAME, text_of
+from solver.validation import dense_array
+
+
+class Matrix(param.Number):
+    """A weight: a number within the bounds, or a text that spells a diagonal or a matrix."""
 
 
 def check(declared: param.Parameter, value: Any) -> Any:
@@ -18,7 +27,16 @@ def check(declared: param.Parameter, value: Any) -> Any:
     if value is None and declared.allow_None:
         return None
     several = isinstance(value, list | tuple)
-    if isinstance(declared, param.ListSelector):
+    if isinstance(declared, Matrix) and not isinstance(value, numbers.Real):
+        with suppress(ValueError, TypeError):
+            text = (
+                value if isinstance(value, str) else text_of(dense_array("It", value), whole=True)
+            )
+            if not isinstance(number := _number(text), str):
+                return check(declared, number)
+            if len(text) <= MAX_TYPED_CHARACTERS and not UNKNOWN_NAME.search(bare(text)):
+                return text.strip() or None
+    elif isinstance(declared, param.ListSelector):
         if several and all(item in declared.objects for item in value):
             return list(dict.fromkeys(value))
     elif isinstance(declared, param.Selector):
@@ -83,7 +101,7 @@ def requirement(declared: param.Parameter) -> str:
         words.append(f"{'from' if with_low else 'above'} {number_text(low)}")
     if math.isfinite(high):
         words.append(f"{'up to' if with_high else 'and below'} {number_text(high)}")
-    return " ".join(words)
+    return " ".join(words) + ", a diagonal or a matrix" * isinstance(declared, Matrix)
 
 
 def complaint(name: str | None, wanted: str, value: Any) -> str:

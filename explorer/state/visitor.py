@@ -300,9 +300,9 @@ class State:
                 self._publish()
 
 
-def own_model(problem: solver.Problem, code: str | None = None) -> OwnModel:
-    """Return a visitor's problem as their model. `code` is Python that builds it."""
+def own_model(problem: solver.Problem, **details: Any) -> OwnModel:
+    """Return a visitor's problem as their model."""
     if not isinstance(problem, solver.Problem):
         raise ValueError(f"problem must be a solver.Problem, got a {type(problem).__name__}.")
     require_portable(problem)
-    return OwnModel(uuid.uuid4().hex[:12], problem.t_final, problem, code)
+    return OwnModel(uuid.uuid4().hex[:12], problem.t_final, problem, **details)

@@ -28,6 +28,17 @@ def button(action: str, text: str, label: str = "", enabled: bool = True) -> str
     return f'<button data-action="{action}"{attributes}>{escape(text)}</button>'
 
 
+def copy_button(title: str, label: str, heading: str, text: str) -> str:
+    """Return a button that copies a text, and shows it in a dialog whose box has the `label`."""
+    return (
+        f"{button('copy', title, enabled=bool(text))}"
+        f'<dialog aria-label="{heading}"><h2>{heading}</h2>'
+        f'<textarea readonly aria-label="{label}">{escape(text)}</textarea>'
+        '<form method="dialog" class="row"><output class="grow"></output>'
+        "<button>Close</button></form></dialog>"
+    )
+
+
 def toggles(titles: Mapping[str, str], pressed: str) -> str:
     """Return a row of buttons by their actions, of which one is pressed."""
     buttons = "".join(

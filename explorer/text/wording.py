@@ -34,6 +34,8 @@ _OF_THE_PAGE = {
     r"\bbasis_tol\b": "the basis tolerance",
     r"\bn_steps\b": "fixed steps",
     r"\bgamma\b": "γ",
+    r" and be given as LowRank\(L, D\)": "",
+    r"The solver, whose t counts back from the final time, says": "Counting back from the end",
 }
 
 

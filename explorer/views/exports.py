@@ -1,19 +1,20 @@
 """The buttons that take the result on display out of the page."""
 
-from html import escape
 from typing import Any
 
 from explorer.export.report import report_html
 from explorer.export.script import script
 from explorer.runs import DesignResult, Result, Run
 from explorer.state.visitor import State
-from explorer.text.fragments import button
+from explorer.text.fragments import copy_button
 from explorer.views.base import View
 from explorer.views.status import StatusLine
 from explorer.widgets.controls import row
 from explorer.widgets.downloads import Downloads
 from explorer.widgets.markup import THEMED
 from solver.solution.saving import solution_bytes
+
+_HEADING = "A script that gives the same numbers"
 
 
 class Exports(View):
@@ -30,7 +31,7 @@ class Exports(View):
                 return report_html(self.state, result)
             case "solution.npz", Run(solution=solution) if solution is not None:
                 return solution_bytes(solution)
-            case "solution.npz", DesignResult(study=study) if study is not None:
+            case "solution.npz", DesignResult(study=study) if study is not None and study.saved:
                 return study.saved
         raise ValueError("The page shows no such result at present.")
 
@@ -40,15 +41,13 @@ class Exports(View):
             return
         result = state.display(self._kind).result
         code = script(state.request(self._kind or state.kind), result)
-        solved = getattr(result, "solution", None) or getattr(result, "study", None)
+        solved = getattr(result, "solution", None)
+        if isinstance(result, DesignResult) and result.study:
+            solved = result.study.saved or None
         self._buttons.offer(
             ("solution.npz", "Solution (.npz)", solved is not None),
             ("report.html", "Report (.html)", bool(result and result.filled)),
-            before=f"{button('copy', 'Copy as Python', enabled=bool(code))}"
-            '<dialog aria-label="Python script"><h2>A script that gives the same numbers</h2>'
-            f'<textarea readonly aria-label="Script">{escape(code)}</textarea>'
-            '<form method="dialog" class="row"><output class="grow"></output>'
-            "<button>Close</button></form></dialog>",
+            before=copy_button("Copy as Python", "Script", _HEADING, code),
         )
 
 

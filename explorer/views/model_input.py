@@ -5,6 +5,8 @@ from html import escape
 from typing import Any
 
 from explorer.request import OwnModel
+from explorer.runs import Dimensions
+from explorer.state import declarations
 from explorer.state.jobs import Ended, Message, Queued, Received
 from explorer.state.settings import Refusal
 from explorer.state.visitor import own_model
@@ -18,10 +20,12 @@ from explorer.widgets.upload import Upload
 from explorer.workers import models
 from explorer.workers.pool import Job
 from solver.io import limits
-from solver.io.given_names import Names, checked_names
+from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
 
 _EXAMPLE = {"A": "[0 1; -2 -0.5]", "B": "[0; 1]", "C": "[1 0]", "E": ""}
-_SCRIPT_EXAMPLE = "k = 2;  % stiffness\nA = [0 1; -k -0.5];\nB = [0; 1];\nC = [1 0];"
+_SCRIPT_EXAMPLE = (
+    "k = 2;  % stiffness\nA = [0 1; -k -0.5];\nB = [0; 1];\nK = lqr(A, B, diag([10 1]), 0.1)"
+)
 #: What messages call the pasted text, whose ending makes it a script.
 _PASTED = "pasted.m"
 _TYPED = "the typed matrices"
@@ -29,7 +33,7 @@ _HINTS = {
     "Upload": "MATLAB files and scripts, workbooks, Matrix Market, CSV, JSON or NumPy, all at once "
     f"or in an archive; up to {limits.MAX_UPLOAD_BYTES / 1e6:g} MB.",
     "Type": "E x′ = A x + B u, y = C x, in MATLAB or Python notation.",
-    "Paste": "A script that assigns A, B and C. It is read, and never run.",
+    "Paste": "A script that assigns A and B, and may call lqr. It is read, and never run.",
 }
 
 
@@ -68,7 +72,7 @@ class ModelInput(View):
         self._upload.visible = source == "Upload"
         parts = [paragraph(_HINTS[source], "caption muted note")]
         if source == "Type":
-            labels = {role: f"Matrix {role}" + " (optional)" * (role == "E") for role in _EXAMPLE}
+            labels = {role: f"Matrix {role}" + " (optional)" * (role in "CE") for role in _EXAMPLE}
             parts += [_field(role, label, texts[role]) for role, label in labels.items()]
             parts.append(button("matrices", "Use these matrices"))
         elif source == "Paste":
@@ -87,7 +91,7 @@ class ModelInput(View):
         if (own := self.state.own) != self._own:
             self._own, self._accepted, self._note = own, "", ""
             if own and own.typed:
-                self._texts |= {"E": "", **own.typed}
+                self._texts |= {"C": "", "E": "", **own.typed}
                 self._source, self._accepted = "Type", _TYPED
         self._show()
 
@@ -123,7 +127,7 @@ class ModelInput(View):
         if not self._files:
             return
         try:
-            names = checked_names(self._texts["names"])
+            names = checked_names(self._texts["names"], (*ROLES, *WEIGHTS))
         except ValueError as error:
             self._refuse(str(error))
             return
@@ -161,10 +165,13 @@ class ModelInput(View):
             )
             return
         problem = model.problem
-        self._own = (
-            OwnModel.from_text(typed, problem.t_final) if typed else own_model(problem, code)
-        )
-        self.state.adjust(self._own)
+        details = {"arguments": model.arguments, "origin": model.origin} if model.arguments else {}
+        own = own_model(problem, code=code if model.is_plain else None, **details)
+        changes = self._carried_over(Dimensions(problem.N, problem.B.shape[1], len(problem.C)))
+        if model.arguments:  # MATLAB's gain is that of an infinite horizon.
+            changes = {"tab": "Control", "design": "regulator", "infinite": True}
+        self._own = OwnModel.from_text(typed, problem.t_final) if typed else own
+        self.state.adjust(self._own, **changes)
         self._accepted = source
         self._names_worked = source != _TYPED
         self._tell(
@@ -172,8 +179,20 @@ class ModelInput(View):
             f"Read {source}.",
             f"States: {problem.N:,}. Inputs: {problem.B.shape[1]}. Outputs: {len(problem.C)}.",
             *model.notes,
-            f"Suggested final time: {problem.t_final:g}. Its control equation is solved.",
+            f"The weights are from {model.origin}."
+            if model.arguments
+            else f"Suggested final time: {problem.t_final:g}. Its control equation is solved.",
         )
+
+    def _carried_over(self, sizes: Dimensions) -> dict[str, Any]:
+        """Return the weights and the horizon, if the last design's model had the same sizes."""
+        state = self.state
+        design = state.results.design
+        is_own = design and design.spec.own and design.spec.model == state.model
+        if not (design and is_own and (design.dimensions or ())[:3] == sizes[:3]):
+            return {}
+        names = "t_final", *declarations.WEIGHTS
+        return {name: state.values[name] for name in names}
 
     def _refuse(self, *lines: str) -> None:
         self.state.jobs.cancel(self._job)
@@ -192,6 +211,7 @@ class ModelInput(View):
 def _code(files: list[str], names: Names) -> str:
     """Return the lines of a script that read the same files."""
     several = len(files) > 1
+    names = {role: name for role, name in names.items() if role not in WEIGHTS}
     path = "model" if several else files[0]
     comment = f"# The folder 'model' must hold these files alone: {files!r}\n" if several else ""
     arguments = f"{path!r}, names={names!r}" if names else repr(path)

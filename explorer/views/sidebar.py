@@ -11,6 +11,7 @@ from explorer.state.declarations import COMMON, CONSTANTS, STEP_LIMITS
 from explorer.text.fragments import checkbox, paragraph
 from explorer.views.base import View
 from explorer.views.model_input import ModelInput
+from explorer.views.weights import weights_form
 from explorer.widgets.controls import column
 from explorer.widgets.fields import HALF, Field, Form, parameter_field, scheme_field
 from explorer.workers import tasks
@@ -38,32 +39,43 @@ class Sidebar(View):
         self._advanced = False
         self._sizes = ""
         self._own: Any = None
+        self._weights: Any = None
         self._measured = Computation(state.jobs, lambda: self._form.refresh())
         state.follow(self._reveal_changes, *_ADVANCED)
         choice = "<h2>Problem</h2>", Field("benchmark", _TITLES)
         head = Form(state, lambda: choice, margin=(4, 0, 0, 0))
         self._form = Form(state, self._parts, on_action=self._toggle_advanced)
         self._column = column(head, self._form, max_width=420)
+        if not self._alone:
+            state.follow(self._offer_weights, "tab")
         state.follow(self._offer_model_input, "benchmark")
         state.follow(self._measure, "spec", "busy", "moving", self._dimensions)
         return self._column
+
+    def _offer_weights(self) -> None:
+        if self.state.tab == "Control" and self._weights is None:
+            self._weights = weights_form(self.state, "Control", '<h2 data-key="model">Model</h2>')
+            self._column.insert(1, self._weights)
+        if self._weights is not None:
+            self._weights.visible = self.state.tab == "Control"
 
     def _offer_model_input(self) -> None:
         wanted = self.state.benchmark == OWN
         if wanted and self._own is None:
             self._own = column(ModelInput.part(self.state).content)
-            self._column.insert(1, self._own)
+            self._column.insert(-1, self._own)
         if self._own is not None:
             self._own.visible = wanted
 
     def _parts(self) -> Iterator[Field | str]:
         state = self.state
         yield f'<div class="note" data-key="about">{self._description()}</div>'
-        names = list(state.parameters) if state.spec else []
+        designs = not self._alone and state.tab == "Control"  # Its horizon is among the weights.
+        names = [n for n in state.parameters if state.spec and not (designs and n == "t_final")]
         for index, name in enumerate(names):
             # A long label needs the whole width.
             yield parameter_field(state, name, style=HALF if index >= len(names) % 2 else "")
-        if self._alone or state.tab != "Control":  # Its designs choose their own.
+        if not designs:  # They choose their own.
             yield from self._method()
 
     def _method(self) -> Iterator[Field | str]:

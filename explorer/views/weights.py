@@ -1,55 +1,129 @@
-"""The sliders of the Control tab."""
+"""The boxes and sliders of a regulator's or a filter's weights."""
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from typing import Any
 
 from explorer.runs import DesignResult
-from explorer.state.declarations import COMMON, SCALARS, STATE_WEIGHTS, WEIGHTS
 from explorer.state.values import to_text
 from explorer.state.visitor import State
-from explorer.widgets.fields import Field, around, parameter_field
+from explorer.text.fragments import paragraph
+from explorer.widgets.fields import HALF, Field, Form, around, parameter_field
 from solver.studies.model import rounded
 from solver.studies.regulator_study import RegulatorStudy
+from solver.studies.study import Study
+from solver.studies.weights import ENTRIES, LETTERS, dense, factored, scaled
+
+#: As settings, their numbers are multiples of another matrix. In a box they are multiples of I.
+_WITH_UNITS = "terminal", "measurement_noise", "P0"
+#: R and N share a line while their matrices have fewer characters than this. By eye.
+_SHORT = 8
+_HINTS = {
+    "regulator": "A number, a diagonal [1 2] or a matrix [1 0; 0 2].",
+    "filter": "A number, a diagonal [1 2] or a matrix. W enters with the inputs, or on the states "
+    "if it has their size.",
+}
 
 
-def weight_fields(state: State) -> Iterator[Field]:
+def weights_form(state: State, tab: str = "", after: str = "") -> Form:
+    """Return the form, which is empty while there is no model, or another `tab` is open."""
+    form = Form(
+        state,
+        lambda: [*weight_fields(state), after] if state.spec and tab in ("", state.tab) else [],
+    )
+    state.follow(form.refresh, lambda: state.results.revisions[DesignResult])
+    return form
+
+
+def weight_fields(state: State) -> Iterator[Field | str]:
     """Yield the weights of the chosen design, and the horizon.
 
-    The suggestions and the sliders' ranges are those of the design on display, if it is of the same
+    The defaults and the sliders' ranges are those of the design on display, if it is of the same
     kind and model.
     """
     design = state.results.design
     alike = design and design.name == state.design and design.spec.model == state.model
     study = design.study if design and alike else None
-    #: The suggested value, the label and the slider's range, by setting.
-    known: dict[str, tuple[float | None, str, tuple[float, float] | None]] = {}
-    if study:
-        spans = _spans(study) if isinstance(study, RegulatorStudy) else {}
-        for field, name in SCALARS[state.design].items():
-            value = getattr(study.suggested, field)
-            known[name] = value, "", spans.get(name) or around(value or 1)
-    if isinstance(study, RegulatorStudy):
-        entries = zip(STATE_WEIGHTS, study.names.states, study.suggested.states or (), strict=False)
-        known |= {name: (q or 0.0, f"Q: {word}", around(q or 1)) for name, word, q in entries}
-    for name in filter(state.boxes(DesignResult).__contains__, WEIGHTS):
-        entered = state.values[name] is not None or name in state.refused
-        if name in known or name not in STATE_WEIGHTS or entered:
-            value, label, span = known.get(name, (None, "", None))
-            blank = (to_text(value) or "none") if span else ""
-            style = _cell(label or COMMON[name].label)
-            yield Field(
-                name, label=label, span=span, suggested=value, placeholder=blank, style=style
-            )
-    if state.spec:
-        yield parameter_field(state, "t_final", label="Horizon", style=_cell("Horizon"))
+    yield '<h2 data-key="weights">Weights</h2>'
+    yield f'<div class="note" data-key="hint">{paragraph(_HINTS[state.design], "muted")}</div>'
+    first, second, cross, last = LETTERS[state.design]
+    yield _weight(state, study, first)
+    if state.design == "regulator":
+        yield from _entries(state, study)
+    yield from (_weight(state, study, key) for key in (second, cross))
+    if not state.infinite or last in state.refused:
+        yield _weight(state, study, last)
+    if state.design == "regulator":
+        yield from _tracking(study)
+    label = "Time shown" if state.infinite else "Horizon"
+    yield parameter_field(state, "t_final", label=label, style=HALF)
+    yield Field("infinite", style=f"{HALF}; padding-top: 6px")
 
 
-def _cell(label: str) -> str:
-    """By eye: the pendulum's nine sliders fit in one row at 1280×720, and each shows its label."""
-    return f"flex: 1 1 {max(80, 30 + 5 * len(label))}px; max-width: 260px"
+def _weight(state: State, study: Study | None, key: str) -> Field:
+    linked = partial(_changes, state, study, key)
+    if study is None:
+        return Field(key, linked=linked)
+    reader = study.reader
+    text = reader.text(key, state.values[key])
+    if key == "Q" and study.small:
+        with suppress(ValueError):  # With the entries that have sliders of their own.
+            text = reader.read(state.values)[0][key]
+    factor, unit = factored(text)
+    if unit == "I":
+        text, unit = scaled(factor, unit), ""
+    usual, usual_unit = factored(reader.defaults[key].text)
+    usual = abs(usual) if unit == usual_unit else 1
+    is_cross = LETTERS[reader.design][key] == "N"
+    return Field(
+        key,
+        shown=text,
+        unit=unit,
+        span=None if factor < 0 or (is_cross and not factor) else _span(usual, factor),
+        linked=linked,
+        style=HALF if key in ("R", "N") and len(unit) < _SHORT else "",
+    )
 
 
-def _spans(study: RegulatorStudy) -> dict[str, tuple[float, float]]:
+def _entries(state: State, study: Study | None) -> Iterator[Field]:
+    """Yield a slider for each diagonal entry of a small model's Q."""
+    names = study.names.states if study and len(study.names.states) > 1 else ()
+    if study and names:
+        usual = dense(study.reader.read({})[1]["Q"], len(names)).diagonal()
+        present = dense(study.arguments.get("Q", 0), len(names)).diagonal()
+        for key, name, start, q in zip(ENTRIES, names, usual, present, strict=False):
+            looks: dict[str, Any] = {"label": f"Q: {name}", "span": _span(start, q), "style": HALF}
+            linked = partial(_changes, state, study, key)
+            yield Field(key, suggested=rounded(q, 12), linked=linked, **looks)
+    for key in ENTRIES[len(names) :]:
+        if key in state.refused or (state.values[key] is not None and not study):
+            yield Field(key, style=HALF)
+
+
+def _tracking(study: Study | None) -> Iterator[Field]:
     """Outputs start near 1. A disturbance that enters with the inputs wins from γ² = R down."""
-    level = math.sqrt(study.weights.input or 1)
-    return {"set_point": (-2.0, 2.0), "gamma": (rounded(level / 2), rounded(30 * level))}
+    if not isinstance(study, RegulatorStudy):
+        yield from (Field(key, style=HALF) for key in ("set_point", "gamma"))
+        return
+    level = math.sqrt(dense(study.arguments["R"], len(study.names.inputs)).max())
+    yield Field("set_point", span=(-2.0, 2.0), suggested=study.set_point, style=HALF)
+    span = rounded(level / 2), rounded(30 * level)
+    yield Field("gamma", span=span, placeholder="none", style=HALF)
+
+
+def _changes(state: State, study: Study | None, key: str, value: Any) -> dict[str, Any]:
+    """Return the settings for an entry, or raise `ValueError` if the design cannot take it."""
+    is_multiple = key in _WITH_UNITS and isinstance(value, float) and value
+    changes = {key: f"{to_text(value)}*I" if is_multiple else value}
+    changes |= dict.fromkeys(ENTRIES) if key == "Q" else {}
+    if study:
+        study.reader.check(study.reader.read({**state.values, **changes})[1])
+    return changes
+
+
+def _span(usual: float, present: float) -> tuple[float, float]:
+    """Return a slider's range, which stays where it is unless the value lies outside."""
+    low, high = around(usual or 1)
+    return around(present) if present and not low <= present <= high else (low, high)

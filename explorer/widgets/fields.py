@@ -12,8 +12,10 @@ from explorer.state import tableau, values
 from explorer.state.declarations import belongs_to_model
 from explorer.state.settings import Refusal
 from explorer.state.visitor import State
+from explorer.text import wording
 from explorer.text.fragments import checkbox, checkboxes, select
 from explorer.widgets.number_box import Controls, nearest, number_box, round_values
+from solver.studies.weights import factored
 
 #: Where a slider has only a suggestion to go by, it reaches this factor either way: a judgement.
 _REACH = 1000
@@ -35,11 +37,14 @@ class Field:
     span: tuple[float, float] | None = None
     #: With 0 or 1, it is a select for that end of a range, which offers the `titles`.
     end: int | None = None
-    #: Returns the other settings that change along with this one.
+    #: Returns the settings that a value leads to, beside itself. A `ValueError` refuses it.
     linked: Callable[[Any], dict[str, Any]] = lambda _: {}
     #: What stands in for None: a value, or else the words in the empty box.
     suggested: float | None = None
     placeholder: str = ""
+    #: A weight's text as it is shown, and what its slider multiplies.
+    shown: str = ""
+    unit: str = ""
     #: CSS. Without any, the field takes a whole line.
     style: str = ""
 
@@ -92,11 +97,15 @@ class Form(Controls):
             return select(label, titles, values.to_text(value), outer, field.groups)
         value = field.suggested if value is None else value
         texts = {"label": label, "text": values.to_text(value), "blank": field.placeholder}
+        if isinstance(declared, values.Matrix):
+            texts |= {"text": field.shown or texts["text"], "unit": field.unit, "lines": "any"}
+            value = factored(texts["text"])[0]
         entry = settings.refused.get(field.name)
         # Of two fields for one setting, only the one that got the bad entry shows it.
         elsewhere = entry and entry.label in {*map(self._label, self._fields.values())} - {label}
         if (wanted := settings.wanted(field.name)) and not elsewhere:
-            texts |= {"text": entry.text if entry else texts["text"], "hint": f"Needs {wanted}."}
+            hint = (entry and entry.reason) or f"Needs {wanted}."
+            texts |= {"text": entry.text if entry else texts["text"], "hint": hint}
         stops = round_values(*field.span) if field.span else ()
         index = nearest(value, stops)
         return number_box(key, [*map(values.to_text, stops)], index, style=field.style, **texts)
@@ -120,7 +129,16 @@ class Form(Controls):
         except ValueError:
             state.refuse(field.name, Refusal(self._label(field), text))
         else:
-            state.adjust(held=held, **{field.name: value}, **field.linked(value))
+            self._take(field, text, value, held)
+
+    def _take(self, field: Field, text: str, value: Any, held: bool) -> None:
+        try:
+            changes = {field.name: value, **field.linked(value)}
+        except ValueError as error:
+            reason = wording.plain(str(error))
+            self._state.refuse(field.name, Refusal(self._label(field), text, reason=reason))
+        else:
+            self._state.adjust(held=held, **changes)
 
 
 def parameter_field(state: State, name: str, **options: Any) -> Field:

@@ -9,7 +9,9 @@ const create = (tag, properties) => Object.assign(document.createElement(tag), p
 // Returns the function that brings the parts up to date.
 function buildNumberBox(element) {
   const label = create("label", { htmlFor: "box" })
-  const box = create("input", { id: "box", maxLength: 200 })
+  const box = element.hasAttribute("lines")
+    ? create("textarea", { id: "box", rows: 1, spellcheck: false })
+    : create("input", { id: "box", maxLength: 200 })
   const slider = create("input", { type: "range" })
   const hint = create("p", { id: "hint" })
   box.setAttribute("aria-describedby", "hint")
@@ -24,6 +26,7 @@ function buildNumberBox(element) {
   const draw = () => {
     if (held || moved) return // The server's answers lag behind the hand.
     stops = given("stops").split("|").filter(Boolean)
+    if (given("unit")) stops = stops.map((stop) => `${stop}*${given("unit")}`)
     label.textContent = slider.ariaLabel = given("label")
     box.placeholder = given("blank")
     if (!typing && box.value !== given("text")) box.value = given("text")
@@ -55,6 +58,11 @@ function buildNumberBox(element) {
     typing = false
     enter(box.value)
   }
+  box.onkeydown = (event) => { // Shift and Enter start a new row of a matrix.
+    if (box.type !== "textarea" || event.key !== "Enter" || event.shiftKey) return
+    event.preventDefault()
+    box.onchange()
+  }
   slider.onpointerdown = () => { held = true }
   slider.onkeydown = ({ key }) => { held ||= /^(Arrow|Page)/.test(key) }
   slider.onchange = () => held || release()
@@ -75,7 +83,7 @@ function buildNumberBox(element) {
 
 if (!customElements.get("number-box")) {
   customElements.define("number-box", class extends HTMLElement {
-    static observedAttributes = ["label", "blank", "text", "hint", "stops", "index"]
+    static observedAttributes = ["label", "blank", "text", "hint", "stops", "index", "unit"]
 
     attributeChangedCallback(_name, old, value) {
       this.draw ??= buildNumberBox(this)

@@ -43,6 +43,7 @@ def number_box(key: str, stops: Sequence[str], index: int, **texts: str) -> str:
     """Return the HTML of a box, for `Controls`. With no `stops` it has no slider.
 
     The `texts` are its label, text, hint (what is wrong), blank (for an empty box) and style.
+    A matrix has `lines`, and the `unit` that its stops multiply.
     """
     texts = {"hint": "", "blank": "", **texts, "stops": "|".join(stops), "data-key": key}
     attributes = " ".join(f'{name}="{escape(text)}"' for name, text in texts.items())

@@ -4,15 +4,21 @@ import io
 import pickle
 import sys
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from types import FunctionType
 from typing import Any
 
-from solver.io import System, load_files, parse_matrix
+from solver.control.cost import regulator_problem
+from solver.integrate.horizon import rounded_up, settling_time
+from solver.io import System, parse_matrix
 from solver.io.errors import UnclearModel
 from solver.io.given_names import Names
+from solver.io.loading import design_in
+from solver.limits import MAX_FULL_RANK_STATES
+from solver.linalg.lowrank import zero
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.studies.weights import LETTERS, OUTPUTS
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,11 @@ class LoadedModel:
 
     problem: Problem
     notes: tuple[str, ...]
+    #: Its own arguments of `lqr`, and where they come from.
+    arguments: Mapping[str, Any] = field(default_factory=dict)
+    origin: str = ""
+    #: Whether `load_system` and `System.riccati` give the same problem.
+    is_plain: bool = True
 
 
 @dataclass(frozen=True)
@@ -33,32 +44,67 @@ class Choices:
 def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel | Choices]:
     """Yield the model in the uploaded files, or those that they could be."""
     try:
-        system = load_files(files, names)
+        stored = design_in(files, names)
     except UnclearModel as error:
         yield Choices(error.choices)
-    else:
-        yield _model(system)
+        return
+    system, fault = stored.system, stored.fault
+    if stored.weights:
+        try:
+            problem, arguments = weighed(system, stored.weights)
+        except ValueError as error:
+            fault = str(error)
+        else:
+            is_plain = system.C is not None and not stored.origin.startswith("the lq")
+            yield LoadedModel(problem, system.notes, arguments, stored.origin, is_plain)
+            return
+    notes = [f"Its own weights are not used. {fault}"] * bool(fault)
+    yield LoadedModel(system.riccati(system.suggest_t_final()), (*notes, *system.notes))
 
 
 def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
-    """Yield the model whose A, B, C and optional E were typed."""
-    yield _model(typed_system(texts))
+    """Yield the model that was typed."""
+    system = typed_system(texts)
+    yield LoadedModel(system.riccati(system.suggest_t_final()), system.notes)
 
 
 def typed_system(texts: Mapping[str, str]) -> System:
-    """Return the system of typed matrices."""
+    """Return the system of A and B, and of C and E unless they are blank."""
     matrices = {}
-    for role in "ABC" + "E" * bool(texts.get("E", "").strip()):
+    for role in (role for role in "ABCE" if role in "AB" or texts.get(role, "").strip()):
         try:
             matrices[role] = parse_matrix(texts.get(role, ""))
         except ValueError as error:
             raise ValueError(f"{role}: {error}") from error
-    A, B, C = (matrices[role] for role in "ABC")
+    A, B, C, E = map(matrices.get, "ABCE")
+    assert A is not None and B is not None
     notes = [", ".join(f"{r} is {M.shape[0]}×{M.shape[1]}" for r, M in matrices.items()) + "."]
     if len(B) == 1 < len(A) == B.size:
         B = B.T
         notes.append("B was typed as a row and is taken as a column.")
-    return System(A, B, C, matrices.get("E"), name="typed model", notes=tuple(notes))
+    notes += ["There is no C: every state counts as an output."] * (C is None)
+    return System(A, B, C, E, name="typed model", notes=tuple(notes))
+
+
+def weighed(
+    system: System, weights: Mapping[str, Any], t_final: float | None = None
+) -> tuple[Problem, dict[str, Any]]:
+    """Return a model's control equation, and its checked weights. With no Q they weigh y.
+
+    The final time is by default one in which the regulator has done its work.
+    """
+    Q, R, N, terminal = map(weights.get, LETTERS["regulator"])
+    C, D = (system.C, system.D) if Q is None else (None, None)
+    design, *_ = regulator_problem(
+        system.A, system.B, 1.0, [], C=C, D=D, E=system.E, Q=Q, R=1 if R is None else R, N=N,
+        terminal=terminal, reference=None, disturbance=None, gamma=None, rtol=0,
+    )  # fmt: skip
+    if system.C is None and system.N > MAX_FULL_RANK_STATES:
+        system = System(system.A, system.B, design.C, system.E, name=system.name)
+    # The state decays half as fast as X settles.
+    t_final = t_final or rounded_up(2 * settling_time(replace(design, X0=zero(system.N))))
+    own = {"Q": OUTPUTS if Q is None else Q, "R": design.R, "N": design.S}
+    return system.riccati(t_final), own | {"terminal": 0 if terminal is None else terminal}
 
 
 def require_portable(problem: Problem) -> None:
@@ -83,7 +129,3 @@ class _Importable(pickle.Pickler):
             if module == "__main__" or not getattr(sys.modules.get(module), "__spec__", None):
                 raise pickle.PicklingError(f"{item!r} is not in a module that can be imported.")
         return NotImplemented
-
-
-def _model(system: System) -> LoadedModel:
-    return LoadedModel(system.riccati(system.suggest_t_final()), system.notes)

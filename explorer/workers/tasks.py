@@ -5,6 +5,7 @@ import itertools
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -12,6 +13,7 @@ import solver
 from explorer.request import (
     DesignRequest,
     ExhibitRequest,
+    OwnModel,
     ProblemSpec,
     Request,
     RunRequest,
@@ -28,9 +30,9 @@ from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
 from solver.paper.rows import Row
 from solver.problem.definition import functions_of, require_constant
+from solver.problem.description import Description, described, description_of
 from solver.schemes.method import Method
-from solver.studies.filter_study import FilterWeights, study_filter
-from solver.studies.model import MAX_SMALL_STATES
+from solver.studies.filter_study import study_filter
 from solver.studies.outputs import Response, response
 from solver.studies.regulator_study import study_regulator
 from solver.studies.sampling import NormSample, RunSampler, SteadyNorm, StepSample, steady_norm
@@ -48,6 +50,7 @@ _kept: dict[tuple[Any, ...], tuple[solver.Problem, solver.Cache | None]] = {}
 _references = WeakKeyDictionary[solver.Problem, LRUCache[tuple[solver.Solution, float]]]()
 #: Each is one number, so there is room for every stop of a slider.
 _steady = LRUCache[SteadyNorm](256)
+_time_scales = LRUCache[float](256)
 
 
 def call(request: Request, pause: float) -> tuple[Any, ...]:
@@ -119,17 +122,17 @@ def solve(request: RunRequest, pause: float, *, stepped: bool = False) -> Iterat
 def design(request: DesignRequest) -> Iterator[Studied]:
     """Design a regulator or a filter, and try it out."""
     problem, _ = _prepare(request.spec)
-    weights = request.weights
+    own = request.spec.own
+    if own and not description_of(problem).horizon:  # Or the suggestions would follow the horizon.
+        horizon = _time_scales.get(own.token, partial(_time_scale, own))
+        problem = described(problem, Description(horizon))
+    if request.name == "filter":
+        require_constant(problem, "The Control tab's filter", "Call kalman().")
+    run = study_filter if request.name == "filter" else study_regulator
     began = time.process_time()
-    study: Any
     with contextlib.suppress(Stopped):
-        if isinstance(weights, FilterWeights):
-            require_constant(problem, "The Control tab's filter", "Call kalman().")
-            study = study_filter(problem, weights, stopped=stop_requested, status=emit)
-        else:
-            entries = problem.N if problem.N <= MAX_SMALL_STATES else 0
-            weights = replace(weights, states=(weights.states or ())[:entries])
-            study = study_regulator(problem, weights, stopped=stop_requested, status=emit)
+        arguments = own.arguments if own else {}
+        study: Any = run(problem, request.settings, arguments, stopped=stop_requested, status=emit)
         yield Studied(study, Cost(0.0, time.process_time() - began))
 
 
@@ -227,6 +230,11 @@ def _build(spec: ProblemSpec) -> solver.Problem:
     entry = CATALOG[spec.benchmark]
     progress = {"progress": _report_download} if entry.needs_data else {}
     return entry.build(**dict(spec.values), **progress)
+
+
+def _time_scale(own: OwnModel) -> float:
+    """Return the final time that was suggested for a model, which a link does not hold."""
+    return own.t_final if own.problem else typed_system(own.typed).suggest_t_final()
 
 
 def _report_download(done: int, total: int | None) -> None:

@@ -237,6 +237,7 @@ def pendulum(
         inputs=("force (N)",),
         outputs=("position (m)", "angle (rad)"),
         initial=(0.2, 0.0, 0.1, 0.0),
+        pendulum=length,
     )
     return described(Problem(A.T, B, C, t_final, name="pendulum"), description)
 

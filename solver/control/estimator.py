@@ -143,14 +143,14 @@ def kalman(
     t_final = horizon(t_final, *terms, P0=P0)
     if C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
-    problem = _filter_problem(*terms, P0, E, t_final, named_times(jumps, t_final, *terms))
+    problem = filter_problem(*terms, P0, E, t_final, named_times(jumps, t_final, *terms))
     readout = Readout("filter")
     estimator = Filter(*solved(problem, readout, t_final, method=method, rtol=rtol, **options))
     announce(estimator)
     return estimator
 
 
-def _filter_problem(
+def filter_problem(
     A: Any,
     C: Any,
     G: Any,

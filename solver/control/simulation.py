@@ -152,6 +152,7 @@ def closed_loop(law: Feedback | Tracking, end: float) -> Loop:
     equation, solution = feedback.equation, feedback.solution
     X = equation.X0
     if solution.t_final == math.inf:  # With a reference, the cost that remains is infinite.
-        X = unchecked(X.L, 0 * X.D) if reference else semidefinite_part(solution(0.0))
+        is_known = not reference and solution.t[-1] > 0
+        X = semidefinite_part(solution(0.0)) if is_known else unchecked(X.L, 0 * X.D)
     plant = Plant(equation, end, reference.signals.edges if reference else ())
     return Loop(plant, law, equation.in_states(X), reference)

@@ -28,6 +28,8 @@ class Description:
     input_weight: float | None = None
     #: Where the states are a flow, this takes the place of the problem's `grid`.
     cells: Staggered | None = None
+    #: Where the outputs are a cart's position and its pendulum's angle, that pendulum's length.
+    pendulum: float | None = None
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

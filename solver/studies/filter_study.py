@@ -1,9 +1,10 @@
 """A Kalman filter at work: a noisy run, and the variances that the filter predicts."""
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from solver.control.regulator import lqr
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
 from solver.integrate.horizon import rounded_up
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, square_root
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem
+from solver.problem.weights import root
 from solver.studies import noisy_run
 from solver.studies.model import ExponentialInput, Model, probe, rounded
 from solver.studies.noisy_run import SAMPLES, Noise, SamplePath
@@ -23,10 +25,10 @@ from solver.studies.study import (
     Study,
     Supervisor,
     common_parts,
-    filled,
     solve_design,
     steady_design,
 )
+from solver.studies.weights import Weight, WeightReader, dense, scaled, text_of
 from solver.validation import Array, whole_number
 
 # The suggestions were chosen by eye, on the benchmarks.
@@ -44,39 +46,15 @@ _VARIANCE_SHARES = np.union1d(np.linspace(0, 1, 33), 2.0 ** -np.arange(2.5, 11, 
 #: Chosen for a typical picture: the estimate starts 1.1σ off, and on the pendulum, the double
 #: integrator and example 1 the truth lies in the band 93% to 99% of the time.
 DEFAULT_SEED = 17
-
-
-@dataclass(frozen=True)
-class FilterWeights:
-    """The noise of Ex' = Ax + B(u + w), y = Cx + v. None stands for the suggested value."""
-
-    #: W is this multiple of the identity.
-    process: float | None = None
-    #: V is this multiple of the diagonal `Shapes.sensors`.
-    measurement: float | None = None
-    #: P(0) is this multiple of what `Shapes` describes.
-    prior: float | None = None
-
-
-@dataclass(frozen=True)
-class Shapes:
-    """The matrices that the weights multiply. They follow the sizes of outputs and states."""
-
-    #: The diagonal of V, with 1 for the largest output.
-    sensors: tuple[float, ...]
-    #: The diagonal of P(0) on a small model.
-    states: tuple[float, ...]
-    #: On a large one P(0) is x₀x₀ᵀ, where x₀ is this state, or all ones.
-    past_input: ExponentialInput | None
+PROBED = "x0*x0'"
 
 
 @dataclass(frozen=True, eq=False)
 class FilterStudy(Study):
     """The result of `study_filter`. Its arrays have a row for each time."""
 
-    weights: FilterWeights
-    suggested: FilterWeights
-    shapes: Shapes
+    #: How the state came about along which a large model's suggested prior lies; or it is all ones.
+    past_input: ExponentialInput | None
     #: Whether the truth runs under a feedback, because the model is unstable.
     stabilised: bool
     t: Array
@@ -106,13 +84,17 @@ _truths = LRUCache[_Truth](4)
 
 def study_filter(
     problem: Problem,
-    weights: FilterWeights | None = None,
+    settings: Mapping[str, Any] | None = None,
+    own: Mapping[str, Any] | None = None,
     *,
     seed: int = DEFAULT_SEED,
     stopped: Callable[[], bool] | None = None,
     status: Callable[[str], object] | None = None,
 ) -> FilterStudy:
     """Design the filter of the model Eᵀx' = Aᵀx + B(u + w), y = Cx + v, and run it to t_final.
+
+    The `settings` are weights and "infinite". The others are the model's `own`, or else suggested.
+    A W with the size of the states enters each of them, in the place of B.
 
     One seed gives one path of the noise, which the weights only scale. Raises `Stopped` once
     `stopped` returns True, and `ValueError` for a bad weight.
@@ -121,49 +103,52 @@ def study_filter(
     supervisor = Supervisor(stopped, status)
     model = Model(problem, smooth=True)
     t = np.linspace(0, problem.t_final, SAMPLES + 1)
-    supervisor.note_own_weights(problem)
+    settings, own = settings or {}, own if own and "P0" in own else {}
+    changed: dict[str, Any] = {}
     if (forcing := equation_of(problem).forcing) and forcing.feedthrough(problem.C).any():
+        changed = {"C": model.C, "G": model.B}
         supervisor.warnings.append(
             "The inputs reach the outputs at once, through the constraints. White noise on that "
-            "path would have an infinite variance, so it is left out here, though not by kalman."
+            "path would have an infinite variance, so it is left out here."
         )
     with supervisor.watching():
-        suggested, shapes = _suggest(model, supervisor)
-        weights = filled(weights or FilterWeights(), suggested, "measurement")
-        noise = _noise(model, weights, shapes)
-        design = partial(
-            kalman,
-            model.A,
-            model.C,
-            G=model.B,
-            process_noise=noise.process,
-            measurement_noise=noise.measurement,
-            P0=LowRank(noise.prior),
-            E=model.E,
-            monitor=supervisor,
-        )
-        estimator, options = solve_design(partial(design, t_final=problem.t_final), model)
-        supervisor.check("Finding the steady state")
-        steady = steady_design(design, options, "P0")
+        reader = supervisor.with_own(_suggest(model, supervisor), own)
+        texts, values = reader.read(settings)
+        reader.check(values)
+        past_input = probe(model).past_input
+        W, V, N, P0 = values.values()
+        if np.shape(W)[:1] not in ((), model.B.shape[1:]):
+            model = Model(replace(problem, B=np.eye(model.N), R=None, S=None), smooth=True)
+            changed["G"] = model.B if changed else None
+        infinite = settings.get("infinite")
+        arguments = {"process_noise": W, "measurement_noise": V, "N": N, "P0": P0}
+        arguments |= {"P0": None} if infinite else {}
+        design = partial(kalman, model.A, model.C, G=model.B, E=model.E, monitor=supervisor)
+        timed = partial(design, t_final=math.inf if infinite else t[-1], **arguments)
+        estimator, options = solve_design(timed, model, own)
+        endless = partial(design, **arguments | {"P0": None})
+        steady = steady_design(estimator, endless, options, supervisor)
         supervisor.check("Simulating the noisy run")
         reached = estimator.solution.t[-1]
+        noise = _noise(model, W, V, N, estimator.covariance(0) if reached == math.inf else P0)
         variances = np.full((t.size, len(model.C)), np.nan)
-        # The gain is PCᵀV⁻¹, and far cheaper at many times than P.
-        CL = _restricted_gains(estimator, model.C, t[t <= reached])
-        variances[: len(CL)] = np.maximum(CL.diagonal(axis1=1, axis2=2), 0) * noise.measurement
-        run, stabilised = _run(estimator, model, noise, seed, variances, supervisor)
+        if reached >= 0:  # The gain is (PCᵀ + GN)V⁻¹, and far cheaper at many times than P.
+            CL = _restricted_gains(estimator, model.C, t[t <= reached])
+            CL -= model.C @ estimator.equation.S @ estimator.equation.standard.whitening.T
+            variances[: len(CL)] = np.maximum(np.vecdot(CL, dense(V, len(model.C))), 0)
+        run, stabilised = _run(estimator, model, noise, t[-1], seed, variances, supervisor)
         state_t = _VARIANCE_SHARES * problem.t_final
         state_t = state_t[(state_t <= reached) & model.small]
         state_variances = np.array([P.diagonal() for P in estimator.covariance(state_t)])
-        common = common_parts(estimator, model)
+        common = common_parts(estimator, steady, model, problem.t_final)
     return FilterStudy(
         **common,
-        options=options,
+        arguments=changed | {k: v for k, v in arguments.items() if v is not None} | options,
         functions=(),
         warnings=tuple(supervisor.warnings),
-        weights=weights,
-        suggested=suggested,
-        shapes=shapes,
+        weights=texts,
+        reader=reader,
+        past_input=past_input,
         stabilised=stabilised,
         t=t,
         truth=run.truth,
@@ -203,14 +188,25 @@ def _feedback(reduced: Reduced, model: Model, supervisor: Supervisor) -> Array:
     return regulator.gain(0)
 
 
-def _suggest(model: Model, supervisor: Supervisor) -> tuple[FilterWeights, Shapes]:
+def _suggest(model: Model, supervisor: Supervisor) -> WeightReader:
     """Return noise under which the band and the scatter are plain to see."""
-    _, x0, past_input = probe(model)
+    x0 = probe(model).initial
+    (N, q), p = model.B.shape, len(model.C)
+
+    def reader(W: float, V: float, sensors: Any, states: Any) -> WeightReader:
+        shape, prior = text_of(sensors), text_of(states) if model.small else PROBED
+        defaults = {
+            "process_noise": Weight(text_of(W), (q, q), "inputs"),
+            "measurement_noise": Weight(scaled(V, shape), (p, p), "outputs", shape),
+            "cross_noise": Weight("0", (q, p), "inputs and the outputs"),
+            "P0": Weight(prior, (N, N), "states", prior),
+        }
+        return WeightReader("filter", defaults, {PROBED: LowRank(x0), "B": model.B, "C": model.C})
+
     try:
         (A, B, C, restriction), feedback = _truth(model, model.time_scale, supervisor)
     except NumericalFailure:  # The noisy run will say why.
-        states = (1.0,) * len(model.names.states)
-        return FilterWeights(1.0, 1.0, 1.0), Shapes((1.0,) * len(model.C), states, past_input)
+        return reader(1.0, 1.0, 1.0, 1.0)
     interval = model.time_scale / SAMPLES
     transition, factor = noisy_run.exact_step(A - B @ feedback, B, interval)
     z = restriction @ x0
@@ -226,14 +222,21 @@ def _suggest(model: Model, supervisor: Supervisor) -> tuple[FilterWeights, Shape
     sensors = np.where(outputs > 0, np.maximum(outputs / outputs.max(), WEAKEST_OUTPUT**2), 1)
     spread = process * covariance.diagonal()[: len(model.names.states)]
     states = tuple(rounded(variance) or 1.0 for variance in spread)
-    suggested = FilterWeights(process, rounded(_SCATTER**2 * signal * interval), 1.0)
-    return suggested, Shapes(tuple(map(rounded, sensors)), states, past_input)
+    return reader(
+        process, rounded(_SCATTER**2 * signal * interval), [*map(rounded, sensors)], states
+    )
 
 
-def _noise(model: Model, weights: FilterWeights, shapes: Shapes) -> Noise:
-    process, measurement, prior = astuple(weights)
-    shape = np.diag(np.sqrt(shapes.states)) if model.small else probe(model).initial[:, None]
-    return Noise(process, measurement * np.array(shapes.sensors), prior**0.5 * shape)
+def _noise(model: Model, W: Any, V: Any, N: Array | None, P0: Any) -> Noise:
+    q, p = model.B.shape[1], len(model.C)
+    N = np.zeros((q, p)) if N is None else N
+    joint = root("N", np.block([[dense(W, q), N], [N.T, dense(V, p)]]), q + p, "noises")
+    if isinstance(P0, LowRank):
+        return Noise(joint[:q], joint[q:], square_root(P0))
+    # A diagonal keeps its order, so that a slider does not change the path.
+    is_diagonal = np.ndim(P0) < 2 and model.small
+    prior = np.sqrt(dense(P0, model.N)) if is_diagonal else root("P0", P0, model.N, "states")
+    return Noise(joint[:q], joint[q:], prior)
 
 
 def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:
@@ -252,12 +255,12 @@ def _run(
     estimator: Filter,
     model: Model,
     noise: Noise,
+    t_final: float,
     seed: int,
     variances: Array,
     supervisor: Supervisor,
 ) -> tuple[SamplePath, bool]:
     """Return the run, checked against the filter's variances, and whether it has a feedback."""
-    t_final = estimator.t_final
     try:
         if estimator.solution.t[-1] < t_final:
             raise NumericalFailure("The filter does not reach the end of the horizon.")

@@ -43,9 +43,9 @@ _JITTER = 1e-7
 
 
 class Noise(NamedTuple):
-    """The intensities W, of each input, and V, of each output; and a factor of the prior."""
+    """Factors of the prior, and of the joint intensity of w and v, with the rows of each."""
 
-    process: float
+    process: Array
     measurement: Array
     prior: Array
 
@@ -62,7 +62,7 @@ class SamplePath(NamedTuple):
 
 def step_ends(model: Reduced, noise: Noise, t_final: float) -> Array:
     """Return 0 and the ends of the steps, among which are the even times."""
-    learning_rate = (((model.C @ noise.prior) ** 2).sum(axis=1) / noise.measurement).sum()
+    learning_rate = (np.linalg.lstsq(noise.measurement, model.C @ noise.prior, 0)[0] ** 2).sum()
     interval = t_final / SAMPLES
     longest = _FIRST_STEP / max(learning_rate * interval, 1)
     first = max(np.count_nonzero(longest >= _ENDS) - 1, 1)
@@ -91,10 +91,9 @@ def simulate(
     drift = np.zeros((size, size))
     drift[x, x] = model.A - model.B @ feedback
     drift[signal, x] = model.C
-    process = np.zeros((size, model.B.shape[1]))
-    process[x] = process[error] = math.sqrt(noise.process) * model.B
-    measurement = np.zeros((size, p))
-    measurement[static] = np.diag(np.sqrt(noise.measurement))
+    forcing = np.zeros((size, noise.process.shape[1]))
+    forcing[x] = model.B @ noise.process
+    forcing[static] = noise.measurement
 
     generator = np.random.default_rng(seed)
     state = np.zeros(size)
@@ -112,8 +111,8 @@ def simulate(
             check()
             held_h, held_gain = h, gain
             drift[error, error] = model.A - gain @ model.C
-            measurement[error] = -gain @ measurement[static]
-            transition, factor = exact_step(drift, np.hstack([process, measurement]), h)
+            forcing[error] = forcing[x] - gain @ noise.measurement
+            transition, factor = exact_step(drift, forcing, h)
             added = factor[error] @ factor[error].T
         state = transition @ state + factor @ normal
         closed_loop = transition[error, error]

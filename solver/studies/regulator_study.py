@@ -1,6 +1,7 @@
 """A regulator at work: its outputs, inputs and cost, beside those of no feedback."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,21 +14,29 @@ from solver.control.regulator import Regulator, lqr
 from solver.control.simulation import Loop, closed_loop
 from solver.control.tracking import Tracking
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.problem import Problem
 from solver.problem.definition import functions_of
 from solver.problem.functions import combined, value_at
-from solver.studies.model import ExponentialInput, Model, most_responsive, probe, rounded
+from solver.studies.model import (
+    MAX_SMALL_STATES,
+    ExponentialInput,
+    Model,
+    most_responsive,
+    probe,
+    rounded,
+)
 from solver.studies.outputs import PLOT_MAX_STEPS, PLOT_RTOL, outputs_of, plot_times, sampled
 from solver.studies.set_point import unit_set_point
+from solver.studies.snapshots import thinned_gain
 from solver.studies.study import (
     Study,
     Supervisor,
     common_parts,
-    filled,
     solve_design,
     steady_design,
 )
+from solver.studies.weights import OUTPUTS, Weight, WeightReader, factored, scaled, text_of
 from solver.validation import Array
 
 # The suggestions were chosen by eye, on the benchmarks.
@@ -42,22 +51,9 @@ _COST_AGREEMENT = 5e-3
 #: A state blows up if its peak over the whole run is this many times that over the first half.
 #: A power of t, as behind a few integrators, stays below it.
 _BLOWN_UP = 20
-
-
-@dataclass(frozen=True)
-class RegulatorWeights:
-    """The weights of x(T)ᵀSx(T) + ∫(xᵀQx + uᵀRu)dt. None stands for the suggested value."""
-
-    #: R is this multiple of the identity.
-    input: float | None = None
-    #: S is this multiple of Q.
-    terminal: float | None = None
-    #: The diagonal of Q on a small model. A large one has no entries here, and Q = CᵀC.
-    states: tuple[float | None, ...] | None = None
-    #: The cost weighs x − r, where r is this multiple of the model's `unit_set_point`.
-    set_point: float | None = None
-    #: With it, a disturbance enters with the inputs, and the design is H∞. None is suggested.
-    gamma: float | None = None
+#: The pictures of a field that make an animation, and the values in each. By eye.
+FIELD_TIMES = 61
+_FIELD_VALUES = 1600
 
 
 class TimeResponse(NamedTuple):
@@ -71,6 +67,8 @@ class TimeResponse(NamedTuple):
     #: The whole integral and the terminal cost; infinite if the state overflowed.
     total: float
     blows_up: bool
+    #: The state on a grid, at even times as far as it was followed.
+    fields: list[Array]
 
 
 class _Followed(NamedTuple):
@@ -79,14 +77,20 @@ class _Followed(NamedTuple):
     steps: list[DenseOutput]
     total: float
     blows_up: bool
+    fields: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
 class RegulatorStudy(Study):
     """The result of `study_regulator`."""
 
-    weights: RegulatorWeights
-    suggested: RegulatorWeights
+    set_point: float
+    #: With a factor, the cost weighs that multiple of the outputs, which `lqr` gets as its C.
+    output_factor: float | None
+    #: Whether the reference is any state that has the `wanted` outputs.
+    reference_in_outputs: bool
+    #: The length of the pendulum, if the model is that on its cart.
+    pendulum: float | None
     #: The initial state of a small model, and how it came about.
     initial: tuple[float, ...]
     past_input: ExponentialInput | None
@@ -97,51 +101,68 @@ class RegulatorStudy(Study):
     worst: TimeResponse | None
     #: What the Riccati equation predicts for the last of those runs.
     predicted_cost: float
-    unit_set_point: tuple[float, ...]
     #: The outputs that the set-point asks for.
     wanted: Array
-    #: K over an infinite horizon, if there is one.
-    steady_gain: Array | None
 
 
 def study_regulator(
     problem: Problem,
-    weights: RegulatorWeights | None = None,
+    settings: Mapping[str, Any] | None = None,
+    own: Mapping[str, Any] | None = None,
     *,
     stopped: Callable[[], bool] | None = None,
     status: Callable[[str], object] | None = None,
 ) -> RegulatorStudy:
     """Design the regulator of the model Eᵀx' = Aᵀx + Bu, y = Cx, and follow it to t_final.
 
+    The `settings` are weights, "set_point", "gamma" and "infinite". The others are the model's
+    `own` arguments of `lqr`, or the problem's, or else suggested.
+
     The problem's t is the time that remains, so at the time t the model has the data of
     t_final − t. The start and the suggestions then suit one frozen model.
 
     Raises `Stopped` once `stopped` returns True, and `ValueError` for a bad weight.
     """
+    settings = settings or {}
+    own = own if own and "R" in own else _own_weights(problem)
     supervisor = Supervisor(stopped, status)
     functions = tuple(name for name in functions_of(problem) if name in "ABC")
-    supervisor.note_own_weights(problem)
+    T = problem.t_final
     with supervisor.watching():
         model = Model(most_responsive(problem))
-        suggested = _suggest(model)
-        weights = filled(weights or RegulatorWeights(), suggested, "input", "gamma")
-        design = _design(problem, model, weights, supervisor)
-        unit = unit_set_point(model)
-        r = np.multiply(weights.set_point or 0.0, unit)
-        if not model.small:  # It weighs only its outputs, so any state with those will do.
+        reader = supervisor.with_own(_suggest(model, value_at(problem.C)), own)
+        texts, values = reader.read(settings)
+        reader.check(values)
+        arguments = {key: value for key, value in values.items() if value is not None}
+        set_point = settings.get("set_point")
+        set_point = float("reference" in own) if set_point is None else set_point
+        r = np.multiply(set_point, own.get("reference", unit_set_point(model)))
+        in_outputs = isinstance(own.get("Q"), str) if "reference" in own else not model.small
+        wanted = r if in_outputs else model.C @ r
+        factor, rest = factored(texts["Q"])
+        output_factor = None
+        if rest == OUTPUTS and ("C" in functions or ("reference" in own and in_outputs)):
+            output_factor = math.sqrt(factor)
+            r = output_factor * wanted
+            del arguments["Q"]
+        elif in_outputs:  # Any state with those outputs will do.
             r = np.linalg.lstsq(model.C, r)[0]
-        reference = model.C @ r if "C" in design.keywords else r
-        tracking = partial(
-            design, t_final=problem.t_final, reference=reference if r.any() else None
-        )
-        regulator, options = solve_design(tracking, model, bool(functions))
-        supervisor.check("Finding the steady state")
-        steady = None if functions else steady_design(design, options, "terminal")
+        arguments |= {"reference": r} if r.any() else {}
+        if gamma := settings.get("gamma"):
+            arguments |= {"gamma": gamma, "disturbance": own.get("disturbance")}
+        if infinite := settings.get("infinite"):
+            del arguments["terminal"]
+        design = _design(problem, model, arguments, output_factor, supervisor)
+        timed = partial(design, t_final=math.inf if infinite else T)
+        regulator, options = solve_design(timed, model, own, bool(functions))
+        endless = partial(design, terminal=None, reference=None)
+        steady = None if functions else steady_design(regulator, endless, options, supervisor)
         supervisor.check("Simulating the model with and without feedback")
         _, x0, past_input = probe(model)
-        t, (free, controlled, *worst) = _responses(regulator, problem, x0, supervisor)
-        predicted = regulator.law.least_cost(x0) if _is_whole(regulator) else np.nan
-        common = common_parts(regulator, model)
+        t, (free, controlled, *worst) = _responses(regulator, problem, model, supervisor)
+        is_finite = _is_whole(regulator) and not (infinite and r.any())
+        predicted = regulator.law.least_cost(x0) if is_finite else np.nan
+        common = common_parts(regulator, steady, model, T)
     simulated = (worst or [controlled])[0].total
     if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
@@ -150,10 +171,14 @@ def study_regulator(
         )
     return RegulatorStudy(
         **common,
-        options=options,
+        arguments=arguments | options,
         warnings=tuple(supervisor.warnings),
-        weights=weights,
-        suggested=suggested,
+        weights=texts,
+        reader=reader,
+        set_point=set_point,
+        output_factor=output_factor,
+        reference_in_outputs=in_outputs,
+        pendulum=model.description.pendulum,
         initial=tuple(x0.tolist()) if model.small else (),
         past_input=past_input,
         t=t,
@@ -161,15 +186,27 @@ def study_regulator(
         controlled=controlled,
         worst=worst[0] if worst else None,
         predicted_cost=predicted,
-        unit_set_point=unit,
-        wanted=model.C @ r,
-        steady_gain=None if steady is None else steady.gain(0),
+        wanted=wanted if output_factor is not None else model.C @ r,
         functions=functions,
     )
 
 
-def _suggest(model: Model) -> RegulatorWeights:
-    """Return weights under which the feedback is plain to see."""
+def _own_weights(problem: Problem) -> dict[str, Any]:
+    """Return the arguments of `lqr` that a problem's Q, R, S and X₀ stand for, if it has any."""
+    C, Q, R, S, X0 = problem.C, problem.Q, problem.R, problem.S, problem.X0
+    if Q is None and R is None and S is None:
+        return {}
+    if callable(Q) or callable(C):
+        weight: Any = OUTPUTS if Q is None else Q if callable(Q) else C
+    else:
+        is_named = Q is None and problem.N > MAX_SMALL_STATES
+        weight = OUTPUTS if is_named else LowRank(C.T, 1.0 if Q is None else Q)
+    terminal = unchecked(X0.L if problem.E is None else problem.E @ X0.L, X0.D) if X0.rank else 0
+    return {"Q": weight, "R": 1 if R is None else R, "N": S, "terminal": terminal}
+
+
+def _suggest(model: Model, C: Array) -> WeightReader:
+    """Return weights under which the feedback is plain to see. `C` is that of the last moment."""
     response = probe(model).response
     weighed = model.C @ response
     states: tuple[float, ...] = ()
@@ -182,30 +219,37 @@ def _suggest(model: Model) -> RegulatorWeights:
         weighed = np.sqrt(states)[:, None] * response
     visible = rounded(_INPUT_SHARE * frobenius(weighed) ** 2)
     input_weight = model.description.input_weight or visible or 1.0
-    return RegulatorWeights(input_weight, rounded(_TERMINAL_SHARE * model.time_scale), states, 0.0)
+    N, q = model.B.shape
+    terminal = scaled(rounded(_TERMINAL_SHARE * model.time_scale), "Q")
+    defaults = {
+        "Q": Weight(text_of(states) if model.small else OUTPUTS, (N, N), "states"),
+        "R": Weight(text_of(input_weight), (q, q), "inputs"),
+        "N": Weight("0", (N, q), "states and the inputs"),
+        "terminal": Weight(terminal, (N, N), "states", "Q"),
+    }
+    return WeightReader("regulator", defaults, {OUTPUTS: LowRank(C.T), "B": model.B, "C": C})
 
 
 def _design(
-    problem: Problem, model: Model, weights: RegulatorWeights, supervisor: Supervisor
+    problem: Problem,
+    model: Model,
+    arguments: Mapping[str, Any],
+    output_factor: float | None,
+    supervisor: Supervisor,
 ) -> partial[Regulator]:
+    """Return `lqr` with all but its horizon. A disturbance of None enters with the inputs."""
     T = problem.t_final
 
     def in_model_time(term: Any) -> Any:
         return (lambda t: term(T - t)) if callable(term) else term
 
     A, B = in_model_time(combined("A", lambda A: A.T, problem.A)), in_model_time(problem.B)
-    if model.small:
-        Q = np.array(weights.states)
-        cost: dict[str, Any] = {"Q": Q, "terminal": weights.terminal * Q}
-    else:
-        C = problem.C
-        cost = {"C": in_model_time(C)} if callable(C) else {"Q": LowRank(C.T)}
-        cost["terminal"] = LowRank(value_at(C).T, weights.terminal)
-    if weights.gamma:
-        cost |= {"disturbance": B, "gamma": weights.gamma}
-    if any(map(callable, (A, B, cost.get("C")))):
-        cost["jumps"] = [T - t for t in problem.jumps]
-    return partial(lqr, A, B, R=weights.input, E=model.E, monitor=supervisor, **cost)
+    given = {key: B if value is None else value for key, value in arguments.items()}
+    if output_factor is not None:
+        given["C"] = in_model_time(combined("C", lambda C: output_factor * C, problem.C))
+    if any(map(callable, (A, B, given.get("C")))):
+        given["jumps"] = [T - t for t in problem.jumps]
+    return partial(lqr, A, B, E=model.E, monitor=supervisor, **given)
 
 
 def _is_whole(regulator: Regulator) -> bool:
@@ -214,47 +258,51 @@ def _is_whole(regulator: Regulator) -> bool:
 
 
 def _responses(
-    regulator: Regulator, problem: Problem, x0: Array, supervisor: Supervisor
+    regulator: Regulator, problem: Problem, model: Model, supervisor: Supervisor
 ) -> tuple[Array, list[TimeResponse]]:
     """Return the times, and the runs without feedback, with it, and under the worst disturbance."""
-    loop = closed_loop(regulator.law, regulator.t_final)
+    loop = closed_loop(regulator.law, problem.t_final)
     q = regulator.equation.readout.inputs or 0
     loops = [replace(loop, closed=False), loop]
     readouts = [np.eye(q, regulator.equation.B.shape[1])] * 2
     if regulator.gamma:  # The disturbance's columns of B have been divided by γ.
         loops.append(replace(loop, disturbed=True))
-        readouts.append(np.eye(q, 2 * q, q) / regulator.gamma)
-    missing = _Followed([], np.nan, False)
+        readouts.append(np.eye(q, regulator.equation.B.shape[1], q) / regulator.gamma)
+    missing = _Followed([], np.nan, False, [])
     known = not functions_of(problem)  # Functions are known only as far as the solver came.
     runs = [
-        _follow(loop, problem, x0, supervisor)
+        _follow(loop, problem, model, supervisor)
         if _is_whole(regulator) or (known and not loop.closed)
         else missing
         for loop in loops
     ]
-    t = plot_times([step for run in runs for step in run.steps], regulator.t_final)
+    t = plot_times([step for run in runs for step in run.steps], problem.t_final)
     outputs = len(value_at(problem.C))
 
     def response(run: _Followed, readout: Array) -> TimeResponse:
         y, u, cost = np.hsplit(sampled(run.steps, t, outputs + readout.shape[1] + 1), [outputs, -1])
-        return TimeResponse(y, u @ readout.T, cost[:, 0], run.total, run.blows_up)
+        return TimeResponse(y, u @ readout.T, cost[:, 0], *run[1:])
 
     return t, list(map(response, runs, readouts))
 
 
-def _follow(loop: Loop, problem: Problem, x0: Array, supervisor: Supervisor) -> _Followed:
+def _follow(loop: Loop, problem: Problem, model: Model, supervisor: Supervisor) -> _Followed:
     steps = []
     sizes = []
+    fields: list[Array] = []
+    frames = np.linspace(0, problem.t_final, FIELD_TIMES * (len(model.grid or ()) in (2, 3)))
     cost = np.zeros(1)
     total = np.nan
     with suppress(NumericalFailure):
-        for step in loop.steps(x0, PLOT_RTOL, PLOT_MAX_STEPS):
+        for step in loop.steps(probe(model).initial, PLOT_RTOL, PLOT_MAX_STEPS):
             supervisor.check()
             cost = cost[-1] + np.r_[0, loop.running_cost(step)]
             steps.append(
                 replace(step, x=np.column_stack([outputs_of(problem, step), step.u, cost]))
             )
             sizes.append(frobenius(step.x))
+            if (due := frames[len(fields) : np.searchsorted(frames, step.end, "right")]).size:
+                fields.extend(thinned_gain(step.at(due), model.grid, _FIELD_VALUES).values)
         total = float(cost[-1] + loop.terminal_cost(step.x[-1]))
     end = steps[-1].end if steps else 0.0
     first_half = [size for size, step in zip(sizes, steps, strict=True) if step.start < end / 2]
@@ -266,4 +314,4 @@ def _follow(loop: Loop, problem: Problem, x0: Array, supervisor: Supervisor) -> 
             f"The run {'with' if loop.closed else 'without'} feedback oscillates too often to be "
             f"followed beyond t = {end:.4g}. Shorten the horizon."
         )
-    return _Followed(steps, total, blows_up)
+    return _Followed(steps, total, blows_up, fields)

@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,18 +12,19 @@ import numpy as np
 from solver import limits
 from solver.control.design import Design
 from solver.control.estimator import Filter
+from solver.control.infinite import SteadySolution
 from solver.control.regulator import Regulator
+from solver.control.tracking import Tracking
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
-from solver.problem import Problem
 from solver.solution import Solution
 from solver.solution.saving import solution_bytes
-from solver.studies.model import Model, Names, strongest
+from solver.studies.model import MAX_SMALL_STATES, Model, Names, strongest
 from solver.studies.snapshots import MAX_VALUES, Gain, thinned_gain
-from solver.validation import Array, dense_array, real_number
+from solver.studies.weights import WeightReader
+from solver.validation import Array
 
-Weights = TypeVar("Weights", bound=Any)
 Designed = TypeVar("Designed", bound=Design)
 
 Options = dict[str, Any]
@@ -55,6 +56,10 @@ class Gains:
     #: The axes are the time, the input of K or the output of L, and the state.
     values: Array
     grid: tuple[int, ...] | None
+    #: The gain over an infinite horizon, with the same last two axes, if there is one.
+    steady: Array | None = None
+    #: The input that a reference adds, with a row for each time.
+    feedforward: Array | None = None
 
     def picture(self, index: int) -> Gain:
         """Return the gain at the time ``t[index]``, thinned to what a screen can draw."""
@@ -65,7 +70,16 @@ class Gains:
 class Study:
     """What both studies hold. A value that could not be computed is NaN."""
 
+    #: How far the plots reach, which is the horizon unless that is infinite.
     t_final: float
+    infinite: bool
+    #: Each weight as it is shown, and what can read others.
+    weights: dict[str, str]
+    reader: WeightReader
+    #: The weights and the other constant keywords, as passed to `lqr` or `kalman`.
+    arguments: Options
+    #: Those under K(0), or under L at the end. None where there is no such gain.
+    poles: Any
     names: Names
     #: The indices that show the most, whatever the weights. Others may barely move.
     main_output: int
@@ -73,9 +87,8 @@ class Study:
     #: Only at the times that the solver reached, which may be none.
     gains: Gains
     #: The design's solution as `Solution.save` writes it, since its functions may not be pickled.
+    #: A steady state has none.
     saved: bytes
-    #: The solver's options, as passed to `lqr` or `kalman`.
-    options: Options
     #: Which of "A", "B" and "C" are functions of t.
     functions: tuple[str, ...]
     #: Sentences on whatever is inaccurate or missing.
@@ -108,13 +121,15 @@ class Supervisor:
         if self.status and message:
             self.status(message)
 
-    def note_own_weights(self, problem: Problem) -> None:
-        """Say so if a problem has weights, since a study reads only its model."""
-        if own := [name for name in "QRS" if getattr(problem, name) is not None]:
-            self.warnings.append(
-                f"The problem's own {' and '.join(own)}, and any feedthrough that they stand for, "
-                "play no part here: the outputs are Cx, and the sliders give the weights."
-            )
+    def with_own(self, reader: WeightReader, own: Mapping[str, Any]) -> WeightReader:
+        """Return the reader that starts from a model's own weights, if the design can use them."""
+        try:
+            if any(map(callable, own.values())):
+                raise ValueError("They vary in time.")
+            return reader.with_own(own) if own else reader
+        except ValueError as error:
+            self.warnings.append(f"The model's own weights are not used. {error}")
+            return reader
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -129,29 +144,12 @@ class Supervisor:
         self.warnings[:0] = [str(w.message) for w in caught if w.category is AccuracyWarning]
 
 
-def filled(weights: Weights, suggested: Weights, *positive: str) -> Weights:
-    """Return checked weights with the suggestion for each None. Only `positive` may not be 0."""
-
-    def pick(name: str, value: Any, default: Any) -> Any:
-        if value is None:
-            return default
-        if name == "set_point":  # The only one with a sign.
-            return float(dense_array(name, value))
-        if not isinstance(default, tuple):
-            return real_number(name, value, zero=name not in positive)
-        if len(value) != len(default):
-            raise ValueError(f"{name} must have {len(default)} entries, got {len(value)}.")
-        return tuple(pick(name, *pair) for pair in zip(value, default, strict=True))
-
-    names = [item.name for item in fields(weights)]
-    values = {name: pick(name, getattr(weights, name), getattr(suggested, name)) for name in names}
-    return replace(weights, **values)
-
-
 def solve_design(
-    design: Callable[..., Designed], model: Model, varies: bool = False
+    design: Callable[..., Designed], model: Model, own: Mapping[str, Any], varies: bool = False
 ) -> tuple[Designed, Options]:
-    """Call `lqr` or `kalman` with options that suit the model, and return those too."""
+    """Call `lqr` or `kalman` with its `own` rtol, or options that suit it, and return those too."""
+    if "rtol" in own:
+        return design(rtol=own["rtol"]), {"rtol": own["rtol"]}
     large = model.N >= _BASIS_STATES or (varies and not model.small)
     options: Options = {"rtol": _PLOT_RTOL} if large or varies else {}
     if large and model.N <= limits.MAX_FULL_RANK_STATES:
@@ -168,38 +166,58 @@ def solve_design(
 
 
 def steady_design(
-    design: Callable[..., Designed], options: Options, initial: str
+    solved: Designed, design: Callable[..., Designed], options: Options, supervisor: Supervisor
 ) -> Designed | None:
-    """Return the same design over an infinite horizon, with no `initial` value, if it is right."""
-    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
-        steady = design(t_final=math.inf, **options, **{initial: None})
+    """Return the design over an infinite horizon if it is right, and say if none is stable."""
+    steady = solved
+    if solved.t_final < math.inf:
+        supervisor.check("Finding the steady state")
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+            steady = design(t_final=math.inf, **options)
+        if isinstance(steady.solution, SteadySolution) and not steady.solution.stabilisable:
+            supervisor.warnings.append(steady.message)
     return steady if steady.success else None
 
 
-def common_parts(design: Regulator | Filter, model: Model) -> dict[str, Any]:
+def common_parts(
+    design: Regulator | Filter, steady: Regulator | Filter | None, model: Model, t_final: float
+) -> dict[str, Any]:
     """Return the fields of a `Study` that follow from its design and its model."""
-    assert isinstance(design.solution, Solution)
     main_output, main_input = strongest(model)
+    solution = design.solution
+    shown = 0 if isinstance(design, Regulator) else t_final
     return {
-        "t_final": design.t_final,
+        "t_final": t_final,
+        "infinite": design.t_final == math.inf,
+        "poles": design.poles(shown) if solution.t[-1] >= t_final else None,
         "names": model.names,
         "main_output": main_output,
         "main_input": main_input,
-        "gains": _sampled_gains(design, model),
-        "saved": solution_bytes(design.solution),
+        "gains": sampled_gains(design, steady, t_final, model.grid),
+        "saved": solution_bytes(solution) if isinstance(solution, Solution) else b"",
     }
 
 
-def _sampled_gains(design: Regulator | Filter, model: Model) -> Gains:
-    """Return a design's gain over the part of the horizon on which it exists."""
-    if model.small:
+def sampled_gains(
+    design: Regulator | Filter,
+    steady: Regulator | Filter | None,
+    t_final: float,
+    grid: tuple[int, ...] | None = None,
+) -> Gains:
+    """Return a design's gain over the part of [0, t_final] on which it exists."""
+    if design.t_final == math.inf:
+        shares = np.array([0.0, 1.0] if t_final else [0.0])
+    elif design.problem.N <= MAX_SMALL_STATES:
         shares = np.union1d(np.linspace(0, 1, _CURVE_TIMES), _EARLY)
     else:
-        affordable = _MAX_VALUES // max(model.B.size, 1)
+        affordable = _MAX_VALUES // max(design.equation.B.size, 1)
         shares = np.linspace(0, 1, np.clip(affordable, 2, _PICTURE_TIMES))
-    counted = shares * design.t_final
+    counted = shares * t_final
     counted = counted[counted <= design.solution.t[-1]]
-    if isinstance(design, Regulator):
-        t = design.t_final - counted[::-1]
-        return Gains("K", t, design.gain(t).copy(), model.grid)
-    return Gains("L", counted, design.gain(counted).swapaxes(1, 2).copy(), model.grid)
+    if isinstance(design, Filter):
+        L = design.gain(counted).swapaxes(1, 2).copy()
+        return Gains("L", counted, L, grid, None if steady is None else steady.gain(0).T)
+    t = t_final - counted[::-1]
+    follows = isinstance(design.law, Tracking) and design.law.reached >= counted.max(initial=0)
+    v = design.feedforward(t) if follows else None
+    return Gains("K", t, design.gain(t).copy(), grid, None if steady is None else steady.gain(0), v)

@@ -66,7 +66,7 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     matlab = scipy.io.loadmat(download(page, "Gains (.mat)"))
     np.testing.assert_array_equal(matlab["K"][..., 7], saved["K"][7])
     text = np.loadtxt(download(page, "Gains (.csv)"), delimiter=",", skiprows=1)
-    np.testing.assert_array_equal(text[:, 1:], saved["K"][:, 0])
+    np.testing.assert_array_equal(text[:, 1:5], saved["K"][:, 0])
     np.testing.assert_allclose(copied(page)["reg"].gain(0), expected[0])
     P = solver.load_solution(download(page, "Solution (.npz)")).final.to_dense()
     np.testing.assert_allclose(PENDULUM.B.T @ P / 0.01, expected[0], 1e-6)
@@ -90,11 +90,11 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     np.testing.assert_allclose(copied(page)["v"], robust.feedforward(0))
 
     enter(page, "Input weight R", 0)
-    expect(page.get_by_text("Needs a number above 0.")).to_be_visible()
+    expect(page.get_by_text("Needs a number above 0, a diagonal or a matrix.")).to_be_visible()
     assert first_gain(page) == wanted
 
     choose(page, "Design", "Kalman filter")
-    enter(page, "Process noise", 7)
+    enter(page, "Process noise W", 7)
     page.wait_for_url("**process_noise=7*")
     expect(status(page)).to_contain_text("Finished the filter")
     assert set(plotted(page, "filter_run")) == {"measurements", "band", "truth", "estimate"}

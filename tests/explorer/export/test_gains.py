@@ -9,11 +9,11 @@ from scipy.io import loadmat
 
 import solver
 from explorer.export.gains import gains_csv, gains_mat, gains_npz
-from explorer.export.script import design_source
+from explorer.export.script import design_source, with_imports
 from solver.studies import study as study_module
-from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.filter_study import study_filter
 from solver.studies.model import Model, probe
-from solver.studies.regulator_study import RegulatorWeights, study_regulator
+from solver.studies.regulator_study import study_regulator
 
 
 def with_mass():
@@ -31,20 +31,20 @@ PROBLEMS = {
 
 @pytest.mark.parametrize("name", PROBLEMS)
 @pytest.mark.parametrize(
-    ("run", "weights", "variable"),
+    ("run_study", "weights", "variable"),
     [
-        (study_regulator, RegulatorWeights(input=0.0123, terminal=0.3), "reg"),
-        (study_regulator, RegulatorWeights(input=0.0123, set_point=-0.5, gamma=0.2), "reg"),
-        (study_filter, FilterWeights(measurement=0.0123, prior=0.3), "flt"),
+        (study_regulator, {"R": 0.0123, "terminal": 0.3}, "reg"),
+        (study_regulator, {"R": 0.0123, "set_point": -0.5, "gamma": 0.2}, "reg"),
+        (study_filter, {"measurement_noise": 0.0123, "P0": 0.3}, "flt"),
     ],
 )
-def test_the_script_and_every_file_give_the_same_gains(name, run, weights, variable):
-    study = run(PROBLEMS[name], weights)
+def test_the_script_and_every_file_give_the_same_gains(name, run_study, weights, variable):
+    study = run_study(PROBLEMS[name], weights)
     namespace = {"solver": solver, "problem": PROBLEMS[name]}
-    exec(design_source(study), namespace)
+    exec(with_imports(design_source(study)), namespace)
     symbol, t = study.gains.symbol, study.gains.t
     true = namespace[variable].gain(t)
-    if getattr(weights, "set_point", None):
+    if "set_point" in weights:
         run = namespace["reg"].simulate(probe(Model(PROBLEMS[name])).initial, [0], rtol=1e-5)
         assert run.cost == pytest.approx(study.controlled.total, rel=1e-3)
 
@@ -57,7 +57,16 @@ def test_the_script_and_every_file_give_the_same_gains(name, run, weights, varia
     entries = {
         row[0]: row[1:].astype(float) for row in (table if table[1, 0] != "0.0" else table.T)
     }
-    assert len(entries) == 1 + true[0].size
+    assert len(entries) == 1 + 2 * true[0].size + (npz["v"][0].size if "v" in npz else 0)
+    endless = run_study(PROBLEMS[name], weights | {"infinite": True}).gains.values[0]
+    steady = npz[f"{symbol}_steady"]
+    assert steady == pytest.approx(endless if symbol == "K" else endless.T)
+    assert np.array_equal(mat[f"{symbol}_steady"], steady)
+    assert set(entries[f"{symbol}_steady_1_1"]) == {steady[0, 0]}
+    if "v" in npz:
+        assert npz["v"] == pytest.approx(namespace["reg"].feedforward(t), rel=1e-5, abs=1e-9)
+        assert np.array_equal(mat["v"][0], entries["v_1"])
+    assert ("v" in npz) == ("set_point" in weights)
     rows, columns = true[0].shape
     assert np.array_equal(entries[f"{symbol}_{rows}_1"], npz[symbol][:, -1, 0])
     assert np.array_equal(entries[f"{symbol}_1_{columns}"], npz[symbol][:, 0, -1])

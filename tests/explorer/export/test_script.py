@@ -79,10 +79,10 @@ def test_no_script_has_an_argument_without_effect(settings):
     exec(code.replace("p = ...", "p = given"), {"given": settings.get("problem")})
 
 
-def test_the_script_of_a_large_own_model_needs_only_the_model():
-    N = script.MAX_WRITTEN_STATES + 1
-    problem = solver.Problem(-np.eye(N), np.ones(N), np.ones(N), 5, name="large")
-    code = script.script(State(problem, t_final=2).request(Run))
-    namespace = {"given": problem}
-    exec(code.replace("p = ...", "p = given"), namespace)
-    assert (namespace["problem"].name, namespace["sol"].t[-1]) == ("large", 2)
+def test_the_script_of_a_large_own_model_runs_by_itself():
+    N = script.MAX_DENSE_STATES + 1
+    problem = solver.Problem(-np.eye(N), np.ones(N), np.eye(1, N), 5, solver.LowRank(np.ones(N)))
+    namespace = {}
+    exec(script.script(State(problem, t_final=2).request(Run)), namespace)
+    true = solver.solve(dataclasses.replace(problem, t_final=2), "exact").final.norm()
+    assert namespace["sol"].final.norm() == pytest.approx(true, rel=1e-3)

@@ -19,10 +19,9 @@ from explorer.views.status import StatusLine
 from explorer.widgets.address_bar import AddressBar
 from explorer.widgets.fields import Field, Form
 from solver.paper.rows import Point
-from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.filter_study import study_filter
 from solver.studies.regulator_study import study_regulator
 from solver.studies.sampling import NormSample, StepSample
-from solver.studies.study import filled
 
 
 @functools.cache
@@ -51,10 +50,9 @@ class Worker:
             point = solver.WorkPoint("exprb2", None, 8, 1.0, True, str(self.number), 8, **errors)
             yield from (point, point)
         elif isinstance(request, DesignRequest):
-            weights = request.weights
-            study = estimator if isinstance(weights, FilterWeights) else regulator
-            weights = weights if study is estimator else replace(weights, states=None)
-            made = {"weights": filled(weights, study.suggested), "saved": str(self.number)}
+            study = estimator if request.name == "filter" else regulator
+            R = {"R": request.settings["R"]} if "R" in request.settings else {}
+            made = {"arguments": study.arguments | R, "saved": str(self.number)}
             yield Studied(replace(study, **made), Cost(0, self.seconds))
         else:
             yield Point("exprb32", 0.1, 1e-3, self.number, 0, 0.25, 8e-12, 1e-12, "")

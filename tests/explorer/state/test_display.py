@@ -116,7 +116,9 @@ def test_a_slow_design_is_called_out_of_date_and_lends_no_sliders_to_another(pag
     assert state.display().greyed and "Out of date" in page.status and "press Run" in page.status
     page.enter("design", "filter")
     assert "the plots show the regulator" in page.status
-    assert [field.name for field in weight_fields(state) if field.span] == ["t_final"]
+    assert [field.name for field in weight_fields(state) if getattr(field, "span", None)] == [
+        "t_final"
+    ]
     page.press("Run")
     page.finish()
     assert page.green and state.display(DesignResult).result.name == "filter"

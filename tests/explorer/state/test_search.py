@@ -102,8 +102,8 @@ def assert_asks_for(script, request):
     elif isinstance(request, SweepRequest):
         for name in "methods", "at", "tolerances", "atol_ratio":
             assert found["work_precision"].get(name) == request.keywords[name]
-    elif hasattr(request.weights, "input"):
-        assert request.weights.input in (None, found["lqr"]["R"])
+    elif request.name == "regulator":
+        assert request.settings.get("R") in (None, found["lqr"]["R"])
     else:
         assert "kalman" in found
 

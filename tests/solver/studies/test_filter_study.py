@@ -1,7 +1,7 @@
 """A filter's noisy run has the statistics that the theory gives it."""
 
 import pickle
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +10,10 @@ from scipy.integrate import solve_ivp
 
 from solver import Problem, benchmarks, limits
 from solver.studies import noisy_run
-from solver.studies.filter_study import FilterWeights, study_filter
+from solver.studies.filter_study import study_filter
+from solver.studies.weights import dense
+
+FULL = {"measurement_noise": "1e-4*[4 1; 1 2]", "P0": "0.01*I"}
 
 
 def rod(N=620):
@@ -24,21 +27,28 @@ def rod(N=620):
 
 
 def scaled(problem, *factors):
-    return FilterWeights(*np.multiply(astuple(study_filter(problem).suggested), factors))
+    texts = study_filter(problem).weights
+    pairs = zip(("process_noise", "measurement_noise", "P0"), factors, strict=True)
+    return {key: f"{factor}*{texts[key]}" if key != "P0" else factor for key, factor in pairs}
 
 
 def noise_intensities(study):
-    return study.weights.measurement * np.array(study.shapes.sensors)
+    return dense(study.arguments["measurement_noise"], len(study.names.outputs)).diagonal()
 
 
 @pytest.mark.parametrize(
     ("problem", "factors"),
     # The second filter is far faster than the run's steps.
-    [(benchmarks.pendulum(), (1, 1, 1)), (rod(), (1, 1e-4, 1))],
-    ids=["unstable", "stiff"],
+    [
+        (benchmarks.pendulum(), (1, 1, 1)),
+        (rod(), (1, 1e-4, 1)),
+        (benchmarks.pendulum(), FULL | {"process_noise": 3, "cross_noise": "[0.02 -0.01]"}),
+        (benchmarks.pendulum(), FULL | {"process_noise": "[0.01 1 0.01 2]", "infinite": True}),
+    ],
+    ids=["unstable", "stiff", "correlated", "steady, on the states"],
 )
 def test_over_many_seeds_the_error_has_the_filters_variance(problem, factors):
-    weights = scaled(problem, *factors)
+    weights = factors if isinstance(factors, dict) else scaled(problem, *factors)
     studies = [study_filter(problem, weights, seed=seed) for seed in range(24)]
     errors = np.array([(s.truth - s.estimate) / np.sqrt(s.output_variances) for s in studies])
     # About four standard errors, given how many of the samples are independent.
@@ -51,7 +61,8 @@ def test_over_many_seeds_the_error_has_the_filters_variance(problem, factors):
 
 def test_the_truth_of_a_reduced_model_is_as_large_as_the_full_models():
     problem = replace(rod(), t_final=200)  # So long that its samples are independent.
-    studies = [study_filter(problem, FilterWeights(3, 1e-3, 0), seed=seed) for seed in range(6)]
+    noises = {"process_noise": 3, "measurement_noise": 1e-3, "P0": 0}
+    studies = [study_filter(problem, noises, seed=seed) for seed in range(6)]
     rates, modes = linalg.eigh(problem.A.toarray(), problem.E.toarray())
     b, C = modes.T @ problem.B, problem.C @ modes
     stationary = np.diag(C @ (-3 * b @ b.T / (rates + rates[:, None])) @ C.T)
@@ -68,10 +79,10 @@ def test_the_estimate_is_what_the_textbooks_filter_makes_of_the_measurements():
     def slope(_, z, y):
         x, P = z[:2], z[2:].reshape(2, 2)
         L = P @ C.T / V
-        growth = A @ P + P @ A.T + study.weights.process * B @ B.T - L @ L.T * V
+        growth = A @ P + P @ A.T + study.arguments["process_noise"] * B @ B.T - L @ L.T * V
         return np.r_[A @ x + L @ (y - C @ x), growth.ravel()]
 
-    z = [np.r_[0, 0, study.weights.prior * np.diag(study.shapes.states).ravel()]]
+    z = [np.r_[0, 0, dense(study.arguments["P0"], 2).ravel()]]
     for start, end, y in zip(study.t, study.t[1:], study.measurements, strict=False):
         z.append(solve_ivp(slope, (start, end), z[-1], args=(y,), rtol=1e-8, atol=1e-12).y[:, -1])
     z = np.array(z)

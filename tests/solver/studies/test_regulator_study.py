@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from solver import Problem, benchmarks, limits
+from solver import Problem, benchmarks, limits, lqr
 from solver.errors import Stopped
 from solver.studies.filter_study import study_filter
-from solver.studies.regulator_study import RegulatorWeights, study_regulator
+from solver.studies.regulator_study import study_regulator
 
 TIGHT = {"rtol": 1e-9, "atol": 1e-12, "dense_output": True}
 
@@ -21,9 +21,9 @@ def test_the_curves_are_those_of_the_textbook(N):
     E = np.eye(N) + 0.15 * rng.standard_normal((N, N))
     A = rng.standard_normal((N, N)) / N - np.eye(N)
     B, C = rng.standard_normal((N, 2)), rng.standard_normal((2, N))
-    states = (2.0, None, 0.0) if N == 3 else None
-    study = study_regulator(Problem(A.T, B, C, 2, E=E.T), RegulatorWeights(0.3, 0.7, states))
-    Q = np.diag([2, study.suggested.states[1], 0]) if N == 3 else C.T @ C
+    weights = {"R": 0.3, "terminal": 0.7} | ({"Q": "[5 3 1]", "Q1": 2, "Q3": 0} if N == 3 else {})
+    study = study_regulator(Problem(A.T, B, C, 2, E=E.T), weights)
+    Q = np.diag([2, 3, 0]) if N == 3 else C.T @ C
     x0 = np.linalg.solve(study.past_input.rate * E - A, B @ study.past_input.inputs)
     F, G = np.linalg.solve(E, A), np.linalg.solve(E, B)
 
@@ -96,7 +96,7 @@ def test_it_is_on_the_real_models_too(data_dir, name):
 def test_a_benchmark_keeps_its_names_and_suggestions_when_copied_with_another_horizon():
     copy = replace(pickle.loads(pickle.dumps(benchmarks.pendulum())), t_final=0.3)
     study = pickle.loads(pickle.dumps(study_regulator(copy)))
-    assert study.weights == study.suggested == study_regulator(benchmarks.pendulum()).suggested
+    assert study.weights == study_regulator(benchmarks.pendulum()).weights
     assert study.names.states[2] == "angle"
     assert study.t[-1] == study.gains.t[-1] == 0.3
 
@@ -133,10 +133,14 @@ def test_a_study_ends_when_it_is_stopped(run, last):
 @pytest.mark.parametrize(
     ("weights", "message"),
     [
-        (RegulatorWeights(input=0), "input must be a finite number > 0"),
-        (RegulatorWeights(terminal=-1), "terminal must be a finite number ≥ 0"),
-        (RegulatorWeights(states=(1, np.nan)), "states must be a finite number"),
-        (RegulatorWeights(states=(1,)), "states must have 2 entries"),
+        ({"R": 0}, "R must be positive definite"),
+        ({"R": "[1 2]"}, "R must be one number, to match the inputs, but it has 2 entries"),
+        ({"terminal": -1}, "S must be positive semidefinite"),
+        ({"Q": "[1 2; 3 4]"}, "Q must be symmetric"),
+        ({"Q": "eye(3)"}, "Q must be a number, 2 diagonal entries or a 2×2 matrix.* is 3×3"),
+        ({"Q": "[1 k]"}, "Q: Cannot read 'k'"),
+        ({"N": 1}, "N must be 0 or a 2×1 matrix"),
+        ({"N": "[9 9]"}, "N is too large"),
     ],
 )
 def test_a_bad_weight_is_named(weights, message):
@@ -153,3 +157,29 @@ def test_a_model_whose_inputs_move_no_output_is_still_studied(N, b, c):
     estimator = study_filter(problem)
     assert np.isfinite(estimator.estimate).all()
     assert regulator.warnings == estimator.warnings == ()
+
+
+@pytest.mark.parametrize("N", [3, 12, 70])
+def test_a_problems_own_weights_are_where_the_study_starts(N):
+    rng = np.random.default_rng(N)
+    A, B, F = (rng.standard_normal((N, n)) / N**0.5 for n in (N, 2, N))
+    E = np.eye(N) + 0.1 * A.T
+    weights = {"Q": np.eye(N) + F @ F.T, "R": [2, 3], "N": B / 9, "terminal": F.T @ F}
+    regulator = lqr(A - 2 * np.eye(N), B, 1, E=E, **weights)
+    study = study_regulator(regulator.problem)
+    assert study.gains.values == pytest.approx(regulator.gain(study.gains.t), abs=1e-7)
+    assert study.poles == pytest.approx(regulator.poles(0), rel=1e-5)
+    assert study.warnings == () and study.weights["R"] == "[2 3]"
+
+
+def test_own_weights_that_are_no_regulators_are_said_to_be_left_out():
+    (warning,) = study_regulator(Problem(-1, 1, 1, 1, R=-9)).warnings
+    assert "own weights are not used. R must be positive definite" in warning
+
+
+@pytest.mark.parametrize("infinite", [False, True])
+@pytest.mark.parametrize("run", [study_regulator, study_filter])
+def test_a_model_that_nothing_can_stabilise_is_called_that(run, infinite):
+    study = run(Problem(np.diag([1, -1]), [0, 1], [0, 1], 5), {"infinite": infinite})
+    assert "eigenvalue 1 is not stable" in study.warnings[0]
+    assert "lives in state 1" in study.warnings[0]

@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import solver
-from explorer.export.script import design_source
+from explorer.export.script import design_source, with_imports
 from solver.benchmarks import turning_wind
 from solver.studies.outputs import response
-from solver.studies.regulator_study import RegulatorWeights, study_regulator
+from solver.studies.regulator_study import study_regulator
 from tests.solver.varying.judge import dense_solution
 
 
@@ -62,7 +62,7 @@ def test_the_outputs_follow_the_model_in_its_own_time():
 
 
 def test_the_regulator_and_its_script_have_the_right_gain():
-    study = study_regulator(PROBLEM, RegulatorWeights(0.1, 0.0, (1.0, 4.0)))
+    study = study_regulator(PROBLEM, {"R": 0.1, "terminal": 0, "Q": "[1 4]"})
     assert not study.warnings
     X = dense_solution(A, B, np.diag([1, 2]), 1.0, E=E, R=[[0.1]], jumps=[0.3])
 
@@ -70,7 +70,7 @@ def test_the_regulator_and_its_script_have_the_right_gain():
         return B(1 - s).T @ X(1 - s) @ E.T / 0.1
 
     namespace = {"solver": solver, "problem": PROBLEM}
-    exec(design_source(study), namespace)
+    exec(with_imports(design_source(study)), namespace)
     assert namespace["K"] == pytest.approx(K(0), rel=1e-4)
     assert study.gains.values[50] == pytest.approx(K(study.gains.t[50]), rel=1e-4)
     assert study.controlled.outputs == pytest.approx(outputs(K, study.initial, study.t), abs=1e-3)
@@ -79,11 +79,11 @@ def test_the_regulator_and_its_script_have_the_right_gain():
 
 @pytest.mark.parametrize("weights", [{"set_point": 1.0}, {"gamma": 3.0}])
 def test_a_set_point_and_gamma_reach_the_script(weights):
-    study = study_regulator(PROBLEM, RegulatorWeights(0.1, 0.5, (1.0, 4.0), **weights))
+    study = study_regulator(PROBLEM, {"R": 0.1, "terminal": 0.5, "Q": "[1 4]", **weights})
     assert not study.warnings
     assert (study.worst or study.controlled).total == pytest.approx(study.predicted_cost, rel=1e-3)
     namespace = {"solver": solver, "problem": PROBLEM}
-    exec(design_source(study), namespace)
+    exec(with_imports(design_source(study)), namespace)
     assert namespace["K"] == pytest.approx(study.gains.values[0], rel=1e-6)
     first_input = namespace["reg"].feedforward(0) - namespace["K"] @ study.initial
     assert study.controlled.inputs[0] == pytest.approx(first_input, rel=1e-4)
