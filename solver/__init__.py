@@ -11,7 +11,8 @@ from solver.errors import AccuracyWarning
 from solver.integrate.cache import Cache
 from solver.integrate.driver import iterate, solve
 from solver.integrate.events import Finished, Status, Step
-from solver.io import System, load_design, load_system
+from solver.io import System, load_system
+from solver.io.loading import load_design
 from solver.linalg.lowrank import LowRank
 from solver.problem import Problem, interpolate
 from solver.schemes import METHODS

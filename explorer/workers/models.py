@@ -9,10 +9,10 @@ from types import FunctionType
 from typing import Any
 
 from solver.control.cost import regulator_problem
-from solver.integrate.horizon import rounded_up, settling_time
 from solver.io import System, parse_matrix
 from solver.io.errors import UnclearModel
 from solver.io.given_names import Names
+from solver.io.horizon import rounded_up, settling_time
 from solver.io.loading import design_in
 from solver.limits import MAX_FULL_RANK_STATES
 from solver.linalg.lowrank import zero

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.integrate.horizon import settling_time
+from solver.io.horizon import settling_time
 from solver.limits import MAX_FULL_RANK_STATES
 from solver.problem import Problem
 from solver.problem.structure import checked_constraints

@@ -12,7 +12,7 @@ from solver.control.estimator import Filter, kalman
 from solver.control.regulator import lqr
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
-from solver.integrate.horizon import rounded_up
+from solver.io.horizon import rounded_up
 from solver.linalg.lowrank import LowRank, frobenius, square_root
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.engines.equation import equation_of
-from solver.integrate.horizon import rounded_up
+from solver.io.horizon import rounded_up
 from solver.linalg.lowrank import frobenius
 from solver.linalg.lru import digest
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.io
+import scipy.linalg
 from playwright.sync_api import expect
 
 import solver
@@ -17,6 +18,7 @@ from tests.browser.harness import (
     on_figure,
     plotted,
     status,
+    table,
     visit,
 )
 
@@ -108,3 +110,75 @@ def test_weights_redraw_a_design_during_the_drag_and_its_gains_can_be_taken_away
     assert "R=" not in page.url
     enter(page, "Time of K(t)", 0.05)
     expect(page.get_by_text("Gain K(t) at t = 0.05")).to_be_visible()
+
+
+AIRCRAFT = {
+    "A": "[0 0 0 1 0 0; 0 0 0 0 1 0; 0 0 0 0 0 1; 0 0 -9.8 -0.0125 0 0; 0 0 0 0 -0.0125 0; "
+    "0 0 0 0 0 0]",
+    "B": "[0 0; 0 0; 0 0; 0.25 0; 0 0.25; 0.25/0.0475 0]",
+    "C": "[1 0 0 0 0 0; 0 1 0 0 0 0]",
+}
+
+
+def expect_gain(page, state, value):
+    def shown():
+        return float(table(page, "Gain")[0][f"state {state}"])
+
+    eventually(page, lambda: shown() == pytest.approx(value, rel=1e-6))
+    expect(status(page)).to_contain_text("Finished the regulator")
+
+
+def test_typed_weights_give_the_textbooks_gain_and_last(page, server):
+    visit(page, server, until_status="", benchmark="own", tab="control")
+    button(page, "Type").click()
+    for role, text in AIRCRAFT.items():
+        page.get_by_label(f"Matrix {role}").fill(text)
+    button(page, "Use these matrices").click()
+    expect(page.get_by_text("Q, R, S suggested")).to_be_visible()
+    for label, text in {"State weight Q": "I", "Input weight R": 1, "Horizon": 100}.items():
+        enter(page, label, text)
+    expect_gain(page, 3, 7.854060)
+    enter(page, "Input weight R", "diag([0.1 1])")
+    expect_gain(page, 3, 20.167262)
+
+    enter(page, "Input weight R", "[1 2 3]")
+    expect(status(page)).to_contain_text("R must be a number, 2 diagonal entries or a 2×2 matrix")
+    page.reload()  # The link has the model, and the last good weights.
+    expect_gain(page, 3, 20.167262)
+    assert copied(page)["K"][0, 2] == pytest.approx(20.167262, rel=1e-7)
+
+    grab(page, "Input weight R")(10)
+    page.mouse.up()
+    expect(box(page, "Input weight R")).to_have_value("10*diag([0.1 1])")
+    page.get_by_label("Matrix B").fill(AIRCRAFT["B"].replace("0.0475", "0.05"))
+    button(page, "Use these matrices").click()
+    A, B = (solver.io.parse_matrix(AIRCRAFT[role].replace("0.0475", "0.05")) for role in "AB")
+    expect_gain(page, 3, solver.lqr(A, B, 100, Q=1, R=[1, 10]).gain(0)[0, 2])
+    assert "t_final=100" in page.url
+
+
+@pytest.mark.parametrize("n", [2, 35])
+def test_a_pasted_script_shows_its_own_gain(page, server, n):
+    visit(page, server, until_status="", benchmark="own")
+    button(page, "Paste").click()
+    text = f"n = {n}; A = diag(ones(n-1, 1), 1) - eye(n); B = ones(n, 1);"
+    page.get_by_label("MATLAB script").fill(f"{text}\nK = lqr(A, B, diag(1:n), 0.01)")
+    button(page, "Use this script").click()
+    A, B = np.eye(n, k=1) - np.eye(n), np.ones((n, 1))
+    K = 100 * B.T @ scipy.linalg.solve_continuous_are(A, B, np.diag(1.0 + np.arange(n)), 0.01)
+    expect_gain(page, 2, K[0, 1])
+    expect(page.get_by_text("Q, R from the lqr on line 2")).to_be_visible()
+    np.testing.assert_allclose(copied(page)["K"], K, 1e-6)
+    button(page, "Copy K").click()
+    text = page.get_by_label("Matrix", exact=True).input_value()
+    np.testing.assert_allclose(solver.io.parse_matrix(text), K, 1e-6)
+
+
+def test_the_pendulum_falls_only_without_feedback(page, server):
+    visit(page, server, benchmark="pendulum", tab="control")
+    button(page, "▶ Play").click()
+    expect(button(page, "Pause")).to_be_visible()
+    page.get_by_label("Time of the animation").fill("1")
+    for title, angle in ("Without feedback", 90), ("With feedback", 0):
+        rod = page.get_by_role("figure", name=title, exact=True).locator("[transform^=rotate]")
+        assert float(rod.get_attribute("transform")[7:-1]) == pytest.approx(angle, abs=1)
