@@ -55,7 +55,7 @@ def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel
         except ValueError as error:
             fault = str(error)
         else:
-            is_plain = system.C is not None and not stored.origin.startswith("the lq")
+            is_plain = system.C is not None and " on line " not in stored.origin
             yield LoadedModel(problem, system.notes, arguments, stored.origin, is_plain)
             return
     notes = [f"Its own weights are not used. {fault}"] * bool(fault)

@@ -45,7 +45,8 @@ def assemble(model: Candidate, names: Names, context: LoadContext) -> tuple[Syst
     n = _order(state_matrix, state_role)
     states = n if is_first_order else 2 * n
     parts = _without_unrelated(parts, names, n, context)
-    refuse_delay(model)
+    if "Delay" not in names:
+        refuse_delay(model)
     sample_times = [] if "Ts" in names else check_time(model, names, context)
     if not is_first_order:
         refuse_more_damping(model, parts, names, n)

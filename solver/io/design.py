@@ -17,7 +17,10 @@ from solver.io.system import System
 from solver.io.variables import Variable, are_equal, check_size
 from solver.limits import MAX_FULL_RANK_STATES
 
-_CALL = re.compile(r"lq[ri] on line .*")
+#: The calls that give a design, those that do for want of these, and those with other weights.
+_CALL = re.compile(r"lq[ri] on line")
+_CARE = re.compile(r"i?care on line")
+_OTHER = re.compile(r"(?:d?lq\w+|kalman|i?dare) on line")
 
 
 @dataclass(frozen=True)
@@ -50,14 +53,25 @@ class StoredDesign:
 
 def last_call(found: Sequence[Variable]) -> tuple[Names, str]:
     """Return the names that choose the arguments of the last lqr or lqi, and where it stands."""
-    calls = [v for v in found if v.is_hidden and _CALL.fullmatch(v.scope[1])]
-    if not calls:
+    hidden = [v for v in found if v.is_hidden]
+    of = {kind: [v for v in hidden if kind.match(v.scope[1])] for kind in (_CALL, _CARE, _OTHER)}
+    if not (calls := of[_CALL] or of[_CARE]):
+        for other in of[_OTHER][-1:]:
+            raise ModelError(
+                f"There is no lqr or lqi, and Q and R may belong to the {other.scope[1]}. To use "
+                "them all the same, give Q=Q in names."
+            )
         return {}, ""
     if len({v.file for v in calls}) > 1:
         raise ModelError("Several scripts call lqr. Give one of them.")
     last = calls[-1]
     parts = {v.key: v for v in calls if v.scope == last.scope}
     n = parts["A"].shape()[0]
+    if "Branch" in parts and len({v.scope for v in calls}) > 1:
+        parts["Branch"].read()  # Raises.
+    if not {"B", "Q", "R"} <= parts.keys():
+        raise ModelError(f"The {last.scope[1]} lacks a model, Q or R.")
+    parts = {role: v for role, v in parts.items() if v.known_shape() != (0, 0)}
     if "C" not in parts:  # The script's own outputs serve, if they are of these states.
         for C in (v for v in found if (v.key, v.scope[1], v.file) == ("C", "", last.file)):
             parts |= {"C": C} if (C.known_shape() or (0, 0))[1] == n else {}
@@ -84,11 +98,12 @@ def find_weights(
 ) -> dict[str, Variable]:
     """Return Q and R, and N if there is one, or else nothing."""
     weights = {}
+    cross = (system.N, system.inputs), (1, system.N * system.inputs) if system.inputs == 1 else ()
     for role in WEIGHTS:
         keys = (role, f"{role}_{model.tag}", f"{role}{model.tag}", f"{model.tag}_{role}")
         # An R that went into A is a resistance, and an N of another shape a count.
         near = [v for v in model.beside if v.key in keys and not went_into(v, model.state)]
-        near = [v for v in near if role != "N" or v.known_shape() == (system.N, system.inputs)]
+        near = [v for v in near if role != "N" or v.known_shape() in cross]
         if name := names.get(role):
             weights[role] = named(found, name)
         elif near and role not in names:
@@ -106,6 +121,8 @@ def weight_matrix(role: str, variable: Variable, system: System) -> Any:
     matrix = checked_matrix(variable)
     if matrix.shape == shape:
         return matrix
+    if role == "N" and 1 in shape and matrix.shape == shape[::-1]:
+        return matrix.T
     if role != "N" and sorted(matrix.shape) in ([1, 1], [1, rows]):
         diagonal = matrix.toarray() if sparse.issparse(matrix) else matrix
         return sparse.diags_array(np.broadcast_to(diagonal.ravel(), rows), format="csr")

@@ -21,12 +21,13 @@ def checked_names(names: Names | str | None, roles: Sequence[str] = ROLES) -> Na
     if isinstance(names, str) or names is None:
         names = _parsed(names or "")
     if not isinstance(names, Mapping) or not all(
-        (role in roles and isinstance(name, str)) or (role in (*roles, "Ts") and name is None)
+        (role in roles and isinstance(name, str))
+        or (role in (*roles, "Ts", "Delay") and name is None)
         for role, name in names.items()
     ):
         raise ModelError(
             f"names must map some of {', '.join(roles)} to a variable's name or None, or Ts "
-            f"to None, as in {{'A': 'Ar', 'D': None}}; got {shortened(repr(names), 100)}."
+            f"or Delay to None, as in {{'A': 'Ar', 'D': None}}; got {shortened(repr(names), 100)}."
         )
     if names.get("A") and any(names.get(role) for role in ("M", "K", "Cv")):
         raise ModelError(

@@ -114,7 +114,7 @@ def refuse_delay(model: Candidate) -> None:
         if delay.is_hidden and not are_equal(delay, None):
             raise ModelError(
                 f"The model has a time delay, going by {delay.scope[1]}, and the equation has no "
-                "place for one. Take it out, or save pade(sys, order)."
+                "place for one. Save pade(sys, order), or leave it out with Delay=None."
             )
 
 
@@ -124,7 +124,15 @@ def check_time(model: Candidate, names: Names, context: LoadContext) -> list[Var
     beside = [v for v in beside if set(v.known_shape() or (1,)) <= {0, 1}]
     # A struct's own sample time, and those of objects and calls, overrule one that is only beside.
     own = [v for v in beside if v.scope == model.state.scope and v.scope[1]]
-    told = [fields["Ts"] for fields in _about(model) if "Ts" in fields]
+    about = [fields for fields in _about(model) if "Ts" in fields]
+    # A matrix that was made from this one may be sampled, if a call says which time this one has.
+    A = model.state
+    same = [f for f in about if f["A"].kind or f["A"].origins < A.origins or are_equal(f["A"], A)]
+    told = [fields["Ts"] for fields in same or about]
+    # A call within a function may be about any model.
+    calls = (fields for fields in model.objects if "Ts" in fields and fields["Ts"].is_hidden)
+    untraced = (fields["Ts"] for fields in calls if fields["A"].kind and not fields["A"].origins)
+    beside += [v for v in untraced if not (v.kind or are_equal(v, None))]
     times = [*own, *(v for v in told if v.is_hidden or not own)] or beside
     for variable in times:
         value = np.ravel(variable.read()) if variable.known_shape() else None
@@ -141,7 +149,7 @@ def check_time(model: Candidate, names: Names, context: LoadContext) -> list[Var
             f"The name {model.state.name} suggests discrete time, which is out of this solver's "
             "scope. If the model is in continuous time after all, give Ts=None."
         )
-    for variable in (v for v in beside if v not in times):
+    for variable in (v for v in beside if v not in times and not v.is_hidden):
         context.note(f"{times[0].name} says continuous time, so {variable.name} was ignored.")
     return times
 

@@ -138,12 +138,16 @@ class _Typed(Expression):
         return super()._operated(left, operator, right)
 
     def _named(self, name: str, has_arguments: bool) -> Array:
-        return super()._named(name if has_arguments else _PREFIX.sub("", name), has_arguments)
+        plain = _PREFIX.sub("", name)
+        is_function = self._next() == "(" and plain != "pi" and self._variable(name) is None
+        return super()._named(name if is_function else plain, has_arguments or is_function)
 
     def _called(self, name: str, arguments: list[Array]) -> Any:
         plain = _PREFIX.sub("", name)
         if plain in ("array", "matrix") and len(arguments) == 1:
             return arguments[0]
+        if plain == "diag" and [*map(np.size, arguments)] == [1, 1]:  # In MATLAB, one entry.
+            raise ModelError("Write the diagonal in brackets, as in diag([1 2]).")
         if name != plain in ("zeros", "ones") and sum(map(np.size, arguments)) == 1:
             return super()._called(plain, [np.array(1.0), *arguments])[0]  # Flat, and not square.
         return super()._called("eye" if plain == "identity" else plain, arguments)

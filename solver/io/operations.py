@@ -77,6 +77,10 @@ def called(name: str, arguments: list[Array]) -> Any:
         case "kron", 2:
             check_extent(*np.multiply(first.shape, others[0].shape))
             return np.kron(first, others[0].astype(float))
+        case "horzcat" | "vertcat", _:
+            return joined([matrices] if name == "horzcat" else [[block] for block in matrices])
+        case "power" | "atan2", 2:
+            return (np.power if name == "power" else np.arctan2)(1.0 * first, others[0])
         case "repmat", 2 | 3:
             check_extent(*np.multiply(first.shape, _shape(name, others)))
             return np.tile(first, _shape(name, others))

@@ -4,22 +4,20 @@ import re
 
 from solver.io.statements import NAME, Token
 
-#: Each function's arguments. Where an object comes first, it stands for A and B.
+#: Each function's arguments, and how many it needs. An object stands for those that it holds.
 SIGNATURES = {
-    "ss": ("A", "B", "C", "D", "Ts"),
-    "dss": ("A", "B", "C", "D", "E", "Ts"),
-    "lqr": ("A", "B", "Q", "R", "N"),
-    "lqi": ("A", "B", "Q", "R", "N"),
-    "set": (),
+    "ss": (("A", "B", "C", "D", "Ts"), 3),
+    **dict.fromkeys(["dss", "sparss"], (("A", "B", "C", "D", "E", "Ts"), 4)),
+    **dict.fromkeys(["lqr", "lqi", "care", "icare"], (("A", "B", "Q", "R", "N", "E"), 4)),
+    **dict.fromkeys(["delayss", "setDelayModel"], (("A", "B", "C", "D", "Delay"), 5)),
+    **dict.fromkeys(["set", "kalman"], (("A",), 1)),
 }
 #: Others that take an A, with the sample time that it must have. −1 is any but 0, as in MATLAB.
-SAMPLE_TIMES = dict.fromkeys(["lqrd", "lqry", "lqe", "care", "icare", "c2d", "c2dm"], "0")
-SAMPLE_TIMES |= dict.fromkeys(
-    ["dlqr", "dlqry", "dlqe", "dare", "idare", "dlyap", "dlsim", "dstep", "dimpulse", "dinitial"],
-    "-1",
-)
+SAMPLE_TIMES = dict.fromkeys(["lqrd", "lqry", "lqe", "c2d", "c2dm"], 0)
+SAMPLE_TIMES |= dict.fromkeys(["dlqr", "dlqry", "dlqe", "dare", "idare", "dlyap", "idss"], -1)
+SAMPLE_TIMES |= dict.fromkeys(["dlsim", "dstep", "dimpulse", "dinitial"], -1)
 #: An object's properties that can change its model. Their letter case does not count.
-_PROPERTIES = {"Ts": r"ts|tsam", "E": r"e", "Delay": r".*delay.*"}
+_PROPERTIES = {"Ts": r"ts|tsam", "E": r"e", "Delay": r".*delay.*|(?:in|out)putd\w*"}
 
 
 def role_of(option: str) -> str | None:

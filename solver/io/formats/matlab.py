@@ -196,8 +196,8 @@ def _inflated(elements: _Elements, body: memoryview, size: int, context: LoadCon
     context.reserve(elements.file, size)
     # Asking for more than is declared takes zlib on to its checksum.
     data = zlib.decompressobj().decompress(body, size + 2 * _TAG_BYTES)
-    if data[2 * _TAG_BYTES : 2 * _TAG_BYTES + 1] == bytes([_OBJECT]):
-        data = data.ljust(size + _TAG_BYTES, b"\0")  # Octave declares too much for an object.
+    if b"tsam\0" in data:
+        data = data.ljust(size + _TAG_BYTES, b"\0")  # Octave declares too much for an ss object.
     if len(data) != size + _TAG_BYTES:
         raise damaged(elements.file, "a variable does not have its declared size")
     return elements.within(memoryview(data)[_TAG_BYTES:])

@@ -22,7 +22,9 @@ _VALUES = re.compile(
     rf"(?i:[+-]?(?:nan|inf|infinity|n/?a|null|none|true|false|pi|err:.*))|{ERROR_CELL}"
 )
 #: One that starts with a count, as in "3-DOF helicopter" or "2nd order".
-_TITLE = re.compile(r"\d++(?:-[A-Za-z]{2}| ?(?:DOF|D|st|nd|rd|th)\b[ -]\w)", re.IGNORECASE)
+_TITLE = re.compile(
+    r"\d++(?:-[A-Za-z]{2}| ?(?:DOF|D|st|nd|rd|th)\b[ -]\w|(?: [a-z]{4,}+){2})", re.IGNORECASE
+)
 
 
 def cleaned(cell: str) -> str:

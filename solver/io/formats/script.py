@@ -39,13 +39,14 @@ _SETS_ANY = {"load", "run", "source", "uiopen", "uiimport", "keyboard", "feval"}
 _SETS_NONE = re.compile(
     r"cl[acf]|close|figure|hold|[snz]?grid|box|legend|axis|axes|colorbar|colormap|drawnow|shg|"
     r"nexttile|zoom|rotate3d|gc[af]|snapnow|pause|tic|toc|format|home|whos?|beep|diary|save|pwd|"
-    r"ver|warning|else|otherwise|catch|break|continue|ans|unwind_protect_cleanup"
+    r"disp|ver|warning|else|otherwise|catch|break|continue|ans|unwind_protect_cleanup"
 )
 #: Functions that give eigenvalues, often as E.
 _EIGENVALUES = re.compile(r"eigs?|pole|d?lq(?:r|e|i|ry|rd)|i?[cd]are")
 _INCREMENT = re.compile(
     r"(?<![\w)\]'])(?:\+\+|--) ?[A-Za-z]|(?:\+\+|--)(?![\w(\[.])|^[^=]*(?:\+\+|--)"
 )
+_FUNCTION = re.compile(r"(?m)^[ \t]*+function\s++(?:[^=\n(]*+=)? *+(\w++)")
 #: A comment can say that a time is no sample time, as OpenModelica's does.
 _OTHER_TIME = re.compile(r"(?mi)^[ \t]*+(\w++) *+=[^=\n%]*+% *+(?:stop|final|settling) time")
 #: A line that assigns a matrix.
@@ -60,39 +61,44 @@ def script_variables(file: str, text: bytes, context: LoadContext) -> list[Varia
             "script. Run it in MATLAB, and save the matrices as .mat."
         )
     script = _Script(file, context)
-    for statement, uncertain, is_local in _reached(file, statements(file, text.decode())):
+    script.functions = set(_FUNCTION.findall(text.decode()))
+    for statement, uncertain, blocks in _reached(file, statements(file, text.decode())):
         script.begin(statement)
-        script.note_calls(uncertain)
-        if not is_local:
+        script.note_calls(uncertain, repeats=not blocks <= {"if", "switch", "try"})
+        if "function" not in blocks:
             script.follow(uncertain)
+        for name in script.shared.intersection(
+            assigned_names(statement.tokens) if "function" in blocks else ()
+        ):
+            script.lose(name, "A function sets this global variable.")
     others = set(filter(naming.SAMPLE_TIME.fullmatch, _OTHER_TIME.findall(text.decode())))
     return [*(v for v in script.variables.values() if v.name not in others), *script.arguments]
 
 
-def _reached(file: str, script: Iterator[Statement]) -> Iterator[tuple[Statement, str, bool]]:
-    """Yield each statement, why it may not run exactly once, and whether a function holds it."""
+def _reached(file: str, script: Iterator[Statement]) -> Iterator[tuple[Statement, str, set[str]]]:
+    """Yield each statement, why it may not run exactly once, and the blocks that hold it."""
     blocks: list[tuple[str, int]] = []
-    functions = 0
+    kinds: Counter[str] = Counter()
     after_return = ""
     for number, statement in enumerate(script):
         word, *rest = (token for _, token in statement.tokens[:2])
         if END_OF_BLOCK.fullmatch(word):
             if blocks:
-                functions -= blocks.pop()[0] == "function"
+                kinds[blocks.pop()[0]] -= 1
             continue
         # The body of a function file is read as a script.
         is_opening = _BLOCK.fullmatch(word) and rest != ["="] and (number or word != "function")
         if is_opening:
             blocks.append((word, statement.line))
-            functions += word == "function"
-        if word == "return" and not functions:
+            kinds[word] += 1
+        if word == "return" and not kinds["function"]:
             if not blocks:
                 return
             after_return = f"It follows the return on line {statement.line}."
         elif rest or not is_opening:
             within = blocks and "It is within the {} of line {}.".format(*blocks[-1])
-            yield statement, within or after_return, bool(functions)
-    if blocks and not functions:
+            yield statement, within or after_return, set(+kinds)
+    if blocks and not kinds["function"]:
         word, line = blocks[-1]
         raise ModelError(f"{file}, line {line}: this {word} has no end.")
 
@@ -104,9 +110,12 @@ class _Script(Workspace):
         super().__init__(file, context)
         #: Those of the calls so far, with names such as "lqr on line 7.Q".
         self.arguments: list[Variable] = []
+        #: The functions that the file defines, and the variables that it declares global.
+        self.functions: set[str] = set()
+        self.shared: set[str] = set()
         self._calls: Counter[str] = Counter()
 
-    def note_calls(self, uncertain: str) -> None:
+    def note_calls(self, uncertain: str, repeats: bool) -> None:
         """Keep what the statement says of a model: in its calls, or by setting a property."""
         tokens = self.statement.tokens
         for at, (_, word) in enumerate(tokens[:-1]):
@@ -115,8 +124,10 @@ class _Script(Workspace):
             if is_known and tokens[at + 1][1] == "(":
                 self.spend(LOOK * len(tokens))
                 parts = self._parts_of(word, call_arguments(tokens[at + 1 :]))
-                # Which of a loop's or a branch's designs counts is not known.
-                parts |= {"Q": self.unknown("Q", uncertain)} if uncertain and "Q" in parts else {}
+                if any(token == "@" for _, token in tokens[:at]):
+                    uncertain, repeats = "It is within an anonymous function.", True
+                if uncertain:  # A branch may not be taken, and a loop's values are not known.
+                    parts["Q" if repeats else "Branch"] = self.unknown("Q", uncertain)
                 self._keep(word, parts)
             elif not at and (owner or tokens[1][1] == "(") and "=" in (t for _, t in tokens):
                 sign = [token for _, token in tokens].index("=")
@@ -127,6 +138,13 @@ class _Script(Workspace):
                     self._keep(
                         field, {"A": model or A, role: self.evaluated("", tokens[sign + 1 :])}
                     )
+        outside = [
+            token for (_, token), depth in zip(tokens, depths(tokens), strict=True) if not depth
+        ]
+        if {"exp", "*"} <= {*outside}:  # As in sys * exp(-0.5*s).
+            for A in filter(None, (self.variables.get(f"{name}.A") for name in outside[1:])):
+                if A.in_object:
+                    self._keep("exp", {"A": A, "Delay": self.unknown("", "")})
 
     def follow(self, uncertain: str) -> None:
         """Apply the statement. Given why it is `uncertain`, what it sets becomes unknown."""
@@ -157,11 +175,12 @@ class _Script(Workspace):
         first, *rest = words
         named = [word.strip("'\"") for word in rest if NAME.fullmatch(word.strip("'\""))]
         self.variables.pop("ans", None)
-        if self.holds(first):
+        if self.holds(first) or first in self.functions:
             return
         if first in ("clear", "clearvars"):
             self._clear(uncertain)
         elif first in ("syms", "global", "persistent", "catch"):
+            self.shared.update(named * (first == "global"))
             for name in named:
                 self.lose(name, f"What {first} does is not followed.")
         elif first == "set" and named and f"{named[0]}.A" in self.variables:
@@ -196,7 +215,7 @@ class _Script(Workspace):
         function = source[0][1] if source else ""
         is_call = depths(source).count(0) == 2 and source[1][1] == "("
         if not NAME.fullmatch(name):
-            return is_call and function == "size" and self._assign_sizes(tokens[:sign], source)
+            return is_call and self._assign_several(tokens[:sign], source)
         owner, _, field = name.rpartition(".")
         if (model := self.variables.get(f"{owner}.A")) and model.in_object:
             name = f"{owner}.{role_of(field) or field.capitalize()}"
@@ -209,15 +228,20 @@ class _Script(Workspace):
             self.set(replace(variable, in_object=bool(model and model.in_object)))
         return True
 
-    def _assign_sizes(self, targets: list[Token], source: list[Token]) -> bool:
-        """Follow [rows, columns] = size(A)."""
+    def _assign_several(self, targets: list[Token], source: list[Token]) -> bool:
+        """Follow [rows, columns] = size(A) and [A, B, C, D] = ssdata(sys)."""
         names = [token for _, token in targets[1:-1] if token != ","]
-        sizes = self.evaluated("", source)
-        if len(names) != 2 or sizes.known_shape() != (1, 2):
+        results = []
+        if source[0][1] == "size" and len(names) == 2:
+            sizes = self.evaluated("", source)
+            results = [] if sizes.kind else [held("", M) for M in sizes.read().reshape(-1, 1, 1)]
+        elif source[0][1] == "ssdata" and "E" not in (fields := self._fields(source[2:-1])):
+            results = [fields[role] for role in "ABCD" if role in fields]
+        if len(results) < len(names) or not all(n == "~" or NAME.fullmatch(n) for n in names):
             return False
-        for name, size in zip(names, sizes.read().ravel(), strict=True):
-            if name != "~":
-                self.set(held(name, np.array([[size]])))
+        for name, result in zip(names, results, strict=False):
+            self.set(self.copied(name, result, in_object=False))
+        self.variables.pop("~", None)
         return True
 
     def _fields(self, source: list[Token]) -> dict[str, Variable]:
@@ -230,27 +254,25 @@ class _Script(Workspace):
         if any(token in ("ss", "dss") or self.fields(token) for _, token in arguments[0]):
             return {}  # From another object it may make other matrices, as for 'minimal'.
         parts = self._parts_of(source[0][1], arguments)
-        return {r: replace(v, in_object=True) for r, v in parts.items()} if "D" in parts else {}
+        return {r: replace(v, in_object=True) for r, v in parts.items()} if "B" in parts else {}
 
     def _parts_of(self, function: str, arguments: list[list[Token]]) -> dict[str, Variable]:
         """Return a call's arguments by their roles."""
         positional, options = split_options(arguments)
-        roles = SIGNATURES.get(function, ("A",))
+        roles, needed = SIGNATURES.get(function, (("A",), 1))
         parts = self._fields(positional[0]) if positional else {}
-        if "A" in parts:
-            roles, positional = roles[2:] * (function in ("lqr", "lqi")), positional[1:]
-        elif function in ("set", "lqi") or len(positional) < len(roles) - 1:
-            is_design = function in ("lqr", "lqi")  # Its object is unknown, or it is a plain gain.
-            roles, parts = ("A", "Q", "R", "N") if is_design else ("A",), {}
-        elif function in SIGNATURES:
-            parts = {"Ts": held("Ts", np.zeros((1, 1)))}
+        if "A" in parts:  # Of an object that is no longer known, the earlier calls have told.
+            parts = {role: v for role, v in parts.items() if role == "A" or not parts["A"].kind}
+            roles, positional = roles[2:] * ("Q" in roles), positional[1:]
+        elif function == "lqi" or len(positional) < needed:
+            roles, parts = ("A",), {}
+        elif len(roles) > 1 or function in SAMPLE_TIMES:
+            parts = {"Ts": held("Ts", np.full((1, 1), float(SAMPLE_TIMES.get(function, 0))))}
         for role, source in [*zip(roles, positional, strict=False), *options]:
             value = self.evaluated(role, source)
             if role == "Ts" and value.known_shape() == (0, 0):  # Sampled at some rate.
                 value = held(role, -np.ones((1, 1)))
             parts[role] = value
-        if function in SAMPLE_TIMES:
-            parts["Ts"] = held("Ts", np.array([[float(SAMPLE_TIMES[function])]]))
         return parts
 
     def _keep(self, function: str, parts: dict[str, Variable]) -> None:

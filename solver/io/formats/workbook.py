@@ -9,7 +9,7 @@ from solver.io.archives import zip_members
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, shortened
 from solver.io.formats.child import Child
-from solver.io.formats.numerals import cleaned, is_label
+from solver.io.formats.numerals import cleaned, is_label, is_number
 from solver.io.formats.tables import from_cells
 from solver.io.given_names import WEIGHTS
 from solver.io.text import PLAIN
@@ -85,11 +85,17 @@ def _labels(cells: Cells) -> dict[Place, str]:
             or naming.tags(name) & input_tags & state_tags
         )
     }
-    # Among other words, Q and R head the columns of an aircraft's rates, and are no weights.
+    # Q and R may also be an aircraft's rates, among the headers of columns or of rows.
     weights = {place: name for place, name in words.items() if name in WEIGHTS}
-    around = {(i + a, j + b) for i, j in weights for a, b in [(0, 1), (1, 0), (0, -1), (-1, 0)]}
-    is_apart = not around & words.keys() - weights.keys() - labels.keys()
-    return labels | (weights if is_apart and _has(labels, "A") else {})
+    others = words.keys() - weights.keys() - labels.keys()
+    is_header = any(
+        ((i, j - 1) in others and is_number(_cell(cells, i + 1, j - 1)))
+        or ((i - 1, j) in others and is_number(_cell(cells, i - 1, j + 1)))
+        or (i, j + 1) in weights
+        for i, j in weights
+    )
+    is_design = _has(labels, "A") and {"Q", "R"} <= {*weights.values()} and not is_header
+    return labels | (weights if is_design else {})
 
 
 def _blocks(
@@ -108,8 +114,8 @@ def _blocks(
         if (top, left) not in free:
             continue
         label = _label_of(top, left, cells, labels)
-        is_number = label is not None and naming.SAMPLE_TIME.fullmatch(labels[label])
-        height, width = (1, 1) if is_number else _extent(top, left, free, labels, label)
+        is_single = label is not None and naming.SAMPLE_TIME.fullmatch(labels[label])
+        height, width = (1, 1) if is_single else _extent(top, left, free, labels, label)
         free -= {(top + i, left + j) for i in range(height) for j in range(width)}
         if label is not None:
             name = struct + labels[label]
@@ -167,4 +173,4 @@ def _extent(
 
 
 def _cell(cells: Cells, i: int, j: int) -> str:
-    return cells[i][j] if i >= 0 and j >= 0 else ""
+    return cells[i][j] if 0 <= i < len(cells) and 0 <= j < len(cells[i]) else ""

@@ -1,5 +1,6 @@
 """A script's variables: their values, or else the statement that has made them unknown."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,8 @@ from solver.validation import Array
 #: What a look at a variable or token, and a statement, count in entries. Judgements of their times.
 LOOK = 5
 _STATEMENT = 200
+#: Functions whose result is not their argument's model: it is sampled, or is a response.
+_MAKES_ANOTHER = re.compile(r"c2dm?|expm|step|lsim|initial|\w+info|allmargin|ode\d\w*")
 
 
 class _Unknown(ModelError):
@@ -149,7 +152,7 @@ class Workspace:
         sources = frozenset(words).union(*(v.sources for v in used))
         # Sampling, as by c2d, expm(A*h) or eye(n) + h*A, makes another model.
         is_sampled = (
-            words & {"c2d", "c2dm", "expm"}
+            any(map(_MAKES_ANOTHER.fullmatch, words))
             or any(map(naming.SAMPLE_TIME.fullmatch, words))
             or any(naming.DISCRETE.fullmatch(tag) for tag in naming.tags(variable.name))
             or ("eye" in words and not any(token == "[" for _, token in tokens))
@@ -194,6 +197,8 @@ class Workspace:
             variable = whole if whole.kind else None
         if variable and variable.kind:
             raise _Unknown(variable)
+        if variable is None and self.fields(name):
+            raise ModelError(f"Of {name}, only the matrices are read.")
         return variable.read() if variable else None
 
     def _parts(self, name: str) -> list[str]:

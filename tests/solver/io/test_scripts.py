@@ -49,6 +49,11 @@ VALUES = [
     ("f = ss(0.5, 1, 1, 0, 0.1); s = ss(A, B, C, 0, 'InputDelay', 0);", UNCHANGED),
     ("p = ss(A, B, C, 0); q = p; clear A B C", UNCHANGED),
     ("A1 = A; B1 = B; C1 = C; s = ss(A1, B1, C1, 0); clear A B C", UNCHANGED),
+    ("s = ss(A, B, C, 0); s = minreal(s); K = lqr(s, eye(2), 1);", UNCHANGED),
+    ("s = ss(A, B, C, 0); info = stepinfo(s); info.Ts = info.SettlingTime;", UNCHANGED),
+    ("plots();\nfunction plots()\n plot(1)\nend", UNCHANGED),
+    ("lqr(A, B, eye(2), 1); I = eye(2); F = I + 0.1*A; dlqr(F, 0.1*B, I, 1);", UNCHANGED),
+    ("s = ss(vertcat(C, C), B, C, 0); [A, B, C, D] = ssdata(s);", [[1, 0], [1, 0]]),
     ("return\nA = 1;", UNCHANGED),
     ("function f()\n if 1, A = 1; end\nend", UNCHANGED),
     ("clear; F = [1 2; 3 4]; plant = ss(F, [0; 1], [1 0], 0); plant.a(1) = 7;", [[7, 2], [3, 4]]),
@@ -87,6 +92,7 @@ def test_values(text, expected):
         ("clear; s = ss(-1, 1, 1, 0);\ns = c2d(s, 1);", 5),
         ("k = 5; for (k=1:3) y = k; end\nA = k * A;", 4),
         ("other()", 4),
+        ("global A; A = eye(2); f();\nfunction f(), global A; A = 2*A; end", 5),
         ("if x other, end", 4),
         ("s = evalc('A = 2*A');", 4),
         ("A = [1 2; 3];", 4),
@@ -115,7 +121,8 @@ DISCRETE = [
     "K = dlqr([A zeros(2, 1); C 1], [B; 0], eye(3), 1);",
     "K = place(A, B, [0.1 0.2]); s = ss(A - B*K, B, C, 0, 0.1);",
     "s = ss(A, B, C, 0, 0.1); T = [1 1; 0 1]; A = T*A/T;",
-    "s = make(A, B, C);\nfunction s = make(A, B, C)\n s = ss(A, B, C, 0, 0.1);\nend",
+    "make(A, B, C);\nfunction make(a, b, c)\n step(ss(a, b, c, 0, 0.1));\nend",
+    "s = idss(A, B, C, 0, 'Ts', 0.1);",
 ]
 LATER = ["", "s = minreal(s);", "clear s", "s = 1;", "t = ss(A, B, C, 0);"]
 
@@ -135,6 +142,8 @@ def test_a_script_in_discrete_time(text):
         ("s = ss(A, B, C, 0); s.e = [2 0; 0 1];", "named like a mass matrix"),
         ("E = eye(2); s = dss(A, B, C, 0, 2*E);", "named like a mass matrix"),
         ("s = ss(A, B, C, 0, 'InputDelay', 0.5);", "time delay, going by ss on line 4"),
+        ("s = sparss(A, B, C, 0, [2 0; 0 1]);", "named like a mass matrix"),
+        ("s = ss(A, B, C, 0); z = tf('s'); s = s * exp(-0.5*z);", "time delay"),
         ("s = ss(A, B, C, 0); s.OutputDelay = 1;", "time delay"),
         ("s = ss(A, B, C, 0); set(s, InputDelay=tau);", "time delay"),
     ],

@@ -58,7 +58,7 @@ BLOCKS = {
     ),
     "names in the corner": stacked(
         lambda role, rows: [
-            [f"{role}_lo", *"wxyz"[: len(rows[0])]],
+            [f"{role}_lo", *"PQRS"[: len(rows[0])]],
             *(["x1", *r] for r in rows),
             [],
         ]
@@ -140,7 +140,7 @@ def test_formulas_that_were_never_computed_are_not_read_as_zero_or_nothing():
     assert "formula with no value" in refusal({"m.xlsx": stream.getvalue()})
 
     book = xlwt.Workbook()
-    for role, column in {"A": [-1], "B": [1], "C": [1, xlwt.Formula("2*3"), 1]}.items():
+    for role, column in {"A": [-1], "B": [1], "C": [1, xlwt.Formula("A1*23")]}.items():
         sheet = book.add_sheet(role)
         for row, value in enumerate(column):
             sheet.write(row, 0, value)

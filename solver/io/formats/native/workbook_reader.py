@@ -23,14 +23,18 @@ _REPAIRS = (
     ),
 )
 #: Programs that cannot compute store 0 for each formula. These are their marks, and its repairs.
-_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|<meta:generator>ODFPY')
+_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcMode="manual"|<meta:generator>ODFPY')
 _ZEROS = (
     (rb"</f><v>0</v>", rb"</f>"),
-    (rb'<table:table-cell (?=[^<>]*office:value="0")[^<>]*table:formula=[^<>]*?(/?)>', _ODS_TEXT),
+    (
+        rb'<table:table-cell (?=[^<>]*office:value="0[.0]*")[^<>]*table:formula=[^<>]*?(/?)>',
+        _ODS_TEXT,
+    ),
 )
-#: In .xls: a formula's record up to a result that is an error, or an empty text although the
-#: formula holds none; and the record of an error by itself, up to the flag that says so.
-_XLS_FORMULA = re.compile(rb"(?s)(\x06\0.{8})(?:\x02|\x03(?!.{15}.{0,200}?\x17\0))\0.\0{3}\xff\xff")
+#: In .xls: a formula's record up to a result of some kinds; the writer's name that xlwt
+#: leaves; and the record of an error by itself, up to the flag that says so.
+_XLS_FORMULA = rb"(?s)(\x06\0.{8})[%s]\0.\0{3}\xff\xff"
+_XLWT = b"\x5c\0\x70\0None  "
 _XLS_ERROR = re.compile(rb"(?s)(\x05\x02\x08\0.{7})\x01")
 #: A longer cell is no number and no name.
 _LONGEST = 200
@@ -75,7 +79,9 @@ def _repaired(data: bytes) -> io.BytesIO:
 
 def _patched(data: bytes) -> io.BytesIO:
     """Give those cells of an .xls file values that are no numbers: NaN, and true or false."""
-    data = _XLS_FORMULA.sub(lambda match: match[1] + b"\0" * 6 + b"\xf8\x7f", data)
+    # Kind 2 is an error, and 3 an empty text, which xlwt stores for every formula.
+    pattern = _XLS_FORMULA % (b"\2\3" if _XLWT in data else b"\2")
+    data = re.sub(pattern, lambda match: match[1] + b"\0" * 6 + b"\xf8\x7f", data)
     return io.BytesIO(_XLS_ERROR.sub(lambda match: match[1] + b"\0", data))
 
 
