@@ -29,6 +29,7 @@ nav:
       - solver.md
       - models.md
       - control.md
+      - samples.md
       - accuracy.md
       - varying.md
       - constraints.md

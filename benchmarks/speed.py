@@ -16,7 +16,7 @@ from unittest import mock
 import numpy as np
 import psutil
 
-from benchmarks import baselines, constraints, many_times, steady, varying
+from benchmarks import baselines, constraints, many_times, samples, steady, varying
 from benchmarks.cases import CASES, Case
 from solver import Cache, Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
@@ -282,6 +282,7 @@ def main() -> int:
     missed += steady.report(names)
     missed += varying.report(names)
     missed += constraints.report(names)
+    missed += samples.report()
     print(f"Budgets missed: {'; '.join(missed) or 'none'}.")
     return 1 if missed else 0
 

@@ -4,7 +4,7 @@ The names in ``__all__`` are the public interface; the modules behind them may c
 """
 
 from solver import benchmarks, paper
-from solver.control import Filter, Regulator, kalman, lqr
+from solver.control import Estimate, Filter, Regulator, estimate, kalman, lqr
 from solver.engines import ENGINES
 from solver.engines.step_size import Controller
 from solver.errors import AccuracyWarning
@@ -31,6 +31,7 @@ __all__ = [
     "AccuracyWarning",
     "Cache",
     "Controller",
+    "Estimate",
     "Filter",
     "Finished",
     "LowRank",
@@ -47,6 +48,7 @@ __all__ = [
     "WorkPoint",
     "__version__",
     "benchmarks",
+    "estimate",
     "interpolate",
     "iterate",
     "kalman",

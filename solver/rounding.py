@@ -35,3 +35,9 @@ def denoised_product(left: Any, right: Any, rounding: float) -> Any:
     """Return left·right, with exact zeros where its terms cancel to this share of their size."""
     product = left @ right
     return product * (abs(product) > rounding * (abs(left) @ abs(right)))
+
+
+def all_moved(M: Any, ulps: int) -> Any:
+    """Move every entry but the zeros by up to so many units in its last place."""
+    steps = np.random.default_rng(M.size).choice(np.r_[-ulps:0, 1 : ulps + 1], M.shape)
+    return M + steps * np.spacing(M) * (M != 0)

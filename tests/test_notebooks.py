@@ -15,6 +15,7 @@ EXPECTED = {
     "lqr_kalman": "final error",
     "schemes": "derived: order 4, measured 4.0",
     "tracking": "gamma = 0.1 is too small",
+    "quadrotor": "the likeliest noise is 0.02 m",
     "swing_up": "The constant gain costs more from every start: True",
 }
 NO_DOWNLOAD = """

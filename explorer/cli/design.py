@@ -27,6 +27,7 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a model's file, archive or folder")
     add("--t-final", type=float, default=math.inf, metavar="T", help="the horizon (infinite)")
+    add("--dt", type=float, metavar="DT", help="a sample time, for which the input is held")
     add("--out", metavar="FILE", help="the .csv, .npz or .mat file to write the gains to")
     add_names(parser)
     parser.set_defaults(run=_design)
@@ -43,18 +44,22 @@ def _design(args: argparse.Namespace) -> int:
         arguments = stored.arguments()
         print(*stored.system.notes, sep="\n", file=sys.stderr)
         with warnings.catch_warnings(action="ignore", category=solver.AccuracyWarning):
-            regulator = solver.lqr(**arguments, t_final=args.t_final)
+            regulator = solver.lqr(**arguments, t_final=args.t_final, dt=args.dt)
             is_finite = args.t_final < math.inf
-            steady = solver.lqr(**arguments, t_final=math.inf) if is_finite else regulator
+            steady = (
+                solver.lqr(**arguments, t_final=math.inf, dt=args.dt) if is_finite else regulator
+            )
     except (ValueError, OSError) as error:
         return complain(str(error))
     if not regulator.success:
         return complain(regulator.message, FAILED)
+    if not getattr(steady.solution, "stabilisable", True):
+        print(steady.message, file=sys.stderr)
     K, N = regulator.gain(0), regulator.problem.N
     print(f"The weights are from {stored.origin}.")
     shown = matrix_text(K) if N <= MAX_PRINTED_STATES else f"a {len(K)}×{N} matrix, for --out"
     print(f"K{'(0)' * is_finite} = {shown}".replace("\n", "\n" + " " * (4 + 3 * is_finite)))
-    print(poles_text(regulator.poles(0), N))
+    print(poles_text(regulator.poles(0), N, args.dt))
     if write:
         found = steady if steady.success else None
         gains = sampled_gains(regulator, found, args.t_final if is_finite else 0.0)

@@ -1,4 +1,4 @@
-"""The gains as files, with the steady gain and the feedforward where there are any."""
+"""The gains as files, with whatever else it takes to apply them."""
 
 import io
 from typing import Any
@@ -10,6 +10,7 @@ from solver.studies.study import Gains
 
 #: Excel reads 16,384 columns and older LibreOffice 1,024, of which one holds the time.
 _MAX_COLUMNS = 1023
+_OF_EACH_TIME = "K", "L", "v"
 
 
 def gains_csv(gains: Gains) -> bytes:
@@ -19,7 +20,7 @@ def gains_csv(gains: Gains) -> bytes:
     """
     table = [["t", *gains.t.tolist()]]
     for name, array in _arrays(gains).items():
-        if name.endswith("steady"):
+        if name not in _OF_EACH_TIME:
             array = np.broadcast_to(array, (gains.t.size, *array.shape))
         names = ("_".join([name, *(str(i + 1) for i in at)]) for at in np.ndindex(array.shape[1:]))
         columns = array.reshape(gains.t.size, -1).T.tolist()
@@ -37,7 +38,9 @@ def gains_npz(gains: Gains) -> bytes:
 
 def gains_mat(gains: Gains) -> bytes:
     """Return t, and the arrays with the time as the last axis, so that K(:, :, i) is a matrix."""
-    arrays = {k: M if "_" in k else np.moveaxis(M, 0, -1) for k, M in _arrays(gains).items()}
+    arrays = {
+        k: np.moveaxis(M, 0, -1) if k in _OF_EACH_TIME else M for k, M in _arrays(gains).items()
+    }
     file = io.BytesIO()
     savemat(file, {"t": gains.t, **arrays})
     return file.getvalue()
@@ -50,6 +53,8 @@ FILES = {"csv": gains_csv, "npz": gains_npz, "mat": gains_mat}
 def _arrays(gains: Gains) -> dict[str, Any]:
     symbol = gains.symbol
     found = {symbol: gains.values, "v": gains.feedforward, f"{symbol}_steady": gains.steady}
-    return {
+    arrays = {
         k: M.swapaxes(-1, -2) if symbol == "L" else M for k, M in found.items() if M is not None
     }
+    arrays |= {"dt": np.array(gains.dt)} if gains.dt else {}
+    return arrays | dict(zip(("Phi", "Gamma"), gains.prediction or (), strict=False))

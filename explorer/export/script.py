@@ -148,8 +148,16 @@ def design_source(study: RegulatorStudy | FilterStudy) -> str:
     if isinstance(study, FilterStudy):
         C = written.pop("C", "problem.C")
         arguments = ["A", C, horizon, *map("=".join, ({"G": "problem.B"} | written).items()), "E=E"]
-        lines += [_call("flt = solver.kalman", arguments, {})]
-        lines += ["L = flt.gain(problem.t_final)", "print(L)"] * (study.poles is not None)
+        if dt := study.gains.dt:
+            lines.append(f"t = {_literal(dt)} * np.arange({study.gains.t.size})")
+            lines.append(
+                "y = np.zeros((t.size, len(problem.C)))  # Your samples. L is the same for any."
+            )
+            lines += [_call("est = solver.estimate", ["A", C, "t", "y", *arguments[3:]], {})]
+        else:
+            lines += [_call("flt = solver.kalman", arguments, {})]
+        gain = "est.gains[-1]" if dt else "flt.gain(problem.t_final)"
+        lines += [f"L = {gain}", "print(L)"] * (study.poles is not None)
     else:
         lines += _regulator(study, horizon, written)
     return "\n".join(lines) + "\n"

@@ -2,19 +2,18 @@
 
 import math
 from dataclasses import replace
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from explorer import theme
-from explorer.plots import solution, style
+from explorer.plots import filters, solution
 from explorer.plots.chart import Chart, Limits, Series, peak
+from explorer.plots.designs import FAINT, STEADY, curves_of, over_time, settling
 from explorer.plots.map import Map
 from solver.studies.filter_study import FilterStudy
 from solver.studies.regulator_study import RegulatorStudy
 from solver.studies.snapshots import MAX_VALUES, thinned_gain
-from solver.studies.study import Study
 
 #: A free response more than this many times the controlled one leaves the frame, since it would
 #: flatten that into the axis. By eye.
@@ -23,24 +22,9 @@ _DWARFS = 20
 _ROOM = 2
 #: Its curve ends at this multiple. Millions of pixels further out, a browser drops its dashes.
 _OUT_OF_SIGHT = 1e3
-#: An output below this share of the largest adds less than a millionth to the cost.
-_FAINT = 1e-3
-#: The error's frame reaches to at most this multiple of the band's usual width. By eye.
-_ERROR_ROOM = 3
-_STEADY = "steady state"
 _NO_STEADY = "No steady-state gain was found."
 _CONSTANT = "Over an infinite horizon the gain is constant."
 _VARIES = "The model varies in time, and the gain follows it."
-_COLOURS = (
-    theme.BLUE,
-    theme.SCHEME_COLOURS["exprb43"],
-    theme.GREEN,
-    theme.SCHEME_COLOURS["ros2"],
-    theme.ORANGE,
-    theme.SCHEME_COLOURS["exprb3"],
-    *theme.SPARE_COLOURS[1:],
-)
-
 OUTPUT = Chart(
     "regulator_output",
     "Output",
@@ -70,32 +54,11 @@ COST = Chart(
     "time t",
     "cost",
 )
-RUN = Chart(
-    "filter_run",
-    "A noisy run",
-    "The filter sees only the dots. The truth should lie in its band 95% of the time.",
-    "time t",
-    "output y",
-)
-ERROR = Chart(
-    "filter_error",
-    "Error of the estimate",
-    "The band comes from the Riccati equation alone, before any measurement is made.",
-    "time t",
-    "truth − estimate",
-)
-VARIANCES = Chart(
-    "filter_variances",
-    "Variances",
-    "The prior is soon forgotten. Then the two noises set the level.",
-    "time t",
-    "variance of the error",
-    logy=True,
-)
-
-
 #: The plots of each design before any result.
-EMPTY = {"regulator": [OUTPUT, INPUT, GAIN, COST], "filter": [RUN, ERROR, VARIANCES]}
+EMPTY = {
+    "regulator": [OUTPUT, INPUT, GAIN, COST],
+    "filter": [filters.RUN, filters.ERROR, filters.VARIANCES],
+}
 
 
 def figures(
@@ -111,7 +74,7 @@ def figures(
     output = study.main_output if output is None else output
     input = study.main_input if input is None else input
     if isinstance(study, FilterStudy):
-        return [_run(study, output), _error(study, output), _variances(study, output)]
+        return [*filters.charts(study, output)]
     time = min(time, study.gains.t.size - 1)
     on_a_grid = time >= 0 and not study.small and len(study.gains.grid or ()) in (2, 3)
     gain = (_gain_map if on_a_grid else _gain)(study, input, time)
@@ -144,20 +107,23 @@ def _output(study: RegulatorStudy, row: int) -> Chart:
     series = _pair(study.t, free, controlled)
     if study.worst:
         series += (_worst(study.t, study.worst.outputs[:, row]),)
+    if study.held:
+        series += (_held(study, study.t, study.held.outputs[:, row], controlled),)
+        caption += " The continuous gain is not stable at this rate." * study.held.blows_up
     if study.wanted.any() and np.isfinite(free).any():  # Alone, it would hide the remark.
         ends, level = [0, study.t_final], np.full(2, study.wanted[row])
         series += (Series("set_point", "set-point", ends, level, theme.GREEN, "dotted", width=1.5),)
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
-    elif peak(free) < _FAINT * peak(study.free.outputs):
+    elif peak(free) < FAINT * peak(study.free.outputs):
         caption += " This output is so small beside the others that the cost all but ignores it."
-    return _over_time(
+    return over_time(
         OUTPUT,
         study,
         series,
         caption=caption,
         ylabel=study.names.outputs[row],
-        ylim=_frame(free, np.hstack([line.y for line in series[1:]])),
+        ylim=_around(series),
     )
 
 
@@ -174,26 +140,52 @@ def _input(study: RegulatorStudy, column: int) -> Chart:
     name = study.names.inputs[column]
     line = Series("input", name, study.t, study.controlled.inputs[:, column], theme.BLUE, "solid")
     title = f"{INPUT.title} + feedforward" if study.wanted.any() else INPUT.title
+    if study.held:
+        series = (
+            replace(line, label="sampled design"),
+            _held(study, study.t, study.held.inputs[:, column], line.y),
+        )
+        caption = "Each value is held until the next sample. The sampled design allows for that."
+        return over_time(
+            INPUT, study, series, ylabel=name, title=title, caption=caption, ylim=_around(series)
+        )
     if not study.worst:
-        return _over_time(INPUT, study, (line,), ylabel=name, title=title)
+        return over_time(INPUT, study, (line,), ylabel=name, title=title)
     worst = _worst(study.t, study.worst.inputs[:, column], "worst disturbance w")
     caption = "The disturbance adds to the input. A smaller γ lets it push harder."
-    return _over_time(INPUT, study, (line, worst), ylabel=name, title=title, caption=caption)
+    return over_time(INPUT, study, (line, worst), ylabel=name, title=title, caption=caption)
 
 
 def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst case") -> Series:
     return Series("worst", label, t, y, theme.ORANGE, "dotdash")
 
 
-def _settling(curves: tuple[Series, ...], study: Study, limits: Any) -> tuple[Series, ...]:
-    """Add each curve's value over an infinite horizon, as a mark where that is approached."""
-    if limits is None:
-        return curves
-    t = [0.0 if isinstance(study, RegulatorStudy) else study.t_final]
-    look: dict[str, Any] = {"marker": "circle", "size": 9, "hollow": True, "entry": _STEADY}
-    return curves + tuple(
-        Series(f"steady:{i}", f"{curve.label}, steady", t, [limit], curve.colour, **look)
-        for i, (curve, limit) in enumerate(zip(curves, limits, strict=True))
+def _held(study: RegulatorStudy, t: np.ndarray, y: np.ndarray, controlled: Any) -> Series:
+    """It ends once it is far out of the frame, or it would fill that with upright lines."""
+    lost = np.logical_or.accumulate(np.r_[False, ~(abs(y[:-1]) <= 2 * _ROOM * peak(controlled))])
+    lost &= bool(study.held and study.held.blows_up)
+    return Series(
+        "held",
+        "continuous gain, held",
+        t,
+        np.where(lost, np.nan, y),
+        theme.ORANGE,
+        "solid",
+        width=1.5,
+    )
+
+
+def _around(series: tuple[Series, ...]) -> Limits | None:
+    """Return the frame of the designed runs, if a run without the design would flatten them."""
+    others, designed = (
+        np.hstack([[], *(line.y for line in series if (line.key in ("free", "held")) == wanted)])
+        for wanted in (True, False)
+    )
+    is_cut = any(line.key == "held" and np.isnan(line.y).any() for line in series)
+    return (
+        (-_ROOM * peak(designed), _ROOM * peak(designed))
+        if is_cut and peak(designed)
+        else _frame(others, designed)
     )
 
 
@@ -212,11 +204,17 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     gains = study.gains
     steady = None if study.gains.steady is None else study.gains.steady[row]
     if study.small or time < 0:
-        curves = _curves(study.names.states, gains.t, gains.values[:, row])
+        t, values = gains.t, gains.values[:, row]
+        if gains.dt:  # As steps.
+            t, values = (
+                np.append(t.repeat(2)[1:], study.t_final)[: 2 * t.size],
+                values.repeat(2, axis=0),
+            )
+        curves = curves_of(study.names.states, t, values)
         caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
         caption = _VARIES if study.functions else _CONSTANT if study.infinite else caption
         steady = None if study.infinite else steady
-        return _over_time(GAIN, study, _settling(curves, study, steady), caption=caption)
+        return over_time(GAIN, study, settling(curves, study, steady), caption=caption)
     picture = gains.picture(time)
     assert picture.states is not None
     label = f"t = {gains.t[time]:.4g}"
@@ -227,7 +225,7 @@ def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
     series: tuple[Series, ...] = (marks,)
     if steady is not None:
         look: dict[str, Any] = {"marker": "circle", "size": size + 4, "hollow": True}
-        series = (Series("steady", _STEADY, states, steady[states - 1], theme.GUIDE, **look), marks)
+        series = (Series("steady", STEADY, states, steady[states - 1], theme.GUIDE, **look), marks)
     return replace(
         GAIN,
         title=f"{GAIN.title} at {label}",
@@ -248,7 +246,8 @@ def _cost(study: RegulatorStudy) -> Chart:
     )
     form = "" if study.wanted.any() else "x₀ᵀP(0)x₀ = "
     predicted = f"{form}{_total(study.predicted_cost)}"
-    caption = f"The Riccati equation predicts {predicted}. {COST.caption}"
+    known = not math.isnan(study.predicted_cost)
+    caption = f"The Riccati equation predicts {predicted}. " * known + COST.caption
     if study.infinite:
         caption = caption.replace("is the terminal cost", "is what the feedback then still costs")
         caption = (
@@ -258,8 +257,12 @@ def _cost(study: RegulatorStudy) -> Chart:
         worst = _worst(t, np.r_[study.worst.cost, study.worst.total])
         series += (replace(worst, entry=f"{worst.label}: {_total(study.worst.total)}"),)
         caption = f"No disturbance makes the cost, less γ²∫|w|², exceed {predicted}."
-    frame = _frame(free, np.hstack([line.y for line in series[1:]]))
-    return _over_time(
+    if study.held:
+        held = _held(study, t, np.r_[study.held.cost, study.held.total], controlled)
+        series += (replace(held, entry=f"held: {_total(study.held.total)}"),)
+        caption = caption.replace("No input", "No held input")
+    frame = _around(series)
+    return over_time(
         COST,
         study,
         series,
@@ -274,75 +277,12 @@ def _total(cost: float) -> str:
     return f"{cost:.4g}".replace("e+", "e") if math.isfinite(cost) else "beyond all bounds"
 
 
-def _run(study: FilterStudy, row: int) -> Chart:
-    t = study.t
-    estimate = study.estimate[:, row]
-    middles = (t[1:] + t[:-1]) / 2
-    dots = study.measurements[:, row]
-    series = (
-        Series("measurements", "measurements", middles, dots, theme.GUIDE, marker="circle", size=3),
-        _band(study, row, estimate),
-        Series("truth", "truth", t, study.truth[:, row], theme.ORANGE, "solid"),
-        Series("estimate", "estimate", t, estimate, theme.BLUE, "solid"),
-    )
-    caption = RUN.caption
-    if peak(study.output_variances[:, row]) < _FAINT**2 * peak(study.output_variances):
-        caption += " The noise hardly reaches this output within the horizon."
-    if study.stabilised:
-        caption += " The model is unstable, so a feedback holds it; the filter is told the input."
-    return _over_time(RUN, study, series, caption=caption, ylabel=study.names.outputs[row])
-
-
-def _error(study: FilterStudy, row: int) -> Chart:
-    error = study.truth[:, row] - study.estimate[:, row]
-    band = _band(study, row, np.zeros_like(study.t))
-    series = (band, Series("error", "error", study.t, error, theme.ORANGE, "solid"))
-    # A wide prior, which lasts an instant, would flatten the rest.
-    widths = np.asarray(band.upper)
-    room = _ERROR_ROOM * peak(widths[widths.size // 10 :])
-    ylim = (-room, room) if 0 < room < peak(widths) else None
-    return _over_time(
-        ERROR, study, series, ylabel=f"error in {study.names.outputs[row]}", ylim=ylim
-    )
-
-
-def _band(study: FilterStudy, row: int, middle: np.ndarray) -> Series:
-    width = 2 * np.sqrt(study.output_variances[:, row])
-    return Series("band", "±2σ", study.t, middle - width, theme.BLUE, upper=middle + width)
-
-
-def _variances(study: FilterStudy, row: int) -> Chart:
-    steady = study.steady_variances
-    if study.small:
-        curves = _curves(study.names.states, study.state_t, study.state_variances)
-        return _over_time(VARIANCES, study, _settling(curves, study, steady))
-    name = study.names.outputs[row]
-    curves = _curves((name,), study.t, study.output_variances[:, [row]])
-    curves = _settling(curves, study, None if steady is None else steady[[row]])
-    return _over_time(VARIANCES, study, curves, ylabel=f"variance of {name}")
-
-
-def _over_time(chart: Chart, study: Study, series: tuple[Series, ...], **changes: Any) -> Chart:
-    """Fill a chart. A zoom lasts through a change of weights, but not of horizon or quantity."""
-    subject = study.t_final, study.gains.values.shape[1:], changes.get("ylabel")
-    empty = "Not computed: see the warning"
-    return replace(chart, series=series, subject=subject, empty=empty, **changes)
-
-
 def _pair(t: np.ndarray, free: np.ndarray, controlled: np.ndarray) -> tuple[Series, ...]:
     if _frame(free, controlled):
         free = np.where(abs(free) > _OUT_OF_SIGHT * peak(controlled), np.nan, free)
     return (
         Series("free", "without feedback", t, free, theme.GUIDE, "dashed"),
         Series("controlled", "with feedback", t, controlled, theme.BLUE, "solid", width=2.5),
-    )
-
-
-def _curves(names: tuple[str, ...], t: np.ndarray, columns: np.ndarray) -> tuple[Series, ...]:
-    looks = zip(names, columns.T, _COLOURS, cycle(style.DASHES), strict=False)
-    return tuple(
-        Series(f"curve:{i}", name, t, y, colour, dash)
-        for i, (name, y, colour, dash) in enumerate(looks)
     )
 
 

@@ -53,7 +53,10 @@ def state_of_call(*args: Any, design: str | None = None, **keywords: Any) -> Sta
     if is_bare:
         return State(system.riccati(system.suggest_t_final()), **settings)
     t_final = horizon(given.pop("t_final", math.inf))
-    settings |= {"infinite": t_final == math.inf, "gamma": given.pop("gamma", None)}
+    settings |= {
+        "infinite": t_final == math.inf,
+        **{k: given.pop(k, None) for k in ("gamma", "dt")},
+    }
     read = _filter if design == "filter" else _regulator
     problem, own = read(system, given, t_final if t_final < math.inf else None, settings["gamma"])
     own |= {"rtol": given["rtol"]} if "rtol" in given else {}

@@ -36,8 +36,8 @@ CONSTANTS = tuple(item.name for item in fields(solver.Controller))
 STEP_LIMITS = "first_step", "max_step"
 #: The settings of each design.
 DESIGNS = {
-    "regulator": (*LETTERS["regulator"], *ENTRIES, "set_point", "gamma", "infinite"),
-    "filter": (*LETTERS["filter"], "infinite"),
+    "regulator": (*LETTERS["regulator"], *ENTRIES, "set_point", "gamma", "infinite", "dt"),
+    "filter": (*LETTERS["filter"], "infinite", "dt"),
 }
 WEIGHTS = tuple(dict.fromkeys(name for names in DESIGNS.values() for name in names))
 _PAPER = solver.Controller()
@@ -98,6 +98,7 @@ COMMON = _named(
     sweep_doublings=Range((4, 8), bounds=(0, 13), step=1),  # 2ᵃ to 2ᵇ fixed steps.
     design=Selector(objects=list(DESIGNS), label="Design"),
     infinite=Boolean(False, label="Infinite"),
+    dt=_above_zero(None, None, "Sample time"),
     Q=_weight("State weight Q"),
     R=_weight("Input weight R", zero=False),
     N=_weight("Cross weight N", least=None),

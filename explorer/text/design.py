@@ -24,7 +24,7 @@ def printed_gain(design: DesignResult) -> tuple[str, Any]:
         return "", None
     if gains.symbol == "K":
         return "K" if study.infinite else "K(0)", gains.values[0]
-    return "L" if study.infinite else f"L({study.t_final:g})", gains.values[-1].T
+    return "L" if study.infinite else f"L({gains.t[-1]:g})", gains.values[-1].T
 
 
 def matrix_text(matrix: Any, digits: int = 10) -> str:
@@ -33,14 +33,16 @@ def matrix_text(matrix: Any, digits: int = 10) -> str:
     return "[" + ";\n ".join(rows) + "]"
 
 
-def poles_text(poles: Any, states: int) -> str:
-    """List the rightmost, each pair once, and say so if the loop is not stable."""
+def poles_text(poles: Any, states: int, dt: float | None) -> str:
+    """List the slowest, each pair once, and say so if the loop is not stable."""
     upper = poles[:_MAX_POLES][poles[:_MAX_POLES].imag >= 0]
     listed = ", ".join(f"{z.real + 0.0:.5g}" + f" ± {z.imag:.5g}i" * bool(z.imag) for z in upper)
-    is_whole = len(poles) <= _MAX_POLES and states <= MAX_PRINTED_STATES
-    head = "Closed-loop poles" if is_whole else "Rightmost closed-loop poles"
-    verdict = " This gain, held constant, is not stable." * bool(poles.real.max(initial=-1) >= 0)
-    return f"{head}: {listed.replace('-', '−').replace('e−', 'e-')}.{verdict}"
+    head = "poles of the sampled loop" if dt else "closed-loop poles"
+    if len(poles) > _MAX_POLES or states > MAX_PRINTED_STATES:
+        head = f"{'largest' if dt else 'rightmost'} {head}"
+    growth = abs(poles) - 1 if dt else poles.real
+    verdict = " This gain, if it stays, is not stable." * bool(growth.max(initial=-1) >= 0)
+    return f"{head.capitalize()}: {listed.replace('-', '−').replace('e−', 'e-')}.{verdict}"
 
 
 def summary(design: DesignResult, actions: str = "") -> str:
@@ -60,7 +62,7 @@ def summary(design: DesignResult, actions: str = "") -> str:
             for row, texts in zip(rows, cells, strict=True)
         ]
         table = html_table("Gain", lines, columns)
-    poles = "" if study.poles is None else paragraph(poles_text(study.poles, N))
+    poles = "" if study.poles is None else paragraph(poles_text(study.poles, N, study.gains.dt))
     words = f"<div>{poles}{paragraph(_sources(design), 'muted')}</div>"
     return f'<div class="gain">{table}{words}{actions}</div>'
 
@@ -76,7 +78,9 @@ def _sources(design: DesignResult) -> str:
         is_unused = design.study.infinite and letter in ("S", "P0")
         if not is_unused and (is_set or weight.text != "0"):
             letters["as set" if is_set else origin].append(letter)
-    return "Weights: " + "; ".join(f"{', '.join(k)} {how}" for how, k in letters.items()) + "."
+    text = "; ".join(f"{', '.join(names)} {how}" for how, names in letters.items())
+    is_sampled = design.name == "filter" and "dt" in settings
+    return f"Weights: {text}." + " A sample's covariance is V over the sample time." * is_sampled
 
 
 def _cleaned(matrix: Any) -> Any:

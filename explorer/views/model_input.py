@@ -5,22 +5,24 @@ from html import escape
 from typing import Any
 
 from explorer.request import OwnModel
-from explorer.runs import Dimensions
-from explorer.state import declarations
+from explorer.state.declarations import DESIGNS
 from explorer.state.jobs import Ended, Message, Queued, Received
 from explorer.state.settings import Refusal
 from explorer.state.visitor import own_model
 from explorer.text import wording
 from explorer.text.fragments import button, paragraph, select, status_box, toggles
 from explorer.views.base import View
+from explorer.views.weights import as_setting
 from explorer.widgets.controls import column
 from explorer.widgets.markup import Markup
 from explorer.widgets.number_box import Controls, number_box
 from explorer.widgets.upload import Upload
 from explorer.workers import models
 from explorer.workers.pool import Job
+from solver import Problem
 from solver.io import limits
 from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
+from solver.problem.functions import value_at
 
 _EXAMPLE = {"A": "[0 1; -2 -0.5]", "B": "[0; 1]", "C": "[1 0]", "E": ""}
 _SCRIPT_EXAMPLE = (
@@ -167,7 +169,7 @@ class ModelInput(View):
         problem = model.problem
         details = {"arguments": model.arguments, "origin": model.origin} if model.arguments else {}
         own = own_model(problem, code=code if model.is_plain else None, **details)
-        changes = self._carried_over(Dimensions(problem.N, problem.B.shape[1], len(problem.C)))
+        changes = self._carried_over(_sizes(problem))
         if model.arguments:  # MATLAB's gain is that of an infinite horizon.
             changes = {"tab": "Control", "design": "regulator", "infinite": True}
         self._own = OwnModel.from_text(typed, problem.t_final) if typed else own
@@ -184,15 +186,27 @@ class ModelInput(View):
             else f"Suggested final time: {problem.t_final:g}. Its control equation is solved.",
         )
 
-    def _carried_over(self, sizes: Dimensions) -> dict[str, Any]:
-        """Return the weights and the horizon, if the last design's model had the same sizes."""
+    def _carried_over(self, sizes: tuple[int, ...]) -> dict[str, Any]:
+        """Return the horizon and the weights as they are shown, as far as they fit the sizes."""
         state = self.state
-        design = state.results.design
-        is_own = design and design.spec.own and design.spec.model == state.model
-        if not (design and is_own and (design.dimensions or ())[:3] == sizes[:3]):
+        if not (state.spec and (own := state.spec.own)):
             return {}
-        names = "t_final", *declarations.WEIGHTS
-        return {name: state.values[name] for name in names}
+        try:
+            old = _sizes(own.problem or models.typed_system(own.typed).riccati())
+        except ValueError:  # It came with a link.
+            return {}
+        names = [*DESIGNS["regulator"], "t_final"] if old[:2] == sizes[:2] else []
+        names += DESIGNS["filter"] if old == sizes else ()
+        design = state.results.design
+        study = design.study if design and design.spec.model == state.model else None
+        defaults = (
+            {key: as_setting(key, weight.text) for key, weight in study.reader.defaults.items()}
+            if study
+            else {}
+        )
+        kept = {k: defaults.get(k) if state.values[k] is None else state.values[k] for k in names}
+        # A weight too long to show has a name, which only its own model knows.
+        return {k: v for k, v in kept.items() if "own_" not in str(v)}
 
     def _refuse(self, *lines: str) -> None:
         self.state.jobs.cancel(self._job)
@@ -206,6 +220,10 @@ class ModelInput(View):
     def _tell(self, kind: str, *lines: str) -> None:
         self._note = status_box("Model status", kind, *lines)
         self._show()
+
+
+def _sizes(problem: Problem) -> tuple[int, ...]:
+    return problem.N, value_at(problem.B).shape[1], len(value_at(problem.C))
 
 
 def _code(files: list[str], names: Names) -> str:

@@ -7,13 +7,14 @@ from functools import partial
 from typing import Any
 
 from explorer.runs import DesignResult
-from explorer.state.values import to_text
+from explorer.state.declarations import DESIGNS
+from explorer.state.values import parse, to_text
 from explorer.state.visitor import State
 from explorer.text.fragments import paragraph
 from explorer.widgets.fields import HALF, Field, Form, around, parameter_field
 from solver.studies.model import rounded
 from solver.studies.regulator_study import RegulatorStudy
-from solver.studies.study import Study
+from solver.studies.study import MAX_SAMPLES, Study, check_samples
 from solver.studies.weights import ENTRIES, LETTERS, dense, factored, scaled
 
 #: As settings, their numbers are multiples of another matrix. In a box they are multiples of I.
@@ -56,10 +57,15 @@ def weight_fields(state: State) -> Iterator[Field | str]:
     if not state.infinite or last in state.refused:
         yield _weight(state, study, last)
     if state.design == "regulator":
-        yield from _tracking(study)
+        yield from _tracking(state, study)
     label = "Time shown" if state.infinite else "Horizon"
     yield parameter_field(state, "t_final", label=label, style=HALF)
-    yield Field("infinite", style=f"{HALF}; padding-top: 6px")
+    if state.infinite or not state.varies:
+        yield Field("infinite", style=f"{HALF}; padding-top: 6px")
+    if (study and study.can_sample) or state.dt or "dt" in state.refused:
+        span = rounded(2 * state.t_final / MAX_SAMPLES), rounded(state.t_final / 4)
+        linked = partial(_changes, state, study, "dt")
+        yield Field("dt", span=span, placeholder="continuous", unset=0.0, linked=linked)
 
 
 def _weight(state: State, study: Study | None, key: str) -> Field:
@@ -102,7 +108,7 @@ def _entries(state: State, study: Study | None) -> Iterator[Field]:
             yield Field(key, style=HALF)
 
 
-def _tracking(study: Study | None) -> Iterator[Field]:
+def _tracking(state: State, study: Study | None) -> Iterator[Field]:
     """Outputs start near 1. A disturbance that enters with the inputs wins from γ² = R down."""
     if not isinstance(study, RegulatorStudy):
         yield from (Field(key, style=HALF) for key in ("set_point", "gamma"))
@@ -110,16 +116,46 @@ def _tracking(study: Study | None) -> Iterator[Field]:
     level = math.sqrt(dense(study.arguments["R"], len(study.names.inputs)).max())
     yield Field("set_point", span=(-2.0, 2.0), suggested=study.set_point, style=HALF)
     span = rounded(level / 2), rounded(30 * level)
-    yield Field("gamma", span=span, placeholder="none", style=HALF)
+    yield Field(
+        "gamma",
+        span=span,
+        placeholder="none",
+        linked=partial(_changes, state, study, "gamma"),
+        style=HALF,
+    )
+
+
+def as_setting(key: str, text: str) -> str | None:
+    """Return the setting that means what a box's text does."""
+    factor, unit = factored(text)
+    if LETTERS["regulator"].get(key) == "N" or key == "cross_noise":
+        return text if factor else None
+    return f"{text}*I" if key in _WITH_UNITS and factor and not unit else text
 
 
 def _changes(state: State, study: Study | None, key: str, value: Any) -> dict[str, Any]:
     """Return the settings for an entry, or raise `ValueError` if the design cannot take it."""
-    is_multiple = key in _WITH_UNITS and isinstance(value, float) and value
-    changes = {key: f"{to_text(value)}*I" if is_multiple else value}
-    changes |= dict.fromkeys(ENTRIES) if key == "Q" else {}
-    if study:
-        study.reader.check(study.reader.read({**state.values, **changes})[1])
+
+    def checked(changes: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+        is_typed = key in _WITH_UNITS and value is not None
+        changes = changes | {key: as_setting(key, to_text(value)) if is_typed else value}
+        changes |= dict.fromkeys(ENTRIES) if key == "Q" else {}
+        settings = {**state.values, **changes}
+        if study:
+            study.reader.check(study.reader.read(settings)[1])
+        other = "gamma" if state.design == "regulator" else "cross_noise"
+        if settings["dt"] and settings[other]:
+            label = state.declarations[other].label
+            raise ValueError(f"{label} cannot be combined with a sample time. Clear one of them.")
+        if settings["dt"]:
+            check_samples(state.t_final, settings["dt"])
+        return changes
+
+    changes = checked({}, key, value)
+    for other, entry in state.refused.items():  # This entry may be what another one needed.
+        if entry.reason and other != key and other in DESIGNS[state.design]:
+            with suppress(ValueError):
+                changes = checked(changes, other, parse(state.declarations[other], entry.text))
     return changes
 
 

@@ -11,7 +11,8 @@ from panel.custom import JSComponent
 from explorer.plots.chart import peak
 from explorer.plots.map import Map
 from explorer.widgets.markup import THEMED, source
-from solver.studies.regulator_study import FIELD_TIMES, RegulatorStudy
+from solver.studies.regulator_runs import FIELD_TIMES
+from solver.studies.regulator_study import RegulatorStudy
 
 #: The times at which the browser gets the pendulum: 30 in each of the seconds that it plays.
 _FRAMES = 151

@@ -42,6 +42,8 @@ class Field:
     #: What stands in for None: a value, or else the words in the empty box.
     suggested: float | None = None
     placeholder: str = ""
+    #: Where the slider stands for None, if not at its end.
+    unset: float | None = None
     #: A weight's text as it is shown, and what its slider multiplies.
     shown: str = ""
     unit: str = ""
@@ -107,7 +109,7 @@ class Form(Controls):
             hint = (entry and entry.reason) or f"Needs {wanted}."
             texts |= {"text": entry.text if entry else texts["text"], "hint": hint}
         stops = round_values(*field.span) if field.span else ()
-        index = nearest(value, stops)
+        index = nearest(field.unset if value is None else value, stops)
         return number_box(key, [*map(values.to_text, stops)], index, style=field.style, **texts)
 
     def _enter(self, key: str, text: str, held: bool) -> None:

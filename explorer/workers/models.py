@@ -49,6 +49,8 @@ def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel
         yield Choices(error.choices)
         return
     system, fault = stored.system, stored.fault
+    if system.D is not None:
+        system = system.labelled(system.name, [*system.notes, "The plots show C x, without D u."])
     if stored.weights:
         try:
             problem, arguments = weighed(system, stored.weights)

@@ -1,7 +1,9 @@
 """Regulators and filters, in physical time."""
 
 from solver.control.estimator import Filter, kalman
-from solver.control.regulator import Regulator, lqr
+from solver.control.optimal import lqr
+from solver.control.regulator import Regulator
+from solver.control.sampled.estimation import Estimate, estimate
 from solver.control.simulation import Simulation
 
-__all__ = ["Filter", "Regulator", "Simulation", "kalman", "lqr"]
+__all__ = ["Estimate", "Filter", "Regulator", "Simulation", "estimate", "kalman", "lqr"]

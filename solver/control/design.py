@@ -81,11 +81,12 @@ class Design:
             )
         return f"There is a gain for t in [0, {reached:.6g}]. {self.solution.message}"
 
-    def poles(self, t: Any) -> Any:
+    def poles(self, t: Any = 0.0) -> Any:
         """Return the closed loop's eigenvalues at t, from right to left; for n times, a row each.
 
         They are those of A − BK(t), or of A − L(t)C, with the data of that time and with E. A
         large model gives only the six rightmost that a search finds, and warns if it gave up.
+        With a sample time they are those from one sample to the next, largest first.
         """
         times = self._equation_times(t)
         gains = self._gains(t) if times.ndim else [self._gains(t)]

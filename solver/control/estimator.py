@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.control.arguments import convex, horizon, identity, named_times
+from solver.control.conversion import control_system, require_constant_gain, scipy_system
 from solver.control.design import Design, announce, solved
 from solver.control.keywords import check_options
 from solver.control.state_space import as_state_space
@@ -60,6 +61,26 @@ class Filter(Design):
                 stacklevel=2,
             )
         return self._P(t)
+
+    def to_scipy(self) -> Any:
+        """Return one of infinite horizon as a ``scipy.signal.StateSpace``, from y to x̂."""
+        return scipy_system(self._system())
+
+    def to_control(self) -> Any:
+        """Return the same as a ``StateSpace`` of python-control, which must be installed."""
+        return control_system(self._system())
+
+    def _system(self) -> tuple[Array, ...]:
+        F, L, _ = observer(self)
+        return F, L, np.eye(len(F)), 0 * L
+
+
+def observer(estimator: Filter) -> tuple[Array, Array, Array]:
+    """Return F, L and C in x̂' = F x̂ + L y, where y = C x."""
+    require_constant_gain(estimator)
+    pencil, C = estimator.equation.pencil, estimator.equation.given.B.T
+    L = pencil.solve_mass(estimator.gain(0))
+    return pencil.times(np.eye(len(L))) - L @ C, L, C
 
 
 def kalman(

@@ -61,10 +61,15 @@ def sampled_reference(
     if not callable(signals):
         return Reference(Piecewise.constant(signals), *ends)
     fit = Fit(signals, t_final, rtol, max(_MISS * rtol, ERROR_FLOOR), SCANS[1:], _ROOM, _LEAST)
+    return Reference(whole_fit(fit), *ends, fit.warning)
+
+
+def whole_fit(fit: Fit) -> Piecewise:
+    """Return the pieces over the whole time, or raise `ValueError`."""
     try:
-        curve = fit(distinct_times(signals.knots, t_final), silent)
+        curve = fit(distinct_times(fit.function.knots, fit.t_final), silent)
     except NumericalFailure as failure:
         raise ValueError(str(failure)) from None
     if fit.failure:
         raise ValueError(fit.failure)
-    return Reference(curve, *ends, fit.warning)
+    return curve

@@ -2,30 +2,27 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from solver.control.arguments import horizon, named_times
-from solver.control.cost import regulator_problem
-from solver.control.design import Design, announce, solved
+from solver.control.conversion import control_system, require_constant_gain, scipy_system
+from solver.control.design import Design
+from solver.control.estimator import Filter, observer
 from solver.control.feedback import Feedback
-from solver.control.keywords import check_options
-from solver.control.simulation import Simulation, batches, closed_loop
-from solver.control.state_space import as_state_space
-from solver.control.tracking import Tracking, track
+from solver.control.nonlinear import LoopRun, simulate_plant
+from solver.control.simulation import Loop, Simulation, batches, closed_loop
+from solver.control.tracking import Tracking
 from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
-from solver.problem import Problem
-from solver.schemes.method import Method
 from solver.solution import Solution
-from solver.validation import Array, dense_array, real_number
+from solver.validation import Array, choice, dense_array
 
 #: Times that a simulation reports besides its steps. A judgement: enough for a smooth plot.
-_EVEN_TIMES = 201
+EVEN_TIMES = 201
 #: A judgement: below this, rounding in a step is as large as the error allowed to it.
 _MIN_RTOL = 1e-12
 
@@ -48,6 +45,11 @@ class Regulator(Design):
 
     law: Feedback | Tracking
     gamma: float | None = None
+
+    @property
+    def dt(self) -> float | None:
+        """The sample time, if the input is held."""
+        return None
 
     @property
     def success(self) -> bool:
@@ -86,10 +88,13 @@ class Regulator(Design):
         """
         return self._P(t)
 
-    def simulate(self, x0: Any, t: Any = None, *, rtol: float = 1e-7) -> Simulation:
+    def simulate(
+        self, x0: Any, t: Any = None, *, rtol: float = 1e-7, plant: Callable[..., Any] | None = None
+    ) -> Simulation:
         """Follow the closed loop from x(0) = x0 to t_final, with no disturbance.
 
-        The integrator is Radau IIA of order 9 [SciPyRadau].
+        The integrator is Radau IIA of order 9 [SciPyRadau]. A sampled loop needs none, and a
+        `plant` gets SciPy's LSODA.
 
         Parameters
         ----------
@@ -100,6 +105,8 @@ class Regulator(Design):
             An infinite horizon has no default, and is followed to the last of these times.
         rtol : float
             The relative error allowed to each step.
+        plant : function, optional
+            f in x' = f(t, x, u), on which the law then acts in the place of the linear model.
 
         Returns
         -------
@@ -125,15 +132,80 @@ class Regulator(Design):
         end = self.t_final if self.t_final < math.inf else float(times.max(initial=0))
         if not end:
             raise ValueError("The horizon is infinite, so t must say how far to simulate.")
-        wanted = np.linspace(0, end, _EVEN_TIMES) if t is None else np.clip(times.ravel(), 0, end)
+        if plant is not None and (not callable(plant) or self.equation.constraints):
+            raise ValueError(
+                "plant must be a function f(t, x, u), for a model with no constraints."
+            )
+        wanted = self._default_times(end) if t is None else np.clip(times.ravel(), 0, end)
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
                 loop = closed_loop(self.law, end)
                 if warning := loop.broken_constraints(x0, rtol):
                     warnings.warn(warning, AccuracyWarning, stacklevel=2)
-                return loop.simulate(x0, wanted, rtol, with_steps=t is None)
+                if not (plant or self.dt):
+                    return loop.simulate(x0, wanted, rtol, with_steps=t is None)
+                rising, order = np.unique(np.append(wanted, end), return_inverse=True)
+                x, u, _, cost = self._run(loop, x0, rising, rtol, plant)
+                if not math.isfinite(cost):
+                    raise NumericalFailure("The state overflows.")
+                return Simulation(wanted, x[order[:-1]], u[order[:-1]], cost)
         except NumericalFailure as failure:
             raise RuntimeError(f"The closed loop cannot be simulated. {failure}") from None
+
+    def to_scipy(self, estimator: Filter | None = None, *, part: str = "loop") -> Any:
+        """Return a design of infinite horizon as a ``scipy.signal.StateSpace``.
+
+        Parameters
+        ----------
+        estimator : Filter, optional
+            One of infinite horizon, whose estimate is fed back in the place of the state.
+        part : {"loop", "controller"}
+            The controller leads from x, or with a filter from y, to −u. The loop is the model and
+            then the controller, and so is opened at the inputs, as margins need it.
+        """
+        return scipy_system(self._system(estimator, part), self.dt)
+
+    def to_control(self, estimator: Filter | None = None, *, part: str = "loop") -> Any:
+        """Return the same as a ``StateSpace`` of python-control, which must be installed."""
+        return control_system(self._system(estimator, part), self.dt)
+
+    def _system(self, estimator: Filter | None, part: str) -> tuple[Array, ...]:
+        choice("part", part, ("loop", "controller"))
+        require_constant_gain(self)
+        (A, B), K = self._model_at(0.0), self.gain(0)
+        q, N = K.shape
+        if estimator is None:
+            static = np.zeros((0, 0)), np.zeros((0, N)), np.zeros((q, 0)), K
+            return (A, B, K, np.zeros((q, q))) if part == "loop" else static
+        if self.dt or not isinstance(estimator, Filter) or estimator.problem.N != N:
+            raise ValueError(
+                f"estimator must be a Filter of the same {N} states, for a regulator with no dt."
+            )
+        F, L, C = observer(estimator)
+        F = F - B @ K
+        if part == "controller":
+            return F, L, K, np.zeros((q, len(C)))
+        whole = np.block([[A, 0 * A], [L @ C, F]])
+        return whole, np.vstack([B, 0 * B]), np.hstack([0 * K, K]), np.zeros((q, q))
+
+    def _model_at(self, counted: float) -> tuple[Array, Array]:
+        """Return A and B with E divided out, or over one sample."""
+        pencil, B = self.equation.pencil, self.equation.given.B[:, : self.equation.readout.inputs]
+        return pencil.solve_mass(pencil.A.T.toarray(), transpose=True), pencil.solve_mass(
+            B, transpose=True
+        )
+
+    def _default_times(self, end: float) -> Array:
+        return np.linspace(0, end, EVEN_TIMES)
+
+    def _run(self, loop: Loop, x0: Array, t: Array, rtol: float, plant: Any) -> LoopRun:
+        T, q = loop.plant.horizon, self.equation.readout.inputs
+        jumps = [T - t for t in self.problem.jumps if 0 < t < T]
+
+        def law(t: float, x: Array) -> Array:
+            return loop.inputs(np.array([min(max(t, 0), T)]), x[None])[0, :q]
+
+        return simulate_plant(plant, loop, np.unique([0, *jumps, T]), lambda *_: law, x0, t, rtol)
 
     def _initial_state(self, x0: Any) -> Array:
         x = dense_array("x0", x0)
@@ -160,134 +232,3 @@ def _too_small(gamma: float, solution: Solution) -> str:
         f"{solution.t_final - left:#.6g}, from where the disturbance can make the cost infinite. "
         f"Raise gamma, or shorten t_final below {left:.6g}."
     )
-
-
-def lqr(
-    A: Any,
-    B: Any = None,
-    t_final: float | None = None,
-    *,
-    Q: Any = None,
-    C: Any = None,
-    R: Any = 1.0,
-    N: Any = None,
-    terminal: Any = None,
-    E: Any = None,
-    reference: Any = None,
-    disturbance: Any = None,
-    gamma: float | None = None,
-    jumps: Any = (),
-    rtol: float = 1e-8,
-    method: str | Method | None = None,
-    **options: Any,
-) -> Regulator:
-    """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + 2xᵀNu + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
-
-    A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
-    that multiple of the identity. On a large model, Q and S must have low rank.
-
-    Each of A, B, C, Q, R, N, `reference` and `disturbance` may be a function of the physical time
-    t. The horizon must then be finite, and E nonsingular for any but a `reference`. No function is
-    called once this call has returned.
-
-    Parameters
-    ----------
-    A : array_like or sparse, shape (N, N), or a model
-        A model is a `System`, or a continuous-time state-space object of python-control or
-        SciPy. It brings B and E. If neither Q nor C is given, its output y = Cx + Du is
-        weighed, as |y|² in the place of xᵀQx.
-    B : array_like or sparse, shape (N, q)
-        The input matrix.
-    t_final : float
-        The horizon T. With ``math.inf`` the gain is constant, and S does not matter.
-    Q : weight, optional
-        The weight on the states, positive semidefinite. Give either Q or C.
-    C : array_like or sparse, shape (p, N), optional
-        In place of Q, for Q = CᵀC.
-    R : weight
-        The weight on the inputs, positive definite.
-    N : array_like, shape (N, q), optional
-        The cross weight, with Q − NR⁻¹Nᵀ positive semidefinite. The default is zero.
-    terminal : weight, optional
-        S, the weight on the final state, positive semidefinite. The default is zero.
-    E : array_like or sparse, shape (N, N), optional
-        The mass matrix. The default is the identity. A singular one must have index 1 or be of
-        Stokes type. The terminal cost then weighs the state as it is once the input is off.
-    reference : array_like or function of t, optional
-        What to follow. With Q it is a state r, and the whole cost weighs x − r. Otherwise it is an
-        output, and |y − r|² is weighed.
-    disturbance : array_like or sparse, shape (N, m), optional
-        G in E x' = A x + B u + G w, for H∞ state feedback. It needs `gamma`.
-    gamma : float, optional
-        The cost has −γ²wᵀw too, and u is chosen against the worst w.
-    jumps : array_like, optional
-        The times at which a function jumps or kinks, or a short pulse begins and ends.
-    rtol : float
-        The relative tolerance of the Riccati equation.
-    method : str, Tableau or Scheme, optional
-        As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
-    **options
-        Passed on to `solve`.
-
-    Returns
-    -------
-    Regulator
-        The gain K(t), the feedforward, the cost-to-go, and simulations of the closed loop.
-
-    Warns
-    -----
-    AccuracyWarning
-        If a gain or variance may be off by more than 1,000·rtol, or the equation was not solved,
-        as when gamma is too small. The gain is then there only as far as it was.
-
-    Examples
-    --------
-    >>> reg = lqr([[0, 1], [0, 0]], [0, 1], t_final=20, Q=[1, 0], R=1)
-    >>> reg.gain(0).round(4)
-    array([[1.    , 1.4142]])
-    """
-    check_options(lqr, options)
-    D = None
-    if (model := as_state_space(A, B=B, E=E)) is not None:
-        A, B, E = model.A, model.B, model.E
-        if Q is None and C is None:
-            C, D = model.C, model.D
-    terms = A, B, C, Q, R, N, disturbance
-    t_final = horizon(t_final, *terms, terminal=terminal)
-    if callable(reference) and t_final == math.inf:
-        raise ValueError(
-            "reference must be a vector where t_final is infinite: the feedforward looks ahead "
-            "to the end. For a function of t, give a finite t_final."
-        )
-    if (disturbance is None) != (gamma is None):
-        raise ValueError("disturbance and gamma go together: give both for H∞, or neither.")
-    gamma = None if gamma is None else real_number("gamma", gamma)
-    rtol = real_number("rtol", rtol, zero=True)
-    problem, readout, followed = regulator_problem(
-        A, B, t_final, named_times(jumps, t_final, *terms, reference), C=C, D=D, E=E, Q=Q, R=R, N=N,
-        terminal=terminal, reference=reference, disturbance=disturbance, gamma=gamma, rtol=rtol,
-    )  # fmt: skip
-    solve: Any = partial(
-        solved, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
-    )
-    fitted, solution, equation = solve(problem, **options)
-    feedback = Feedback(equation, solution)
-
-    def with_one_more_state(augmented: Problem) -> Feedback:
-        most = options.get("max_basis")
-        if isinstance(solution, Solution) and solution.stats.basis_size == problem.N:
-            most = None if solution.trajectory.options.explicit else problem.N  # The whole space.
-        # With a cross weight, the new state's cost-to-go may be negative.
-        kind = readout if problem.S is None else replace(readout, design=None)
-        _, held, its_equation = solve(
-            augmented, readout=kind, **options | {"max_basis": most and most + 1}
-        )
-        return Feedback(its_equation, held)
-
-    law: Feedback | Tracking = feedback
-    if followed:
-        with one_blas_thread(), np.errstate(all="ignore"):
-            law = track(problem, feedback, followed, with_one_more_state, rtol)
-    regulator = Regulator(fitted, solution, equation, law, gamma)
-    announce(regulator)
-    return regulator

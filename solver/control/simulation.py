@@ -66,8 +66,14 @@ class Loop:
 
     def running_cost(self, step: DenseOutput) -> Array:
         """Return the integral from the start of a step to each of its stages."""
-        times = step.times[1:]
-        x, u = step.x[1:, None], step.u[1:, None]
+        return step.h * BUTCHER @ self.cost_rate(step.times[1:], step.x[1:], step.u[1:])
+
+    def cost_rate(self, times: Array, x: Array, u: Array) -> Array:
+        """Return the integrand for each time left, with its row of x and of u."""
+        x = x[:, None]
+        if missing := self.plant.equation.B.shape[1] - u.shape[1]:  # No disturbance acts.
+            u = np.pad(u, [(0, 0), (0, missing)])
+        u = u[:, None]
         Ct, Q, W, S = (curve.over(times) for curve in self.plant.equation.curves[2:])
         y, crossed = x @ Ct, x @ S
         if self.reference:
@@ -76,7 +82,7 @@ class Loop:
             )
             y, crossed = y - rho, crossed - b
         Ru = np.linalg.solve(W, u.swapaxes(1, 2)).swapaxes(1, 2)
-        return step.h * BUTCHER @ (np.vecdot(y @ Q, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]
+        return (np.vecdot(y @ Q, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""

@@ -2,22 +2,29 @@
 
 An engine holds X in a form of its own and does the arithmetic that the schemes ask for. The
 modules in this folder are the seam: nothing outside it imports from `subspace` or `factored`.
-A new engine is a folder with an `EngineFactory`, and an entry here.
+A new engine is a folder with an `EngineFactory`, and an entry here. The exact flow's maps on
+square roots are offered too, since the sampled designs are built on them.
 """
 
 from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.factored import FactoredFactory
 from solver.engines.factory import EngineFactory
 from solver.engines.subspace import SubspaceFactory, initial_value_engine
+from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.exact.roots import RootFlow, RootMap, joint_root
 
 __all__ = [
     "DEFAULT_ENGINE",
     "ENGINES",
     "ERROR_FLOOR",
     "WITHOUT_BASIS",
+    "DenseEquation",
+    "RootFlow",
+    "RootMap",
     "engine_class",
     "factory_for_saved",
     "initial_value_engine",
+    "joint_root",
 ]
 
 _FACTORIES: dict[str, type[EngineFactory]] = {

@@ -75,10 +75,11 @@ def last_call(found: Sequence[Variable]) -> tuple[Names, str]:
     if "C" not in parts:  # The script's own outputs serve, if they are of these states.
         for C in (v for v in found if (v.key, v.scope[1], v.file) == ("C", "", last.file)):
             parts |= {"C": C} if (C.known_shape() or (0, 0))[1] == n else {}
-    if not last.scope[1].startswith("lqi"):
-        parts.pop("D", None)
     names = {role: parts[role].name if role in parts else None for role in [*"ABCDEG", *WEIGHTS]}
-    return names, f"the {last.scope[1]} of {last.file}"
+    count = len({v.scope for v in calls})
+    return names, f"the {last.scope[1]} of {last.file}" + f", the last of {count} calls" * (
+        count > 1
+    )
 
 
 def with_integrators(system: System) -> System:
@@ -90,7 +91,9 @@ def with_integrators(system: System) -> System:
     B = np.vstack([system.B, np.zeros((p, system.inputs)) if system.D is None else -system.D])
     E = None if system.E is None else sparse.block_diag([system.E, sparse.eye_array(p)])
     note = f"As in lqi, the last {f'{p} states integrate' if p > 1 else 'state integrates'} r − y."
-    return System(A, B, np.pad(system.C, [(0, 0), (0, p)]), E, notes=(*system.notes, note))
+    return System(
+        A, B, np.pad(system.C, [(0, 0), (0, p)]), E, D=system.D, notes=(*system.notes, note)
+    )
 
 
 def find_weights(

@@ -208,7 +208,8 @@ def _chosen(
         matrices, fault = {}, str(error)
     used |= {variable.name for variable in weights.values()}
     unused = [v for v in found if not (call or v.is_hidden or v.name in used)]
-    notes = [*context.notes, *system.notes, *_leftovers(unused, ignored)]
+    said = (note for note in context.notes if not (weights and "feedthrough" in note))
+    notes = [*said, *system.notes, *_leftovers(unused, ignored)]
     return StoredDesign(system.labelled(_title(model, source), notes), matrices, origin, fault)
 
 

@@ -28,6 +28,11 @@ def on_basis(loop: ClosedLoop, V: Array) -> Any:
     return _in_order(np.linalg.eigvals(V.T @ loop.times(V)))
 
 
+def by_modulus(values: Any) -> Any:
+    """Return those of a sampled loop, largest first."""
+    return values.astype(complex)[np.lexsort([values.imag, abs(values)])[::-1]]
+
+
 def rightmost(loop: ClosedLoop) -> tuple[Any, bool]:
     """Return the rightmost that are found, and whether no Ritz value is left to their right.
 

@@ -9,22 +9,27 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.control.estimator import Filter, kalman
-from solver.control.regulator import lqr
+from solver.control.optimal import lqr
+from solver.control.sampled.regulator import require_samples
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
 from solver.io.horizon import rounded_up
+from solver.linalg.eigenvalues import by_modulus
 from solver.linalg.lowrank import LowRank, frobenius, square_root
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem
 from solver.problem.weights import root
-from solver.studies import noisy_run
+from solver.studies import noisy_run, sampled_run
 from solver.studies.model import ExponentialInput, Model, probe, rounded
 from solver.studies.noisy_run import SAMPLES, Noise, SamplePath
-from solver.studies.reduction import WEAKEST_OUTPUT, Reduced, reduce
+from solver.studies.reduction import WEAKEST_OUTPUT, Reduced, dense_model, reduce
 from solver.studies.study import (
+    Gains,
     Study,
     Supervisor,
+    check_samples,
     common_parts,
+    model_parts,
     solve_design,
     steady_design,
 )
@@ -60,7 +65,8 @@ class FilterStudy(Study):
     t: Array
     truth: Array
     estimate: Array
-    #: The means of y between neighbouring times, so one row fewer.
+    #: The samples, or else the means of y between neighbouring times, at times of their own.
+    measured_t: Array
     measurements: Array
     #: The diagonal of CP(t)Cᵀ.
     output_variances: Array
@@ -93,8 +99,8 @@ def study_filter(
 ) -> FilterStudy:
     """Design the filter of the model Eᵀx' = Aᵀx + B(u + w), y = Cx + v, and run it to t_final.
 
-    The `settings` are weights and "infinite". The others are the model's `own`, or else suggested.
-    A W with the size of the states enters each of them, in the place of B.
+    The `settings` are weights, "dt" and "infinite". The others are the model's `own`, or else
+    suggested. A W with the size of the states enters each of them, in the place of B.
 
     One seed gives one path of the noise, which the weights only scale. Raises `Stopped` once
     `stopped` returns True, and `ValueError` for a bad weight.
@@ -102,7 +108,6 @@ def study_filter(
     seed = whole_number("seed", seed, 0, 2**63 - 1)
     supervisor = Supervisor(stopped, status)
     model = Model(problem, smooth=True)
-    t = np.linspace(0, problem.t_final, SAMPLES + 1)
     settings, own = settings or {}, own if own and "P0" in own else {}
     changed: dict[str, Any] = {}
     if (forcing := equation_of(problem).forcing) and forcing.feedthrough(problem.C).any():
@@ -120,45 +125,111 @@ def study_filter(
         if np.shape(W)[:1] not in ((), model.B.shape[1:]):
             model = Model(replace(problem, B=np.eye(model.N), R=None, S=None), smooth=True)
             changed["G"] = model.B if changed else None
-        infinite = settings.get("infinite")
         arguments = {"process_noise": W, "measurement_noise": V, "N": N, "P0": P0}
-        arguments |= {"P0": None} if infinite else {}
-        design = partial(kalman, model.A, model.C, G=model.B, E=model.E, monitor=supervisor)
-        timed = partial(design, t_final=math.inf if infinite else t[-1], **arguments)
-        estimator, options = solve_design(timed, model, own)
-        endless = partial(design, **arguments | {"P0": None})
-        steady = steady_design(estimator, endless, options, supervisor)
-        supervisor.check("Simulating the noisy run")
-        reached = estimator.solution.t[-1]
-        noise = _noise(model, W, V, N, estimator.covariance(0) if reached == math.inf else P0)
-        variances = np.full((t.size, len(model.C)), np.nan)
-        if reached >= 0:  # The gain is (PCᵀ + GN)V⁻¹, and far cheaper at many times than P.
-            CL = _restricted_gains(estimator, model.C, t[t <= reached])
-            CL -= model.C @ estimator.equation.S @ estimator.equation.standard.whitening.T
-            variances[: len(CL)] = np.maximum(np.vecdot(CL, dense(V, len(model.C))), 0)
-        run, stabilised = _run(estimator, model, noise, t[-1], seed, variances, supervisor)
-        state_t = _VARIANCE_SHARES * problem.t_final
-        state_t = state_t[(state_t <= reached) & model.small]
-        state_variances = np.array([P.diagonal() for P in estimator.covariance(state_t)])
-        common = common_parts(estimator, steady, model, problem.t_final)
+        arguments |= {"P0": None} if settings.get("infinite") else {}
+        if dt := settings.get("dt"):
+            parts = _sampled(model, problem, arguments, dt, seed, supervisor)
+        else:
+            parts = _continuous(model, problem, arguments, own, seed, supervisor)
+    given = {key: value for key, value in parts.pop("arguments").items() if value is not None}
     return FilterStudy(
-        **common,
-        arguments=changed | {k: v for k, v in arguments.items() if v is not None} | options,
+        **parts,
+        arguments=changed | given,
         functions=(),
         warnings=tuple(supervisor.warnings),
         weights=texts,
         reader=reader,
         past_input=past_input,
-        stabilised=stabilised,
-        t=t,
-        truth=run.truth,
-        estimate=run.estimate,
-        measurements=run.measurements,
-        output_variances=variances,
-        state_t=state_t,
-        state_variances=state_variances,
-        steady_variances=None if steady is None else _variances(model, steady.covariance(0)),
     )
+
+
+def _continuous(
+    model: Model,
+    problem: Problem,
+    arguments: dict[str, Any],
+    own: Mapping[str, Any],
+    seed: int,
+    supervisor: Supervisor,
+) -> dict[str, Any]:
+    """Return the fields of a study of `kalman`. With no P0 the horizon is infinite."""
+    W, V, N, P0 = arguments.values()
+    t = np.linspace(0, problem.t_final, SAMPLES + 1)
+    design = partial(kalman, model.A, model.C, G=model.B, E=model.E, monitor=supervisor)
+    timed = partial(design, t_final=math.inf if P0 is None else t[-1], **arguments)
+    estimator, options = solve_design(timed, model, own)
+    endless = partial(design, **arguments | {"P0": None})
+    steady = steady_design(estimator, endless, options, supervisor)
+    supervisor.check("Simulating the noisy run")
+    reached = estimator.solution.t[-1]
+    noise = _noise(model, W, V, N, estimator.covariance(0) if reached == math.inf else P0)
+    variances = np.full((t.size, len(model.C)), np.nan)
+    if reached >= 0:  # The gain is (PCᵀ + GN)V⁻¹, and far cheaper at many times than P.
+        CL = _restricted_gains(estimator, model.C, t[t <= reached])
+        CL -= model.C @ estimator.equation.S @ estimator.equation.standard.whitening.T
+        variances[: len(CL)] = np.maximum(np.vecdot(CL, dense(V, len(model.C))), 0)
+    run, stabilised = _run(estimator, model, noise, t[-1], seed, variances, supervisor)
+    state_t = _VARIANCE_SHARES * problem.t_final
+    state_t = state_t[(state_t <= reached) & model.small]
+    return common_parts(estimator, steady, model, problem) | {
+        "arguments": arguments | options,
+        "stabilised": stabilised,
+        "t": t,
+        "truth": run.truth,
+        "estimate": run.estimate,
+        "measured_t": (t[1:] + t[:-1]) / 2,
+        "measurements": run.measurements,
+        "output_variances": variances,
+        "state_t": state_t,
+        "state_variances": np.array([P.diagonal() for P in estimator.covariance(state_t)]),
+        "steady_variances": None if steady is None else _variances(model, steady.covariance(0)),
+    }
+
+
+def _sampled(
+    model: Model,
+    problem: Problem,
+    arguments: dict[str, Any],
+    dt: float,
+    seed: int,
+    supervisor: Supervisor,
+) -> dict[str, Any]:
+    """Return those of a study of `estimate`, whose samples have the covariance V/dt."""
+    W, V, N, P0 = arguments.values()
+    check_samples(problem.t_final, dt)
+    require_samples("A sample time", model.N, bool(equation_of(problem).constraints))
+    if N is not None:
+        raise ValueError("The cross intensity N cannot be combined with a sample time.")
+    supervisor.check("Simulating the noisy run")
+    whole = dense_model(model, problem.t_final, supervisor)
+    try:
+        feedback = _feedback(whole, model, supervisor, dt)
+        noise = _noise(model, W, V, None, P0)
+        path = sampled_run.simulate(whole, feedback, noise, dt, problem.t_final, seed, P0 is None)
+    except NumericalFailure as failure:
+        raise ValueError(str(failure)) from None
+    found, samples = path.estimate, slice(None, None, path.every)
+    L = found.gains[samples]
+    poles = np.linalg.eigvals((np.eye(model.N) - L[-1] @ model.C) @ path.prediction[0])
+    noises = {"measurement_noise": dense(V, len(model.C)) / dt, "P0": path.steady or P0}
+    return model_parts(model, problem) | {
+        "arguments": arguments | noises,
+        "infinite": P0 is None,
+        "poles": by_modulus(poles),
+        "gains": Gains(
+            "L", found.t[samples], L.swapaxes(1, 2), model.grid, None, None, dt, path.prediction
+        ),
+        "saved": b"",
+        "stabilised": bool(feedback.any()),
+        "t": found.t,
+        "truth": path.truth,
+        "estimate": found.x @ model.C.T,
+        "measured_t": found.t[samples],
+        "measurements": path.y[samples],
+        "output_variances": found.output_variances,
+        "state_t": found.t[samples],
+        "state_variances": found.variances[samples],
+        "steady_variances": None,
+    }
 
 
 def _variances(model: Model, P: LowRank) -> Array:
@@ -175,13 +246,15 @@ def _truth(model: Model, horizon: float, supervisor: Supervisor) -> _Truth:
     return _truths.get((model, horizon), compute)
 
 
-def _feedback(reduced: Reduced, model: Model, supervisor: Supervisor) -> Array:
+def _feedback(
+    reduced: Reduced, model: Model, supervisor: Supervisor, dt: float | None = None
+) -> Array:
     """Return a constant gain that holds an unstable model, whose growth would hide the band."""
     A, B, C, _ = reduced
     if np.linalg.eigvals(A).real.max() * model.time_scale <= _MAX_GROWTH:
         return np.zeros_like(B.T)
     R = frobenius(model.C @ probe(model).response) ** 2 / 100 or 1.0
-    regulator = lqr(A, B, model.time_scale, C=C, R=R, monitor=supervisor)
+    regulator = lqr(A, B, model.time_scale, C=C, R=R, dt=dt, monitor=supervisor)
     supervisor.check()
     if regulator.solution.t[-1] < model.time_scale:
         raise NumericalFailure("No feedback was found that holds this unstable model.")
@@ -231,6 +304,7 @@ def _noise(model: Model, W: Any, V: Any, N: Array | None, P0: Any) -> Noise:
     q, p = model.B.shape[1], len(model.C)
     N = np.zeros((q, p)) if N is None else N
     joint = root("N", np.block([[dense(W, q), N], [N.T, dense(V, p)]]), q + p, "noises")
+    P0 = 0 if P0 is None else P0
     if isinstance(P0, LowRank):
         return Noise(joint[:q], joint[q:], square_root(P0))
     # A diagonal keeps its order, so that a slider does not change the path.

@@ -11,8 +11,8 @@ from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
+from solver.control.sampled.intervals import constant_flow, upper_triangle
 from solver.rounding import TINY
 from solver.studies.reduction import Reduced
 from solver.validation import Array
@@ -30,13 +30,6 @@ _FIRST_STEP = 0.25
 #: A step's matrices serve until an entry of the gain has changed by this share of its column.
 #: A judgement: its square is far below what the eye sees in a band.
 _GAIN_CHANGE = 0.02
-#: Doubling starts from a step over which the state changes by this share, and takes so many terms
-#: of its Taylor series. They leave an error of 1e-10.
-_BASE_STEP = 0.25
-_TAYLOR_TERMS = 6
-#: Simpson's rule gives the covariance over that step. In a chain of integrators no norm shows its
-#: error, which this many doublings bring below 1e-4.
-_MIN_DOUBLINGS = 3
 #: The Cholesky factor of a singular covariance would jump with rounding, so each state gets noise
 #: of its own: this share of its standard deviation, far above rounding and far below a pixel.
 _JITTER = 1e-7
@@ -132,27 +125,10 @@ def exact_step(drift: Array, noise: Array, h: float) -> tuple[Array, Array]:
     """Return Φ and F such that dz = drift·z dt + noise·dw takes z to Φz + F·normals in the time h.
 
     F is the Cholesky factor of the added covariance, and so moves smoothly with the arguments.
-    The exponential of Van Loan's block matrix would overflow on a stiff model. Doubling does not.
     """
-    _, (scale, _) = linalg.matrix_balance(drift, permute=False, separate=True)
-    drift = drift * scale / scale[:, None]
-    noise = noise / scale[:, None]
-    doublings = max(math.frexp(np.linalg.norm(drift, 1) * h / _BASE_STEP)[1], _MIN_DOUBLINGS)
-    base = math.ldexp(h, -doublings)
-    identity = np.eye(len(drift))
-    half = identity
-    for order in range(_TAYLOR_TERMS, 0, -1):
-        half = identity + (base / 2 / order) * drift @ half
-    transition = half @ half
-    factor: Array = math.sqrt(base / 6) * np.hstack([noise, 2 * half @ noise, transition @ noise])
-    for _ in range(doublings):
-        if factor.shape[1] > 2 * len(factor):
-            factor = _triangular(factor)
-        factor = np.hstack([factor, transition @ factor])
-        transition = transition @ transition
-    jitter = np.diag(_JITTER * np.linalg.norm(factor, axis=1))
-    factor = _triangular(np.hstack([factor, jitter]))
-    return transition * scale[:, None] / scale, factor * scale[:, None]
+    step = constant_flow(drift, noise, h).over(h)
+    jitter = np.diag(_JITTER * np.linalg.norm(step.Q, axis=1))
+    return step.P, upper_triangle(np.hstack([step.Q, jitter]).T).T
 
 
 def _merged(normals: Array, steps: int) -> Array:
@@ -160,9 +136,3 @@ def _merged(normals: Array, steps: int) -> Array:
     early = len(normals) - steps + 1
     first = np.sqrt(np.diff(_ENDS[: early + 1]) / _ENDS[early]) @ normals[:early]
     return np.vstack([first, normals[early:]])
-
-
-def _triangular(F: Array) -> Array:
-    """Return the Cholesky factor of FFᵀ, without forming that product."""
-    R = np.asarray(np.linalg.qr(F.T, mode="r"))
-    return R.T * np.where(R.diagonal() < 0, -1, 1)

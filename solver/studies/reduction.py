@@ -42,7 +42,7 @@ def reduce(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
 
     A small model keeps its states. Raises `NumericalFailure`.
     """
-    dense = _dense(model, horizon, supervisor)
+    dense = dense_model(model, horizon, supervisor)
     if model.small:
         return dense
     supervisor.check("Reducing the model for the noisy run")
@@ -68,7 +68,7 @@ def reduce(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
     return Reduced(left @ A @ right, left @ B, C @ right, left @ restriction)
 
 
-def _dense(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
+def dense_model(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
     """Return the model itself, or its projection on the basis of a filter's equation."""
     # The measurement noise is as large as the outputs' answer to the process noise.
     measured = model.C.T / (frobenius(model.C @ probe(model).response) or 1.0)

@@ -2,18 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from solver.control.plant import DenseOutput
-from solver.control.regulator import Regulator, lqr
-from solver.control.simulation import Loop, closed_loop
-from solver.control.tracking import Tracking
-from solver.errors import NumericalFailure
+from solver.control.optimal import lqr
+from solver.control.regulator import Regulator
 from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.problem import Problem
 from solver.problem.definition import functions_of
@@ -26,12 +22,12 @@ from solver.studies.model import (
     probe,
     rounded,
 )
-from solver.studies.outputs import PLOT_MAX_STEPS, PLOT_RTOL, outputs_of, plot_times, sampled
+from solver.studies.regulator_runs import TimeResponse, is_whole, responses
 from solver.studies.set_point import unit_set_point
-from solver.studies.snapshots import thinned_gain
 from solver.studies.study import (
     Study,
     Supervisor,
+    check_samples,
     common_parts,
     solve_design,
     steady_design,
@@ -48,36 +44,6 @@ _STATE_SHARE = 1e-3
 _TERMINAL_SHARE = 0.01
 #: A simulated cost further than this share from the predicted one would show in three digits.
 _COST_AGREEMENT = 5e-3
-#: A state blows up if its peak over the whole run is this many times that over the first half.
-#: A power of t, as behind a few integrators, stays below it.
-_BLOWN_UP = 20
-#: The pictures of a field that make an animation, and the values in each. By eye.
-FIELD_TIMES = 61
-_FIELD_VALUES = 1600
-
-
-class TimeResponse(NamedTuple):
-    """A run from the initial state, with a row for each time of the study."""
-
-    outputs: Array
-    #: Under the worst disturbance, the columns hold that disturbance.
-    inputs: Array
-    #: The integral so far.
-    cost: Array
-    #: The whole integral and the terminal cost; infinite if the state overflowed.
-    total: float
-    blows_up: bool
-    #: The state on a grid, at even times as far as it was followed.
-    fields: list[Array]
-
-
-class _Followed(NamedTuple):
-    """A `TimeResponse` as the integrator's steps, with y, u and the cost in the place of x."""
-
-    steps: list[DenseOutput]
-    total: float
-    blows_up: bool
-    fields: list[Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +65,9 @@ class RegulatorStudy(Study):
     controlled: TimeResponse
     #: The run with feedback under the worst disturbance, if there is a γ.
     worst: TimeResponse | None
-    #: What the Riccati equation predicts for the last of those runs.
+    #: With a sample time, the run under the continuous gain, held at the same rate.
+    held: TimeResponse | None
+    #: What the Riccati equation predicts for the worst run, or else the controlled one.
     predicted_cost: float
     #: The outputs that the set-point asks for.
     wanted: Array
@@ -115,8 +83,8 @@ def study_regulator(
 ) -> RegulatorStudy:
     """Design the regulator of the model Eᵀx' = Aᵀx + Bu, y = Cx, and follow it to t_final.
 
-    The `settings` are weights, "set_point", "gamma" and "infinite". The others are the model's
-    `own` arguments of `lqr`, or the problem's, or else suggested.
+    The `settings` are weights, "set_point", "gamma", "dt" and "infinite". The others are the
+    model's `own` arguments of `lqr`, or the problem's, or else suggested.
 
     The problem's t is the time that remains, so at the time t the model has the data of
     t_final − t. The start and the suggestions then suit one frozen model.
@@ -136,7 +104,15 @@ def study_regulator(
         arguments = {key: value for key, value in values.items() if value is not None}
         set_point = settings.get("set_point")
         set_point = float("reference" in own) if set_point is None else set_point
-        r = np.multiply(set_point, own.get("reference", unit_set_point(model)))
+        unit, is_restless = (
+            (own["reference"], False) if "reference" in own else unit_set_point(model)
+        )
+        r = np.multiply(set_point, unit)
+        if set_point and is_restless:
+            supervisor.warnings.append(
+                "At rest, this model's outputs are zero, so they cannot stay at a set-point. It "
+                "enters only the cost here, and not any integrator among the states."
+            )
         in_outputs = isinstance(own.get("Q"), str) if "reference" in own else not model.small
         wanted = r if in_outputs else model.C @ r
         factor, rest = factored(texts["Q"])
@@ -155,15 +131,23 @@ def study_regulator(
         design = _design(problem, model, arguments, output_factor, supervisor)
         timed = partial(design, t_final=math.inf if infinite else T)
         regulator, options = solve_design(timed, model, own, bool(functions))
+        continuous = regulator
+        if dt := settings.get("dt"):
+            check_samples(T, dt)
+            options = {"dt": dt} | {key: options[key] for key in options.keys() & {"rtol"}}
+            regulator = timed(**options)
         endless = partial(design, terminal=None, reference=None)
         steady = None if functions else steady_design(regulator, endless, options, supervisor)
         supervisor.check("Simulating the model with and without feedback")
         _, x0, past_input = probe(model)
-        t, (free, controlled, *worst) = _responses(regulator, problem, model, supervisor)
-        is_finite = _is_whole(regulator) and not (infinite and r.any())
+        t, (free, controlled, *others) = responses(
+            regulator, continuous, problem, model, supervisor
+        )
+        is_finite = is_whole(regulator) and not ((infinite or dt) and r.any())
         predicted = regulator.law.least_cost(x0) if is_finite else np.nan
-        common = common_parts(regulator, steady, model, T)
-    simulated = (worst or [controlled])[0].total
+        common = common_parts(regulator, steady, model, problem)
+    worst, held = (others[0] if others and given else None for given in (gamma, dt))
+    simulated = (worst or controlled).total
     if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
             f"The simulated cost, {simulated:.4g}, differs from the {predicted:.4g} that "
@@ -184,7 +168,8 @@ def study_regulator(
         t=t,
         free=free,
         controlled=controlled,
-        worst=worst[0] if worst else None,
+        worst=worst,
+        held=held,
         predicted_cost=predicted,
         wanted=wanted if output_factor is not None else model.C @ r,
         functions=functions,
@@ -250,68 +235,3 @@ def _design(
     if any(map(callable, (A, B, given.get("C")))):
         given["jumps"] = [T - t for t in problem.jumps]
     return partial(lqr, A, B, E=model.E, monitor=supervisor, **given)
-
-
-def _is_whole(regulator: Regulator) -> bool:
-    law = regulator.law
-    return regulator.t_final == (law.reached if isinstance(law, Tracking) else law.solution.t[-1])
-
-
-def _responses(
-    regulator: Regulator, problem: Problem, model: Model, supervisor: Supervisor
-) -> tuple[Array, list[TimeResponse]]:
-    """Return the times, and the runs without feedback, with it, and under the worst disturbance."""
-    loop = closed_loop(regulator.law, problem.t_final)
-    q = regulator.equation.readout.inputs or 0
-    loops = [replace(loop, closed=False), loop]
-    readouts = [np.eye(q, regulator.equation.B.shape[1])] * 2
-    if regulator.gamma:  # The disturbance's columns of B have been divided by γ.
-        loops.append(replace(loop, disturbed=True))
-        readouts.append(np.eye(q, regulator.equation.B.shape[1], q) / regulator.gamma)
-    missing = _Followed([], np.nan, False, [])
-    known = not functions_of(problem)  # Functions are known only as far as the solver came.
-    runs = [
-        _follow(loop, problem, model, supervisor)
-        if _is_whole(regulator) or (known and not loop.closed)
-        else missing
-        for loop in loops
-    ]
-    t = plot_times([step for run in runs for step in run.steps], problem.t_final)
-    outputs = len(value_at(problem.C))
-
-    def response(run: _Followed, readout: Array) -> TimeResponse:
-        y, u, cost = np.hsplit(sampled(run.steps, t, outputs + readout.shape[1] + 1), [outputs, -1])
-        return TimeResponse(y, u @ readout.T, cost[:, 0], *run[1:])
-
-    return t, list(map(response, runs, readouts))
-
-
-def _follow(loop: Loop, problem: Problem, model: Model, supervisor: Supervisor) -> _Followed:
-    steps = []
-    sizes = []
-    fields: list[Array] = []
-    frames = np.linspace(0, problem.t_final, FIELD_TIMES * (len(model.grid or ()) in (2, 3)))
-    cost = np.zeros(1)
-    total = np.nan
-    with suppress(NumericalFailure):
-        for step in loop.steps(probe(model).initial, PLOT_RTOL, PLOT_MAX_STEPS):
-            supervisor.check()
-            cost = cost[-1] + np.r_[0, loop.running_cost(step)]
-            steps.append(
-                replace(step, x=np.column_stack([outputs_of(problem, step), step.u, cost]))
-            )
-            sizes.append(frobenius(step.x))
-            if (due := frames[len(fields) : np.searchsorted(frames, step.end, "right")]).size:
-                fields.extend(thinned_gain(step.at(due), model.grid, _FIELD_VALUES).values)
-        total = float(cost[-1] + loop.terminal_cost(step.x[-1]))
-    end = steps[-1].end if steps else 0.0
-    first_half = [size for size, step in zip(sizes, steps, strict=True) if step.start < end / 2]
-    blows_up = max(sizes, default=0) > _BLOWN_UP * max(first_half, default=0)
-    if np.isnan(total) and blows_up:
-        total = np.inf
-    elif np.isnan(total):
-        supervisor.warnings.append(
-            f"The run {'with' if loop.closed else 'without'} feedback oscillates too often to be "
-            f"followed beyond t = {end:.4g}. Shorten the horizon."
-        )
-    return _Followed(steps, total, blows_up, fields)

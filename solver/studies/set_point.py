@@ -7,18 +7,20 @@ from solver.rounding import DATA_ROUNDING
 from solver.studies.model import Model, probe, rounded
 
 
-def unit_set_point(model: Model) -> tuple[float, ...]:
+def unit_set_point(model: Model) -> tuple[tuple[float, ...], bool]:
     """Return the states of a small model, or the outputs of a large one, for a set-point of 1.
 
-    That is a state of rest if one shows in the outputs, and otherwise the initial state.
+    That is a state of rest if one shows in the outputs, and otherwise the initial state. Also say
+    whether a small model has no such rest.
     """
     x = probe(model).initial
+    is_restless = False
     if model.small:
         rests = linalg.null_space(np.hstack([model.A.toarray(), model.B]))[: model.N]
         _, sizes, directions = np.linalg.svd(model.C @ rests)
-        if sizes[0] > DATA_ROUNDING * abs(model.C).max():
-            x = rests @ directions[0]
+        is_restless = not sizes[0] > DATA_ROUNDING * abs(model.C).max()
+        x = x if is_restless else rests @ directions[0]
     y = model.C @ x
     values = (x if model.small else y) / (y[abs(y).argmax()] or 1.0)
     values[abs(values) < DATA_ROUNDING * abs(values).max()] = 0
-    return tuple(rounded(value, 4) for value in values)
+    return tuple(rounded(value, 4) for value in values), is_restless

@@ -12,12 +12,14 @@ import numpy as np
 from solver import limits
 from solver.control.design import Design
 from solver.control.estimator import Filter
-from solver.control.infinite import SteadySolution
 from solver.control.regulator import Regulator
+from solver.control.sampled.regulator import SampledRegulator
 from solver.control.tracking import Tracking
+from solver.engines.equation import equation_of
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
+from solver.problem import Problem
 from solver.solution import Solution
 from solver.solution.saving import solution_bytes
 from solver.studies.model import MAX_SMALL_STATES, Model, Names, strongest
@@ -42,6 +44,8 @@ _PLOT_RTOL = 1e-6
 #: Where the data vary, that holds for every model, and a basis is tried for all but a small one.
 #: This tolerance leaves room for one among 64 states. The run's check of the gain covers it.
 _VARYING_BASIS_TOL = 1e-5
+#: The most samples that the plots follow.
+MAX_SAMPLES = 2000
 #: Shares of the horizon that resolve a small model's gain where its equation starts.
 _EARLY = 2.0 ** -np.arange(5.25, 13, 0.5)
 
@@ -60,6 +64,9 @@ class Gains:
     steady: Array | None = None
     #: The input that a reference adds, with a row for each time.
     feedforward: Array | None = None
+    #: With a sample time, the times are the samples. A filter then also needs x̂ ↦ Φx̂ + Γu.
+    dt: float | None = None
+    prediction: tuple[Array, Array] | None = None
 
     def picture(self, index: int) -> Gain:
         """Return the gain at the time ``t[index]``, thinned to what a screen can draw."""
@@ -73,6 +80,8 @@ class Study:
     #: How far the plots reach, which is the horizon unless that is infinite.
     t_final: float
     infinite: bool
+    #: Whether the model allows a sample time.
+    can_sample: bool
     #: Each weight as it is shown, and what can read others.
     weights: dict[str, str]
     reader: WeightReader
@@ -144,6 +153,28 @@ class Supervisor:
         self.warnings[:0] = [str(w.message) for w in caught if w.category is AccuracyWarning]
 
 
+def check_samples(t_final: float, dt: float) -> None:
+    """Refuse a sample time that the plots cannot show."""
+    if not t_final / MAX_SAMPLES <= dt <= t_final:
+        raise ValueError(
+            f"The plots show 1 to {MAX_SAMPLES:,} samples, so the sample time must lie between "
+            f"{t_final / MAX_SAMPLES:g} and {t_final:g}. Or change the horizon."
+        )
+
+
+def model_parts(model: Model, problem: Problem) -> dict[str, Any]:
+    """Return the fields of a `Study` that follow from its model."""
+    main_output, main_input = strongest(model)
+    return {
+        "t_final": problem.t_final,
+        "can_sample": model.N <= limits.MAX_FULL_RANK_STATES
+        and not equation_of(problem).constraints,
+        "names": model.names,
+        "main_output": main_output,
+        "main_input": main_input,
+    }
+
+
 def solve_design(
     design: Callable[..., Designed], model: Model, own: Mapping[str, Any], varies: bool = False
 ) -> tuple[Designed, Options]:
@@ -174,25 +205,21 @@ def steady_design(
         supervisor.check("Finding the steady state")
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             steady = design(t_final=math.inf, **options)
-        if isinstance(steady.solution, SteadySolution) and not steady.solution.stabilisable:
+        if not getattr(steady.solution, "stabilisable", True):
             supervisor.warnings.append(steady.message)
     return steady if steady.success else None
 
 
 def common_parts(
-    design: Regulator | Filter, steady: Regulator | Filter | None, model: Model, t_final: float
+    design: Regulator | Filter, steady: Regulator | Filter | None, model: Model, problem: Problem
 ) -> dict[str, Any]:
     """Return the fields of a `Study` that follow from its design and its model."""
-    main_output, main_input = strongest(model)
-    solution = design.solution
+    solution, t_final = design.solution, problem.t_final
     shown = 0 if isinstance(design, Regulator) else t_final
     return {
-        "t_final": t_final,
+        **model_parts(model, problem),
         "infinite": design.t_final == math.inf,
         "poles": design.poles(shown) if solution.t[-1] >= t_final else None,
-        "names": model.names,
-        "main_output": main_output,
-        "main_input": main_input,
         "gains": sampled_gains(design, steady, t_final, model.grid),
         "saved": solution_bytes(solution) if isinstance(solution, Solution) else b"",
     }
@@ -218,6 +245,16 @@ def sampled_gains(
         L = design.gain(counted).swapaxes(1, 2).copy()
         return Gains("L", counted, L, grid, None if steady is None else steady.gain(0).T)
     t = t_final - counted[::-1]
+    if isinstance(design, SampledRegulator) and t.size:
+        t = design.sample_times(t_final)[:-1]
     follows = isinstance(design.law, Tracking) and design.law.reached >= counted.max(initial=0)
     v = design.feedforward(t) if follows else None
-    return Gains("K", t, design.gain(t).copy(), grid, None if steady is None else steady.gain(0), v)
+    return Gains(
+        "K",
+        t,
+        design.gain(t).copy(),
+        grid,
+        None if steady is None else steady.gain(0),
+        v,
+        design.dt,
+    )

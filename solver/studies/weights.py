@@ -119,7 +119,11 @@ class WeightReader:
         else:
             arrays = {k: v for k, v in symbols.items() if isinstance(v, np.ndarray) and v.ndim == 2}
             arrays = {k: M for k, M in arrays.items() if max(M.shape) <= MAX_TYPED_SIZE}
-            arrays |= {"I": np.eye(rows)} if rows <= limits.MAX_FULL_RANK_STATES else {}
+            if rows <= limits.MAX_FULL_RANK_STATES:
+                arrays["I"] = np.eye(rows)
+                arrays |= {"Q": dense(earlier["Q"], rows)} if key == "terminal" else {}
+            if re.fullmatch(r"\d+,\d+", text):
+                raise ValueError(f"{letter}: write decimals with a point, and a diagonal as [1 2].")
             try:
                 value = evaluated(text, arrays)
             except ValueError as error:

@@ -182,3 +182,18 @@ def test_the_pendulum_falls_only_without_feedback(page, server):
     for title, angle in ("Without feedback", 90), ("With feedback", 0):
         rod = page.get_by_role("figure", name=title, exact=True).locator("[transform^=rotate]")
         assert float(rod.get_attribute("transform")[7:-1]) == pytest.approx(angle, abs=1)
+
+
+def test_a_sample_time_holds_the_input_and_shows_the_continuous_gain_fail(page, server):
+    weights = {f"Q{i + 1}": q for i, q in enumerate(Q)}
+    visit(page, server, benchmark="pendulum", tab="control", R=0.01, terminal=3, **weights)
+    enter(page, "Sample time", 0.2)
+    expect(page.get_by_text("The continuous gain is not stable at this rate.")).to_be_visible()
+    true = regulator(0.01, dt=0.2)
+    assert first_gain(page) == pytest.approx(true.gain(0)[0].tolist())
+    assert len(set(plotted(page, "regulator_input")["input"]["y"])) == 25
+    np.testing.assert_allclose(copied(page)["K"], true.gain(0))
+    enter(page, "γ for H∞", 3)
+    expect(status(page)).to_contain_text("cannot be combined with a sample time")
+    enter(page, "Sample time", "")  # That frees the refused entry.
+    page.wait_for_url("**gamma=3*")

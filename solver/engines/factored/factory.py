@@ -35,7 +35,9 @@ class FactoredFactory(EngineFactory):
         tolerance = request.basis_tolerance.rtol or ERROR_FLOOR
         if functions_of(self.problem):
             yield Status("Sampling the data")
-            fitted = fitted_equation(self.problem, request, report, dense=False)
+            fitted = fitted_equation(
+                self.problem, request.readout, request.tolerance.rtol, report, dense=False
+            )
             ours, finer = (VaryingFactoredEngine(fitted, tolerance / by) for by in (1, _FINER))
             ours.report = finer.report = report
             # It cannot check a small model's variances, but a large one is promised none.

@@ -27,7 +27,7 @@ from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.projection import Projection
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius, gram, unchecked
-from solver.rounding import EPS, is_rounded
+from solver.rounding import EPS, all_moved, is_rounded
 from solver.validation import Array
 
 #: Up to this many states more digits cost little, so they are taken already at that share of what
@@ -79,7 +79,7 @@ def choose_flow(
     for kind in kinds:
         yield Status("Computing the exact flow")
         flow = dense_flow if kind is DenseFlow else kind(projected, equation.t_final)
-        other = kind(perturbed(partial(_all_moved, ulps=ulps)), equation.t_final, flow.levels + 1)
+        other = kind(perturbed(partial(all_moved, ulps=ulps)), equation.t_final, flow.levels + 1)
         found = replace(comparison, unit_free=cheap).between(flow, other)
         if kind is DenseFlow and not np.isfinite(flow.matrix(flow.at(flow.t_end))).all():
             found = max(found, ErrorReport(math.inf, flow.t_end, "X"))  # Rounding may overflow.
@@ -176,12 +176,6 @@ def _perturbed(
     # A disturbance may share an input's digits only because their weights were rounded into both.
     apart = np.where(dense.signs < 0, 3.0, 1.0)
     return replace(dense, Y0=Y0, B=noise(dense.B * apart) / apart, **moved)
-
-
-def _all_moved(M: Array, ulps: int) -> Array:
-    """Move every entry by up to so many units in its last place."""
-    steps = np.random.default_rng(M.size).choice(np.r_[-ulps:0, 1 : ulps + 1], M.shape)
-    return M + steps * np.spacing(M) * (M != 0)
 
 
 def _rounded_otherwise(M: Array, seed: int) -> Array:

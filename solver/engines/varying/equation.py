@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solver.engines.accuracy import Readout
 from solver.engines.equation import Coefficients, Equation, equation_of, restored_equation
-from solver.engines.factory import Request
 from solver.engines.interface import Report
 from solver.engines.piecewise import DEGREE, Piecewise
 from solver.engines.saved import SavedForm
@@ -106,10 +106,10 @@ class VaryingEquation(Equation):
 
 
 def fitted_equation(
-    problem: Problem, request: Request, report: Report, *, dense: bool
+    problem: Problem, readout: Readout | None, rtol: float, report: Report, *, dense: bool
 ) -> VaryingEquation:
     """Sample the problem's functions. A is held as `dense` or as sparse matrices."""
-    start = equation_of(problem, request.readout)
+    start = equation_of(problem, readout)
     T = reached = problem.t_final
     jumps = distinct_times(problem.jumps, T)
     failure = warning = ""
@@ -118,7 +118,7 @@ def fitted_equation(
     first = start.curves.at(0.0)._replace(A=form(start.pencil.A))
     fits = {key: Piecewise.constant(M, T) for key, M in zip("ABCQRS", first, strict=True)}
     for key, function in functions_of(problem).items():
-        fit = Fit(combined(key, forms.get(key, np.asarray), function), T, request.tolerance.rtol)
+        fit = Fit(combined(key, forms.get(key, np.asarray), function), T, rtol)
         fits[key] = fit([*(t for t in jumps if t < reached), reached], report)
         reached = fits[key].edges[-1]
         failure, warning = fit.failure or failure, fit.warning or warning

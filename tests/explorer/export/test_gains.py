@@ -4,7 +4,7 @@ import io
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.io import loadmat
 
 import solver
@@ -77,3 +77,29 @@ def test_a_large_gain_loses_times_and_never_states(monkeypatch):
     monkeypatch.setattr(study_module, "_MAX_VALUES", 500)
     gains = study_regulator(solver.benchmarks.advection_diffusion(10)).gains
     assert np.load(io.BytesIO(gains_npz(gains)))["K"].shape == (5, 1, 100)
+
+
+@pytest.mark.parametrize("infinite", [False, True])
+@pytest.mark.parametrize("name", ["small", "no input"])
+def test_with_a_sample_time_the_files_hold_all_that_a_controller_needs(name, infinite):
+    problem = PROBLEMS[name]
+    dt = problem.t_final / 25
+    settings = {"dt": dt, "infinite": infinite}
+
+    study = study_regulator(problem, settings | {"set_point": 1})
+    namespace = {"problem": problem}
+    exec(with_imports(design_source(study)), namespace)
+    table = np.load(io.BytesIO(gains_npz(study.gains)))
+    assert table["dt"] == dt and table["t"][:25] == pytest.approx(dt * np.arange(25))
+    run = namespace["reg"].simulate(probe(Model(problem)).initial, table["t"])
+    assert run.u == pytest.approx(table["v"] - np.matvec(table["K"], run.x), abs=1e-9)
+    assert study.controlled.total <= study.held.total
+
+    study = study_filter(problem, settings)
+    exec(with_imports(design_source(study)), namespace)
+    table = np.load(io.BytesIO(gains_npz(study.gains)))
+    assert namespace["est"].gains == pytest.approx(table["L"], rel=1e-6, abs=1e-9)
+    assert table["Phi"] == pytest.approx(linalg.expm(dt * problem.A.T.toarray()))
+    assert infinite == np.allclose(table["L"], table["L"][0]) or name == "no input"
+    assert b"Gamma_1_1" in gains_csv(study.gains)
+    assert loadmat(io.BytesIO(gains_mat(study.gains)))["dt"] == dt

@@ -44,8 +44,9 @@ def noise_intensities(study):
         (rod(), (1, 1e-4, 1)),
         (benchmarks.pendulum(), FULL | {"process_noise": 3, "cross_noise": "[0.02 -0.01]"}),
         (benchmarks.pendulum(), FULL | {"process_noise": "[0.01 1 0.01 2]", "infinite": True}),
+        (benchmarks.pendulum(), {"dt": 0.05}),
     ],
-    ids=["unstable", "stiff", "correlated", "steady, on the states"],
+    ids=["unstable", "stiff", "correlated", "steady, on the states", "sampled"],
 )
 def test_over_many_seeds_the_error_has_the_filters_variance(problem, factors):
     weights = factors if isinstance(factors, dict) else scaled(problem, *factors)

@@ -56,7 +56,7 @@ class RootMap:
         damped = _times_inverse(Z, _damping(self.Z_G.T @ Z))  # A root of (I + YG)⁻¹Y.
         if self.Z_W.size:
             damped = _times_inverse(damped, _amplifying(self.Z_W.T @ damped))
-        return _compressed(self.Q, self.P @ damped)
+        return joint_root(self.Q, self.P @ damped)
 
     def doubled(self) -> RootMap:
         """Return the flow over twice the time."""
@@ -75,15 +75,15 @@ class RootMap:
         if Z_W.size:
             W = Z_W.T @ damped
             pushed = P.T @ Z_W
-            longer_W = _compressed(Z_W, _times_inverse(pushed - felt @ W.T, _amplifying(W.T)))
+            longer_W = joint_root(Z_W, _times_inverse(pushed - felt @ W.T, _amplifying(W.T)))
             R = _amplifying(W)
             moved = _times_inverse(moved, R)
             felt = _times_inverse(felt - pushed @ W, R)
         rest = rest @ rest + (ones[:, None] + ones) * rest - moved @ felt.T
         still = ones * (abs(rest.diagonal()) < 0.5)
         rest += np.diag(ones - still)
-        longer_Q = _compressed(Z_Q, moved)
-        longer_G = _compressed(Z_G, _times_inverse(seen, _damping(S.T)))
+        longer_Q = joint_root(Z_Q, moved)
+        longer_G = joint_root(Z_G, _times_inverse(seen, _damping(S.T)))
         return RootMap(still, rest, rest + np.diag(still), longer_Q, longer_G, longer_W)
 
 
@@ -127,6 +127,14 @@ class RootFlow(ExactFlow):
                 return True
         return False
 
+    def over(self, h: float) -> RootMap:
+        """Return the flow over any time h, by doubling, however much it grows."""
+        doublings = math.ceil(math.log2(max(h / self.unit, 1)))
+        step = self._short_map(math.ldexp(h, -doublings))
+        for _ in range(doublings):
+            step = step.doubled()
+        return step
+
     def _short_map(self, h: float) -> RootMap:
         """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BJBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
         equation = self.equation
@@ -139,9 +147,9 @@ class RootFlow(ExactFlow):
         changes = (powers @ self._once("series", self._series)).reshape(-1, k, k)
         inverses = np.linalg.inv(changes + np.eye(k))
         weighted = np.sqrt(h * _WEIGHTS / 2)[:, None, None] * inverses[:-1]
-        Z_Q = _compressed(*(weighted.swapaxes(1, 2) @ (equation.Ct * scale) / scale))
+        Z_Q = joint_root(*(weighted.swapaxes(1, 2) @ (equation.Ct * scale) / scale))
         reached = weighted @ (equation.B / scale) * scale
-        Z_G, Z_W = (_compressed(*reached[..., equation.signs == sign]) for sign in (1, -1))
+        Z_G, Z_W = (joint_root(*reached[..., equation.signs == sign]) for sign in (1, -1))
         rest = -(inverses[-1] @ changes[-1]).T * (scale.T / scale)
         step = RootMap(np.ones(k), rest, rest + np.eye(k), Z_Q, Z_G, Z_W)
         for _ in range(halvings):
@@ -190,7 +198,7 @@ def _times_inverse(Z: Array, R: Array) -> Array:
     return blas.dtrsm(1.0, R, Z.T, trans_a=1).T if Z.size else Z
 
 
-def _compressed(*roots: Array) -> Array:
+def joint_root(*roots: Array) -> Array:
     """Return a root of Σ ZZᵀ that has no more columns than rows."""
     Z = np.concatenate(roots, axis=1)
     k, columns = Z.shape

@@ -33,7 +33,9 @@ def set_up_varying(
     N = problem.N
     yield Status("Sampling the data")
     dense = _takes_whole_space(problem, request)
-    equation = fitted_equation(problem, request, report, dense=dense)
+    equation = fitted_equation(
+        problem, request.readout, request.tolerance.rtol, report, dense=dense
+    )
     if dense:
         small = whole.WholeSpaceEngine(
             equation, entrywise=bool(request.readout and request.readout.design)

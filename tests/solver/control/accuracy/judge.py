@@ -64,3 +64,55 @@ def errors(gains, variances, true_gains, true_variances):
     sizes, gaps = (np.linalg.norm(K, axis=(1, 2)) for K in (true_gains, gains - true_gains))
     in_variances = abs(variances - true_variances) / np.maximum(abs(true_variances), 1e-100)
     return (gaps / np.maximum(sizes, 1e-100)).max(), in_variances.max()
+
+
+def _interval(A, W, h):
+    """Return exp(Ah), and the covariance that white noise of the intensity W adds over h."""
+    one, zero = exact(np.eye(len(A))), exact(0 * np.eye(len(A)))
+    transition = np.array(mpmath.expm(mpmath.matrix((A * float(h)).tolist())).tolist())
+    return transition, by_doubling(A, zero, W, one, zero, [h])[0]
+
+
+def sampled_estimates(A, C, G, V, S, t, y, digits):
+    """Return x and the variances of the textbook's filter, and of the Bryson–Frazier smoother."""
+    with mpmath.workdps(digits):
+        A, C, G, V, S = map(exact, (A, C, G, V, S))
+        x, P, one = 0 * S[:, 0], S @ S.T, exact(np.eye(len(A)))
+        steps = []
+        for h, sample in zip(np.diff(t, prepend=t[0]), y, strict=True):
+            F, Q = _interval(A, G @ G.T, h)
+            x, P = F @ x, F @ P @ F.T + Q
+            seen = np.isfinite(sample)
+            pull, weight = 0 * x, 0 * one
+            if seen.any():
+                H = C[seen]
+                inverted = H.T @ inverse(H @ P @ H.T + V[np.ix_(seen, seen)])
+                pull, weight = inverted @ (exact(sample[seen]) - H @ x), inverted @ H
+            kept = one - P @ weight
+            x, P = x + P @ pull, kept @ P
+            steps.append((x, P, F, kept, pull, weight))
+        filtered = [(x, P.diagonal()) for x, P, *_ in steps]
+        adjoint, information, smoothed = 0 * x, 0 * one, []
+        for x, P, F, kept, pull, weight in reversed(steps):
+            smoothed.insert(0, (x + P @ adjoint, (P - P @ information @ P).diagonal()))
+            adjoint = F.T @ (pull + kept.T @ adjoint)
+            information = F.T @ (weight + kept.T @ information @ kept) @ F
+        return [np.array(found, float).swapaxes(0, 1) for found in (filtered, smoothed)]
+
+
+def sampled_gains(A, B, C, R, S, lengths, digits):
+    """Return the gains and the cost-to-go's diagonals, by the textbook's recursion."""
+    n, q = B.shape
+    with mpmath.workdps(digits):
+        F = exact(np.block([[A, B], [np.zeros((q, n + q))]]))
+        C, S = exact(np.hstack([C, np.zeros((len(C), q))])), exact(S)
+        W = C.T @ C + exact(np.pad(R, (n, 0)))
+        maps = {h: _interval(F.T, W, h) for h in set(lengths)}
+        P, found = S @ S.T, []
+        for h in reversed(lengths):
+            step, cost = maps[h]
+            M = cost + step[:, :n] @ P @ step[:, :n].T
+            K = inverse(M[n:, n:]) @ M[n:, :n]
+            P = M[:n, :n] - M[:n, n:] @ K
+            found.insert(0, (K, P.diagonal()))
+        return [np.array(part, float) for part in zip(*found, strict=True)]

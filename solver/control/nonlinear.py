@@ -1,0 +1,91 @@
+"""A regulator's law at work on the caller's own model x' = f(t, x, u)."""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import LSODA
+
+from solver import limits
+from solver.control.simulation import Loop
+from solver.errors import NumericalFailure
+from solver.validation import Array
+
+#: The input as a function of t and x.
+Input = Callable[[float, Array], Array]
+#: A state is followed to relative accuracy down to this share of its size so far. A judgement.
+_LEAST = 1e-3
+
+
+class LoopRun(NamedTuple):
+    """The states, the inputs and the cost so far, with a row for each time; and the whole cost."""
+
+    x: Array
+    u: Array
+    cost: Array
+    total: float
+
+
+def simulate_plant(
+    f: Callable[[float, Array, Array], Any],
+    loop: Loop,
+    edges: Array,
+    inputs: Callable[[int, Array], Input],
+    x0: Array,
+    t: Array,
+    rtol: float,
+) -> LoopRun:
+    """Follow it from each of the `edges` to the next, under the `inputs` of that piece's start.
+
+    The times t must rise. Raises `NumericalFailure`. What f raises is passed on.
+    """
+
+    def slope(time: float, y: Array) -> Array:
+        x = y[:-1]
+        u = law(time, x)
+        rate = np.asarray(f(time, x.copy(), u.copy()), float)
+        if rate.size != x.size:
+            raise ValueError(f"plant must return {x.size} numbers, got shape {rate.shape}.")
+        left = np.array([min(max(loop.plant.horizon - time, 0), loop.plant.horizon)])
+        rates = np.append(rate, loop.cost_rate(left, x[None], u[None]))
+        if not np.isfinite(rates).all():
+            raise NumericalFailure(f"The state or its slope is not finite near t = {time:.6g}.")
+        return rates
+
+    pieces = np.searchsorted(edges[1:-1], t + 1e-9 * (edges[1] - edges[0]), "right")
+    rows: list[Array] = []
+    y = np.append(x0, 0.0)
+    peak = max(abs(x0).max(), loop.reference.level if loop.reference else 0)
+    for k, (start, end) in enumerate(pairwise(edges.tolist())):
+        law = inputs(k, y[:-1])
+        due = t[len(rows) : pieces.searchsorted(k, "right")].tolist()[::-1]
+        size = peak or abs(slope(start, y)[:-1]).max() * (end - start) or 1.0
+        cost = abs(y[-1]) + abs(slope(start, y)[-1]) * (end - start) or size**2
+        stepper = LSODA(
+            slope, start, y, end, rtol=rtol, atol=_LEAST * rtol * np.append([size] * x0.size, cost)
+        )
+        for _ in range(limits.MAX_ADAPTIVE_STEPS):
+            stepper.step()
+            if stepper.status == "failed":
+                break
+            peak = max(peak, abs(stepper.y[:-1]).max())
+            while due and (due[-1] <= stepper.t or stepper.status == "finished"):
+                time = due.pop()
+                there = stepper.dense_output()(time) if time > start else y
+                rows.append(np.append(law(time, there[:-1]), there))
+            if stepper.status == "finished":
+                break
+        if stepper.status != "finished":
+            raise NumericalFailure(
+                f"The steps become too short near t = {stepper.t:.6g}: the state may grow without "
+                "bound, or the plant may switch back and forth."
+            )
+        y = stepper.y
+    return loop_run(rows, x0.size, float(y[-1] + loop.terminal_cost(y[:-1])))
+
+
+def loop_run(rows: list[Array], states: int, total: float) -> LoopRun:
+    """Split rows of u, x and the cost so far."""
+    u, x, cost = np.hsplit(np.array(rows, ndmin=2), [-states - 1, -1])
+    return LoopRun(x, u, cost.ravel(), total)

@@ -1,0 +1,1 @@
+"""Regulators that hold their input between samples, and filters that take samples."""

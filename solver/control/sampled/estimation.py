@@ -1,0 +1,300 @@
+"""`estimate`: the Kalman filter and its smoother, on the caller's samples."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from solver import limits
+from solver.control.arguments import named_times
+from solver.control.reference import whole_fit
+from solver.control.sampled.intervals import (
+    ULPS,
+    Intervals,
+    constant_intervals,
+    varying_intervals,
+)
+from solver.control.sampled.log import checked_samples, checked_times
+from solver.control.sampled.recursion import Filtered, Log, Transition, run
+from solver.control.sampled.regulator import require_samples
+from solver.control.state_space import as_state_space
+from solver.engines import RootMap, joint_root
+from solver.engines.accuracy import GAIN_ALLOWED, SMALLEST_JUDGED
+from solver.engines.varying.fitting import Fit
+from solver.errors import AccuracyWarning, NumericalFailure
+from solver.linalg.lowrank import signed_root
+from solver.linalg.pencil import Pencil
+from solver.linalg.threads import one_blas_thread
+from solver.options import relative_tolerance
+from solver.problem.functions import as_term, same_shape, square, value_at
+from solver.problem.structure import checked_constraints
+from solver.problem.weights import definite, feedthrough, root, semidefinite
+from solver.rounding import TIME_ROUNDING, all_moved
+from solver.validation import Array, dense_array, square_matrix, thin_matrix
+
+#: Intervals that differ by the rounding of their ends share one map, up to this share of them.
+_EVEN = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What `estimate` returns. Each array has a row for each time.
+
+    Attributes
+    ----------
+    t : array, shape (n,)
+        The times.
+    x, variances : arrays, shape (n, N)
+        The estimate of the state, and the variances of its errors.
+    output_variances : array, shape (n, p)
+        Those of the error in Cx.
+    gains : array, shape (n, N, p)
+        The filter's L, which adds L·innovation to the predicted state.
+    innovations, innovation_variances : arrays, shape (n, p)
+        Each sample less its prediction, and the variance of that. NaN where it is missing.
+    log_likelihood : float
+        Of all the samples. Noise levels that make it larger fit them better.
+    success : bool
+        Whether all of this is within its tolerance.
+    message : str
+        If it is not, why, and what to try.
+    """
+
+    t: Array
+    x: Array
+    variances: Array
+    output_variances: Array
+    gains: Array
+    innovations: Array
+    innovation_variances: Array
+    log_likelihood: float
+    success: bool
+    message: str
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.t.size} times, N={self.x.shape[1]}, success={self.success})"
+
+
+def estimate(
+    A: Any,
+    C: Any = None,
+    t: Any = None,
+    y: Any = None,
+    *,
+    process_noise: Any = 1.0,
+    measurement_noise: Any = 1.0,
+    G: Any = None,
+    P0: Any = None,
+    x0: Any = None,
+    B: Any = None,
+    u: Any = None,
+    E: Any = None,
+    smooth: bool = False,
+    jumps: Any = (),
+    rtol: float = 1e-8,
+) -> Estimate:
+    """Estimate the state of E x' = A x + B u + G w from samples y = C x + v.
+
+    Each of A, B, C, G and the two noises may be a function of t. The model must be small, and E
+    nonsingular.
+
+    Parameters
+    ----------
+    A : array_like or sparse, shape (N, N), or a model
+        A model is as for `kalman`. It brings C and E, and for a `u` also B and D.
+    C : array_like or sparse, shape (p, N)
+        The output matrix.
+    t : array_like, shape (n,)
+        The times, which must not fall. Dates count as seconds from the first. The default is the
+        index of a pandas `y`.
+    y : array_like or DataFrame, shape (n, p)
+        The samples. A NaN is a missing value.
+    process_noise : intensity
+        W, the intensity of w, as for `kalman`.
+    measurement_noise : covariance
+        V, the covariance of one sample, positive definite.
+    G : array_like or sparse, shape (N, m), optional
+        How w enters. The default is the identity.
+    P0, x0 : covariance and array_like, optional
+        The covariance and the mean of x at ``t[0]``, before its sample is used. Both default to 0.
+    B, u : array_like, shapes (N, q) and (n, q), optional
+        Known inputs. Each row of u is held until the next time.
+    E : array_like or sparse, shape (N, N), optional
+        The mass matrix. The default is the identity.
+    smooth : bool
+        Whether each estimate uses all samples, and not only those up to its time.
+    jumps : array_like, optional
+        The times at which A, B, G or W jumps or kinks, or a short pulse begins and ends.
+    rtol : float
+        The relative tolerance.
+
+    Returns
+    -------
+    Estimate
+        The states with their variances, the innovations and the log-likelihood.
+
+    Warns
+    -----
+    AccuracyWarning
+        If an estimate or a variance may be off by more than 1,000·rtol.
+
+    Examples
+    --------
+    >>> estimate(0, 1, [0, 1], [2, 4], process_noise=0, P0=1).x.round(4).tolist()
+    [[1.0], [2.0]]
+    """
+    D = None
+    if (model := as_state_space(A, B=B, C=C, E=E)) is not None:
+        A, C, E = model.A, model.C, model.E
+        B, D = (None, None) if u is None else (model.B, model.D)
+    if y is None and hasattr(t, "columns"):  # A DataFrame, with the times as its index.
+        t, y = None, t
+    t = y.index if t is None and hasattr(y, "to_numpy") else t
+    for name in (name for name, value in {"C": C, "t": t, "y": y}.items() if value is None):
+        raise ValueError(f"{name} is needed.")
+    if (B is None) != (u is None):
+        raise ValueError("B and u go together: give both for known inputs, or neither.")
+    rtol = relative_tolerance("rtol", rtol)
+    t = checked_times(t)
+    named = named_times(dense_array("jumps", jumps) - t[0], t[-1] - t[0], A, B, G, process_noise)
+    term = partial(as_term, jumps=[t[0] + time for time in named], back_from=t[-1])
+    A = term("A", A, square)
+    N = value_at(A).shape[0]
+    E = None if E is None else square_matrix("E", E, N)
+    require_samples("estimate", N, bool(checked_constraints(sparse.csr_array(value_at(A)), E)))
+    columns = partial(thin_matrix, size=N, axis=0)
+    B = np.zeros((N, 0)) if B is None else term("B", B, columns)
+    counted = "states, as no G is given" if G is None else "columns of G"
+    G = np.eye(N) if G is None else term("G", G, columns)
+    noises = partial(semidefinite if callable(process_noise) else root, size=value_at(G).shape[1])
+    W = term("process_noise", process_noise, partial(noises, counted=counted))
+    C = _at_samples("C", C, partial(thin_matrix, size=N, axis=1), t)
+    p, q = C.shape[1], value_at(B).shape[1]
+    V = _at_samples(
+        "measurement_noise", measurement_noise, partial(definite, size=p, counted="outputs"), t
+    )
+    y = checked_samples("y", y, t.size, p, "output")
+    u = np.zeros((t.size, 0)) if u is None else checked_samples("u", u, t.size, q, "input")
+    for k, _ in np.argwhere(np.isnan(u))[:1]:
+        raise ValueError(f"u must be known at every time, but it is missing in row {k}.")
+    if (D := feedthrough(D, p, q)) is not None:
+        y = y - u @ D.T
+    x0 = np.zeros(N) if x0 is None else dense_array("x0", x0).ravel()
+    if x0.size != N:
+        raise ValueError(f"x0 must have {N} entries, one per state; got {x0.size}.")
+    Z0 = _square(np.zeros((N, 0)) if P0 is None else root("P0", P0, N, "states"))
+
+    with one_blas_thread(), np.errstate(all="ignore"):
+        data, stops, doubt = _model([A, B, G, W], Pencil(sparse.csr_array(value_at(A)), E), t, rtol)
+        ends, lengths, steps = _distinct_intervals(t, varies=bool(stops))
+        kept = t.size * N * p + 4 * N * N * (lengths.size + t.size * smooth)
+        if kept > limits.MAX_DENSE_ENTRIES:
+            raise ValueError(
+                f"{t.size:,} samples of {N} states need {kept:,} numbers, and the limit is "
+                f"{limits.MAX_DENSE_ENTRIES:,}. Take the log in parts."
+            )
+        try:
+            flow: Intervals = (
+                varying_intervals(data, stops, rtol)
+                if stops
+                else constant_intervals(*data(0.0), lengths.max() or 1.0)
+            )
+            maps = [
+                [_transition(M, N) for M in flow(*pair)] for pair in zip(ends, lengths, strict=True)
+            ]
+        except NumericalFailure as failure:
+            raise ValueError(str(failure)) from None
+        log = Log(y, np.roll(u, 1, axis=0), steps, C, V)
+        ours = run(log, [pair[0] for pair in maps], x0, Z0, smooth)
+        moved = log._replace(C=all_moved(C, ULPS))
+        check = run(moved, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
+        doubt = _doubt(ours, check, t, rtol) or doubt
+    if doubt:
+        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
+    return Estimate(t, *ours, not doubt, doubt or f"Estimated the state at {t.size:,} times.")
+
+
+def _at_samples(name: str, value: Any, check: Callable[..., Array], t: Array) -> Array:
+    """Return a stack of one matrix, or of a function's at each time."""
+    term = as_term(name, value, check)
+    if not callable(term):
+        return term[None]
+    return np.array(as_term(name, term, partial(same_shape, shape=term(t[0]).shape)).values(t))
+
+
+def _model(
+    terms: list[Any], pencil: Pencil, t: Array, rtol: float
+) -> tuple[Callable[[float], tuple[Array, Array]], list[float], str]:
+    """Return the flow's data for (x, u) by the time since the start, their stops, and any doubt."""
+    T = float(t[-1] - t[0])
+    is_root = not callable(terms[-1])
+    fits = {
+        i: Fit(as_term("", term, partial(same_shape, shape=term(0.0).shape)), T, rtol)
+        for i, term in enumerate(terms)
+        if callable(term) and T
+    }
+    curves = {i: whole_fit(fit) for i, fit in fits.items()}
+
+    def data(elapsed: float) -> tuple[Array, Array]:
+        A, B, G, W = (
+            curves[i].at(T - elapsed) if i in curves else value_at(term)
+            for i, term in enumerate(terms)
+        )
+        if not is_root:
+            W, signs = signed_root(W)
+            W = W[:, signs > 0]
+        N, q = B.shape
+        rows = np.zeros((N + q, N + q + W.shape[1]))
+        rows[:N] = pencil.solve_mass(
+            np.hstack([A.toarray() if sparse.issparse(A) else A, B, G @ W])
+        )
+        return rows[:, : N + q], rows[:, N + q :]
+
+    stops = [T - edge for curve in curves.values() for edge in curve.edges]
+    return data, stops, next(filter(None, (fit.warning for fit in fits.values())), "")
+
+
+def _distinct_intervals(t: Array, *, varies: bool) -> tuple[Array, Array, Any]:
+    """Return their ends and lengths, and which leads to each sample. The first has no length."""
+    h = np.diff(t, prepend=t[0])
+    if varies or not h.any():
+        return t - t[0], h, np.arange(t.size)
+    width = min(2 * TIME_ROUNDING * abs(t).max(), _EVEN * h[h > 0].min())
+    _, steps, counts = np.unique(np.round((h - np.median(h)) / width), False, True, True)
+    return np.zeros(counts.size), np.bincount(steps, h) / counts, steps
+
+
+def _transition(interval: RootMap, N: int) -> Transition:
+    return Transition(interval.P[:N, :N], interval.P[:N, N:], _square(interval.Q[:N]))
+
+
+def _square(Z: Array) -> Array:
+    """Return a root of ZZᵀ with as many columns as rows."""
+    Z = joint_root(Z)
+    return np.concatenate([Z, np.zeros((len(Z), len(Z) - Z.shape[1]))], axis=1)
+
+
+def _doubt(ours: Filtered, check: Filtered, t: Array, rtol: float) -> str:
+    """Say so if two runs differ by more than the promise allows."""
+    for k in np.flatnonzero(~np.isfinite(ours.x + ours.variances).all(axis=1))[:1]:
+        return (
+            f"The estimate overflows at t = {t[k]:.6g}: a mode that is not stable goes unmeasured "
+            "for too long."
+        )
+    sizes = abs(ours.x).max(axis=0) + np.sqrt(ours.variances) + SMALLEST_JUDGED
+    in_variances = abs(ours.variances - check.variances) / (ours.variances + SMALLEST_JUDGED)
+    in_likelihood = abs(ours.log_likelihood - check.log_likelihood) / (
+        abs(ours.log_likelihood) + t.size
+    )
+    error = np.max([in_variances.max(), (abs(ours.x - check.x) / sizes).max(), in_likelihood])
+    if error <= GAIN_ALLOWED * rtol:
+        return ""
+    return (
+        f"The estimates or their variances may have a relative error of {error:.1e}, as they are "
+        "very sensitive to the data. Give a smaller P0, or some process noise to every state. "
+        "Where the model varies, tighten rtol."
+    )

@@ -1,0 +1,259 @@
+"""The regulator of `lqr` with a sample time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from solver import limits
+from solver.control.feedback import Feedback
+from solver.control.infinite import steady_solution
+from solver.control.nonlinear import Input, LoopRun, loop_run, simulate_plant
+from solver.control.reference import Reference
+from solver.control.regulator import EVEN_TIMES, Regulator
+from solver.control.sampled.held import HeldModel, Stage
+from solver.control.simulation import Loop
+from solver.control.tracking import Tracking
+from solver.engines.accuracy import GAIN_ALLOWED, SMALLEST_JUDGED, Readout
+from solver.engines.equation import equation_of
+from solver.engines.factory import Status
+from solver.engines.interface import silent
+from solver.engines.varying.equation import fitted_equation, with_fits
+from solver.errors import NumericalFailure, Stopped
+from solver.integrate.events import Monitor
+from solver.linalg.eigenvalues import by_modulus
+from solver.linalg.lowrank import LowRank, gram
+from solver.linalg.threads import one_blas_thread
+from solver.problem import Problem
+from solver.problem.definition import functions_of
+from solver.validation import Array
+
+#: From a sample's number and its state to the input.
+HeldLaw = Callable[[int, Array], Array]
+#: The monitor hears of one sample in so many.
+_REPORTED = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledSolution:
+    """The law and the cost-to-go at each sample. Like a `Solution`, it counts the time left."""
+
+    status: str
+    message: str
+    model: HeldModel
+    stages: tuple[Stage, ...] = ()
+    stabilisable: bool = True
+
+    @property
+    def success(self) -> bool:
+        """Whether there is a law with nothing amiss."""
+        return self.status == "finished"
+
+    @property
+    def t_final(self) -> float:
+        return self.model.t_final
+
+    @property
+    def t(self) -> Array:
+        """The ends of the range in which there is a law."""
+        return np.array([0.0, self.t_final if self.stages else -math.inf])
+
+    def __call__(self, t: float) -> LowRank:
+        equation = self.model.equation
+        if not t and self.t_final < math.inf:
+            return equation.X0
+        return gram(equation.pencil.solve_mass(self.at(np.array([t]))[0].Z))
+
+    def feedback(self, times: Array, finish: Any = None) -> Array:
+        """Return Kᵀ, which needs no finish."""
+        return np.array([stage.K.T for stage in self.at(times)])
+
+    def samples(self, times: Array) -> list[int]:
+        """Return the number of the sample that holds at each time left."""
+        left = self.t_final - times if self.t_final < math.inf else np.zeros(times.shape)
+        return self.model.sample_at(left).tolist()
+
+    def at(self, times: Array) -> list[Stage]:
+        return [self.stages[k] for k in self.samples(times)]
+
+    def save(self, path: Any) -> None:
+        """Refuse, since a solution's file holds a solution of the differential equation."""
+        raise ValueError("A sampled design has no solution file. Save its gains with numpy.savez.")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SampledRegulator(Regulator):
+    """Its gain, feedforward and cost-to-go at a time are those of the last sample."""
+
+    solution: SampledSolution
+
+    @property
+    def dt(self) -> float:
+        return self.solution.model.dt
+
+    @property
+    def message(self) -> str:
+        return self.solution.message
+
+    def feedforward(self, t: Any) -> Array:
+        times = self._equation_times(t)
+        v = np.array([stage.v for stage in self.solution.at(times.ravel())])
+        return v.reshape(*times.shape, self.equation.B.shape[1])
+
+    def held_input(self, k: int, x: Array) -> Array:
+        """Be the `HeldLaw`."""
+        K, v, _ = self.solution.stages[min(k, len(self.solution.stages) - 1)]
+        return v - K @ x
+
+    def held_run(
+        self, loop: Loop, x0: Array, t: Array, rtol: float, law: HeldLaw, plant: Any = None
+    ) -> LoopRun:
+        """Follow the model or a `plant` under any law. The times must rise."""
+        model = self.solution.model
+        q = self.equation.B.shape[1]
+        edges = self.sample_times(loop.plant.horizon)
+
+        def held(k: int, x: Array) -> Input:
+            u = law(k, x)
+            return lambda *_: u
+
+        def linear(time: float, x: Array, u: Array) -> Array:
+            return np.append(u, x) @ model.data(max(self.t_final - time, 0))[0][:-2, q:-2]
+
+        if plant or model.varies:
+            return simulate_plant(plant or linear, loop, edges, held, x0, t, rtol)
+        owners = model.sample_at(t)
+        rows, x, cost = [], x0, 0.0
+        for k in range(len(edges) - 1):
+            z = np.concatenate([law(k, x), x, [1.0, 0.0]])
+            within = t[owners.searchsorted(k) : owners.searchsorted(k, "right")] - k * model.dt
+            for h in [*within.tolist(), math.inf]:
+                step = model.after(k, h)[0] if h > 0 else None
+                end = z @ step.P if step else z
+                added = ((z @ step.Q) ** 2).sum() + end[-1] if step else 0.0
+                rows.append(np.append(end[:-2], cost + added))
+            *_, cost = last = rows.pop()
+            x = last[q:-1]
+        return loop_run(rows, len(x), float(cost + loop.terminal_cost(x)))
+
+    def sample_times(self, end: float) -> Array:
+        """Return 0 and the ends of the intervals, up to that which holds the time `end`."""
+        last = self.solution.model.sample_at(np.array(end))
+        if last >= limits.MAX_STEPS:
+            raise ValueError(f"t must span fewer than {limits.MAX_STEPS:,} samples.")
+        return np.append(self.dt * np.arange(last + 1), min((last + 1) * self.dt, self.t_final))
+
+    def _default_times(self, end: float) -> Array:
+        edges = self.sample_times(end)
+        parts = math.ceil((EVEN_TIMES - 1) / (len(edges) - 1))
+        times = edges[:-1, None] + np.diff(edges)[:, None] * np.arange(parts) / parts
+        return np.append(times, end)
+
+    def _run(self, loop: Loop, x0: Array, t: Array, rtol: float, plant: Any) -> LoopRun:
+        return self.held_run(loop, x0, t, rtol, self.held_input, plant)
+
+    def _poles(self, counted: float, gain: Array) -> tuple[Any, bool]:
+        Phi, Gamma = self._model_at(counted)
+        return by_modulus(np.linalg.eigvals(Phi - Gamma @ gain.T)), True
+
+    def _model_at(self, counted: float) -> tuple[Array, Array]:
+        q = self.equation.B.shape[1]
+        P = self.solution.model.after(*self.solution.samples(np.array([counted])))[0].P
+        return P[q:-2, q:-2].T, P[:q, q:-2].T
+
+
+def sampled_regulator(
+    problem: Problem,
+    readout: Readout,
+    reference: Reference | None,
+    t_final: float,
+    dt: float,
+    rtol: float,
+    monitor: Monitor | None = None,
+) -> SampledRegulator:
+    """Design it for what `regulator_problem` has made. A failure is its status."""
+    equation = equation_of(problem, readout)
+    require_samples("dt", equation.N, bool(equation.constraints))
+    most = min(limits.MAX_STEPS, limits.MAX_DENSE_ENTRIES // (equation.N + 1) ** 2)
+    if math.inf > t_final > most * dt:
+        raise ValueError(
+            f"dt gives {t_final / dt:,.0f} samples, and with {equation.N} states the limit is "
+            f"{most:,}. Lengthen dt, or take t_final=math.inf for a constant gain."
+        )
+    doubt = reference.warning if reference else ""
+    if functions_of(problem):
+        try:
+            equation = fitted = fitted_equation(problem, readout, rtol, silent, dense=True)
+        except NumericalFailure as failure:
+            raise ValueError(str(failure)) from None
+        if fitted.failure:
+            raise ValueError(fitted.failure)
+        problem, doubt = with_fits(problem, fitted), doubt or fitted.warning
+    model = HeldModel(equation, reference, dt, t_final, rtol)
+    with one_blas_thread(), np.errstate(all="ignore"):
+        try:
+            solution = _solved(problem, model, monitor)
+        except Stopped:
+            solution = SampledSolution("stopped", "Stopped before the gains were found.", model)
+        except (NumericalFailure, np.linalg.LinAlgError) as failure:
+            solution = SampledSolution("failed", str(failure), model)
+    if doubt and solution.success:
+        solution = replace(solution, status="inaccurate", message=doubt)
+    feedback = Feedback(equation, solution)
+    law = Tracking(reference, feedback, solution.t[-1]) if reference else feedback
+    return SampledRegulator(problem, solution, equation, law)
+
+
+def require_samples(what: str, states: int, has_constraints: bool) -> None:
+    """Refuse a model whose maps between samples cannot be had."""
+    if states > limits.MAX_FULL_RANK_STATES:
+        raise ValueError(
+            f"{what} is for models of up to {limits.MAX_FULL_RANK_STATES} states, because the maps "
+            f"between samples are dense; got {states:,}."
+        )
+    if has_constraints:
+        raise ValueError(f"{what} needs a nonsingular E. Eliminate the constraints first.")
+
+
+def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> SampledSolution:
+    calls = count()
+
+    def check() -> None:
+        if monitor and not next(calls) % _REPORTED and monitor(Status("Finding the held inputs")):
+            raise Stopped
+
+    equation = model.equation
+    if model.t_final < math.inf:
+        pairs = zip(model.stages(0, check), model.stages(1, check), strict=True)
+    else:
+        steady = steady_solution(problem, equation, None, None, model.rtol, monitor)
+        if not (steady.success and steady.steady):
+            return SampledSolution(steady.status, steady.message, model, (), steady.stabilisable)
+        K, X = equation.gain(steady.steady.feedback).T, equation.in_states(steady.final)
+        pairs = [model.steady_stages(K, X)]  # type: ignore[assignment]
+    stages, errors, gaps = [], [], []
+    for ours, other in pairs:
+        stages.append(ours)
+        variances, others = ((stage.Z**2).sum(axis=1) for stage in (ours, other))
+        sizes = np.append(variances, abs(ours.K).max()) + SMALLEST_JUDGED
+        errors.append(
+            (np.append(abs(variances - others), abs(ours.K - other.K).max()) / sizes).max()
+        )
+        gaps.append(abs(ours.v - other.v).max())
+    largest = max(abs(stage.v).max() for stage in stages) + SMALLEST_JUDGED
+    error = np.max([*errors, np.max(gaps) / largest])
+    if not np.isfinite(error):
+        raise NumericalFailure("The cost overflows between two samples. Choose a shorter dt.")
+    message = f"Solved over [0, {model.t_final:.6g}], with the input held for {model.dt:.6g}."
+    solution = SampledSolution("finished", message, model, tuple(stages[::-1]))
+    if error <= GAIN_ALLOWED * model.rtol:
+        return solution
+    advice = "Tighten rtol, or choose" if model.varies else "Choose"
+    message = (
+        f"The gains or the cost-to-go may have a relative error of {error:.1e}, as the design is "
+        f"very sensitive to its data. {advice} a shorter dt or milder weights."
+    )
+    return replace(solution, status="inaccurate", message=message)
