@@ -88,7 +88,7 @@ class _Typed(Expression):
     def __init__(self, text: str, variables: Mapping[str, Array]) -> None:
         self._is_python = bool(_PREFIX.search(text)) or "**" in text
         self._entries = 0
-        text = re.sub(r"(?<=[])])\.T\b", "'", text)
+        text = re.sub(r"(?<=[])'\d.])\.T\b", "'", text)
         tokens = [token for *_, token in tokenised(f"[{text}\n]")][1:-2]
         super().__init__(tokens, variables.get, self._count)
 

@@ -17,6 +17,7 @@ from solver.io.statements import NUMBER, tokenised
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.problem.standard_form import ThinTerms
 from solver.problem.weights import definite, root
+from solver.rounding import TINY
 from solver.studies.model import MAX_SMALL_STATES
 
 #: The keys of each design's weights, with their letters. The third couples the first two.
@@ -171,7 +172,9 @@ def factored(text: str) -> tuple[float, str]:
 
     text = bare(text)
     if (match := _SCALED.fullmatch(text)) and is_product(match[2] or ""):
-        return float(match[1].lower().replace("d", "e")), match[2] or ""
+        factor = float(match[1].lower().replace("d", "e"))
+        if not factor or TINY < abs(factor) < 1 / TINY:
+            return factor, match[2] or ""
     return 1.0, text if is_product(text) else f"[{text}]"
 
 

@@ -16,6 +16,7 @@ from tests.browser.harness import (
     eventually,
     grab,
     on_figure,
+    open_tab,
     plotted,
     status,
     table,
@@ -150,8 +151,12 @@ def test_typed_weights_give_the_textbooks_gain_and_last(page, server):
     grab(page, "Input weight R")(10)
     page.mouse.up()
     expect(box(page, "Input weight R")).to_have_value("10*diag([0.1 1])")
-    page.get_by_label("Matrix B").fill(AIRCRAFT["B"].replace("0.0475", "0.05"))
-    button(page, "Use these matrices").click()
+    open_tab(page, "Run")
+    for digits in "0.04", "0.05":
+        page.get_by_label("Matrix B").fill(AIRCRAFT["B"].replace("0.0475", digits))
+        button(page, "Use these matrices").click()
+        page.wait_for_url(f"**{digits}+0*")
+    open_tab(page, "Control")
     A, B = (solver.io.parse_matrix(AIRCRAFT[role].replace("0.0475", "0.05")) for role in "AB")
     expect_gain(page, 3, solver.lqr(A, B, 100, Q=1, R=[1, 10]).gain(0)[0, 2])
     assert "t_final=100" in page.url

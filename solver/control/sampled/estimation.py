@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,7 +19,7 @@ from solver.control.sampled.intervals import (
     varying_intervals,
 )
 from solver.control.sampled.log import checked_samples, checked_times
-from solver.control.sampled.recursion import Filtered, Log, Transition, run
+from solver.control.sampled.recursion import Estimate, Log, Transition, run
 from solver.control.sampled.regulator import require_samples
 from solver.control.state_space import as_state_space
 from solver.engines import RootMap, joint_root
@@ -38,45 +38,6 @@ from solver.validation import Array, dense_array, square_matrix, thin_matrix
 
 #: Intervals that differ by the rounding of their ends share one map, up to this share of them.
 _EVEN = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """What `estimate` returns. Each array has a row for each time.
-
-    Attributes
-    ----------
-    t : array, shape (n,)
-        The times.
-    x, variances : arrays, shape (n, N)
-        The estimate of the state, and the variances of its errors.
-    output_variances : array, shape (n, p)
-        Those of the error in Cx.
-    gains : array, shape (n, N, p)
-        The filter's L, which adds L·innovation to the predicted state.
-    innovations, innovation_variances : arrays, shape (n, p)
-        Each sample less its prediction, and the variance of that. NaN where it is missing.
-    log_likelihood : float
-        Of all the samples. Noise levels that make it larger fit them better.
-    success : bool
-        Whether all of this is within its tolerance.
-    message : str
-        If it is not, why, and what to try.
-    """
-
-    t: Array
-    x: Array
-    variances: Array
-    output_variances: Array
-    gains: Array
-    innovations: Array
-    innovation_variances: Array
-    log_likelihood: float
-    success: bool
-    message: str
-
-    def __repr__(self) -> str:
-        return f"Estimate({self.t.size} times, N={self.x.shape[1]}, success={self.success})"
 
 
 def estimate(
@@ -208,14 +169,14 @@ def estimate(
             ]
         except NumericalFailure as failure:
             raise ValueError(str(failure)) from None
-        log = Log(y, np.roll(u, 1, axis=0), steps, C, V)
+        log = Log(t, y, np.roll(u, 1, axis=0), steps, C, V)
         ours = run(log, [pair[0] for pair in maps], x0, Z0, smooth)
         moved = log._replace(C=all_moved(C, ULPS))
         check = run(moved, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
         doubt = _doubt(ours, check, t, rtol) or doubt
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    return Estimate(t, *ours, not doubt, doubt or f"Estimated the state at {t.size:,} times.")
+    return replace(ours, success=not doubt, message=doubt or f"Estimated at {t.size:,} times.")
 
 
 def _at_samples(name: str, value: Any, check: Callable[..., Array], t: Array) -> Array:
@@ -278,7 +239,7 @@ def _square(Z: Array) -> Array:
     return np.concatenate([Z, np.zeros((len(Z), len(Z) - Z.shape[1]))], axis=1)
 
 
-def _doubt(ours: Filtered, check: Filtered, t: Array, rtol: float) -> str:
+def _doubt(ours: Estimate, check: Estimate, t: Array, rtol: float) -> str:
     """Say so if two runs differ by more than the promise allows."""
     for k in np.flatnonzero(~np.isfinite(ours.x + ours.variances).all(axis=1))[:1]:
         return (

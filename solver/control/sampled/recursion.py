@@ -7,6 +7,7 @@ normals. So the smoother inverts no covariance, and a singular one does no harm.
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ class Transition(NamedTuple):
 class Log(NamedTuple):
     """The samples, with the model for each. The arrays have a row for each sample."""
 
+    t: Array
     #: NaN where a value is missing.
     y: Array
     #: The input that was held up to each sample, and the number of the transition that leads there.
@@ -41,9 +43,31 @@ class Log(NamedTuple):
     V: Array
 
 
-class Filtered(NamedTuple):
-    """The fields of an `Estimate` that are computed."""
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """What `estimate` returns. Each array has a row for each time.
 
+    Attributes
+    ----------
+    t : array, shape (n,)
+        The times.
+    x, variances : arrays, shape (n, N)
+        The estimate of the state, and the variances of its errors.
+    output_variances : array, shape (n, p)
+        Those of the error in Cx.
+    gains : array, shape (n, N, p)
+        The filter's L, which adds L·innovation to the predicted state.
+    innovations, innovation_variances : arrays, shape (n, p)
+        Each sample less its prediction, and the variance of that. NaN where it is missing.
+    log_likelihood : float
+        Of all the samples. Noise levels that make it larger fit them better.
+    success : bool
+        Whether all of this is within its tolerance.
+    message : str
+        If it is not, why, and what to try.
+    """
+
+    t: Array
     x: Array
     variances: Array
     output_variances: Array
@@ -51,9 +75,14 @@ class Filtered(NamedTuple):
     innovations: Array
     innovation_variances: Array
     log_likelihood: float
+    success: bool = True
+    message: str = ""
+
+    def __repr__(self) -> str:
+        return f"Estimate({self.t.size} times, N={self.x.shape[1]}, success={self.success})"
 
 
-def run(log: Log, steps: Sequence[Transition], x0: Array, Z0: Array, smooth: bool) -> Filtered:
+def run(log: Log, steps: Sequence[Transition], x0: Array, Z0: Array, smooth: bool) -> Estimate:
     """Filter or smooth from the mean x0 and the square root Z0 of the prior."""
     (n, p), N = log.y.shape, len(x0)
     seen = ~np.isnan(log.y)
@@ -88,7 +117,7 @@ def run(log: Log, steps: Sequence[Transition], x0: Array, Z0: Array, smooth: boo
     missing = np.where(seen, 0, np.nan)
     spread = (roots**2).sum(axis=1)[index] + missing
     states, outputs = np.hsplit(variances, [N])
-    return Filtered(x, states, outputs, gains, innovations + missing, spread, likelihood)
+    return Estimate(log.t, x, states, outputs, gains, innovations + missing, spread, likelihood)
 
 
 def _covariances(

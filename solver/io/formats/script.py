@@ -67,9 +67,8 @@ def script_variables(file: str, text: bytes, context: LoadContext) -> list[Varia
         script.note_calls(uncertain, repeats=not blocks <= {"if", "switch", "try"})
         if "function" not in blocks:
             script.follow(uncertain)
-        for name in script.shared.intersection(
-            assigned_names(statement.tokens) if "function" in blocks else ()
-        ):
+            continue
+        for name in script.shared.intersection(assigned_names(statement.tokens)):
             script.lose(name, "A function sets this global variable.")
     others = set(filter(naming.SAMPLE_TIME.fullmatch, _OTHER_TIME.findall(text.decode())))
     return [*(v for v in script.variables.values() if v.name not in others), *script.arguments]
@@ -280,7 +279,7 @@ class _Script(Workspace):
         self._calls[name] += 1
         name += f" ({self._calls[name]})" * (self._calls[name] > 1)
         self.context.count(self.file)
-        for role, part in parts.items():
+        for role, part in ({"A": self.unknown("A", "It names no model.")} | parts).items():
             self.arguments.append(
                 self.copied(f"{name}.{role}", part, in_object=False, is_hidden=True)
             )

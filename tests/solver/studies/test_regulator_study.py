@@ -21,7 +21,9 @@ def test_the_curves_are_those_of_the_textbook(N):
     E = np.eye(N) + 0.15 * rng.standard_normal((N, N))
     A = rng.standard_normal((N, N)) / N - np.eye(N)
     B, C = rng.standard_normal((N, 2)), rng.standard_normal((2, N))
-    weights = {"R": 0.3, "terminal": 0.7} | ({"Q": "[5 3 1]", "Q1": 2, "Q3": 0} if N == 3 else {})
+    weights = {"R": 0.3, "terminal": "Q*0.7"} | (
+        {"Q": "[5 3 1]", "Q1": 2, "Q3": 0} if N == 3 else {}
+    )
     study = study_regulator(Problem(A.T, B, C, 2, E=E.T), weights)
     Q = np.diag([2, 3, 0]) if N == 3 else C.T @ C
     x0 = np.linalg.solve(study.past_input.rate * E - A, B @ study.past_input.inputs)
@@ -139,6 +141,7 @@ def test_a_study_ends_when_it_is_stopped(run, last):
         ({"Q": "[1 2; 3 4]"}, "Q must be symmetric"),
         ({"Q": "eye(3)"}, "Q must be a number, 2 diagonal entries or a 2×2 matrix.* is 3×3"),
         ({"Q": "[1 k]"}, "Q: Cannot read 'k'"),
+        ({"Q": "1,5"}, "decimals with a point"),
         ({"N": 1}, "N must be 0 or a 2×1 matrix"),
         ({"N": "[9 9]"}, "N is too large"),
     ],
@@ -183,3 +186,9 @@ def test_a_model_that_nothing_can_stabilise_is_called_that(run, infinite):
     study = run(Problem(np.diag([1, -1]), [0, 1], [0, 1], 5), {"infinite": infinite})
     assert "eigenvalue 1 is not stable" in study.warnings[0]
     assert "lives in state 1" in study.warnings[0]
+
+
+def test_a_set_point_at_which_no_state_can_rest_is_called_that():
+    integrating = Problem(np.transpose([[-1, 0], [-1, 0]]), [1, 0], [1, 0], 9)
+    (warning,) = study_regulator(integrating, {"set_point": 1}).warnings
+    assert "cannot stay at a set-point" in warning
