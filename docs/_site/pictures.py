@@ -78,7 +78,7 @@ def main() -> None:
         harness.panel_serve(folder) as server,
         sync_playwright() as playwright,
     ):
-        chromium = shutil.which("chromium")
+        chromium = shutil.which("chromium") or shutil.which("chromium-headless-shell")
         browser = playwright.chromium.launch(executable_path=chromium, args=harness.QUIET)
         page = browser.new_page(viewport={"width": 1280, "height": 720})
         harness.visit(page, server)

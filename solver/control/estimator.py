@@ -3,6 +3,7 @@
 import math
 import operator
 import warnings
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -26,6 +27,7 @@ from solver.schemes.method import Method
 from solver.validation import Array, square_matrix, thin_matrix
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Filter(Design):
     """The estimator E x̂' = A x̂ + L(t)(y − C x̂) that `kalman` returns.
 
@@ -40,6 +42,9 @@ class Filter(Design):
     solution : Solution
         Its X, which is the covariance.
     """
+
+    #: The model's D, which matters only once a regulator gives the inputs.
+    feedthrough: Any = None
 
     def gain(self, t: Any) -> Array:
         """Return L(t) = (E·P(t)·Cᵀ + GN)V⁻¹, of shape (N, p); for n times, of shape (n, N, p)."""
@@ -166,7 +171,8 @@ def kalman(
         raise ValueError("C is needed: without measurements there is nothing to filter.")
     problem = filter_problem(*terms, P0, E, t_final, named_times(jumps, t_final, *terms))
     readout = Readout("filter")
-    estimator = Filter(*solved(problem, readout, t_final, method=method, rtol=rtol, **options))
+    parts = solved(problem, readout, t_final, method=method, rtol=rtol, **options)
+    estimator = Filter(*parts, model and model.D)
     announce(estimator)
     return estimator
 

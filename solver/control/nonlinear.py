@@ -1,5 +1,6 @@
 """A regulator's law at work on the caller's own model x' = f(t, x, u)."""
 
+from collections import deque
 from collections.abc import Callable
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -7,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.integrate import LSODA
 
-from solver import limits
 from solver.control.simulation import Loop
 from solver.errors import NumericalFailure
 from solver.validation import Array
@@ -16,6 +16,10 @@ from solver.validation import Array
 Input = Callable[[float, Array], Array]
 #: A state is followed to relative accuracy down to this share of its size so far. A judgement.
 _LEAST = 1e-3
+#: The longest step, as a share of the horizon, so that a gust in the plant is not stepped over.
+_MAX_STEP = 1 / 500
+#: The run is given up if so many steps in a row cover less than this share of the horizon.
+_STALLED = 1000, 1e-5
 
 
 class LoopRun(NamedTuple):
@@ -44,7 +48,9 @@ def simulate_plant(
     def slope(time: float, y: Array) -> Array:
         x = y[:-1]
         u = law(time, x)
-        rate = np.asarray(f(time, x.copy(), u.copy()), float)
+        rate = f(time, x.copy(), u.copy())
+        # An entry may be an array of one number, as u is.
+        rate = np.asarray(np.hstack(rate) if isinstance(rate, list | tuple) else rate, float)
         if rate.size != x.size:
             raise ValueError(f"plant must return {x.size} numbers, got shape {rate.shape}.")
         left = np.array([min(max(loop.plant.horizon - time, 0), loop.plant.horizon)])
@@ -56,31 +62,35 @@ def simulate_plant(
     pieces = np.searchsorted(edges[1:-1], t + 1e-9 * (edges[1] - edges[0]), "right")
     rows: list[Array] = []
     y = np.append(x0, 0.0)
-    peak = max(abs(x0).max(), loop.reference.level if loop.reference else 0)
+    horizon = loop.plant.horizon
+    peak = max(abs(x0).max(), loop.reference.level if loop.reference else 0) or _LEAST
+    # The cost-to-go tells which states are small only by their units.
+    weights = loop.plant.equation.variances(loop.solution(loop.solution.t_final))
+    cost = weights @ x0**2 or peak**2 * weights[weights > 0].min(initial=1)
+    sizes = np.append(np.fmin(peak, np.sqrt(cost / weights)), cost)
     for k, (start, end) in enumerate(pairwise(edges.tolist())):
         law = inputs(k, y[:-1])
         due = t[len(rows) : pieces.searchsorted(k, "right")].tolist()[::-1]
-        size = peak or abs(slope(start, y)[:-1]).max() * (end - start) or 1.0
-        cost = abs(y[-1]) + abs(slope(start, y)[-1]) * (end - start) or size**2
-        stepper = LSODA(
-            slope, start, y, end, rtol=rtol, atol=_LEAST * rtol * np.append([size] * x0.size, cost)
-        )
-        for _ in range(limits.MAX_ADAPTIVE_STEPS):
+        atol = _LEAST * rtol * sizes
+        stepper = LSODA(slope, start, y, end, max_step=_MAX_STEP * horizon, rtol=rtol, atol=atol)
+        recent = deque([start], maxlen=_STALLED[0])
+        while stepper.status == "running":
             stepper.step()
-            if stepper.status == "failed":
-                break
-            peak = max(peak, abs(stepper.y[:-1]).max())
+            recent.append(stepper.t)
+            is_stalled = (
+                len(recent) == _STALLED[0] and recent[-1] - recent[0] < _STALLED[1] * horizon
+            )
+            if is_stalled or stepper.status == "failed":
+                raise NumericalFailure(
+                    f"The steps become too short near t = {stepper.t:.6g}. The state may grow "
+                    "without bound. If the plant switches back and forth, as dry friction does, "
+                    "smooth that, for example with tanh."
+                )
+            sizes = np.maximum(sizes, abs(stepper.y))
             while due and (due[-1] <= stepper.t or stepper.status == "finished"):
                 time = due.pop()
                 there = stepper.dense_output()(time) if time > start else y
                 rows.append(np.append(law(time, there[:-1]), there))
-            if stepper.status == "finished":
-                break
-        if stepper.status != "finished":
-            raise NumericalFailure(
-                f"The steps become too short near t = {stepper.t:.6g}: the state may grow without "
-                "bound, or the plant may switch back and forth."
-            )
         y = stepper.y
     return loop_run(rows, x0.size, float(y[-1] + loop.terminal_cost(y[:-1])))
 

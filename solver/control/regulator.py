@@ -18,6 +18,7 @@ from solver.control.tracking import Tracking
 from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
+from solver.problem.weights import feedthrough
 from solver.solution import Solution
 from solver.validation import Array, choice, dense_array
 
@@ -107,6 +108,7 @@ class Regulator(Design):
             The relative error allowed to each step.
         plant : function, optional
             f in x' = f(t, x, u), on which the law then acts in the place of the linear model.
+            A pulse in f that is shorter than a 500th of the run can be missed.
 
         Returns
         -------
@@ -182,11 +184,13 @@ class Regulator(Design):
                 f"estimator must be a Filter of the same {N} states, for a regulator with no dt."
             )
         F, L, C = observer(estimator)
-        F = F - B @ K
+        D = feedthrough(estimator.feedthrough, len(C), q)
+        LD = 0 * B if D is None else L @ D
+        F = F - (B - LD) @ K
         if part == "controller":
             return F, L, K, np.zeros((q, len(C)))
         whole = np.block([[A, 0 * A], [L @ C, F]])
-        return whole, np.vstack([B, 0 * B]), np.hstack([0 * K, K]), np.zeros((q, q))
+        return whole, np.vstack([B, LD]), np.hstack([0 * K, K]), np.zeros((q, q))
 
     def _model_at(self, counted: float) -> tuple[Array, Array]:
         """Return A and B with E divided out, or over one sample."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from solver import limits
+from solver.control.design import Solved
 from solver.control.feedback import Feedback, Inputs
 from solver.control.plant import DenseOutput, Plant
 from solver.control.radau import BUTCHER
@@ -57,6 +58,11 @@ class Loop:
     #: Whether the feedback is on, and whether the worst disturbance acts.
     closed: bool = True
     disturbed: bool = False
+
+    @property
+    def solution(self) -> Solved:
+        """The Riccati equation's."""
+        return (self.law.feedback if isinstance(self.law, Tracking) else self.law).solution
 
     def steps(self, x0: Array, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
         """Yield the steps from x0. Raises `NumericalFailure`."""

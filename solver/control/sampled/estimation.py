@@ -33,8 +33,8 @@ from solver.options import relative_tolerance
 from solver.problem.functions import as_term, same_shape, square, value_at
 from solver.problem.structure import checked_constraints
 from solver.problem.weights import definite, feedthrough, root, semidefinite
-from solver.rounding import TIME_ROUNDING, all_moved
-from solver.validation import Array, dense_array, square_matrix, thin_matrix
+from solver.rounding import EPS, TIME_ROUNDING, all_moved
+from solver.validation import Array, choice, dense_array, square_matrix, thin_matrix
 
 #: Intervals that differ by the rounding of their ends share one map, up to this share of them.
 _EVEN = 1e-9
@@ -112,15 +112,24 @@ def estimate(
     if (model := as_state_space(A, B=B, C=C, E=E)) is not None:
         A, C, E = model.A, model.C, model.E
         B, D = (None, None) if u is None else (model.B, model.D)
-    if y is None and hasattr(t, "columns"):  # A DataFrame, with the times as its index.
+    if y is None and hasattr(t, "iloc"):  # From pandas, with the times as its index.
         t, y = None, t
     t = y.index if t is None and hasattr(y, "to_numpy") else t
     for name in (name for name, value in {"C": C, "t": t, "y": y}.items() if value is None):
         raise ValueError(f"{name} is needed.")
     if (B is None) != (u is None):
         raise ValueError("B and u go together: give both for known inputs, or neither.")
+    if hasattr(y, "iloc") and hasattr(u, "iloc") and not y.index.equals(u.index):
+        raise ValueError("u must have the same index as y.")
+    choice("smooth", int(smooth) if isinstance(smooth, np.bool_) else smooth, (False, True))
     rtol = relative_tolerance("rtol", rtol)
     t = checked_times(t)
+    is_coarse = abs(t[0]) > t[-1] - t[0] > 0 and EPS * abs(t[0]) * t.size > 10 * rtol * np.ptp(t)
+    if is_coarse and any(map(callable, (A, B, G, process_noise))):
+        raise ValueError(
+            f"Near t = {t[0]:.6g}, times have too few digits to follow a function between the "
+            "samples. Count the times from the first sample, in t and in the functions."
+        )
     named = named_times(dense_array("jumps", jumps) - t[0], t[-1] - t[0], A, B, G, process_noise)
     term = partial(as_term, jumps=[t[0] + time for time in named], back_from=t[-1])
     A = term("A", A, square)
@@ -171,7 +180,7 @@ def estimate(
             raise ValueError(str(failure)) from None
         log = Log(t, y, np.roll(u, 1, axis=0), steps, C, V)
         ours = run(log, [pair[0] for pair in maps], x0, Z0, smooth)
-        moved = log._replace(C=all_moved(C, ULPS))
+        moved = log._replace(is_check=True)
         check = run(moved, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
         doubt = _doubt(ours, check, t, rtol) or doubt
     if doubt:

@@ -54,6 +54,9 @@ class HeldModel:
     rtol: float
     _maps: dict[Any, tuple[RootMap, RootMap]] = field(default_factory=dict)
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_intervals"}
+
     @cached_property
     def count(self) -> int:
         """The number of samples, or 1 for an infinite horizon."""
@@ -82,7 +85,7 @@ class HeldModel:
             self._maps[key] = self._intervals(left, h)
         return self._maps[key]
 
-    def stages(self, version: int, check: Callable[[], None]) -> Iterator[Stage]:
+    def stages(self, is_check: bool, check: Callable[[], None]) -> Iterator[Stage]:
         """Yield those of a finite horizon from its end, by the maps or by those of the check."""
         terminal = self.equation.in_states(self.equation.X0).L
         target = self.reference.target if self.reference else np.zeros(terminal.shape[1])
@@ -90,7 +93,7 @@ class HeldModel:
         s: Array = np.zeros(len(terminal))
         for k in reversed(range(self.count)):
             check()
-            K, v, Z, s = _step(self.after(k)[version], Z, s)
+            K, v, Z, s = _step(self.after(k)[is_check], Z, s, is_check)
             yield Stage(K, v, Z[:-1])
 
     def steady_stages(self, K: Array, X: Any) -> Iterator[Stage]:
@@ -151,11 +154,13 @@ def _root(thin: StandardForm) -> Array:
     return np.pad(root, [(0, 2), (0, 0)])
 
 
-def _step(interval: RootMap, Z: Array, s: Array) -> tuple[Array, Array, Array, Array]:
+def _step(
+    interval: RootMap, Z: Array, s: Array, is_check: bool = False
+) -> tuple[Array, Array, Array, Array]:
     """From the cost |Zᵀ(x, 1)|² + 2sᵀx at the next sample, return K, v, Z and s at this one."""
     P = interval.P
     q = len(P) - len(s) - 2
-    R = upper_triangle(np.hstack([P[:-1, q:-1] @ Z, interval.Q[:-1]]).T)
+    R = upper_triangle(np.hstack([P[:-1, q:-1] @ Z, interval.Q[:-1]]).T, is_check)
     g = P[:-2, -1] / 2 + P[:-2, q:-2] @ s
     pull = linalg.blas.dtrsv(R[:q, :q], g[:q], trans=1)
     law = linalg.blas.dtrsm(1.0, R[:q, :q], np.column_stack([R[:q, q:-1], -R[:q, -1] - pull]))

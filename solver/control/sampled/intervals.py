@@ -17,7 +17,7 @@ from solver.control.radau import BUTCHER, NODES, STAGES
 from solver.engines import DenseEquation, RootFlow, RootMap, joint_root
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import zero
-from solver.rounding import TIME_ROUNDING, TINY, all_moved
+from solver.rounding import EPS, TIME_ROUNDING, TINY, all_moved
 from solver.validation import Array
 
 #: From the time at which an interval ends and its length, to its map and that of the check.
@@ -27,6 +27,8 @@ Intervals = Callable[[float, float], tuple[RootMap, RootMap]]
 ULPS = 4
 #: A variance below this share of the largest, in balanced units, sets no step size. A judgement.
 _LEAST = 1e-8
+#: Nor does a P that has decayed below this.
+_DECAYED = 1e-30
 #: Doubling has squared any P that decays to nothing by then.
 _MAX_DOUBLINGS = 120
 _VANISHED = 1e-100
@@ -102,12 +104,21 @@ def fixed_point(step: RootMap) -> Array:
     )
 
 
-def upper_triangle(rows: Array) -> Array:
-    """Return the square R of a QR factorisation, with no negative number on its diagonal."""
+def upper_triangle(rows: Array, perturbed: bool = False) -> Array:
+    """Return the square R of a QR factorisation, with no negative number on its diagonal.
+
+    A check's is `perturbed`, or where large entries cancel, it could round just as the result did.
+    """
     n = rows.shape[1]
+    rows = rows * _nearly_ones(rows.shape) if perturbed else rows
     rows = rows if len(rows) >= n else np.pad(rows, [(0, n - len(rows)), (0, 0)])
     R = lapack.dgeqrf(rows)[0][:n]
     return R * _upper(n) * np.copysign(1.0, R.diagonal())[:, None]
+
+
+@lru_cache(maxsize=8)
+def _nearly_ones(shape: tuple[int, ...]) -> Array:
+    return 1 + 2 * ULPS * EPS * np.random.default_rng(0).standard_normal(shape)
 
 
 @lru_cache(maxsize=8)
@@ -140,5 +151,5 @@ def _distance(ours: tuple[Array, Array], other: tuple[Array, Array], scale: Arra
     variances, others = ((Z**2).sum(axis=1) / scale**2 for _, Z in (ours, other))
     floor = _LEAST * variances.max() + TINY
     return float(
-        np.max([gap.max() / max(P.max(), 1), *abs(variances - others) / (variances + floor)])
+        np.max([gap.max() / max(P.max(), _DECAYED), *abs(variances - others) / (variances + floor)])
     )

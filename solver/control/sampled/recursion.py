@@ -41,6 +41,8 @@ class Log(NamedTuple):
     #: These have one matrix for all samples, or one for each.
     C: Array
     V: Array
+    #: Whether this run only checks another.
+    is_check: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +146,7 @@ def _covariances(
         rows[2 * N :, :p] = np.linalg.cholesky(np.where(used * used[:, None], V, np.eye(p))).T
         for k in range(start, stop):
             rows[:N, : p + N] = Zt.dot(moved)
-            R = upper_triangle(rows)
+            R = upper_triangle(rows, log.is_check)
             last, Zt = Zt, R[p : p + N, p : p + N]
             index[k] = len(triangles)
             triangles.append(R if smooth else R[:p].copy())

@@ -35,6 +35,8 @@ from solver.validation import Array
 HeldLaw = Callable[[int, Array], Array]
 #: The monitor hears of one sample in so many.
 _REPORTED = 16
+#: Where the data vary, a value is judged as no smaller than this share of its largest at any time.
+_RISING = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,10 +126,19 @@ class SampledRegulator(Regulator):
             return np.append(u, x) @ model.data(max(self.t_final - time, 0))[0][:-2, q:-2]
 
         if plant or model.varies:
-            return simulate_plant(plant or linear, loop, edges, held, x0, t, rtol)
+            run = simulate_plant(plant or linear, loop, edges, held, x0, t, rtol)
+        else:
+            run = self._exact_run(loop, x0, t, law, len(edges) - 1)
+        # What remains of that cost is infinite, so it ends at the last time.
+        is_endless = self.t_final == math.inf and model.reference
+        return run._replace(total=float(run.cost[-1])) if is_endless else run
+
+    def _exact_run(self, loop: Loop, x0: Array, t: Array, law: HeldLaw, samples: int) -> LoopRun:
+        model = self.solution.model
+        q = self.equation.B.shape[1]
         owners = model.sample_at(t)
         rows, x, cost = [], x0, 0.0
-        for k in range(len(edges) - 1):
+        for k in range(samples):
             z = np.concatenate([law(k, x), x, [1.0, 0.0]])
             within = t[owners.searchsorted(k) : owners.searchsorted(k, "right")] - k * model.dt
             for h in [*within.tolist(), math.inf]:
@@ -227,33 +238,32 @@ def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> Samp
 
     equation = model.equation
     if model.t_final < math.inf:
-        pairs = zip(model.stages(0, check), model.stages(1, check), strict=True)
+        pairs = zip(model.stages(False, check), model.stages(True, check), strict=True)
     else:
         steady = steady_solution(problem, equation, None, None, model.rtol, monitor)
         if not (steady.success and steady.steady):
             return SampledSolution(steady.status, steady.message, model, (), steady.stabilisable)
         K, X = equation.gain(steady.steady.feedback).T, equation.in_states(steady.final)
         pairs = [model.steady_stages(K, X)]  # type: ignore[assignment]
-    stages, errors, gaps = [], [], []
+    stages, sizes, gaps = [], [], []
     for ours, other in pairs:
         stages.append(ours)
         variances, others = ((stage.Z**2).sum(axis=1) for stage in (ours, other))
-        sizes = np.append(variances, abs(ours.K).max()) + SMALLEST_JUDGED
-        errors.append(
-            (np.append(abs(variances - others), abs(ours.K - other.K).max()) / sizes).max()
+        sizes.append([abs(ours.v).max(), abs(ours.K).max(), *variances])
+        gaps.append(
+            [abs(ours.v - other.v).max(), abs(ours.K - other.K).max(), *abs(variances - others)]
         )
-        gaps.append(abs(ours.v - other.v).max())
-    largest = max(abs(stage.v).max() for stage in stages) + SMALLEST_JUDGED
-    error = np.max([*errors, np.max(gaps) / largest])
+    floor = np.max(sizes, axis=0) * np.r_[1, np.full(equation.N + 1, _RISING * model.varies)]
+    error = (gaps / np.maximum(sizes, floor + SMALLEST_JUDGED)).max()
     if not np.isfinite(error):
         raise NumericalFailure("The cost overflows between two samples. Choose a shorter dt.")
     message = f"Solved over [0, {model.t_final:.6g}], with the input held for {model.dt:.6g}."
     solution = SampledSolution("finished", message, model, tuple(stages[::-1]))
     if error <= GAIN_ALLOWED * model.rtol:
         return solution
-    advice = "Tighten rtol, or choose" if model.varies else "Choose"
+    advice = "Tighten rtol" if model.varies else "Choose a shorter dt, or milder weights"
     message = (
         f"The gains or the cost-to-go may have a relative error of {error:.1e}, as the design is "
-        f"very sensitive to its data. {advice} a shorter dt or milder weights."
+        f"very sensitive to its data. {advice}."
     )
     return replace(solution, status="inaccurate", message=message)

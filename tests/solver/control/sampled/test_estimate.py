@@ -101,6 +101,11 @@ def test_a_model_brings_its_inputs_and_its_feedthrough():
     assert np.array_equal(estimate(model, **LOG, u=u).x, apart.x)
 
 
+def test_a_variance_that_only_decays_keeps_its_digits():
+    est = estimate(lambda t: -60 * t, 1, [0, 1], [np.nan] * 2, P0=1, process_noise=0)
+    assert est.variances[1, 0] == pytest.approx(np.exp(-60), rel=1e-6, abs=0)
+
+
 def test_an_overflow_is_no_success():
     with pytest.warns(AccuracyWarning, match="overflows at t = 1000"):
         assert not estimate(1, 1, [0, 1000], [0, 0]).success
@@ -116,6 +121,7 @@ def test_an_overflow_is_no_success():
         ({"y": ["a"] * 6}, "real numbers"),
         ({"u": np.zeros(6)}, "B and u go together"),
         ({"B": [0, 1], "u": LOG["y"]}, "missing in row 2"),
+        ({"t": 1.7e9 + np.arange(6) / 100, "G": lambda t: np.eye(2)}, "from the first sample"),
         ({"x0": [1]}, "x0 must have 2 entries"),
         ({"measurement_noise": 0}, "positive definite"),
     ],
@@ -123,3 +129,10 @@ def test_an_overflow_is_no_success():
 def test_bad_arguments_are_named(changes, cause):
     with pytest.raises(ValueError, match=cause):
         estimate(**CART | LOG | changes)
+
+
+def test_growth_that_swallows_a_samples_digits_is_no_success():
+    t = [0, 0.6, 7.3, 21.7, 31.6, 44]
+    for rate in np.linspace(2.3, 2.4, 20):  # The errors are few units in the last place.
+        with pytest.warns(AccuracyWarning, match="relative error"):
+            estimate(np.diag([rate, 0.1]), [3, -1], t, np.ones(6), G=[1, 0], P0=1e6, smooth=True)

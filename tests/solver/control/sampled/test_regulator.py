@@ -1,6 +1,7 @@
 """Held inputs, against the textbook's formulas and against one least-squares problem."""
 
 import math
+import pickle
 
 import control
 import numpy as np
@@ -58,6 +59,7 @@ def test_no_other_held_inputs_cost_less(varies):
 
     given = {name: term if varies else term(0) for name, term in terms.items()}
     reg = lqr(**given, t_final=1, Q=1, N=N, E=E, terminal=5, dt=0.3)
+    reg = pickle.loads(pickle.dumps(reg))
     t = [0, 0.3, 0.6, 0.9]
 
     def plant(t, x, u):
@@ -137,6 +139,10 @@ def test_the_law_on_a_nonlinear_plant(dt):
     assert run.cost == pytest.approx(y[2], rel=1e-5)
     with pytest.raises(RuntimeError, match="cannot be simulated"):
         reg.simulate([1, 0], plant=lambda t, x, u: 9 * x**2)
+    with pytest.raises(RuntimeError, match="dry friction"):
+        lqr(A2, B2, 10, Q=1, dt=dt).simulate(
+            [1, 0], plant=lambda t, x, u: [x[1], u - np.sign(x[1]) / 3]
+        )
     with pytest.raises(ValueError, match="plant must return 2 numbers"):
         reg.simulate([1, 0], plant=lambda t, x, u: u)
 
@@ -159,3 +165,32 @@ def test_a_constant_design_becomes_another_librarys_system():
     assert sampled.to_scipy().dt == 0.2
     with pytest.raises(ValueError, match="constant gain"):
         lqr(A, B, 1, Q=1).to_scipy()
+
+
+def test_a_controller_allows_for_the_models_feedthrough():
+    model = control.ss(1, 1, 1, 1.0)
+    reg, flt = lqr(model, t_final=math.inf, Q=1), kalman(model, t_final=math.inf)
+    for loop in model * reg.to_control(flt, part="controller"), reg.to_control(flt):
+        assert control.feedback(loop).poles() == pytest.approx([-(2**0.5)] * 2, rel=1e-6)
+
+
+def test_a_plant_at_rest_feels_a_gust():
+    reg = lqr(-1, 1, math.inf, Q=0)
+    run = reg.simulate([0], [41, 60], plant=lambda t, x, u: u - x + (40 < t < 41))
+    assert run.x[0, 0] == pytest.approx(1 - math.exp(-1), rel=1e-5)
+
+
+def test_a_plant_is_followed_in_any_units():
+    A, B = (
+        np.array([[-0.1, 0, 0], [0, 0, 30], [0, -30, -0.1]]),
+        np.array([[1, 0], [0, 0], [0, 1e-9]]),
+    )
+    reg, x0 = lqr(A, B, 3, Q=[1e-10, 1e18, 1e18], R=[1e-10, 1], dt=0.1), np.array([1e5, 1e-9, 0])
+    run = reg.simulate(x0, [2], plant=lambda t, x, u: A @ x + B @ u)
+    assert run.x == pytest.approx(reg.simulate(x0, [2]).x, rel=1e-3, abs=0)
+    assert run.cost == pytest.approx(x0 @ reg.cost_to_go(0) @ x0, rel=1e-4)
+
+
+def test_an_endless_cost_is_counted_up_to_the_last_time():
+    reg = lqr(-1, 0, math.inf, Q=1, dt=0.4, reference=[2])
+    assert reg.simulate([0], [1]).cost == pytest.approx(4)
