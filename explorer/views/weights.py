@@ -147,8 +147,8 @@ def _changes(state: State, study: Study | None, key: str, value: Any) -> dict[st
         if settings["dt"] and settings[other]:
             label = state.declarations[other].label
             raise ValueError(f"{label} cannot be combined with a sample time. Clear one of them.")
-        if settings["dt"]:
-            check_samples(state.t_final, settings["dt"])
+        if key == "dt" and value:
+            check_samples(state.t_final, value)
         return changes
 
     changes = checked({}, key, value)

@@ -39,7 +39,7 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
         Which variable or file is which, where the names leave a doubt: ``{"A": "Ar", "D": None}``
         or ``"A=Ar, D=None"``. The keys are A, B, C, D and E, the constraint G, and M, K and Cv of
         a second-order model. None leaves a matrix out. ``Ts=None`` says that what looks like a
-        sample time is none.
+        sample time is none, and ``Delay=None`` leaves a delay out.
 
     Returns
     -------
