@@ -1,7 +1,7 @@
 """The model behind a control equation, followed in time with or without its feedback."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache, partial
@@ -26,6 +26,7 @@ from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.rounding import DATA_ROUNDING, EPS, SOLVE_ROUNDING, TINY
+from solver.steady.large.units import balancing
 from solver.validation import Array
 
 # The constants below are judgements, unless a derivation is given.
@@ -139,6 +140,11 @@ class Plant:
         if curves.A.varies and not sparse.issparse(curves.A.at(0.0)):
             self._E = self._E.toarray()
         self._ratio = None if curves.A.varies else 2 if equation.N < _LARGE_MODEL else 4
+        sizes = balancing(equation)
+        sizes = np.ones(equation.N) if sizes is None else sizes[:, 0]
+        units = 1 / sizes if adjoint else sizes * abs(self._E.diagonal())
+        #: Errors are measured in the given units, and in balanced ones, in which no state hides.
+        self._units = [np.ones(equation.N), *([units] if 0 < units.min() < units.max() else [])]
 
     def moved_by(self, u: Array) -> Array | float:
         """Return what each row of inputs adds to the state at once, through the constraints."""
@@ -148,20 +154,21 @@ class Plant:
         self, x: Array, law: Law | None, rtol: float, max_steps: int
     ) -> Iterator[DenseOutput]:
         """Yield the steps from x, under a pure feedback or none. Raises `NumericalFailure`."""
-        return self._steps(x, law or self._no_input, ErrorNorm(rtol, _DECAYED), max_steps)
+        norms = [ErrorNorm(units, rtol, _DECAYED) for units in self._units]
+        return self._steps(x, law or self._no_input, norms, max_steps)
 
     def drive(self, x: Array, law: Law, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
         """Likewise under any law."""
-        peak = max(frobenius(step.x[-1]) for step in self._steps(x, law, lambda *_: 0.0, max_steps))
-        floor = max(_DRIVEN_FLOOR[0] * rtol, _DRIVEN_FLOOR[1]) * peak
-        return self._steps(x, law, ErrorNorm(rtol, 0.0, floor), max_steps)
+        rough = [step.x[-1] for step in self._steps(x, law, [], max_steps)]
+        share = max(_DRIVEN_FLOOR[0] * rtol, _DRIVEN_FLOOR[1])
+        norms = [
+            ErrorNorm(units, rtol, 0.0, share * max(frobenius(units * end) for end in rough))
+            for units in self._units
+        ]
+        return self._steps(x, law, norms, max_steps)
 
     def _steps(
-        self,
-        x: Array,
-        law: Law,
-        measure: Callable[[Array, Array, Array, Array], float],
-        max_steps: int,
+        self, x: Array, law: Law, norms: list["ErrorNorm"], max_steps: int
     ) -> Iterator[DenseOutput]:
         x = self.constraints.admissible(x) if self.constraints else x
         sizes = _ExactSteps(self._stops, self._first_step(x, law), self._ratio)
@@ -177,9 +184,8 @@ class Plant:
             else:
                 if self.constraints:  # A short step leaves the multipliers few digits.
                     states[:, self.constraints.columns] = error[self.constraints.columns] = 0
-                error_norm = measure(
-                    states, error, *self._signals(times[-1], terms.K[-1], states[-1], inputs[-1])
-                )
+                signals = self._signals(times[-1], terms.K[-1], states[-1], inputs[-1])
+                error_norm = max((norm(states, error, *signals) for norm in norms), default=0.0)
             if sizes.judge(end, error_norm, 1.0):
                 x = states[-1]
                 whole = self._completed(states, inputs, h)
@@ -254,7 +260,8 @@ class Plant:
 class ErrorNorm:
     """Measures a step's error against the state, and against y and u, which may be far smaller."""
 
-    def __init__(self, rtol: float, decayed: float, floor: float = 0.0) -> None:
+    def __init__(self, units: Array, rtol: float, decayed: float, floor: float = 0.0) -> None:
+        self._units = units
         self._decayed = decayed
         self._floor = floor
         self._rtol = rtol
@@ -263,6 +270,7 @@ class ErrorNorm:
 
     def __call__(self, x: Array, error: Array, to_signals: Array, signals: Array) -> float:
         """Return the error over what is allowed. A step that passes updates the peaks."""
+        x, error, to_signals = x * self._units, error * self._units, to_signals / self._units
         state = max(frobenius(x[0]), frobenius(x[-1]))
         state_error = frobenius(error)
         state_tolerance = self._rtol * max(state, self._decayed * self._peak_state) + self._floor

@@ -5,7 +5,7 @@ import pytest
 from numpy.linalg import inv, norm
 from scipy import sparse
 from scipy.integrate import solve_ivp
-from scipy.linalg import solve_continuous_are
+from scipy.linalg import block_diag, expm, solve_continuous_are
 
 import solver
 from solver import LowRank, benchmarks, lqr
@@ -141,3 +141,20 @@ def test_a_state_that_overflows_unseen_is_reported():
     reg = lqr(np.diag([400, -1]), [0, 1], 2, Q=[0, 1])
     with pytest.raises(RuntimeError, match="grows without bound"):
         reg.simulate([1, 1], rtol=1e-4)
+
+
+@pytest.mark.parametrize("through_mass", [False, True])
+def test_simulation_follows_states_that_are_small_only_by_their_units(through_mass):
+    A = block_diag(-0.1, [[0, 10], [-10, -0.1]])
+    B = np.array([[1.0, 0], [0, 0], [0, 1]])
+    units = np.array([1e7, 1e-7, 1e-7])
+    back = np.diag(1 / units)
+    if through_mass:
+        reg = lqr(A @ back, B, np.inf, C=back, R=100, E=back)
+    else:
+        reg = lqr(units[:, None] * A @ back, units[:, None] * B, np.inf, C=back, R=100)
+    P = solve_continuous_are(A, B, np.eye(3), 100 * np.eye(2))
+    run = reg.simulate(units, t=[0, 20])
+    assert run.cost == pytest.approx(P.sum(), rel=1e-8)
+    expected = expm(20 * (A - B @ B.T @ P / 100)).sum(axis=1)
+    np.testing.assert_allclose(run.x[-1] / units, expected, atol=1e-7)
