@@ -14,7 +14,7 @@ from explorer.widgets.downloads import Downloads
 from explorer.widgets.markup import THEMED
 from solver.solution.saving import solution_bytes
 
-_HEADING = "A script that gives the same numbers"
+_HEADING = "A Python script that gives the same numbers"
 
 
 class Exports(View):
