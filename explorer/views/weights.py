@@ -128,7 +128,7 @@ def _tracking(state: State, study: Study | None) -> Iterator[Field]:
 def as_setting(key: str, text: str) -> str | None:
     """Return the setting that means what a box's text does."""
     factor, unit = factored(text)
-    if LETTERS["regulator"].get(key) == "N" or key == "cross_noise":
+    if key in ("N", "cross_noise"):
         return text if factor else None
     return f"{text}*I" if key in _WITH_UNITS and factor and not unit else text
 

@@ -9,7 +9,7 @@ import numpy as np
 from solver.io import limits
 from solver.io.errors import ModelError, shortened
 from solver.io.operations import called, check_extent, colon, joined, operated
-from solver.io.statements import NAME, NUMBER, Token
+from solver.io.statements import NAME, NUMBER, Token, number_value
 from solver.rounding import EPS
 from solver.validation import Array
 
@@ -128,7 +128,7 @@ class Expression:
     def _atom(self, in_row: bool) -> Array:
         token = self._take()
         if NUMBER.fullmatch(token):
-            return np.array(_number(token))
+            return np.array(number_value(token))
         if token == "end" and self._ends:
             return np.array(float(self._ends[-1]))
         if self._depth >= _MAX_DEPTH:
@@ -193,7 +193,7 @@ class Expression:
         following = self._next(2)
         is_last = following in _AFTER_ENTRY or (self._spaced(2) and following[0].isdigit())
         if is_last and NUMBER.fullmatch(self._next()):
-            return _number(self._take())
+            return number_value(self._take())
         value = self._range(in_row=True)
         self._spend(value.size)
         return value if value.ndim else value.item()
@@ -239,7 +239,3 @@ class Expression:
         if token == END:
             return ModelError("The text ends early: a bracket or a number is missing.")
         return ModelError(f"Cannot read {shortened(token)!r} here.")
-
-
-def _number(token: str) -> float:
-    return float(token.lower().replace("d", "e"))

@@ -41,6 +41,11 @@ class Statement(NamedTuple):
         return "".join(" " * spaced + token for spaced, token in self.tokens).strip()
 
 
+def number_value(token: str) -> float:
+    """Return that of a `NUMBER`, whose exponent may follow a d."""
+    return float(token.lower().replace("d", "e"))
+
+
 def tokenised(text: str) -> Iterator[tuple[int, int, Token]]:
     """Yield each token with its line, and the number of brackets that are open before it."""
     brackets: list[str] = []

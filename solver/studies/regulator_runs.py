@@ -103,7 +103,7 @@ def responses(
     outputs = len(value_at(problem.C))
     held: list[LoopRun] = []
     if isinstance(regulator, SampledRegulator) and is_whole(regulator):
-        t, held = _held_runs(regulator, continuous, probe(model).initial, problem.t_final)
+        t, held = _held_runs(regulator, continuous, loop, probe(model).initial)
 
     def response(run: _Followed, readout: Array) -> TimeResponse:
         y, u, cost = np.hsplit(sampled(run.steps, t, outputs + readout.shape[1] + 1), [outputs, -1])
@@ -165,9 +165,10 @@ def _follow(loop: Loop, problem: Problem, model: Model, supervisor: Supervisor) 
 
 
 def _held_runs(
-    sampled: SampledRegulator, continuous: Regulator, x0: Array, t_final: float
+    sampled: SampledRegulator, continuous: Regulator, loop: Loop, x0: Array
 ) -> tuple[Array, list[LoopRun]]:
     """Return the times, the sampled regulator's run, and that of the other if it has a gain."""
+    t_final = loop.plant.horizon
     edges = sampled.sample_times(t_final)
     shares = np.linspace(0, _LAST, max(math.ceil(_TIMES * sampled.dt / t_final), 2))
     t = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
@@ -176,7 +177,6 @@ def _held_runs(
     if continuous.success:
         K, v = continuous.gain(edges[:-1]), continuous.feedforward(edges[:-1])
         laws.append(lambda k, x: v[k] - K[k] @ x)
-    loop = closed_loop(sampled.law, t_final)
     runs = []
     with suppress(NumericalFailure):  # Where the data vary, a run that overflows is left out.
         for law in laws:

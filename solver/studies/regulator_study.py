@@ -104,11 +104,11 @@ def study_regulator(
         arguments = {key: value for key, value in values.items() if value is not None}
         set_point = settings.get("set_point")
         set_point = float("reference" in own) if set_point is None else set_point
-        unit, is_restless = (
+        unit, has_no_rest = (
             (own["reference"], False) if "reference" in own else unit_set_point(model)
         )
         r = np.multiply(set_point, unit)
-        if set_point and is_restless:
+        if set_point and has_no_rest:
             supervisor.warnings.append(
                 "At rest, this model's outputs are zero, so they cannot stay at a set-point. It "
                 "enters only the cost here, and not any integrator among the states."

@@ -14,13 +14,13 @@ def unit_set_point(model: Model) -> tuple[tuple[float, ...], bool]:
     whether a small model has no such rest.
     """
     x = probe(model).initial
-    is_restless = False
+    has_no_rest = False
     if model.small:
         rests = linalg.null_space(np.hstack([model.A.toarray(), model.B]))[: model.N]
         _, sizes, directions = np.linalg.svd(model.C @ rests)
-        is_restless = not sizes[0] > DATA_ROUNDING * abs(model.C).max()
-        x = x if is_restless else rests @ directions[0]
+        has_no_rest = not sizes[0] > DATA_ROUNDING * abs(model.C).max()
+        x = x if has_no_rest else rests @ directions[0]
     y = model.C @ x
     values = (x if model.small else y) / (y[abs(y).argmax()] or 1.0)
     values[abs(values) < DATA_ROUNDING * abs(values).max()] = 0
-    return tuple(rounded(value, 4) for value in values), is_restless
+    return tuple(rounded(value, 4) for value in values), has_no_rest

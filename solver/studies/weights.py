@@ -13,7 +13,7 @@ from solver import limits
 from solver.control.arguments import convex
 from solver.io.limits import MAX_TYPED_SIZE
 from solver.io.notation import bare, evaluated
-from solver.io.statements import NUMBER, tokenised
+from solver.io.statements import NUMBER, number_value, tokenised
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.problem.standard_form import ThinTerms
 from solver.problem.weights import definite, root
@@ -172,7 +172,7 @@ def factored(text: str) -> tuple[float, str]:
 
     text = bare(text)
     if (match := _SCALED.fullmatch(text)) and is_product(match[2] or ""):
-        factor = float(match[1].lower().replace("d", "e"))
+        factor = number_value(match[1])
         if not factor or TINY < abs(factor) < 1 / TINY:
             return factor, match[2] or ""
     return 1.0, text if is_product(text) else f"[{text}]"
@@ -203,7 +203,7 @@ def short_text(value: Any, whole: bool) -> str:
     if isinstance(value, LowRank) or sparse.issparse(value):
         if value.shape[0] > limits.MAX_FULL_RANK_STATES:
             return ""
-        value = value.to_dense() if isinstance(value, LowRank) else value.toarray()
+        value = dense(value, value.shape[0])
     text = text_of(value, whole)
     return text if text.count(" ") < _MAX_WRITTEN else ""
 

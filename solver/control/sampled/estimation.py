@@ -180,8 +180,8 @@ def estimate(
             raise ValueError(str(failure)) from None
         log = Log(t, y, np.roll(u, 1, axis=0), steps, C, V)
         ours = run(log, [pair[0] for pair in maps], x0, Z0, smooth)
-        moved = log._replace(is_check=True)
-        check = run(moved, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
+        check_log = log._replace(is_check=True)
+        check = run(check_log, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
         doubt = _doubt(ours, check, t, rtol) or doubt
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
