@@ -13,7 +13,15 @@ from solver.engines.step_size import Controller
 from solver.errors import warn_unused
 from solver.problem import Problem
 from solver.problem.definition import require_constant
-from solver.schemes import BEST_VARYING, EXACT, METHODS, SWITCHING, checked_method, scheme_of
+from solver.schemes import (
+    BEST_VARYING,
+    COLLOCATION,
+    EXACT,
+    METHODS,
+    SWITCHING,
+    checked_method,
+    scheme_of,
+)
 from solver.schemes.method import Method
 from solver.validation import choice, real_number, whole_number
 
@@ -23,6 +31,7 @@ MIN_RTOL = 1e-14
 _BASIS_MARGIN = 10
 #: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
 _EQUAL_STEPS_INTERPOLATION = 1e-11
+_ADAPTIVE_OPTIONS = "controller", "max_steps", "first_step", "max_step"
 
 
 @dataclass(frozen=True)
@@ -44,7 +53,7 @@ class SolverOptions:
     readout: Readout | None = None
 
     def __post_init__(self) -> None:
-        self._set("method", checked_method("method", self.method, SWITCHING, EXACT))
+        self._set("method", checked_method("method", self.method, COLLOCATION, SWITCHING, EXACT))
         choice("engine", self.engine, ENGINES)
         self._check_tolerances()
         for name, most in (
@@ -112,6 +121,7 @@ class SolverOptions:
             readout=self.readout,
             pilot=METHODS[BEST_VARYING].step,
             whole_space=self.explicit,
+            collocation=self.method == COLLOCATION and not self._steers_steps,
         )
 
     def for_problem(self, problem: Problem) -> "SolverOptions":
@@ -140,7 +150,7 @@ class SolverOptions:
     def warn_of_unused(self, *, varies: bool) -> None:
         """Warn of each option that can have no effect, given whether the data vary in time."""
         if self.n_steps is not None or self.method == EXACT:
-            for name in ("controller", "max_steps", "first_step", "max_step"):
+            for name in _ADAPTIVE_OPTIONS:
                 if getattr(self, name) is not None:
                     warn_unused(name, "this run has no adaptive steps")
         elif self.controller and self.controller.theta != Controller.theta:
@@ -152,6 +162,11 @@ class SolverOptions:
             warn_unused("max_basis", f"the engine {self.engine!r} has no basis")
         elif self.max_basis and self.explicit:
             warn_unused("max_basis", "an explicit scheme takes no basis")
+
+    @property
+    def _steers_steps(self) -> bool:
+        """Whether an option is given that only a scheme's steps can follow."""
+        return any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
 
     def _check_tolerances(self) -> None:
         self._set("rtol", real_number("rtol", self.rtol, zero=True))

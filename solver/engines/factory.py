@@ -55,6 +55,8 @@ class Request:
     pilot: StepFunction | None = None
     #: Whether an engine that has a basis must do without it.
     whole_space: bool = False
+    #: Whether the run wants an `ExactSolution` by collocation if there is one, and otherwise steps.
+    collocation: bool = False
 
 
 class Steps(Protocol):

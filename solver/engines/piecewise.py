@@ -64,6 +64,16 @@ class Piecewise:
         x = (t - start + offset) / (self.edges[i + 1] - start)
         return self.terms[i] @ (x**_POWERS @ self.weights[i])
 
+    def within(self, t: float, offsets: Array) -> Array:
+        """Return a dense one's values in the piece after t: a stack, unless it is constant."""
+        if self._still:
+            return self._still[0]
+        i = self._piece(t)
+        x = (t - self.edges[i] + offsets) / (self.edges[i + 1] - self.edges[i])
+        *shape, count = self.terms[i].shape
+        factors = x[:, None] ** _POWERS @ self.weights[i]
+        return factors.dot(self.terms[i].reshape(-1, count).T).reshape(x.size, *shape)
+
     def slope(self, t: float) -> Any:
         """Return the derivative just after t."""
         if self._still:

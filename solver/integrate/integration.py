@@ -24,7 +24,7 @@ from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
 from solver.problem import Problem
 from solver.problem.definition import functions_of
-from solver.schemes import EXACT, PAPERS, SWITCHING
+from solver.schemes import COLLOCATION, EXACT, PAPERS, SWITCHING
 from solver.solution import Solution, Stats
 from solver.solution.trajectory import new_trajectory
 
@@ -247,6 +247,8 @@ class Integration:
 
     def _begin(self, setup: Setup) -> Solution:
         self.equation = setup.equation
+        if self._options.method == COLLOCATION and setup.exact is None:
+            self._options = replace(self._options, method=SWITCHING)
         self._solution = self._new_solution(setup.engine, setup.exact)
         spent = self._clock()
         self._solution.stats = Stats(
@@ -282,4 +284,4 @@ class Integration:
 
 def default_method(problem: Problem) -> str:
     """Return the method that keeps the promise on gains and variances."""
-    return SWITCHING if functions_of(problem) else EXACT
+    return COLLOCATION if functions_of(problem) else EXACT

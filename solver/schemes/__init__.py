@@ -10,8 +10,10 @@ from solver.validation import choice
 EXACT = "exact"
 #: The method that takes its place where the data vary in time.
 BEST_VARYING = "exprb43"
-#: The same, but for short steps while X is huge, which follow the flow. Designs choose it.
+#: The same, but for short steps while X is huge, which follow the flow.
 SWITCHING = "exprb43+flow"
+#: Designs choose this one. It leaves to `SWITCHING` what it cannot show to be accurate.
+COLLOCATION = "collocation"
 #: The adaptive schemes of [LiLiYang].
 PAPERS = "exprb32", "exprb43"
 
@@ -37,4 +39,4 @@ def scheme_of(method: str | Method) -> Method | None:
     """Return what takes the steps of a checked method, unless that is "exact"."""
     if isinstance(method, Method):
         return method
-    return METHODS.get(BEST_VARYING if method == SWITCHING else method)
+    return METHODS.get(BEST_VARYING if method in (SWITCHING, COLLOCATION) else method)

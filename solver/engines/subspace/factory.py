@@ -81,7 +81,7 @@ class SubspaceFactory(EngineFactory):
     @staticmethod
     def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
         if saved.header["form"].startswith("varying"):
-            return restore_varying(saved, kept)
+            return restore_varying(saved, kept, request)
         engine = SubspaceEngine.restore(saved)
         size = engine.equation.size
         checkpoints = {step: saved.array(f"Y_{step}", size, size) for step in kept}

@@ -34,6 +34,8 @@ from solver.validation import Array
 #: is allowed. Both are judgements, which the search in the tests holds to the promise.
 _CHEAP_STATES = 32
 _CHEAP_EXCESS = 0.02
+#: Plain matrices are tried first if rounding leaves each eigenvalue this accurate. A judgement.
+_DENSE_RTOL = 1e-9
 #: The precisions that are tried in turn.
 _BITS = (256, 512, 1024, 2048)
 #: Data are moved by up to this many units in the last place, for the effect to vary smoothly. The
@@ -71,7 +73,12 @@ def choose_flow(
         equation, Promise(request.tolerance, request.readout, strict), projection.engine.basis
     )
     perturbed = partial(_perturbed, equation, projected, whole)
-    kinds: list[Callable[..., ExactFlow]] = [] if strict and projected.definite else [DenseFlow]
+    # Accuracy in norm gives each variance its digits only where X is well conditioned.
+    allowed = min(request.tolerance.rtol, _DENSE_RTOL)
+    plain = not (strict and projected.definite) or (
+        not equation.has_mass and dense_flow.is_relatively_accurate(allowed)
+    )
+    kinds: list[Callable[..., ExactFlow]] = [DenseFlow] if plain else []
     if projected.definite:
         kinds += [RootFlow, OutputFlow]
     ulps = _DISTURBED_ULPS if (projected.signs < 0).any() else 2

@@ -164,9 +164,10 @@ class Fit:
         if resolved := (miss <= allowed).all():
             miss = np.maximum(miss, self._scan(a, b, values[0], series))
         if (miss > allowed).any() and b - a > _NARROWEST * self.t_final:
-            part = self.function.values(self._nodes(*(a + (b - a) * _NOISE_PART)))
-            noise = 10 * abs(_series(_entries(part))[-4:]).sum(axis=0)
-            noise = np.minimum(noise, _NOISE * self.rtol * sizes.max())
+            noise = _NOISE * self.rtol * sizes.max()
+            if resolved or (miss <= allowed + noise).all():  # Else no noise could excuse the miss.
+                part = self.function.values(self._nodes(*(a + (b - a) * _NOISE_PART)))
+                noise = np.minimum(noise, 10 * abs(_series(_entries(part))[-4:]).sum(axis=0))
             allowed += noise
             if (miss > allowed).any() or (self._scan(a, b, values[0], series) > allowed).any():
                 self._found_pulse |= bool(resolved and (miss > _PULSE * allowed).any())

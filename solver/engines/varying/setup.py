@@ -98,6 +98,8 @@ class VaryingSetup(Setup):
 
     def step_error(self, steps: Steps) -> ErrorReport:
         """Step doubling gives an error bound. If that is too large, halving gives an estimate."""
+        if self.exact:
+            return ErrorReport()  # It has bounded its own error.
         if self.request.equal_steps is None:
             stops = set(self.stops)
             doubled = {i for i in range(0, len(steps.h) - 1, 2) if steps.t[i + 1] not in stops}

@@ -70,8 +70,7 @@ class Comparison:
         """Users get variances `from_factors`, which needs the whole space."""
         Y = flow.at(t)
         X = flow.matrix(Y)
-        keeps_digits = flow.equation.definite and flow.arithmetic != "dense"
-        same_as_diagonal = keeps_digits and not self.equation.has_mass
+        same_as_diagonal = flow.equation.definite and not self.equation.has_mass
         if from_factors and not same_as_diagonal and np.isfinite(X).all():
             variances = self.equation.variances(flow.factors(Y, EIGENVALUE_ROUNDING))
         else:

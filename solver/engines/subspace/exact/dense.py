@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg import lapack
 
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
@@ -89,6 +90,16 @@ class DenseFlow(ExactFlow):
     def rounding(self) -> float:
         """A rough bound on the relative error: stiffness amplifies it, and growth without limit."""
         return math.ldexp(EPS, self.levels) if self.repeats == 1 else math.inf
+
+    def is_relatively_accurate(self, rtol: float) -> bool:
+        """Say whether `rounding` is below rtol beside Y's least eigenvalue, from t = 0 on."""
+
+        def holds(Y: Array) -> bool:
+            shift = self.rounding / rtol * frobenius(Y)
+            return 0 < shift < math.inf and not lapack.dpotrf(Y - shift * np.eye(len(Y)))[1]
+
+        first = self.initial if self.equation.Y0.rank else self.equation.Q
+        return rtol > 0 and holds(first) and all(map(holds, self.samples.values()))
 
     def turns_singular(self, Y: Array, combinations: list[Combination]) -> bool:
         Gs: list[Any] = [sum(c * step.G for c, step in terms) for terms in combinations]

@@ -50,11 +50,11 @@ class FlowSolution(ExactSolution):
 
     def feedback(self, times: Array, finish: LinearMap) -> Array:
         self._gain = self._gain or self._gain_interpolant()
-        return self._gain(times, finish)
+        return self._gain(times, finish, lambda t: self._flow.feedback(self._flow.at(t)))
 
     def norms(self, times: Array) -> Array:
         self._norm = self._norm or Interpolant(self._flow, self._norm_of, self._rtol)
-        return self._norm(times, lambda norms: norms)
+        return self._norm(times, lambda norms: norms, lambda t: self._norm_of(self._flow.at(t)))
 
     def saved_header(self) -> dict[str, Any]:
         flow = self._flow

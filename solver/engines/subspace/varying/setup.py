@@ -9,6 +9,7 @@ from solver.engines.interface import Report
 from solver.engines.saved import SavedForm
 from solver.engines.subspace.requirements import eigenvalue_cutoff
 from solver.engines.subspace.varying import whole, windows
+from solver.engines.subspace.varying.collocation import Collocation, collocated
 from solver.engines.subspace.varying.marching import Marching
 from solver.engines.varying.equation import fitted_equation, restored_fits
 from solver.engines.varying.setup import varying_setup
@@ -41,7 +42,9 @@ def set_up_varying(
             equation, entrywise=bool(request.readout and request.readout.design)
         )
         small.report = report
-        return varying_setup(small, small, request, basis_size=N, basis_error=0.0)
+        wanted = request.collocation and not equation.failure
+        exact = collocated(small, request.tolerance) if wanted else None
+        return varying_setup(small, small, request, exact=exact, basis_size=N, basis_error=0.0)
     marching = Marching(equation, request)
     yield from marching.run()
     cutoff = eigenvalue_cutoff(request.basis_tolerance.rtol)
@@ -61,10 +64,14 @@ def set_up_varying(
     )
 
 
-def restore_varying(saved: SavedForm, kept: list[int]) -> Restored:
+def restore_varying(saved: SavedForm, kept: list[int], request: Request) -> Restored:
     """Do what `EngineFactory.restore` does."""
     kind = whole.WholeSpaceEngine if saved.header["form"] == whole.FORM else windows.WindowEngine
-    return kind.restore(restored_fits(saved), saved, kept)
+    engine, checkpoints, _ = restored = kind.restore(restored_fits(saved), saved, kept)
+    if not (request.collocation and isinstance(engine, whole.WholeSpaceEngine)):
+        return restored
+    known = {float(saved.arrays["t"][i]): checkpoints[i].to_dense() for i in sorted(kept)}
+    return restored._replace(exact=Collocation(engine, request.tolerance.rtol, known))
 
 
 def _takes_whole_space(problem: Problem, request: Request) -> bool:

@@ -46,23 +46,26 @@ class WholeSpaceEngine(VaryingEngine):
 
             A, Ct, S = (curve.mapped(divided) for curve in (curves.A, curves.Ct, curves.S))
             curves = curves._replace(A=A, Ct=Ct, S=S)
-        self._curves = curves
+        #: The data, with E divided out.
+        self.curves = curves
         # A chain of N integrators gives powers of t up to 2N − 1, which one series cannot hold.
         self._doublings = max(1, math.ceil(math.log2(equation.N / 4))) if entrywise else 1
         X0 = equation.X0
-        initial = (
-            reframed(X0, equation.B)[0] if entrywise else unchecked(self._identity, X0.to_dense())
-        )
+        initial = reframed(X0, equation.B)[0] if entrywise else self.holding(X0.to_dense())
         super().__init__(equation, initial)
 
+    def holding(self, X: Array) -> LowRank:
+        """Return an array as the engine holds it."""
+        return unchecked(self._identity, X)
+
     def linearise(self, t: float, X: LowRank, h: float) -> DenseLinearisation:
-        terms = partial(self._curves.at, t)
-        slopes = self._curves.slopes(t)
+        terms = partial(self.curves.at, t)
+        slopes = self.curves.slopes(t)
         dense = self._dense(X)
         if not (self.entrywise and needs_frame(dense)):
-            X = unchecked(self._identity, dense)
+            X = self.holding(dense)
             return DenseLinearisation(X, h, terms, slopes, self._doublings)
-        framed, inverse = reframed(X, self._curves.B.at(t))
+        framed, inverse = reframed(X, self.curves.B.at(t))
         in_frame = partial(framed.transformed, inverse=inverse)
         return DenseLinearisation(
             framed, h, lambda s: in_frame(terms(s)), in_frame(slopes), self._doublings
@@ -71,10 +74,10 @@ class WholeSpaceEngine(VaryingEngine):
     def short_flow(self, t: float, X: LowRank, h: float) -> LowRank | None:
         plain = self.equation.given.S is None and not self.equation.may_escape
         suits = self.entrywise and plain and self._suits_flow(t, X, h)
-        return short_flow(X, h, partial(self._curves.at, t)) if suits else None
+        return short_flow(X, h, partial(self.curves.at, t)) if suits else None
 
     def difference(self, X: LowRank, finer: LowRank) -> LowRank:
-        return unchecked(self._identity, self._dense(X) - self._dense(finer))
+        return self.holding(self._dense(X) - self._dense(finer))
 
     def norm(self, X: LowRank) -> float:
         return frobenius(self._dense(X))
@@ -130,7 +133,7 @@ class WholeSpaceEngine(VaryingEngine):
         """Say whether X is or was huge, and h short beside the data's changes and X's fall."""
         if not Framed.is_root(X) and self.equation.fall(t, X) < _HUGE:
             return False
-        if h > _PIECE_SHARE * min(curve.width(t) for curve in self._curves):
+        if h > _PIECE_SHARE * min(curve.width(t) for curve in self.curves):
             return False
-        B = self._curves.B.at(t)
-        return bool(h * np.trace(self._curves.W.at(t) @ B.T @ (X @ B)) < _FALL_PER_STEP)
+        B = self.curves.B.at(t)
+        return bool(h * np.trace(self.curves.W.at(t) @ B.T @ (X @ B)) < _FALL_PER_STEP)
