@@ -205,7 +205,7 @@ def test_a_cross_weight_that_outgrows_the_others_ends_the_run_there():
 def test_a_scheme_that_is_named_takes_only_its_own_steps():
     design = partial(kalman, swinging, lambda t: [1, t], 1, P0=1e4, rtol=1e-5)
     default, named = design(), design(method="exprb43")
-    assert (default.solution.method, named.solution.method) == ("exprb43+flow", "exprb43")
+    assert (default.solution.method, named.solution.method) == ("collocation", "exprb43")
     assert distance(named.gain(1), default.gain(1)) < 1e-3
     first = {}
     for method in ("exprb43", "exprb43+flow"):

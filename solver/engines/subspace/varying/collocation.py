@@ -66,7 +66,7 @@ class _StepSeries(PiecewiseSeries):
     def add(self, start: float, end: float, values: Array, judged: Array) -> None:
         """Take the values at a step's nodes."""
         self._ends.append(end)
-        error = frobenius(np.atleast_1d(tail(judged)))
+        error = frobenius(np.atleast_1d(tail(judged))) + SUM_ROUNDING * frobenius(judged)
         self._known[start, end] = Series(start, end, series(values), series(judged), error)
 
     def _piece(self, t: float) -> Piece | None:
@@ -115,9 +115,11 @@ class Collocation(ExactSolution):
         if not t:
             return self._engine.initial
         i = bisect_right(self._times, t) - 1
-        X = self._values[i]
-        for _, step, _ in self._steps(i, [t] if t > self._times[i] else []):
-            X = step.X[-1]
+        start, X, stops = self._times[i], self._values[i], self._engine.equation.stops
+        passed = stops[bisect_right(stops, start) : bisect_left(stops, t)]  # A file keeps fewer X.
+        with np.errstate(all="ignore"):  # An attempt may diverge.
+            for _, step, _ in self._steps(i, [*passed, t] if t > start else []):
+                X = step.X[-1]
         return self._engine.holding(X)
 
     def factors(self, t: float) -> LowRank:
@@ -201,7 +203,7 @@ def collocated(engine: WholeSpaceEngine, tolerance: Tolerance) -> Collocation | 
         found = Collocation(engine, rtol, {0.0: engine.equation.X0.to_dense()})
         if (excess := found.solve(tolerance)) <= 1:
             return found
-        if (rtol := rtol / (10 * excess)) < ERROR_FLOOR / 10:
+        if (rtol := rtol / (10 * excess)) < 10 * ERROR_FLOOR:
             break
     return None
 

@@ -24,11 +24,8 @@ STAGES = 14
 #: 0, then the stages, as fractions of a step.
 NODES = np.r_[0.0, (roots_jacobi(STAGES - 1, 1, 0)[0] + 1) / 2, 1.0]
 _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(2 * NODES - 1, STAGES))
-_BUTCHER = np.linalg.inv(
-    2
-    * chebyshev.chebvander(2 * NODES[1:] - 1, STAGES - 1)
-    @ chebyshev.chebder(_TO_CHEBYSHEV)[:, 1:]
-)
+_SLOPES = 2 * chebyshev.chebvander(2 * NODES - 1, STAGES - 1) @ chebyshev.chebder(_TO_CHEBYSHEV)
+_BUTCHER = np.linalg.inv(_SLOPES[1:, 1:])
 #: From slopes at the `NODES` to their integrals over a unit step.
 _INTEGRALS = np.pad(_BUTCHER, (1, 0))
 # One of each conjugate pair of the Butcher matrix's eigenvalues stands for both.
@@ -70,10 +67,12 @@ class RadauStep:
         self._half_W = 0.5 * self.W
         self._integrals = h * _INTEGRALS
         self._correction: Callable[[Array], Array] | None = None
-        #: Whether Picard's iteration would fail.
+        #: Whether it takes Newton's iteration. That is considered only on request.
         self.stiff = newton and self._prepare_newton(X)
         source = Ct @ Q @ Ct.mT
-        given = X + (self._integrated(source) if source.ndim > 2 else _ramp(h) * source)
+        given = X + (
+            self._integrated(source) if source.ndim > 2 else np.multiply.outer(h * NODES, source)
+        )
         #: X at the `NODES`.
         self.X, change = self._iterated(self._half_slopes, 0.5 * (given + given.mT), X, rtol)
         self.feedback = self._U(self.X) @ self.W
@@ -172,7 +171,3 @@ def tail(values: Array) -> Array:
     """Estimate the error of that polynomial in each entry, by its last two coefficients."""
     last = _TO_CHEBYSHEV[-2:] @ values.reshape(len(NODES), -1)
     return abs(last).sum(axis=0).reshape(values.shape[1:])
-
-
-def _ramp(h: float) -> Array:
-    return (h * NODES)[:, None, None]
