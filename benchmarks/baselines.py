@@ -11,7 +11,7 @@ import numpy as np
 from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
-from solver import Problem, lqr
+from solver import Problem
 from solver.linalg.sparse_lu import SparseLU
 
 #: `solve_ivp` holds many vectors of N² entries, of 32 MB each at this size. The next case has
@@ -20,10 +20,6 @@ MAX_FLATTENED_STATES = 2_000
 #: A smaller A is made dense, so that SciPy's time is not that of calling a sparse product.
 #: The value is a round guess.
 MIN_SPARSE_STATES = 30
-#: Runs of the two-state comparison take milliseconds, so this only guards against a hang.
-TWO_STATE_TIME_LIMIT = 60
-#: Such short runs are noisy, so each is timed this often and the least time counts.
-TWO_STATE_REPEATS = 9
 
 
 def yardstick() -> float:
@@ -92,33 +88,3 @@ def solve_flattened(
     x0 = problem.X0.to_dense().ravel()
     result = solve_ivp(rhs, (0, problem.t_final), x0, t_eval=times, **options)
     return [x.reshape(N, N) for x in result.y.T]
-
-
-def two_state_lqr() -> str:
-    """Time `lqr` at rtol = 1e-8 against Radau at that tolerance, and report both errors."""
-    A = np.array([[1.0, 1], [2, 1]])
-    B = np.ones(2)
-    Q = [[2, 1], [1, 1]]
-    terminal = np.ones((2, 2))
-    t_final = 10
-    times = [1.0, 10.0]
-    problem = Problem(A.T, B, np.linalg.cholesky(Q).T, t_final, terminal)
-
-    def with_scipy(**options: Any) -> list[np.ndarray]:
-        return solve_flattened(problem, times, TWO_STATE_TIME_LIMIT, **options)
-
-    def with_lqr() -> list[np.ndarray]:
-        regulator = lqr(A, B, t_final, Q=Q, R=1, terminal=terminal, rtol=1e-8)
-        return [regulator.cost_to_go(t_final - t).to_dense() for t in times]
-
-    reference = with_scipy(method="DOP853", rtol=1e-13, atol=1e-15)
-    ours = _time_and_error(with_lqr, reference)
-    radau = _time_and_error(lambda: with_scipy(method="Radau", rtol=1e-8, atol=1e-8), reference)
-    return f"Two-state lqr at rtol = 1e-8: {ours}; Radau: {radau}."
-
-
-def _time_and_error(run: Callable[[], list[np.ndarray]], reference: list[np.ndarray]) -> str:
-    pairs = zip(run(), reference, strict=True)
-    error = max(np.linalg.norm(X - R) / np.linalg.norm(R) for X, R in pairs)
-    seconds = min(timeit.repeat(run, number=1, repeat=TWO_STATE_REPEATS))
-    return f"{1e3 * seconds:.1f} ms (error {error:.0e})"

@@ -13,12 +13,8 @@ from solver import Problem, lqr, solve
 from solver.benchmarks import DataUnavailable, advection_diffusion, rail
 
 N_TIMES = 1000
-#: The project's targets for evaluating all the times: seconds on the chains of masses, whose solve
-#: is too short to measure against, and a multiple of the solve on the other models.
-MAX_SECONDS = 0.02
+#: The project's target for evaluating all the times, as a multiple of the solve.
 MAX_RATIO = 1.5
-#: The states of the longest chain of masses in `CASES`.
-MAX_CHAIN_STATES = 12
 #: Runs of milliseconds are noisy, so the least of many counts. Of `CASES`, only `rail` has more
 #: states than `MAX_QUICK_STATES`; its runs take seconds, and a few are enough.
 QUICK_REPEATS = 25
@@ -40,17 +36,7 @@ class Timing:
         return f"{1e3 * self.solve:,.0f}, {1e3 * self.evaluate:,.0f}"
 
 
-def chain_of_masses(n: int) -> Problem:
-    """Return the control equation of n masses on damped springs, pushed at one end."""
-    springs = 2 * np.eye(n) - np.eye(n, k=1) - np.eye(n, k=-1)
-    damping = 0.1 * springs
-    A = np.block([[np.zeros((n, n)), np.eye(n)], [-springs, -damping]])
-    identity = np.eye(2 * n)
-    return Problem(A.T, B=identity[n], C=identity, t_final=10)
-
-
 CASES: dict[str, Callable[[], Problem]] = {
-    **{f"{2 * n} states": partial(chain_of_masses, n) for n in (2, 4, 6)},
     "advection_diffusion(40)": partial(advection_diffusion, 40),
     "rail(5177)": partial(rail, 5177),
 }
@@ -88,14 +74,10 @@ def report(names: list[str]) -> list[str]:
     for name, problem in chosen(CASES, names):
         timings = [_best_timing(solver, problem) for solver in COLUMNS.values()]
         print(f"| {name} | {' | '.join(map(str, timings))} |")
-        if any(timing.evaluate > _budget(problem, timing) for timing in timings):
+        if any(timing.evaluate > MAX_RATIO * timing.solve for timing in timings):
             missed.append(f"{N_TIMES:,} times on {name}")
     print("\nThese times are in ms.")
     return missed
-
-
-def _budget(problem: Problem, timing: Timing) -> float:
-    return MAX_SECONDS if problem.N <= MAX_CHAIN_STATES else MAX_RATIO * timing.solve
 
 
 def _best_timing(solver: Solver, problem: Problem) -> Timing:

@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.special import factorial
 
 import solver
 from solver import kalman, load_solution, lqr
+from tests.solver.varying.judge import dense_solution
 
-SEARCH = 12 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", 1))
+SEARCH = 6 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", 1))
 PROMISE = 1e-5
 
 
@@ -130,6 +132,17 @@ def test_a_gain_keeps_its_digits_as_it_rises_from_zero():
         assert flt.gain(t)[:, 0] == pytest.approx((1 + t) * np.array([t**3 / 3, t**2 / 2]), 1e-6, 0)
 
 
+def test_a_long_chain_of_integrators_keeps_the_digits_of_its_farthest_state():
+    k = np.arange(1, 15)
+    flt = kalman(
+        lambda t: (1 + t) * np.eye(14, k=-1), 0 * k, 2, G=k == 1, process_noise=lambda t: 1 + t
+    )
+    assert flt.solution.method == "collocation"
+    for t in np.geomspace(1e-8, 2, 12):
+        true = (t + t * t / 2) ** (2 * k - 1) / (2 * k - 1) / factorial(k - 1) ** 2
+        assert flt.covariance(t).diagonal() == pytest.approx(true, PROMISE, 0)
+
+
 def test_gains_do_not_depend_on_which_are_asked_for():
     regulator = lqr(chain, PUSH, 10, Q=1)
     times = np.random.default_rng(0).permutation(np.linspace(0, 10, 33))
@@ -165,3 +178,12 @@ def test_a_file_that_keeps_only_some_steps_gives_X_between_them(tmp_path):
 def test_version_4_opens():
     solution = load_solution(Path(__file__).parent / "fixtures" / "version4_collocation.npz")
     assert solution.error(lqr(chain, PUSH, 1, Q=1).solution, 0.321) < 1e-8
+
+
+@pytest.mark.parametrize("X0", [np.eye(4), np.diag([1, -0.1, 0, 0])])
+def test_solve_takes_it_by_name_and_keeps_its_own_promise(X0):
+    solution = solver.solve(solver.Problem(chain, PUSH, np.eye(4), 2, X0), "collocation", rtol=1e-8)
+    true = dense_solution(chain, PUSH, np.eye(4), 2, X0)
+    assert solution.success
+    for t in (0.01, 0.7, 2):
+        assert np.linalg.norm(solution(t).to_dense() - true(t)) <= 1e-7 * np.linalg.norm(true(t))

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from solver.engines.accuracy import (
+    ALLOWED,
     ERROR_FLOOR,
     GAIN_ALLOWED,
     Measures,
@@ -51,7 +52,7 @@ _MAX_REJECTED = 24
 #: It also does at this many steps more than the data have pieces, or this many stored numbers.
 _MAX_STEPS = 2000
 _MAX_ENTRIES = 2**24
-#: A series serves where its error is below this many rtol, a twentieth of the promise.
+#: A gain's series serves where its error is below this many rtol, a twentieth of the promise.
 _SERIES_RTOLS = 50
 
 
@@ -86,7 +87,7 @@ class Collocation(ExactSolution):
         self._rtol = min(max(rtol, ERROR_FLOOR), _LOOSEST)
         self._times, self._values = list(known), list(known.values())
         self._gains = _StepSeries(_SERIES_RTOLS * self._rtol)
-        self._norms = _StepSeries(_SERIES_RTOLS * self._rtol)
+        self._norms = _StepSeries(self._rtol)
         equation = engine.equation
         self._E = equation.pencil.mass_times(np.eye(equation.N)) if equation.has_mass else None
 
@@ -104,7 +105,8 @@ class Collocation(ExactSolution):
         except NumericalFailure:
             return math.inf
         times, *columns = map(np.concatenate, zip(*rows, strict=True))
-        promise = Promise(tolerance, equation.readout, engine.entrywise, GAIN_ALLOWED)
+        allowed = GAIN_ALLOWED if engine.entrywise else ALLOWED
+        promise = Promise(tolerance, equation.readout, engine.entrywise, allowed)
         return promise.judge(times, Measures(*columns[:3]), Measures(*columns[3:])).excess
 
     @property
@@ -174,6 +176,9 @@ class Collocation(ExactSolution):
             else:
                 rejected += 1
                 newton = True
+                # From zero, a variance may grow like a power of t too high for any step that does
+                # not let it underflow.
+                sizes.h /= 1 if t else 2**rejected
 
     def _recorded(self, end: float, step: RadauStep, bounds: Array) -> tuple[Array, ...]:
         """Keep a step. Return its stages' times, then the `Measures` of their errors and sizes."""
