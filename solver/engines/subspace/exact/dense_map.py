@@ -123,12 +123,10 @@ def neglected(maps: list[DenseMap], Y0: Array) -> float:
 
 def damped(Y: Array, G: Array, rhs: Array) -> Array:
     """Return (I + YG)⁻¹·rhs, or NaN where rounding has swallowed the I."""
-    matrix = Y @ G
-    matrix.flat[:: len(matrix) + 1] += 1
-    try:
-        return np.linalg.solve(matrix, rhs)
-    except np.linalg.LinAlgError:
-        return np.full_like(rhs, np.nan)
+    if not Y.size:  # LAPACK takes no empty matrix.
+        return rhs
+    factors, pivots, singular = lapack.dgetrf(add_identity(Y.dot(G)))
+    return np.full_like(rhs, np.nan) if singular else lapack.dgetrs(factors, pivots, rhs)[0]
 
 
 def _thin_exponential(equation: DenseEquation, h: float, degree: int) -> tuple[Array, Array]:
