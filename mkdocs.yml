@@ -18,6 +18,7 @@ validation:
 
 nav:
   - Home: index.md
+  - Try a lesson: lessons/index.html
   - getting-started.md
   - The dashboard:
       - Using it: dashboard.md

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from explorer.dashboard import Explorer
+    from explorer.dashboard import Explorer, Lesson
     from explorer.plots.results import plot
     from explorer.state.visitor import State
     from explorer.views.control import ControlView
@@ -22,6 +22,7 @@ __all__ = [
     "ControlView",
     "Explorer",
     "FormulasView",
+    "Lesson",
     "Lessons",
     "ModelInput",
     "PaperView",

@@ -1,7 +1,8 @@
 """`Explorer`: all the views around one state."""
 
+import os
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import panel as pn
 import panel_material_ui as pmui
@@ -10,13 +11,14 @@ from explorer.compat.extension import load_extension
 from explorer.compat.server import is_served, tune_the_server
 from explorer.runs import Run
 from explorer.state.declarations import TABS
+from explorer.state.lessons import load, served
 from explorer.state.visitor import State
 from explorer.views.base import View, connect
 from explorer.views.control import ControlView
 from explorer.views.exports import Exports
 from explorer.views.formulas import FormulasView
-from explorer.views.frame import frame, tab_menu
-from explorer.views.lessons import Lessons
+from explorer.views.frame import frame, give_to_lesson, tab_menu
+from explorer.views.lessons import Lessons, LessonView
 from explorer.views.paper import PaperView
 from explorer.views.run import RunView
 from explorer.views.sidebar import Sidebar
@@ -28,6 +30,7 @@ from explorer.widgets.controls import column
 from solver import Problem, Solution, WorkPoint
 
 _FULL_HEIGHT = {"max-height": "none", "flex": "none"}
+_FILLING = {"flex": "1 1 0", "min-height": "0"}
 _VIEWS: dict[str, type[View]] = {
     "Run": RunView,
     "Work–precision": SweepView,
@@ -35,6 +38,7 @@ _VIEWS: dict[str, type[View]] = {
     "Control": ControlView,
     "Formulas": FormulasView,
     "Paper": PaperView,
+    "Lesson": LessonView,
 }
 
 
@@ -107,17 +111,24 @@ class Explorer(pn.viewable.Viewer):
         self._tabs = tab_menu(TABS)
         self._panes: dict[str, Any] = {}
         self._body = column()
-        state.follow(self._show_tab, "tab")
+        exports = Exports.part(state).content
         self._tabs.param.watch(self._on_tab, "active")
         page = frame(
             header=[status.bar, *address],
             sidebar=[lessons.picker, Sidebar.part(state).content],
             banners=[status.notice, lessons.text],
             tabs=self._tabs,
-            exports=Exports.part(state).content,
+            exports=exports,
             body=self._body,
         )
         self._body.insert(0, connect(state, self._body, None))
+
+        def arrange() -> None:
+            self._tabs.visible = exports.visible = state.pane != "Lesson"
+            give_to_lesson(page, state.pane == "Lesson")
+            self._show_tab()
+
+        state.follow(arrange, "pane", "tab")
         for bar in address:
             page.param.watch(bar.write_theme, "dark_theme")
         return page
@@ -128,14 +139,29 @@ class Explorer(pn.viewable.Viewer):
 
     def _show_tab(self) -> None:
         """Show the state's tab, building it the first time: most visits need only one or two."""
-        tab = self.state.tab
-        self._tabs.active = TABS.index(tab)
+        tab = self.state.pane
+        self._tabs.active = TABS.index(self.state.tab)
         for name, pane in self._panes.items():
             pane.visible = name == tab
         if tab not in self._panes:
             view = _VIEWS[tab].part(self.state, tab=tab)
-            self._panes[tab] = column(view.content, styles=_FULL_HEIGHT)
+            styles = _FILLING if tab == "Lesson" else _FULL_HEIGHT
+            self._panes[tab] = column(view.content, styles=styles)
             self._body.append(self._panes[tab])
+
+
+class Lesson(Explorer):
+    """The dashboard, opened at a lesson of your own. `load` makes one."""
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a lesson's Markdown file, and start its runs. Raises `ValueError` for a mistake."""
+        file = load(path)
+        lesson = cls(autorun=False)
+        lesson.state.offer({file.name: file})
+        lesson.state.autorun = True
+        lesson.state.adjust(lesson=file.name)
+        return lesson
 
 
 def page() -> Any:
@@ -146,7 +172,10 @@ def page() -> Any:
     explorer.linked = True
     state = explorer.state
     state.autorun = True
+    lessons, mistakes = served()
+    state.offer(lessons)
     state.restore(pn.state.location.search if pn.state.location else "")
+    state.notice = mistakes or state.notice
     state.open()  # The solver works while the browser loads the page.
     state.jobs.drain()  # What another visitor has computed comes with the page itself.
     return explorer.__panel__()

@@ -128,6 +128,8 @@ class Run(RunHistory, Result):
     visible: bool = True
     #: Whether it stays in the table, and in the plots when a slider changes the problem.
     kept: bool = False
+    #: Whether a lesson has kept it, and so only until the next one starts.
+    of_lesson: bool = False
     problem: Problem | None = None
     solution: Solution | None = None
     #: The last true errors of the runs that it has replaced, with their problem's key.

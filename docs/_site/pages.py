@@ -6,11 +6,15 @@ the files lie in the site.
 
 import posixpath
 import re
+import tempfile
 from pathlib import Path
 from typing import Any
 
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
+
+from explorer.cli import main
 
 ROOT = Path(__file__).parents[2]
 #: From a file's path in the repository to its path in the site.
@@ -28,9 +32,14 @@ _LINK = re.compile(r"(?<=\]\()[\w./-]+(?=[)#])")
 
 
 def on_files(files: Files, config: Any) -> Files:
-    """Add the files from outside docs/."""
+    """Add the files from outside docs/, and the built-in lessons as they are published."""
     for source, target in OUTSIDE.items():
         files.append(File.generated(config, target, abs_src_path=str(ROOT / source)))
+    with tempfile.TemporaryDirectory() as folder:
+        if main(["publish", "--output", folder]):
+            raise PluginError("The lessons could not be published.")
+        for path in Path(folder).iterdir():
+            files.append(File.generated(config, f"lessons/{path.name}", content=path.read_bytes()))
     return files
 
 

@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from explorer.cli import design, paper, serve, solve
+from explorer.cli import design, paper, publish, serve, solve
 from solver.spelling import spell_output
 
 
@@ -21,5 +21,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     solve.add_parser(subparsers)
     design.add_parser(subparsers)
     paper.add_parser(subparsers)
+    publish.add_parser(subparsers)
     args = parser.parse_args(argv)
     return args.run(args)

@@ -4,6 +4,7 @@ import argparse
 import os
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlencode
 
 from explorer.cli.exits import complain
 
@@ -24,6 +25,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--workers", metavar="N", help="the most solver processes at one time")
     parser.add_argument("--dask", metavar="ADDRESS", help="run sweeps on this Dask scheduler")
+    parser.add_argument(
+        "--lessons", action="append", metavar="DIR", help="also offer the lessons in this folder"
+    )
     parser.set_defaults(run=_serve)
 
 
@@ -40,13 +44,18 @@ def _serve(args: argparse.Namespace) -> int:
 
     from explorer.cli.admission import Admission
     from explorer.cli.static_files import ROUTES
+    from explorer.state.lessons import served
     from explorer.workers.pool import shared_pool
 
     if args.dask and find_spec("distributed") is None:
         return complain('--dask needs Dask: in the project\'s folder, run pip install ".[dask]".')
-    for name, value in (("WORKERS", args.workers), ("DASK", args.dask)):
+    folders = args.lessons and os.pathsep.join(args.lessons)
+    for name, value in (("WORKERS", args.workers), ("DASK", args.dask), ("LESSONS", folders)):
         if value is not None:
             os.environ[f"RICCATI_EXPLORER_{name}"] = value
+    lessons, mistakes = served()
+    if mistakes:
+        return complain(mistakes)
     app = build_single_handler_application(Path(__file__).parents[1] / "app.py")
     app.add(Admission())
     local = [f"{host}:{args.port}" for host in ("localhost", "127.0.0.1", args.address)]
@@ -72,6 +81,10 @@ def _serve(args: argparse.Namespace) -> int:
         return complain(
             f"cannot listen on {args.address}:{args.port} ({error}); try another --port."
         )
-    print(f"Riccati Explorer is at http://{args.address}:{args.port}/app", flush=True)
+    url = f"http://{args.address}:{args.port}/app"
+    links = (
+        f"\n{each.title}: {url}?{urlencode({'lesson': name})}" for name, each in lessons.items()
+    )
+    print(f"Riccati Explorer is at {url}{''.join(links)}", flush=True)
     server.run_until_shutdown()  # type: ignore[union-attr]
     return 0

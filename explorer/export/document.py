@@ -30,17 +30,25 @@ pre { border: 1px solid var(--rule); padding: 10px 14px; border-radius: 4px; ove
 
 
 def document(title: str, body: str) -> str:
-    """Return a whole file, with the page's styles and Bokeh inside it. `body` is HTML."""
-    # Not `render_js`, which also links the files of every Panel component that was imported.
-    scripts = Resources("inline", components=["bokeh"]).js_raw
+    """Return a report, under its title and its date. `body` is HTML."""
     made = f"{datetime.datetime.now().astimezone():%Y-%m-%d %H:%M %Z}"
+    head = (
+        f'<h1>{escape(title)}</h1><p class="muted">Made on {made} '
+        f"with Riccati Explorer {metadata.version('riccati-explorer')}.</p>"
+    )
+    return html_file(title, _STYLE, head + body, plots=True)
+
+
+def html_file(title: str, style: str, body: str, *, plots: bool = False) -> str:
+    """Return a whole file, with the page's styles inside it, and Bokeh if it has `plots`."""
+    # Not `render_js`, which also links the files of every Panel component that was imported.
+    scripts = Resources("inline", components=["bokeh"]).js_raw if plots else []
     return (
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,"><title>{escape(title)}</title>'
-        f"<style>{theme.CSS}{_STYLE}</style>{''.join(f'<script>{js}</script>' for js in scripts)}"
-        f'</head><body><h1>{escape(title)}</h1><p class="muted">Made on {made} '
-        f"with Riccati Explorer {metadata.version('riccati-explorer')}.</p>{body}</body></html>"
+        f"<style>{theme.CSS}{style}</style>{''.join(f'<script>{js}</script>' for js in scripts)}"
+        f"</head><body>{body}</body></html>"
     )
 
 

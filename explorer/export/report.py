@@ -53,9 +53,7 @@ def exhibit_html(result: Reproduction) -> str:
 
 def _runs(state: State, last: Run) -> str:
     runs, shown = state.runs, state.results.shown  # The page goes on while a thread writes this.
-    norm, *others = run_plots.charts(shown, state.time_axis, state.window)
-    # The page's caption speaks of a window to drag, which a file does not have.
-    charts = [replace(norm, caption="Marks are steps."), *others]
+    charts = run_plots.charts(shown, state.time_axis, state.window, window_moves=False)
     outcomes = [
         f"Run {run.number}. {wording.outcome(run)}"
         for run in shown

@@ -20,10 +20,16 @@ _NORM = "‖X(t)‖ (Frobenius)"
 _ROOM = 300
 #: A steady state this many times the largest norm stays out of the frame.
 _FAR = 10
+#: A larger relative error leaves the frame.
+_LOST = 1e4
 
 
 def charts(
-    runs: Sequence[Run], time_axis: str = "log", window: Limits | None = None
+    runs: Sequence[Run],
+    time_axis: str = "log",
+    window: Limits | None = None,
+    *,
+    window_moves: bool = True,
 ) -> list[Chart]:
     """Return the norm, its zoom, the step size, the local error, the true error and the rank."""
     t_final = max((run.spec.t_final for run in runs), default=1.0)
@@ -42,7 +48,8 @@ def charts(
     norm = over_time(
         "norm",
         "Norm of the solution",
-        "Marks are steps. Drag the shaded window, or its edges, to move the zoom.",
+        "Marks are steps."
+        + " Drag the shaded window, or its edges, to move the zoom." * window_moves,
         ylabel=_NORM,
         series=(*_reference(runs), *(series for run in runs for series in _norm(run))),
         logy=style.wants_log(run.curve["norm"] for run in runs),
@@ -68,6 +75,9 @@ def charts(
         ylabel="relative error",
         series=tuple(map(_true_error, runs)),
     )
+    if true.limits[1][1] > _LOST:  # An unstable run would flatten all the others.
+        capped = tuple(replace(line, y=np.minimum(line.y, _LOST)) for line in true.series)
+        true = replace(true, ylim=replace(true, series=capped).limits[1])
     if any(run.steps.size for run in runs):
         fixed = all(run.integrator.n_steps for run in runs)
         local = replace(local, empty="Fixed steps make no estimate" if fixed else "Exactly zero")

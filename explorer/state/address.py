@@ -9,8 +9,10 @@ from urllib.parse import parse_qsl, urlencode
 
 from explorer.request import OWN, OwnModel
 from explorer.state import values
-from explorer.state.declarations import COMMON, WEIGHTS, slug
-from explorer.state.settings import Settings, of_lesson
+from explorer.state.declarations import WEIGHTS, in_order, slug
+from explorer.state.lessons import built_in
+from explorer.state.settings import Settings
+from explorer.text.lessons import LessonFile
 
 #: Complaints that one notice lists: about two lines of text.
 _MAX_COMPLAINTS = 4
@@ -24,7 +26,7 @@ def query(settings: Settings) -> str:
     """Return what differs from the defaults, or from the lesson, as in ``?n0=20&method=ros2``."""
     usual = {name: declared.default for name, declared in settings.declarations.items()}
     if settings.lesson:
-        usual = {**of_lesson(settings.lesson)[-1].values, "lesson": ""}
+        usual = settings.lesson_file.values
     changed = {k: values.to_text(v) for k, v in settings.values.items() if v != usual[k]}
     if "tab" in changed:
         changed["tab"] = slug(settings.tab)
@@ -32,14 +34,16 @@ def query(settings: Settings) -> str:
     while len(urlencode(weights)) > _MAX_TYPED:
         longest = max(weights, key=lambda name: len(weights[name]))
         weights[longest] = changed[longest] = _TOO_LONG
-    if (own := settings.own) and settings.benchmark == OWN:
+    if (own := settings.own) and settings.benchmark == OWN and not settings.lesson:
         fits = own.typed and len(urlencode(own.typed)) <= _MAX_TYPED
         changed["t_final"] = values.to_text(settings.t_final)
         changed |= own.typed if fits else {"model": own.token}
     return f"?{urlencode(changed, safe=',*')}" if changed else ""
 
 
-def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
+def read(
+    search: str, models: Mapping[str, OwnModel], lessons: Mapping[str, LessonFile] | None = None
+) -> tuple[Settings, str]:
     """Return the good values of a query, and a notice on the others, which keep their defaults.
 
     `models` are those that the visitor has given, by their tokens.
@@ -50,17 +54,14 @@ def read(search: str, models: Mapping[str, OwnModel]) -> tuple[Settings, str]:
         texts = {role: given.pop(role) for role in "ABCE" if role in given}
         own = OwnModel.from_text(texts, 1.0) if texts else None
         own = models.get(own.token, own) if own else models.get(given.pop("model", ""))
-    settings = Settings(own=own)
+    settings = Settings(own=own, lessons=lessons or built_in())
     complaints = []
-    # In the order of their declarations: a benchmark before its parameters, a node before its uses.
-    for name in dict.fromkeys([*filter(given.__contains__, COMMON), *given]):
+    for name in in_order(given):
         try:
-            if name == "tab":
-                settings = settings.changed(tab=given[name])
-            elif given[name] == _TOO_LONG:
+            if given[name] == _TOO_LONG:
                 complaints.append(f"{name[:40]} was too long for a link: type it again.")
-            elif declared := settings.declarations.get(name):
-                settings = settings.changed(**{name: values.parse(declared, given[name])})
+            elif name in settings.declarations:
+                settings = settings.parsed(name, given[name])
             elif name != "theme" and not name.startswith(("bokeh-", "utm_")):
                 complaints.append(f"There is no setting {name[:40]!r} here.")
         except ValueError as error:

@@ -6,6 +6,7 @@ visitor may ask of a shared server.
 
 import functools
 import math
+from collections.abc import Collection
 from dataclasses import fields
 from typing import Any
 
@@ -16,7 +17,6 @@ import solver
 from explorer.request import OWN, OwnModel, varies
 from explorer.state import tableau
 from explorer.state.values import Matrix
-from explorer.text.lessons import LESSONS
 from solver.benchmarks import CATALOG
 from solver.engines import DEFAULT_ENGINE, ENGINES
 from solver.limits import MAX_STAGES
@@ -61,7 +61,8 @@ def _weight(label: str, zero: bool = True, least: float | None = 0) -> Any:
 
 #: Those that every benchmark has. A weight of None stands for the model's own, or a suggestion.
 COMMON = _named(
-    lesson=Selector(objects=["", *LESSONS], label="Lesson"),
+    lesson=Selector(objects=[""], label="Lesson"),
+    dashboard=Boolean(False),  # Whether a lesson's page is the full dashboard.
     benchmark=Selector(default="advection_diffusion", objects=[*CATALOG, OWN], label="Problem"),
     method=Selector(default="exprb32", objects=[*solver.METHODS, OWN], label="Scheme"),
     fixed_steps=Boolean(False, label="Fixed steps"),
@@ -137,6 +138,17 @@ def _choices(given: tuple[Method, ...], varying: bool) -> dict[str, Any]:
     able = [*(name for name, scheme in schemes.items() if scheme.varying or not varying), OWN]
     choices = able, able, ["regulator"] if varying else list(DESIGNS)
     return _named(**{n: offering(n, c) for n, c in zip(NARROWED, choices, strict=True)})
+
+
+@functools.lru_cache(maxsize=64)
+def lesson_among(*names: str) -> Any:
+    """Return the declaration of the setting that chooses one of some lessons."""
+    return _named(lesson=Selector(objects=["", *names], label="Lesson"))["lesson"]
+
+
+def in_order(names: Collection[str]) -> list[str]:
+    """Sort names as declared: a benchmark before its parameters, and a node before its uses."""
+    return list(dict.fromkeys([*(name for name in COMMON if name in names), *names]))
 
 
 def belongs_to_model(name: str) -> bool:

@@ -85,8 +85,8 @@ class Results:
         self.revisions[Run] += 1
 
     def make_room(self) -> None:
-        """Empty the plots, and count from 1 again. Kept runs stay in the table."""
-        self.runs = [run for run in self.runs if run.kept]
+        """Empty the plots, and count from 1 again. The visitor's kept runs stay in the table."""
+        self.runs = [run for run in self.runs if run.kept and not run.of_lesson]
         for run in self.runs:
             run.visible = False
         self.sweep = self.design = None

@@ -73,8 +73,13 @@ class Scheduler:
         self.tasks.append(Task(result, afresh))
         self._advance(type(result))
 
-    def follow(self, kind: type[Result], request: Request | None, *, start: bool) -> None:
-        """End the live work that is not for a request, and `start` that which is, if it is due."""
+    def follow(
+        self, kind: type[Result], request: Request | None, *, start: bool, slow_too: bool = False
+    ) -> None:
+        """End the live work that is not for a request, and `start` that which is, if it is due.
+
+        Slow work waits for Run, unless it is to start `slow_too`.
+        """
         for task in self.of_kind(kind):
             if task.result.live and task.result.request != request and not self._goes_first(task):
                 self._cancel(task)
@@ -84,7 +89,7 @@ class Scheduler:
             result = kind(request, live=True)
             pace = self.costs.pace(result)
             held = self.slider is Slider.HELD
-            if pace is Pace.DURING_DRAG or (pace is Pace.ON_RELEASE and not held):
+            if pace is Pace.DURING_DRAG or ((pace is Pace.ON_RELEASE or slow_too) and not held):
                 self.tasks.append(Task(result, afresh=False))
         self._advance(kind)
 

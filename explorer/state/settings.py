@@ -13,10 +13,13 @@ from explorer.request import OWN, Integrator, OwnModel, ProblemSpec
 from explorer.runs import DesignResult, Result, Run, Sweep
 from explorer.state import declarations, tableau, values
 from explorer.state.declarations import COMMON, CONSTANTS, DESIGNS, STEP_LIMITS
-from explorer.text.lessons import LESSONS
+from explorer.state.reproduction import Reproduction
+from explorer.text.lessons import LessonFile
 from solver.schemes import checked_method
 from solver.schemes.method import Method
 
+#: What each tab shows. The others show runs.
+_KIND_OF_TAB = {"Work–precision": Sweep, "Control": DesignResult, "Paper": Reproduction}
 _TABS = {declarations.slug(tab): tab for tab in declarations.TABS}
 
 
@@ -47,6 +50,8 @@ class Settings:
     refused: Mapping[str, Refusal] = field(default_factory=dict)
     #: The schemes that a program has given, by name.
     given: Mapping[str, Method] = field(default_factory=dict)
+    #: Those on offer, by name.
+    lessons: Mapping[str, LessonFile] = field(default_factory=dict)
 
     def __getattr__(self, name: str) -> Any:
         if name not in vars(self).get("values", ()):
@@ -59,15 +64,17 @@ class Settings:
         Another model starts with its own parameters and weights, and a lesson with all its
         settings. A scheme may stand for its name. Raises `ValueError` for a bad name or value.
         """
-        if lesson := values.check(COMMON["lesson"], changes.get("lesson", "")):
+        if name := values.check(self.declarations["lesson"], changes.get("lesson", "")):
             del changes["lesson"]
-            start = replace(of_lesson(lesson)[-1], own=self.own, given=self.given)
-            return start.changed(own, **changes)
+            lesson = self.lessons[name]
+            start = replace(self, values={**lesson.values, "lesson": name}, refused={})
+            return replace(start, own=lesson.own or self.own).changed(own, **changes)
         benchmark = changes.setdefault("benchmark", OWN if own else self.benchmark)
         own = own or self.own
         given = {**self.given, **_named_schemes(changes)}
         benchmark = values.check(COMMON["benchmark"], benchmark)
         declared = declarations.declarations(benchmark, own, tuple(given.values()))
+        declared["lesson"] = self.declarations["lesson"]
         if unknown := [name for name in changes if name not in declared]:
             known = ", ".join(declared)
             raise ValueError(f"There is no setting {unknown[0]!r}. There are: {known}.")
@@ -86,15 +93,39 @@ class Settings:
                 retried = {**new, name: values.check(declared[name], refused[name].text)}
                 if name in tableau.names(new["stages"]) and tableau.tableau_of(retried):
                     new, refused = retried, {k: v for k, v in refused.items() if k != name}
-        settings = Settings(new, own, refused, given)
-        if settings.lesson and not any(map(settings._same_problem, of_lesson(settings.lesson))):
-            return replace(settings, values=new | {"lesson": ""})  # Its text would be untrue.
+        settings = Settings(new, own, refused, given, self.lessons)
+        if self.lesson and not (settings.lesson and settings._has_lessons_problem):
+            # Its text would be untrue.
+            return replace(settings, values=new | {"lesson": "", "dashboard": False})
         return settings
+
+    def parsed(self, name: str, text: str) -> "Settings":
+        """Return these settings with one more, which is given as in an address."""
+        value = text if name == "tab" else values.parse(self.declarations[name], text)
+        return self.changed(**{name: value})
 
     @functools.cached_property
     def declarations(self) -> dict[str, Any]:
         """Those of all the settings, by name."""
-        return declarations.declarations(self.benchmark, self.own, tuple(self.given.values()))
+        declared = declarations.declarations(self.benchmark, self.own, tuple(self.given.values()))
+        return declared | {"lesson": declarations.lesson_among(*self.lessons)}
+
+    @property
+    def lesson_file(self) -> Any:
+        """The chosen `LessonFile`, if any."""
+        return self.lessons.get(self.lesson)
+
+    @property
+    def kind(self) -> type[Result]:
+        """The kind of result that the open tab shows."""
+        return _KIND_OF_TAB.get(self.tab, Run)
+
+    @property
+    def pane(self) -> str:
+        """The open tab, or "Lesson" while a lesson has the page to itself."""
+        start = self.lesson_file.values if self.lesson and not self.dashboard else {}
+        is_lesson = all(start.get(name) == self.values[name] for name in ("tab", "design"))
+        return "Lesson" if is_lesson else self.tab
 
     def scheme(self, name: str | None = None) -> Method:
         """Return the scheme of a name, by default the chosen one."""
@@ -231,20 +262,17 @@ class Settings:
             return remaining if remaining or not value else list(declared.default)
         return value if value in getattr(declared, "objects", [value]) else declared.default
 
-    def _same_problem(self, other: "Settings") -> bool:
-        return (self.model, self.parameters) == (other.model, other.parameters)
+    @property
+    def _has_lessons_problem(self) -> bool:
+        """Whether the problem is that of one of the lesson's runs, but for its sliders."""
+        lesson = self.lesson_file
+        moved = {k for slider in lesson.sliders for stop in slider.changes.values() for k in stop}
+        fixed = {name: value for name, value in self.parameters.items() if name not in moved}
+        same_model = self.model == _model(lesson.values["benchmark"], lesson.own)
+        return same_model and any(fixed.items() <= v.items() for v in (lesson.values, *lesson.runs))
 
 
 DEFAULTS = Settings()
-
-
-@functools.cache
-def of_lesson(name: str) -> list[Settings]:
-    """Return the settings of each of a lesson's runs, or else of its one result."""
-    steps = [DEFAULTS.changed(**LESSONS[name].settings)]
-    for changes in LESSONS[name].runs:
-        steps.append(steps[-1].changed(**changes))
-    return [Settings({**step.values, "lesson": name}) for step in steps[1:] or steps]
 
 
 def _named_schemes(changes: dict[str, Any]) -> dict[str, Method]:

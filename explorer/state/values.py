@@ -68,7 +68,8 @@ def parse(declared: param.Parameter, text: str) -> Any:
     elif isinstance(declared, param.Boolean):
         value = {"true": True, "false": False}.get(text.lower(), text)
     else:
-        value = text if isinstance(declared, param.String) else _number(text)
+        is_text = isinstance(declared, param.String) or text in getattr(declared, "objects", ())
+        value = text if is_text else _number(text)
     try:
         return check(declared, value)
     except ValueError:

@@ -1,27 +1,25 @@
 """`State`: one visitor's settings, results and scheduler, and what the page can do with them."""
 
 import uuid
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import solver
 from explorer.compat.server import batch
 from explorer.request import OwnModel
-from explorer.runs import DesignResult, Result, Run, Sweep
+from explorer.runs import Result, Run, Sweep
 from explorer.state import address
 from explorer.state.display import Display, display
 from explorer.state.entries import Entries
 from explorer.state.jobs import Jobs
+from explorer.state.lessons import built_in
 from explorer.state.reproduction import Reproduction
 from explorer.state.results import MAX_RUNS, Results
 from explorer.state.scheduler import Phase, Scheduler, Slider
-from explorer.state.settings import DEFAULTS, Refusal, Settings, of_lesson
-from explorer.text.lessons import LESSONS
+from explorer.state.settings import DEFAULTS, Refusal, Settings
+from explorer.text.lessons import LessonFile
 from explorer.workers.models import require_portable
-
-#: What each tab shows. The others show runs.
-KIND_OF_TAB = {"Work–precision": Sweep, "Control": DesignResult, "Paper": Reproduction}
 
 
 class State:
@@ -72,7 +70,10 @@ class State:
         self._entries = Entries()
         self._followers: dict[tuple[Callable[[], None], tuple], list[Any]] = {}
         self._published = 0
-        self._set(DEFAULTS.changed(None if problem is None else own_model(problem), **settings))
+        self.offer(built_in())
+        self._set(
+            self.settings.changed(None if problem is None else own_model(problem), **settings)
+        )
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self.settings, name)
@@ -88,11 +89,6 @@ class State:
     def display(self, kind: type[Result] | None = None) -> Display:
         """Return what is on display for a kind of result, by default in the open tab."""
         return display(kind or self.kind, self.settings, self.results, self.scheduler)
-
-    @property
-    def kind(self) -> type[Result]:
-        """The kind of result that the open tab shows."""
-        return KIND_OF_TAB.get(self.tab, Run)
 
     @property
     def status(self) -> str:
@@ -171,10 +167,14 @@ class State:
 
     # What a visitor does.
 
+    def offer(self, lessons: Mapping[str, LessonFile]) -> None:
+        """Add lessons to those that can be chosen. One replaces another of its name."""
+        self.settings = replace(self.settings, lessons={**self.lessons, **lessons})
+
     def open(self) -> None:
         """Start what a page shows when it is loaded: a lesson, or else the open tab's result."""
         # The Paper tab starts its exhibit once it is drawn, which in a script may be never.
-        kind = Run if self.kind is Reproduction else self.kind
+        kind: type[Result] = Run if self.kind is Reproduction else self.kind
         if not (self.lesson or self.settings.obstacle(kind)):
             self.scheduler.add(kind(self.settings.request(kind), live=True))
         elif self.lesson:
@@ -209,7 +209,7 @@ class State:
 
     def restore(self, search: str) -> None:
         """Take the settings of an address, and start nothing."""
-        settings, self.notice = address.read(search, self._entries.models)
+        settings, self.notice = address.read(search, self._entries.models, self.lessons)
         self.scheduler.slider = Slider.AT_REST
         self._set(replace(settings, own=settings.own or (self.own if settings.spec else None)))
 
@@ -222,7 +222,7 @@ class State:
     def keep(self, run: Run | None = None) -> None:
         """Let nothing replace a run, by default the one on display."""
         run = run or self.results.current(Run)
-        if sum(other.kept for other in self.runs) >= MAX_RUNS:
+        if sum(other.kept and not other.of_lesson for other in self.runs) >= MAX_RUNS:
             self.notice = f"At most {MAX_RUNS} runs can be kept. Remove one from the table first."
         elif run is not None:
             self.results.keep(run)
@@ -264,9 +264,13 @@ class State:
     def _teach(self) -> None:
         self.scheduler.stop(*self.scheduler.tasks)
         self.results.make_room()
-        for settings in of_lesson(self.lesson):
-            kind = Run if LESSONS[self.lesson].runs else KIND_OF_TAB.get(settings.tab, Run)
-            self.scheduler.add(kind(settings.request(kind), live=kind is not Run))
+        lesson = self.lesson_file
+        for values in lesson.runs:
+            request: Any = replace(self.settings, values=values).request(Run)
+            self.scheduler.add(Run(request, kept=True, of_lesson=True))
+        kind = replace(self.settings, values=lesson.values).kind
+        if not self.settings.obstacle(kind):
+            self.scheduler.add(kind(self.settings.request(kind), live=True))
 
     def _catch_up(self, kinds: list[type[Result]]) -> None:
         """Let some kinds of result follow the settings, and end the live work that does not."""
@@ -275,7 +279,7 @@ class State:
         for kind in dict.fromkeys([*kinds, *(type(task.result) for task in self.scheduler.tasks)]):
             request = self.settings.request(kind)
             start = kind in kinds and not self.settings.obstacle(kind)
-            self.scheduler.follow(kind, request, start=start)
+            self.scheduler.follow(kind, request, start=start, slow_too=self.pane == "Lesson")
 
     def _read(self, causes: Iterable[str | Callable[[], Any]]) -> list[Any]:
         return [getattr(self, cause) if isinstance(cause, str) else cause() for cause in causes]

@@ -138,11 +138,23 @@ def _section(title: str, *parts: str) -> str:
     return f'<section aria-label="{title}"><h3>{title}</h3>{"".join(parts)}</section>'
 
 
-@functools.cache
 def _line(latex: str) -> str:
+    return picture(latex, inline=True, scale=1.2)  # By eye.
+
+
+@functools.lru_cache(maxsize=1024)
+def picture(latex: str, *, inline: bool, scale: float = 1.05) -> str:
+    """Return a formula as an image, `scale` times as large as the text. Raises `ValueError`."""
     size = 20
-    formula = ziamath.Latex(latex, size=size, inline=True)
-    source = base64.b64encode(formula.svg().encode()).decode()
-    width = 1.2 * formula.getsize()[0] / size  # A fifth larger than the text, by eye.
-    style = f"width: {width:.2f}em"
-    return f'<img alt="{escape(latex)}" style="{style}" src="data:image/svg+xml;base64,{source}">'
+    try:
+        formula = ziamath.Latex(latex, size=size, inline=inline)
+        source = base64.b64encode(formula.svg().encode()).decode()
+    except Exception as error:  # The errors of latex2mathml have no common base.
+        raise ValueError(f"The formula {latex!r} is not complete LaTeX.") from error
+    if unknown := re.search(r"\\[A-Za-z]+", " ".join(formula.mathml.itertext())):
+        raise ValueError(f"The formula {latex!r} has the unknown command {unknown[0]}.")
+    # The picture has a margin of 1 on every side.
+    width, drop = (scale * x / size for x in (formula.getsize()[0] + 2, formula.getyofst() - 1))
+    style = f"width: {width:.2f}em; vertical-align: {drop:.2f}em"
+    looks = f'class="formula{" display" * (not inline)}" style="{style}"'
+    return f'<img alt="{escape(latex)}" {looks} src="data:image/svg+xml;base64,{source}">'

@@ -25,7 +25,7 @@ def button(action: str, text: str, label: str = "", enabled: bool = True) -> str
     """Return a button of a `Markup`. `label` names it where the text is not enough."""
     attributes = f' aria-label="{escape(label)}" title="{escape(label)}"' if label else ""
     attributes += "" if enabled else " disabled"
-    return f'<button data-action="{action}"{attributes}>{escape(text)}</button>'
+    return f'<button data-action="{escape(action)}"{attributes}>{escape(text)}</button>'
 
 
 def copy_button(title: str, label: str, heading: str, text: str) -> str:

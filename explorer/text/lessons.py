@@ -1,90 +1,92 @@
-"""The lessons: what each sets up, and what it tells a class to look for.
+"""A lesson as it was read from its file, and its Markdown as HTML."""
 
-tests/explorer/text/test_lessons.py runs each one and checks every figure that its text quotes.
-"""
-
+import base64
+import mimetypes
+import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import unquote
+
+from markdown_it import MarkdownIt
+from markdown_it.token import Token
+from mdit_py_plugins.dollarmath import dollarmath_plugin
+
+from explorer.request import OwnModel
+from explorer.text.formulas import picture
+
+# As in Pandoc, "$5 and $6" is no formula.
+_MARKDOWN = MarkdownIt("js-default").use(
+    dollarmath_plugin, allow_labels=False, allow_space=False, allow_digits=False, double_inline=True
+)
+#: A browser would break the line between a formula's picture and the mark that follows it.
+_PUNCTUATED = re.compile(r'<img alt="[^"]*" class="formula" [^>]*>[.,;:?!)]+')
 
 
-@dataclass(frozen=True)
-class Lesson:
-    """`settings` apply on top of the defaults. With no `runs`, its tab does the work."""
+class Stops(NamedTuple):
+    """A slider: its label, and for the text of each stop the settings that it stands for."""
 
+    label: str
+    changes: Mapping[str, Mapping[str, Any]]
+
+
+@dataclass(frozen=True, eq=False)
+class LessonFile:
+    """`values` are all the settings with which it starts, and `runs` those of each kept run."""
+
+    path: Path
     title: str
-    text: str
-    settings: Mapping[str, Any] = field(default_factory=dict)
-    #: What changes before each run.
-    runs: tuple[Mapping[str, Any], ...] = ()
+    #: With blank lines in the place of the front matter, so that lines keep their numbers.
+    markdown: str
+    values: Mapping[str, Any]
+    own: OwnModel | None
+    runs: tuple[Mapping[str, Any], ...]
+    sliders: tuple[Stops, ...]
+    show: tuple[str, ...]
 
+    @property
+    def name(self) -> str:
+        """That in the address bar."""
+        return self.path.stem
 
-_PENDULUM: dict[str, Any] = {"tab": "Control", "benchmark": "pendulum"}
+    @cached_property
+    def html(self) -> str:
+        """The text. A third-level heading that is a question folds all up to the next heading."""
+        tokens = _MARKDOWN.parse(self.markdown)
+        folded: list[Token] = []
+        end = ""
+        for index, token in enumerate(tokens):
+            for part in [token, *(token.children or ())]:
+                try:
+                    self._embed(part)
+                except ValueError as error:
+                    first = token.map[0] if token.map else 0
+                    start = part.attrs.get("src", part.content.strip())
+                    line = first + 1 + token.content.partition(str(start))[0].count("\n")
+                    raise ValueError(f"{self.path}, line {line}: {error}") from None
+            if token.type == "heading_open" and not token.level and token.tag <= "h3":
+                is_question = token.tag == "h3" and tokens[index + 1].content.endswith("?")
+                folded.append(Token("html_block", "", 0, content=end + "<details>" * is_question))
+                end = "</details>" * is_question
+                if is_question:
+                    token.tag = tokens[index + 2].tag = "summary"
+            folded.append(token)
+        html = _MARKDOWN.renderer.render(folded, _MARKDOWN.options, {}) + end
+        return _PUNCTUATED.sub(r'<span style="white-space: nowrap">\g<0></span>', html)
 
-#: By their names in the address bar.
-LESSONS = {
-    "transient": Lesson(
-        "Fixed steps miss the transient",
-        "One formula, three runs. With 32 equal steps, and even 179, the first jumps over the "
-        "fall of ‖X‖ and is more than 50% off. The adaptive run spends about 180 steps too, most "
-        "of them early, and stays within 1e-5. Yet all end with errors below 1e-6, which would "
-        "hide the fault.",
-        runs=({"method": "exprb3", "n_steps": 32}, {"n_steps": 179}, {"method": "exprb32"}),
-    ),
-    "tolerance": Lesson(
-        "Tolerance against error",
-        "The controller sees only its estimate of each step's error, and holds that below Tol. "
-        "The true error follows: at tolerances 1e-3, 1e-5 and 1e-7 it peaks at about a third of "
-        "the tolerance. Each two digits more cost about four times the steps.",
-        runs=tuple({"rtol": tol, "atol": tol} for tol in (1e-3, 1e-5, 1e-7)),
-    ),
-    "orders": Lesson(
-        "Order 3 against order 4",
-        "Each point is one run, and the slope of error against steps is the order: about 3 for "
-        "exprb32 and 4 for exprb43. At tolerance 1e-3 they take nearly the same number of steps. "
-        "At 1e-7 exprb43 takes fewer than half as many, and its error is smaller too. Its steps "
-        "cost more, so compare the times as well.",
-        {"tab": "Work–precision", "sweep_methods": ["exprb32", "exprb43"], "sweep_digits": (3, 7)},
-    ),
-    "controller": Lesson(
-        "The controller's constants",
-        "With the paper's safety factor σ₁ = 0.9 no step is rejected. A timid 0.3 takes nearly "
-        "three times the steps, for accuracy that nobody asked for. A bold 1.2 aims above Tol: "
-        "about every third attempt is rejected, the step size saws up and down, and the work "
-        "doubles. All three runs meet the tolerance.",
-        runs=({}, {"safety": 0.3}, {"safety": 1.2}),
-    ),
-    "low-rank": Lesson(
-        "Why the solution has low rank",
-        "X is 1,600×1,600, but only one output and one initial direction feed it, and diffusion "
-        "damps whatever is fine-grained. Drag the time slider: the rank starts at 1 and stays "
-        "below 20, because the singular values fall steeply, to a millionth of the first by the "
-        "twelfth. So the factors of X = LDLᵀ hold about 1% as many numbers as X.",
-        {"tab": "Solution"},
-        runs=({"rtol": 1e-7, "atol": 1e-7},),
-    ),
-    "refinement": Lesson(
-        "Refining the grid",
-        "Grids of 20², 40² and 80² points give X 256 times the entries, and make A more than ten "
-        "times stiffer. Yet in the table below the plots, the steps stay between 100 and 200 and "
-        "the rank below 20: accuracy sets an exponential integrator's steps, not stability. "
-        "Each grid is a problem of its own, so the plots show one at a time.",
-        runs=({"n0": 20}, {"n0": 40}, {"n0": 80}),
-    ),
-    "regulator": Lesson(
-        "The price of a fast regulator",
-        "Left alone, the pendulum falls within a second. The feedback first drives the cart the "
-        "wrong way, to get under the bob, with at most 3.3 N. Drag R from 1 down to 0.01: the cart "
-        "is home within 2 s, but the force reaches 7.8 N. Near the end the gain dies away, since "
-        "no time is left for an effort to pay.",
-        _PENDULUM | {"R": 1, "terminal": 0, "Q1": 1, "Q2": 1e-3, "Q3": 1, "Q4": 0.1},
-    ),
-    "filter": Lesson(
-        "A filter knows its own error",
-        "The measurements of the position scatter by 7 cm, and the estimate by only 2.4 cm. The "
-        "Riccati equation predicts that figure, and the truth stays in the band about 95% of the "
-        "time. Drag the measurement noise up to 0.01: the error grows to 20 cm, and the band with "
-        "it.",
-        _PENDULUM | {"design": "filter", "process_noise": 3, "measurement_noise": 1e-4, "P0": 1},
-    ),
-}
+    def _embed(self, token: Token) -> None:
+        """Put a formula or an image into the HTML itself, so that it needs no network."""
+        if token.type.startswith("math"):
+            html = picture(token.content.strip(), inline=token.type == "math_inline")
+            token.type, token.content = "html_inline", html
+        elif token.type == "image":
+            name = unquote(str(token.attrs["src"]))
+            file, kind = self.path.parent / name, mimetypes.guess_type(name)[0] or ""
+            if not (kind.startswith("image/") and file.is_file()):
+                raise ValueError(f"An image must be a file beside the lesson, got {name[:80]!r}.")
+            data = base64.b64encode(file.read_bytes()).decode()
+            token.attrs["src"] = f"data:{kind};base64,{data}"
+        elif token.type == "link_open":  # The page's runs would be lost otherwise.
+            token.attrs["target"] = "_blank"

@@ -60,7 +60,7 @@ class View(pn.viewable.Viewer):
 
         def values() -> Any:
             state = self.state
-            seen = self._tab in ("", state.tab)
+            seen = self._tab in ("", state.pane)
             revision = state.results.revisions[self._kind or Result]
             return seen and [revision, *(getattr(state, cause) for cause in causes)]
 

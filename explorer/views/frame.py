@@ -46,6 +46,15 @@ _PAGE_STYLE = {
         ".header .MuiIconButton-edgeStart": {"right": 4, "m": 0},
     },
 }
+_ONLY_THE_STATUS = {"--stopping": "none", "--status-height": "34px"}
+#: A lesson has the whole window, with no drawer. Its sliders start its runs.
+_LESSON_STYLE = {
+    '& > nav, .header [aria-label$=" drawer"]': {"display": "none"},
+    "& > .main": {"gridColumn": "1 / -1"},
+    "& .header": {"--starting": "none", f"@media {_NARROW}": _ONLY_THE_STATUS},
+    "& .header .MuiIconButton-root.MuiButtonBase-root": {"position": "static"},
+    "& .main-scroll": {"containerType": "size", "--layout": "grid", "--filling": "100cqh"},
+}
 #: What JupyterLab's bars leave of the window. The plots scroll within it, beside their controls.
 _HEIGHT_IN_A_CELL = "max(560px, 100dvh - 130px)"
 _MAIN_STYLE = f"""
@@ -54,6 +63,11 @@ _MAIN_STYLE = f"""
 """
 #: Panel would squeeze these parts into the window's height, and widen them to the first tab's rows.
 _OWN_SIZE = {"height": "auto", "max-height": "none", "min-width": "0"}
+_FOR_A_LESSON = {
+    "display": "var(--layout, flex)",
+    "height": "var(--filling, auto)",
+    "grid-template": "auto auto minmax(0, 1fr) / minmax(0, 1fr)",
+}
 _WHOLE_LINE = {"flex": "0 0 100%", **_OWN_SIZE}
 _TAB_STRIP: dict[str, Any] = {
     "sizing_mode": "stretch_width",
@@ -95,13 +109,14 @@ def frame(
     """Arrange the parts of the dashboard."""
     for part in *banners, body:
         part.styles = _WHOLE_LINE
+    body.styles = _WHOLE_LINE | {"grid-row": "3", "align-self": "stretch"}
     main = row(
         *banners,
         tabs,
         exports,
         body,
         stylesheets=[_MAIN_STYLE],
-        styles={"flex": "none", **_OWN_SIZE},
+        styles={"flex": "none", **_OWN_SIZE, **_FOR_A_LESSON},
     )
     page = pmui.Page(
         title=TITLE,
@@ -118,3 +133,9 @@ def frame(
     )
     release_page(page)
     return page
+
+
+def give_to_lesson(page: pmui.Page, is_lesson: bool) -> None:
+    """Let the body of a `frame` fill the window, or else return to the dashboard's layout."""
+    others = {key: value for key, value in page.sx.items() if key not in _LESSON_STYLE}
+    page.sx = others | (_LESSON_STYLE if is_lesson else {})

@@ -29,6 +29,7 @@ function buildNumberBox(element) {
     if (given("unit")) stops = stops.map((stop) => `${stop}*${given("unit")}`)
     label.textContent = slider.ariaLabel = given("label")
     box.placeholder = given("blank")
+    box.readOnly = element.hasAttribute("readonly")
     if (!typing && box.value !== given("text")) box.value = given("text")
     hint.textContent = given("hint")
     box.ariaInvalid = String(Boolean(given("hint")))

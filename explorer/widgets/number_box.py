@@ -10,6 +10,10 @@ from typing import Any
 from explorer.compat.server import batch
 from explorer.widgets.markup import Markup, source
 
+#: JavaScript that defines the element.
+SCRIPT = (
+    f"const NUMBER_BOX_STYLE = {json.dumps(source('number_box.css'))}\n{source('number_box.js')}"
+)
 #: The stops within a decade: Renard's rounded series of ten, about a quarter apart.
 _DECADE = 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8
 #: Judgements: a range that spans more than this factor is logarithmic,
@@ -43,7 +47,7 @@ def number_box(key: str, stops: Sequence[str], index: int, **texts: str) -> str:
     """Return the HTML of a box, for `Controls`. With no `stops` it has no slider.
 
     The `texts` are its label, text, hint (what is wrong), blank (for an empty box) and style.
-    A matrix has `lines`, and the `unit` that its stops multiply.
+    A matrix has `lines`, and the `unit` that its stops multiply. A `readonly` box takes no typing.
     """
     texts = {"hint": "", "blank": "", **texts, "stops": "|".join(stops), "data-key": key}
     attributes = " ".join(f'{name}="{escape(text)}"' for name, text in texts.items())
@@ -58,8 +62,7 @@ class Controls(Markup):
     old values come back as if the visitor had entered them.
     """
 
-    _style = json.dumps(source("number_box.css"))
-    _esm = f"const NUMBER_BOX_STYLE = {_style}\n{source('number_box.js')}{Markup._esm}"
+    _esm = SCRIPT + Markup._esm
 
     def __init__(self, on_entry: Callable[[str, str, bool], None], **params: Any) -> None:
         super().__init__(**params)

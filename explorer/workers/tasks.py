@@ -156,6 +156,24 @@ def find_spectrum(problem: solver.Problem, solution: solver.Solution) -> Iterato
         yield spectrum(problem, solution)
 
 
+def examine_end(
+    keys: list[str],
+    scheme: Method,
+    problem: solver.Problem | None,
+    solution: solver.Solution | None,
+) -> Iterator[dict[str, Any]]:
+    """Yield the data of some plots of the Solution and Formulas tabs, for the end of a run."""
+    found: dict[str, Any] = {"order": order_points(scheme)} if "order" in keys else {}
+    if problem and solution and solution.t.size > 1:
+        if "stability" in keys:
+            (found["stability"],) = find_spectrum(problem, solution)
+        if "output" in keys:
+            found["output"] = response(problem, solution)
+        for key in {"singular_values", "gain"}.intersection(keys):
+            (found[key],) = snapshots(problem, solution, [solution.t.size - 1])
+    yield found
+
+
 def sweep(request: SweepRequest) -> Iterator[Any]:
     """Yield the points of a work–precision sweep, computed here or on a Dask cluster."""
     problem, cache = _prepare(request.spec)

@@ -53,7 +53,8 @@ def test_a_lesson_and_a_typed_model_outlast_a_reload(page, server):
     choose(page, "Lesson", "Tolerance against error")
     expect(page).to_have_url(f"{server.url}?lesson=tolerance")
     page.reload()
-    expect(page.get_by_role("region", name="Lesson text")).to_contain_text("Lesson 2")
+    expect(page.get_by_role("heading", name="Lesson 2")).to_be_visible()
+    button(page, "Full dashboard").click()
     expect(page.get_by_label("Show run 3")).to_be_visible()
     assert [row["Settings"] for row in table(page, "Runs")] == ["tol 1e-3", "tol 1e-5", "tol 1e-7"]
 

@@ -10,6 +10,7 @@ from tests.browser import harness
 from tests.browser.harness import ENDLESS, button, enter, eventually, plotted, status
 from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell, run_command, slow_kernel
 from tests.browser.looks import expect_plot_theme, expect_theme
+from tests.explorer.sample_lessons import FEW
 
 
 @pytest.fixture(scope="module")
@@ -85,6 +86,19 @@ def test_views_work_alone_and_share_a_state(new_page, lab):
         button(page, "Run").click()
     expect(status(page)).to_contain_text("Finished")
     expect(status(page)).to_contain_text(" 7 steps")
+
+
+def test_a_lesson_file_shows_itself(new_page, lab, tmp_path):
+    (path := tmp_path / "few.md").write_text(FEW, encoding="utf-8")
+    page = new_page(1500, 1000)
+    open_notebook(page, lab, "lesson", f"import explorer\nexplorer.Lesson.load({str(path)!r})")
+    cell = run_cell(page, 0)
+    expect(cell.get_by_role("img", name="X(t)")).to_be_visible()
+    expect(status(page)).to_contain_text("exprb2, 8 steps")
+    harness.slider(page, "Number of steps").press("ArrowRight")
+    eventually(page, lambda: len(plotted(page, "norm").get("steps:3", {"x": ()})["x"]) == 16)
+    button(page, "Full dashboard").click()
+    eventually(page, lambda: steps_drawn(page, 3) == 16)
 
 
 def test_keys_reach_every_field_and_a_view_ignores_the_dashboards_tab(new_page, lab):

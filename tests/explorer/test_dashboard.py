@@ -17,6 +17,7 @@ SIGNS = {
     "ControlView": "Input weight R",
     "Explorer": "Lesson",
     "FormulasView": "The scheme exprb32",
+    "Lesson": "Lesson",
     "Lessons": "Lesson",
     "ModelInput": "Which variable is which",
     "PaperView": "Figure 1 is not computed yet",

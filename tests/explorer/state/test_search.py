@@ -25,10 +25,10 @@ from explorer.request import DesignRequest, ExhibitRequest, OwnModel, RunRequest
 from explorer.runs import DesignResult, Run, Sweep
 from explorer.state import address
 from explorer.state.declarations import NARROWED, TABS, belongs_to_model
+from explorer.state.lessons import built_in
 from explorer.state.results import MAX_RUNS
 from explorer.state.values import to_text
 from explorer.state.visitor import own_model
-from explorer.text.lessons import LESSONS
 from tests.explorer.state.stand_ins import Page
 
 VISITS = 30 * int(os.environ.get("RICCATI_EXPLORER_SEARCH", "1"))
@@ -71,7 +71,7 @@ def calls(script):
         try:
             return ast.literal_eval(node)
         except ValueError:
-            return ast.unparse(node)
+            return [*map(value, node.elts)] if isinstance(node, ast.List) else ast.unparse(node)
 
     return {
         ast.unparse(call.func).rpartition(".")[2]: dict(enumerate(map(value, call.args)))
@@ -79,6 +79,14 @@ def calls(script):
         for call in ast.walk(ast.parse(script))
         if isinstance(call, ast.Call)
     }
+
+
+def spelt(scheme, script):
+    """Return a scheme's name, or the variable that the script sets to the visitor's tableau."""
+    if scheme.name != "own":
+        return scheme.name
+    assert repr(scheme) in script
+    return "scheme"
 
 
 def assert_asks_for(script, request):
@@ -94,14 +102,15 @@ def assert_asks_for(script, request):
         assert found[spec.benchmark] == dict(spec.values)
     if isinstance(request, RunRequest):
         how, call = request.integrator, found["solve"]
-        assert (call[1], call.get("n_steps")) == (how.method, how.n_steps)
+        assert (call[1], call.get("n_steps")) == (spelt(how.scheme, script), how.n_steps)
         assert call.get("engine", "subspace") == how.engine
         if how.n_steps is None:
             assert call["rtol"] == how.rtol
             assert found.get("Controller", {}).get("safety", 0.9) == how.controller.safety
     elif isinstance(request, SweepRequest):
-        for name in "methods", "at", "tolerances", "atol_ratio":
-            assert found["work_precision"].get(name) == request.keywords[name]
+        assert found["work_precision"]["methods"] == [spelt(s, script) for s in request.schemes]
+        for name in "at", "tolerances", "atol_ratio":
+            assert found["work_precision"].get(name) == request.keywords.get(name)
     elif request.name == "regulator":
         assert request.settings.get("R") in (None, found["lqr"]["R"])
     else:
@@ -217,7 +226,7 @@ class Visit(RuleBasedStateMachine):
             self.replaced()
 
     @precondition(lambda self: self.free)
-    @rule(lesson=st.sampled_from(["", *LESSONS]))
+    @rule(lesson=st.sampled_from(["", *built_in()]))
     def choose_lesson(self, lesson):
         self.page.enter("lesson", lesson)
         assert self.state.lesson == lesson
@@ -326,7 +335,7 @@ class Visit(RuleBasedStateMachine):
     @invariant()
     def nothing_is_lost(self):
         state = self.state
-        assert {run for run in state.runs if run.kept} == set(self.kept)
+        assert {run for run in state.runs if run.kept and not run.of_lesson} == set(self.kept)
         assert len({run.number for run in state.runs}) == len(state.runs) <= 2 * MAX_RUNS
         for (model, name), value in self.entered.items():
             set_aside = name in NARROWED and not self.offered(name, value)

@@ -23,7 +23,7 @@ CHANGED = {
     "sweep_digits": (2, 9), "sweep_doublings": (1, 1), "design": "filter", "R": 1e-3,
     "terminal": 0, "process_noise": 2.5, "measurement_noise": 1e-9, "P0": 1e12,
     "Q": "2*[1 0; 0 1+1]", "N": -1, "cross_noise": "[1 2]", "infinite": True, "dt": 0.05,
-    "set_point": -0.25, "gamma": 3.5, "exhibit": "table1",
+    "dashboard": True, "set_point": -0.25, "gamma": 3.5, "exhibit": "table1",
     "icoeff": 0.3, "pcoeff": 0.4, "first_step": 1e-3, "max_step": 0.02, "stages": 8,
     "sweep_cost": "products", "sweep_norm": "mass",
     **{name: "1/3" if name[0] == "c" else "phi(3, c2) + 2*phi(4)" for name in ENTRIES},
