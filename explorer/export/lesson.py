@@ -95,6 +95,8 @@ def _solved(lesson: LessonFile) -> Iterator[tuple[Display, list[dict[str, str]]]
             state.wait()
             display = state.display()
             assert display.result is not None
+            for result in display.result, *state.runs:  # To a reader, all were computed earlier.
+                result.recalled = False
             status = status_box("Solver status", *final_status(display.result)[::-1])
             drawn = cards(plots.figures(state, examined))
             texts = [{name: getattr(card, name) for name in _CARD} for card in drawn]

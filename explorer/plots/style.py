@@ -104,7 +104,7 @@ def frame(height: int | None, **options: Any) -> dict[str, Any]:
     """
     return {
         "responsive": True,
-        **({"height": height} if height else {"min_height": 150}),
+        **({"height": height} if height else {"min_height": 100}),
         "show_grid": True,
         "gridstyle": {"grid_line_color": theme.GRID},
         "fontsize": {"title": "14px", "labels": "13px", "ticks": "12px", "legend": "12px"},

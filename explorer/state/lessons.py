@@ -101,7 +101,9 @@ def _load_once(path: Path, _times: tuple[int, ...]) -> LessonFile:
 def _read(path: Path) -> LessonFile:
     try:
         data = path.read_bytes()
-        lines = re.split(r"\r\n?|\n", data.decode(json.detect_encoding(data)))
+        # Neither YAML nor Markdown takes a pasted no-break space for a space.
+        text = data.decode(json.detect_encoding(data)).replace("\N{NO-BREAK SPACE}", " ")
+        lines = re.split(r"\r\n?|\n", text)
         marks = [number for number, line in enumerate(lines) if line.rstrip() == "---"]
         if len(marks) < 2 or any(map(str.strip, lines[: marks[0]])):
             raise _Mistake(1, "A lesson starts with its front matter, between two lines of ---.")

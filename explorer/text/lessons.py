@@ -67,7 +67,8 @@ class LessonFile:
                     line = first + 1 + token.content.partition(str(start))[0].count("\n")
                     raise ValueError(f"{self.path}, line {line}: {error}") from None
             if token.type == "heading_open" and not token.level and token.tag <= "h3":
-                is_question = token.tag == "h3" and tokens[index + 1].content.endswith("?")
+                heading = tokens[index + 1].content.rstrip("*_")
+                is_question = token.tag == "h3" and heading.endswith(("?", "？", "؟"))
                 folded.append(Token("html_block", "", 0, content=end + "<details>" * is_question))
                 end = "</details>" * is_question
                 if is_question:

@@ -5,6 +5,7 @@ from typing import Any
 
 from explorer.plots import lesson as plots
 from explorer.state.computation import Computation
+from explorer.state.lessons import built_in
 from explorer.text.fragments import button
 from explorer.text.lessons import LessonFile
 from explorer.views.base import View
@@ -66,8 +67,9 @@ class Lessons(View):
             button(f"lesson:{names[number + 1]}", "Next lesson", enabled=bool(names[number + 1])),
             button("lesson:", "✕", "Close the lesson"),
         )
+        title = f"Lesson {number}: " * (lesson in built_in().values()) + lesson.title
         self.text.html = (
-            f'<div class="row lesson-title"><h1>Lesson {number}: {escape(lesson.title)}</h1>'
+            f'<div class="row lesson-title"><h1>{escape(title)}</h1>'
             f"{''.join(buttons)}</div>{text_html(lesson) if self._alone else ''}"
         )
 

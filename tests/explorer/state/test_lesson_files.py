@@ -89,7 +89,8 @@ def test_a_mistake_in_the_text(tmp_path, text, line, words):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_file_from_windows(tmp_path, encoding):
     plain = load(write(tmp_path, few=FEW + "Größe"))
-    plain.path.write_text(FEW + "Größe", encoding=encoding, newline="\r\n")
+    pasted = FEW.replace(": ", ":\xa0").replace("# ", "#\xa0")
+    plain.path.write_text(pasted + "Größe", encoding=encoding, newline="\r\n")
     other = load(plain.path)
     assert (other.html, other.values, other.sliders) == (plain.html, plain.values, plain.sliders)
 

@@ -160,7 +160,7 @@ def test_a_filter_knows_its_own_error():
 
 
 def test_explicit_schemes_fail_on_a_stiff_equation():
-    quoted = "{-2665}", "within 5% with only 50", "134 steps", "120 fail, and 140", "-2.79"
+    quoted = "{-2665}", "within 5% with only 50", "134 steps", "120 are too few, and 140", "-2.79"
     title = "Why explicit schemes fail on a stiff equation"
     state = taught(title, *quoted, "with 100 steps and fails with 70", tone="failed")
     exponential, euler = state.results.shown
