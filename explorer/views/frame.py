@@ -137,5 +137,6 @@ def frame(
 
 def give_to_lesson(page: pmui.Page, is_lesson: bool) -> None:
     """Let the body of a `frame` fill the window, or else return to the dashboard's layout."""
-    others = {key: value for key, value in page.sx.items() if key not in _LESSON_STYLE}
-    page.sx = others | (_LESSON_STYLE if is_lesson else {})
+    style = _LESSON_STYLE | {"minHeight": page.sx["maxHeight"]}  # A cell has no height of its own.
+    others = {key: value for key, value in page.sx.items() if key not in style}
+    page.sx = others | (style if is_lesson else {})

@@ -10,6 +10,7 @@ from tests.browser import harness
 from tests.browser.harness import ENDLESS, button, enter, eventually, plotted, status
 from tests.browser.jupyter import jupyter_lab, open_notebook, run_cell, run_command, slow_kernel
 from tests.browser.looks import expect_plot_theme, expect_theme
+from tests.browser.test_lessons import expect_in_view
 from tests.explorer.sample_lessons import FEW
 
 
@@ -94,6 +95,8 @@ def test_a_lesson_file_shows_itself(new_page, lab, tmp_path):
     open_notebook(page, lab, "lesson", f"import explorer\nexplorer.Lesson.load({str(path)!r})")
     cell = run_cell(page, 0)
     expect(cell.get_by_role("img", name="X(t)")).to_be_visible()
+    cell.locator(".lesson").evaluate("(lesson) => lesson.scrollIntoView({block: 'end'})")
+    expect_in_view(page, "norm", "true_error")
     expect(status(page)).to_contain_text("exprb2, 8 steps")
     harness.slider(page, "Number of steps").press("ArrowRight")
     eventually(page, lambda: len(plotted(page, "norm").get("steps:3", {"x": ()})["x"]) == 16)
