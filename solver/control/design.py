@@ -71,9 +71,9 @@ class Design:
         """What happened and, after a failure, what to try."""
         if self.solution.success:
             return f"Solved over [0, {self.t_final:.6g}]."
-        if self.t_final == math.inf:
-            return self.solution.message
         reached = self.solution.t[-1]
+        if math.isinf(reached) or self.t_final == math.inf:
+            return self.solution.message
         if self._backward:
             return (
                 f"There is a gain for t in [{self.t_final - reached:.6g}, {self.t_final:.6g}]. "
