@@ -28,7 +28,7 @@ from solver.io.variables import (
     checked_shape,
     format_shape,
 )
-from solver.limits import MAX_COLUMNS, MAX_FULL_RANK_STATES
+from solver.limits import MAX_COLUMNS, MAX_FULL_RANK_STATES, MAX_INPUTS
 
 _SQUARE = ("A", "E", "M", "K", "D")
 #: A table of three columns and more rows than this looks like a list of entries. A judgement: with
@@ -229,6 +229,7 @@ def _check_shape(
         lines = "rows" if role == "B" else "columns"
         raise mismatch(f"have {n} {lines}", " Is it transposed?" if width in lengths else "")
     most = MAX_COLUMNS if states > MAX_FULL_RANK_STATES else 2 * MAX_FULL_RANK_STATES
+    most = MAX_INPUTS if role == "B" else most
     if width > most:
         signals = "inputs" if role == "B" else "outputs"
         raise TooLarge(
