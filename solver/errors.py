@@ -11,6 +11,10 @@ class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""
 
 
+class HighRank(ValueError):
+    """A matrix has too high a rank to be held as factors."""
+
+
 class NumericalFailure(Exception):
     """An engine cannot go on. The driver turns this into the solution's status.
 

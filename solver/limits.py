@@ -5,12 +5,16 @@ They are judgements of the time and memory that a workstation can spare.
 
 #: States N.
 MAX_STATES = 5_000_000
-#: Up to this N, weights and initial values may have full rank: the whole space is affordable.
+#: Up to this N, a design takes the whole space, and so has all of P under weights of full rank.
 MAX_FULL_RANK_STATES = 600
+#: Up to this N, ``max_basis=N`` or a `Problem` of high rank takes it, which can take minutes.
+MAX_WHOLE_STATES = 3_000
 #: Up to this N, "exact" takes more digits where doubles are not enough.
 MAX_PRECISE_STATES = 100
-#: Columns of B, rows of C, and columns of X₀'s factor, each, on a larger model.
+#: Rows of C, and columns of X₀'s factor, each, on a larger model.
 MAX_COLUMNS = 200
+#: Columns of B there. They add no directions to X.
+MAX_INPUTS = 2_000
 #: Entries of one dense array, such as B or C (2 GB).
 MAX_DENSE_ENTRIES = 250_000_000
 #: Rows of a symmetric matrix that is factored by a dense eigendecomposition.

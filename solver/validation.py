@@ -100,14 +100,19 @@ def square_matrix(name: str, value: Any, size: int | None = None) -> sparse.csr_
     return matrix
 
 
-def thin_matrix(name: str, value: Any, size: int, *, axis: int) -> Array:
-    """Return a dense matrix whose `axis` has length `size`. A vector lies along that axis."""
+def thin_matrix(
+    name: str, value: Any, size: int, *, axis: int, most: int = limits.MAX_INPUTS
+) -> Array:
+    """Return a dense matrix whose `axis` has length `size`. A vector lies along that axis.
+
+    The other axis has at most the length `most`, where the whole space is out of reach.
+    """
     if sparse.issparse(value) and value.ndim == 2:
-        _require_thin(name, value.shape, size, axis)
+        _require_thin(name, value.shape, size, axis, most)
     array = dense_array(name, value)
     if array.ndim < 2:
         array = np.expand_dims(array.ravel(), 1 - axis)
-    _require_thin(name, array.shape, size, axis)
+    _require_thin(name, array.shape, size, axis, most)
     return array
 
 
@@ -125,14 +130,12 @@ def symmetrised(name: str, matrix: Any) -> Any:
     return 0.5 * matrix + 0.5 * matrix.T
 
 
-def _require_thin(name: str, shape: tuple[int, ...], size: int, axis: int) -> None:
+def _require_thin(name: str, shape: tuple[int, ...], size: int, axis: int, most: int) -> None:
     along, across = ("rows", "columns") if axis == 0 else ("columns", "rows")
     if shape[axis] != size:
         hint = " Is it transposed?" if shape[1 - axis] == size else ""
         raise ValueError(f"{name} must have {size} {along} to match A, got shape {shape}.{hint}")
-    allowed = limits.MAX_COLUMNS
-    if size <= limits.MAX_FULL_RANK_STATES:
-        allowed = 2 * limits.MAX_FULL_RANK_STATES
+    allowed = most if size > limits.MAX_WHOLE_STATES else max(2 * size, limits.MAX_INPUTS)
     if shape[1 - axis] > allowed:
         raise ValueError(
             f"{name} has {shape[1 - axis]:,} {across}; with {size:,} states the limit is "

@@ -6,10 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from solver import limits
 from solver.errors import warn_unused
 from solver.linalg.lowrank import unchecked
+from solver.linalg.sparse_lu import is_semidefinite
 from solver.problem.constraints import Constraints
 from solver.problem.functions import combined, value_at
 from solver.problem.standard_form import ThinTerms, standard_form
@@ -52,17 +54,28 @@ def identity(states: int, weight: str, instead: str) -> Array:
     return np.eye(states)
 
 
-def convex(terms: ThinTerms, constraints: Constraints | None, refusal: str) -> Any:
-    """Return S. Refuse one that outweighs the two weights beside it, beyond their rounding."""
+def convex(
+    terms: ThinTerms, constraints: Constraints | None, refusal: str, source: Any = None
+) -> Any:
+    """Return S. Refuse one that outweighs the two weights beside it, beyond their rounding.
+
+    A sparse `source` takes the place of CᵀQC.
+    """
+    refusal = f"N is too large: {refusal}. Make N smaller, or those two larger."
 
     def checked(*values: Any) -> Array:
         thin = ThinTerms(*values)
+        if source is not None:
+            joint = sparse.block_array([[source, thin.S], [values[-1].T, thin.R]])
+            if not is_semidefinite(joint, DATA_ROUNDING):
+                raise ValueError(refusal)
+            return values[-1]
         standard = standard_form(constraints.eliminated(thin) if constraints else thin)
         if (standard.source_signs < 0).any():
             sizes = np.maximum(abs(standard.Ct).max(axis=1, keepdims=True), TINY)
-            source = unchecked(standard.Ct / sizes, np.diag(standard.source_signs))
-            if source.eigenvalues().min() < -DATA_ROUNDING:
-                raise ValueError(f"N is too large: {refusal}. Make N smaller, or those two larger.")
+            netted = unchecked(standard.Ct / sizes, np.diag(standard.source_signs))
+            if netted.eigenvalues().min() < -DATA_ROUNDING:
+                raise ValueError(refusal)
         return values[-1]
 
     B = terms.B if constraints else value_at(terms.B)  # Only constraints let it count.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,10 +16,11 @@ from solver.linalg.lowrank import LowRank, frobenius, gram
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
 from solver.problem.constraints import Constraints
+from solver.problem.full_rank import with_sparse
 from solver.problem.functions import as_term, combined, square, transposed, value_at
 from solver.problem.standard_form import ThinTerms
 from solver.problem.structure import checked_constraints, constraints_of
-from solver.problem.weights import cross_weight, definite, feedthrough, root, semidefinite
+from solver.problem.weights import cross_weight, definite, feedthrough, root_or_sparse, semidefinite
 from solver.validation import Array, square_matrix, thin_matrix
 
 
@@ -39,6 +41,7 @@ def regulator_problem(
     disturbance: Any,
     gamma: float | None,
     rtol: float,
+    max_basis: int | None = None,
 ) -> tuple[Problem, Readout, Reference | None]:
     """Check the arguments of `lqr`.
 
@@ -57,7 +60,8 @@ def regulator_problem(
     B = term("B", B, columns)
     shape = _, inputs = value_at(B).shape
     weighs_states = Q is not None
-    C, Q = _state_weight(term, C, Q, states)
+    weight = partial(root_or_sparse, size=states, counted="states", max_basis=max_basis)
+    C, Q, source = _state_weight(term, weight, C, Q, states)
     first_C = value_at(C)
     check = partial(cross_weight, shape=shape, counted="the states and the inputs")
     N = np.zeros(shape) if N is None else term("N", N, check)
@@ -79,8 +83,8 @@ def regulator_problem(
     if callable(N) or N.any() or D is not None:
         S = combined("N", lambda N: widened(N if D is None else N + first_C.T @ D), N)
         refusal = "the cost is not convex, as Q − NR⁻¹Nᵀ is not positive semidefinite"
-        S = convex(ThinTerms(B, C, Q, R, S), constraints, refusal)
-    L = np.zeros((states, 0)) if terminal is None else root("terminal", terminal, states, "states")
+        S = convex(ThinTerms(B, C, Q, R, S), constraints, refusal, source)
+    L, last = (np.zeros((states, 0)), None) if terminal is None else weight("terminal", terminal)
     varies = any(map(callable, (At, B, C, Q, R, S)))
     problem = Problem(
         At,
@@ -95,6 +99,7 @@ def regulator_problem(
         jumps=[t_final - t for t in jumps] if varies else (),
         name="lqr",
     )
+    problem = with_sparse(problem, source, last if t_final < math.inf else None)
     readout = Readout("regulator", inputs)
     if reference is None:
         return problem, readout, None
@@ -104,20 +109,26 @@ def regulator_problem(
         lambda N: widened(np.hstack([to_outputs, to_outputs @ whole_D + N])),
         N if weighs_states else 0.0,
     )
+    if source is not None:  # The cost weighs the states themselves.
+        weights = sparse.hstack([sparse.eye_array(states), weights], format="csr")
     r = term("reference", reference, partial(reference_value, len(to_outputs), weighs_states))
     final = L if weighs_states else np.zeros((len(to_outputs), L.shape[1]))
     unit = 1.0 if weighs_states else frobenius(first_C) or 1.0
-    return problem, readout, sampled_reference(r, weights, final, unit, t_final, rtol)
+    followed = sampled_reference(r, weights, final, unit, t_final, rtol)
+    return problem, readout, replace(followed, state=value_at(r) if weighs_states else 0.0)
 
 
-def _state_weight(term: Callable[..., Any], C: Any, Q: Any, states: int) -> tuple[Any, Any]:
-    """Return C and Q such that CᵀQC weighs the states."""
+def _state_weight(
+    term: Callable[..., Any], weight: Callable[..., Any], C: Any, Q: Any, states: int
+) -> tuple[Any, Any, Any]:
+    """Return C and Q such that CᵀQC weighs the states, and a sparse weight in its place or None."""
     if C is not None:
-        return term("C", C, partial(thin_matrix, size=states, axis=1)), None
+        return term("C", C, partial(thin_matrix, size=states, axis=1)), None, None
     if callable(Q):  # Its root need not be smooth.
         C = identity(states, "Q", "C, for Q = CᵀC,")
-        return C, term("Q", Q, partial(semidefinite, size=states, counted="states"))
-    return root("Q", Q, states, "states").T, None
+        return C, term("Q", Q, partial(semidefinite, size=states, counted="states")), None
+    F, source = weight("Q", Q)
+    return F.T, None, source
 
 
 def _input_weight(

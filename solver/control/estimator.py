@@ -10,19 +10,22 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from solver import limits
 from solver.control.arguments import convex, horizon, identity, named_times
 from solver.control.conversion import control_system, require_constant_gain, scipy_system
-from solver.control.design import Design, announce, solved
-from solver.control.keywords import check_options
+from solver.control.design import Design, announce
+from solver.control.gain_only import solved_for_gain
+from solver.control.keywords import basis_limit, check_options
 from solver.control.state_space import as_state_space
 from solver.engines.accuracy import Readout
 from solver.errors import AccuracyWarning
 from solver.linalg.lowrank import gram
 from solver.problem import Problem
+from solver.problem.full_rank import with_sparse
 from solver.problem.functions import as_term, combined, square, transposed, value_at
 from solver.problem.standard_form import ThinTerms
 from solver.problem.structure import constraints_of
-from solver.problem.weights import cross_weight, definite, root, semidefinite
+from solver.problem.weights import cross_weight, definite, root_or_sparse, semidefinite
 from solver.schemes.method import Method
 from solver.validation import Array, square_matrix, thin_matrix
 
@@ -107,8 +110,9 @@ def kalman(
     """Estimate the state of E x' = A x + G w from y = C x + v, with white noise w and v.
 
     An intensity or covariance is a symmetric matrix (dense, sparse or `LowRank`), its diagonal,
-    or a number for that multiple of the identity. On a large model, GWGᵀ and P0 must have low
-    rank.
+    or a number for that multiple of the identity. Where GWGᵀ or P0 has a high rank on a large
+    model, there is no covariance, the data must be constant, and the options are ``monitor`` and
+    ``max_basis``.
 
     Each of A, C, G, N and the two intensities may be a function of t. The horizon must then be
     finite, and E nonsingular. No function is called once this call has returned.
@@ -169,9 +173,10 @@ def kalman(
     t_final = horizon(t_final, *terms, P0=P0)
     if C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
-    problem = filter_problem(*terms, P0, E, t_final, named_times(jumps, t_final, *terms))
+    jumps = named_times(jumps, t_final, *terms)
+    problem = filter_problem(*terms, P0, E, t_final, jumps, basis_limit(options))
     readout = Readout("filter")
-    parts = solved(problem, readout, t_final, method=method, rtol=rtol, **options)
+    parts = solved_for_gain(problem, readout, t_final, method=method, rtol=rtol, **options)
     estimator = Filter(*parts, model and model.D)
     announce(estimator)
     return estimator
@@ -188,6 +193,7 @@ def filter_problem(
     E: Any,
     t_final: float,
     jumps: list[float],
+    max_basis: int | None = None,
 ) -> Problem:
     """Check the arguments of `kalman`, with its two intensities as W and V."""
     term = partial(as_term, jumps=jumps)
@@ -196,16 +202,22 @@ def filter_problem(
     Ct = term("C", C, partial(thin_matrix, size=states, axis=1), transposed)
     outputs = value_at(Ct).shape[1]
     noises = "states, as no G is given" if G is None else "columns of G"
-    if G is not None:
-        G = term("G", G, partial(thin_matrix, size=states, axis=0))
-    else:
+    if G is None:
         G = identity(states, "process_noise", "G") if callable(W) else sparse.eye_array(states)
+    elif sparse.issparse(G) and G.shape == (states, states) and not callable(W):
+        G = square_matrix("G", G)
+    else:
+        G = term("G", G, partial(thin_matrix, size=states, axis=0, most=limits.MAX_COLUMNS))
     count = value_at(G).shape[1]
+    full = None
     if callable(W):  # Its root need not be smooth.
         W = term("process_noise", W, partial(semidefinite, size=count, counted=noises))
         source = combined("G", np.transpose, G)
     else:
-        W, F = None, root("process_noise", W, count, noises)
+        # The noise of a G that is held dense is too, however many columns it has.
+        most = max_basis if sparse.issparse(G) else count
+        F, full = root_or_sparse("process_noise", W, count, noises, most)
+        W, full = None, None if full is None else G @ full @ G.T
         source = combined("G", lambda G: (G @ F).T, G)
     V = term("measurement_noise", V, partial(definite, size=outputs, counted="outputs"))
     E = None if E is None else square_matrix("E", E, states)
@@ -218,7 +230,11 @@ def filter_problem(
             None if E is None else constraints_of(sparse.csr_array(value_at(A)), E),
             "no noises have these intensities, as process_noise − N·measurement_noise⁻¹·Nᵀ is not "
             "positive semidefinite",
+            full,
         )
-    X0 = None if P0 is None else gram(root("P0", P0, states, "states"))
+    L, prior = (None, None) if P0 is None else root_or_sparse("P0", P0, states, "states", max_basis)
+    prior = prior if prior is None or E is None else E @ prior @ E.T
+    X0 = None if L is None else gram(L)
     T = t_final if t_final < math.inf else 1.0
-    return Problem(A, Ct, source, T, X0, E, Q=W, R=V, S=S, jumps=jumps, name="kalman")
+    problem = Problem(A, Ct, source, T, X0, E, Q=W, R=V, S=S, jumps=jumps, name="kalman")
+    return with_sparse(problem, full, prior if t_final < math.inf else None)

@@ -76,20 +76,12 @@ def steady_solution(
     problem: Problem,
     equation: Equation,
     gamma: float | None,
-    method: str | None,
-    rtol: float,
-    monitor: Monitor | None = None,
-    max_basis: int | None = None,
-    **others: Any,
+    **options: Any,
 ) -> SteadySolution:
     """Solve the algebraic equation with the options of `lqr`. A failure is the status."""
-    if unused := [*others, *["method"] * (method not in (None, EXACT))]:
-        raise ValueError(
-            f"{unused[0]} must be left out where t_final is infinite: the algebraic equation is "
-            "solved directly, and takes only rtol, monitor and max_basis."
-        )
-    in_norm = (SolverOptions(max_basis=max_basis).max_basis or problem.N) < problem.N
-    solve = partial(_solved, equation.readout, rtol, monitor, in_norm)
+    why = "t_final is infinite: the algebraic equation is solved directly"
+    rtol, monitor, max_basis = only_options(why, **options)
+    solve = partial(_solved, equation.readout, rtol, monitor, max_basis)
     try:
         solution = solve(problem)
         return _robust(gamma, solution, problem, equation, solve, monitor) if gamma else solution
@@ -97,11 +89,27 @@ def steady_solution(
         return SteadySolution("stopped", "Stopped before the steady state was found.")
 
 
+def only_options(
+    why: str,
+    method: str | None,
+    rtol: float,
+    monitor: Monitor | None = None,
+    max_basis: int | None = None,
+    **others: Any,
+) -> tuple[float, Monitor | None, int | None]:
+    """Return the options that remain where there are no steps to choose, and refuse the others."""
+    if unused := [*others, *["method"] * (method not in (None, EXACT))]:
+        raise ValueError(
+            f"{unused[0]} must be left out where {why}, and takes only rtol, monitor and max_basis."
+        )
+    return rtol, monitor, SolverOptions(max_basis=max_basis).max_basis
+
+
 def _solved(
-    readout: Readout, rtol: float, monitor: Monitor | None, in_norm: bool, problem: Problem
+    readout: Readout, rtol: float, monitor: Monitor | None, max_basis: int | None, problem: Problem
 ) -> SteadySolution:
     try:
-        steady = solve_algebraic(problem, rtol, monitor, in_norm=in_norm, readout=readout)
+        steady = solve_algebraic(problem, rtol, monitor, max_basis=max_basis, readout=readout)
     except NoSteadyState as failure:
         limit = _long_horizon(problem, readout) if isinstance(failure, UnweighedMode) else ""
         status = "escape" if failure.certain else "failed"

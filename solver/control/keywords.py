@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from solver.integrate.driver import solve
+from solver.options import SolverOptions
 
 _HORIZON = {"t tf t_f tfinal horizon": "the horizon is t_final="}
 #: What each function calls the things that other tools and textbooks name so, in lower case.
@@ -30,6 +31,13 @@ _OURS = {
         **_HORIZON,
     },
 }
+
+
+def basis_limit(options: dict[str, Any]) -> int | None:
+    """Return the checked `max_basis`, on which the form of the weights depends."""
+    return (
+        SolverOptions(max_basis=options["max_basis"]).max_basis if "max_basis" in options else None
+    )
 
 
 def check_options(function: Callable[..., Any], options: Iterable[str]) -> None:

@@ -65,7 +65,7 @@ def simulate_plant(
     horizon = loop.plant.horizon
     peak = max(abs(x0).max(), loop.reference.level if loop.reference else 0) or _LEAST
     # The cost-to-go tells which states are small only by their units.
-    weights = loop.plant.equation.variances(loop.solution(loop.solution.t_final))
+    weights = loop.state_costs()
     cost = weights @ x0**2 or peak**2 * weights[weights > 0].min(initial=1)
     sizes = np.append(np.fmin(peak, np.sqrt(cost / weights)), cost)
     for k, (start, end) in enumerate(pairwise(edges.tolist())):

@@ -9,9 +9,10 @@ import numpy as np
 
 from solver.control.arguments import horizon, named_times
 from solver.control.cost import regulator_problem
-from solver.control.design import announce, solved
+from solver.control.design import announce
 from solver.control.feedback import Feedback
-from solver.control.keywords import check_options
+from solver.control.gain_only import solved_for_gain
+from solver.control.keywords import basis_limit, check_options
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import sampled_regulator
 from solver.control.state_space import as_state_space
@@ -47,7 +48,8 @@ def lqr(
     """Minimise x(T)ᵀSx(T) + ∫(xᵀQx + 2xᵀNu + uᵀRu)dt over [0, T], subject to E x' = A x + B u.
 
     A weight is a symmetric matrix (dense, sparse or `LowRank`), its diagonal, or a number for
-    that multiple of the identity. On a large model, Q and S must have low rank.
+    that multiple of the identity. Where Q or S has a high rank on a large model, there is no
+    cost-to-go, the data must be constant, and the options are ``monitor`` and ``max_basis``.
 
     Each of A, B, C, Q, R, N, `reference` and `disturbance` may be a function of the physical time
     t. The horizon must then be finite, and E nonsingular for any but a `reference`. No function is
@@ -138,6 +140,7 @@ def lqr(
     problem, readout, followed = regulator_problem(
         A, B, t_final, named_times(jumps, t_final, *terms, reference), C=C, D=D, E=E, Q=Q, R=R, N=N,
         terminal=terminal, reference=reference, disturbance=disturbance, gamma=gamma, rtol=rtol,
+        max_basis=basis_limit(options),
     )  # fmt: skip
     if dt:
         rtol = relative_tolerance("rtol", rtol)
@@ -147,7 +150,7 @@ def lqr(
         announce(held)
         return held
     solve: Any = partial(
-        solved, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
+        solved_for_gain, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
     )
     fitted, solution, equation = solve(problem, **options)
     feedback = Feedback(equation, solution)

@@ -25,7 +25,10 @@ _LEAST = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Reference:
-    """The running cost (Cx − ρ)ᵀQ(Cx − ρ) + 2(Sᵀx − b)ᵀu + uᵀRu, as a function of the time left."""
+    """The running cost (Cx − ρ)ᵀQ(Cx − ρ) + 2(Sᵀx − b)ᵀu + uᵀRu, as a function of the time left.
+
+    Under a sparse weight on the states, C = I.
+    """
 
     #: Two rows that add up to [ρ, b]: that of r(t) − r(T), and that of r(T).
     signals: Piecewise
@@ -37,6 +40,8 @@ class Reference:
     varies: bool
     #: Why the fit may have missed something, if it may.
     warning: str = ""
+    #: The state from which a sparse terminal weight measures.
+    state: Array | float = 0.0
 
 
 def reference_value(size: int, is_state: bool, name: str, value: Any) -> Array:

@@ -19,7 +19,6 @@ from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
 from solver.problem.weights import feedthrough
-from solver.solution import Solution
 from solver.validation import Array, choice, dense_array
 
 #: Times that a simulation reports besides its steps. A judgement: enough for a smooth plot.
@@ -61,7 +60,7 @@ class Regulator(Design):
     def message(self) -> str:
         """What happened and, after a failure, what to try."""
         solution = self.solution
-        if self.gamma and isinstance(solution, Solution) and solution.status == "escape":
+        if self.gamma and solution.status == "escape" and solution.t_final < math.inf:
             return _too_small(self.gamma, solution)
         if solution.success and isinstance(self.law, Tracking) and self.law.warning:
             return f"The gain is right, but the feedforward may not be. {self.law.warning}"
@@ -224,7 +223,7 @@ class Regulator(Design):
         return self.law.reached if isinstance(self.law, Tracking) else float(self.solution.t[-1])
 
 
-def _too_small(gamma: float, solution: Solution) -> str:
+def _too_small(gamma: float, solution: Any) -> str:
     """Say in physical time what an escape means."""
     if (left := solution.escape_time) is None:
         return (

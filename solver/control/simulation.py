@@ -10,6 +10,7 @@ import numpy as np
 from solver import limits
 from solver.control.design import Solved
 from solver.control.feedback import Feedback, Inputs
+from solver.control.gain_only import GainSolution, sparse_source
 from solver.control.plant import DenseOutput, Plant
 from solver.control.radau import BUTCHER
 from solver.control.reference import Reference
@@ -20,6 +21,8 @@ from solver.validation import Array
 #: Gains take q times the memory of states, so they are formed for about this many times at once.
 #: A judgement: fewer make more calls.
 _GAINS_AT_ONCE = 64
+#: The tolerance of the cost after a simulation's end. A cost has about the square of its error.
+_REST_RTOL = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,19 +84,49 @@ class Loop:
             u = np.pad(u, [(0, 0), (0, missing)])
         u = u[:, None]
         Ct, Q, W, S = (curve.over(times) for curve in self.plant.equation.curves[2:])
-        y, crossed = x @ Ct, x @ S
+        source = sparse_source(self.solution)
+        y, crossed = x @ Ct if source is None else x, x @ S
         if self.reference:
             rho, b = np.dsplit(
-                self.reference.signals.over(times).sum(axis=1, keepdims=True), [Q.shape[1]]
+                self.reference.signals.over(times).sum(axis=1, keepdims=True), [y.shape[2]]
             )
             y, crossed = y - rho, crossed - b
         Ru = np.linalg.solve(W, u.swapaxes(1, 2)).swapaxes(1, 2)
-        return (np.vecdot(y @ Q, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]
+        Qy = y @ Q if source is None else (y[:, 0] @ source)[:, None]
+        return (np.vecdot(Qy, y) + np.vecdot(Ru + 2 * crossed, u))[:, 0]
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
         weighed = x @ self.terminal.L - (self.reference.target if self.reference else 0)
-        return float(weighed @ self.terminal.D @ weighed)
+        cost = float(weighed @ self.terminal.D @ weighed)
+        if not isinstance(solution := self.solution, GainSolution):
+            return cost
+        if solution.t_final == math.inf:
+            return 0.0 if self.reference or not solution.t[-1] > 0 else self._cost_to_rest(x)
+        x = x - (self.reference.state if self.reference else 0)
+        return cost + float(x @ solution.problem.initial @ x)
+
+    def state_costs(self) -> Array:
+        """Return about the cost of a unit of each state, over the whole horizon."""
+        if isinstance(solution := self.solution, GainSolution):
+            problem = solution.problem
+            return problem.source.diagonal() * self.plant.horizon + problem.initial.diagonal()
+        return self.plant.equation.variances(solution(solution.t_final))
+
+    def _cost_to_rest(self, x: Array) -> float:
+        """Return xᵀPx over an infinite horizon with no P, by following x until it has decayed."""
+        start, span, total = frobenius(x), self.plant.horizon, 0.0
+        while start:
+            loop = replace(
+                self, plant=Plant(self.plant.equation, span), closed=True, disturbed=True
+            )
+            before = total
+            for step in loop.steps(x, _REST_RTOL, limits.MAX_ADAPTIVE_STEPS):
+                total += loop.running_cost(step)[-1]
+            x, span = step.x[-1], 4 * span
+            if frobenius(x) <= _REST_RTOL * start and total - before <= _REST_RTOL * total:
+                break
+        return total
 
     def broken_constraints(self, x0: Array, rtol: float) -> str:
         """Say so if x0 keeps the constraints neither with no input, nor with the first one."""
@@ -164,7 +197,7 @@ def closed_loop(law: Feedback | Tracking, end: float) -> Loop:
     equation, solution = feedback.equation, feedback.solution
     X = equation.X0
     if solution.t_final == math.inf:  # With a reference, the cost that remains is infinite.
-        is_known = not reference and solution.t[-1] > 0
+        is_known = not reference and solution.t[-1] > 0 and not isinstance(solution, GainSolution)
         X = semidefinite_part(solution(0.0)) if is_known else unchecked(X.L, 0 * X.D)
     plant = Plant(equation, end, reference.signals.edges if reference else ())
     return Loop(plant, law, equation.in_states(X), reference)

@@ -18,6 +18,7 @@ from scipy import sparse
 
 from solver import limits
 from solver.control.feedback import Feedback, Inputs
+from solver.control.gain_only import sparse_source
 from solver.control.plant import DenseOutput, Plant
 from solver.control.reference import Reference
 from solver.engines.equation import Equation
@@ -26,6 +27,7 @@ from solver.linalg.lowrank import unchecked
 from solver.linalg.sparse_lu import SparseLU
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.problem.full_rank import FullRankProblem
 from solver.problem.functions import as_term, combined
 from solver.problem.standard_form import ThinTerms
 from solver.validation import Array
@@ -109,6 +111,11 @@ def track(
 
 def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Problem:
     """Return the problem that holds r(T). Its last state has the size of the others."""
+    if isinstance(problem, FullRankProblem):
+        column = np.broadcast_to(reference.state / reference.level, problem.N)[:, None]
+        difference = sparse.hstack([sparse.eye_array(problem.N), -column])
+        weights = (difference.T @ M @ difference for M in (problem.source, problem.initial))
+        return FullRankProblem(_augmented(problem.thin, equation, reference), *weights)
     terms: dict[str, Any] = equation.thin._asdict() | functions_of(problem)
     B, C, Q, R, S = (terms[key] for key in ThinTerms._fields)
     outputs = len(equation.thin.C)
@@ -123,7 +130,7 @@ def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Pr
 
     if S is not None:
         row = as_term("N", held) if callable(S) else held(0.0)
-        S = combined("N", lambda S, row: np.vstack([S, row[outputs:]]), S, row)
+        S = combined("N", lambda S, row: np.vstack([S, row[-S.shape[1] :]]), S, row)
     return replace(
         problem,
         A=combined("A", bordered, problem.A),
@@ -143,12 +150,12 @@ def _adjoint(
     feedback: Feedback, reference: Reference, horizon: float, rtol: float
 ) -> Iterator[DenseOutput]:
     """Yield Bᵀs over the time left, where E s' = A s + CᵀQρ − Kᵀ(Bᵀs + b)."""
-    curves = feedback.equation.curves
+    curves, weight = feedback.equation.curves, sparse_source(feedback.solution)
 
     def law(left: Array) -> Inputs:
         Ct, Q, B = (curve.over(left) for curve in (curves.Ct, curves.Q, curves.B))
-        rho, b = np.hsplit(reference.signals.over(left)[:, 0], [Q.shape[1]])
-        source = (Ct @ (Q @ rho[..., None]))[..., 0]
+        rho, b = np.hsplit(reference.signals.over(left)[:, 0], [-B.shape[2]])
+        source = (Ct @ (Q @ rho[..., None]))[..., 0] if weight is None else rho @ weight
         return Inputs(B.swapaxes(1, 2), -b, feedback(left).K.swapaxes(1, 2), source)
 
     plant = Plant(feedback.equation, horizon, reference.signals.edges, adjoint=True)
@@ -160,7 +167,9 @@ def _adjoint(
 def _constant_feedforward(feedback: Feedback, reference: Reference) -> Array:
     """Solve the adjoint's equation at rest for Bᵀs + b, with the feedback as a border."""
     A, B, Ct, Q, W, _ = feedback.equation.curves.at(0.0)
-    rho, b = np.split(reference.signals(0.0)[1], [len(Q)])
+    rho, b = np.split(reference.signals(0.0)[1], [-len(W)])
+    weight = sparse_source(feedback.solution)
+    source = Ct @ Q @ rho if weight is None else weight @ rho
     K = feedback(np.zeros(1)).K[0]
     bordered = sparse.block_array([[A, -K.T], [B.T, -np.eye(len(b))]])
-    return W @ SparseLU(bordered).solve(-np.append(Ct @ Q @ rho, b))[len(B) :]
+    return W @ SparseLU(bordered).solve(-np.append(source, b))[len(B) :]

@@ -13,6 +13,7 @@ from scipy import sparse
 from scipy.linalg.blas import ddot, dnrm2
 
 from solver import limits
+from solver.errors import HighRank
 from solver.linalg.cholesky import cholesky, unit_scale
 from solver.rounding import DATA_ROUNDING, EPS, SERIES_ROUNDING, TINY
 from solver.validation import Array, dense_array, square_matrix, symmetrised
@@ -261,26 +262,37 @@ def signed_root(matrix: Array, cutoff: float = 0.0) -> tuple[Array, Array]:
     return scale * X.L * np.sqrt(abs(values)), np.sign(values)
 
 
-def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
+def factor_symmetric(
+    name: str, value: Any, size: int, whole: int = limits.MAX_WHOLE_STATES
+) -> LowRank:
     """Return a caller's `LowRank`, or dense or sparse symmetric matrix, as a `LowRank`.
 
-    Full rank is refused on a large model.
+    Raises `HighRank` for that, if there are more states than `whole`.
     """
+
+    def require_low_rank(rank: int, bound: str = "") -> None:
+        if size > whole and rank > limits.MAX_COLUMNS:
+            raise HighRank(
+                f"{name} has rank {rank:,}{bound}. With more than {whole:,} states (here {size:,}) "
+                f"the limit is rank {limits.MAX_COLUMNS}, since the solution is kept in low-rank "
+                "form. For the gain alone, lqr and kalman take a sparse matrix of any rank."
+            )
+
     if isinstance(value, LowRank):
         if value.shape[0] != size:
             raise ValueError(
                 f"{name}.L must have {size} rows to match A, got shape {value.L.shape}."
             )
-        _require_low_rank(name, value.rank, size)
+        require_low_rank(value.rank)
         return value
     matrix = square_matrix(name, value, size)
     support = np.flatnonzero(np.diff(matrix.indptr))
     if matrix.nnz == np.count_nonzero(matrix.diagonal()):
-        _require_low_rank(name, support.size, size)
+        require_low_rank(support.size)
     elif support.size > limits.MAX_FULL_RANK_STATES:  # A part shows a high rank in far less time.
         some = support[:: support.size // limits.MAX_FULL_RANK_STATES]
         part = matrix[some][:, some].toarray()
-        _require_low_rank(name, len(signed_root(part + part.T)[1]), size, " or more")
+        require_low_rank(len(signed_root(part + part.T)[1]), " or more")
     matrix = sparse.csr_array(symmetrised(name, matrix))
     if support.size > limits.MAX_EIGEN_SIZE:
         raise ValueError(
@@ -288,20 +300,10 @@ def factor_symmetric(name: str, value: Any, size: int) -> LowRank:
             f"{limits.MAX_EIGEN_SIZE:,} must have low rank and be given as LowRank(L, D)."
         )
     F, signs = signed_root(matrix[support][:, support].toarray())
-    _require_low_rank(name, len(signs), size)
+    require_low_rank(len(signs))
     L = np.zeros((size, len(signs)))
     L[support] = F
     return unchecked(L, np.diag(signs))
-
-
-def _require_low_rank(name: str, rank: int, size: int, bound: str = "") -> None:
-    if size > limits.MAX_FULL_RANK_STATES and rank > limits.MAX_COLUMNS:
-        raise ValueError(
-            f"{name} has rank {rank:,}{bound}. With more than {limits.MAX_FULL_RANK_STATES} "
-            f"states (here {size:,}) the limit is rank {limits.MAX_COLUMNS}: from a full-rank "
-            f"{name} the solution has full rank too and cannot be kept in low-rank form. Restrict "
-            "it to the few directions that matter."
-        )
 
 
 def _require_dense(entries: int) -> None:

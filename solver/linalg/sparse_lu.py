@@ -82,6 +82,24 @@ def is_singular(matrix: sparse.csr_array) -> bool:
         return not np.linalg.norm(x) < 0.01 / EPS  # A solve would have under two digits.
 
 
+def is_semidefinite(matrix: Any, rounding: float) -> bool:
+    """Say whether a symmetric matrix is so, once its diagonal has grown by the share `rounding`."""
+    matrix = sparse.csr_array(matrix)
+    diagonal = matrix.diagonal()
+    if abs(matrix)[diagonal <= 0].sum():
+        return False
+    scale = sparse.diags_array(diagonal[diagonal > 0] ** -0.5)
+    matrix = scale @ matrix[diagonal > 0][:, diagonal > 0] @ scale
+    if abs(matrix).sum(axis=1).max(initial=0) <= 2 + rounding:  # Gershgorin's discs.
+        return True
+    matrix = sparse.csc_array(matrix + rounding * sparse.eye_array(matrix.shape[0]))
+    try:  # Without swaps, the pivots have the signs of the eigenvalues.
+        lu = splu(matrix, **_FAST | {"diag_pivot_thresh": 0})
+    except RuntimeError:
+        return False
+    return bool((lu.perm_r == lu.perm_c).all() and (lu.U.diagonal() > 0).all())
+
+
 def equilibrated(matrix: sparse.csr_array) -> tuple[sparse.csr_array, Any, Any]:
     """Scale rows, then columns, by powers of two. Return the matrix and the two sets of factors."""
     factors = []

@@ -8,6 +8,7 @@ from typing import Any
 
 from scipy import sparse
 
+from solver import limits
 from solver.errors import warn_unused
 from solver.linalg.lowrank import LowRank, factor_symmetric, unchecked, zero
 from solver.problem.functions import TimeFunction, as_term, same_shape, square, value_at
@@ -102,7 +103,7 @@ class Problem:
             first[key] = value_at(terms[key])
 
         add("B", B, thin_matrix, size=N, axis=0)
-        add("C", C, thin_matrix, size=N, axis=1)
+        add("C", C, thin_matrix, size=N, axis=1, most=limits.MAX_COLUMNS)
         add("Q", Q, dense_weight, size=len(first["C"]), counted="rows of C")
         add("R", R, dense_weight, size=first["B"].shape[1], counted="columns of B")
         add("S", S, cross_weight, shape=first["B"].shape, counted="the states and the inputs")

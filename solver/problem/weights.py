@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from solver import limits
+from solver.errors import HighRank
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import (
     LowRank,
@@ -18,20 +19,40 @@ from solver.linalg.lowrank import (
     square_root,
     unchecked,
 )
+from solver.linalg.sparse_lu import is_semidefinite
 from solver.rounding import DATA_ROUNDING, SINGLE_ROUNDING
-from solver.validation import Array, dense_array, symmetrised
+from solver.validation import Array, dense_array, square_matrix, symmetrised
 
 _sparse_diagonal = partial(sparse.diags_array, format="csr")
 
 
-def root(name: str, value: Any, size: int, counted: str) -> Array:
+def root_or_sparse(
+    name: str, value: Any, size: int, counted: str, max_basis: int | None = None
+) -> tuple[Array, sparse.csr_array | None]:
+    """Return a weight's `root` and None; or at a high rank, no columns and the sparse weight."""
+    is_whole = (max_basis or 0) >= size or isinstance(value, LowRank)
+    whole = limits.MAX_WHOLE_STATES if is_whole else limits.MAX_FULL_RANK_STATES
+    try:
+        return root(name, value, size, counted, whole), None
+    except HighRank:
+        if isinstance(value, LowRank):
+            raise
+    matrix = symmetrised(name, square_matrix(name, _as_matrix(name, value, size, counted)))
+    if not is_semidefinite(matrix, _rounding(value)):
+        raise ValueError(f"{name} must be positive semidefinite, but it has a negative eigenvalue.")
+    return np.zeros((size, 0)), sparse.csr_array(matrix)
+
+
+def root(
+    name: str, value: Any, size: int, counted: str, whole: int = limits.MAX_WHOLE_STATES
+) -> Array:
     """Return F with FFᵀ = value, a positive semidefinite weight on `size` of what is `counted`."""
     rounding = _rounding(value)
     if size <= limits.MAX_FULL_RANK_STATES and not isinstance(value, LowRank):
         F, signs = signed_root(dense_weight(name, value, size, counted))
         X = unchecked(F, np.diag(signs))
     else:
-        X = factor_symmetric(name, _as_matrix(name, value, size, counted), size)
+        X = factor_symmetric(name, _as_matrix(name, value, size, counted), size, whole)
     if not is_indefinite(X):
         return square_root(X)
     basis, triangle = np.linalg.qr(X.L)

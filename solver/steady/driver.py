@@ -11,11 +11,12 @@ from solver import limits
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Status
+from solver.engines.interface import Report
 from solver.errors import AccuracyWarning, NoSteadyState, Stopped
 from solver.linalg.lowrank import LowRank
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
-from solver.options import relative_tolerance
+from solver.options import SolverOptions, relative_tolerance
 from solver.problem import Problem
 from solver.problem.definition import require_constant
 from solver.steady.large.solving import probed_stability, solve_large
@@ -24,7 +25,7 @@ from solver.steady.small.solving import solve_small
 from solver.validation import Array
 
 
-def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
+def steady_state(problem: Problem, rtol: float = 1e-8, *, max_basis: int | None = None) -> LowRank:
     """Solve the algebraic equation A X Eᵀ + E X Aᵀ + CᵀQC − (EXB + S) R⁻¹ (EXB + S)ᵀ = 0.
 
     Parameters
@@ -34,6 +35,8 @@ def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
     rtol : float
         The gain (EXB + S)R⁻¹ and X are within 1,000·rtol of their norms. The manual's page on
         accuracy has the whole promise.
+    max_basis : int, optional
+        N takes the whole space, for up to 3,000 states. Less takes the iteration of a large model.
 
     Returns
     -------
@@ -56,7 +59,7 @@ def steady_state(problem: Problem, rtol: float = 1e-8) -> LowRank:
     >>> steady_state(Problem(A=3, B=1, C=4, t_final=1)).to_dense().round(6)
     array([[8.]])
     """
-    X, feedback, warning = solve_algebraic(problem, rtol)
+    X, feedback, warning = solve_algebraic(problem, rtol, max_basis=max_basis)
     equation = equation_of(problem)
     report = gain_error(equation, rtol, equation.feedback(0.0, X), feedback)
     if report.excess > 1 and not warning:
@@ -74,18 +77,18 @@ def solve_algebraic(
     rtol: float,
     monitor: Callable[[Status], bool | None] | None = None,
     *,
-    in_norm: bool = False,
+    max_basis: int | None = None,
     readout: Readout | None = None,
 ) -> Steady:
     """Return the stabilising solution. Raises `NoSteadyState`, or `Stopped` if `monitor` asks.
 
-    `in_norm` settles for the promise of a large model, which is far quicker at hundreds of states.
+    A `max_basis` below N settles for the promise of a large model, which is far quicker.
     """
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
     require_constant(problem, "A steady state", "Pass the matrices at one time, or use solve().")
     rtol = relative_tolerance("rtol", rtol)
-    solve = solve_large if in_norm or problem.N > limits.MAX_FULL_RANK_STATES else solve_small
+    solve = partial(_solve, SolverOptions(max_basis=max_basis).max_basis)
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
             return solve(equation_of(problem, readout), rtol, partial(_tell, monitor))
@@ -93,6 +96,26 @@ def solve_algebraic(
             raise
         except (SingularMatrix, np.linalg.LinAlgError) as error:
             raise not_found(f"the arithmetic broke down ({error}).") from error
+
+
+def _solve(max_basis: int | None, equation: Equation, rtol: float, report: Report) -> Steady:
+    """Take the whole space where it is asked for or nothing else serves, as `solve` does."""
+    N = equation.N
+    fits = (
+        min(max_basis or limits.basis_columns(N, equation.source_columns), limits.MAX_WHOLE_STATES)
+        >= N
+    )
+    wide = equation.Ct.shape[1] > limits.MAX_COLUMNS
+    if fits and (N <= limits.MAX_FULL_RANK_STATES or max_basis == N or wide):
+        return solve_small(equation, rtol, report)
+    try:
+        return solve_large(equation, rtol, report)
+    except NoSteadyState as failure:
+        if failure.certain or N > limits.MAX_WHOLE_STATES:
+            raise
+        if not fits:
+            raise NoSteadyState(f"{failure} max_basis={N} takes the whole space.") from None
+    return solve_small(equation, rtol, report)
 
 
 def is_stable(

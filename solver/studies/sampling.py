@@ -219,8 +219,8 @@ class RunSampler:
 def steady_norm(problem: Problem, stopped: Callable[[], bool]) -> SteadyNorm:
     """Return the norm to the digits of a plot. Raises `Stopped`."""
     try:
-        in_norm = problem.N > STEADY_DENSE_STATES
-        steady = solve_algebraic(problem, STEADY_RTOL, lambda _: stopped(), in_norm=in_norm)
+        most = STEADY_DENSE_STATES  # Larger models take the quicker iteration.
+        steady = solve_algebraic(problem, STEADY_RTOL, lambda _: stopped(), max_basis=most)
     except (np.linalg.LinAlgError, MemoryError):
         return SteadyNorm(math.nan)
     return SteadyNorm(math.nan if steady.warning else steady.X.norm())

@@ -7,6 +7,7 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from solver import limits
 from solver.control.feedback import Feedback
@@ -29,6 +30,8 @@ from solver.linalg.lowrank import LowRank, gram
 from solver.linalg.threads import one_blas_thread
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.problem.functions import value_at
+from solver.problem.structure import constraints_of
 from solver.validation import Array
 
 #: From a sample's number and its state to the input.
@@ -186,8 +189,10 @@ def sampled_regulator(
     monitor: Monitor | None = None,
 ) -> SampledRegulator:
     """Design it for what `regulator_problem` has made. A failure is its status."""
+    require_samples(
+        "dt", problem.N, bool(constraints_of(sparse.csr_array(value_at(problem.A)), problem.E))
+    )
     equation = equation_of(problem, readout)
-    require_samples("dt", equation.N, bool(equation.constraints))
     most = min(limits.MAX_STEPS, limits.MAX_DENSE_ENTRIES // (equation.N + 1) ** 2)
     if math.inf > t_final > most * dt:
         raise ValueError(
@@ -240,7 +245,9 @@ def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> Samp
     if model.t_final < math.inf:
         pairs = zip(model.stages(False, check), model.stages(True, check), strict=True)
     else:
-        steady = steady_solution(problem, equation, None, None, model.rtol, monitor)
+        steady = steady_solution(
+            problem, equation, None, method=None, rtol=model.rtol, monitor=monitor
+        )
         if not (steady.success and steady.steady):
             return SampledSolution(steady.status, steady.message, model, (), steady.stabilisable)
         K, X = equation.gain(steady.steady.feedback).T, equation.in_states(steady.final)

@@ -103,7 +103,8 @@ class SubspaceFactory(EngineFactory):
             shrink=not request.exact,
             gains=request.exact and bool(request.readout),
             trial=TrialRun.of(request.equal_steps, equation.t_final),
-            whole_space=request.whole_space,
+            whole_space=request.whole_space
+            or request.max_basis == equation.N <= limits.MAX_WHOLE_STATES,
         )
 
     def _builder(self, requirements: BasisRequirements) -> BasisBuilder:

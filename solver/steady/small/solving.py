@@ -13,7 +13,7 @@ import numpy as np
 from solver import limits
 from solver.engines.accuracy import GAIN_ALLOWED, ErrorReport, Measures, relative
 from solver.engines.equation import Equation
-from solver.engines.interface import Report
+from solver.engines.interface import Report, silent
 from solver.linalg.compression import dense_eigenpairs
 from solver.linalg.lowrank import LowRank, frobenius, unchecked, zero
 from solver.rounding import EPS
@@ -95,6 +95,16 @@ def solve_small(equation: Equation, rtol: float, report: Report) -> Steady:
             "coordinates."
         )
     return Steady(found.X, found.feedback, warning)
+
+
+def solve_unchecked(equation: Equation) -> Steady | None:
+    """Return the stabilising solution if one is found, for a caller who judges its accuracy."""
+    newton = Newton(*equation.dense(), Twofold, silent)
+    try:
+        _, step = islice(newton.steps(newton.start()), 2)
+    except np.linalg.LinAlgError:
+        return None
+    return Steady(unchecked(np.eye(equation.N), rounded(step.X)), rounded(step.feedback), "")
 
 
 class _SmallSolver:

@@ -98,16 +98,16 @@ def test_results_refuse():
 
 
 @pytest.mark.parametrize("weight", [1, sparse.eye_array(90_000)], ids=["number", "sparse"])
-def test_full_rank_is_refused_on_a_large_model(weight):
-    large, b = -sparse.eye_array(90_000), np.ones(90_000)
-    for name, design in [
-        ("Q", lambda: lqr(large, b, 1, Q=weight)),
-        ("terminal", lambda: lqr(large, b, 1, C=b, terminal=weight)),
-        ("process_noise", lambda: kalman(large, b, 1, process_noise=weight)),
-        ("P0", lambda: kalman(large, b, 1, G=b, P0=weight)),
+def test_every_weight_may_have_full_rank_on_a_large_model(weight):
+    large, b = -sparse.eye_array(90_000), np.ones(90_000) / 300
+    for design, t, Q, X0 in [
+        (lqr(large, b, 1, Q=weight), 0, 1, 0),
+        (lqr(large, b, 1, C=b, terminal=weight), 0, 1, 1),
+        (kalman(large, b, 1, process_noise=weight), 1, 1, 0),
+        (kalman(large, b, 1, G=0 * b, P0=weight), 1, 0, 1),
     ]:
-        with pytest.raises(ValueError, match=f"^{name} has rank 90,000.*low-rank"):
-            design()
+        along_b = lqr(-1, 1, 1, Q=Q, terminal=X0).gain(0)[0, 0]
+        assert_allclose(design.gain(t).ravel(), along_b * b, rtol=1e-7)
 
 
 @pytest.mark.parametrize("library", LIBRARIES)

@@ -77,11 +77,13 @@ def test_bad_problems(name, value, words):
 
 
 def test_limits_on_columns():
-    A = sparse.eye_array(1000)
-    with pytest.raises(ValueError, match=r"B has 201 columns.*limit"):
-        Problem(A, np.ones((1000, 201)), np.ones(1000), 1)
-    with pytest.raises(ValueError, match="X0 has rank 1,000"):
-        Problem(A, np.ones(1000), np.ones(1000), 1, X0=A)
+    A, b = sparse.eye_array(3001), np.ones(3001)
+    with pytest.raises(ValueError, match=r"B has 2,001 columns.*limit"):
+        Problem(A, sparse.eye_array(3001, 2001), b, 1)
+    with pytest.raises(ValueError, match=r"C has 201 rows.*limit"):
+        Problem(A, b, sparse.eye_array(201, 3001), 1)
+    with pytest.raises(ValueError, match="X0 has rank 3,001"):
+        Problem(A, b, b, 1, X0=A)
 
 
 def test_bad_factors():

@@ -41,6 +41,6 @@ def test_a_large_one_gives_entries_and_products_but_no_array():
 
 
 def test_a_full_rank_is_refused_from_a_part_of_the_matrix():
-    P0 = sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(4000, 4000))
-    with pytest.raises(ValueError, match="P0 has rank 667 or more"):
-        solver.kalman(-sparse.eye_array(4000), np.ones(4000), 1, G=np.ones(4000), P0=P0)
+    X0 = sparse.diags_array([1.0, 4, 1], offsets=[-1, 0, 1], shape=(4000, 4000))
+    with pytest.raises(ValueError, match="X0 has rank 667 or more"):
+        solver.Problem(-sparse.eye_array(4000), np.ones(4000), np.ones(4000), 1, X0)

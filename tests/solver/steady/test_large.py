@@ -126,8 +126,9 @@ def test_where_there_is_none_the_cause_is_named(low_rank, problem, cause):
 def test_running_out_of_columns_does_not_claim_that_there_is_none(low_rank, monkeypatch):
     monkeypatch.setattr(limits, "MAX_WIDE_BASIS", 6)
     with pytest.raises(NoSteadyState, match="did not converge") as raised:
-        steady_state(Problem(COLD, B, C, 1))
+        steady_state(Problem(COLD, B, C, 1), max_basis=6)
     assert not raised.value.certain
+    assert f"max_basis={len(B)} takes the whole space" in str(raised.value)
 
 
 def test_stability_that_was_not_confirmed_gets_a_warning(low_rank, monkeypatch):
