@@ -49,16 +49,30 @@ def dissection(matrix: sparse.csc_array) -> Ordering | None:
 
 
 def _dissect(matrix: sparse.csc_array) -> Ordering | None:
-    N = matrix.shape[0]
-    pattern = sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), (N, N))
-    graph = (pattern + pattern.T) > sparse.eye_array(N, dtype=bool)
-    if N < _HUGE and _bandwidth(graph) ** 3 < _WORK_RATIO * matrix.nnz:
+    graph = _graph(matrix)
+    if matrix.shape[0] < _HUGE and _bandwidth(graph) ** 3 < _WORK_RATIO * matrix.nnz:
         return None
     from pymetis import CSRAdjacency, Options, nested_dissection
 
     adjacency = CSRAdjacency(graph.indptr, graph.indices)
     order = np.asarray(nested_dissection(adjacency, options=Options(ufactor=_IMBALANCE))[0])
     return Ordering(order, cholesky_entries(graph[order][:, order]))
+
+
+def factorisation_work(matrix: sparse.csr_array) -> float:
+    """Estimate an LU's time in iterations of BiCGStab, or return 0 where it is surely short."""
+    if matrix.shape[0] < _SMALL:
+        return 0.0
+    graph = _graph(matrix)
+    # A state that is coupled to very many widens the band, but adds little fill.
+    has_hub = np.diff(graph.indptr).max() > matrix.shape[0] ** 0.5
+    return 0.0 if has_hub else _bandwidth(graph) ** 3 / matrix.nnz
+
+
+def _graph(matrix: sparse.csr_array | sparse.csc_array) -> sparse.csr_array:
+    N = matrix.shape[0]
+    pattern = sparse.csr_array((np.ones(matrix.nnz, bool), matrix.indices, matrix.indptr), (N, N))
+    return (pattern + pattern.T) > sparse.eye_array(N, dtype=bool)
 
 
 def _bandwidth(graph: sparse.csr_array) -> int:

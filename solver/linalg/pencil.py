@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from solver.linalg.counts import counted_product
+from solver.linalg.iterative import cheapest_solver
 from solver.linalg.lowrank import frobenius
 from solver.linalg.sparse_lu import SparseLU
 
@@ -60,9 +61,14 @@ class Pencil:
         E = sparse.eye_array(self.A.shape[0], format="csr") if self.E is None else self.E
         return sparse.csr_array(self.A + shift * E)
 
-    def resolvent(self, shift: complex) -> Resolvent:
-        """Factorise for a shift. Raises `SingularMatrix`."""
-        return partial(self._resolve, SparseLU(self.shifted(shift)), shift)
+    def resolvent(self, shift: complex, solves: int | None = None) -> Resolvent:
+        """Factorise for a shift. Raises `SingularMatrix`.
+
+        Given the number of `solves`, which are real and not transposed, it may iterate instead.
+        """
+        matrix = self.shifted(shift)
+        solver = cheapest_solver(matrix, solves) if solves else SparseLU(matrix)
+        return partial(self._resolve, solver, shift)
 
     @cached_property
     def fastest_rate(self) -> float:
@@ -90,7 +96,7 @@ class Pencil:
         self._lu = self._lu or SparseLU(self.E)
         return self._lu
 
-    def _resolve(self, lu: SparseLU, shift: complex, W: Any, *, transpose: bool = False) -> Any:
+    def _resolve(self, lu: Any, shift: complex, W: Any, *, transpose: bool = False) -> Any:
         if transpose:
             return self.mass_times(lu.solve(W, transpose=True), transpose=True)
         return lu.solve(self.mass_times(W))

@@ -115,7 +115,7 @@ class Constraints(Pencil):
         kept = self.admissible(super().transposed_times(W), transpose=True)
         return kept - self.fastest_rate * rest
 
-    def _resolve(self, lu: SparseLU, shift: complex, W: Any, *, transpose: bool = False) -> Any:
+    def _resolve(self, lu: Any, shift: complex, W: Any, *, transpose: bool = False) -> Any:
         solved = super()._resolve(lu, shift, _without(self.columns, W), transpose=transpose)
         rest = W - self.admissible(W, transpose=transpose)
         return _without(self.columns, solved) + rest / (shift - self.fastest_rate)

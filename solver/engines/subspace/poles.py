@@ -43,6 +43,8 @@ _TWO_COSTLY_POLES = 1e5
 _COSTLY_PLACES = (1 / 6, 0.6)
 #: From this many states on, factorisations are worth saving, or making side by side. A judgement.
 _LARGE_STATES = 4_000
+#: A pole serves in about this many rounds, which decides between iteration and its LU.
+_ROUNDS = 6
 #: Factors on σ, tried in turn. They are arbitrary but not round, which keeps a pole off the round
 #: eigenvalues of an unstable textbook model.
 _NUDGES = (1.0137, 1.171, 0.793)
@@ -54,7 +56,8 @@ def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
     Poles that act alike would give nearly dependent vectors, so those of a group lie far apart.
     """
     large = equation.N >= _LARGE_STATES
-    factorise = partial(in_parallel, partial(pole_at, equation), worthwhile=large)
+    pole = partial(pole_at, equation, solves=_ROUNDS * len(start))
+    factorise = partial(in_parallel, pole, worthwhile=large)
     low = _LOWEST_POLE / equation.t_final
     # The projection onto constraints can lift ‖Ã‖ far above every rate.
     fastest = equation.constraints.fastest_rate if equation.constraints else equation.stiffness
@@ -63,7 +66,7 @@ def choose_poles(equation: Equation, start: Array) -> list[list[Pole]]:
         return [factorise([math.sqrt(low * high) if high > low else math.inf])]
     if large and high <= _TWO_POLES * low and not equation.X0.rank:
         # The constant term excites fast modes so little that σ = ∞ does for them.
-        return [[pole_at(equation, low), pole_at(equation, math.inf)]]
+        return [[pole(low), pole(math.inf)]]
     costly = equation.N / len(start) >= _COSTLY_STATES
     if costly and _TWO_POLES < high / low < _TWO_COSTLY_POLES:
         places = [low * (fastest / low) ** share for share in _COSTLY_PLACES]
@@ -88,13 +91,13 @@ def _slowest_rate(pole: Pole, start: Array) -> float:
     return 1 / frobenius(v)
 
 
-def pole_at(equation: Equation, sigma: float) -> Pole:
-    """Factorise for a pole at or near sigma."""
+def pole_at(equation: Equation, sigma: float, solves: int | None = None) -> Pole:
+    """Factorise for a pole at or near sigma, unless iteration is cheaper for so many `solves`."""
     if sigma == math.inf:
         return partial(_on_rows, equation.pencil.times)
     for nudge in _NUDGES:
         try:
-            resolvent = equation.pencil.resolvent(-nudge * sigma)
+            resolvent = equation.pencil.resolvent(-nudge * sigma, solves)
         except SingularMatrix:
             continue
         return partial(_on_rows, resolvent)
