@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from solver.linalg.lowrank import frobenius
 from solver.linalg.lru import LRUCache
 from solver.linalg.pencil import Pencil, Resolvent
+from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
 
 #: The factorisations that are kept have this many rows in all: some gigabytes on a 2-D mesh.
@@ -17,6 +20,8 @@ _KEPT_ROWS = 2_000_000
 _MAX_KEPT = 64
 #: Where the feedback outweighs Ã + shift·I by this factor, a solve loses as much, and is refined.
 _CANCELS = 1e3
+#: The range of a wide feedback is sampled with so many random vectors, or twice as many, and so on.
+_SAMPLES = 100
 
 
 class ClosedLoop:
@@ -48,20 +53,32 @@ class ClosedLoop:
         """Return (F + shift·I)⁻¹W, or its transpose's, by Woodbury's formula."""
         shift = shift if shift.imag else shift.real
         resolvent = self._resolvents.get(shift, lambda: self.pencil.resolvent(shift))
+        feedback, B = self._thin
         if shift not in self._corrections:
-            U = resolvent(self.feedback)
-            small = np.eye(U.shape[1]) - self.B.T @ U
+            U = resolvent(feedback)
+            small = np.eye(U.shape[1]) - B.T @ U
             self._corrections[shift] = U @ np.linalg.inv(small), frobenius(abs(small)) > _CANCELS
         U, cancels = self._corrections[shift]
 
         def solved(W: Any) -> Any:
             if transpose:
-                return resolvent(W + self.B @ (U.T @ W), transpose=True)
+                return resolvent(W + B @ (U.T @ W), transpose=True)
             V = resolvent(W)
-            return V + U @ (self.B.T @ V)
+            return V + U @ (B.T @ V)
 
         V = solved(W)
         return V + solved(W - self.times(V, transpose=transpose) - shift * V) if cancels else V
+
+    @cached_property
+    def _thin(self) -> tuple[Array, Array]:
+        """Factors of feedback·Bᵀ. With many inputs, the feedback has the lower rank of X."""
+        inputs = self.B.shape[1]
+        for width in _SAMPLES * 2 ** np.arange((inputs // _SAMPLES).bit_length() - 1):
+            random = np.random.default_rng(0).standard_normal((inputs, width))
+            V = linalg.orth(self.feedback @ random, SUM_ROUNDING)
+            if V.shape[1] < 0.9 * width:
+                return V, self.B @ (self.feedback.T @ V)
+        return self.feedback, self.B
 
     def terms(self, u: Any) -> Array:
         """Return about the size of the terms that add up to each entry of Fu."""

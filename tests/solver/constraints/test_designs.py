@@ -70,6 +70,7 @@ def test_constant_gains(kind):
 @pytest.mark.parametrize("kind", ["zero rows", "oseen"])
 def test_a_model_too_large_for_dense_matrices(kind, monkeypatch):
     monkeypatch.setattr(solver.limits, "MAX_FULL_RANK_STATES", 20)
+    monkeypatch.setattr(solver.limits, "MAX_WHOLE_STATES", 20)
     m = judge.model(kind, n=90, k=20)
     system = System(m.A, m.B, m.C, m.E)
     reg = lqr(system, t_final=T, R=R)

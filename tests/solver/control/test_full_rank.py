@@ -209,3 +209,28 @@ def test_a_full_terminal_weight_beside_outputs_and_a_low_rank_one_beside_a_full_
         found = lqr(HEAT, B, T, **weights)
         assert_gains(found.gain(TIMES), K)
         assert_allclose(found.simulate(X0, t=[T]).cost, X0 @ P[-1] @ X0, rtol=RIGHT)
+
+
+def test_the_whole_space_has_all_of_P():
+    rates = np.linspace(1, 2, 610)
+    found = lqr(sparse.diags_array(-rates), np.eye(610, 1), 1, Q=1, max_basis=610)
+    right = (1 - np.exp(-2 * rates)) / (2 * rates)
+    assert_allclose(found.cost_to_go(0).diagonal()[1:], right[1:], rtol=1e-9)
+
+
+def test_a_lightly_damped_chain_of_610_states_has_its_steady_gain():
+    springs = sparse.diags_array([1.0, -2, 1], offsets=[-1, 0, 1], shape=(305, 305))
+    chain = sparse.block_array([[None, I[:305, :305]], [springs, -0.002 * I[:305, :305]]])
+    b = np.eye(610)[:, [305]]
+    K = lqr(chain, b, math.inf, C=b.T, max_basis=610).gain(0)
+    P = linalg.solve_continuous_lyapunov((dense(chain) - b @ K).T, -b @ b.T - K.T @ K)
+    assert_gains(K[None], (b.T @ P)[None])
+    assert np.linalg.eigvalsh(P).min() > 0
+
+
+@pytest.mark.parametrize("t_final", [T, math.inf])
+def test_hundreds_of_inputs_act_as_the_few_that_they_combine(t_final):
+    few = np.hstack([B, C.T])
+    mixing = linalg.orth(np.random.default_rng(0).standard_normal((400, 2)))
+    K = lqr(A, few @ mixing.T, t_final, C=C).gain([0])
+    assert_gains(K, mixing @ lqr(A, few, t_final, C=C).gain([0]))

@@ -47,6 +47,7 @@ def beside(block, b, c):
 @pytest.fixture
 def low_rank(monkeypatch):
     monkeypatch.setattr(limits, "MAX_FULL_RANK_STATES", 10)
+    monkeypatch.setattr(limits, "MAX_WHOLE_STATES", 10)
 
 
 def assert_right(problem, right):
@@ -96,6 +97,7 @@ def test_a_slow_mode_that_hardly_shows_in_the_residual_is_not_missed(monkeypatch
     right = steady_state(problem).to_dense()  # By the dense method, which mpmath judges.
     assert right[N, N] > 0.4
     monkeypatch.setattr(limits, "MAX_FULL_RANK_STATES", 10)
+    monkeypatch.setattr(limits, "MAX_WHOLE_STATES", 10)
     assert_right(problem, right)
 
 
@@ -126,9 +128,17 @@ def test_where_there_is_none_the_cause_is_named(low_rank, problem, cause):
 def test_running_out_of_columns_does_not_claim_that_there_is_none(low_rank, monkeypatch):
     monkeypatch.setattr(limits, "MAX_WIDE_BASIS", 6)
     with pytest.raises(NoSteadyState, match="did not converge") as raised:
-        steady_state(Problem(COLD, B, C, 1), max_basis=6)
+        steady_state(Problem(COLD, B, C, 1))
     assert not raised.value.certain
-    assert f"max_basis={len(B)} takes the whole space" in str(raised.value)
+
+
+def test_the_whole_space_serves_where_the_iteration_fails(monkeypatch):
+    monkeypatch.setattr(limits, "MAX_FULL_RANK_STATES", 10)
+    monkeypatch.setattr(limits, "MAX_WIDE_BASIS", 6)
+    problem = Problem(COLD, B, C, 1)
+    assert np.allclose(steady_state(problem).to_dense(), by_scipy(problem), rtol=0, atol=1e-12)
+    with pytest.raises(NoSteadyState, match=f"did not converge.*max_basis={N} takes the whole"):
+        steady_state(problem, max_basis=N - 1)
 
 
 def test_stability_that_was_not_confirmed_gets_a_warning(low_rank, monkeypatch):
