@@ -23,6 +23,7 @@ _WITH_UNITS = "terminal", "measurement_noise", "P0"
 _SHORT = 8
 _HINTS = {
     "regulator": "A number, a diagonal [1 2] or a matrix [1 0; 0 2].",
+    "large": "Type C'*C to weigh the outputs, I for all states, or E for the mass matrix.",
     "filter": "A number, a diagonal [1 2] or a matrix. W enters with the inputs, or on the states "
     "if it has their size.",
 }
@@ -48,7 +49,9 @@ def weight_fields(state: State) -> Iterator[Field | str]:
     alike = design and design.name == state.design and design.spec.model == state.model
     study = design.study if design and alike else None
     yield '<h2 data-key="weights">Weights</h2>'
-    yield f'<div class="note" data-key="hint">{paragraph(_HINTS[state.design], "muted")}</div>'
+    is_large = isinstance(study, RegulatorStudy) and not study.small
+    hint = _HINTS["large" if is_large else state.design]
+    yield f'<div class="note" data-key="hint">{paragraph(hint, "muted")}</div>'
     first, second, cross, last = LETTERS[state.design]
     yield _weight(state, study, first)
     if state.design == "regulator":

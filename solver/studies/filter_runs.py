@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.control.estimator import Filter, kalman
+from solver.control.gain_only import GainSolution
 from solver.control.optimal import lqr
 from solver.control.sampled.regulator import require_samples
 from solver.engines.equation import equation_of
@@ -65,19 +66,20 @@ def continuous_parts(
     """Return the fields of a study of `kalman`. With no P0 the horizon is infinite."""
     W, V, N, P0 = arguments.values()
     t = np.linspace(0, problem.t_final, SAMPLES + 1)
-    design = partial(kalman, model.A, model.C, G=model.B, E=model.E, monitor=supervisor)
+    G = None if is_on_states(W, model) else model.B
+    design = partial(kalman, model.A, model.C, G=G, E=model.E, monitor=supervisor)
     timed = partial(design, t_final=math.inf if P0 is None else t[-1], **arguments)
     estimator, options = solve_design(timed, model, own)
     endless = partial(design, **arguments | {"P0": None})
     steady = steady_design(estimator, endless, options, supervisor)
     supervisor.check("Simulating the noisy run")
     reached = estimator.solution.t[-1]
-    noise = _noise(model, W, V, N, estimator.covariance(0) if reached == math.inf else P0)
+    noise = None
+    if G is not None and not isinstance(estimator.solution, GainSolution):
+        noise = _noise(model, W, V, N, estimator.covariance(0) if reached == math.inf else P0)
     variances = np.full((t.size, len(model.C)), np.nan)
-    if reached >= 0:  # The gain is (PCᵀ + GN)V⁻¹, and far cheaper at many times than P.
-        CL = _restricted_gains(estimator, model.C, t[t <= reached])
-        CL -= model.C @ estimator.equation.S @ estimator.equation.standard.whitening.T
-        variances[: len(CL)] = np.maximum(np.vecdot(CL, dense(V, len(model.C))), 0)
+    if reached >= 0:
+        variances[t <= reached] = _output_variances(estimator, model, V, t[t <= reached])
     run, stabilised = _run(estimator, model, noise, t[-1], seed, variances, supervisor)
     state_t = _VARIANCE_SHARES * problem.t_final
     state_t = state_t[(state_t <= reached) & model.small]
@@ -92,7 +94,7 @@ def continuous_parts(
         "output_variances": variances,
         "state_t": state_t,
         "state_variances": np.array([P.diagonal() for P in estimator.covariance(state_t)]),
-        "steady_variances": None if steady is None else _variances(model, steady.covariance(0)),
+        "steady_variances": None if steady is None else _variances(steady, model, V),
     }
 
 
@@ -143,8 +145,22 @@ def sampled_parts(
     }
 
 
-def _variances(model: Model, P: LowRank) -> Array:
-    return P.diagonal() if model.small else (model.C @ P @ model.C.T).diagonal()
+def is_on_states(W: Any, model: Model) -> bool:
+    """Say whether an intensity is that of noise on each state, and not on the model's inputs."""
+    return np.shape(W)[:1] not in ((), model.B.shape[1:])
+
+
+def _variances(steady: Filter, model: Model, V: Any) -> Array:
+    if model.small:
+        return steady.covariance(0).diagonal()
+    return _output_variances(steady, model, V, np.zeros(1))[0]
+
+
+def _output_variances(estimator: Filter, model: Model, V: Any, t: Array) -> Array:
+    """They follow from the gain (PCᵀ + GN)V⁻¹, which is far cheaper at many times than P."""
+    CL = _restricted_gains(estimator, model.C, t)
+    CL -= model.C @ estimator.equation.S @ estimator.equation.standard.whitening.T
+    return np.maximum(np.vecdot(CL, dense(V, len(model.C))), 0)
 
 
 def truth_of(model: Model, horizon: float, supervisor: Supervisor) -> _Truth:
@@ -200,7 +216,7 @@ def _restricted_gains(estimator: Filter, rows: Array, t: Array) -> Array:
 def _run(
     estimator: Filter,
     model: Model,
-    noise: Noise,
+    noise: Noise | None,
     t_final: float,
     seed: int,
     variances: Array,
@@ -210,6 +226,8 @@ def _run(
     try:
         if estimator.solution.t[-1] < t_final:
             raise NumericalFailure("The filter does not reach the end of the horizon.")
+        if noise is None:
+            raise NumericalFailure("No reduced model can follow a prior or noise on every state.")
         # A small model is not reduced, so one truth serves all its horizons.
         horizon = model.time_scale if model.small else rounded_up(t_final)
         reduced, feedback = truth_of(model, horizon, supervisor)

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from solver import limits
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank
 from solver.problem import Problem
 from solver.studies import noisy_run
-from solver.studies.filter_runs import continuous_parts, sampled_parts, truth_of
+from solver.studies.filter_runs import continuous_parts, is_on_states, sampled_parts, truth_of
 from solver.studies.model import ExponentialInput, Model, probe, rounded
 from solver.studies.noisy_run import SAMPLES
 from solver.studies.reduction import WEAKEST_OUTPUT
@@ -91,7 +92,9 @@ def study_filter(
         reader.check(values)
         past_input = probe(model).past_input
         W, V, N, P0 = values.values()
-        if np.shape(W)[:1] not in ((), model.B.shape[1:]):
+        if is_on_states(W, model) and model.N > limits.MAX_FULL_RANK_STATES:
+            changed["G"] = None
+        elif is_on_states(W, model):
             model = Model(replace(problem, B=np.eye(model.N), R=None, S=None), smooth=True)
             changed["G"] = model.B if changed else None
         arguments = {"process_noise": W, "measurement_noise": V, "N": N, "P0": P0}

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.control.gain_only import GainSolution
 from solver.control.optimal import lqr
 from solver.control.regulator import Regulator
 from solver.linalg.lowrank import LowRank, frobenius, unchecked
@@ -144,7 +145,8 @@ def study_regulator(
             regulator, continuous, problem, model, supervisor
         )
         is_finite = is_whole(regulator) and not ((infinite or dt) and r.any())
-        predicted = regulator.law.least_cost(x0) if is_finite else np.nan
+        has_P = not isinstance(regulator.solution, GainSolution)
+        predicted = regulator.law.least_cost(x0) if is_finite and has_P else np.nan
         common = common_parts(regulator, steady, model, problem)
     worst, held = (others[0] if others and given else None for given in (gamma, dt))
     simulated = (worst or controlled).total
@@ -212,7 +214,13 @@ def _suggest(model: Model, C: Array) -> WeightReader:
         "N": Weight("0", (N, q), "states and the inputs"),
         "terminal": Weight(terminal, (N, N), "states", "Q"),
     }
-    return WeightReader("regulator", defaults, {OUTPUTS: LowRank(C.T), "B": model.B, "C": C})
+    symbols = {
+        OUTPUTS: LowRank(C.T),
+        "B": model.B,
+        "C": C,
+        "E": 1.0 if model.E is None else model.E,
+    }
+    return WeightReader("regulator", defaults, symbols)
 
 
 def _design(

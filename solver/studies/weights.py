@@ -16,7 +16,7 @@ from solver.io.notation import bare, evaluated
 from solver.io.statements import NUMBER, number_value, tokenised
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.problem.standard_form import ThinTerms
-from solver.problem.weights import definite, root
+from solver.problem.weights import definite, root_or_sparse
 from solver.rounding import TINY
 from solver.studies.model import MAX_SMALL_STATES
 
@@ -32,7 +32,7 @@ OUTPUTS = "C'*C"
 _MAX_WRITTEN = 64
 _SCALED = re.compile(rf"(?s)(-?{NUMBER.pattern})(?:\s*\*(?!\*)\s*(.+))?")
 #: A name that is neither a function's nor one that a reader may know.
-UNKNOWN_NAME = re.compile(r"(?<![\w.])(?!(?:[IQRBC]|x0|pi|eps|end|own_\w+)\b)[A-Za-z]\w*+(?![(.])")
+UNKNOWN_NAME = re.compile(r"(?<![\w.])(?!(?:[IQRBCE]|x0|pi|eps|end|own_\w+)\b)[A-Za-z]\w*+(?![(.])")
 
 
 class Weight(NamedTuple):
@@ -98,15 +98,15 @@ class WeightReader:
             (letter, values[key]) for key, letter in LETTERS[self.design].items()
         )
         n, q, _, states = self.defaults.values()
-        rows = len(Q) if isinstance(Q, np.ndarray) else n.shape[0]
-        F = root(first, Q, rows, n.counted)
+        rows, *_ = np.shape(Q) or n.shape
+        F, source = root_or_sparse(first, Q, rows, n.counted)
         R = definite(second, R, q.shape[0], q.counted)
-        root(last, S, states.shape[0], states.counted)
+        root_or_sparse(last, S, states.shape[0], states.counted)
         if N is not None:
             if len(N) != rows:
                 raise ValueError(f"{cross} must have as many rows as {first}, which has {rows}.")
             fault = f"{first} − {cross}·{second}⁻¹·{cross}ᵀ must be positive semidefinite"
-            convex(ThinTerms(N, F.T, None, R, N), None, fault)
+            convex(ThinTerms(N, F.T, None, R, N), None, fault, source)
 
     def _value(self, key: str, text: str, earlier: Mapping[str, Any]) -> Any:
         letter = LETTERS[self.design][key]

@@ -11,6 +11,7 @@ from solver import Problem, benchmarks, limits, lqr
 from solver.errors import Stopped
 from solver.studies.filter_study import study_filter
 from solver.studies.regulator_study import study_regulator
+from tests.solver.studies.test_filter_study import rod
 
 TIGHT = {"rtol": 1e-9, "atol": 1e-12, "dense_output": True}
 
@@ -192,3 +193,12 @@ def test_a_set_point_at_which_no_state_can_rest_is_called_that():
     integrating = Problem(np.transpose([[-1, 0], [-1, 0]]), [1, 0], [1, 0], 9)
     (warning,) = study_regulator(integrating, {"set_point": 1}).warnings
     assert "cannot stay at a set-point" in warning
+
+
+def test_a_large_model_may_be_weighed_by_its_mass_matrix():
+    problem = rod()
+    study = study_regulator(problem, {"Q": "3*E", "R": 1e-3, "infinite": True})
+    right = lqr(problem.A, problem.B, np.inf, Q=3 * problem.E, R=1e-3, E=problem.E).gain(0)
+    assert study.gains.values[0] == pytest.approx(right, abs=1e-4 * abs(right).max())
+    assert study.controlled.total < study.free.total and not study.warnings
+    assert np.isnan(study.predicted_cost)
