@@ -142,6 +142,10 @@ def design_source(study: RegulatorStudy | FilterStudy) -> str:
         if isinstance(value, LowRank) and (factor := factors.get(named.get(id(value.L), ""))):
             written[key] = f"solver.LowRank({factor}, {_literal(value.D[0, 0])})"
             lines += _probed_state(study) if factor == "x0" else []
+        elif sparse.issparse(value) and (
+            multiple := _multiple(value, study.reader.symbols.get("E"))
+        ):
+            written[key] = f"{_literal(multiple)} * E"
         else:
             written[key] = _literal(value)
     horizon = "math.inf" if study.infinite else "problem.t_final"
@@ -161,6 +165,14 @@ def design_source(study: RegulatorStudy | FilterStudy) -> str:
     else:
         lines += _regulator(study, horizon, written)
     return "\n".join(lines) + "\n"
+
+
+def _multiple(weight: Any, mass: Any) -> float:
+    """Return the number by which a weight is a multiple of the mass matrix, or 0 if it is none."""
+    if not sparse.issparse(mass) or weight.shape != mass.shape:
+        return 0.0
+    factor = float(f"{weight.max() / mass.max():.14g}")
+    return factor if abs(weight - factor * mass).max() <= 1e-13 * weight.max() else 0.0
 
 
 def _regulator(study: RegulatorStudy, horizon: str, written: dict[str, str]) -> list[str]:

@@ -256,7 +256,8 @@ def _cost(study: RegulatorStudy) -> Chart:
     if study.worst:
         worst = _worst(t, np.r_[study.worst.cost, study.worst.total])
         series += (replace(worst, entry=f"{worst.label}: {_total(study.worst.total)}"),)
-        caption = f"No disturbance makes the cost, less γ²∫|w|², exceed {predicted}."
+        bound = predicted if known else _total(study.worst.total)
+        caption = f"No disturbance makes the cost, less γ²∫|w|², exceed {bound}."
     if study.held:
         held = _held(study, t, np.r_[study.held.cost, study.held.total], controlled)
         series += (replace(held, entry=f"held: {_total(study.held.total)}"),)

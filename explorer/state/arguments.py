@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from explorer.state.visitor import State, own_model
 from explorer.workers.models import weighed
@@ -87,11 +88,19 @@ def _filter(
 ) -> tuple[Any, dict[str, Any]]:
     if system.C is None:
         raise ValueError("C is needed: without measurements there is nothing to filter.")
-    if "G" not in given and system.N > MAX_FULL_RANK_STATES:
-        raise ValueError(f"G is needed with {system.N:,} states, and must have few columns.")
-    G = given["G"] if "G" in given else np.eye(system.N)
+    G = given.get("G")
     W, V, N, P0 = (given.get(*pair) for pair in zip(_NOISES, (1, 1, None, 0), strict=True))
     filter_problem(system.A, system.C, G, W, V, N, P0, system.E, 1.0, [])  # Checks them.
+    if G is None and system.N > MAX_FULL_RANK_STATES:
+        # A W of the size of A acts on the states. The inputs then serve only for suggestions.
+        G = system.C.T
+        W = (
+            W
+            if len(np.shape(W)) == 2
+            else sparse.diags_array(np.full(system.N, W, float), format="csr")
+        )
+    elif G is None:
+        G = np.eye(system.N)
     system = System(system.A, G, system.C, system.E, name=system.name)
     problem = system.riccati(t_final or system.suggest_t_final())
     return problem, dict(zip(LETTERS["filter"], (W, V, N, P0), strict=True))

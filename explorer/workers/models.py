@@ -18,6 +18,7 @@ from solver.limits import MAX_FULL_RANK_STATES
 from solver.linalg.lowrank import zero
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.problem.full_rank import FullRankProblem
 from solver.studies.weights import LETTERS, OUTPUTS
 
 
@@ -101,11 +102,13 @@ def weighed(
         system.A, system.B, 1.0, [], C=C, D=D, E=system.E, Q=Q, R=1 if R is None else R, N=N,
         terminal=terminal, reference=None, disturbance=None, gamma=None, rtol=0,
     )  # fmt: skip
+    own = {"Q": OUTPUTS if Q is None else Q, "R": design.R, "N": design.S}
+    if isinstance(design, FullRankProblem):  # The outputs, or else the inputs' places, stand in.
+        design = replace(design.thin, C=design.B.T if system.C is None else system.C, S=None)
     if system.C is None and system.N > MAX_FULL_RANK_STATES:
         system = System(system.A, system.B, design.C, system.E, name=system.name)
     # The state decays half as fast as X settles.
     t_final = t_final or rounded_up(2 * settling_time(replace(design, X0=zero(system.N))))
-    own = {"Q": OUTPUTS if Q is None else Q, "R": design.R, "N": design.S}
     return system.riccati(t_final), own | {"terminal": 0 if terminal is None else terminal}
 
 

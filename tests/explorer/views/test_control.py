@@ -58,6 +58,7 @@ ENDS = solver.LowRank(np.eye(625, 2, -300), [1, 2])
         (solver.lqr, (A, B, 2), {"C": C, "terminal": 2, "reference": [1, -1], "rtol": 1e-9}),
         (solver.lqr, (A, B, 2), {"Q": 1, "reference": C[0], "disturbance": C[1], "gamma": 5}),
         (solver.lqr, (HEAT.A, HEAT.B, 0.1), {"Q": ENDS, "R": 0.01}),
+        (solver.lqr, (HEAT.A, HEAT.B, 0.1), {"Q": 1, "R": 0.01}),
         (solver.kalman, (MODEL,), {"t_final": 2, "measurement_noise": [1, 3], "P0": 2}),
         (solver.kalman, (A, C, math.inf), {"G": B, "process_noise": [2, 3], "N": C @ B / 9}),
     ],
@@ -103,3 +104,13 @@ def test_a_model_alone_gets_suggestions_which_stay_when_the_horizon_moves():
 def test_what_it_cannot_show_is_refused_at_once(keywords, cause):
     with pytest.raises(ValueError, match=re.escape(cause)):
         explorer.ControlView(MODEL, **keywords)
+
+
+def test_a_large_filter_with_noise_on_every_state_has_its_gain_but_no_noisy_run():
+    keywords = {"t_final": 0.1, "process_noise": 2, "P0": 1}
+    state = explorer.ControlView(HEAT.A, HEAT.C, **keywords).state
+    state.wait(120)
+    study = state.results.design.study
+    true = solver.kalman(HEAT.A, HEAT.C, **keywords).gain(study.gains.t)
+    assert study.gains.values.swapaxes(1, 2) == pytest.approx(true, abs=1e-4 * abs(true).max())
+    assert [warning[:21] for warning in study.warnings] == ["There is no noisy run"]
