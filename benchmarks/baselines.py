@@ -12,6 +12,7 @@ from scipy.integrate import solve_ivp
 from threadpoolctl import threadpool_limits
 
 from solver import Problem, lqr
+from solver.linalg.iterative import IterativeSolver
 from solver.linalg.sparse_lu import SparseLU
 
 #: `solve_ivp` holds many vectors of N² entries, of 32 MB each at this size. The next case has
@@ -40,7 +41,7 @@ def yardstick() -> float:
 
 @contextmanager
 def sparse_work() -> Iterator[Callable[[], float]]:
-    """Yield a clock that runs while any thread is in a sparse LU, or in a solve with one."""
+    """Yield a clock that runs while any thread is in a sparse LU, or in a sparse solve."""
     changes: list[tuple[float, int]] = []
 
     def timed(method: Callable[..., Any]) -> Callable[..., Any]:
@@ -58,7 +59,8 @@ def sparse_work() -> Iterator[Callable[[], float]]:
         return float(np.diff(times) @ (np.cumsum(steps)[:-1] > 0))
 
     methods = {name: timed(getattr(SparseLU, name)) for name in ("__init__", "solve")}
-    with mock.patch.multiple(SparseLU, **methods):
+    iterating = mock.patch.object(IterativeSolver, "solve", timed(IterativeSolver.solve))
+    with mock.patch.multiple(SparseLU, **methods), iterating:
         yield clock
 
 
