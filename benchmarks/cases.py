@@ -1,5 +1,7 @@
 """The problems that are timed, with their budgets."""
 
+import resource
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -43,6 +45,18 @@ CASES = (
     _case(rail, 20209, budget=16, run_baselines=False),
     _case(rail, 79841, run_baselines=False),
     _case(convection_3d, 27, budget=10),
-    _case(convection_3d, 45, run_baselines=False),
-    _case(convection_3d, 60, run_baselines=False),
+    _case(convection_3d, 45, budget=10, run_baselines=False),
+    _case(convection_3d, 60, budget=40, run_baselines=False),
+    _case(convection_3d, 100, run_baselines=False, max_peak_mb=4_000),
 )
+FULL_RANK_CASES = (
+    _case(advection_diffusion, 100, budget=30),
+    _case(advection_diffusion, 300, max_peak_mb=4_000),
+    _case(rail, 5177),
+)
+
+
+def peak_mb() -> float:
+    """Return the largest resident size that this process has had."""
+    bytes_per_unit = 1 if sys.platform == "darwin" else 1024  # Linux counts in kibibytes.
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6

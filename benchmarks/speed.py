@@ -6,7 +6,6 @@ The exit status is 1 if a budget is missed.
 
 import argparse
 import multiprocessing
-import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -16,8 +15,8 @@ from unittest import mock
 import numpy as np
 import psutil
 
-from benchmarks import baselines, constraints, many_times, samples, steady, varying
-from benchmarks.cases import CASES, Case
+from benchmarks import baselines, constraints, full_rank, many_times, samples, steady, varying
+from benchmarks.cases import CASES, Case, peak_mb
 from solver import Cache, Problem, Solution, solve
 from solver.benchmarks import DataUnavailable, flow
 from solver.integrate.driver import solve_reference
@@ -90,8 +89,8 @@ def measure(case: Case, time_limit: float) -> Row:
     yardstick = baselines.yardstick()
     resident_mb = psutil.Process().memory_info().rss / 1e6
     solution, seconds, floor = _timed_solve(problem)
-    peak_mb = _peak_mb()
-    added_mb = peak_mb - resident_mb
+    peak = peak_mb()
+    added_mb = peak - resident_mb
     if not solution.success:
         raise RuntimeError(f"{case.name}: {solution.message}")
     if seconds < MAX_REPEATED_SECONDS:
@@ -115,7 +114,7 @@ def measure(case: Case, time_limit: float) -> Row:
         f"{seconds / yardstick:.3g}",
         case.budget or "",
         f"{floor:.2g} ({seconds / floor:.2g})" if floor else "",
-        f"{peak_mb:.0f}",
+        f"{peak:.0f}",
         f"{added_mb:.0f}",
         solution.stats.n_accepted,
         solution.stats.basis_size,
@@ -124,7 +123,7 @@ def measure(case: Case, time_limit: float) -> Row:
         factored_cell,
         scipy_cell,
     )
-    return Row(cells, yardstick, seconds, peak_mb, added_mb, errors_over_tol.max())
+    return Row(cells, yardstick, seconds, peak, added_mb, errors_over_tol.max())
 
 
 def compare_with_table_1(t_final: float) -> str:
@@ -141,12 +140,6 @@ def compare_with_table_1(t_final: float) -> str:
         f"{seconds:.3g} s (error at T {error:.0e}). "
         f"The paper, on its machine: {published.seconds} s ({published.error:.0e}).{caveat}"
     )
-
-
-def _peak_mb() -> float:
-    """Return the largest resident size that this process has had."""
-    bytes_per_unit = 1 if sys.platform == "darwin" else 1024  # Linux counts in kibibytes.
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * bytes_per_unit / 1e6
 
 
 def _timed_solve(problem: Problem, **options: object) -> tuple[Solution, float, float]:
@@ -228,11 +221,15 @@ def _report_cached(case: Case) -> list[str]:
 
 
 def _report_dissection(case: Case, row: Row) -> list[str]:
-    """Print the time with SuperLU's own ordering. Return the budgets missed."""
-    with mock.patch("solver.linalg.sparse_lu.dissection", return_value=None):
-        seconds = _timed_solve(case.build())[1]
-    gain = seconds / row.seconds
-    print(f"- {case.name} without nested dissection: {seconds:.3g} s, {gain:.2f} times as long.")
+    """Print the times by the LU, with our ordering and SuperLU's. Return the budgets missed."""
+    with mock.patch("solver.linalg.iterative.factorisation_work", return_value=0):
+        dissected = _timed_solve(case.build())[1]
+        with mock.patch("solver.linalg.sparse_lu.dissection", return_value=None):
+            gain = _timed_solve(case.build())[1] / dissected
+    print(
+        f"- {case.name} by the LU: {dissected / row.seconds:.2f} times as long, and {gain:.2f} "
+        "times that without nested dissection."
+    )
     return ["nested dissection"] if gain < MIN_DISSECTION_GAIN else []
 
 
@@ -280,6 +277,7 @@ def main() -> int:
     # The chains of masses, named "4 states" and so on, are quick enough to run every time.
     missed += many_times.report([*names, "states"])
     missed += steady.report(names)
+    missed += full_rank.report(names)
     missed += varying.report(names)
     missed += constraints.report(names)
     missed += samples.report()
