@@ -50,17 +50,14 @@ class GainBasis:
         #: The Krylov space of Eᵀx, and its newest block.
         self._krylov = self._front = extended(self._V, self._sizes * equation.B)
         costates = np.hstack([costates, equation.S, *self._weighed(equation.B)])
-        self._extend(self._front, costates / self._sizes)
+        self._extend(
+            self._front if self._front.size else np.eye(equation.N, 1), costates / self._sizes
+        )
 
     @property
     def size(self) -> int:
         """The number of columns."""
         return self._V.shape[1]
-
-    def fill(self) -> None:
-        """Take the whole space."""
-        self._V = np.eye(self._equation.N)
-        self._project()
 
     def grow(self, loop: Array, solutions: list[Array], span: float, room: int) -> None:
         """Add what the trajectories of a projected loop lack over the time `span`.
@@ -97,7 +94,7 @@ class GainBasis:
         for _ in range(levels):  # Of the Gramian, over twice the time in each turn.
             root = np.asarray(np.linalg.qr(np.hstack([root, transition @ root]).T, mode="r")).T
             transition = transition @ transition
-            root /= frobenius(root)
+            root /= frobenius(root) or 1.0
         states = root @ self._random.standard_normal((len(solutions), root.shape[1], width))
         return states.sum(axis=0), np.sum([*map(np.matmul, solutions, states)], axis=0)
 
@@ -128,12 +125,10 @@ class GainBasis:
         return [pencil.solve_mass(M) for M in self._problem.weights_times(x)]
 
     def _extend(self, states: Array, costates: Array) -> None:
+        """Add directions, and project the problem anew."""
         if self._mass_times:
             states = self._equation.pencil.solve_mass(states)
         self._V = extended(extended(self._V, states), costates)
-        self._project()
-
-    def _project(self) -> None:
         equation, V = self._equation, self._V
         U = Z = V
         if self._mass_times:  # As in `Equation.galerkin_operators`.

@@ -18,12 +18,13 @@ from solver.engines.interface import LinearMap
 from solver.errors import NoSteadyState, NumericalFailure, Stopped, UnreachableMode
 from solver.integrate.events import Event, Monitor
 from solver.integrate.integration import Integration
-from solver.linalg.lowrank import frobenius_norms, zero
+from solver.linalg.lowrank import concatenate, frobenius_norms, gram, zero
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions, relative_tolerance
 from solver.problem import Problem
 from solver.problem.full_rank import FullRankProblem, refuse_all_of_P
+from solver.problem.weights import root
 from solver.rounding import EPS, TINY
 from solver.schemes import EXACT
 from solver.solution import Solution
@@ -37,6 +38,8 @@ _ROUGH_RTOL = 1e-5
 _OUTPUTS_PER_INPUT = 30
 #: Early bases may have no solution though the model has. By judgement, not this many in a row.
 _MAX_UNSOLVED = 6
+#: So many changes of the last size are taken to follow, where they fall slowly. A judgement.
+_SLOW_CHANGES = 5
 #: An infinite horizon is followed over this many of the loop's slowest time constant.
 _TIME_CONSTANTS = 5
 
@@ -129,7 +132,8 @@ class _GainSearch:
         self._rtol = max(relative_tolerance("rtol", rtol), ERROR_FLOOR)
         self._monitor = monitor
         inputs = equation.B.shape[1]
-        self._most = max_basis or limits.basis_columns(problem.N, _OUTPUTS_PER_INPUT * inputs)
+        most = max_basis or limits.basis_columns(problem.N, _OUTPUTS_PER_INPUT * inputs)
+        self._most = min(most, limits.MAX_WHOLE_STATES)
 
     def ended(self, status: str, message: str, *found: Any) -> GainSolution:
         return GainSolution(self._problem, self._t_final, status, message, *found)
@@ -141,72 +145,69 @@ class _GainSearch:
         rough = self._randomly_weighed(1.0 if sizes is None else sizes)
         modes, warning = self._unstable_modes(rough)
         basis = GainBasis(self._problem, self.equation, sizes, modes)
-        found, change = self._converge(basis)
-        if found.status == "finished" and not change <= GAIN_ALLOWED * self._rtol:
-            warning = (
-                f"The gain did not converge within {self._most:,} columns: the last two bases "
-                f"differ by {change:.1e}. That happens with waves, with strong advection, or where "
-                "B hardly reaches an unstable mode or what is weighed. Try a shorter t_final, a "
-                "looser rtol, or a larger max_basis"
-                + f" ({N} gives the whole space)" * (N <= limits.MAX_WHOLE_STATES)
-                + "."
+        found, error = self._converge(basis)
+        converged = error <= GAIN_ALLOWED * self._rtol
+        # Where no basis had a solution, the whole space seldom has, and is not worth minutes.
+        if not converged and min(self._most, N if found else limits.MAX_BASIS) >= N:
+            return self._on_the_whole_space()
+        if not found:
+            raise NumericalFailure(
+                "The projected equation has no solution, as where B hardly reaches an unstable "
+                f"mode.{self._blame_gamma}"
             )
         solution = self.ended(found.status, found.message, basis.U, found)
-        if isinstance(found, SteadySolution) and found.steady and not warning:
+        if not converged:
+            whole = f" ({N} gives the whole space)" * (N <= limits.MAX_WHOLE_STATES)
+            warning = (
+                f"The gain did not converge within {self._most:,} columns, and may be off by "
+                f"{error:.1e}. That happens with waves, with strong advection, or where B hardly "
+                "reaches an unstable mode or what is weighed. Try a shorter t_final, a looser "
+                f"rtol, or a larger max_basis{whole}."
+            )
+        elif self._t_final == math.inf:
             feedback = solution.feedback(np.zeros(1))[0][:, self.equation.signs > 0]
             if not is_stable(equation_of(rough, self.equation.readout), feedback, self._hears):
-                warning = "The gain was not found to stabilise the model. Check its loop yourself."
-                warning += self._blame_gamma
-        if warning and solution.success:
-            return replace(solution, status="inaccurate", message=warning)
-        return solution
+                warning = f"The gain was not found to stabilise the model.{self._blame_gamma}"
+        return replace(solution, status="inaccurate", message=warning) if warning else solution
 
-    def _converge(self, basis: GainBasis) -> tuple[Solved, float]:
+    def _converge(self, basis: GainBasis) -> tuple[Solved | None, float]:
         """Return the last solution, and an estimate of its gain's relative error."""
-        N, allowed = self._problem.N, GAIN_ALLOWED * self._rtol
         before: tuple[Solved, Array] | None = None
-        change = error = math.inf
-        unsolved = 0
+        change, unsolved = math.inf, 0
         while True:
             self._tell(f"Building the basis: {basis.size} columns", basis.size)
-            found = self._projected_solution(basis.projected)
-            if basis.size == N:
-                return found, 0.0
-            unsolved = 0 if found.t[-1] > 0 and found.status != "failed" else unsolved + 1
-            if before and not unsolved:
+            found, error = self._projected_solution(basis.projected), math.inf
+            unsolved = 0 if found else unsolved + 1
+            if found and before:
                 last, change = change, self._change(basis.U, found, *before)
-                # Where the changes fall slowly, many more of them are still to come.
-                error = change if change < last / 2 < math.inf else change * 5 + (last == math.inf)
-            room = min(self._most, N) - basis.size
-            if unsolved == _MAX_UNSOLVED or (unsolved and room < GROWTH * basis.size):
-                raise NumericalFailure(
-                    f"The projected equation has no solution, as where B hardly reaches an "
-                    f"unstable mode.{self._blame_gamma}"
-                )
-            if error <= allowed or (room < GROWTH * basis.size and self._most < N):
+                # Where the changes fall slowly, more of them are still to come.
+                error = change if change < last / 2 else _SLOW_CHANGES * change
+                error = error if last < math.inf else math.inf
+            room = min(self._most, self._problem.N) - basis.size
+            is_full = room <= GROWTH * basis.size
+            if error <= GAIN_ALLOWED * self._rtol or is_full or unsolved == _MAX_UNSOLVED:
                 return found, error
-            if room < GROWTH * basis.size:
-                basis.fill()
-                continue
-            before = None if unsolved else (found, basis.U)
-            basis.grow(*self._trajectories(basis.projected, None if unsolved else found), room)
+            before = (found, basis.U) if found else None
+            basis.grow(*self._trajectories(basis.projected, found), room)
 
-    def _projected_solution(self, projected: Problem) -> Solved:
-        """Nested bases judge the gain. Only the whole space needs checks of its own."""
-        readout = self.equation.readout
-        if projected.N == self._problem.N:
-            options: Any = {"method": EXACT, "rtol": self._rtol, "max_basis": projected.N}
-            found = solved(
-                projected, readout, self._t_final, self._gamma, monitor=self._hears, **options
-            )[1]
-            if found.status == "stopped":
-                raise Stopped
-            return found
-        if self._t_final < math.inf:
-            rtol = min(self._rtol * GAIN_ALLOWED / ALLOWED, _ROUGH_RTOL)
-            return self._integrated(projected, SolverOptions(EXACT, rtol, max_basis=projected.N))
-        steady = solve_unchecked(equation_of(projected))
-        return SteadySolution("finished" if steady else "failed", "Found the gain.", steady)
+    def _projected_solution(self, projected: Problem) -> Solved | None:
+        """Nested bases judge its gain, so it needs few checks of its own."""
+        if self._t_final == math.inf:
+            steady = solve_unchecked(equation_of(projected))
+            return SteadySolution("finished", "Found the gain.", steady) if steady else None
+        rtol = min(self._rtol * GAIN_ALLOWED / ALLOWED, _ROUGH_RTOL)
+        found = self._integrated(projected, SolverOptions(EXACT, rtol, max_basis=projected.N))
+        return found if found.t[-1] > 0 and found.status != "failed" else None
+
+    def _on_the_whole_space(self) -> GainSolution:
+        problem, thin, N = self._problem, self._problem.thin, self._problem.N
+        F, L = (root("A weight", M, N, "states") for M in (problem.source, problem.initial))
+        X0 = concatenate((1.0, thin.X0), (1.0, gram(self.equation.pencil.solve_mass(L))))
+        whole = replace(thin, C=np.vstack([thin.C, F.T]), X0=X0)
+        options: Any = {"method": EXACT, "rtol": self._rtol, "monitor": self._hears, "max_basis": N}
+        found = solved(whole, self.equation.readout, self._t_final, self._gamma, **options)[1]
+        is_solved = found.t[-1] > 0
+        return self.ended(found.status, found.message, np.eye(N), found if is_solved else None)
 
     def _change(self, U: Array, found: Solved, before: Solved, smaller: Array) -> float:
         """Return the largest change of the gain over the largest gain, or that of an escape."""

@@ -139,7 +139,9 @@ def test_a_disturbance_and_a_gamma_that_is_too_small():
         (math.inf, "too small"),
     ):
         with pytest.warns(AccuracyWarning, match=message):
-            assert not lqr(HEAT, B, t_final, Q=1, R=1e-2, disturbance=C.T, gamma=0.02).success
+            assert not lqr(
+                HEAT, B, t_final, Q=1, R=1e-2, disturbance=C.T, gamma=0.02, max_basis=300
+            ).success
 
 
 def test_an_infinite_horizon_on_an_unstable_convective_model():
@@ -234,3 +236,11 @@ def test_hundreds_of_inputs_act_as_the_few_that_they_combine(t_final):
     mixing = linalg.orth(np.random.default_rng(0).standard_normal((400, 2)))
     K = lqr(A, few @ mixing.T, t_final, C=C).gain([0])
     assert_gains(K, mixing @ lqr(A, few, t_final, C=C).gain([0]))
+
+
+def test_a_gain_far_below_the_rounding_of_a_basis_takes_the_whole_space():
+    b, weights = np.eye(N, 1), 1.0 * (np.arange(N) > 400)
+    right = lqr(HEAT, b, 2e-3, C=np.eye(N)[weights > 0], max_basis=N).gain([0])
+    assert abs(right).max() < 1e-14
+    assert_gains(lqr(HEAT, b, 2e-3, Q=weights).gain([0]), right)
+    assert not lqr(HEAT, 0 * b, T, Q=1).gain(0).any()
