@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from solver.linalg.lru import digest
+from solver.linalg.lru import LRUCache, digest
 
 #: Below this order, no factorisation takes long enough.
 _SMALL = 10_000
@@ -30,9 +30,10 @@ class Ordering(NamedTuple):
     fill: int
 
 
-_lock = threading.Lock()
+_lock = threading.RLock()
 #: The latest pattern's digest and result. All shifts of one pencil share them.
 _latest: dict[bytes, Ordering | None] = {}
+_ratios = LRUCache[float](2)
 
 
 def dissection(matrix: sparse.csc_array) -> Ordering | None:
@@ -49,9 +50,9 @@ def dissection(matrix: sparse.csc_array) -> Ordering | None:
 
 
 def _dissect(matrix: sparse.csc_array) -> Ordering | None:
-    graph = _graph(matrix)
-    if matrix.shape[0] < _HUGE and _bandwidth(graph) ** 3 < _WORK_RATIO * matrix.nnz:
+    if matrix.shape[0] < _HUGE and _work_ratio(matrix) < _WORK_RATIO:
         return None
+    graph = _graph(matrix)
     from pymetis import CSRAdjacency, Options, nested_dissection
 
     adjacency = CSRAdjacency(graph.indptr, graph.indices)
@@ -61,12 +62,19 @@ def _dissect(matrix: sparse.csc_array) -> Ordering | None:
 
 def factorisation_work(matrix: sparse.csr_array) -> float:
     """Estimate an LU's time in iterations of BiCGStab, or return 0 where it is surely short."""
-    if matrix.shape[0] < _SMALL:
+    N = matrix.shape[0]
+    if N < _SMALL:
         return 0.0
-    graph = _graph(matrix)
     # A state that is coupled to very many widens the band, but adds little fill.
-    has_hub = np.diff(graph.indptr).max() > matrix.shape[0] ** 0.5
-    return 0.0 if has_hub else _bandwidth(graph) ** 3 / matrix.nnz
+    has_hub = max(np.diff(matrix.indptr).max(), np.bincount(matrix.indices).max()) > N**0.5
+    return 0.0 if has_hub else _work_ratio(matrix)
+
+
+def _work_ratio(matrix: sparse.csr_array | sparse.csc_array) -> float:
+    """Return the cube of the bandwidth over the entries."""
+    with _lock:
+        key = digest(matrix.indptr, matrix.indices)
+        return _ratios.get(key, lambda: _bandwidth(_graph(matrix)) ** 3 / matrix.nnz)
 
 
 def _graph(matrix: sparse.csr_array | sparse.csc_array) -> sparse.csr_array:
