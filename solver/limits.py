@@ -7,7 +7,7 @@ They are judgements of the time and memory that a workstation can spare.
 MAX_STATES = 5_000_000
 #: Up to this N, a design takes the whole space, and so has all of P under weights of full rank.
 MAX_FULL_RANK_STATES = 600
-#: Up to this N, ``max_basis=N`` or a `Problem` of high rank takes it, which can take minutes.
+#: Up to this N, ``max_basis=N`` or a `Problem` of high rank takes it, in many minutes.
 MAX_WHOLE_STATES = 3_000
 #: Up to this N, "exact" takes more digits where doubles are not enough.
 MAX_PRECISE_STATES = 100
