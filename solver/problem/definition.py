@@ -89,7 +89,8 @@ class Problem:
         name: str = "",
         grid: tuple[int, ...] | None = None,
     ) -> None:
-        A = as_term("A", A, square) if callable(A) else square_matrix("A", A)
+        if not isinstance(A, TimeFunction):  # That checks its values already.
+            A = as_term("A", A, square) if callable(A) else square_matrix("A", A)
         first_A = square_matrix("A", A(0.0)) if callable(A) else A
         N = first_A.shape[0]
         if grid is not None and math.prod(grid) != N:
