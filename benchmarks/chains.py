@@ -1,9 +1,13 @@
-"""Time `lqr` and 11 gains on a chain of masses, beside SciPy's `solve_ivp` at the same rtol."""
+"""Time `lqr` and 11 gains on a chain of masses, beside SciPy's `solve_ivp`.
+
+We have rtol = 1e-8, and so has SciPy, unless it needs less to err by 1e-8 at most.
+"""
 
 import math
 import sys
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import product
 from typing import Any
@@ -17,7 +21,7 @@ from solver.linalg.threads import one_blas_thread
 
 T = 10
 TIMES = np.linspace(0, T, 11)
-RTOL, REFERENCE_RTOL = 1e-8, 1e-11
+RTOL, REFERENCE_RTOL = 1e-8, 1e-12
 STIFF = 1e-8
 #: Our time over SciPy's, by whether A varies, R and the number of states.
 BUDGETS = {
@@ -49,16 +53,14 @@ def report() -> list[str]:
     for (varies, R, states), budget in BUDGETS.items():
         A, B = chain(states, varies)
         gains, ours = _least(partial(_our_gains, A, B, R))
-        theirs = math.inf
         methods = ["LSODA", "BDF", "Radau", "DOP853"] if R == STIFF else ["DOP853"]
-        for method in methods:
-            try:
-                found, seconds = _least(partial(_scipy_gains, A, B, R, method, RTOL, theirs))
-            except TimeoutError:
-                continue
-            if seconds < theirs:
-                best, their_gains, theirs = method, found, seconds
         true = _scipy_gains(A, B, R, methods[0], REFERENCE_RTOL, math.inf)
+        theirs = math.inf
+        for method, rtol in product(methods, (RTOL, RTOL / 10, RTOL / 100)):
+            with suppress(TimeoutError):
+                found, seconds = _least(partial(_scipy_gains, A, B, R, method, rtol, theirs))
+                if seconds < theirs and abs(found - true).max() <= RTOL * abs(true).max():
+                    best, their_gains, theirs = method, found, seconds
         errors = [abs(K - true).max() / abs(true).max() for K in (gains, their_gains)]
         kind = "varying" if varies else "constant"
         print(

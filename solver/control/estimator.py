@@ -145,7 +145,7 @@ def kalman(
     rtol : float
         The relative tolerance of the covariance's Riccati equation.
     method : str, Tableau or Scheme, optional
-        As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
+        As for `solve`. The default is "exact", or "collocation" where the data vary.
     **options
         Passed on to `solve`.
 

@@ -94,7 +94,7 @@ def lqr(
     rtol : float
         The relative tolerance of the Riccati equation.
     method : str, Tableau or Scheme, optional
-        As for `solve`. The default is "exact", or "exprb43+flow" where the data vary.
+        As for `solve`. The default is "exact", or "collocation" where the data vary.
     **options
         Passed on to `solve`.
 

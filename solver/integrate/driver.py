@@ -63,7 +63,8 @@ def solve(
     first_step, max_step : float, optional
         The size of the first attempt, and the largest of any, as in SciPy's `solve_ivp`.
     max_steps, max_basis : int, optional
-        Limits on the attempts of an adaptive run, and on the basis's columns.
+        Limits on the attempts of an adaptive run, and on the basis's columns. With constant data,
+        ``max_basis=N`` takes the whole space, for up to 3,000 states.
     cache : Cache, optional
         Reuses set-up work between runs of one problem.
     monitor : callable, optional

@@ -48,7 +48,8 @@ class DenseEquation:
     @property
     def hamiltonian(self) -> Array:
         """H, such that Y = VU⁻¹ where [U; V]' = H[U; V]."""
-        return np.block([[-self.A.T, _signed_gram(self.B, self.signs)], [self.Q, self.A]])
+        rows = (-self.A.T, _signed_gram(self.B, self.signs)), (self.Q, self.A)
+        return np.concatenate([np.concatenate(row, axis=1) for row in rows])  # np.block is slow.
 
     @cached_property
     def definite(self) -> bool:

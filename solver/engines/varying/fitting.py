@@ -52,6 +52,8 @@ _PULSE = 1e3
 _ONE_SIDED = 4
 #: Noise in a function's values is passed over up to this many rtol: a tenth of the promise.
 _NOISE = 100
+#: Noise may be why a piece misses if its series falls to no less than this share in four terms.
+_FLAT = 0.03
 #: A function's own noise is measured on this part of a piece, too short for anything else to show.
 _NOISE_PART = np.array([0.381966, 0.382066])
 #: Shares of t_final: how far inside a piece its ends are sampled, to be on one side of a jump, the
@@ -164,10 +166,13 @@ class Fit:
         if resolved := (miss <= allowed).all():
             miss = np.maximum(miss, self._scan(a, b, values[0], series))
         if (miss > allowed).any() and b - a > _NARROWEST * self.t_final:
-            noise = _NOISE * self.rtol * sizes.max()
-            if resolved or (miss <= allowed + noise).all():  # Else no noise could excuse the miss.
+            if (
+                resolved
+                or (miss > np.maximum(allowed, _FLAT * abs(series[-6:-4]).sum(axis=0))).any()
+            ):
                 part = self.function.values(self._nodes(*(a + (b - a) * _NOISE_PART)))
-                noise = np.minimum(noise, 10 * abs(_series(_entries(part))[-4:]).sum(axis=0))
+                noise = 10 * abs(_series(_entries(part))[-4:]).sum(axis=0)
+                noise = np.minimum(noise, _NOISE * self.rtol * sizes.max())
             allowed += noise
             if (miss > allowed).any() or (self._scan(a, b, values[0], series) > allowed).any():
                 self._found_pulse |= bool(resolved and (miss > _PULSE * allowed).any())
