@@ -22,6 +22,8 @@ from pathlib import Path
 
 import pytest
 
+from explorer.cli import main
+
 ROOT = Path(__file__).parents[1]
 PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/**/*.md"))]
 PACKAGES = ["solver", "explorer"]
@@ -123,7 +125,17 @@ def test_no_example_escapes_by_its_fence():
         found = blocks(page)
         fences = re.findall(r"```|~~~", page.read_text(encoding="utf-8"))
         assert len(fences) == 2 * len(found), page
-        assert {block.language for block in found} <= {"python", "diff", "sh", "powershell"}, page
+        languages = {block.language for block in found}
+        assert languages <= {"python", "diff", "markdown", "sh", "powershell"}, page
+
+
+def test_each_markdown_example_is_a_lesson_that_can_be_published(tmp_path):
+    examples = [block for page in PAGES for block in blocks(page, "markdown")]
+    assert examples
+    for number, block in enumerate(examples):
+        (tmp_path / f"{number}.md").write_text(block.text, encoding="utf-8")
+    assert main(["publish", str(tmp_path), "--output", str(tmp_path / "site")]) == 0
+    assert len([*tmp_path.glob("site/*.html")]) == len(examples) + 1
 
 
 @pytest.mark.parametrize(

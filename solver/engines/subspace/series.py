@@ -23,7 +23,7 @@ Piece = tuple[float, float]
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class ChebyshevSeries:
     """A polynomial from `start` up to, but not including, `end`."""
 
     start: float
@@ -63,7 +63,7 @@ class PiecewiseSeries(ABC):
         """Return the longest piece that may have a series for t."""
 
     @abstractmethod
-    def _series(self, piece: Piece) -> Series | None:
+    def _series(self, piece: Piece) -> ChebyshevSeries | None:
         """Return that of such a piece, or of a half of one whose series was too inaccurate."""
 
     def __call__(self, times: Array, finish: LinearMap, exact: Callable[[float], Any]) -> Array:

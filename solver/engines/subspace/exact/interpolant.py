@@ -15,7 +15,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from solver.engines.subspace.exact.flow import ExactFlow
-from solver.engines.subspace.series import Piece, PiecewiseSeries, Series
+from solver.engines.subspace.series import ChebyshevSeries, Piece, PiecewiseSeries
 from solver.linalg.lowrank import frobenius
 from solver.linalg.threads import PARALLEL_SIZE
 from solver.validation import Array
@@ -47,7 +47,7 @@ class Interpolant(PiecewiseSeries):
     ) -> None:
         super().__init__(rtol, atol, parallel=flow.equation.size >= PARALLEL_SIZE)
         self.flow, self.read, self.noise = flow, read, noise
-        self._fits: dict[Piece, Series] = {}
+        self._fits: dict[Piece, ChebyshevSeries] = {}
         finite = [t for t, Y in flow.samples.items() if np.isfinite(read(Y)).all()]
         self._end = max(finite, default=0)
 
@@ -57,13 +57,13 @@ class Interpolant(PiecewiseSeries):
         w = math.ldexp(self.flow.t_final, octave - 1)
         return (w, 2 * w) if share > 0.5 and _MIN_WIDTH < w < t < 2 * w <= self._end else None
 
-    def _series(self, piece: Piece) -> Series | None:
+    def _series(self, piece: Piece) -> ChebyshevSeries | None:
         start, end = piece
         if piece not in self._fits and end - start > math.ldexp(start, -_MAX_BISECTIONS - 1):
             self._fits[piece] = self._fit(start, end)
         return self._fits.get(piece)
 
-    def _fit(self, start: float, end: float) -> Series:
+    def _fit(self, start: float, end: float) -> ChebyshevSeries:
         flow = self.flow
         step = math.ldexp(flow.t_final, round(math.log2((end - start) / flow.t_final)) - 6)
         at_nodes = {0: flow.at(start)}
@@ -71,7 +71,7 @@ class Interpolant(PiecewiseSeries):
             at_nodes[node] = flow.advance(at_nodes[earlier], (node - earlier) * step)
         values = np.array([self.read(Y) for Y in at_nodes.values()])
         coefficients = _FIT.dot(values.reshape(len(values), -1)).reshape(values.shape)
-        series = Series(start, end, coefficients, coefficients, math.inf)
+        series = ChebyshevSeries(start, end, coefficients, coefficients, math.inf)
         errors = abs(coefficients[-2:]).sum(axis=0)
         allowed = math.inf
         if self.noise is not None:

@@ -25,11 +25,11 @@ from solver.engines.accuracy import (
 )
 from solver.engines.interface import ExactSolution, LinearMap
 from solver.engines.step_size import Controller, StepSizes
-from solver.engines.subspace.series import Piece, PiecewiseSeries, Series, stack_norms
-from solver.engines.subspace.varying.radau_step import (
+from solver.engines.subspace.series import ChebyshevSeries, Piece, PiecewiseSeries, stack_norms
+from solver.engines.subspace.varying.collocation_step import (
     NODES,
+    CollocationStep,
     NoConvergence,
-    RadauStep,
     series,
     tail,
 )
@@ -62,20 +62,20 @@ class _StepSeries(PiecewiseSeries):
     def __init__(self, rtol: float) -> None:
         super().__init__(rtol)
         self._ends = [0.0]
-        self._known: dict[Piece, Series] = {}
+        self._known: dict[Piece, ChebyshevSeries] = {}
 
     def add(self, start: float, end: float, values: Array, judged: Array) -> None:
         """Take the values at a step's nodes."""
         self._ends.append(end)
         error = frobenius(np.atleast_1d(tail(judged))) + SUM_ROUNDING * frobenius(judged)
-        self._known[start, end] = Series(start, end, series(values), series(judged), error)
+        self._known[start, end] = ChebyshevSeries(start, end, series(values), series(judged), error)
 
     def _piece(self, t: float) -> Piece | None:
         i = bisect_left(self._ends, t)
         inside = i < len(self._ends) and t < self._ends[i]
         return (self._ends[i - 1], self._ends[i]) if inside else None
 
-    def _series(self, piece: Piece) -> Series | None:
+    def _series(self, piece: Piece) -> ChebyshevSeries | None:
         return self._known.get(piece)
 
 
@@ -141,7 +141,7 @@ class Collocation(ExactSolution):
 
     def _steps(
         self, start: int, stops: list[float], bound: Array | None = None
-    ) -> Iterator[tuple[float, RadauStep, Any]]:
+    ) -> Iterator[tuple[float, CollocationStep, Any]]:
         """Yield the steps from a known value with their ends, and follow a `bound` on its error."""
         X = self._values[start]
         sizes = StepSizes(_CONTROLLER, _ORDER, stops, sum(stops[:1]), self._times[start])
@@ -155,7 +155,7 @@ class Collocation(ExactSolution):
             error, bounds = math.inf, None
             try:
                 rtol = _ITERATION_SHARE * self._rtol
-                step = RadauStep(self._engine.curves, t, end - t, X, rtol, newton=newton)
+                step = CollocationStep(self._engine.curves, t, end - t, X, rtol, newton=newton)
                 error = step.error
                 if bound is not None:
                     gains = self._gain(step.feedback)
@@ -180,7 +180,7 @@ class Collocation(ExactSolution):
                 # not let it underflow.
                 sizes.h /= 1 if t else 2**rejected
 
-    def _recorded(self, end: float, step: RadauStep, bounds: Array) -> tuple[Array, ...]:
+    def _recorded(self, end: float, step: CollocationStep, bounds: Array) -> tuple[Array, ...]:
         """Keep a step. Return its stages' times, then the `Measures` of their errors and sizes."""
         gains, norms = self._gain(step.feedback), stack_norms(step.X)
         self._times.append(end)

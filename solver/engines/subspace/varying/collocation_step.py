@@ -55,7 +55,7 @@ class NoConvergence(Exception):
     """The step is too long for its iteration."""
 
 
-class RadauStep:
+class CollocationStep:
     """From X at the time t over h, within one piece of the `curves`, whose E is divided out."""
 
     def __init__(
