@@ -166,10 +166,8 @@ class Fit:
         if resolved := (miss <= allowed).all():
             miss = np.maximum(miss, self._scan(a, b, values[0], series))
         if (miss > allowed).any() and b - a > _NARROWEST * self.t_final:
-            if (
-                resolved
-                or (miss > np.maximum(allowed, _FLAT * abs(series[-6:-4]).sum(axis=0))).any()
-            ):
+            flat = (miss > allowed) & (miss > _FLAT * abs(series[-6:-4]).sum(axis=0))
+            if resolved or flat.any():
                 part = self.function.values(self._nodes(*(a + (b - a) * _NOISE_PART)))
                 noise = 10 * abs(_series(_entries(part))[-4:]).sum(axis=0)
                 noise = np.minimum(noise, _NOISE * self.rtol * sizes.max())
