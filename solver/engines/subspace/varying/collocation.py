@@ -208,7 +208,7 @@ def collocated(engine: WholeSpaceEngine, tolerance: Tolerance) -> Collocation | 
         found = Collocation(engine, rtol, {0.0: engine.equation.X0.to_dense()})
         if (excess := found.solve(tolerance)) <= 1:
             return found
-        if (rtol := rtol / (10 * excess)) < 10 * ERROR_FLOOR:
+        if (rtol := rtol / (10 * excess)) < ERROR_FLOOR / 10:
             break
     return None
 
