@@ -2,6 +2,8 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 import numpy as np
@@ -55,6 +57,15 @@ class Escape(Exception):
             else f"The solution seems to escape to infinity near t = {time:.6g}, but the steps "
             "are too long to be sure. Take more steps, or use an adaptive scheme."
         )
+
+
+@contextmanager
+def as_bad_argument() -> Iterator[None]:
+    """Raise a `NumericalFailure` as a `ValueError`, where no status can carry it."""
+    try:
+        yield
+    except NumericalFailure as failure:
+        raise ValueError(str(failure)) from None
 
 
 def warn_unused(argument: str, reason: str) -> None:

@@ -81,3 +81,11 @@ def convex(
     B = terms.B if constraints else value_at(terms.B)  # Only constraints let it count.
     S = combined("N", checked, B, *terms[1:])
     return replace(S, smooth=True) if callable(S) and not callable(terms.S) else S
+
+
+def state_vector(name: str, value: Any, size: int, each: str = "state") -> Array:
+    """Return a row or a column with one entry for `each` of something."""
+    x = dense_array(name, value)
+    if x.size != size or max(x.shape, default=1) != size:
+        raise ValueError(f"{name} must have {size} entries, one per {each}; got shape {x.shape}.")
+    return x.ravel()

@@ -3,16 +3,16 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import linalg
 
 from solver import limits
 from solver.control.infinite import steady_solution
+from solver.control.outcome import Solved
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
-from solver.engines.interface import LinearMap
 from solver.engines.varying.equation import VaryingEquation, with_fits
 from solver.errors import AccuracyWarning, warn_unused
 from solver.integrate.cache import Cache
@@ -20,7 +20,7 @@ from solver.integrate.events import Monitor
 from solver.integrate.integration import Integration, default_method
 from solver.linalg.closed_loop import ClosedLoop
 from solver.linalg.eigenvalues import on_basis, rightmost
-from solver.linalg.lowrank import LowRank, semidefinite_part
+from solver.linalg.lowrank import semidefinite_part
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions
 from solver.problem import Problem
@@ -29,23 +29,6 @@ from solver.rounding import SOLVE_ROUNDING, TIME_ROUNDING
 from solver.schemes.method import Method
 from solver.solution import Solution
 from solver.validation import Array, dense_array
-
-
-class Solved(Protocol):
-    """What a design needs of a solution, over a finite horizon or an infinite one."""
-
-    @property
-    def status(self) -> str: ...
-    @property
-    def message(self) -> str: ...
-    @property
-    def success(self) -> bool: ...
-    @property
-    def t_final(self) -> float: ...
-    @property
-    def t(self) -> Array: ...
-    def __call__(self, t: float) -> LowRank: ...
-    def feedback(self, times: Array, finish: LinearMap | None = None) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.control.design import Solved
+from solver.control.outcome import Solved
+from solver.control.reference import Reference
 from solver.engines.equation import Equation
 from solver.linalg.lowrank import semidefinite_part
+from solver.problem import Problem
+from solver.problem.full_rank import FullRankProblem
 from solver.validation import Array
 
 
@@ -30,12 +33,29 @@ Law = Callable[[Array], Inputs]
 class Feedback:
     """The `Law` u = −R⁻¹(EXB + S)ᵀx. The worst disturbance is among its inputs."""
 
-    equation: Equation
+    problem: Problem
     solution: Solved
+    equation: Equation
+    #: What the cost weighs the distance from.
+    reference: Reference | None = None
+    #: Why the feedforward may be inaccurate, if it may.
+    warning: str = ""
 
     def __call__(self, left: Array) -> Inputs:
         K = self.equation.full_gain(self.solution.feedback(left)).swapaxes(1, 2)
         return Inputs(K, np.zeros(K.shape[:2]))
+
+    @property
+    def reached(self) -> float:
+        """The time before the end for which the whole input is known."""
+        return float(self.solution.t[-1])
+
+    @property
+    def sparse_weight(self) -> Any:
+        """The weight on the states if it is held as a sparse matrix, and else None."""
+        problem = self.problem
+        is_sparse = isinstance(problem, FullRankProblem) and problem.source.nnz
+        return problem.Q if is_sparse else None
 
     def least_cost(self, x0: Array) -> float:
         """Return the cost from x0 over the whole horizon."""

@@ -8,14 +8,15 @@ import numpy as np
 from scipy import linalg
 
 from solver import limits
-from solver.control.design import Solved, solved
+from solver.control.design import solved
 from solver.control.gain_basis import GROWTH, GainBasis, natural_units
 from solver.control.infinite import SteadySolution, only_options
+from solver.control.outcome import Outcome, Solved
 from solver.engines.accuracy import ALLOWED, ERROR_FLOOR, GAIN_ALLOWED, Readout, relative
 from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Status
 from solver.engines.interface import LinearMap
-from solver.errors import NoSteadyState, NumericalFailure, Stopped, UnreachableMode
+from solver.errors import NoSteadyState, NumericalFailure, Stopped
 from solver.integrate.events import Event, Monitor
 from solver.integrate.integration import Integration
 from solver.linalg.lowrank import concatenate, frobenius_norms, gram, zero
@@ -45,23 +46,14 @@ _TIME_CONSTANTS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GainSolution:
+class GainSolution(Outcome):
     """What a design has in the place of X where that has full rank: XB + S alone."""
 
     problem: FullRankProblem
     t_final: float
-    status: str
-    message: str
     #: The columns U, and Y on them. UYUᵀ has the gain of X, and nothing else of it.
     _basis: Array | None = None
     _projected: Solved | None = None
-    #: False if it is certain that no feedback can make the closed loop stable.
-    stabilisable: bool = True
-
-    @property
-    def success(self) -> bool:
-        """Whether the gain has converged, with nothing amiss."""
-        return self.status == "finished"
 
     @property
     def t(self) -> Array:
@@ -86,12 +78,6 @@ class GainSolution:
     final = norms = ranks = property(__call__)
 
 
-def sparse_source(solution: Solved) -> Any:
-    """Return the weight on the states if it is held as a sparse matrix, and else None."""
-    is_sparse = isinstance(solution, GainSolution) and solution.problem.source.nnz
-    return solution.problem.source if is_sparse else None  # type: ignore[attr-defined]
-
-
 def solved_for_gain(
     problem: Problem, readout: Readout, t_final: float, gamma: float | None = None, **options: Any
 ) -> tuple[Problem, Solved, Equation]:
@@ -103,11 +89,8 @@ def solved_for_gain(
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
             solution = search.solve()
-        except Stopped:
-            solution = search.ended("stopped", "Stopped before the gain was found.")
-        except NoSteadyState as failure:
-            solution = search.ended("escape" if failure.certain else "failed", str(failure))
-            solution = replace(solution, stabilisable=not isinstance(failure, UnreachableMode))
+        except (Stopped, NoSteadyState) as failure:
+            solution = GainSolution.failed(failure, problem, t_final)
         except (NumericalFailure, SingularMatrix, np.linalg.LinAlgError, MemoryError) as failure:
             solution = search.ended("failed", f"No gain was found. {failure}")
     return problem, solution, search.equation
@@ -136,7 +119,7 @@ class _GainSearch:
         self._most = min(most, limits.MAX_WHOLE_STATES)
 
     def ended(self, status: str, message: str, *found: Any) -> GainSolution:
-        return GainSolution(self._problem, self._t_final, status, message, *found)
+        return GainSolution(status, message, self._problem, self._t_final, *found)
 
     def solve(self) -> GainSolution:
         N = self._problem.N

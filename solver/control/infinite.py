@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from solver.control.outcome import Outcome
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
 from solver.engines.interface import LinearMap
-from solver.errors import NoSteadyState, Stopped, UnreachableMode, UnweighedMode
+from solver.errors import NoSteadyState, Stopped, UnweighedMode
 from solver.integrate.events import Monitor
 from solver.integrate.integration import Integration
 from solver.linalg.lowrank import LowRank, frobenius, zero
@@ -29,20 +30,11 @@ _LONG = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SteadySolution:
+class SteadySolution(Outcome):
     """The solution of the algebraic equation, which is the same at every time."""
 
-    status: str
-    message: str
     steady: Steady | None = None
-    #: False if it is certain that no feedback can make the closed loop stable.
-    stabilisable: bool = True
     t_final = math.inf
-
-    @property
-    def success(self) -> bool:
-        """Whether there is a solution with nothing amiss."""
-        return self.status == "finished"
 
     @property
     def t(self) -> Array:
@@ -73,10 +65,7 @@ class SteadySolution:
 
 
 def steady_solution(
-    problem: Problem,
-    equation: Equation,
-    gamma: float | None,
-    **options: Any,
+    problem: Problem, equation: Equation, gamma: float | None, **options: Any
 ) -> SteadySolution:
     """Solve the algebraic equation with the options of `lqr`. A failure is the status."""
     why = "t_final is infinite: the algebraic equation is solved directly"
@@ -85,8 +74,8 @@ def steady_solution(
     try:
         solution = solve(problem)
         return _robust(gamma, solution, problem, equation, solve, monitor) if gamma else solution
-    except Stopped:
-        return SteadySolution("stopped", "Stopped before the steady state was found.")
+    except Stopped as stop:
+        return SteadySolution.failed(stop)
 
 
 def only_options(
@@ -112,9 +101,7 @@ def _solved(
         steady = solve_algebraic(problem, rtol, monitor, max_basis=max_basis, readout=readout)
     except NoSteadyState as failure:
         limit = _long_horizon(problem, readout) if isinstance(failure, UnweighedMode) else ""
-        status = "escape" if failure.certain else "failed"
-        stabilisable = not isinstance(failure, UnreachableMode)
-        return SteadySolution(status, f"{failure}{limit}", None, stabilisable)
+        return replace(SteadySolution.failed(failure), message=f"{failure}{limit}")
     if steady.warning:
         return SteadySolution("inaccurate", steady.warning, steady)
     return SteadySolution("finished", "Found the stabilising solution.", steady)

@@ -16,7 +16,7 @@ from solver.control.keywords import basis_limit, check_options
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import sampled_regulator
 from solver.control.state_space import as_state_space
-from solver.control.tracking import Tracking, track
+from solver.control.tracking import track
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
 from solver.problem import Problem
@@ -144,32 +144,26 @@ def lqr(
     )  # fmt: skip
     if dt:
         rtol = relative_tolerance("rtol", rtol)
-        held = sampled_regulator(
+        regulator: Regulator = sampled_regulator(
             problem, readout, followed, t_final, dt, rtol, options.get("monitor")
         )
-        announce(held)
-        return held
-    solve: Any = partial(
-        solved_for_gain, readout=readout, t_final=t_final, gamma=gamma, method=method, rtol=rtol
-    )
-    fitted, solution, equation = solve(problem, **options)
-    feedback = Feedback(equation, solution)
-
-    def with_one_more_state(augmented: Problem) -> Feedback:
-        most = options.get("max_basis")
-        if isinstance(solution, Solution) and solution.stats.basis_size == problem.N:
-            most = None if solution.trajectory.options.explicit else problem.N  # The whole space.
-        # With a cross weight, the new state's cost-to-go may be negative.
-        kind = readout if problem.S is None else replace(readout, design=None)
-        _, holding, its_equation = solve(
-            augmented, readout=kind, **options | {"max_basis": most and most + 1}
-        )
-        return Feedback(its_equation, holding)
-
-    law: Feedback | Tracking = feedback
-    if followed:
-        with one_blas_thread(), np.errstate(all="ignore"):
-            law = track(problem, feedback, followed, with_one_more_state, rtol)
-    regulator = Regulator(fitted, solution, equation, law, gamma)
+    else:
+        solve = partial(solved_for_gain, t_final=t_final, gamma=gamma, method=method, rtol=rtol)
+        law = Feedback(*solve(problem, readout, **options))
+        if followed:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                law = track(problem, law, followed, partial(_holding, solve, options, law), rtol)
+        regulator = Regulator(law.problem, law.solution, law.equation, law, gamma)
     announce(regulator)
     return regulator
+
+
+def _holding(solve: Any, options: dict[str, Any], law: Feedback, augmented: Problem) -> Feedback:
+    """Solve a problem with one more state, as that of the `law` was solved."""
+    N, solution, readout = law.problem.N, law.solution, law.equation.readout
+    most = options.get("max_basis")
+    if isinstance(solution, Solution) and solution.stats.basis_size == N:
+        most = None if solution.trajectory.options.explicit else N  # The whole space.
+    if augmented.S is not None:  # The new state's cost-to-go may be negative.
+        readout = replace(readout, design=None)
+    return Feedback(*solve(augmented, readout, **options | {"max_basis": most and most + 1}))

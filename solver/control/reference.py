@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from solver.control.arguments import state_vector
 from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.interface import silent
 from solver.engines.piecewise import Piecewise
 from solver.engines.varying.fitting import SCANS, Fit, distinct_times
-from solver.errors import NumericalFailure
+from solver.errors import as_bad_argument
 from solver.linalg.lowrank import frobenius
 from solver.problem.functions import combined, value_at
-from solver.validation import Array, dense_array
+from solver.validation import Array
 
 #: A piece of the reference may miss it by this share of rtol. Each takes only a step or two of the
 #: adjoint, so there is room for more pieces than a matrix may have.
@@ -46,11 +47,8 @@ class Reference:
 
 def reference_value(size: int, is_state: bool, name: str, value: Any) -> Array:
     """Return a checked value of r."""
-    r = dense_array(name, value)
-    if r.size != size or max(r.shape, default=1) != size:
-        what = "state, as Q is given" if is_state else "output, as Q is not given"
-        raise ValueError(f"{name} must have {size} entries, one per {what}; got shape {r.shape}.")
-    return r.ravel()
+    each = "state, as Q is given" if is_state else "output, as Q is not given"
+    return state_vector(name, value, size, each)
 
 
 def sampled_reference(
@@ -66,15 +64,8 @@ def sampled_reference(
     if not callable(signals):
         return Reference(Piecewise.constant(signals), *ends)
     fit = Fit(signals, t_final, rtol, max(_MISS * rtol, ERROR_FLOOR), SCANS[1:], _ROOM, _LEAST)
-    return Reference(whole_fit(fit), *ends, fit.warning)
-
-
-def whole_fit(fit: Fit) -> Piecewise:
-    """Return the pieces over the whole time, or raise `ValueError`."""
-    try:
-        curve = fit(distinct_times(fit.function.knots, fit.t_final), silent)
-    except NumericalFailure as failure:
-        raise ValueError(str(failure)) from None
+    with as_bad_argument():
+        curve = fit(distinct_times(signals.knots, t_final), silent)
     if fit.failure:
         raise ValueError(fit.failure)
-    return curve
+    return Reference(curve, *ends, fit.warning)

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from solver.control.arguments import state_vector
 from solver.control.conversion import control_system, require_constant_gain, scipy_system
 from solver.control.design import Design
 from solver.control.estimator import Filter, observer
 from solver.control.feedback import Feedback
 from solver.control.nonlinear import LoopRun, simulate_plant
 from solver.control.simulation import Loop, Simulation, batches, closed_loop
-from solver.control.tracking import Tracking
 from solver.errors import AccuracyWarning, NumericalFailure
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
@@ -43,7 +43,7 @@ class Regulator(Design):
         Its X, whose time is t_final − t.
     """
 
-    law: Feedback | Tracking
+    law: Feedback
     gamma: float | None = None
 
     @property
@@ -54,7 +54,7 @@ class Regulator(Design):
     @property
     def success(self) -> bool:
         """Whether the equation was solved over the whole horizon, within its tolerance."""
-        return super().success and not (isinstance(self.law, Tracking) and self.law.warning)
+        return super().success and not self.law.warning
 
     @property
     def message(self) -> str:
@@ -62,7 +62,7 @@ class Regulator(Design):
         solution = self.solution
         if self.gamma and solution.status == "escape" and solution.t_final < math.inf:
             return _too_small(self.gamma, solution)
-        if solution.success and isinstance(self.law, Tracking) and self.law.warning:
+        if solution.success and self.law.warning:
             return f"The gain is right, but the feedforward may not be. {self.law.warning}"
         return super().message
 
@@ -72,10 +72,10 @@ class Regulator(Design):
 
     def feedforward(self, t: Any) -> Array:
         """Return the input that the reference adds, of shape (q,); for n times, of shape (n, q)."""
-        counted = self._equation_times(t, self._reached)
+        counted = self._equation_times(t, self.law.reached)
         q = self.equation.readout.inputs or 0
         u: Array = np.zeros((counted.size, q))
-        if isinstance(self.law, Tracking):
+        if self.law.reference:
             with one_blas_thread(), np.errstate(all="ignore"):
                 for batch in batches(counted.ravel()):
                     u[batch] = self.law(counted.ravel()[batch]).v[:, :q]
@@ -124,9 +124,9 @@ class Regulator(Design):
         AccuracyWarning
             If x0 breaks the constraints of a singular E. It is then projected onto them.
         """
-        x0 = self._initial_state(x0)
+        x0 = state_vector("x0", x0, self.problem.N)
         rtol = relative_tolerance("rtol", rtol, _MIN_RTOL)
-        if self._reached < self.t_final:
+        if self.law.reached < self.t_final:
             raise RuntimeError(f"The closed loop cannot be simulated. {self.message}")
         times = dense_array("t", [] if t is None else t)
         self._equation_times(times)  # Checks them.
@@ -209,18 +209,6 @@ class Regulator(Design):
             return loop.inputs(np.array([min(max(t, 0), T)]), x[None])[0, :q]
 
         return simulate_plant(plant, loop, np.unique([0, *jumps, T]), lambda *_: law, x0, t, rtol)
-
-    def _initial_state(self, x0: Any) -> Array:
-        x = dense_array("x0", x0)
-        N = self.problem.N
-        if x.size != N or max(x.shape, default=1) != N:
-            raise ValueError(f"x0 must have {N} entries, one per state; got shape {x.shape}.")
-        return x.ravel()
-
-    @property
-    def _reached(self) -> float:
-        """The time before the end for which the whole input is known."""
-        return self.law.reached if isinstance(self.law, Tracking) else float(self.solution.t[-1])
 
 
 def _too_small(gamma: float, solution: Any) -> str:

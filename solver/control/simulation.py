@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from solver import limits
-from solver.control.design import Solved
 from solver.control.feedback import Feedback, Inputs
-from solver.control.gain_only import GainSolution, sparse_source
 from solver.control.plant import DenseOutput, Plant
 from solver.control.radau import BUTCHER
 from solver.control.reference import Reference
-from solver.control.tracking import Tracking
-from solver.linalg.lowrank import LowRank, frobenius, semidefinite_part, unchecked
+from solver.linalg.lowrank import frobenius
+from solver.problem.full_rank import FullRankProblem
 from solver.validation import Array
 
 #: Gains take q times the memory of states, so they are formed for about this many times at once.
@@ -53,19 +51,14 @@ class Loop:
     """A regulator's plant under its law."""
 
     plant: Plant
-    law: Feedback | Tracking
-    #: The weight on the last state.
-    terminal: LowRank
-    #: What the cost weighs the distance from.
-    reference: Reference | None
+    law: Feedback
     #: Whether the feedback is on, and whether the worst disturbance acts.
     closed: bool = True
     disturbed: bool = False
 
     @property
-    def solution(self) -> Solved:
-        """The Riccati equation's."""
-        return (self.law.feedback if isinstance(self.law, Tracking) else self.law).solution
+    def reference(self) -> Reference | None:
+        return self.law.reference
 
     def steps(self, x0: Array, rtol: float, max_steps: int) -> Iterator[DenseOutput]:
         """Yield the steps from x0. Raises `NumericalFailure`."""
@@ -84,7 +77,7 @@ class Loop:
             u = np.pad(u, [(0, 0), (0, missing)])
         u = u[:, None]
         Ct, Q, W, S = (curve.over(times) for curve in self.plant.equation.curves[2:])
-        source = sparse_source(self.solution)
+        source = self.law.sparse_weight
         y, crossed = x @ Ct if source is None else x, x @ S
         if self.reference:
             rho, b = np.dsplit(
@@ -97,21 +90,30 @@ class Loop:
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
-        weighed = x @ self.terminal.L - (self.reference.target if self.reference else 0)
-        cost = float(weighed @ self.terminal.D @ weighed)
-        if not isinstance(solution := self.solution, GainSolution):
-            return cost
-        if solution.t_final == math.inf:
-            return 0.0 if self.reference or not solution.t[-1] > 0 else self._cost_to_rest(x)
-        x = x - (self.reference.state if self.reference else 0)
-        return cost + float(x @ solution.problem.initial @ x)
+        problem, equation, reference = self.law.problem, self.law.equation, self.reference
+        if (
+            self.law.solution.t_final == math.inf
+        ):  # With a reference, the cost that remains is infinite.
+            if reference or not self.law.reached > 0:
+                return 0.0
+            return (
+                self._cost_to_rest(x)
+                if isinstance(problem, FullRankProblem)
+                else self.law.least_cost(x)
+            )
+        terminal = equation.in_states(equation.X0)
+        weighed = x @ terminal.L - (reference.target if reference else 0)
+        cost = float(weighed @ terminal.D @ weighed)
+        if isinstance(problem, FullRankProblem):
+            x = x - (reference.state if reference else 0)
+            cost += float(x @ problem.initial @ x)
+        return cost
 
     def state_costs(self) -> Array:
         """Return about the cost of a unit of each state, over the whole horizon."""
-        if isinstance(solution := self.solution, GainSolution):
-            problem = solution.problem
+        if isinstance(problem := self.law.problem, FullRankProblem):
             return problem.source.diagonal() * self.plant.horizon + problem.initial.diagonal()
-        return self.plant.equation.variances(solution(solution.t_final))
+        return self.plant.equation.variances(self.law.solution(self.law.solution.t_final))
 
     def _cost_to_rest(self, x: Array) -> float:
         """Return xᵀPx over an infinite horizon with no P, by following x until it has decayed."""
@@ -189,15 +191,6 @@ def batches(left: Array) -> list[Any]:
     return np.array_split(np.argsort(left), left.size // _GAINS_AT_ONCE + 1) if left.size else []
 
 
-def closed_loop(law: Feedback | Tracking, end: float) -> Loop:
+def closed_loop(law: Feedback, end: float) -> Loop:
     """Return the closed loop up to the time `end`, which is t_final if that is finite."""
-    feedback, reference = (
-        (law.feedback, law.reference) if isinstance(law, Tracking) else (law, None)
-    )
-    equation, solution = feedback.equation, feedback.solution
-    X = equation.X0
-    if solution.t_final == math.inf:  # With a reference, the cost that remains is infinite.
-        is_known = not reference and solution.t[-1] > 0 and not isinstance(solution, GainSolution)
-        X = semidefinite_part(solution(0.0)) if is_known else unchecked(X.L, 0 * X.D)
-    plant = Plant(equation, end, reference.signals.edges if reference else ())
-    return Loop(plant, law, equation.in_states(X), reference)
+    return Loop(Plant(law.equation, end, law.reference.signals.edges if law.reference else ()), law)

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,7 +18,6 @@ from scipy import sparse
 
 from solver import limits
 from solver.control.feedback import Feedback, Inputs
-from solver.control.gain_only import sparse_source
 from solver.control.plant import DenseOutput, Plant
 from solver.control.reference import Reference
 from solver.engines.equation import Equation
@@ -40,14 +39,12 @@ Solver = Callable[[Problem], Feedback]
 
 
 @dataclass(frozen=True, eq=False)
-class Tracking:
+class Tracking(Feedback):
     """The `Law` of a regulator that follows a reference."""
 
-    reference: Reference
-    feedback: Feedback
-    #: The time before the end for which there is a feedforward, and why it may be inaccurate.
-    reached: float
-    warning: str = ""
+    reference: Reference = field()
+    #: The time before the end for which there is a feedforward.
+    followed: float = math.inf
     #: The regulator of the model whose last state stays at the reference's level, unless that is 0.
     holding: Feedback | None = None
     #: The feedforward over an infinite horizon.
@@ -56,21 +53,25 @@ class Tracking:
     steps: tuple[DenseOutput, ...] = ()
 
     def __call__(self, left: Array) -> Inputs:
-        K, v, *_ = (self.holding or self.feedback)(left)
+        K, v, *_ = self.holding(left) if self.holding else super().__call__(left)
         if self.holding:
             K, v = K[..., :-1], -self.reference.level * K[..., -1]
         return Inputs(K, v + self.constant + self._varying(left))
+
+    @property
+    def reached(self) -> float:
+        return min(super().reached, self.followed)
 
     def least_cost(self, x0: Array) -> float:
         """Return the cost from x0 over a finite horizon. The reference must be constant."""
         if self.holding:
             return self.holding.least_cost(np.append(x0, self.reference.level))
-        return self.feedback.least_cost(x0)
+        return super().least_cost(x0)
 
     def _varying(self, left: Array) -> Array | float:
         if not self.steps:
             return 0.0
-        W = self.feedback.equation.curves.W.over(left)
+        W = self.equation.curves.W.over(left)
         v = self.reference.signals.over(left)[:, 0, -W.shape[1] :].copy()
         owners = np.searchsorted(self._ends, left).clip(max=len(self.steps) - 1)
         for owner in np.unique(owners):
@@ -86,27 +87,26 @@ def track(
     problem: Problem, feedback: Feedback, reference: Reference, solve: Solver, rtol: float
 ) -> Tracking:
     """Find the feedforward that goes with a solved regulator."""
-    reached = float(feedback.solution.t[-1])
-    tracking = Tracking(reference, feedback, reached, reference.warning)
-    if reached == math.inf:
-        return replace(tracking, constant=_constant_feedforward(feedback, reference))
-    if reached > 0 and reference.level:
-        holding = solve(_augmented(problem, feedback.equation, reference))
-        reached = min(reached, holding.solution.t[-1])
-        tracking = replace(tracking, holding=holding, reached=reached)
+    equation = feedback.equation
+    law = Tracking(feedback.problem, feedback.solution, equation, reference, reference.warning)
+    if law.reached == math.inf:
+        return replace(law, constant=_constant_feedforward(feedback, reference))
+    if law.reached > 0 and reference.level:
+        holding = solve(_augmented(problem, equation, reference))
+        law = replace(law, holding=holding, followed=holding.reached)
         if not holding.solution.success:
-            tracking = replace(tracking, warning=f"The solver says: {holding.solution.message}")
-    if reached <= 0:
-        return replace(tracking, reached=-math.inf)
+            law = replace(law, warning=f"The solver says: {holding.solution.message}")
+    if law.reached <= 0:
+        return replace(law, followed=-math.inf)
     if not reference.varies:
-        return tracking
+        return law
     steps: list[DenseOutput] = []
     try:
-        steps.extend(_adjoint(feedback, reference, reached, rtol))
+        steps.extend(_adjoint(feedback, reference, law.reached, rtol))
     except NumericalFailure as failure:
         warning = f"The reference cannot be followed, where t counts back from t_final. {failure}"
-        tracking = replace(tracking, reached=steps[-1].end if steps else 0.0, warning=warning)
-    return replace(tracking, steps=tuple(steps))
+        law = replace(law, followed=steps[-1].end if steps else 0.0, warning=warning)
+    return replace(law, steps=tuple(steps))
 
 
 def _augmented(problem: Problem, equation: Equation, reference: Reference) -> Problem:
@@ -150,7 +150,7 @@ def _adjoint(
     feedback: Feedback, reference: Reference, horizon: float, rtol: float
 ) -> Iterator[DenseOutput]:
     """Yield Bᵀs over the time left, where E s' = A s + CᵀQρ − Kᵀ(Bᵀs + b)."""
-    curves, weight = feedback.equation.curves, sparse_source(feedback.solution)
+    curves, weight = feedback.equation.curves, feedback.sparse_weight
 
     def law(left: Array) -> Inputs:
         Ct, Q, B = (curve.over(left) for curve in (curves.Ct, curves.Q, curves.B))
@@ -168,7 +168,7 @@ def _constant_feedforward(feedback: Feedback, reference: Reference) -> Array:
     """Solve the adjoint's equation at rest for Bᵀs + b, with the feedback as a border."""
     A, B, Ct, Q, W, _ = feedback.equation.curves.at(0.0)
     rho, b = np.split(reference.signals(0.0)[1], [-len(W)])
-    weight = sparse_source(feedback.solution)
+    weight = feedback.sparse_weight
     source = Ct @ Q @ rho if weight is None else weight @ rho
     K = feedback(np.zeros(1)).K[0]
     bordered = sparse.block_array([[A, -K.T], [B.T, -np.eye(len(b))]])

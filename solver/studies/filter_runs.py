@@ -10,7 +10,7 @@ import numpy as np
 from solver.control.estimator import Filter, kalman
 from solver.control.gain_only import GainSolution
 from solver.control.optimal import lqr
-from solver.control.sampled.regulator import require_samples
+from solver.control.sampled.intervals import require_samples
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
 from solver.io.horizon import rounded_up

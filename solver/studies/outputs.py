@@ -51,7 +51,7 @@ def response(problem: Problem, solution: Solution) -> Response:
     plant = Plant(equation, horizon)
     with one_blas_thread(), np.errstate(all="ignore"):
         free = _outputs(problem, plant, x0, None)
-        controlled = _outputs(problem, plant, x0, Feedback(equation, solution))
+        controlled = _outputs(problem, plant, x0, Feedback(problem, solution, equation))
     t = plot_times(free + controlled, horizon)
     outputs = len(equation.given.C)
     return Response(t, sampled(free, t, outputs), sampled(controlled, t, outputs))

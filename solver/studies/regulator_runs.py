@@ -12,7 +12,6 @@ from solver.control.plant import DenseOutput
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import HeldLaw, SampledRegulator
 from solver.control.simulation import Loop, closed_loop
-from solver.control.tracking import Tracking
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
 from solver.problem import Problem
@@ -68,8 +67,7 @@ class _Followed(NamedTuple):
 
 
 def is_whole(regulator: Regulator) -> bool:
-    law = regulator.law
-    return regulator.t_final == (law.reached if isinstance(law, Tracking) else law.solution.t[-1])
+    return regulator.t_final == regulator.law.reached
 
 
 def responses(

@@ -14,7 +14,6 @@ from solver.control.design import Design
 from solver.control.estimator import Filter
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import SampledRegulator
-from solver.control.tracking import Tracking
 from solver.engines.equation import equation_of
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
@@ -247,7 +246,7 @@ def sampled_gains(
     t = t_final - counted[::-1]
     if isinstance(design, SampledRegulator) and t.size:
         t = design.sample_times(t_final)[:-1]
-    follows = isinstance(design.law, Tracking) and design.law.reached >= counted.max(initial=0)
+    follows = design.law.reference and design.law.reached >= counted.max(initial=0)
     v = design.feedforward(t) if follows else None
     return Gains(
         "K",

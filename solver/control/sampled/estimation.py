@@ -10,31 +10,29 @@ import numpy as np
 from scipy import sparse
 
 from solver import limits
-from solver.control.arguments import named_times
-from solver.control.reference import whole_fit
+from solver.control.arguments import named_times, state_vector
+from solver.control.estimator import filter_problem
 from solver.control.sampled.intervals import (
     ULPS,
-    Intervals,
-    constant_intervals,
-    varying_intervals,
+    dense_equation,
+    intervals,
+    require_samples,
 )
 from solver.control.sampled.log import checked_samples, checked_times
 from solver.control.sampled.recursion import Estimate, Log, Transition, run
-from solver.control.sampled.regulator import require_samples
 from solver.control.state_space import as_state_space
 from solver.engines import RootMap, joint_root
 from solver.engines.accuracy import GAIN_ALLOWED, SMALLEST_JUDGED
-from solver.engines.varying.fitting import Fit
-from solver.errors import AccuracyWarning, NumericalFailure
+from solver.engines.equation import Equation
+from solver.errors import AccuracyWarning, as_bad_argument
 from solver.linalg.lowrank import signed_root
-from solver.linalg.pencil import Pencil
 from solver.linalg.threads import one_blas_thread
 from solver.options import relative_tolerance
-from solver.problem.functions import as_term, same_shape, square, value_at
-from solver.problem.structure import checked_constraints
-from solver.problem.weights import definite, feedthrough, root, semidefinite
+from solver.problem.definition import frozen
+from solver.problem.functions import as_term, same_shape, square, transposed, value_at
+from solver.problem.weights import definite, feedthrough
 from solver.rounding import EPS, TIME_ROUNDING, all_moved
-from solver.validation import Array, choice, dense_array, square_matrix, thin_matrix
+from solver.validation import Array, choice, dense_array, thin_matrix
 
 #: Intervals that differ by the rounding of their ends share one map, up to this share of them.
 _EVEN = 1e-9
@@ -130,20 +128,19 @@ def estimate(
             f"Near t = {t[0]:.6g}, times have too few digits to follow a function between the "
             "samples. Count the times from the first sample, in t and in the functions."
         )
-    named = named_times(dense_array("jumps", jumps) - t[0], t[-1] - t[0], A, B, G, process_noise)
+    T = float(t[-1] - t[0])
+    named = named_times(dense_array("jumps", jumps) - t[0], T, A, B, G, process_noise)
     term = partial(as_term, jumps=[t[0] + time for time in named], back_from=t[-1])
     A = term("A", A, square)
     N = value_at(A).shape[0]
-    E = None if E is None else square_matrix("E", E, N)
-    require_samples("estimate", N, bool(checked_constraints(sparse.csr_array(value_at(A)), E)))
+    require_samples("estimate", N, has_constraints=False)
     columns = partial(thin_matrix, size=N, axis=0)
-    B = np.zeros((N, 0)) if B is None else term("B", B, columns)
-    counted = "states, as no G is given" if G is None else "columns of G"
-    G = np.eye(N) if G is None else term("G", G, columns)
-    noises = partial(semidefinite if callable(process_noise) else root, size=value_at(G).shape[1])
-    W = term("process_noise", process_noise, partial(noises, counted=counted))
+    Bt = np.zeros((0, N)) if B is None else term("B", B, columns, transposed)
+    # Between two samples nothing is measured, so the inputs can take the place of the outputs.
+    noise = term("G", G), term("process_noise", process_noise)
+    problem = filter_problem(A, Bt, *noise, 1.0, None, P0, E, T or 1.0, [])
     C = _at_samples("C", C, partial(thin_matrix, size=N, axis=1), t)
-    p, q = C.shape[1], value_at(B).shape[1]
+    p, q = C.shape[1], len(value_at(Bt))
     V = _at_samples(
         "measurement_noise", measurement_noise, partial(definite, size=p, counted="outputs"), t
     )
@@ -153,35 +150,26 @@ def estimate(
         raise ValueError(f"u must be known at every time, but it is missing in row {k}.")
     if (D := feedthrough(D, p, q)) is not None:
         y = y - u @ D.T
-    x0 = np.zeros(N) if x0 is None else dense_array("x0", x0).ravel()
-    if x0.size != N:
-        raise ValueError(f"x0 must have {N} entries, one per state; got {x0.size}.")
-    Z0 = _square(np.zeros((N, 0)) if P0 is None else root("P0", P0, N, "states"))
+    x0 = np.zeros(N) if x0 is None else state_vector("x0", x0, N)
+    Z0 = _square(problem.X0.L)
 
     with one_blas_thread(), np.errstate(all="ignore"):
-        data, stops, doubt = _model([A, B, G, W], Pencil(sparse.csr_array(value_at(A)), E), t, rtol)
-        ends, lengths, steps = _distinct_intervals(t, varies=bool(stops))
+        equation, doubt = dense_equation("estimate", problem if T else frozen(problem), None, rtol)
+        ends, lengths, steps = _distinct_intervals(t, varies=bool(equation.stops))
         kept = t.size * N * p + 4 * N * N * (lengths.size + t.size * smooth)
         if kept > limits.MAX_DENSE_ENTRIES:
             raise ValueError(
                 f"{t.size:,} samples of {N} states need {kept:,} numbers, and the limit is "
                 f"{limits.MAX_DENSE_ENTRIES:,}. Take the log in parts."
             )
-        try:
-            flow: Intervals = (
-                varying_intervals(data, stops, rtol)
-                if stops
-                else constant_intervals(*data(0.0), lengths.max() or 1.0)
-            )
-            maps = [
-                [_transition(M, N) for M in flow(*pair)] for pair in zip(ends, lengths, strict=True)
-            ]
-        except NumericalFailure as failure:
-            raise ValueError(str(failure)) from None
+        stops = [T - stop for stop in equation.stops]
+        with as_bad_argument():
+            flow = intervals(partial(_data, equation, T), stops, lengths.max() or 1.0, rtol)
+            pairs = ([_transition(M, N) for M in pair] for pair in map(flow, ends, lengths))
+            maps, moved = zip(*pairs, strict=True)
         log = Log(t, y, np.roll(u, 1, axis=0), steps, C, V)
-        ours = run(log, [pair[0] for pair in maps], x0, Z0, smooth)
-        check_log = log._replace(is_check=True)
-        check = run(check_log, [pair[1] for pair in maps], x0, all_moved(Z0, ULPS), smooth)
+        ours = run(log, maps, x0, Z0, smooth)
+        check = run(log._replace(is_check=True), moved, x0, all_moved(Z0, ULPS), smooth)
         doubt = _doubt(ours, check, t, rtol) or doubt
     if doubt:
         warnings.warn(doubt, AccuracyWarning, stacklevel=2)
@@ -196,36 +184,13 @@ def _at_samples(name: str, value: Any, check: Callable[..., Array], t: Array) ->
     return np.array(as_term(name, term, partial(same_shape, shape=term(t[0]).shape)).values(t))
 
 
-def _model(
-    terms: list[Any], pencil: Pencil, t: Array, rtol: float
-) -> tuple[Callable[[float], tuple[Array, Array]], list[float], str]:
-    """Return the flow's data for (x, u) by the time since the start, their stops, and any doubt."""
-    T = float(t[-1] - t[0])
-    is_root = not callable(terms[-1])
-    fits = {
-        i: Fit(as_term("", term, partial(same_shape, shape=term(0.0).shape)), T, rtol)
-        for i, term in enumerate(terms)
-        if callable(term) and T
-    }
-    curves = {i: whole_fit(fit) for i, fit in fits.items()}
-
-    def data(elapsed: float) -> tuple[Array, Array]:
-        A, B, G, W = (
-            curves[i].at(T - elapsed) if i in curves else value_at(term)
-            for i, term in enumerate(terms)
-        )
-        if not is_root:
-            W, signs = signed_root(W)
-            W = W[:, signs > 0]
-        N, q = B.shape
-        rows = np.zeros((N + q, N + q + W.shape[1]))
-        rows[:N] = pencil.solve_mass(
-            np.hstack([A.toarray() if sparse.issparse(A) else A, B, G @ W])
-        )
-        return rows[:, : N + q], rows[:, N + q :]
-
-    stops = [T - edge for curve in curves.values() for edge in curve.edges]
-    return data, stops, next(filter(None, (fit.warning for fit in fits.values())), "")
+def _data(equation: Equation, T: float, elapsed: float) -> tuple[Array, Array]:
+    """Return the matrix of (x, u)' and the root of its noise. The equation counts back from T."""
+    A, B, G, W, *_ = equation.curves.at(T - elapsed)
+    root, signs = signed_root(W)
+    model = np.hstack([A.toarray() if sparse.issparse(A) else A, B, G @ root[:, signs > 0]])
+    rows = np.pad(equation.pencil.solve_mass(model), [(0, B.shape[1]), (0, 0)])
+    return rows[:, : len(rows)], rows[:, len(rows) :]
 
 
 def _distinct_intervals(t: Array, *, varies: bool) -> tuple[Array, Array, Any]:

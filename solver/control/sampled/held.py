@@ -16,10 +16,9 @@ from scipy import linalg
 from solver.control.reference import Reference
 from solver.control.sampled.intervals import (
     Intervals,
-    constant_intervals,
     fixed_point,
+    intervals,
     upper_triangle,
-    varying_intervals,
 )
 from solver.engines import RootMap
 from solver.engines.equation import Equation
@@ -63,9 +62,15 @@ class HeldModel:
         share = self.t_final / self.dt
         return max(math.ceil(share * (1 - TIME_ROUNDING) - _NEARLY), 1) if share < math.inf else 1
 
+    @cached_property
+    def stops(self) -> list[float]:
+        """The ends of the pieces on which the data are smooth. Constant data have none."""
+        edges = self.reference.signals.edges if self.reference and self.reference.varies else []
+        return [*self.equation.stops, *edges]
+
     @property
     def varies(self) -> bool:
-        return bool(self.equation.stops or (self.reference and self.reference.varies))
+        return bool(self.stops)
 
     def sample_at(self, t: Array) -> Any:
         """Return the number of the last sample at or before each time."""
@@ -105,7 +110,7 @@ class HeldModel:
         N, q = self.equation.B.shape
         A, F = self.data(0.0)
         extra = np.vstack([np.eye(q), K.T, np.zeros((2, q))]) @ F[:q, :q]
-        for whole in constant_intervals(A, extra, self.dt)(0.0, self.dt):
+        for whole in intervals(lambda _: (A, extra), [], self.dt, self.rtol)(0.0, self.dt):
             x = slice(q, q + N)
             R = upper_triangle(whole.Q[: q + N].T)
             G = linalg.solve_triangular(R[:q, :q], whole.P[:q, x], trans="T", check_finite=False)
@@ -120,10 +125,7 @@ class HeldModel:
 
     @cached_property
     def _intervals(self) -> Intervals:
-        if not self.varies:
-            return constant_intervals(*self.data(0.0), min(self.dt, self.t_final))
-        edges = self.reference.signals.edges if self.reference else []
-        return varying_intervals(self.data, [*self.equation.stops, *edges], self.rtol)
+        return intervals(self.data, self.stops, min(self.dt, self.t_final), self.rtol)
 
     def data(self, t: float) -> tuple[Array, Array]:
         """Return the transposed matrix of z' and the root of its weight, at the time left."""

@@ -6,20 +6,31 @@ a result can be checked: again from data that are moved by rounding, or with lon
 
 import math
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from solver import limits
 from solver.control.radau import BUTCHER, NODES, STAGES
 from solver.engines import DenseEquation, RootFlow, RootMap, joint_root
-from solver.errors import NumericalFailure
+from solver.engines.accuracy import Readout
+from solver.engines.equation import Equation, equation_of
+from solver.engines.interface import silent
+from solver.engines.varying.equation import fitted_equation
+from solver.errors import NumericalFailure, as_bad_argument
 from solver.linalg.lowrank import zero
+from solver.problem import Problem
+from solver.problem.definition import functions_of
+from solver.problem.functions import value_at
+from solver.problem.structure import constraints_of
 from solver.rounding import EPS, TIME_ROUNDING, TINY, all_moved
 from solver.validation import Array
 
+#: From a time to A and F.
+Data = Callable[[float], tuple[Array, Array]]
 #: From the time at which an interval ends and its length, to its map and that of the check.
 Intervals = Callable[[float, float], tuple[RootMap, RootMap]]
 
@@ -34,6 +45,32 @@ _MAX_DOUBLINGS = 120
 _VANISHED = 1e-100
 
 
+def require_samples(what: str, states: int, has_constraints: bool) -> None:
+    """Refuse a model whose maps between samples cannot be had."""
+    if states > limits.MAX_FULL_RANK_STATES:
+        raise ValueError(
+            f"{what} is for models of up to {limits.MAX_FULL_RANK_STATES} states, because the maps "
+            f"between samples are dense; got {states:,}."
+        )
+    if has_constraints:
+        raise ValueError(f"{what} needs a nonsingular E. Eliminate the constraints first.")
+
+
+def dense_equation(
+    what: str, problem: Problem, readout: Readout | None, rtol: float
+) -> tuple[Equation, str]:
+    """Return a small problem's equation over its whole horizon, and any doubt about its fits."""
+    A = sparse.csr_array(value_at(problem.A))
+    require_samples(what, problem.N, bool(constraints_of(A, problem.E)))
+    if not functions_of(problem):
+        return equation_of(problem, readout), ""
+    with as_bad_argument():
+        fitted = fitted_equation(problem, readout, rtol, silent, dense=True)
+    if fitted.failure:
+        raise ValueError(fitted.failure)
+    return fitted, fitted.warning
+
+
 def constant_flow(A: Array, F: Array, longest: float) -> RootFlow:
     """Return the flow of constant data, for times up to about the `longest`."""
     none = np.zeros((len(A), 0))
@@ -42,54 +79,14 @@ def constant_flow(A: Array, F: Array, longest: float) -> RootFlow:
     return RootFlow(equation, longest, 0)
 
 
-def constant_intervals(A: Array, F: Array, longest: float) -> Intervals:
-    """Return those of constant data."""
+def intervals(data: Data, stops: Sequence[float], longest: float, rtol: float) -> Intervals:
+    """Return those of data that are smooth between the `stops`, or constant if there are none."""
+    if stops:
+        return partial(_varying_maps, data, np.array(sorted(stops)), rtol)
+    A, F = data(0.0)
     ours = constant_flow(A, F, longest)
     check = constant_flow(all_moved(A, ULPS), all_moved(F, ULPS), longest)
     return lambda _, h: (ours.over(h), check.over(h))
-
-
-def varying_intervals(
-    data: Callable[[float], tuple[Array, Array]], stops: Sequence[float], rtol: float
-) -> Intervals:
-    """Return those of an A and an F that are smooth between the `stops`.
-
-    Pᵀ is followed back from the interval's end by Radau IIA, whose weights are positive, and so
-    give Z as a root. The check takes each two of its steps as one. Raises `NumericalFailure`.
-    """
-    edges = np.array(sorted(stops))
-
-    def over(end: float, length: float) -> tuple[RootMap, RootMap]:
-        k = len(data(end)[0])
-        ours: tuple[Array, Array] = np.eye(k), np.zeros((k, 0))
-        check = ours
-        inner = edges[edges.searchsorted(end - length, "right") : edges.searchsorted(end)]
-        h, attempts = length, 0
-        for done, stop in pairwise([0.0, *(end - inner[::-1]), length]):
-            while done < stop:
-                if (attempts := attempts + 1) > limits.MAX_ADAPTIVE_STEPS:
-                    raise NumericalFailure("The data change too quickly between two samples.")
-                taken = min(h, stop - done)
-                t = end - done
-                whole, scale = _radau(data, t, taken)
-                first, second = (_radau(data, t - lag, taken / 2)[0] for lag in (0, taken / 2))
-                fine = _advanced(_advanced(ours, first), second)
-                error = _distance(fine, _advanced(ours, whole), scale) / rtol
-                if not math.isfinite(error):
-                    raise NumericalFailure("The model overflows between two samples.")
-                if error <= 1:
-                    ours, check = fine, _advanced(check, whole)
-                    done = stop if taken == stop - done else done + taken
-                if error > 1 or taken == h:
-                    h = taken * min(max(0.8 * (error + TINY) ** -(0.5 / STAGES), 0.1), 4)
-        return lyapunov_map(*ours), lyapunov_map(*check)
-
-    return over
-
-
-def lyapunov_map(P: Array, Z: Array) -> RootMap:
-    """Return Y ↦ ZZᵀ + PYPᵀ."""
-    return RootMap(np.zeros(len(P)), P, P, Z, Z[:, :0], Z[:, :0])
 
 
 def fixed_point(step: RootMap) -> Array:
@@ -126,9 +123,44 @@ def _upper(n: int) -> Array:
     return np.tri(n).T
 
 
-def _radau(
-    data: Callable[[float], tuple[Array, Array]], end: float, h: float
-) -> tuple[tuple[Array, Array], Array]:
+def _varying_maps(
+    data: Data, edges: Array, rtol: float, end: float, length: float
+) -> tuple[RootMap, RootMap]:
+    """Follow Pᵀ back from the interval's end by Radau IIA, whose positive weights give a root Z.
+
+    The check takes each two of its steps as one. Raises `NumericalFailure`.
+    """
+    k = len(data(end)[0])
+    ours: tuple[Array, Array] = np.eye(k), np.zeros((k, 0))
+    check = ours
+    inner = edges[edges.searchsorted(end - length, "right") : edges.searchsorted(end)]
+    h, attempts = length, 0
+    for done, stop in pairwise([0.0, *(end - inner[::-1]), length]):
+        while done < stop:
+            if (attempts := attempts + 1) > limits.MAX_ADAPTIVE_STEPS:
+                raise NumericalFailure("The data change too quickly between two samples.")
+            taken = min(h, stop - done)
+            t = end - done
+            whole, scale = _radau(data, t, taken)
+            first, second = (_radau(data, t - lag, taken / 2)[0] for lag in (0, taken / 2))
+            fine = _advanced(_advanced(ours, first), second)
+            error = _distance(fine, _advanced(ours, whole), scale) / rtol
+            if not math.isfinite(error):
+                raise NumericalFailure("The model overflows between two samples.")
+            if error <= 1:
+                ours, check = fine, _advanced(check, whole)
+                done = stop if taken == stop - done else done + taken
+            if error > 1 or taken == h:
+                h = taken * min(max(0.8 * (error + TINY) ** -(0.5 / STAGES), 0.1), 4)
+    return _lyapunov_map(*ours), _lyapunov_map(*check)
+
+
+def _lyapunov_map(P: Array, Z: Array) -> RootMap:
+    """Return Y ↦ ZZᵀ + PYPᵀ."""
+    return RootMap(np.zeros(len(P)), P, P, Z, Z[:, :0], Z[:, :0])
+
+
+def _radau(data: Data, end: float, h: float) -> tuple[tuple[Array, Array], Array]:
     """Return P and Z over [end − h, end], and units that balance A. No node lies on a jump."""
     margin = min(2 * TIME_ROUNDING * abs(end), h / 2)
     A, F = zip(*map(data, (end - np.minimum(h * NODES[1:], h - margin)).tolist()), strict=True)

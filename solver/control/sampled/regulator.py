@@ -7,31 +7,26 @@ from itertools import count
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from solver import limits
 from solver.control.feedback import Feedback
 from solver.control.infinite import steady_solution
 from solver.control.nonlinear import Input, LoopRun, loop_run, simulate_plant
+from solver.control.outcome import Outcome
 from solver.control.reference import Reference
 from solver.control.regulator import EVEN_TIMES, Regulator
 from solver.control.sampled.held import HeldModel, Stage
+from solver.control.sampled.intervals import dense_equation
 from solver.control.simulation import Loop
-from solver.control.tracking import Tracking
 from solver.engines.accuracy import GAIN_ALLOWED, SMALLEST_JUDGED, Readout
-from solver.engines.equation import equation_of
 from solver.engines.factory import Status
-from solver.engines.interface import silent
-from solver.engines.varying.equation import fitted_equation, with_fits
+from solver.engines.varying.equation import VaryingEquation, with_fits
 from solver.errors import NumericalFailure, Stopped
 from solver.integrate.events import Monitor
 from solver.linalg.eigenvalues import by_modulus
 from solver.linalg.lowrank import LowRank, gram
 from solver.linalg.threads import one_blas_thread
 from solver.problem import Problem
-from solver.problem.definition import functions_of
-from solver.problem.functions import value_at
-from solver.problem.structure import constraints_of
 from solver.validation import Array
 
 #: From a sample's number and its state to the input.
@@ -43,19 +38,11 @@ _RISING = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampledSolution:
+class SampledSolution(Outcome):
     """The law and the cost-to-go at each sample. Like a `Solution`, it counts the time left."""
 
-    status: str
-    message: str
     model: HeldModel
     stages: tuple[Stage, ...] = ()
-    stabilisable: bool = True
-
-    @property
-    def success(self) -> bool:
-        """Whether there is a law with nothing amiss."""
-        return self.status == "finished"
 
     @property
     def t_final(self) -> float:
@@ -189,49 +176,26 @@ def sampled_regulator(
     monitor: Monitor | None = None,
 ) -> SampledRegulator:
     """Design it for what `regulator_problem` has made. A failure is its status."""
-    require_samples(
-        "dt", problem.N, bool(constraints_of(sparse.csr_array(value_at(problem.A)), problem.E))
-    )
-    equation = equation_of(problem, readout)
+    equation, doubt = dense_equation("dt", problem, readout, rtol)
     most = min(limits.MAX_STEPS, limits.MAX_DENSE_ENTRIES // (equation.N + 1) ** 2)
     if math.inf > t_final > most * dt:
         raise ValueError(
             f"dt gives {t_final / dt:,.0f} samples, and with {equation.N} states the limit is "
             f"{most:,}. Lengthen dt, or take t_final=math.inf for a constant gain."
         )
-    doubt = reference.warning if reference else ""
-    if functions_of(problem):
-        try:
-            equation = fitted = fitted_equation(problem, readout, rtol, silent, dense=True)
-        except NumericalFailure as failure:
-            raise ValueError(str(failure)) from None
-        if fitted.failure:
-            raise ValueError(fitted.failure)
-        problem, doubt = with_fits(problem, fitted), doubt or fitted.warning
+    doubt = (reference and reference.warning) or doubt
+    if isinstance(equation, VaryingEquation):
+        problem = with_fits(problem, equation)
     model = HeldModel(equation, reference, dt, t_final, rtol)
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
             solution = _solved(problem, model, monitor)
-        except Stopped:
-            solution = SampledSolution("stopped", "Stopped before the gains were found.", model)
-        except (NumericalFailure, np.linalg.LinAlgError) as failure:
-            solution = SampledSolution("failed", str(failure), model)
+        except (Stopped, NumericalFailure, np.linalg.LinAlgError) as failure:
+            solution = SampledSolution.failed(failure, model)
     if doubt and solution.success:
         solution = replace(solution, status="inaccurate", message=doubt)
-    feedback = Feedback(equation, solution)
-    law = Tracking(reference, feedback, solution.t[-1]) if reference else feedback
-    return SampledRegulator(problem, solution, equation, law)
-
-
-def require_samples(what: str, states: int, has_constraints: bool) -> None:
-    """Refuse a model whose maps between samples cannot be had."""
-    if states > limits.MAX_FULL_RANK_STATES:
-        raise ValueError(
-            f"{what} is for models of up to {limits.MAX_FULL_RANK_STATES} states, because the maps "
-            f"between samples are dense; got {states:,}."
-        )
-    if has_constraints:
-        raise ValueError(f"{what} needs a nonsingular E. Eliminate the constraints first.")
+    parts = problem, solution, equation
+    return SampledRegulator(*parts, Feedback(*parts, reference))
 
 
 def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> SampledSolution:
@@ -249,7 +213,9 @@ def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> Samp
             problem, equation, None, method=None, rtol=model.rtol, monitor=monitor
         )
         if not (steady.success and steady.steady):
-            return SampledSolution(steady.status, steady.message, model, (), steady.stabilisable)
+            return SampledSolution(
+                steady.status, steady.message, model, stabilisable=steady.stabilisable
+            )
         K, X = equation.gain(steady.steady.feedback).T, equation.in_states(steady.final)
         pairs = [model.steady_stages(K, X)]  # type: ignore[assignment]
     stages, sizes, gaps = [], [], []
