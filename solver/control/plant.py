@@ -142,9 +142,10 @@ class Plant:
         self._ratio = None if curves.A.varies else 2 if equation.N < _LARGE_MODEL else 4
         sizes = balancing(equation)
         sizes = np.ones(equation.N) if sizes is None else sizes[:, 0]
-        units = 1 / sizes if adjoint else sizes * abs(self._E.diagonal())
+        units = 1 / sizes if adjoint else abs(self._E).T @ sizes
+        units[units == 0] = units[units > 0].min()  # Those of the multipliers.
         #: Errors are measured in the given units, and in balanced ones, in which no state hides.
-        self._units = [np.ones(equation.N), *([units] if 0 < units.min() < units.max() else [])]
+        self._units = [np.ones(equation.N), *([units] if units.min() < units.max() else [])]
 
     def moved_by(self, u: Array) -> Array | float:
         """Return what each row of inputs adds to the state at once, through the constraints."""

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from solver.engines.equation import Equation
 from solver.validation import Array
@@ -14,21 +15,25 @@ _CONTRAST = 1e3
 
 def balancing(equation: Equation) -> Array | None:
     """Return a column of sizes for the states, or None if their units are alike."""
-    pencil = equation.pencil
-    rows = np.ones((equation.N, 1)) if pencil.E is None else abs(pencil.E.diagonal())[:, None]
-    if not rows.all():
-        return None
-    A = sparse.csr_array(abs(pencil.A) / rows)
+    pencil, N = equation.pencil, equation.N
+    E = sparse.eye_array(N, format="csr") if pencil.E is None else pencil.E
+    # Each state goes with an equation that holds its derivative. An algebraic one has none.
+    rows = np.arange(N) if E.diagonal().all() else csgraph.maximum_bipartite_matching(E, "row")
+    states = np.flatnonzero(rows >= 0)
+    rows = rows[states]
+    mass = abs(E[rows, states])[:, None]
+    A = sparse.csr_array(abs(pencil.A[rows][:, states]) / mass)
     rate = np.median(A.diagonal()) or np.sqrt((A * A.T).max()) or 1.0
     # One more state stands for inputs and outputs, and so ties together what A does not.
     B, Ct = (abs(M).sum(axis=1, keepdims=True) for M in (equation.B, equation.standard.Ct))
-    M = sparse.block_array([[A, Ct / rows], [B.T, None]], format="csr")
+    M = sparse.block_array([[A, Ct[rows] / mass], [B[states].T, None]], format="csr")
     # The diagonal keeps couplings that go one way only from being scaled away.
-    M = M + rate * sparse.eye_array(equation.N + 1)
-    sizes = np.ones(equation.N + 1)
+    M = M + rate * sparse.eye_array(states.size + 1)
+    sizes = np.ones(states.size + 1)
     for _ in range(_SWEEPS):
         sizes *= (((M @ sizes) / sizes) / ((M.T @ (1 / sizes)) * sizes)) ** 0.25
-    sizes = sizes[:-1, None]
-    if not _CONTRAST < sizes.max() / sizes.min() < np.inf:
+    column = np.full((N, 1), sizes[:-1].max())
+    column[states, 0] = sizes[:-1]
+    if not _CONTRAST < column.max() / column.min() < np.inf:
         return None
-    return 2.0 ** np.round(np.log2(sizes))
+    return 2.0 ** np.round(np.log2(column))

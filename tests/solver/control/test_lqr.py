@@ -143,18 +143,26 @@ def test_a_state_that_overflows_unseen_is_reported():
         reg.simulate([1, 1], rtol=1e-4)
 
 
-@pytest.mark.parametrize("through_mass", [False, True])
-def test_simulation_follows_states_that_are_small_only_by_their_units(through_mass):
+@pytest.mark.parametrize("form", ["plain", "mass", "equations reordered", "algebraic state"])
+def test_simulation_follows_states_that_are_small_only_by_their_units(form):
     A = block_diag(-0.1, [[0, 10], [-10, -0.1]])
     B = np.array([[1.0, 0], [0, 0], [0, 1]])
     units = np.array([1e7, 1e-7, 1e-7])
     back = np.diag(1 / units)
-    if through_mass:
-        reg = lqr(A @ back, B, np.inf, C=back, R=100, E=back)
-    else:
+    E, x0, C = back, units, back
+    if form == "plain":
         reg = lqr(units[:, None] * A @ back, units[:, None] * B, np.inf, C=back, R=100)
+    else:
+        rows = np.hstack([A @ back, B])
+        if form == "equations reordered":
+            E, rows = E[[1, 2, 0]], rows[[1, 2, 0]]
+        if form == "algebraic state":  # It equals the second state, and is weighed in its place.
+            E, x0 = np.pad(E, (0, 1)), np.append(units, 1)
+            rows = np.vstack([np.insert(rows, 3, 0, axis=1), [0, 1e7, 0, -1, 0, 0]])
+            C = np.column_stack([back * [1, 0, 1], [0, 1, 0]])
+        reg = lqr(rows[:, :-2], rows[:, -2:], np.inf, C=C, R=100, E=E)
     P = solve_continuous_are(A, B, np.eye(3), 100 * np.eye(2))
-    run = reg.simulate(units, t=[0, 20])
+    run = reg.simulate(x0, t=[0, 20])
     assert run.cost == pytest.approx(P.sum(), rel=1e-8)
     expected = expm(20 * (A - B @ B.T @ P / 100)).sum(axis=1)
-    np.testing.assert_allclose(run.x[-1] / units, expected, atol=1e-7)
+    np.testing.assert_allclose(run.x[-1, :3] / units, expected, atol=1e-7)
