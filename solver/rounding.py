@@ -22,6 +22,8 @@ SOLVE_ROUNDING = 1e4 * EPS
 #: A caller's data. Numbers that were computed, or printed with twelve digits, pass, and a typing
 #: error does not.
 DATA_ROUNDING = 1e-10
+#: A point of an even grid, beside the spacing, after it has been added up from millions of those.
+GRID_ROUNDING = 1e-9
 #: A caller's product, such as CᵀC, in single precision.
 SINGLE_ROUNDING = 10 * float(np.finfo(np.float32).eps)
 

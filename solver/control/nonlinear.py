@@ -10,6 +10,7 @@ from scipy.integrate import LSODA
 
 from solver.control.simulation import Loop
 from solver.errors import NumericalFailure
+from solver.rounding import GRID_ROUNDING
 from solver.validation import Array
 
 #: The input as a function of t and x.
@@ -59,7 +60,7 @@ def simulate_plant(
             raise NumericalFailure(f"The state or its slope is not finite near t = {time:.6g}.")
         return rates
 
-    pieces = np.searchsorted(edges[1:-1], t + 1e-9 * (edges[1] - edges[0]), "right")
+    pieces = np.searchsorted(edges[1:-1], t + GRID_ROUNDING * (edges[1] - edges[0]), "right")
     rows: list[Array] = []
     y = np.append(x0, 0.0)
     horizon = loop.plant.horizon

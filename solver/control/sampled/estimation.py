@@ -31,11 +31,8 @@ from solver.options import relative_tolerance
 from solver.problem.definition import frozen
 from solver.problem.functions import as_term, same_shape, square, transposed, value_at
 from solver.problem.weights import definite, feedthrough
-from solver.rounding import EPS, TIME_ROUNDING, all_moved
+from solver.rounding import EPS, GRID_ROUNDING, TIME_ROUNDING, all_moved
 from solver.validation import Array, choice, dense_array, thin_matrix
-
-#: Intervals that differ by the rounding of their ends share one map, up to this share of them.
-_EVEN = 1e-9
 
 
 def estimate(
@@ -154,7 +151,9 @@ def estimate(
     Z0 = _square(problem.X0.L)
 
     with one_blas_thread(), np.errstate(all="ignore"):
-        equation, doubt = dense_equation("estimate", problem if T else frozen(problem), None, rtol)
+        equation, warning = dense_equation(
+            "estimate", problem if T else frozen(problem), None, rtol
+        )
         ends, lengths, steps = _distinct_intervals(t, varies=bool(equation.stops))
         kept = t.size * N * p + 4 * N * N * (lengths.size + t.size * smooth)
         if kept > limits.MAX_DENSE_ENTRIES:
@@ -170,10 +169,10 @@ def estimate(
         log = Log(t, y, np.roll(u, 1, axis=0), steps, C, V)
         ours = run(log, maps, x0, Z0, smooth)
         check = run(log._replace(is_check=True), moved, x0, all_moved(Z0, ULPS), smooth)
-        doubt = _doubt(ours, check, t, rtol) or doubt
-    if doubt:
-        warnings.warn(doubt, AccuracyWarning, stacklevel=2)
-    return replace(ours, success=not doubt, message=doubt or f"Estimated at {t.size:,} times.")
+        warning = _disagreement(ours, check, t, rtol) or warning
+    if warning:
+        warnings.warn(warning, AccuracyWarning, stacklevel=2)
+    return replace(ours, success=not warning, message=warning or f"Estimated at {t.size:,} times.")
 
 
 def _at_samples(name: str, value: Any, check: Callable[..., Array], t: Array) -> Array:
@@ -198,7 +197,8 @@ def _distinct_intervals(t: Array, *, varies: bool) -> tuple[Array, Array, Any]:
     h = np.diff(t, prepend=t[0])
     if varies or not h.any():
         return t - t[0], h, np.arange(t.size)
-    width = min(2 * TIME_ROUNDING * abs(t).max(), _EVEN * h[h > 0].min())
+    # Intervals that differ by the rounding of their ends share one map.
+    width = min(2 * TIME_ROUNDING * abs(t).max(), GRID_ROUNDING * h[h > 0].min())
     _, steps, counts = np.unique(np.round((h - np.median(h)) / width), False, True, True)
     return np.zeros(counts.size), np.bincount(steps, h) / counts, steps
 
@@ -213,7 +213,7 @@ def _square(Z: Array) -> Array:
     return np.concatenate([Z, np.zeros((len(Z), len(Z) - Z.shape[1]))], axis=1)
 
 
-def _doubt(ours: Estimate, check: Estimate, t: Array, rtol: float) -> str:
+def _disagreement(ours: Estimate, check: Estimate, t: Array, rtol: float) -> str:
     """Say so if two runs differ by more than the promise allows."""
     for k in np.flatnonzero(~np.isfinite(ours.x + ours.variances).all(axis=1))[:1]:
         return (

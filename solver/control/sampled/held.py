@@ -25,11 +25,9 @@ from solver.engines.equation import Equation
 from solver.linalg.lowrank import square_root
 from solver.problem.standard_form import StandardForm, ThinTerms, standard_form
 from solver.problem.weights import weight_inverse
-from solver.rounding import TIME_ROUNDING
+from solver.rounding import GRID_ROUNDING, TIME_ROUNDING
 from solver.validation import Array
 
-#: A time this share of dt before a sample counts as that sample's, as one added up from dt may be.
-_NEARLY = 1e-9
 #: Lengths that differ by less than this share of dt have one map.
 _SAME = 2.0**-32
 
@@ -60,7 +58,11 @@ class HeldModel:
     def count(self) -> int:
         """The number of samples, or 1 for an infinite horizon."""
         share = self.t_final / self.dt
-        return max(math.ceil(share * (1 - TIME_ROUNDING) - _NEARLY), 1) if share < math.inf else 1
+        return (
+            max(math.ceil(share * (1 - TIME_ROUNDING) - GRID_ROUNDING), 1)
+            if share < math.inf
+            else 1
+        )
 
     @cached_property
     def stops(self) -> list[float]:
@@ -75,7 +77,7 @@ class HeldModel:
     def sample_at(self, t: Array) -> Any:
         """Return the number of the last sample at or before each time."""
         end = t if self.t_final == math.inf else self.t_final  # Times are counted back from it.
-        k = np.floor((t + 2 * TIME_ROUNDING * end) / self.dt + _NEARLY)
+        k = np.floor((t + 2 * TIME_ROUNDING * end) / self.dt + GRID_ROUNDING)
         return (k if self.t_final == math.inf else k.clip(0, self.count - 1)).astype(int)
 
     def after(self, k: int, h: float = math.inf) -> tuple[RootMap, RootMap]:
@@ -164,7 +166,7 @@ def _step(
     q = len(P) - len(s) - 2
     R = upper_triangle(np.hstack([P[:-1, q:-1] @ Z, interval.Q[:-1]]).T, is_check)
     g = P[:-2, -1] / 2 + P[:-2, q:-2] @ s
-    pull = linalg.blas.dtrsv(R[:q, :q], g[:q], trans=1)
-    law = linalg.blas.dtrsm(1.0, R[:q, :q], np.column_stack([R[:q, q:-1], -R[:q, -1] - pull]))
+    linear = linalg.blas.dtrsv(R[:q, :q], g[:q], trans=1)
+    law = linalg.blas.dtrsm(1.0, R[:q, :q], np.column_stack([R[:q, q:-1], -R[:q, -1] - linear]))
     K = law[:, :-1]
     return K, law[:, -1], R[q:, q:].T, g[q:] - g[:q] @ K

@@ -59,7 +59,7 @@ def require_samples(what: str, states: int, has_constraints: bool) -> None:
 def dense_equation(
     what: str, problem: Problem, readout: Readout | None, rtol: float
 ) -> tuple[Equation, str]:
-    """Return a small problem's equation over its whole horizon, and any doubt about its fits."""
+    """Return a small problem's equation over its whole horizon, and any warning about its fits."""
     A = sparse.csr_array(value_at(problem.A))
     require_samples(what, problem.N, bool(constraints_of(A, problem.E)))
     if not functions_of(problem):

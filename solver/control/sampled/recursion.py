@@ -98,8 +98,8 @@ def run(log: Log, steps: Sequence[Transition], x0: Array, Z0: Array, smooth: boo
     x, innovations = np.empty((n, N)), np.empty((n, p))
     mean = x0
     rows = zip(log.steps.tolist(), driven, np.where(seen, log.y, 0), C, gains, strict=True)
-    for k, (step, push, y, outputs, gain) in enumerate(rows):
-        mean = transitions[step].dot(mean) + push
+    for k, (step, forcing, y, outputs, gain) in enumerate(rows):
+        mean = transitions[step].dot(mean) + forcing
         innovations[k] = innovation = y - outputs.dot(mean)
         x[k] = mean = mean + gain.dot(innovation)
     white = np.linalg.solve(roots.swapaxes(1, 2)[index], (innovations * seen)[..., None])[..., 0]

@@ -176,14 +176,14 @@ def sampled_regulator(
     monitor: Monitor | None = None,
 ) -> SampledRegulator:
     """Design it for what `regulator_problem` has made. A failure is its status."""
-    equation, doubt = dense_equation("dt", problem, readout, rtol)
+    equation, warning = dense_equation("dt", problem, readout, rtol)
     most = min(limits.MAX_STEPS, limits.MAX_DENSE_ENTRIES // (equation.N + 1) ** 2)
     if math.inf > t_final > most * dt:
         raise ValueError(
             f"dt gives {t_final / dt:,.0f} samples, and with {equation.N} states the limit is "
             f"{most:,}. Lengthen dt, or take t_final=math.inf for a constant gain."
         )
-    doubt = (reference and reference.warning) or doubt
+    warning = (reference and reference.warning) or warning
     if isinstance(equation, VaryingEquation):
         problem = with_fits(problem, equation)
     model = HeldModel(equation, reference, dt, t_final, rtol)
@@ -192,8 +192,8 @@ def sampled_regulator(
             solution = _solved(problem, model, monitor)
         except (Stopped, NumericalFailure, np.linalg.LinAlgError) as failure:
             solution = SampledSolution.failed(failure, model)
-    if doubt and solution.success:
-        solution = replace(solution, status="inaccurate", message=doubt)
+    if warning and solution.success:
+        solution = replace(solution, status="inaccurate", message=warning)
     parts = problem, solution, equation
     return SampledRegulator(*parts, Feedback(*parts, reference))
 
