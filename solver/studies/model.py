@@ -1,7 +1,7 @@
 """The model behind a control equation, with the scales and the start that its studies share."""
 
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from scipy import sparse
 from solver.engines.equation import equation_of
 from solver.io.horizon import rounded_up
 from solver.linalg.lowrank import frobenius
-from solver.linalg.lru import digest
+from solver.linalg.lru import LRUCache, digest
 from solver.linalg.sparse_lu import SingularMatrix, SparseLU
 from solver.problem import Problem
-from solver.problem.definition import frozen, functions_of
+from solver.problem.definition import functions_of
 from solver.problem.description import description_of
 from solver.rounding import SOLVE_ROUNDING
 from solver.validation import Array
@@ -28,6 +28,8 @@ _RATES = (5.0, 5.7, 4.1)
 _EASY = 0.05
 #: The times at which a model that varies is probed: a judgement, as each costs a factorisation.
 _FROZEN_TIMES = 9
+#: Those of two models, so that a change of the weights costs no factorisation.
+_responses = LRUCache[tuple[float, Array]](2)
 
 
 class Names(NamedTuple):
@@ -47,108 +49,74 @@ class ExponentialInput:
 
 
 class Model:
-    """E x' = A x + B u, y = C x. Its `time_scale` sets the suggested weights.
+    """E x' = A x + B u, y = C x, with a problem's data of the time t.
 
-    Under constraints, a `smooth` model leaves out what u moves at once, as white noise needs.
+    Its `time_scale` sets the suggested weights. Under constraints, a `smooth` model leaves out what
+    u moves at once, as white noise needs.
     """
 
-    def __init__(self, problem: Problem, *, smooth: bool = False) -> None:
-        if not (problem.B.size and problem.C.size):
+    def __init__(self, problem: Problem, t: float = 0.0, *, smooth: bool = False) -> None:
+        self.problem = problem
+        self.equation = equation = equation_of(problem, t=t)
+        if not (equation.given.B.size and equation.given.C.size):
             raise ValueError("Control needs a model with at least one input and one output.")
-        description = description_of(problem)
-        self.A = problem.A.T
+        self.description = description = description_of(problem)
+        self.A = equation.pencil.A.T
         self.E = None if problem.E is None else problem.E.T
-        self.B = problem.B
-        self.C = problem.C
-        if smooth:
-            self.B, self.C, *_ = equation_of(problem).thin
+        self.B, self.C, *_ = equation.thin if smooth else equation.given
         self.N = problem.N
+        self.t_final = problem.t_final
         self.small = self.N <= MAX_SMALL_STATES
         self.time_scale = rounded_up(description.horizon or problem.t_final)
+        self.grid = description.cells or problem.grid
         self.names = Names(
             _names(description.states, "state", self.N if self.small else 0),
             _names(description.inputs, "input", self.B.shape[1]),
             _names(description.outputs, "output", len(self.C)),
         )
-        self.description = description
-        self.grid = description.cells or problem.grid
-        self._key = (
-            digest(problem.A, problem.B, problem.C, problem.E),
-            self.time_scale,
-            description,
-            self.B is problem.B,
-        )
+        #: Equal for models that differ only in their horizon.
+        self.key = digest(self.A, self.B, self.C, self.E), self.time_scale, description
+        #: The state's answer to the inputs is (rate·E − A)⁻¹B, and the outputs' is C times that.
+        rate, self.response = _responses.get(self.key, self._response)
+        self.transfer = self.C @ self.response
+        self.initial, self.past_input = self._start(rate)
 
-    def __hash__(self) -> int:
-        return hash(self._key)
+    def _response(self) -> tuple[float, Array]:
+        mass = sparse.eye_array(self.N) if self.E is None else self.E
+        for factor in _RATES:
+            rate = rounded(factor / self.time_scale, 3)
+            with suppress(SingularMatrix):
+                return rate, SparseLU(rate * mass - self.A).solve(self.B)
+        return rate, np.zeros_like(self.B)
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._key == other._key
+    def _start(self, rate: float) -> tuple[Array, ExponentialInput | None]:
+        """Return a state that the inputs can undo, whose largest output is 1, and what led to it.
 
-
-class Probe(NamedTuple):
-    """How a model answers its inputs at one rate, and the initial state that follows from it."""
-
-    #: (rate·E − A)⁻¹B.
-    response: Array
-    initial: Array
-    #: None if `initial` is the benchmark's own, or all ones because no input moves an output.
-    past_input: ExponentialInput | None
-
-
-@lru_cache(maxsize=2)
-def probe(model: Model) -> Probe:
-    """Return a start that the inputs can undo, and whose largest output is 1.
-
-    After an impulse, an output would start at zero or fade within an instant.
-    """
-    rate, response = _response(model)
-    transfer = model.C @ response
-    if len(model.description.initial) == model.N:
-        return Probe(response, np.array(model.description.initial), None)
-    if not (abs(transfer) > SOLVE_ROUNDING * (abs(model.C) @ abs(response))).any():
-        return Probe(response, np.ones(model.N), None)
-    # All outputs are driven to ±1, as far as that is easy.
-    effect = transfer[:, abs(transfer).max(axis=0).argmax()]
-    signs = np.sign(effect) * np.sign(effect[abs(effect).argmax()])
-    effort = np.linalg.lstsq(transfer, signs, rcond=_EASY)[0]
-    inputs = tuple(rounded(u, 3) for u in effort / abs(transfer @ effort).max())
-    return Probe(response, response @ np.array(inputs), ExponentialInput(rate, inputs))
+        After an impulse, an output would start at zero or fade within an instant.
+        """
+        transfer = self.transfer
+        if len(self.description.initial) == self.N:
+            return np.array(self.description.initial), None
+        if not (abs(transfer) > SOLVE_ROUNDING * (abs(self.C) @ abs(self.response))).any():
+            return np.ones(self.N), None  # No input moves an output.
+        # All outputs are driven to ±1, as far as that is easy.
+        effect = transfer[:, abs(transfer).max(axis=0).argmax()]
+        signs = np.sign(effect) * np.sign(effect[abs(effect).argmax()])
+        effort = np.linalg.lstsq(transfer, signs, rcond=_EASY)[0]
+        inputs = tuple(rounded(u, 3) for u in effort / abs(transfer @ effort).max())
+        return self.response @ np.array(inputs), ExponentialInput(rate, inputs)
 
 
-def strongest(model: Model) -> tuple[int, int]:
-    """Return the output and the input between which the model's answer is greatest."""
-    transfer = abs(model.C @ probe(model).response)
-    output, column = np.unravel_index(transfer.argmax(), transfer.shape)
-    return int(output), int(column)
-
-
-def most_responsive(problem: Problem) -> Problem:
+def most_responsive(problem: Problem) -> Model:
     """Freeze the data where the inputs move the outputs most. A weak moment would ask a tiny R."""
-
-    def effect(candidate: Problem) -> float:
-        return frobenius(candidate.C @ probe(Model(candidate)).response)
-
-    if not functions_of(problem):
-        return problem
-    times = np.linspace(description_of(problem).horizon or problem.t_final, 0, _FROZEN_TIMES)
-    return max((frozen(problem, t) for t in times.tolist()), key=effect)
+    horizon = description_of(problem).horizon or problem.t_final
+    times = np.linspace(horizon, 0, _FROZEN_TIMES).tolist() if functions_of(problem) else [0.0]
+    return max((Model(problem, t) for t in times), key=lambda model: frobenius(model.transfer))
 
 
 def rounded(value: float, digits: int = 1) -> float:
     """Return a number with so many significant digits."""
     return float(f"{value:.{digits}g}")
-
-
-def _response(model: Model) -> tuple[float, Array]:
-    mass = sparse.eye_array(model.N) if model.E is None else model.E
-    for factor in _RATES:
-        rate = rounded(factor / model.time_scale, 3)
-        try:
-            return rate, SparseLU(rate * mass - model.A).solve(model.B)
-        except SingularMatrix:
-            continue
-    return rate, np.zeros_like(model.B)
 
 
 def _names(given: tuple[str, ...], word: str, count: int) -> tuple[str, ...]:

@@ -8,13 +8,17 @@ As the gain is optimal, holding it adds to the error's variance only in second o
 import math
 from collections.abc import Callable
 from itertools import accumulate, pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.control.sampled.intervals import constant_flow, upper_triangle
+from solver.linalg.lowrank import LowRank, square_root
+from solver.problem.weights import root
 from solver.rounding import TINY
+from solver.studies.model import Model
 from solver.studies.reduction import Reduced
+from solver.studies.weights import dense
 from solver.validation import Array
 
 #: Even intervals, each of which gives one measurement. By eye: a cloud of single points.
@@ -53,28 +57,38 @@ class SamplePath(NamedTuple):
     variances: Array
 
 
-def step_ends(model: Reduced, noise: Noise, t_final: float) -> Array:
-    """Return 0 and the ends of the steps, among which are the even times."""
-    learning_rate = (np.linalg.lstsq(noise.measurement, model.C @ noise.prior, 0)[0] ** 2).sum()
-    interval = t_final / SAMPLES
-    longest = _FIRST_STEP / max(learning_rate * interval, 1)
-    first = max(np.count_nonzero(longest >= _ENDS) - 1, 1)
-    return np.r_[0, _ENDS[first:]] * interval
+def noise_of(model: Model, W: Any, V: Any, N: Array | None, P0: Any) -> Noise:
+    """Return the factors of the arguments of `kalman`."""
+    q, p = model.B.shape[1], len(model.C)
+    N = np.zeros((q, p)) if N is None else N
+    joint = root("N", np.block([[dense(W, q), N], [N.T, dense(V, p)]]), q + p, "noises")
+    P0 = 0 if P0 is None else P0
+    if isinstance(P0, LowRank):
+        return Noise(joint[:q], joint[q:], square_root(P0))
+    # A diagonal keeps its order, so that a slider does not change the path.
+    is_diagonal = np.ndim(P0) < 2 and model.small
+    prior = np.sqrt(dense(P0, model.N)) if is_diagonal else root("P0", P0, model.N, "states")
+    return Noise(joint[:q], joint[q:], prior)
 
 
 def simulate(
     model: Reduced,
     feedback: Array,
     noise: Noise,
-    times: Array,
-    gains: Array,
+    t_final: float,
+    gain_at: Callable[[Array], Array],
     seed: int,
     check: Callable[[], None],
 ) -> SamplePath:
-    """Run the model under u = −feedback·x, and a filter that knows u and starts from zero.
+    """Run the model under u = −feedback·x, and a filter that knows u and starts from zero."""
+    prior = model.restriction @ noise.prior
+    interval = t_final / SAMPLES
+    learning_rate = (np.linalg.lstsq(noise.measurement, model.C @ prior, 0)[0] ** 2).sum()
+    longest = _FIRST_STEP / max(learning_rate * interval, 1)
+    first = max(int(np.count_nonzero(longest >= _ENDS)) - 1, 1)
+    times = np.r_[0, _ENDS[first:]] * interval
+    gains = gain_at((times[1:] + times[:-1]) / 2)
 
-    `gains` holds the filter's gain for each step between the `times` of `step_ends`.
-    """
     k = len(model.A)
     p = len(model.C)
     # The joint state: x; the integrals of Cx and of the measurement noise; and the error x − x̂.
@@ -90,9 +104,9 @@ def simulate(
 
     generator = np.random.default_rng(seed)
     state = np.zeros(size)
-    state[x] = state[error] = noise.prior @ generator.standard_normal(noise.prior.shape[1])
-    normals = _merged(generator.standard_normal((len(_ENDS) - 1, size)), len(gains))
-    covariance = noise.prior @ noise.prior.T
+    state[x] = state[error] = prior @ generator.standard_normal(prior.shape[1])
+    normals = _merged(generator.standard_normal((len(_ENDS) - 1, size)), first)
+    covariance = prior @ prior.T
     states = [state]
     variances = [((model.C @ covariance) * model.C).sum(axis=1)]
     held_h, held_gain = 0.0, gains[0]
@@ -113,7 +127,6 @@ def simulate(
         states.append(state)
         variances.append(((model.C @ covariance) * model.C).sum(axis=1))
 
-    interval = times[-1] / SAMPLES
     even = np.searchsorted(times, np.arange(SAMPLES + 1) * interval)
     path = np.array(states)[even]
     truth = path[:, x] @ model.C.T
@@ -131,8 +144,7 @@ def exact_step(drift: Array, noise: Array, h: float) -> tuple[Array, Array]:
     return step.P, upper_triangle(np.hstack([step.Q, jitter]).T).T
 
 
-def _merged(normals: Array, steps: int) -> Array:
-    """Merge the earliest rows as a Wiener path's increments add, so that the path stays one."""
-    early = len(normals) - steps + 1
+def _merged(normals: Array, early: int) -> Array:
+    """Merge the `early` rows as a Wiener path's increments add, so that the path stays one."""
     first = np.sqrt(np.diff(_ENDS[: early + 1]) / _ENDS[early]) @ normals[:early]
     return np.vstack([first, normals[early:]])

@@ -2,11 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from solver.control.feedback import Feedback, Law
+from solver.control.feedback import Feedback
 from solver.control.plant import DenseOutput, Plant
 from solver.engines.equation import equation_of
 from solver.engines.varying.engine import VaryingEngine
@@ -49,32 +50,24 @@ def response(problem: Problem, solution: Solution) -> Response:
     x0 = equation.curves.B(horizon).sum(axis=1)
     x0 = np.ones(problem.N) if not x0.any() else equation.pencil.solve_mass(x0, transpose=True)
     plant = Plant(equation, horizon)
-    with one_blas_thread(), np.errstate(all="ignore"):
-        free = _outputs(problem, plant, x0, None)
-        controlled = _outputs(problem, plant, x0, Feedback(equation, solution))
-    t = plot_times(free + controlled, horizon)
-    outputs = len(equation.given.C)
-    return Response(t, sampled(free, t, outputs), sampled(controlled, t, outputs))
+    runs: list[list[DenseOutput]] = [[], []]
+    for steps, law in zip(runs, (None, Feedback(equation, solution)), strict=True):
+        with one_blas_thread(), np.errstate(all="ignore"), suppress(NumericalFailure):
+            for step in plant.integrate(x0, law, PLOT_RTOL, PLOT_MAX_STEPS):
+                steps.append(replace(step, x=outputs_of(problem, step.times, step.x)))
+    t = plot_times(runs, horizon)
+    return Response(t, *(sampled(steps, t, len(equation.given.C)) for steps in runs))
 
 
-def outputs_of(problem: Problem, step: DenseOutput) -> Array:
-    """Return a row Cx for each node of a step."""
-    return np.array([value_at(problem.C, t) @ x for t, x in zip(step.times, step.x, strict=True)])
+def outputs_of(problem: Problem, times: Array, states: Array) -> Array:
+    """Return a row Cx for each of the problem's times and its row of states."""
+    return np.array([value_at(problem.C, t) @ x for t, x in zip(times, states, strict=True)])
 
 
-def _outputs(problem: Problem, plant: Plant, x0: Array, law: Law | None) -> list[DenseOutput]:
-    """Return the steps as far as they can be followed, with y in the place of x."""
-    steps = []
-    with suppress(NumericalFailure):
-        for step in plant.integrate(x0, law, PLOT_RTOL, PLOT_MAX_STEPS):
-            steps.append(replace(step, x=outputs_of(problem, step)))
-    return steps
-
-
-def plot_times(steps: list[DenseOutput], horizon: float) -> Array:
-    """Return times that resolve all the steps."""
+def plot_times(runs: list[list[DenseOutput]], horizon: float) -> Array:
+    """Return times that resolve all the steps of some runs."""
     even = np.linspace(0, horizon, _EVEN_TIMES)
-    within_steps = [np.linspace(step.start, step.end, _TIMES_PER_STEP) for step in steps]
+    within_steps = [np.linspace(step.start, step.end, _TIMES_PER_STEP) for step in chain(*runs)]
     t = np.unique(np.concatenate([even, *within_steps]))
     kept = np.linspace(0, t.size - 1, _MAX_TIMES).round().astype(int)
     return t[np.unique(kept)]

@@ -1,6 +1,6 @@
-"""A dense model of few states with the outputs of a large one, by balanced truncation.
+"""The model behind a filter's noisy run: dense, of few states, and held stable by a feedback.
 
-A noisy run takes exact steps, which need dense matrices.
+Such a run takes exact steps, which need dense matrices.
 """
 
 from typing import NamedTuple
@@ -9,13 +9,15 @@ import numpy as np
 from scipy import linalg
 
 from solver import limits
+from solver.control.optimal import lqr
 from solver.engines.equation import equation_of
 from solver.errors import NumericalFailure
 from solver.integrate.driver import solve_reference
 from solver.linalg.lowrank import frobenius, gram
+from solver.linalg.lru import LRUCache
 from solver.problem import Problem
 from solver.rounding import TINY
-from solver.studies.model import Model, probe
+from solver.studies.model import Model
 from solver.studies.study import Supervisor
 from solver.validation import Array
 
@@ -26,6 +28,8 @@ _RTOL = 1e-8
 _NEGLIGIBLE = 1e-7
 #: Outputs are brought to one size, unless they lie this far below the largest, as rounding may.
 WEAKEST_OUTPUT = 1e-4
+#: A feedback holds a model that would grow by more than e to this power in its time scale. By eye.
+_MAX_GROWTH = 1.5
 
 
 class Reduced(NamedTuple):
@@ -37,14 +41,41 @@ class Reduced(NamedTuple):
     restriction: Array
 
 
-def reduce(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
-    """Return a model that answers the inputs and the probed state alike, up to the horizon.
+#: For the time scale and the horizon, of two models.
+_truths = LRUCache[tuple[Reduced, Array]](4)
+
+
+def truth_of(model: Model, horizon: float, supervisor: Supervisor) -> tuple[Reduced, Array]:
+    """Return a model that answers the inputs and the start alike up to the horizon, and its K.
 
     A small model keeps its states. Raises `NumericalFailure`.
     """
-    dense = dense_model(model, horizon, supervisor)
-    if model.small:
-        return dense
+
+    def compute() -> tuple[Reduced, Array]:
+        dense = dense_model(model, horizon, supervisor)
+        reduced = dense if model.small else _truncated(dense, model, horizon, supervisor)
+        return reduced, holding_gain(reduced, model, supervisor)
+
+    return _truths.get((model.key, horizon), compute)
+
+
+def holding_gain(
+    reduced: Reduced, model: Model, supervisor: Supervisor, dt: float | None = None
+) -> Array:
+    """Return a constant K that holds an unstable model, whose growth would hide the band."""
+    A, B, C, _ = reduced
+    if np.linalg.eigvals(A).real.max() * model.time_scale <= _MAX_GROWTH:
+        return np.zeros_like(B.T)
+    R = frobenius(model.transfer) ** 2 / 100 or 1.0
+    regulator = lqr(A, B, model.time_scale, C=C, R=R, dt=dt, monitor=supervisor)
+    supervisor.check()
+    if regulator.solution.t[-1] < model.time_scale:
+        raise NumericalFailure("No feedback was found that holds this unstable model.")
+    return regulator.gain(0)
+
+
+def _truncated(dense: Reduced, model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
+    """Reduce it by balanced truncation."""
     supervisor.check("Reducing the model for the noisy run")
     A, (scale, _) = linalg.matrix_balance(dense.A, permute=False, separate=True)
     B = dense.B / scale[:, None]
@@ -71,7 +102,7 @@ def reduce(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
 def dense_model(model: Model, horizon: float, supervisor: Supervisor) -> Reduced:
     """Return the model itself, or its projection on the basis of a filter's equation."""
     # The measurement noise is as large as the outputs' answer to the process noise.
-    measured = model.C.T / (frobenius(model.C @ probe(model).response) or 1.0)
+    measured = model.C.T / (frobenius(model.transfer) or 1.0)
     prior = gram(_impulse(model) * model.time_scale**0.5)
     problem = Problem(model.A, measured, model.B.T, horizon, prior, model.E)
     equation = equation_of(problem)
@@ -94,9 +125,9 @@ def dense_model(model: Model, horizon: float, supervisor: Supervisor) -> Reduced
 
 
 def _impulse(model: Model) -> Array:
-    """Return the probed state as one more column of E⁻¹B, about as strong as the others."""
-    response, x0, _ = probe(model)
-    return x0[:, None] * (frobenius(response) or 1.0) / frobenius(x0) / model.time_scale
+    """Return the start as one more column of E⁻¹B, about as strong as the others."""
+    x0 = model.initial
+    return x0[:, None] * (frobenius(model.response) or 1.0) / frobenius(x0) / model.time_scale
 
 
 def _gramian_root(A: Array, B: Array) -> Array:

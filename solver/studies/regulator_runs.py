@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from solver.control.nonlinear import LoopRun
 from solver.control.plant import DenseOutput
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import HeldLaw, SampledRegulator
@@ -15,18 +14,11 @@ from solver.control.simulation import Loop, closed_loop
 from solver.control.tracking import Tracking
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius
-from solver.problem import Problem
 from solver.problem.definition import functions_of
-from solver.problem.functions import value_at
-from solver.studies.model import (
-    Model,
-    probe,
-)
+from solver.studies.model import Model
 from solver.studies.outputs import PLOT_MAX_STEPS, PLOT_RTOL, outputs_of, plot_times, sampled
 from solver.studies.snapshots import thinned_gain
-from solver.studies.study import (
-    Supervisor,
-)
+from solver.studies.study import Supervisor
 from solver.validation import Array
 
 #: A state blows up if its peak over the whole run is this many times that over the first half.
@@ -73,83 +65,57 @@ def is_whole(regulator: Regulator) -> bool:
 
 
 def responses(
-    regulator: Regulator,
-    continuous: Regulator,
-    problem: Problem,
-    model: Model,
-    supervisor: Supervisor,
-) -> tuple[Array, list[TimeResponse]]:
-    """Return the times, and the runs without feedback and with it.
-
-    A third is that under the worst disturbance, or under the `continuous` gain when it is held.
-    """
-    loop = closed_loop(regulator.law, problem.t_final)
-    q = regulator.equation.readout.inputs or 0
-    loops = [replace(loop, closed=False), loop]
-    readouts = [np.eye(q, regulator.equation.B.shape[1])] * 2
-    if regulator.gamma:  # The disturbance's columns of B have been divided by γ.
-        loops.append(replace(loop, disturbed=True))
-        readouts.append(np.eye(q, regulator.equation.B.shape[1], q) / regulator.gamma)
-    missing = _Followed([], np.nan, False, [])
-    known = not functions_of(problem)  # Functions are known only as far as the solver came.
-    runs = [
-        _follow(loop, problem, model, supervisor)
-        if (is_whole(regulator) and not (regulator.dt and loop.closed))
-        or (known and not loop.closed)
-        else missing
-        for loop in loops
-    ]
-    t = plot_times([step for run in runs for step in run.steps], problem.t_final)
-    outputs = len(value_at(problem.C))
-    held: list[LoopRun] = []
+    regulator: Regulator, continuous: Regulator, model: Model, supervisor: Supervisor
+) -> tuple[Array, dict[str, TimeResponse]]:
+    """Return the times, and the runs by their names in a `RegulatorStudy`."""
+    loop = closed_loop(regulator.law, model.t_final)
+    loops = {"free": replace(loop, closed=False), "controlled": loop}
+    loops |= {"worst": replace(loop, disturbed=True)} if regulator.gamma else {}
+    followed = dict.fromkeys(loops, _Followed([], np.nan, False, []))
+    if is_whole(regulator) and not regulator.dt:
+        followed = {name: _follow(loops[name], model, supervisor) for name in loops}
+    elif is_whole(regulator) or not functions_of(model.problem):
+        # Functions are known only as far as the solver came.
+        followed["free"] = _follow(loops["free"], model, supervisor)
+    t = plot_times([run.steps for run in followed.values()], model.t_final)
+    runs: dict[str, TimeResponse] = {}
     if isinstance(regulator, SampledRegulator) and is_whole(regulator):
-        t, held = _held_runs(regulator, continuous, loop, probe(model).initial)
-
-    def response(run: _Followed, readout: Array) -> TimeResponse:
-        y, u, cost = np.hsplit(sampled(run.steps, t, outputs + readout.shape[1] + 1), [outputs, -1])
-        return TimeResponse(y, u @ readout.T, cost[:, 0], *run[1:])
-
-    def of_held(run: LoopRun) -> TimeResponse:
-        y = np.array([value_at(problem.C, t[-1] - s) @ x for s, x in zip(t, run.x, strict=True)])
-        sizes = np.nan_to_num(abs(run.x).max(axis=1), nan=np.inf)
-        blows_up = not sizes.max() <= _BLOWN_UP * sizes[: t.size // 2].max() < np.inf
-        frames = run.x[t.searchsorted(_frames(model, t[-1])).clip(max=t.size - 1)]
-        fields = [*thinned_gain(frames, model.grid, _FIELD_VALUES).values] if frames.size else []
-        return TimeResponse(
-            y,
-            run.u,
-            run.cost,
-            np.nan_to_num(run.total, nan=np.inf, posinf=np.inf),
-            blows_up,
-            fields,
-        )
-
-    followed = list(map(response, runs, readouts))
-    return t, [followed[0], *map(of_held, held)] if held else followed
+        t, runs = _held_runs(regulator, continuous, loop, model)
+    p, q, columns = len(model.C), model.B.shape[1], regulator.equation.B.shape[1]
+    for name in followed.keys() - runs.keys():
+        run = followed[name]
+        y, u, cost = np.hsplit(sampled(run.steps, t, p + columns + 1), [p, -1])
+        if name == "worst" and regulator.gamma:  # w has the last columns of B, divided by γ.
+            u = u @ np.eye(columns, q, -q) / regulator.gamma
+        runs[name] = TimeResponse(y, u[:, :q], cost[:, 0], *run[1:])
+    return t, runs
 
 
-def _frames(model: Model, t_final: float) -> Array:
+def _frames(model: Model) -> Array:
     """Return the times of an animation, if the model has a grid."""
-    return np.linspace(0, t_final, FIELD_TIMES * (len(model.grid or ()) in (2, 3)))
+    return np.linspace(0, model.t_final, FIELD_TIMES * (len(model.grid or ()) in (2, 3)))
 
 
-def _follow(loop: Loop, problem: Problem, model: Model, supervisor: Supervisor) -> _Followed:
+def _fields(model: Model, states: Array) -> list[Array]:
+    return [*thinned_gain(states, model.grid, _FIELD_VALUES).values] if states.size else []
+
+
+def _follow(loop: Loop, model: Model, supervisor: Supervisor) -> _Followed:
     steps = []
     sizes = []
     fields: list[Array] = []
-    frames = _frames(model, problem.t_final)
+    frames = _frames(model)
     cost = np.zeros(1)
     total = np.nan
     with suppress(NumericalFailure):
-        for step in loop.steps(probe(model).initial, PLOT_RTOL, PLOT_MAX_STEPS):
+        for step in loop.steps(model.initial, PLOT_RTOL, PLOT_MAX_STEPS):
             supervisor.check()
             cost = cost[-1] + np.r_[0, loop.running_cost(step)]
-            steps.append(
-                replace(step, x=np.column_stack([outputs_of(problem, step), step.u, cost]))
-            )
+            y = outputs_of(model.problem, step.times, step.x)
+            steps.append(replace(step, x=np.column_stack([y, step.u, cost])))
             sizes.append(frobenius(step.x))
             if (due := frames[len(fields) : np.searchsorted(frames, step.end, "right")]).size:
-                fields.extend(thinned_gain(step.at(due), model.grid, _FIELD_VALUES).values)
+                fields += _fields(model, step.at(due))
         total = float(cost[-1] + loop.terminal_cost(step.x[-1]))
     end = steps[-1].end if steps else 0.0
     first_half = [size for size, step in zip(sizes, steps, strict=True) if step.start < end / 2]
@@ -165,20 +131,26 @@ def _follow(loop: Loop, problem: Problem, model: Model, supervisor: Supervisor) 
 
 
 def _held_runs(
-    sampled: SampledRegulator, continuous: Regulator, loop: Loop, x0: Array
-) -> tuple[Array, list[LoopRun]]:
+    regulator: SampledRegulator, continuous: Regulator, loop: Loop, model: Model
+) -> tuple[Array, dict[str, TimeResponse]]:
     """Return the times, the sampled regulator's run, and that of the other if it has a gain."""
-    t_final = loop.plant.horizon
-    edges = sampled.sample_times(t_final)
-    shares = np.linspace(0, _LAST, max(math.ceil(_TIMES * sampled.dt / t_final), 2))
+    T = model.t_final
+    edges = regulator.sample_times(T)
+    shares = np.linspace(0, _LAST, max(math.ceil(_TIMES * regulator.dt / T), 2))
     t = (edges[:-1, None] + np.diff(edges)[:, None] * shares).ravel()
-    t = np.append(t[t < t_final], t_final)
-    laws: list[HeldLaw] = [sampled.held_input]
+    t = np.append(t[t < T], T)
+    laws: dict[str, HeldLaw] = {"controlled": regulator.held_input}
     if continuous.success:
         K, v = continuous.gain(edges[:-1]), continuous.feedforward(edges[:-1])
-        laws.append(lambda k, x: v[k] - K[k] @ x)
-    runs = []
+        laws["held"] = lambda k, x: v[k] - K[k] @ x
+    runs = {}
     with suppress(NumericalFailure):  # Where the data vary, a run that overflows is left out.
-        for law in laws:
-            runs.append(sampled.held_run(loop, x0, t, _HELD_RTOL, law))
+        for name, law in laws.items():
+            x, u, cost, total = regulator.held_run(loop, model.initial, t, _HELD_RTOL, law)
+            y = outputs_of(model.problem, T - t, x)
+            total = np.nan_to_num(total, nan=np.inf, posinf=np.inf)
+            sizes = np.nan_to_num(abs(x).max(axis=1), nan=np.inf)
+            blows_up = not sizes.max() <= _BLOWN_UP * sizes[: t.size // 2].max() < np.inf
+            fields = _fields(model, x[t.searchsorted(_frames(model)).clip(max=t.size - 1)])
+            runs[name] = TimeResponse(y, u, cost, total, blows_up, fields)
     return t, runs

@@ -7,29 +7,23 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
 from solver.control.gain_only import GainSolution
 from solver.control.optimal import lqr
 from solver.control.regulator import Regulator
 from solver.linalg.lowrank import LowRank, frobenius, unchecked
 from solver.problem import Problem
-from solver.problem.definition import functions_of
 from solver.problem.functions import combined, value_at
-from solver.studies.model import (
-    MAX_SMALL_STATES,
-    ExponentialInput,
-    Model,
-    most_responsive,
-    probe,
-    rounded,
-)
+from solver.rounding import DATA_ROUNDING
+from solver.studies.model import MAX_SMALL_STATES, Model, most_responsive, rounded
 from solver.studies.regulator_runs import TimeResponse, is_whole, responses
-from solver.studies.set_point import unit_set_point
 from solver.studies.study import (
     Study,
     Supervisor,
     check_samples,
-    common_parts,
+    design_parts,
+    model_parts,
     solve_design,
     steady_design,
 )
@@ -58,20 +52,19 @@ class RegulatorStudy(Study):
     reference_in_outputs: bool
     #: The length of the pendulum, if the model is that on its cart.
     pendulum: float | None
-    #: The initial state of a small model, and how it came about.
+    #: The initial state of a small model.
     initial: tuple[float, ...]
-    past_input: ExponentialInput | None
     t: Array
     free: TimeResponse
     controlled: TimeResponse
-    #: The run with feedback under the worst disturbance, if there is a γ.
-    worst: TimeResponse | None
-    #: With a sample time, the run under the continuous gain, held at the same rate.
-    held: TimeResponse | None
     #: What the Riccati equation predicts for the worst run, or else the controlled one.
     predicted_cost: float
     #: The outputs that the set-point asks for.
     wanted: Array
+    #: The run with feedback under the worst disturbance, if there is a γ.
+    worst: TimeResponse | None = None
+    #: With a sample time, the run under the continuous gain, held at the same rate.
+    held: TimeResponse | None = None
 
 
 def study_regulator(
@@ -94,29 +87,22 @@ def study_regulator(
     """
     settings = settings or {}
     own = own if own and "R" in own else _own_weights(problem)
+    infinite, dt = settings.get("infinite"), settings.get("dt")
+    set_point = settings.get("set_point")
+    set_point = float("reference" in own) if set_point is None else set_point
     supervisor = Supervisor(stopped, status)
-    functions = tuple(name for name in functions_of(problem) if name in "ABC")
-    T = problem.t_final
     with supervisor.watching():
-        model = Model(most_responsive(problem))
-        reader = supervisor.with_own(_suggest(model, value_at(problem.C)), own)
-        texts, values = reader.read(settings)
-        reader.check(values)
+        model = most_responsive(problem)
+        parts = model_parts(model)
+        functions = parts["functions"]
+        values, weights = supervisor.read(_suggest(model), own, settings)
         arguments = {key: value for key, value in values.items() if value is not None}
-        set_point = settings.get("set_point")
-        set_point = float("reference" in own) if set_point is None else set_point
-        unit, has_no_rest = (
-            (own["reference"], False) if "reference" in own else unit_set_point(model)
-        )
-        r = np.multiply(set_point, unit)
-        if set_point and has_no_rest:
-            supervisor.warnings.append(
-                "At rest, this model's outputs are zero, so they cannot stay at a set-point. It "
-                "enters only the cost here, and not any integrator among the states."
-            )
-        in_outputs = isinstance(own.get("Q"), str) if "reference" in own else not model.small
+        if "reference" in own:
+            r, in_outputs = np.multiply(set_point, own["reference"]), isinstance(own.get("Q"), str)
+        else:
+            r, in_outputs = _reference(model, set_point, supervisor), not model.small
         wanted = r if in_outputs else model.C @ r
-        factor, rest = factored(texts["Q"])
+        factor, rest = factored(weights["weights"]["Q"])
         output_factor = None
         if rest == OUTPUTS and ("C" in functions or ("reference" in own and in_outputs)):
             output_factor = math.sqrt(factor)
@@ -124,58 +110,71 @@ def study_regulator(
             del arguments["Q"]
         elif in_outputs:  # Any state with those outputs will do.
             r = np.linalg.lstsq(model.C, r)[0]
+            wanted = model.C @ r
         arguments |= {"reference": r} if r.any() else {}
         if gamma := settings.get("gamma"):
             arguments |= {"gamma": gamma, "disturbance": own.get("disturbance")}
-        if infinite := settings.get("infinite"):
+        if infinite:
             del arguments["terminal"]
-        design = _design(problem, model, arguments, output_factor, supervisor)
-        timed = partial(design, t_final=math.inf if infinite else T)
-        regulator, options = solve_design(timed, model, own, bool(functions))
-        continuous = regulator
-        if dt := settings.get("dt"):
-            check_samples(T, dt)
+        design = _design(model, arguments, output_factor, supervisor)
+        timed = partial(design, t_final=math.inf if infinite else model.t_final)
+        continuous, options = solve_design(timed, model, own, bool(functions))
+        regulator = continuous
+        if dt:
+            check_samples(model.t_final, dt)
             options = {"dt": dt} | {key: options[key] for key in options.keys() & {"rtol"}}
             regulator = timed(**options)
         endless = partial(design, terminal=None, reference=None)
         steady = None if functions else steady_design(regulator, endless, options, supervisor)
         supervisor.check("Simulating the model with and without feedback")
-        _, x0, past_input = probe(model)
-        t, (free, controlled, *others) = responses(
-            regulator, continuous, problem, model, supervisor
-        )
+        t, runs = responses(regulator, continuous, model, supervisor)
         is_finite = is_whole(regulator) and not ((infinite or dt) and r.any())
         has_P = not isinstance(regulator.solution, GainSolution)
-        predicted = regulator.law.least_cost(x0) if is_finite and has_P else np.nan
-        common = common_parts(regulator, steady, model, problem)
-    worst, held = (others[0] if others and given else None for given in (gamma, dt))
-    simulated = (worst or controlled).total
+        predicted = regulator.law.least_cost(model.initial) if is_finite and has_P else np.nan
+        parts |= weights | design_parts(regulator, steady, model) | runs
+    simulated = runs.get("worst", runs["controlled"]).total
     if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
             f"The simulated cost, {simulated:.4g}, differs from the {predicted:.4g} that "
             "the Riccati equation predicts, so the curves are inaccurate. Try milder weights."
         )
     return RegulatorStudy(
-        **common,
+        **parts,
+        infinite=bool(infinite),
         arguments=arguments | options,
+        past_input=model.past_input,
         warnings=tuple(supervisor.warnings),
-        weights=texts,
-        reader=reader,
         set_point=set_point,
         output_factor=output_factor,
         reference_in_outputs=in_outputs,
         pendulum=model.description.pendulum,
-        initial=tuple(x0.tolist()) if model.small else (),
-        past_input=past_input,
+        initial=tuple(model.initial.tolist()) if model.small else (),
         t=t,
-        free=free,
-        controlled=controlled,
-        worst=worst,
-        held=held,
         predicted_cost=predicted,
-        wanted=wanted if output_factor is not None else model.C @ r,
-        functions=functions,
+        wanted=wanted,
     )
+
+
+def _reference(model: Model, set_point: float, supervisor: Supervisor) -> Array:
+    """Return the states of a small model, or the outputs of a large one, at a set-point.
+
+    That is a multiple of a state of rest if one shows in the outputs, or else of the initial state.
+    """
+    x = model.initial
+    if model.small:
+        rests = linalg.null_space(np.hstack([model.A.toarray(), model.B]))[: model.N]
+        _, sizes, directions = np.linalg.svd(model.C @ rests)
+        if sizes[0] > DATA_ROUNDING * abs(model.C).max():
+            x = rests @ directions[0]
+        elif set_point:
+            supervisor.warnings.append(
+                "At rest, this model's outputs are zero, so they cannot stay at a set-point. It "
+                "enters only the cost here, and not any integrator among the states."
+            )
+    y = model.C @ x
+    unit = (x if model.small else y) / (y[abs(y).argmax()] or 1.0)
+    unit[abs(unit) < DATA_ROUNDING * abs(unit).max()] = 0
+    return np.multiply(set_point, [rounded(value, 4) for value in unit])
 
 
 def _own_weights(problem: Problem) -> dict[str, Any]:
@@ -192,18 +191,17 @@ def _own_weights(problem: Problem) -> dict[str, Any]:
     return {"Q": weight, "R": 1 if R is None else R, "N": S, "terminal": terminal}
 
 
-def _suggest(model: Model, C: Array) -> WeightReader:
-    """Return weights under which the feedback is plain to see. `C` is that of the last moment."""
-    response = probe(model).response
-    weighed = model.C @ response
+def _suggest(model: Model) -> WeightReader:
+    """Return weights under which the feedback is plain to see."""
+    weighed = model.transfer
     states: tuple[float, ...] = ()
     if model.small:
         seen = (model.C**2).sum(axis=0)
-        sizes = (response**2).sum(axis=1)
+        sizes = (model.response**2).sum(axis=1)
         # Dividing by a state's size makes its cost independent of its unit.
         unseen = [_STATE_SHARE * (seen @ sizes or size) / size if size else 1 for size in sizes]
         states = tuple(rounded(q) for q in np.where(seen > 0, seen, unseen))
-        weighed = np.sqrt(states)[:, None] * response
+        weighed = np.sqrt(states)[:, None] * model.response
     visible = rounded(_INPUT_SHARE * frobenius(weighed) ** 2)
     input_weight = model.description.input_weight or visible or 1.0
     N, q = model.B.shape
@@ -214,6 +212,7 @@ def _suggest(model: Model, C: Array) -> WeightReader:
         "N": Weight("0", (N, q), "states and the inputs"),
         "terminal": Weight(terminal, (N, N), "states", "Q"),
     }
+    C = value_at(model.problem.C)  # That of the last moment.
     symbols = {
         OUTPUTS: LowRank(C.T),
         "B": model.B,
@@ -224,14 +223,10 @@ def _suggest(model: Model, C: Array) -> WeightReader:
 
 
 def _design(
-    problem: Problem,
-    model: Model,
-    arguments: Mapping[str, Any],
-    output_factor: float | None,
-    supervisor: Supervisor,
+    model: Model, arguments: Mapping[str, Any], output_factor: float | None, supervisor: Supervisor
 ) -> partial[Regulator]:
     """Return `lqr` with all but its horizon. A disturbance of None enters with the inputs."""
-    T = problem.t_final
+    problem, T = model.problem, model.t_final
 
     def in_model_time(term: Any) -> Any:
         return (lambda t: term(T - t)) if callable(term) else term

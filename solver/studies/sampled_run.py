@@ -1,61 +1,56 @@
 """One random run of a model whose outputs are sampled, and what `estimate` makes of it."""
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
 
-from solver.control.sampled.estimation import Estimate, estimate
+from solver.control.sampled.estimation import estimate
 from solver.control.sampled.intervals import constant_flow, fixed_point
+from solver.control.sampled.regulator import require_samples
 from solver.engines import RootMap
+from solver.errors import NumericalFailure
+from solver.linalg.eigenvalues import by_modulus
 from solver.linalg.lowrank import gram
-from solver.studies.noisy_run import SAMPLES, Noise, exact_step
-from solver.studies.reduction import Reduced
-from solver.validation import Array
+from solver.studies.model import Model
+from solver.studies.noisy_run import SAMPLES, exact_step, noise_of
+from solver.studies.reduction import dense_model, holding_gain
+from solver.studies.study import Gains, Options, Supervisor, check_samples
+from solver.studies.weights import dense
 
 
-class SampledPath(NamedTuple):
-    """A run at even times, of which one in so many is a sample's."""
-
-    truth: Array
-    y: Array
-    estimate: Estimate
-    every: int
-    #: Φ and Γ from one sample to the next, and the covariance before a sample in the steady state.
-    prediction: tuple[Array, Array]
-    steady: Any
-
-
-def simulate(
-    model: Reduced,
-    feedback: Array,
-    noise: Noise,
-    dt: float,
-    t_final: float,
-    seed: int,
-    steady: bool,
-) -> SampledPath:
-    """Run the model under the held input −feedback·x. A sample has the covariance V/dt.
-
-    A `steady` run starts from the steady covariance. Raises `NumericalFailure`.
-    """
-    A, B, C, _ = model
+def sampled_parts(
+    model: Model, arguments: Options, dt: float, seed: int, supervisor: Supervisor
+) -> Options:
+    """Return the fields of a study of `estimate`. With no P0 it starts in the steady state."""
+    W, V, cross, P0 = arguments.values()
+    check_samples(model.t_final, dt)
+    require_samples("A sample time", model.N, bool(model.equation.constraints))
+    if cross is not None:
+        raise ValueError("The cross intensity N cannot be combined with a sample time.")
+    supervisor.check("Simulating the noisy run")
+    A, B, C, _ = whole = dense_model(model, model.t_final, supervisor)
     N, q = B.shape
-    every = math.ceil(SAMPLES * dt / t_final)
-    t = dt / every * np.arange(math.floor(t_final / dt * every * (1 + 1e-9)) + 1)
+    noise = noise_of(model, W, V, None, P0)
+    V = dense(V, len(C)) / dt  # That of one sample.
+    scatter = linalg.cholesky(V, lower=True)
+    # The held input joins the state.
     drift = np.pad(np.hstack([A, B]), [(0, q), (0, 0)])
     forcing = np.pad(B @ noise.process, [(0, q), (0, 0)])
-    scatter = linalg.cholesky(noise.measurement @ noise.measurement.T / dt, lower=True)
-    whole = constant_flow(drift, forcing, dt).over(dt)
-    seen = linalg.solve_triangular(scatter, C, lower=True).T
-    step = RootMap(
-        whole.ones[:N], whole.rest[:N, :N], whole.P[:N, :N], whole.Q[:N], seen, seen[:, :0]
-    )
-    prior = fixed_point(step) if steady else noise.prior
+    try:
+        feedback = holding_gain(whole, model, supervisor, dt)
+        flow = constant_flow(drift, forcing, dt).over(dt)
+        Phi, Gamma = np.hsplit(flow.P[:N], [N])
+        seen = linalg.solve_triangular(scatter, C, lower=True).T
+        step = RootMap(flow.ones[:N], flow.rest[:N, :N], Phi, flow.Q[:N], seen, seen[:, :0])
+        prior = fixed_point(step) if P0 is None else noise.prior
+        every = math.ceil(SAMPLES * dt / model.t_final)  # One time in so many is a sample's.
+        transition, factor = exact_step(drift, forcing, dt / every)
+    except NumericalFailure as failure:
+        raise ValueError(str(failure)) from None
 
+    t = dt / every * np.arange(math.floor(model.t_final / dt * every * (1 + 1e-9)) + 1)
     generator = np.random.default_rng(seed)
-    transition, factor = exact_step(drift, forcing, dt / every)
     z = np.append(prior @ generator.standard_normal(prior.shape[1]), np.zeros(q))
     path = np.empty((t.size, N + q))
     for k, normal in enumerate(generator.standard_normal((t.size, N + q))):
@@ -64,12 +59,23 @@ def simulate(
     truth = path[:, :N] @ C.T
     y = truth + generator.standard_normal(truth.shape) @ scatter.T
     y[np.arange(t.size) % every > 0] = np.nan
-    noises: dict[str, Any] = {
-        "G": forcing[:N],
-        "measurement_noise": gram(scatter),
-        "P0": gram(prior),
+
+    noises: Options = {"measurement_noise": V, "P0": gram(prior) if P0 is None else P0}
+    found = estimate(A, C, t, y, G=forcing[:N], B=B, u=path[:, N:], **noises)
+    L = found.gains[::every]
+    return {
+        "arguments": arguments | noises,
+        "poles": by_modulus(np.linalg.eigvals((np.eye(N) - L[-1] @ C) @ Phi)),
+        "gains": Gains("L", t[::every], L.swapaxes(1, 2), model.grid, None, None, dt, (Phi, Gamma)),
+        "saved": b"",
+        "stabilised": bool(feedback.any()),
+        "t": t,
+        "truth": truth,
+        "estimate": found.x @ C.T,
+        "measured_t": t[::every],
+        "measurements": y[::every],
+        "output_variances": found.output_variances,
+        "state_t": t[::every],
+        "state_variances": found.variances[::every],
+        "steady_variances": None,
     }
-    found = estimate(A, C, t, y, B=B, u=path[:, N:], **noises)
-    return SampledPath(
-        truth, y, found, every, (step.P, whole.P[:N, N:]), gram(prior) if steady else None
-    )

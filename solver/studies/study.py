@@ -15,14 +15,13 @@ from solver.control.estimator import Filter
 from solver.control.regulator import Regulator
 from solver.control.sampled.regulator import SampledRegulator
 from solver.control.tracking import Tracking
-from solver.engines.equation import equation_of
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
-from solver.problem import Problem
+from solver.problem.definition import functions_of
 from solver.solution import Solution
 from solver.solution.saving import solution_bytes
-from solver.studies.model import MAX_SMALL_STATES, Model, Names, strongest
+from solver.studies.model import MAX_SMALL_STATES, ExponentialInput, Model, Names
 from solver.studies.snapshots import MAX_VALUES, Gain, thinned_gain
 from solver.studies.weights import WeightReader
 from solver.validation import Array
@@ -87,6 +86,8 @@ class Study:
     reader: WeightReader
     #: The weights and the other constant keywords, as passed to `lqr` or `kalman`.
     arguments: Options
+    #: How the start, or a large model's suggested prior, came about. Else it is given or all ones.
+    past_input: ExponentialInput | None
     #: Those under K(0), or under L at the end. None where there is no such gain.
     poles: Any
     names: Names
@@ -130,15 +131,20 @@ class Supervisor:
         if self.status and message:
             self.status(message)
 
-    def with_own(self, reader: WeightReader, own: Mapping[str, Any]) -> WeightReader:
-        """Return the reader that starts from a model's own weights, if the design can use them."""
+    def read(
+        self, reader: WeightReader, own: Mapping[str, Any], settings: Mapping[str, Any]
+    ) -> tuple[Options, Options]:
+        """Return the weights' checked values, and their fields of a `Study`.
+
+        They start from a model's `own` weights, if the design can use those.
+        """
         try:
-            if any(map(callable, own.values())):
-                raise ValueError("They vary in time.")
-            return reader.with_own(own) if own else reader
+            reader = reader.with_own(own) if own else reader
         except ValueError as error:
             self.warnings.append(f"The model's own weights are not used. {error}")
-            return reader
+        texts, values = reader.read(settings)
+        reader.check(values)
+        return values, {"weights": texts, "reader": reader}
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -162,16 +168,16 @@ def check_samples(t_final: float, dt: float) -> None:
         )
 
 
-def model_parts(model: Model, problem: Problem) -> dict[str, Any]:
+def model_parts(model: Model) -> Options:
     """Return the fields of a `Study` that follow from its model."""
-    main_output, main_input = strongest(model)
+    main_output, main_input = np.unravel_index(abs(model.transfer).argmax(), model.transfer.shape)
     return {
-        "t_final": problem.t_final,
-        "can_sample": model.N <= limits.MAX_FULL_RANK_STATES
-        and not equation_of(problem).constraints,
+        "t_final": model.t_final,
+        "can_sample": model.N <= limits.MAX_FULL_RANK_STATES and not model.equation.constraints,
         "names": model.names,
-        "main_output": main_output,
-        "main_input": main_input,
+        "main_output": int(main_output),
+        "main_input": int(main_input),
+        "functions": tuple(name for name in functions_of(model.problem) if name in "ABC"),
     }
 
 
@@ -184,11 +190,8 @@ def solve_design(
     large = model.N >= _BASIS_STATES or (varies and not model.small)
     options: Options = {"rtol": _PLOT_RTOL} if large or varies else {}
     if large and model.N <= limits.MAX_FULL_RANK_STATES:
-        on_a_basis = (
-            options
-            | ({"basis_tol": _VARYING_BASIS_TOL} if varies else {})
-            | {"max_basis": model.N - 1}
-        )
+        on_a_basis = options | ({"basis_tol": _VARYING_BASIS_TOL} if varies else {})
+        on_a_basis["max_basis"] = model.N - 1
         with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
             solved = design(**on_a_basis)
         if solved.success or solved.solution.status == "escape":  # Else the whole space may do.
@@ -210,15 +213,13 @@ def steady_design(
     return steady if steady.success else None
 
 
-def common_parts(
-    design: Regulator | Filter, steady: Regulator | Filter | None, model: Model, problem: Problem
-) -> dict[str, Any]:
-    """Return the fields of a `Study` that follow from its design and its model."""
-    solution, t_final = design.solution, problem.t_final
+def design_parts(
+    design: Regulator | Filter, steady: Regulator | Filter | None, model: Model
+) -> Options:
+    """Return the fields of a `Study` that follow from its design."""
+    solution, t_final = design.solution, model.t_final
     shown = 0 if isinstance(design, Regulator) else t_final
     return {
-        **model_parts(model, problem),
-        "infinite": design.t_final == math.inf,
         "poles": design.poles(shown) if solution.t[-1] >= t_final else None,
         "gains": sampled_gains(design, steady, t_final, model.grid),
         "saved": solution_bytes(solution) if isinstance(solution, Solution) else b"",
@@ -241,20 +242,13 @@ def sampled_gains(
         shares = np.linspace(0, 1, np.clip(affordable, 2, _PICTURE_TIMES))
     counted = shares * t_final
     counted = counted[counted <= design.solution.t[-1]]
+    constant = None if steady is None else steady.gain(0)
     if isinstance(design, Filter):
         L = design.gain(counted).swapaxes(1, 2).copy()
-        return Gains("L", counted, L, grid, None if steady is None else steady.gain(0).T)
+        return Gains("L", counted, L, grid, None if constant is None else constant.T)
     t = t_final - counted[::-1]
     if isinstance(design, SampledRegulator) and t.size:
         t = design.sample_times(t_final)[:-1]
     follows = isinstance(design.law, Tracking) and design.law.reached >= counted.max(initial=0)
     v = design.feedforward(t) if follows else None
-    return Gains(
-        "K",
-        t,
-        design.gain(t).copy(),
-        grid,
-        None if steady is None else steady.gain(0),
-        v,
-        design.dt,
-    )
+    return Gains("K", t, design.gain(t).copy(), grid, constant, v, design.dt)

@@ -58,6 +58,8 @@ class WeightReader:
 
     def with_own(self, own: Mapping[str, Any]) -> "WeightReader":
         """Return the reader whose defaults are a file's or a problem's. Raises `ValueError`."""
+        if any(map(callable, own.values())):
+            raise ValueError("They vary in time.")
         defaults, symbols = dict(self.defaults), dict(self.symbols)
         for key, letter in LETTERS[self.design].items():
             if (value := own.get(key)) is not None:
