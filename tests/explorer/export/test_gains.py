@@ -12,7 +12,7 @@ from explorer.export.gains import gains_csv, gains_mat, gains_npz
 from explorer.export.script import design_source, with_imports
 from solver.studies import study as study_module
 from solver.studies.filter_study import study_filter
-from solver.studies.model import Model, probe
+from solver.studies.model import Model
 from solver.studies.regulator_study import study_regulator
 
 
@@ -45,7 +45,7 @@ def test_the_script_and_every_file_give_the_same_gains(name, run_study, weights,
     symbol, t = study.gains.symbol, study.gains.t
     true = namespace[variable].gain(t)
     if "set_point" in weights:
-        run = namespace["reg"].simulate(probe(Model(PROBLEMS[name])).initial, [0], rtol=1e-5)
+        run = namespace["reg"].simulate(Model(PROBLEMS[name]).initial, [0], rtol=1e-5)
         assert run.cost == pytest.approx(study.controlled.total, rel=1e-3)
 
     npz = np.load(io.BytesIO(gains_npz(study.gains)))
@@ -91,7 +91,7 @@ def test_with_a_sample_time_the_files_hold_all_that_a_controller_needs(name, inf
     exec(with_imports(design_source(study)), namespace)
     table = np.load(io.BytesIO(gains_npz(study.gains)))
     assert table["dt"] == dt and table["t"][:25] == pytest.approx(dt * np.arange(25))
-    run = namespace["reg"].simulate(probe(Model(problem)).initial, table["t"])
+    run = namespace["reg"].simulate(Model(problem).initial, table["t"])
     assert run.u == pytest.approx(table["v"] - np.matvec(table["K"], run.x), abs=1e-9)
     assert study.controlled.total <= study.held.total
 
