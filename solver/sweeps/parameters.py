@@ -5,6 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -129,8 +130,10 @@ def parameter_sweep(
     choice("norm", norm, NORMS)
     if reference_tol is not None:
         reference_tol = relative_tolerance("reference_tol", reference_tol)
-    evaluator = _ParameterEvaluator(build, method, norm, options, reference_tol, keep_solutions)
-    return executors.evaluate(evaluator, combinations, executor)
+    settings = {"method": method, "norm": norm, **options}
+    points = [ParameterPoint(values, settings=dict(settings)) for values in combinations]
+    measure = partial(_measure, build, reference_tol, keep_solutions)
+    return executors.evaluate(measure, points, executor)
 
 
 def _combinations(build: Callable[..., Problem], parameters: Any) -> list[dict[str, Any]]:
@@ -156,52 +159,29 @@ def _combinations(build: Callable[..., Problem], parameters: Any) -> list[dict[s
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
 
 
-@dataclass(frozen=True)
-class _ParameterEvaluator:
-    """Builds and solves the problem of one combination."""
-
-    build: Callable[..., Problem]
-    method: str | Method
-    norm: str
-    options: dict[str, Any]
-    reference_tol: float | None
-    keep_solutions: bool
-
-    @property
-    def _settings(self) -> dict[str, Any]:
-        return {"method": self.method, "norm": self.norm, **self.options}
-
-    def failed(self, task: dict[str, Any], message: str) -> ParameterPoint:
-        return ParameterPoint(task, message=message, settings=self._settings)
-
-    def __call__(self, task: dict[str, Any]) -> ParameterPoint:
-        try:
-            problem = self.build(**task)
-            solution = solve(problem, self.method, **self.options)
-            mass = mass_matrix(problem, self.norm)
-            norms = solution.norms if mass is None else [solution(t).norm(mass) for t in solution.t]
-        except Exception as error:  # The caller's own function may raise anything.
-            return self.failed(task, f"{type(error).__name__}: {error}")
-        point = ParameterPoint(
-            task,
-            solution.success,
-            solution.message,
-            problem.N,
-            solution.t,
-            np.array(norms),
-            solution.ranks,
-            solution.stats,
-            solution=solution if self.keep_solutions else None,
-            settings=self._settings,
-        )
-        if not reached_the_end(solution) or self.reference_tol is None:
-            return point
-        reference, _ = find_reference(problem, self.reference_tol)
-        if not reference.success:
-            message = (
-                f"{solution.message} There is no reference for its errors. {reference.message}"
-            )
-            return replace(point, message=message)
-        errors = errors_of(solution, reference, mass)
-        final = errors([problem.t_final]).item()
-        return replace(point, error_final=final, error_max=largest_error(errors, solution.t[1:]))
+def _measure(
+    build: Callable[..., Problem], reference_tol: float | None, keep: bool, point: ParameterPoint
+) -> ParameterPoint:
+    """Build and solve the problem of one combination."""
+    options = dict(point.settings)
+    norm = options.pop("norm")
+    try:
+        problem = build(**point.parameters)
+        solution = solve(problem, **options)
+        mass = mass_matrix(problem, norm)
+        norms = solution.norms if mass is None else [solution(t).norm(mass) for t in solution.t]
+    except Exception as error:  # The caller's own function may raise anything.
+        return replace(point, message=f"{type(error).__name__}: {error}")
+    copied = {key: getattr(solution, key) for key in ("success", "message", "t", "ranks", "stats")}
+    point = replace(
+        point, **copied, N=problem.N, norms=np.array(norms), solution=solution if keep else None
+    )
+    if not reached_the_end(solution) or reference_tol is None:
+        return point
+    reference, _ = find_reference(problem, reference_tol)
+    if not reference.success:
+        message = f"{solution.message} There is no reference for its errors. {reference.message}"
+        return replace(point, message=message)
+    errors = errors_of(solution, reference, mass)
+    final = errors([problem.t_final]).item()
+    return replace(point, error_final=final, error_max=largest_error(errors, solution.t[1:]))

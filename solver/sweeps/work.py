@@ -49,33 +49,37 @@ class WorkEvaluator:
         ratio = real_number("atol_ratio", options.pop("atol_ratio", 0), zero=True)
         return options | {"rtol": run.tolerance, "atol": ratio * run.tolerance}
 
-    def failed(self, task: WorkPoint, message: str) -> WorkPoint:
-        return replace(task, message=message)
-
-    def __call__(self, task: WorkPoint) -> WorkPoint:
-        cache, reference, floor = self._set_up()
+    def __call__(self, point: WorkPoint) -> WorkPoint:
+        local = self._thread_local
+        if not hasattr(local, "set_up"):
+            cache = self.cache or Cache()
+            local.set_up = cache, *best_reference(self.problem, self.basis_tol, cache)
+        cache, reference, floor = local.set_up
         if not reference.success:
-            return self.failed(task, f"There is no reference to compare with. {reference.message}")
-        task = replace(task, floor=floor, basis_tol=task.settings.get("basis_tol", self.basis_tol))
-        if task.scheme:
-            return self._of_scheme(task, reference, None if functions_of(self.problem) else cache)
+            message = f"There is no reference to compare with. {reference.message}"
+            return replace(point, message=message)
+        point = replace(
+            point, floor=floor, basis_tol=point.settings.get("basis_tol", self.basis_tol)
+        )
+        if point.scheme:
+            return self._of_scheme(point, reference, None if functions_of(self.problem) else cache)
         try:
-            return self._of_outside_solver(task, reference)
+            return self._of_outside_solver(point, reference)
         except Exception as error:  # The caller's own function may raise anything.
-            return self.failed(task, f"{type(error).__name__}: {error}")
+            return replace(point, message=f"{type(error).__name__}: {error}")
 
-    def _of_scheme(self, task: WorkPoint, reference: Solution, cache: Cache | None) -> WorkPoint:
+    def _of_scheme(self, point: WorkPoint, reference: Solution, cache: Cache | None) -> WorkPoint:
         watch = Stopwatch()
-        run = partial(solve, self.problem, cache=cache, refine=False, **self.arguments(task))
+        run = partial(solve, self.problem, cache=cache, refine=False, **self.arguments(point))
         solution = run(monitor=watch.start())
         stats = solution.stats
         point = replace(
-            task,
+            point,
             message=solution.message,
             steps=stats.n_accepted,
             rejected=stats.n_rejected,
             setup_time=stats.cold_setup_time,
-            floor=max(task.floor, stats.basis_error or 0.0),
+            floor=max(point.floor, stats.basis_error or 0.0),
             counts=stats.counts,
         )
         if reached_the_end(solution):
@@ -84,19 +88,19 @@ class WorkEvaluator:
                 run(monitor=watch.start())
         return replace(point, step_time=watch.seconds)
 
-    def _of_outside_solver(self, task: WorkPoint, reference: Solution) -> WorkPoint:
+    def _of_outside_solver(self, point: WorkPoint, reference: Solution) -> WorkPoint:
         """It is timed by the wall clock, since it may work in another process."""
-        assert task.tolerance is not None
+        assert point.tolerance is not None
         seconds: list[float] = []
         while len(seconds) < REPEATS and min(seconds, default=0) < SHORT_RUN:
             with one_blas_thread():
                 start = time.perf_counter()
-                X = self.outside[task.label](self.problem, task.tolerance)
+                X = self.outside[point.label](self.problem, point.tolerance)
                 seconds.append(time.perf_counter() - start)
         if not callable(X):
             raise ValueError(f"The solver must return a function of t, got a {type(X).__name__}.")
         times = np.linspace(0, self.problem.t_final, _OUTSIDE_TIMES + 1)[1:]
-        point = replace(task, setup_time=0.0, step_time=min(seconds))
+        point = replace(point, setup_time=0.0, step_time=min(seconds))
         return self._with_errors(point, X, reference, times)
 
     def _with_errors(
@@ -106,11 +110,3 @@ class WorkEvaluator:
         at, final = errors([point.at, self.problem.t_final]).tolist()
         largest = max(largest_error(errors, steps), at, final)
         return replace(point, success=True, error_final=final, error_at=at, error_max=largest)
-
-    def _set_up(self) -> tuple[Cache, Solution, float]:
-        """Return this thread's cache, reference and floor."""
-        local = self._thread_local
-        if not hasattr(local, "set_up"):
-            cache = self.cache or Cache()
-            local.set_up = cache, *best_reference(self.problem, self.basis_tol, cache)
-        return local.set_up
