@@ -1,7 +1,6 @@
 """The two ways in: `steady_state` for users, and `solve_algebraic` for the layers above."""
 
 import warnings
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 
@@ -10,16 +9,16 @@ import numpy as np
 from solver import limits
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
-from solver.engines.factory import Status
 from solver.engines.interface import Report
 from solver.errors import AccuracyWarning, NoSteadyState, Stopped
+from solver.integrate.events import Monitor, Status
 from solver.linalg.lowrank import LowRank
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
 from solver.options import SolverOptions, relative_tolerance
 from solver.problem import Problem
 from solver.problem.definition import require_constant
-from solver.steady.large.solving import probed_stability, solve_large
+from solver.steady.large.solving import LargeSolver
 from solver.steady.result import Steady, gain_error, not_found
 from solver.steady.small.solving import solve_small
 from solver.validation import Array
@@ -75,7 +74,7 @@ def steady_state(problem: Problem, rtol: float = 1e-8, *, max_basis: int | None 
 def solve_algebraic(
     problem: Problem,
     rtol: float,
-    monitor: Callable[[Status], bool | None] | None = None,
+    monitor: Monitor | None = None,
     *,
     max_basis: int | None = None,
     readout: Readout | None = None,
@@ -88,28 +87,26 @@ def solve_algebraic(
         raise ValueError(f"problem must be a Problem, got a {type(problem).__name__}.")
     require_constant(problem, "A steady state", "Pass the matrices at one time, or use solve().")
     rtol = relative_tolerance("rtol", rtol)
-    solve = partial(_solve, SolverOptions(max_basis=max_basis).max_basis)
+    max_basis = SolverOptions(max_basis=max_basis).max_basis
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
-            return solve(equation_of(problem, readout), rtol, partial(_tell, monitor))
+            return _solve(equation_of(problem, readout), rtol, max_basis, partial(_tell, monitor))
         except NoSteadyState:
             raise
         except (SingularMatrix, np.linalg.LinAlgError) as error:
             raise not_found(f"the arithmetic broke down ({error}).") from error
 
 
-def _solve(max_basis: int | None, equation: Equation, rtol: float, report: Report) -> Steady:
+def _solve(equation: Equation, rtol: float, max_basis: int | None, report: Report) -> Steady:
     """Take the whole space where it is asked for or nothing else serves, as `solve` does."""
     N = equation.N
-    fits = (
-        min(max_basis or limits.basis_columns(N, equation.source_columns), limits.MAX_WHOLE_STATES)
-        >= N
-    )
+    most = max_basis or limits.basis_columns(N, equation.source_columns)
+    fits = min(most, limits.MAX_WHOLE_STATES) >= N
     wide = equation.Ct.shape[1] > limits.MAX_COLUMNS
     if fits and (N <= limits.MAX_FULL_RANK_STATES or max_basis == N or wide):
         return solve_small(equation, rtol, report)
     try:
-        return solve_large(equation, rtol, report)
+        return LargeSolver(equation, rtol, report).solve()
     except NoSteadyState as failure:
         if failure.certain or N > limits.MAX_WHOLE_STATES:
             raise
@@ -118,19 +115,17 @@ def _solve(max_basis: int | None, equation: Equation, rtol: float, report: Repor
     return solve_small(equation, rtol, report)
 
 
-def is_stable(
-    equation: Equation, feedback: Array, monitor: Callable[[Status], bool | None] | None
-) -> bool | None:
+def is_stable(equation: Equation, feedback: Array, monitor: Monitor | None) -> bool | None:
     """Say whether the closed loop of any feedback is stable, or None if that cannot be told."""
     with one_blas_thread(), np.errstate(all="ignore"):
         if equation.N <= limits.MAX_FULL_RANK_STATES:
             loop = equation.dense()[0] - feedback @ equation.loop.B.T
             return bool(np.linalg.eigvals(loop).real.max() < 0)
         with suppress(SingularMatrix, np.linalg.LinAlgError):
-            return probed_stability(equation, feedback, partial(_tell, monitor))
+            return LargeSolver(equation, 1.0, partial(_tell, monitor)).is_stable(feedback)
     return None
 
 
-def _tell(monitor: Callable[[Status], bool | None] | None, message: str) -> None:
+def _tell(monitor: Monitor | None, message: str) -> None:
     if monitor is not None and monitor(Status(message)):
         raise Stopped

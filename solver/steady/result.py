@@ -5,13 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.engines.accuracy import (
-    GAIN_ALLOWED,
-    ErrorReport,
-    Measures,
-    Promise,
-    Tolerance,
-)
+from solver.engines.accuracy import GAIN_ALLOWED, ErrorReport, Measures, Promise, Tolerance
 from solver.engines.equation import Equation
 from solver.errors import NoSteadyState, UnreachableMode, UnweighedMode
 from solver.linalg.lowrank import LowRank, frobenius
@@ -30,7 +24,7 @@ class Steady(NamedTuple):
     #: XB + S in `Equation`'s terms. It can have more digits than a product with `X`.
     feedback: Array
     #: Empty, or why the promise of accuracy may be missed and what to try.
-    warning: str
+    warning: str = ""
 
 
 def judged(
@@ -56,7 +50,7 @@ def unreachable(equation: Equation, value: complex, mode: Any) -> NoSteadyState:
         else ("B cannot reach it", "No feedback can stabilise this model: add an input")
     )
     return UnreachableMode(
-        f"{_NONE}the mode with the eigenvalue {spelled(value)} is not stable, and {cause}. It "
+        f"{_NONE}the mode with the eigenvalue {_spelled(value)} is not stable, and {cause}. It "
         f"lives in {_states(mode)}. {verdict} there.",
         certain=True,
     )
@@ -74,7 +68,7 @@ def unseen(equation: Equation, frequency: float, mode: Any) -> NoSteadyState:
         else ("C and Q do not weigh", "a weight")
     )
     return UnweighedMode(
-        f"{_NONE}the Hamiltonian has the eigenvalue {spelled(1j * frequency)} on the imaginary "
+        f"{_NONE}the Hamiltonian has the eigenvalue {_spelled(1j * frequency)} on the imaginary "
         f"axis, from an undamped mode in {_states(mode)} that {missed}. Give that mode "
         f"{cure}, or take a long finite horizon, whose gain leaves it undamped.",
         certain=True,
@@ -83,9 +77,10 @@ def unseen(equation: Equation, frequency: float, mode: Any) -> NoSteadyState:
 
 def too_indefinite(frequency: float) -> NoSteadyState:
     """Say that the indefinite terms win at some frequency."""
-    return _none(
-        "the Hamiltonian has eigenvalues on the imaginary axis, since the indefinite weights "
-        f"prevail at the frequency {abs(frequency):.3g}. In H∞ control, γ is too small."
+    return NoSteadyState(
+        f"{_NONE}the Hamiltonian has eigenvalues on the imaginary axis, since the indefinite "
+        f"weights prevail at the frequency {abs(frequency):.3g}. In H∞ control, γ is too small.",
+        certain=True,
     )
 
 
@@ -97,10 +92,6 @@ def not_found(cause: str) -> NoSteadyState:
     )
 
 
-def _none(cause: str) -> NoSteadyState:
-    return NoSteadyState(_NONE + cause, certain=True)
-
-
 def _states(mode: Any) -> str:
     sizes = abs(mode)
     largest = np.argsort(-sizes)[: np.count_nonzero(sizes > math.sqrt(EPS) * sizes.max())]
@@ -109,7 +100,7 @@ def _states(mode: Any) -> str:
     return f"state{'s' * (len(largest) > 1)} {numbers}{others} (counting from 1)"
 
 
-def spelled(value: complex) -> str:
+def _spelled(value: complex) -> str:
     """Write an eigenvalue, with its conjugate."""
     if not value.imag:
         return f"{value.real + 0.0:.6g}"

@@ -7,8 +7,6 @@ To first order, the error Δ of X solves FΔ + ΔFᵀ + residual = 0. The same s
 give Δ times the probes from products with the true residual.
 """
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg, sparse
 
@@ -76,9 +74,8 @@ class Probes:
             return total - 2 * shift.real * self.loop.solve(shift, total + products)
         first, second = np.hsplit(products, 2)
         ratio = shift.real / shift.imag
-        rhs: Any = (first + np.sqrt(2) * total) * (1 - 1j * ratio) - 1j * np.hypot(
-            ratio, 1
-        ) * second
+        first = first + np.sqrt(2) * total
+        rhs = first * (1 - 1j * ratio) - 1j * np.hypot(ratio, 1) * second
         return total - 2 * np.sqrt(2) * shift.real * self.loop.solve(shift, rhs).real
 
 
@@ -87,7 +84,6 @@ def _true_residual(equation: Equation, X: LowRank) -> Operator:
     AL = equation.loop.times(X.L)
     W = np.hstack([X.L, AL, equation.Ct, X @ equation.B])
     swap = np.kron([[0, 1], [1, 0]], X.D)
-    core = sparse.csr_array(
-        linalg.block_diag(swap, np.diag(np.append(equation.source_signs, -equation.signs)))
-    )
+    signs = np.append(equation.source_signs, -equation.signs)
+    core = sparse.csr_array(linalg.block_diag(swap, np.diag(signs)))
     return lambda V: ((core @ (W.T @ V)).T @ W.T).T

@@ -55,12 +55,9 @@ class Shifts:
         R = R / max(abs(R).max(), TINY)
         v = R @ np.linalg.eigh(R.T @ R).eigenvectors[:, -1:]
         v /= np.linalg.norm(v)
-        times = (
-            self._equation.pencil.transposed_times
-            if self._transpose
-            else self._equation.pencil.times
-        )
-        return np.array([v.T, times(v).T])
+        pencil = self._equation.pencil
+        product = pencil.transposed_times(v) if self._transpose else pencil.times(v)
+        return np.array([v.T, product.T])
 
 
 def grid_shift(value: complex) -> complex:

@@ -55,17 +55,7 @@ _INACCURATE = (
 )
 
 
-def solve_large(equation: Equation, rtol: float, report: Report) -> Steady:
-    """Return the stabilising solution, or raise `NoSteadyState`."""
-    return _LargeSolver(equation, rtol, report).solve()
-
-
-def probed_stability(equation: Equation, feedback: Array, report: Report) -> bool | None:
-    """Say whether the closed loop of a feedback is stable, or None if the probes cannot tell."""
-    return _LargeSolver(equation, 1.0, report).is_stable(feedback)
-
-
-class _LargeSolver:
+class LargeSolver:
     """Iterates in the states x/sizes, and judges the result in the user's."""
 
     def __init__(self, equation: Equation, rtol: float, report: Report) -> None:
@@ -78,6 +68,7 @@ class _LargeSolver:
         self._radi = Radi(equation if sizes is None else equation.rescaled(sizes))
 
     def solve(self) -> Steady:
+        """Return the stabilising solution, or raise `NoSteadyState`."""
         radi = self._radi
         target = self._rtol * radi.residual() / max(self._equation.Ct.shape[1], 1)
         random = np.random.default_rng(0)
@@ -100,7 +91,7 @@ class _LargeSolver:
                 continue
             if not probes.residual() <= _GROWN * math.sqrt(self._equation.N):
                 raise not_found("the only solution found seems not to stabilise.")
-            found = Steady(self._eigenpairs(), self._sizes * radi.loop.feedback, "")
+            found = Steady(self._eigenpairs(), self._sizes * radi.loop.feedback)
             if not probes.residual() <= VANISHED:
                 return found._replace(warning=_UNCONFIRMED)
             self._report("Estimating the error")
@@ -114,6 +105,7 @@ class _LargeSolver:
         raise not_found(f"the closed loop was still not stable after {_MAX_ROUNDS} corrections.")
 
     def is_stable(self, feedback: Array) -> bool | None:
+        """Say whether a feedback's closed loop is stable, or None if the probes cannot tell."""
         z = np.random.default_rng(0).standard_normal((len(feedback), RANDOM))
         probes = Probes(self._radi.equation, feedback / self._sizes, z)
         if self._advance(probes, VANISHED, "Checking stability"):
@@ -168,16 +160,12 @@ class _LargeSolver:
         errors = self._sizes * probes.errors(unchecked(X.L / self._sizes, X.D))
         blocks = np.hsplit(errors, errors.shape[1] // RANDOM)
         # zᵀE times the feedback's error, as a feedback that E takes to a matrix of that size.
-        apart = equation.pencil.mass_times(X @ equation.B + equation.S - feedback)
-        rows = z.T @ apart + blocks[-1].T @ equation.B
-        sampled = equation.pencil.solve_mass(
-            np.linalg.qr(equation.pencil.mass_times(equation.pencil.solve_mass(z))).Q
-        )
-        sampled = sampled @ rows
+        times, divided = equation.pencil.mass_times, equation.pencil.solve_mass
+        rows = z.T @ times(X @ equation.B + equation.S - feedback) + blocks[-1].T @ equation.B
+        sampled = divided(np.linalg.qr(times(divided(z))).Q) @ rows
         margin = _SAMPLING / math.sqrt(RANDOM)
-        in_X, in_gain = (
-            margin * frobenius(M) for M in (blocks[self._mixed], equation.gain(sampled))
-        )
+        in_X = margin * frobenius(blocks[self._mixed])
+        in_gain = margin * frobenius(equation.gain(sampled))
         sizes = Measures(frobenius(X.D), frobenius(equation.gain(feedback)))
         return judged(equation, self._rtol, Measures(in_X, in_gain), sizes)
 

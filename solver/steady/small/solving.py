@@ -4,7 +4,6 @@ Doubles come first. If they do not keep the promise, a model that is small enoug
 """
 
 import math
-from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -15,9 +14,9 @@ from solver.engines.accuracy import GAIN_ALLOWED, ErrorReport, Measures, relativ
 from solver.engines.equation import Equation
 from solver.engines.interface import Report, silent
 from solver.linalg.compression import dense_eigenpairs
-from solver.linalg.lowrank import LowRank, frobenius, unchecked, zero
+from solver.linalg.lowrank import frobenius, unchecked, zero
 from solver.rounding import EPS
-from solver.steady.large.solving import solve_large
+from solver.steady.large.solving import LargeSolver
 from solver.steady.result import Steady, judged, not_found
 from solver.steady.small.arithmetic import Twofold, rounded, working
 from solver.steady.small.newton import Lift, Newton
@@ -41,19 +40,16 @@ class _Converged(NamedTuple):
 
     #: X as `Newton` holds it.
     held: Any
-    X: LowRank
-    feedback: Array
+    last: Steady
+    before: Steady
     #: The diagonal of the closed loop's Gramian, which is large where it decays slowly.
     decay: Array
-    #: X and the feedback before the last step.
-    before: tuple[LowRank, Array]
 
 
 class _Checked(NamedTuple):
     """A solution, with how far rounding moves what is promised, and whether it stabilises."""
 
-    X: LowRank
-    feedback: Array
+    steady: Steady
     error: ErrorReport
     sensitivity: float
 
@@ -67,7 +63,7 @@ def solve_small(equation: Equation, rtol: float, report: Report) -> Steady:
     search = _SmallSolver(equation, rtol, report)
     live = len(search.states.live)
     if not live:
-        return Steady(zero(equation.N), equation.S, "")
+        return Steady(zero(equation.N), equation.S)
     has_digits = live <= limits.MAX_PRECISE_STATES
     found = search.attempt(Twofold)
     if has_digits and not (found and found.is_right):
@@ -78,12 +74,12 @@ def solve_small(equation: Equation, rtol: float, report: Report) -> Steady:
         report("Looking for what prevents a solution")
         check_obstacles(*search.data, equation, search.states)
     if not (found or has_digits):  # RADI keeps more digits of a mode that B hardly reaches.
-        rough = solve_large(equation, rtol, report)
+        rough = LargeSolver(equation, rtol, report).solve()
         start = search.states.reduced_solution(rough.X.to_dense())
         if not (found := search.attempt(Twofold, Twofold(start))):
             return rough._replace(warning=rough.warning or _IN_NORM)
     if found and found.is_right:
-        return Steady(found.X, found.feedback, "")
+        return found.steady
     if not found:
         raise not_found(f"no X was found that makes the closed loop stable. {_ADVICE}")
     cause = "Rounding in the data" if has_digits else "Rounding"
@@ -94,7 +90,7 @@ def solve_small(equation: Equation, rtol: float, report: Report) -> Steady:
             f"{cause} limits the steady state: {found.error}. Try a larger rtol, or other "
             "coordinates."
         )
-    return Steady(found.X, found.feedback, warning)
+    return found.steady._replace(warning=warning)
 
 
 def solve_unchecked(equation: Equation) -> Steady | None:
@@ -104,7 +100,7 @@ def solve_unchecked(equation: Equation) -> Steady | None:
         _, step = islice(newton.steps(newton.start()), 2)
     except np.linalg.LinAlgError:
         return None
-    return Steady(unchecked(np.eye(equation.N), rounded(step.X)), rounded(step.feedback), "")
+    return Steady(unchecked(np.eye(equation.N), rounded(step.X)), rounded(step.feedback))
 
 
 class _SmallSolver:
@@ -113,7 +109,7 @@ class _SmallSolver:
         self._rtol = rtol
         self._report = report
         data, disturbed = equation.dense(), _disturbed(equation)
-        self.states = States(data, disturbed)
+        self.states = States(data, disturbed, equation.S)
         self._disturbed = self.states.reduced(*disturbed)
         self.data = self.states.reduced(*data)
 
@@ -122,62 +118,40 @@ class _SmallSolver:
         run = self._run(self.data, lift, start)
         if run is None:
             return None
-        X = dense_eigenpairs(run.X.D)
+        found = run.last._replace(X=dense_eigenpairs(run.last.X.D))
         other = self._run(self._disturbed, lift, run.held)
         if other is None:
-            return _Checked(X, run.feedback, ErrorReport(math.inf, math.inf), math.inf)
-        judge = partial(self._distance, exact_data=lift is not Twofold and self._equation.is_exact)
-        error = max(
-            judge(*run.before, run.X, run.feedback), judge(X, run.feedback, other.X, other.feedback)
-        )
+            return _Checked(found, ErrorReport(math.inf, math.inf), math.inf)
+        exact = lift is not Twofold and self._equation.is_exact
+        error = max(self._error(run.before, run.last, exact), self._error(found, other.last, exact))
         moved = relative(frobenius(rounded(other.held - run.held)), frobenius(rounded(run.held)))
-        sensitivity = np.nan_to_num(
-            np.max([*relative(other.decay - run.decay, run.decay), moved]), nan=math.inf
-        )
-        return _Checked(X, run.feedback, error, sensitivity)
+        sensitivity = np.max([*relative(other.decay - run.decay, run.decay), moved])
+        return _Checked(found, error, np.nan_to_num(sensitivity, nan=math.inf))
 
     def _run(self, data: Data, lift: Lift, start: Any = None) -> _Converged | None:
         newton = Newton(*data, lift, self._report)
-        identity = np.eye(self._equation.N)
-        found: list[tuple[LowRank, Array]] = []
+        found: list[Steady] = []
         try:
             for step in islice(newton.steps(start or newton.start()), _MAX_STEPS):
-                X, feedback = self.states.restored(
-                    rounded(step.X), rounded(step.feedback), self._equation.S
-                )
-                found = [*found[-1:], (unchecked(identity, X), feedback)]
-                if found[1:] and self._distance(*found[0], *found[1]).excess * GAIN_ALLOWED <= 1:
+                found = [*found[-1:], self.states.restored(rounded(step.X), rounded(step.feedback))]
+                if found[1:] and self._error(found[0], found[1]).excess * GAIN_ALLOWED <= 1:
                     break
         except np.linalg.LinAlgError:
             return None
-        if not np.isfinite(X).all():
+        before, last = found
+        if not np.isfinite(last.X.D).all():
             return None
         gramian = step.lyapunov(working(lift(np.eye(len(data[0])))))
-        return _Converged(step.X, *found[1], rounded(gramian).diagonal(), found[0])
+        return _Converged(step.X, last, before, rounded(gramian).diagonal())
 
-    def _distance(
-        self,
-        X: LowRank,
-        feedback: Array,
-        right: LowRank,
-        right_feedback: Array,
-        exact_data: bool = False,
-    ) -> ErrorReport:
+    def _error(self, found: Steady, right: Steady, exact_data: bool = False) -> ErrorReport:
         """Judge the gain and the variances."""
         equation = self._equation
-        variances = equation.variances(right)
-        change, gain = (
-            frobenius(equation.gain(M)) for M in (feedback - right_feedback, right_feedback)
-        )
-        errors = Measures(0.0, change, equation.variances(X) - variances)
-        return judged(
-            equation,
-            self._rtol,
-            errors,
-            Measures(1.0, gain, variances),
-            entrywise=True,
-            exact_data=exact_data,
-        )
+        variances = equation.variances(right.X)
+        change = frobenius(equation.gain(found.feedback - right.feedback))
+        errors = Measures(0.0, change, equation.variances(found.X) - variances)
+        sizes = Measures(1.0, frobenius(equation.gain(right.feedback)), variances)
+        return judged(equation, self._rtol, errors, sizes, entrywise=True, exact_data=exact_data)
 
 
 def _disturbed(equation: Equation) -> Data:

@@ -6,7 +6,9 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csgraph
 
+from solver.linalg.lowrank import unchecked
 from solver.problem.standard_form import StandardForm
+from solver.steady.result import Steady
 from solver.validation import Array
 
 #: Ã, and the thin terms with E divided out.
@@ -19,9 +21,11 @@ _CLEARLY = 1e-7
 class States:
     """Leaves out the stable states that nothing drives, whose variances are exactly zero."""
 
-    def __init__(self, data: Data, disturbed: Data) -> None:
+    def __init__(self, data: Data, disturbed: Data, S: Array) -> None:
         A, thin = data
         self._N = len(A)
+        self._S = S
+        self._identity = np.eye(len(A))
         self.live = np.union1d(_live(*data), _live(*disturbed))  # A zero can be due to rounding.
         A = A - (thin.S * thin.signs) @ thin.B.T
         B, Ct = abs(thin.B[self.live]), abs(thin.Ct[self.live])
@@ -49,13 +53,13 @@ class States:
         whole[self.live] = vector * self._sizes[:, 0] ** power
         return whole
 
-    def restored(self, X: Array, feedback: Array, S: Array) -> tuple[Array, Array]:
+    def restored(self, X: Array, feedback: Array) -> Steady:
         """Return X and XB + S for all states, in their own units."""
         whole = np.zeros((self._N, self._N))
         whole[np.ix_(self.live, self.live)] = self._sizes * X * self._sizes.T
-        S = S.copy()
+        S = self._S.copy()
         S[self.live] = self._sizes * feedback
-        return whole, S
+        return Steady(unchecked(self._identity, whole), S)
 
 
 def _live(A: Array, thin: StandardForm) -> Any:
