@@ -11,12 +11,13 @@ import numpy as np
 from solver.engines import ERROR_FLOOR
 from solver.errors import NumericalFailure
 from solver.integrate.cache import Cache
-from solver.integrate.driver import iterate, solve_reference
+from solver.integrate.driver import iterate
 from solver.integrate.events import Event, Finished, Monitor, Status, Step
 from solver.paper.rows import Point, Sample
 from solver.problem import Problem
 from solver.schemes import EXACT, METHODS
 from solver.solution import Solution
+from solver.sweeps.measuring import find_reference
 from solver.sweeps.timing import Stopwatch
 from solver.validation import Array
 
@@ -57,7 +58,7 @@ class Experiment:
 
         With `repeat`, a short run is timed several times.
         """
-        reference = self._reference
+        reference, floor = self._reference
         t = self._problem.t_final
         watch = Stopwatch()
         solution = _timed(self._run(method, tolerance, n_steps), watch)
@@ -72,7 +73,7 @@ class Experiment:
             stats.n_rejected,
             seconds=stats.cold_setup_time + watch.seconds,
             error=solution.error(reference, t) if solution.success else math.nan,
-            floor=max(reference.stats.basis_error or 0.0, ERROR_FLOOR),
+            floor=floor,
             failure="" if solution.success else solution.message,
         )
 
@@ -87,29 +88,28 @@ class Experiment:
 
     def exact_curve(self, times: Array) -> Iterator[Sample]:
         """Yield the true norms, as accurate as the runs' basis."""
-        exact = self._exact(self._basis_tol)
+        exact, _ = self._exact(self._basis_tol)
         for t in np.unique(times).tolist():
             self._context.report("the reference curve")
             yield Sample(EXACT, t, exact.norm(t))
 
     @cached_property
-    def _reference(self) -> Solution:
+    def _reference(self) -> tuple[Solution, float]:
         return self._exact(ERROR_FLOOR)
 
-    def _exact(self, tolerance: float) -> Solution:
+    def _exact(self, tol: float) -> tuple[Solution, float]:
         monitor = self._monitor("the reference")
-        options = {"rtol": tolerance, "basis_tol": tolerance}
-        return _require_success(solve_reference(self._problem, self._cache, monitor, **options))
+        exact, floor = find_reference(self._problem, tol, self._cache, monitor, basis_tol=tol)
+        return _require_success(exact), floor
 
     def _run(self, method: str, tolerance: float, n_steps: int) -> Iterator[Event]:
-        options = {"engine": self._context.engine, "basis_tol": self._basis_tol}
+        options: dict[str, Any] = {"engine": self._context.engine, "basis_tol": self._basis_tol}
         if METHODS[method].adaptive:
-            label = f"{method} at tolerance {tolerance:.0e}".replace("e-0", "e-")
-            return self._events(label, method, rtol=tolerance, atol=tolerance, **options)
-        return self._events(f"{method} with {n_steps} steps", method, n_steps=n_steps, **options)
-
-    def _events(self, label: str, method: str, **options: Any) -> Iterator[Event]:
-        monitor = self._monitor(label)
+            options |= {"rtol": tolerance, "atol": tolerance}
+            monitor = self._monitor(f"{method} at tolerance {tolerance:.0e}".replace("e-0", "e-"))
+        else:
+            options |= {"n_steps": n_steps}
+            monitor = self._monitor(f"{method} with {n_steps} steps")
         return iterate(self._problem, method, cache=self._cache, monitor=monitor, **options)
 
     def _monitor(self, label: str) -> Monitor:
