@@ -14,30 +14,26 @@ from solver.problem.description import Description, described
 from solver.validation import choice, real_number
 
 
-def _convection(stem: str, suitesparse: str, states: int, sha256: str) -> Dataset:
-    return Dataset(f"Convection-dim1e4-{stem}.tgz", sha256, stem, suitesparse, states)
+def _convection(model: str, states: int, *speeds: tuple[float, str, str]) -> dict[float, Dataset]:
+    """Each speed comes with its name in the SuiteSparse collection, and its checksum."""
+    return {
+        v: Dataset(f"Convection-dim1e4-{model}_v{v}.tgz", sha256, f"{model}_v{v}", name, states)
+        for v, name, sha256 in speeds
+    }
 
 
-FLOW: dict[float, Dataset] = {
-    0: _convection(
-        "flow_meter_model_v0", "flowmeter0", 9669,
-        "ee05a420869ea94632e72cc4382011b5cb40caa550545560bd4cdc2905dd89a5",
-    ),
-    0.5: _convection(
-        "flow_meter_model_v0.5", "flowmeter5", 9669,
-        "8619dc97710fb16e6c757264d52f75400665785f7ce63fb034653c4b36587b4c",
-    ),
-}  # fmt: skip
-CHIP: dict[float, Dataset] = {
-    0: _convection(
-        "chip_cooling_model_v0", "chipcool0", 20082,
-        "d1d6f43acb35ef72327b41fe4863f1bf1f7f60bdcf45a7108df932ec2e599c36",
-    ),
-    0.1: _convection(
-        "chip_cooling_model_v0.1", "chipcool1", 20082,
-        "8eaa7787ca8bc72a9cab50570033daa6acf7f8647d307b7d7f82bf7597bf72e5",
-    ),
-}  # fmt: skip
+FLOW = _convection(
+    "flow_meter_model",
+    9669,
+    (0, "flowmeter0", "ee05a420869ea94632e72cc4382011b5cb40caa550545560bd4cdc2905dd89a5"),
+    (0.5, "flowmeter5", "8619dc97710fb16e6c757264d52f75400665785f7ce63fb034653c4b36587b4c"),
+)
+CHIP = _convection(
+    "chip_cooling_model",
+    20082,
+    (0, "chipcool0", "d1d6f43acb35ef72327b41fe4863f1bf1f7f60bdcf45a7108df932ec2e599c36"),
+    (0.1, "chipcool1", "8eaa7787ca8bc72a9cab50570033daa6acf7f8647d307b7d7f82bf7597bf72e5"),
+)
 RAIL: dict[float, Dataset] = {
     n: Dataset(f"SteelProfile-dim1e{d}-rail_{n}.zip", sha256, f"rail_{n}_c60", f"rail_{n}", n)
     for n, d, sha256 in [
