@@ -99,7 +99,7 @@ def study_filter(
                 "The inputs reach the outputs at once, through the constraints. White noise on "
                 "that path would have an infinite variance, so it is left out here."
             )
-        values, weights = supervisor.read(_suggest(model, supervisor), own, settings)
+        reader, texts, values = supervisor.read(_suggest(model, supervisor), own, settings)
         W, V, N, P0 = values.values()
         if _is_on_states(W, model) and model.N > limits.MAX_FULL_RANK_STATES:
             changed["G"] = None
@@ -114,7 +114,9 @@ def study_filter(
             parts = _continuous_parts(model, arguments, own, seed, supervisor)
     given = {key: value for key, value in parts.pop("arguments").items() if value is not None}
     return FilterStudy(
-        **parts | weights | model_parts(model),
+        **model_parts(model) | parts,
+        weights=texts,
+        reader=reader,
         infinite=infinite,
         arguments=changed | given,
         past_input=past_input,

@@ -28,7 +28,7 @@ _RATES = (5.0, 5.7, 4.1)
 _EASY = 0.05
 #: The times at which a model that varies is probed: a judgement, as each costs a factorisation.
 _FROZEN_TIMES = 9
-#: Those of two models, so that a change of the weights costs no factorisation.
+#: The rate and the response of two models, so that new weights cost no factorisation.
 _responses = LRUCache[tuple[float, Array]](2)
 
 
@@ -64,6 +64,7 @@ class Model:
         self.A = equation.pencil.A.T
         self.E = None if problem.E is None else problem.E.T
         self.B, self.C, *_ = equation.thin if smooth else equation.given
+        self.functions = tuple(name for name in functions_of(problem) if name in "ABC")
         self.N = problem.N
         self.t_final = problem.t_final
         self.small = self.N <= MAX_SMALL_STATES
@@ -74,7 +75,7 @@ class Model:
             _names(description.inputs, "input", self.B.shape[1]),
             _names(description.outputs, "output", len(self.C)),
         )
-        #: Equal for models that differ only in their horizon.
+        #: What is computed from a model is kept under this.
         self.key = digest(self.A, self.B, self.C, self.E), self.time_scale, description
         #: The state's answer to the inputs is (rate·E − A)⁻¹B, and the outputs' is C times that.
         rate, self.response = _responses.get(self.key, self._response)

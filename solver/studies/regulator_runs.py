@@ -60,6 +60,7 @@ class _Followed(NamedTuple):
 
 
 def is_whole(regulator: Regulator) -> bool:
+    """Say whether the input is known over the whole horizon."""
     law = regulator.law
     return regulator.t_final == (law.reached if isinstance(law, Tracking) else law.solution.t[-1])
 

@@ -93,18 +93,16 @@ def study_regulator(
     supervisor = Supervisor(stopped, status)
     with supervisor.watching():
         model = most_responsive(problem)
-        parts = model_parts(model)
-        functions = parts["functions"]
-        values, weights = supervisor.read(_suggest(model), own, settings)
+        reader, texts, values = supervisor.read(_suggest(model), own, settings)
         arguments = {key: value for key, value in values.items() if value is not None}
         if "reference" in own:
             r, in_outputs = np.multiply(set_point, own["reference"]), isinstance(own.get("Q"), str)
         else:
             r, in_outputs = _reference(model, set_point, supervisor), not model.small
         wanted = r if in_outputs else model.C @ r
-        factor, rest = factored(weights["weights"]["Q"])
+        factor, rest = factored(texts["Q"])
         output_factor = None
-        if rest == OUTPUTS and ("C" in functions or ("reference" in own and in_outputs)):
+        if rest == OUTPUTS and ("C" in model.functions or ("reference" in own and in_outputs)):
             output_factor = math.sqrt(factor)
             r = output_factor * wanted
             del arguments["Q"]
@@ -118,20 +116,21 @@ def study_regulator(
             del arguments["terminal"]
         design = _design(model, arguments, output_factor, supervisor)
         timed = partial(design, t_final=math.inf if infinite else model.t_final)
-        continuous, options = solve_design(timed, model, own, bool(functions))
+        continuous, options = solve_design(timed, model, own)
         regulator = continuous
         if dt:
             check_samples(model.t_final, dt)
             options = {"dt": dt} | {key: options[key] for key in options.keys() & {"rtol"}}
             regulator = timed(**options)
         endless = partial(design, terminal=None, reference=None)
-        steady = None if functions else steady_design(regulator, endless, options, supervisor)
+        steady = None if model.functions else steady_design(regulator, endless, options, supervisor)
         supervisor.check("Simulating the model with and without feedback")
         t, runs = responses(regulator, continuous, model, supervisor)
         is_finite = is_whole(regulator) and not ((infinite or dt) and r.any())
         has_P = not isinstance(regulator.solution, GainSolution)
         predicted = regulator.law.least_cost(model.initial) if is_finite and has_P else np.nan
-        parts |= weights | design_parts(regulator, steady, model) | runs
+        parts = model_parts(model) | design_parts(regulator, steady, model)
+        parts.update(runs)
     simulated = runs.get("worst", runs["controlled"]).total
     if abs(simulated - predicted) > _COST_AGREEMENT * predicted:
         supervisor.warnings.append(
@@ -140,6 +139,8 @@ def study_regulator(
         )
     return RegulatorStudy(
         **parts,
+        weights=texts,
+        reader=reader,
         infinite=bool(infinite),
         arguments=arguments | options,
         past_input=model.past_input,

@@ -58,23 +58,18 @@ def snapshots(problem: Problem, solution: Solution, steps: Any = None) -> Iterat
     Adaptive steps crowd where X changes, so those do too.
     """
     if steps is None:
-        steps = np.unique(
-            np.linspace(0, len(solution.t) - 1, MAX_TIMES).round().astype(int)
-        ).tolist()
+        steps = np.unique(np.linspace(0, len(solution.t) - 1, MAX_TIMES).round().astype(int))
     # Under constraints, an input can also reach the free states by way of the others.
     B = problem.B if callable(problem.B) else equation_of(problem).thin.B
-    return (_snapshot(problem, solution, B, step) for step in steps)
-
-
-def _snapshot(problem: Problem, solution: Solution, B: Any, step: int) -> Snapshot:
-    t = float(solution.t[step])
-    X = solution(t)
-    columns = (X @ value_at(B, t)).T
-    budget = MAX_VALUES // (MAX_TIMES * max(len(columns), 1))
-    # A solution's L is orthonormal and its D diagonal.
-    singular_values = np.sort(abs(np.diag(X.D)))[::-1]
     grid = description_of(problem).cells or problem.grid
-    return Snapshot(step, t, singular_values, thinned_gain(columns, grid, budget))
+    for step in map(int, steps):
+        t = float(solution.t[step])
+        X = solution(t)
+        columns = (X @ value_at(B, t)).T
+        budget = MAX_VALUES // (MAX_TIMES * max(len(columns), 1))
+        # A solution's L is orthonormal and its D diagonal.
+        singular_values = np.sort(abs(np.diag(X.D)))[::-1]
+        yield Snapshot(step, t, singular_values, thinned_gain(columns, grid, budget))
 
 
 def thinned_gain(columns: np.ndarray, grid: tuple[int, ...] | None, budget: int) -> Gain:

@@ -18,7 +18,6 @@ from solver.control.tracking import Tracking
 from solver.errors import AccuracyWarning, Stopped
 from solver.integrate.events import Event, Status
 from solver.linalg.threads import one_blas_thread
-from solver.problem.definition import functions_of
 from solver.solution import Solution
 from solver.solution.saving import solution_bytes
 from solver.studies.model import MAX_SMALL_STATES, ExponentialInput, Model, Names
@@ -133,18 +132,15 @@ class Supervisor:
 
     def read(
         self, reader: WeightReader, own: Mapping[str, Any], settings: Mapping[str, Any]
-    ) -> tuple[Options, Options]:
-        """Return the weights' checked values, and their fields of a `Study`.
-
-        They start from a model's `own` weights, if the design can use those.
-        """
+    ) -> tuple[WeightReader, dict[str, str], Options]:
+        """Return the reader that starts from the `own` weights, if usable, and what it reads."""
         try:
             reader = reader.with_own(own) if own else reader
         except ValueError as error:
             self.warnings.append(f"The model's own weights are not used. {error}")
         texts, values = reader.read(settings)
         reader.check(values)
-        return values, {"weights": texts, "reader": reader}
+        return reader, texts, values
 
     @contextmanager
     def watching(self) -> Iterator[None]:
@@ -177,16 +173,17 @@ def model_parts(model: Model) -> Options:
         "names": model.names,
         "main_output": int(main_output),
         "main_input": int(main_input),
-        "functions": tuple(name for name in functions_of(model.problem) if name in "ABC"),
+        "functions": model.functions,
     }
 
 
 def solve_design(
-    design: Callable[..., Designed], model: Model, own: Mapping[str, Any], varies: bool = False
+    design: Callable[..., Designed], model: Model, own: Mapping[str, Any]
 ) -> tuple[Designed, Options]:
     """Call `lqr` or `kalman` with its `own` rtol, or options that suit it, and return those too."""
     if "rtol" in own:
         return design(rtol=own["rtol"]), {"rtol": own["rtol"]}
+    varies = bool(model.functions)
     large = model.N >= _BASIS_STATES or (varies and not model.small)
     options: Options = {"rtol": _PLOT_RTOL} if large or varies else {}
     if large and model.N <= limits.MAX_FULL_RANK_STATES:
