@@ -13,6 +13,7 @@ from solver.control.infinite import steady_solution
 from solver.control.outcome import Solved
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
+from solver.engines.interface import LinearMap
 from solver.engines.varying.equation import VaryingEquation, with_fits
 from solver.errors import AccuracyWarning, warn_unused
 from solver.integrate.cache import Cache
@@ -133,15 +134,17 @@ class Design:
     def _gains(self, t: Any) -> Array:
         """Return (EXB + S)R⁻¹ at a physical time, or stacked along the first axis for several."""
         times = self._equation_times(t)
-        equation = self.equation
         with one_blas_thread(), np.errstate(all="ignore"):
-            if times.size and self.solution.t[-1]:
-                gains = self.solution.feedback(np.ravel(times), equation.gain)
-            else:  # The engine may not know B.
-                gains = np.tile(
-                    equation.gain(equation.feedback(0.0, equation.X0)), (times.size, 1, 1)
-                )
+            gains = feedback_of(self, np.ravel(times), self.equation.gain)
         return gains if np.ndim(times) else gains[0]
+
+
+def feedback_of(design: Design, counted: Array, finish: LinearMap) -> Array:
+    """Return a linear map of XB + S at each of the equation's times."""
+    if counted.size and design.solution.t[-1]:
+        return design.solution.feedback(counted, finish)
+    first = finish(design.equation.feedback(0.0, design.equation.X0))  # The engine may not know B.
+    return np.tile(first, (counted.size, 1, 1))
 
 
 def solved(

@@ -1,5 +1,6 @@
 """The control law that a solution defines."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -51,6 +52,10 @@ class Feedback:
         return float(self.solution.t[-1])
 
     @property
+    def is_whole(self) -> bool:
+        return self.reached == self.solution.t_final
+
+    @property
     def sparse_weight(self) -> Any:
         """The weight on the states if it is held as a sparse matrix, and else None."""
         problem = self.problem
@@ -58,6 +63,8 @@ class Feedback:
         return problem.Q if is_sparse else None
 
     def least_cost(self, x0: Array) -> float:
-        """Return the cost from x0 over the whole horizon."""
+        """Return the cost from x0 over the whole horizon, or NaN where there is no P."""
+        if isinstance(self.problem, FullRankProblem):
+            return math.nan
         P = self.equation.in_states(semidefinite_part(self.solution(self.solution.t_final)))
         return float(x0 @ P @ x0)

@@ -126,7 +126,7 @@ class Regulator(Design):
         """
         x0 = state_vector("x0", x0, self.problem.N)
         rtol = relative_tolerance("rtol", rtol, _MIN_RTOL)
-        if self.law.reached < self.t_final:
+        if not self.law.is_whole:
             raise RuntimeError(f"The closed loop cannot be simulated. {self.message}")
         times = dense_array("t", [] if t is None else t)
         self._equation_times(times)  # Checks them.

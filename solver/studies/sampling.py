@@ -14,6 +14,7 @@ from solver.integrate.events import Status, Step
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.rounding import GRID_ROUNDING
 from solver.solution import Solution
 from solver.steady import solve_algebraic
 from solver.sweeps.measuring import find_reference
@@ -172,7 +173,7 @@ class RunSampler:
         urgent = last - first > STRAIGHT and step.solution.stats.n_accepted <= FEW_STEPS
         for index in range(first, last) if is_long else ():
             t = self._times[index]
-            if t < step.t * (1 - 1e-9):  # Not the step's own end, up to rounding.
+            if t < step.t * (1 - GRID_ROUNDING):  # Not the step's own end, up to rounding.
                 taken = index % self._stride == 0
                 self._pending.append((t, taken))
                 if taken and urgent and not self._stopped():
