@@ -6,6 +6,9 @@ from types import FrameType
 
 import numpy as np
 
+#: What a step may raise where it overflows.
+OVERFLOWS = np.linalg.LinAlgError, FloatingPointError, OverflowError
+
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked for."""

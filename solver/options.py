@@ -73,8 +73,8 @@ class SolverOptions:
         if self.scheme is None:
             if self.n_steps is not None:
                 raise ValueError(f"'exact' has no steps to choose; got n_steps={self.n_steps}.")
-            if not engine_class(self.engine).has_exact_flow:
-                able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_exact_flow)
+            if not engine_class(self.engine).has_basis:
+                able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_basis)
                 raise ValueError(f"'exact' needs engine={able}, got {self.engine!r}.")
         elif self.n_steps is None and not self.scheme.adaptive:
             adaptive = ", ".join(repr(m.name) for m in METHODS.values() if m.adaptive)

@@ -80,6 +80,10 @@ class ErrorReport:
     #: How many tolerances are allowed to it.
     allowed: float = ALLOWED
 
+    def warning(self, advice: str) -> str:
+        """Return the report with the advice, or "" if the promise holds."""
+        return "" if self.excess <= 1 else f"{self}. {advice}"
+
     def __str__(self) -> str:
         when = f"at t = {self.t:.6g} " * math.isfinite(self.t)
         size = self.excess * self.allowed

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -28,6 +29,10 @@ from solver.validation import Array
 
 #: A product with a matrix, or a change of its entries.
 Operator = Callable[[Array], Array]
+
+#: Near an escape the quadratic term drives the fall of R⁻¹BᵀXB. It counts as doing so where the
+#: slope is this share of what that term alone would give: a judgement.
+_QUADRATIC_SHARE = 0.25
 
 
 class GalerkinOperators(NamedTuple):
@@ -149,6 +154,11 @@ class Equation:
         """Whether X₀ and the constant term, and with them X, are positive semidefinite."""
         return bool((self.source_signs > 0).all()) and not is_indefinite(self.X0)
 
+    @cached_property
+    def may_escape(self) -> bool:
+        """Whether the signs allow X to reach infinity in finite time."""
+        return not (self.definite and (self.signs > 0).all())
+
     @property
     def is_exact(self) -> bool:
         """Whether no entry of A or E has been rounded."""
@@ -161,6 +171,27 @@ class Equation:
         """An estimate of ‖Ã‖₂, plus that of the cross term."""
         cross = frobenius(self.S @ np.linalg.qr(self.B * self.signs).R.T) if self.S.any() else 0.0
         return self.pencil.norm() + cross
+
+    def equal_steps(self, count: int) -> Iterable[tuple[float, float]]:
+        """Return the end and the size of each of `count` equal steps."""
+        h = self.t_final / count
+        return ((self.t_final if n == count else n * h, h) for n in range(1, count + 1))
+
+    def time_to_escape(self, t: float, X: LowRank) -> float:
+        """Estimate it from the lowest eigenvalue of R⁻¹BᵀXB, which goes like −1/(t* − t)."""
+        if not self.may_escape:
+            return math.inf
+        A, B, Ct, Q, W, S = self.curves.at(t)
+        XB = X @ B
+        values, vectors = np.linalg.eig(W @ (B.T @ XB))
+        if (lowest := float(values.real.min(initial=0.0))) == 0:
+            return math.inf
+        u = vectors[:, values.real.argmin()].real
+        left = self.pencil.solve_mass(B @ u, transpose=True)
+        source, feedback = left @ Ct, B @ u @ XB + left @ S
+        slope = 2 * left @ (A @ (XB @ u)) + source @ Q @ source - feedback @ W @ feedback
+        falls = slope / (u @ np.linalg.solve(W, u)) < -_QUADRATIC_SHARE * lowest**2
+        return -1 / lowest if falls else math.inf
 
     def feedback(self, t: float, X: LowRank) -> Array:
         """Return XB + S, from which the gain follows."""

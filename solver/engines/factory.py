@@ -1,8 +1,7 @@
 """How a run gets its engine: it makes a `Request` to a factory, and receives a `Setup`."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterable
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
@@ -76,21 +75,21 @@ class Steps(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """An engine that is ready for one run, with the checks that it can make of that run.
-
-    An engine overrides the checks that it has. Those here find nothing.
-    """
+    """An engine that is ready for one run, with the checks that it can make of that run."""
 
     engine: Engine[Any]
     equation: Equation
+    request: Request
+    #: The times on which controlled steps must land. All steps end by the last.
+    stops: list[float]
     exact: ExactSolution | None = None
     #: The basis's columns, and the estimated relative error that it adds.
     basis_size: int | None = None
     basis_error: float | None = None
-    #: Whether earlier work went into it, and then what all of the work has cost.
-    reused: bool = False
-    cold_seconds: float = 0.0
-    #: Why `t_end` lies before t_final, if that is no escape.
+    #: Where earlier work went into it, what all of the work has cost.
+    cold_seconds: float | None = None
+    #: Why the steps end before t_final: X is known to reach infinity then, or a failure.
+    escape_time: float | None = None
     failure: str = ""
     #: Why the promise may be missed however short the steps are, to follow "…, but".
     warning: str = ""
@@ -98,30 +97,6 @@ class Setup:
     judges_readout: bool = False
     #: What to do if `step_error` is too large.
     advice: ClassVar[str] = ""
-
-    @property
-    def t_final(self) -> float:
-        return self.equation.t_final
-
-    @property
-    def escape_time(self) -> float | None:
-        """When X reaches infinity, if the engine knows in advance that it does by t_final."""
-        return None
-
-    @property
-    def t_end(self) -> float:
-        """Where the steps must end: at t_final, or just before `escape_time`."""
-        return self.t_final
-
-    @property
-    def stops(self) -> list[float]:
-        """The times on which controlled steps must land, up to `t_end`."""
-        return [self.t_end]
-
-    def equal_steps(self, count: int) -> Iterable[tuple[float, float]]:
-        """Return the end and the size of each of `count` equal steps."""
-        h = self.t_final / count
-        return ((self.t_final if n == count else n * h, h) for n in range(1, count + 1))
 
     def first_step(self, controller: Controller, tolerance: Tolerance) -> float:
         """Return the size of the first attempt."""
@@ -134,11 +109,7 @@ class Setup:
 
     def time_to_escape(self, t: float, X: Any) -> float:
         """Estimate from X(t) how long it has left, where the engine cannot know in advance."""
-        return math.inf
-
-    def basis_warning(self, largest_norm: float) -> str:
-        """Return why even exact steps would miss the tolerance, or "", to follow "…, but"."""
-        return ""
+        return self.equation.time_to_escape(t, X)
 
     def step_error(self, steps: Steps) -> ErrorReport:
         """Compare the steps with a better solution, if there is one."""
@@ -149,16 +120,22 @@ class Setup:
         return False
 
 
+class Restored(NamedTuple):
+    """An engine from a file, with X at some steps, and the exact solution if that is requested."""
+
+    engine: Engine[Any]
+    checkpoints: dict[int, Any]
+    exact: ExactSolution | None = None
+
+
 class EngineFactory(ABC):
     """Sets up one kind of engine for one problem, and keeps what later runs can use again."""
 
     #: The value of ``engine=``, and a word or two that tell it from the others.
     name: ClassVar[str]
     title: ClassVar[str]
-    #: Whether it steps on a small basis, so that a step, or a time within one, costs little.
+    #: Whether it works on a small basis, where a step costs little and the exact flow is at hand.
     has_basis: ClassVar[bool]
-    #: Whether it can meet a request for the exact solution.
-    has_exact_flow: ClassVar[bool]
     #: The values of a saved solution's ``form`` that it restores.
     saved_forms: ClassVar[tuple[str, ...]]
 
@@ -175,13 +152,5 @@ class EngineFactory(ABC):
 
     @staticmethod
     @abstractmethod
-    def restore(saved: SavedForm, kept: list[int], request: Request) -> "Restored":
+    def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
         """Undo `Engine.saved_form`, which was given X at the steps `kept`."""
-
-
-class Restored(NamedTuple):
-    """An engine from a file, with X at some steps, and the exact solution if that is requested."""
-
-    engine: Engine[Any]
-    checkpoints: dict[int, Any]
-    exact: ExactSolution | None = None

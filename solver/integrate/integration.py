@@ -2,9 +2,8 @@
 
 import time
 from collections.abc import Generator, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,12 +12,12 @@ from solver.engines import engine_class, initial_value_engine
 from solver.engines.accuracy import ALLOWED
 from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Setup, Status
-from solver.engines.interface import Engine, ExactSolution, silent
+from solver.engines.interface import silent
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
 from solver.integrate.events import Event, Finished, Monitor, Step
-from solver.integrate.verdict import Verdict, compared, departure, inaccurate, verdict
+from solver.integrate.verdict import compared, departure, step_warning
 from solver.linalg.counts import Counts, counting
 from solver.linalg.threads import one_blas_thread
 from solver.options import MIN_RTOL, SolverOptions
@@ -57,10 +56,6 @@ class Integration:
         self.monitor = monitor
         #: The equation that is solved, once the set-up has ended or been given up.
         self.equation: Equation
-        #: Whether to start again where the steps' errors add up. The events then go back in time.
-        self._refine = False
-        #: Whether there are `Step` events even if no monitor hears them.
-        self._yields_steps = True
         self._problem = problem
         self._options = options
         self._cache = cache
@@ -72,8 +67,6 @@ class Integration:
 
     def result(self, *, refine: bool = True, progress: bool = False) -> Solution:
         """Run to the end. The arguments are those of `solve`."""
-        self._refine = refine
-        self._yields_steps = False
         with ExitStack() as stack:
             stack.enter_context(one_blas_thread())
             if progress:
@@ -81,11 +74,15 @@ class Integration:
 
                 bar = progress_bar(self._problem.t_final, self.monitor)
                 self.monitor = stack.enter_context(bar)
-            return next(event.solution for event in self.events() if isinstance(event, Finished))
+            events = self.events(refine=refine, watched=self.monitor is not None)
+            return next(event.solution for event in events if isinstance(event, Finished))
 
-    def events(self) -> Iterator[Event]:
-        """Yield every event. The caller's code between them runs untimed, on its own settings."""
-        work = self._work()
+    def events(self, *, refine: bool = False, watched: bool = True) -> Iterator[Event]:
+        """Yield the events. The caller's code between them runs untimed, on its own settings.
+
+        They go back in time where `refine` repeats a run, and have no `Step` unless `watched`.
+        """
+        work = self._work(refine, watched)
         try:
             while True:
                 self._resumed_at = time.perf_counter()
@@ -97,7 +94,7 @@ class Integration:
                 yield event
                 self._tell(event)
         except StopIteration as end:
-            finished = self._finish(end.value.status, end.value.message)
+            finished = self._finish(*end.value)
         except Stopped:
             reached = 0.0 if self._solution is None else self._solution.t[-1]
             finished = self._finish("stopped", f"Stopped at t = {reached:.6g}.")
@@ -114,18 +111,46 @@ class Integration:
             self.monitor(finished)
         yield finished
 
-    def _work(self) -> Generator[Event, None, Verdict]:
+    def _work(self, refine: bool, watched: bool) -> Generator[Event, None, tuple[str, str]]:
+        """Return the status and the message of a run that reaches its end."""
         setup = yield from self._set_up()
-        outcome = yield from self._stepped(setup)
-        assert self._solution is not None
-        if setup.warning:
-            return inaccurate(self._solution.trajectory, setup.warning)
-        design = self._options.readout and not setup.judges_readout
-        if outcome.status == "finished" and (design or self._lacks_a_check()):
+        solution = self._begin(setup)
+        options = self._options
+        try:
+            yield from self._take_steps(solution, setup, options, watched)
+        except NumericalFailure as failure:
+            if setup.exact or not setup.exact_reaches_end():
+                raise
+            raise NumericalFailure(f"{failure} The method 'exact' reaches the end.") from None
+        warning, excess = step_warning(solution.trajectory, setup)
+        note = ""
+        if refine and (by := self._tightening(setup, excess)):
+            yield Status("The errors of the steps add up: repeating the run with shorter ones")
+            tighter = replace(options, rtol=options.rtol / by, atol=options.atol / by)
+            second = self._new_solution(setup, solution.stats)
+            with suppress(NumericalFailure):  # It replaces the first only if it is good.
+                yield from self._take_steps(second, setup, tighter, watched)
+                if not step_warning(second.trajectory, setup)[0]:
+                    self._solution = solution = second
+                    warning = ""
+                    note = f" The errors of the steps added up, so each was held to Tol/{by:.3g}."
+        warning = setup.warning or warning
+        design = options.readout and not setup.judges_readout
+        if not warning and (design or self._lacks_a_check()):
             yield Status("Checking the gain" if design else "Checking the steps")
-            if warning := self._compare_with_default(self._solution):
-                return inaccurate(self._solution.trajectory, warning)
-        return outcome
+            warning = self._compare_with_default(solution)
+        reached = f"Reached t = {solution.t[-1]:.6g}"
+        if warning:
+            return "inaccurate", f"{reached}, but {warning}"
+        return "finished", f"{reached}.{note}"
+
+    def _tightening(self, setup: Setup, excess: float) -> float | None:
+        """Return by how much to divide Tol after an error of `excess` Tol, if that is worth it."""
+        cheap = self._problem.N >= _CHEAP_STEPS_STATES and setup.basis_size is not None
+        allowed = 1 if cheap else ALLOWED
+        tightening = excess / (_AIMED_SHARE * allowed)
+        below_rounding = 0 < self._options.rtol < MIN_RTOL * tightening
+        return tightening if allowed < excess < _MAX_EXCESS and not below_rounding else None
 
     def _lacks_a_check(self) -> bool:
         """Say whether the steps may be unstable, or rest on an estimate that nothing has tested.
@@ -157,31 +182,8 @@ class Integration:
             return f"the check by {method!r} says: {reference.message}"
         if not asked.readout:
             return departure(solution, reference)
-        report = compared(solution, self.equation, reference, run.equation)
         advice = f"The steps control only X in norm. Use method {method!r} on the default engine."
-        return "" if report.excess <= 1 else f"{report}. {advice}"
-
-    def _stepped(self, setup: Setup) -> Generator[Event, None, Verdict]:
-        options = self._options
-        request = options.request
-        solution = self._begin(setup)
-        try:
-            yield from self._take_steps(solution, setup, options)
-        except NumericalFailure as failure:
-            if request.exact or not setup.exact_reaches_end():
-                raise
-            raise NumericalFailure(f"{failure} The method 'exact' reaches the end.") from None
-        first = verdict(solution.trajectory, setup, request)
-        cheap = self._problem.N >= _CHEAP_STEPS_STATES and setup.basis_size is not None
-        allowed = 1 if cheap else ALLOWED
-        tightening = first.step_excess / (_AIMED_SHARE * allowed)
-        below_rounding = 0 < options.rtol < MIN_RTOL * tightening
-        hopeless = first.step_excess >= _MAX_EXCESS
-        if not self._refine or first.step_excess <= allowed or hopeless or below_rounding:
-            return first
-        yield Status("The errors of the steps add up: repeating the run with shorter ones")
-        second = yield from self._repeat(solution, setup, tightening)
-        return second or first
+        return compared(solution, self.equation, reference, run.equation).warning(advice)
 
     def _set_up(self) -> Generator[Status, None, Setup]:
         """With no cache of the caller's, the factorisations are freed when the set-up ends."""
@@ -190,10 +192,9 @@ class Integration:
         return factory.set_up(self._options.request, lambda text: self._tell(Status(text)))
 
     def _take_steps(
-        self, solution: Solution, setup: Setup, options: SolverOptions
+        self, solution: Solution, setup: Setup, options: SolverOptions, watched: bool
     ) -> Iterator[Step]:
         trajectory = solution.trajectory
-        watched = self._yields_steps or self.monitor is not None
         accepted = rejected = 0
         self._counts.update(Counts()._asdict())
 
@@ -222,43 +223,24 @@ class Integration:
         if setup.failure:
             raise NumericalFailure(setup.failure)
 
-    def _repeat(
-        self, first: Solution, setup: Setup, tightening: float
-    ) -> Generator[Step, None, Verdict | None]:
-        """Step again with a tighter Tol. The new solution replaces the first only if it is good."""
-        asked = self._options
-        tighter = replace(asked, rtol=asked.rtol / tightening, atol=asked.atol / tightening)
-        second = self._new_solution(setup.engine)
-        second.stats = first.stats
-        try:
-            yield from self._take_steps(second, setup, tighter)
-        except NumericalFailure:
-            return None
-        outcome = verdict(second.trajectory, setup, asked.request)
-        if outcome.status != "finished":
-            return None
-        self._solution = second
-        note = f"The errors of the steps added up, so each was held to Tol/{tightening:.3g}."
-        return replace(outcome, message=f"{outcome.message} {note}")
-
-    def _new_solution(self, engine: Engine[Any], exact: ExactSolution | None = None) -> Solution:
-        trajectory = new_trajectory(engine, exact, self._options)
-        return Solution(trajectory, self._problem.t_final, self._problem.name)
+    def _new_solution(self, setup: Setup, stats: Stats) -> Solution:
+        trajectory = new_trajectory(setup.engine, setup.exact, self._options)
+        return Solution(trajectory, self._problem.t_final, self._problem.name, stats)
 
     def _begin(self, setup: Setup) -> Solution:
         self.equation = setup.equation
         if self._options.method == COLLOCATION and setup.exact is None:
             self._options = replace(self._options, method=SWITCHING)
-        self._solution = self._new_solution(setup.engine, setup.exact)
         spent = self._clock()
-        self._solution.stats = Stats(
+        stats = Stats(
             setup_time=spent,
             basis_size=setup.basis_size,
             basis_error=setup.basis_error,
-            reused=setup.reused,
-            cold_setup_time=setup.cold_seconds if setup.reused else spent,
+            reused=setup.cold_seconds is not None,
+            cold_setup_time=setup.cold_seconds or spent,
             setup_counts=Counts(**self._counts),
         )
+        self._solution = self._new_solution(setup, stats)
         return self._solution
 
     def _finish(self, status: str, message: str) -> Finished:
@@ -266,7 +248,8 @@ class Integration:
         solution = self._solution
         if solution is None:  # The set-up did not end, so X₀ is all that there is.
             equation = equation_of(self._problem, self._options.readout)
-            solution = self._begin(Setup(initial_value_engine(equation.X0, equation.B), equation))
+            engine = initial_value_engine(equation.X0, equation.B)
+            solution = self._begin(Setup(engine, equation, self._options.request, []))
         solution.trajectory.engine.report = silent
         solution.status = status
         solution.message = message

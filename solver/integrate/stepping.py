@@ -9,13 +9,11 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from solver import limits
 from solver.engines.factory import Setup
 from solver.engines.interface import Engine
 from solver.engines.step_size import Controller, StepSizes
-from solver.errors import Escape, NumericalFailure
+from solver.errors import OVERFLOWS, Escape, NumericalFailure
 from solver.linalg.counts import counting
 from solver.linalg.lowrank import frobenius
 from solver.options import SolverOptions
@@ -83,7 +81,7 @@ def _controlled_steps(
         if sizes.stop is None:
             return
         left = setup.time_to_escape(t, X) if accepted else math.inf
-        if left < _ESCAPE_SHARE * t and left < setup.t_final - t:
+        if left < _ESCAPE_SHARE * t and left < setup.equation.t_final - t:
             raise Escape(t + left)
     raise NumericalFailure(
         f"The limit of {max_steps:,} steps was reached at t = {sizes.t:.6g}. Loosen the tolerance, "
@@ -93,7 +91,7 @@ def _controlled_steps(
 
 def _require_stable_steps(setup: Setup, scheme: Method, max_steps: int) -> None:
     """Fail at once if stability alone needs too many. ℒₙ has twice the eigenvalues of Aₙ."""
-    needed = 2 * setup.equation.pencil.fastest_rate * setup.t_end / scheme.stability_interval
+    needed = 2 * setup.equation.pencil.fastest_rate * setup.stops[-1] / scheme.stability_interval
     if needed > max_steps:
         raise NumericalFailure(
             f"The model is so stiff that {scheme.name!r} needs about {needed:.1e} steps to stay "
@@ -103,15 +101,14 @@ def _require_stable_steps(setup: Setup, scheme: Method, max_steps: int) -> None:
 
 
 def _equal_steps(trajectory: Trajectory, setup: Setup, n_steps: int) -> Iterator[Attempt]:
-    """Take those of `n_steps` equal steps over [0, t_final] that end by the set-up's `t_end`."""
-    t_final = setup.t_final
-    t_end = setup.t_end
-    for t_next, h in chain(setup.equal_steps(n_steps), [(math.inf, t_final / n_steps)]):
+    """Take those of `n_steps` equal steps over [0, t_final] that end by the set-up's last stop."""
+    t_final = setup.equation.t_final
+    for t_next, h in chain(setup.equation.equal_steps(n_steps), [(math.inf, t_final / n_steps)]):
         t = trajectory.t[-1]
         left = setup.time_to_escape(t, trajectory.last)
         if left <= _ESCAPE_STEPS * h or left <= min(_STALL_STEPS * h, t_final - t):
             raise Escape(t + left, certain=False)
-        if t_next > t_end:
+        if t_next > setup.stops[-1]:
             return
         try:
             X, norm, _ = _try_step(trajectory, h)
@@ -159,7 +156,7 @@ def _try_step(
             if judge and difference is not None
             else 0.0
         )
-    except (np.linalg.LinAlgError, FloatingPointError, OverflowError):
+    except OVERFLOWS:
         return overflowed
     return (X, norm, error) if math.isfinite(norm + error) else overflowed
 

@@ -1,13 +1,11 @@
 """Whether a run that reached its end kept its tolerance."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from solver import limits
 from solver.engines.accuracy import ALLOWED, USELESS, ErrorReport, Measures, Promise
 from solver.engines.equation import Equation
-from solver.engines.factory import Request, Setup
+from solver.engines.factory import Setup
 from solver.linalg.lowrank import frobenius_norms, semidefinite_part
 from solver.solution import Solution
 from solver.solution.trajectory import Trajectory
@@ -16,36 +14,18 @@ from solver.solution.trajectory import Trajectory
 _COMPARED_STEPS = 32
 
 
-@dataclass(frozen=True)
-class Verdict:
-    """How a run ended."""
-
-    status: str
-    message: str
-    #: The error over Tol, where shorter steps would lower it.
-    step_excess: float = 0.0
-
-
-def verdict(trajectory: Trajectory, setup: Setup, request: Request) -> Verdict:
-    """Hear the engine's checks of its basis, and of the steps.
+def step_warning(trajectory: Trajectory, setup: Setup) -> tuple[str, float]:
+    """Return a warning if the steps' errors add up, and that error over Tol where they are chosen.
 
     The controller bounds each step's error alone; oscillation or growth can pile them up.
     """
-    if warning := setup.basis_warning(max(trajectory.norms)):
-        return inaccurate(trajectory, warning)
     report = setup.step_error(trajectory)
-    excess = 0.0 if request.equal_steps else ALLOWED * report.excess
-    if report.excess <= 1:
-        return Verdict("finished", f"Reached t = {trajectory.t[-1]:.6g}.", excess)
-    advice = "Take more steps." if request.equal_steps else setup.advice
-    if not (request.equal_steps or isinstance(trajectory.options.method, str)):
+    if setup.request.equal_steps:
+        return report.warning("Take more steps."), 0.0
+    advice = setup.advice
+    if not isinstance(trajectory.options.method, str):
         advice += " Or else your scheme's error estimate is too small."
-    return inaccurate(trajectory, f"{report}. {advice}", excess)
-
-
-def inaccurate(trajectory: Trajectory, warning: str, step_excess: float = 0.0) -> Verdict:
-    """Return the verdict on a run that reached its end, but may have missed the promise."""
-    return Verdict("inaccurate", f"Reached t = {trajectory.t[-1]:.6g}, but {warning}", step_excess)
+    return report.warning(advice), ALLOWED * report.excess
 
 
 def departure(solution: Solution, reference: Solution) -> str:
@@ -60,7 +40,7 @@ def departure(solution: Solution, reference: Solution) -> str:
         advice = "Take more steps, or a scheme that is not explicit."
         return "" if stable else f"steps this long are unstable, or leave no digit right. {advice}"
     report = Promise(request.tolerance).judge(times, Measures(errors), Measures(norms))
-    return "" if report.excess <= 1 else f"{report}. The errors of the steps add up: lower rtol."
+    return report.warning("The errors of the steps add up: lower rtol.")
 
 
 def compared(

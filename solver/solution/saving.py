@@ -28,11 +28,10 @@ def load_solution(path: str | os.PathLike[str]) -> Solution:
         try:
             with one_blas_thread(), np.errstate(all="ignore"):
                 trajectory, header = file_format.read(file)
-            solution = Solution(trajectory, header["t_final"], header["name"])
-            solution.status, solution.message = header["status"], header["message"]
             stats = header["stats"]
-            counts = {name: Counts(**stats.get(name, {})) for name in ("counts", "setup_counts")}
-            solution.stats = Stats(**stats | counts)
+            stats |= {name: Counts(**stats.get(name, {})) for name in ("counts", "setup_counts")}
+            solution = Solution(trajectory, header["t_final"], header["name"], Stats(**stats))
+            solution.status, solution.message = header["status"], header["message"]
             return solution
         except file_format.NotOurs as refusal:
             raise ValueError(f"{path} {refusal}") from None

@@ -2,12 +2,9 @@
 
 from collections.abc import Generator
 
-import numpy as np
-
 from solver import limits
 from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.equation import equation_of, restored_equation
-from solver.engines.escape import time_to_escape
 from solver.engines.factored.engine import FactoredEngine
 from solver.engines.factored.varying import VaryingFactoredEngine
 from solver.engines.factory import EngineFactory, Request, Restored, Setup, Status
@@ -28,7 +25,6 @@ class FactoredFactory(EngineFactory):
     name = "factored"
     title = "the paper's"
     has_basis = False
-    has_exact_flow = False
     saved_forms = ("factored", "varying factored")
 
     def set_up(self, request: Request, report: Report) -> Generator[Status, None, Setup]:
@@ -47,8 +43,7 @@ class FactoredFactory(EngineFactory):
         equation = equation_of(self.problem, self.readout)
         engine = FactoredEngine(equation, tolerance)
         engine.report = report
-        kind = Setup if equation.definite and (equation.signs > 0).all() else _MayEscape
-        return kind(engine, equation)
+        return Setup(engine, equation, request, [equation.t_final])
 
     @staticmethod
     def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
@@ -59,14 +54,3 @@ class FactoredFactory(EngineFactory):
             else VaryingFactoredEngine(restored_fits(saved), tolerance)
         )
         return Restored(engine, {step: saved.factors(f"_{step}", len(engine.B)) for step in kept})
-
-
-class _MayEscape(Setup):
-    """The set-up for indefinite data."""
-
-    engine: FactoredEngine
-
-    def time_to_escape(self, t: float, X: LowRank) -> float:
-        B = self.engine.B
-        J = np.diag(self.engine.signs)
-        return time_to_escape(J, B.T @ (X @ B), lambda u: B @ u @ (self.engine.rhs(X) @ (B @ u)))

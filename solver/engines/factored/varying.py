@@ -24,9 +24,6 @@ class VaryingFactoredEngine(HoldsFactors, VaryingEngine):
         frozen.report = self.report
         return _VaryingLinearisation(frozen, self.equation, t, X, h)
 
-    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
-        return compress(X - finer)
-
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
         header = {"form": "varying factored", "tolerance": self.tolerance}
         return self.equation.saved_form().with_factors(header, checkpoints)

@@ -10,7 +10,7 @@ from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import EngineFactory, Request, Restored, Setup, Status
 from solver.engines.interface import Report
 from solver.engines.saved import SavedForm
-from solver.engines.subspace.checks import CheckedSetup
+from solver.engines.subspace.checks import CheckedSetup, basis_warning
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.solution import FlowSolution
@@ -36,7 +36,6 @@ class SubspaceFactory(EngineFactory):
     name = "subspace"
     title = "fast"
     has_basis = True
-    has_exact_flow = True
     saved_forms = ("projected", "dense", "varying projected", "varying dense")
 
     def __init__(self, problem: Problem, readout: Readout) -> None:
@@ -63,19 +62,20 @@ class SubspaceFactory(EngineFactory):
         if request.exact:
             flow, warning = yield from choose_flow(self._equation, projection, request)
             exact = FlowSolution(projection.engine, flow, request.interpolation_rtol)
+        warning = warning or unseen_modes(self._equation, projection, flow, request)
         return CheckedSetup(
             projection.engine,
             self._equation,
+            request,
+            [flow.t_end],
             exact,
             basis_size=projection.engine.equation.size,
             basis_error=projection.error,
-            reused=reused,
-            cold_seconds=projection.seconds,
-            request=request,
-            projection=projection,
-            flow=flow,
-            warning=warning or unseen_modes(self._equation, projection, flow, request),
+            cold_seconds=projection.seconds if reused else None,
+            escape_time=flow.escape_time,
+            warning=warning or basis_warning(projection, request),
             judges_readout=request.exact,
+            flow=projection.flow,
         )
 
     @staticmethod

@@ -75,6 +75,8 @@ class Projection:
     uncovered_error: float = 0.0
     #: The estimated error of the gain, over the largest gain, where gains are required.
     gain_error: float = 0.0
+    #: The largest ‖X‖_F, beside which atol counts for the gain.
+    peak: float = math.inf
     #: The estimated relative error of the required trial, where no basis was good enough for it.
     trial_error: float = 0.0
     #: The growth rate of an unstable mode that the basis does not hold, if one was found.
@@ -173,7 +175,7 @@ class BasisBuilder:
             # Shrinking succeeds only if the trial keeps to the exact solution's directions.
             shrunk = found.engine.equation.size != basis.size
             if shrunk or not requirements.trial or not basis.error:
-                return replace(found, gain_error=gain_error)
+                return replace(found, gain_error=gain_error, peak=basis.norms.max())
         trial, stepped, error = self._tried(index, requirements)
         trial_errors.append(error)
         # Steps near instability amplify every change of the basis, and never converge.

@@ -1,7 +1,5 @@
 """What the engines share where the data vary in time."""
 
-from abc import abstractmethod
-
 from solver.engines.interface import Engine
 from solver.engines.varying.equation import VaryingEquation
 from solver.linalg.lowrank import LowRank, frobenius
@@ -19,9 +17,9 @@ class VaryingEngine(Engine[LowRank]):
         self.initial = initial
         self.B = equation.given.B
 
-    @abstractmethod
-    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
-        """Return X − finer in a form that `norm` takes."""
+    def distance(self, X: LowRank, finer: LowRank) -> float:
+        """Return ‖X − finer‖_F."""
+        return (X - finer).norm()
 
     def feedback(self, t: float, X: LowRank) -> Array:
         return self.equation.feedback(t, X)

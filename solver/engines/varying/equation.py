@@ -66,14 +66,14 @@ class VaryingEquation(Equation):
         samples = (Q.at(t) for a, b in pairwise(Q.edges) for t in np.linspace(a, b, DEGREE))
         return any(cholesky(sample) is None for sample in samples)
 
-    def equal_steps(self, count: int) -> list[float]:
-        """Return the ends of `count` equal steps, which are cut at the jumps."""
+    def equal_steps(self, count: int) -> list[tuple[float, float]]:
+        """They are cut at the jumps."""
         T = self.t_final
         even = np.arange(1, count) * (T / count)
         jumps = np.array(self.jumps)
         after = np.searchsorted(jumps, even)
         apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 2 * TIME_ROUNDING * T
-        return np.union1d(even[apart], jumps[1:]).tolist()
+        return [(b, b - a) for a, b in pairwise(np.union1d(even[apart], jumps).tolist())]
 
     def frozen(self, t: float) -> Equation:
         """Return the equation whose data are always those just after t."""

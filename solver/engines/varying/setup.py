@@ -3,34 +3,28 @@
 import math
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from solver.engines.accuracy import (
     ALLOWED,
     GAIN_ALLOWED,
+    SMALLEST_JUDGED,
     ErrorReport,
     Measures,
     Promise,
     Tolerance,
     relative,
 )
-from solver.engines.escape import time_to_escape
 from solver.engines.factory import Request, Setup, Steps
 from solver.engines.step_size import Controller
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import VaryingEquation
 from solver.engines.varying.frames import Framed
-from solver.engines.varying.local_error import (
-    Readings,
-    hidden_error,
-    net_errors,
-    readings,
-    rounding,
-)
-from solver.errors import NumericalFailure
+from solver.errors import OVERFLOWS, NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius
+from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
 
 #: The first attempt is this share of the first piece of the data at most. A judgement.
@@ -38,34 +32,31 @@ _FIRST_SHARE = 0.05
 #: A design is promised 1,000·rtol, so its steps may err by this many. A judgement: with more, the
 #: error bound from step doubling would seldom be enough.
 _STEP_RTOLS = 6
+#: What grows from zero cannot be relatively accurate from the first instant. It may lag by this
+#: share of t_final, which is some thousand roundings of t.
+_LAG = 1e-12
+#: Square roots keep some 32 digits, of which a step's error needs the last twelve.
+_DEEPEST_FALL = 1e20
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+class _Readings(NamedTuple):
+    """What users take from X."""
+
+    variances: Array
+    gain: Array
+
+
+@dataclass(frozen=True, eq=False)
 class VaryingSetup(Setup):
     """An engine, and a `finer` one whose arithmetic or basis is more accurate."""
 
-    engine: VaryingEngine = field(kw_only=False)
-    equation: VaryingEquation = field(kw_only=False)
-    finer: VaryingEngine
-    request: Request
-    #: The times on which controlled steps land. The last is where they end.
-    ends: list[float]
+    engine: VaryingEngine
+    equation: VaryingEquation
+    finer: VaryingEngine = field(kw_only=True)
     advice = (
         "The model amplifies the errors of the steps, of the basis or of rounding. Lower rtol and "
         "basis_tol, and see whether the result settles."
     )
-
-    @property
-    def t_end(self) -> float:
-        return self.ends[-1]
-
-    @property
-    def stops(self) -> list[float]:
-        return self.ends
-
-    def equal_steps(self, count: int) -> list[tuple[float, float]]:
-        ends = self.equation.equal_steps(count)
-        return [(end, end - t) for t, end in zip([0.0, *ends], ends, strict=False)]
 
     def first_step(self, controller: Controller, tolerance: Tolerance) -> float:
         return _FIRST_SHARE * self.stops[0]
@@ -75,26 +66,13 @@ class VaryingSetup(Setup):
         size = engine.norm(error)
         if not (self.engine.entrywise and size):
             return size
-        errors, then, now = readings(self.equation, t, h, error, before, X, errors=1)
-        forgiven = rounding(self.equation, t, h, X, now.variances)
-        gain, variances = net_errors(errors, then, now, h / self.t_final, forgiven)
+        then, now = self._read(t, h, before), self._read(t, h, X)
+        errors = self._read(t, h, error, cross=False)
+        gain, variances = self._net(errors, then, now, h, self._rounding(t, h, X, now.variances))
         worst = max(relative(variances, now.variances).max(), relative(gain, frobenius(now.gain)))
         if isinstance(X, Framed):
-            worst = max(worst, hidden_error(self.equation, t, X, error))
+            worst = max(worst, self._hidden_error(t, X, error))
         return max(size, float(worst) * max(engine.norm(X), engine.norm(before))) / _STEP_RTOLS
-
-    def time_to_escape(self, t: float, X: LowRank) -> float:
-        if not self.equation.may_escape:
-            return math.inf
-        A, B, Ct, Q, W, S = self.equation.curves.at(t)
-        XB = X @ B
-
-        def slope(u: Array) -> float:
-            left = self.equation.pencil.solve_mass(B @ u, transpose=True)
-            source, feedback = left @ Ct, B @ u @ XB + left @ S
-            return 2 * left @ (A @ (XB @ u)) + source @ Q @ source - feedback @ W @ feedback
-
-        return time_to_escape(W, B.T @ XB, slope)
 
     def step_error(self, steps: Steps) -> ErrorReport:
         """Step doubling gives an error bound. If that is too large, halving gives an estimate."""
@@ -126,7 +104,7 @@ class VaryingSetup(Setup):
             try:
                 for a, b in pairwise(sorted(set(times))):
                     X, _ = steps.step(self.finer, a, X, b - a)
-            except (np.linalg.LinAlgError, FloatingPointError, OverflowError, NumericalFailure):
+            except (*OVERFLOWS, NumericalFailure):
                 return ErrorReport(math.inf, t)
             if i in steps.checkpoints:
                 rows.append(
@@ -142,15 +120,51 @@ class VaryingSetup(Setup):
         self, t: float, h: float, ours: LowRank, before: LowRank, X: LowRank
     ) -> tuple[Measures, Measures]:
         """Measure the error of `ours` against the finer run's step from `before` to X, and X."""
-        change, norm = self.engine.norm(self.engine.difference(ours, X)), self.finer.norm(X)
+        change, norm = self.engine.distance(ours, X), self.finer.norm(X)
         if not self.request.readout:
             return Measures(change), Measures(norm)
-        found, then, now = readings(self.equation, t, h, ours, before, X)
-        errors = Readings(found.variances - now.variances, found.gain - now.gain)
-        gain, variances = net_errors(errors, then, now, h / self.t_final)
+        found, then, now = (self._read(t, h, Y) for Y in (ours, before, X))
+        errors = _Readings(found.variances - now.variances, found.gain - now.gain)
+        gain, variances = self._net(errors, then, now, h)
         if not self.engine.entrywise:
             return Measures(change, gain), Measures(norm, frobenius(now.gain))
         return Measures(change, gain, variances), Measures(norm, frobenius(now.gain), now.variances)
+
+    def _read(self, t: float, h: float, X: LowRank, *, cross: bool = True) -> _Readings:
+        """Read X at the end of the step h from t. The gain of an error has no `cross` term."""
+        equation, curves = self.equation, self.equation.curves
+        U = equation.pencil.mass_times(X @ curves.B.at(t, h)) + cross * curves.S.at(t, h)
+        return _Readings(equation.variances(X), U @ curves.W.at(t, h)[:, : equation.readout.inputs])
+
+    def _net(
+        self, errors: _Readings, before: _Readings, now: _Readings, h: float, noise: Any = (0, 0)
+    ) -> tuple[float, Array]:
+        """Return the errors of the gain and the variances, less their lag and their `noise`."""
+        lag = min(_LAG / (h / self.equation.t_final), 1.0)
+        gain_lag = lag * max(frobenius(now.gain) - frobenius(before.gain), 0)
+        lags = lag * np.maximum(abs(now.variances) - before.variances, 0)
+        variances = np.maximum(abs(errors.variances) - lags - noise[1], 0)
+        return max(frobenius(errors.gain) - gain_lag - noise[0], 0.0), variances
+
+    def _rounding(self, t: float, h: float, X: LowRank, variances: Array) -> tuple[float, Array]:
+        """Bound what rounding leaves in those two where terms cancel."""
+        A, B, _, _, W, _ = self.equation.curves
+        deviations = np.sqrt(abs(variances))
+        sizes = np.sqrt(abs(X.diagonal())) if self.equation.has_mass else deviations
+        terms = np.sqrt(abs(X.D.diagonal())) @ abs(X.L.T @ B.at(t, h)) @ abs(W.at(t, h))
+        driven = h * (abs(A.at(t)) @ sizes)
+        in_gain = SUM_ROUNDING * frobenius(deviations) * frobenius(terms)
+        return in_gain, SUM_ROUNDING * driven * driven
+
+    def _hidden_error(self, t: float, X: LowRank, error: LowRank) -> float:
+        """Return the largest relative error in X's own coordinates, which its `error` shares.
+
+        Large variances can hide small directions, whose errors show once measurements have brought
+        the large ones down. So a direction counts down to the level that this can reach.
+        """
+        lowest = abs(X.diagonal()) / min(self.equation.fall(t, X), _DEEPEST_FALL)
+        sizes = np.sqrt(abs(X.D.diagonal()) + lowest + SMALLEST_JUDGED)
+        return float((abs(error.D) / sizes / sizes[:, None]).max())
 
 
 def varying_setup(
@@ -158,6 +172,6 @@ def varying_setup(
 ) -> VaryingSetup:
     """Return a set-up that ends, fails and warns as the data do, unless something else is given."""
     equation = engine.equation
-    usual = {"ends": equation.stops, "failure": equation.failure, "warning": equation.warning}
+    usual = {"stops": equation.stops, "failure": equation.failure, "warning": equation.warning}
     found: dict[str, Any] = usual | {"judges_readout": True} | given
-    return VaryingSetup(engine, equation, finer=finer, request=request, **found)
+    return VaryingSetup(engine, equation, request, finer=finer, **found)

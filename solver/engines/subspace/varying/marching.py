@@ -73,8 +73,8 @@ class Marching:
         )
         self._allowed_ends = None
         if request.equal_steps:
-            ends = equation.equal_steps(request.equal_steps.number)
-            self._allowed_ends = [*(t for t in ends if t < equation.t_end), equation.t_end]
+            steps = equation.equal_steps(request.equal_steps.number)
+            self._allowed_ends = [*(t for t, _ in steps if t < equation.t_end), equation.t_end]
         self.windows: list[Window] = []
         self.finer: list[Window] = []
         #: The largest estimate of a window's relative error.

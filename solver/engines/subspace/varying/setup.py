@@ -60,7 +60,7 @@ def set_up_varying(
         basis_error=marching.error,
         failure=marching.failure or equation.failure,
         warning=equation.warning or (_ON_A_BASIS.format(N=N) if unasked else ""),
-        ends=sorted({*ends, *(t for t in equation.stops if t < ends[-1])}),
+        stops=sorted({*ends, *(t for t in equation.stops if t < ends[-1])}),
     )
 
 

@@ -76,8 +76,8 @@ class WholeSpaceEngine(VaryingEngine):
         suits = self.entrywise and plain and self._suits_flow(t, X, h)
         return short_flow(X, h, partial(self.curves.at, t)) if suits else None
 
-    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
-        return self.holding(self._dense(X) - self._dense(finer))
+    def distance(self, X: LowRank, finer: LowRank) -> float:
+        return frobenius(self._dense(X) - self._dense(finer))
 
     def norm(self, X: LowRank) -> float:
         return frobenius(self._dense(X))

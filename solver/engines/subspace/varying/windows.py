@@ -15,7 +15,7 @@ from solver.engines.subspace.varying.linearisation import DenseLinearisation
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import VaryingEquation
 from solver.linalg.counts import counted_product
-from solver.linalg.lowrank import LowRank, significant, truncated, unchecked
+from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
 FORM = "varying projected"
@@ -72,9 +72,9 @@ class WindowEngine(VaryingEngine):
     def linearise(self, t: float, X: LowRank, h: float) -> DenseLinearisation:
         return self._windows[bisect_right(self._starts, t) - 1].linearise(t, X, h)
 
-    def difference(self, X: LowRank, finer: LowRank) -> LowRank:
+    def distance(self, X: LowRank, finer: LowRank) -> float:
         """The finer basis begins with ours."""
-        return unchecked(finer.L, np.pad(X.D, (0, finer.rank - X.rank)) - finer.D)
+        return frobenius(np.pad(X.D, (0, finer.rank - X.rank)) - finer.D)
 
     def rank(self, X: LowRank) -> int:
         return int(np.count_nonzero(significant(np.linalg.eigvalsh(X.D), self._cutoff)))
