@@ -152,5 +152,5 @@ class EngineFactory(ABC):
 
     @staticmethod
     @abstractmethod
-    def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
-        """Undo `Engine.saved_form`, which was given X at the steps `kept`."""
+    def restore(saved: SavedForm, request: Request) -> Restored:
+        """Undo `Engine.saved_form`."""

@@ -162,9 +162,9 @@ class Engine(ABC, Generic[Matrix]):
     def norm(self, X: Matrix) -> float:
         """Return ‖X‖_F."""
 
-    @abstractmethod
     def rank(self, X: Matrix) -> int:
         """Return the rank that `factors` gives."""
+        return self.factors(X).rank
 
     @abstractmethod
     def factors(self, X: Matrix) -> LowRank:
@@ -278,6 +278,6 @@ class ExactSolution(ABC):
     def norms(self, times: Array) -> Array:
         """Return ‖X(t)‖_F for each of many times."""
 
-    @abstractmethod
     def saved_header(self) -> dict[str, Any]:
         """Return what a file's header must hold, beside the engine's saved form."""
+        return {}

@@ -20,12 +20,14 @@ class SavedForm:
     header: dict[str, Any]
     arrays: Mapping[str, Any]
 
-    def with_factors(self, header: dict[str, Any], checkpoints: dict[int, LowRank]) -> "SavedForm":
-        """Return an equation's saved form, with an engine's header and the factors of X added."""
-        arrays = dict(self.arrays)
-        for step, X in checkpoints.items():
-            arrays |= factor_arrays(f"_{step}", X)
-        return SavedForm(self.header | header, arrays)
+    @property
+    def kept(self) -> list[int]:
+        """The steps after which a file holds X."""
+        return self.array("kept", None).tolist()
+
+    def extended(self, arrays: dict[str, Any], **header: Any) -> "SavedForm":
+        """Return it with more arrays and entries."""
+        return SavedForm(self.header | header, {**self.arrays, **arrays})
 
     def array(self, name: str, *shape: int | None) -> Any:
         """Return an array that has the given shape, in which None stands for any length."""
@@ -45,7 +47,7 @@ class SavedForm:
         return signs
 
     def factors(self, suffix: str, rows: int) -> LowRank:
-        """Undo `factor_arrays`."""
+        """Return LDLᵀ from the two arrays that end so."""
         L = self.array(f"L{suffix}", rows, None)
         rank = L.shape[1]
         return unchecked(L, self.array(f"D{suffix}", rank, rank))
@@ -63,9 +65,9 @@ class SavedForm:
         return B, self.array("C", None, len(B)), self.factors("0", len(B))
 
 
-def factor_arrays(suffix: str, X: LowRank) -> dict[str, Any]:
-    """Return the arrays that stand for LDLᵀ."""
-    return {f"L{suffix}": X.L, f"D{suffix}": X.D}
+def factor_arrays(checkpoints: dict[int, LowRank]) -> dict[str, Any]:
+    """Return the arrays that stand for LDLᵀ after each of the numbered steps."""
+    return {f"{name}_{i}": getattr(X, name) for i, X in checkpoints.items() for name in "LD"}
 
 
 def sparse_arrays(name: str, matrix: sparse.csr_array) -> dict[str, Any]:
@@ -75,4 +77,4 @@ def sparse_arrays(name: str, matrix: sparse.csr_array) -> dict[str, Any]:
 
 def thin_arrays(B: Array, C: Array, X0: LowRank) -> dict[str, Any]:
     """Return the arrays that stand for an equation's B, C and initial value."""
-    return {"B": B, "C": C, **factor_arrays("0", X0)}
+    return {"B": B, "C": C, "L0": X0.L, "D0": X0.D}

@@ -25,7 +25,7 @@ from solver.problem import Problem
 from solver.problem.definition import functions_of
 from solver.schemes import COLLOCATION, EXACT, PAPERS, SWITCHING
 from solver.solution import Solution, Stats
-from solver.solution.trajectory import new_trajectory
+from solver.solution.trajectory import Trajectory
 
 #: From this many states on, steps cost little beside the basis. So a run is repeated where its
 #: error exceeds Tol itself, and not only the ten times Tol that are promised.
@@ -224,7 +224,7 @@ class Integration:
             raise NumericalFailure(setup.failure)
 
     def _new_solution(self, setup: Setup, stats: Stats) -> Solution:
-        trajectory = new_trajectory(setup.engine, setup.exact, self._options)
+        trajectory = Trajectory(setup.engine, self._options, setup.exact)
         return Solution(trajectory, self._problem.t_final, self._problem.name, stats)
 
     def _begin(self, setup: Setup) -> Solution:

@@ -17,7 +17,7 @@ from solver.schemes.scheme import Scheme
 from solver.schemes.tableau import Tableau
 from solver.solution.release import __version__
 from solver.solution.stats import Stats
-from solver.solution.trajectory import Trajectory, new_trajectory
+from solver.solution.trajectory import Trajectory
 
 FORMAT = "riccati-explorer solution"
 VERSION = 4
@@ -107,16 +107,15 @@ def read(file: IO[bytes]) -> tuple[Trajectory, dict[str, Any]]:
 def _trajectory(saved: SavedForm, options: SolverOptions) -> Trajectory:
     t = saved.array("t", None)
     h = saved.array("h", t.size - 1)
-    kept = saved.array("kept", None).tolist()
     if not (t[0] == 0 and (np.diff(t) >= 0).all() and np.allclose(t[:-1] + h, t[1:], atol=0)):
         raise ValueError("its times and steps disagree")
-    if not {0, h.size} <= set(kept):
+    if not {0, h.size} <= set(saved.kept):
         raise ValueError("the first or last state is missing")
-    request = options.request
-    restored = factory_for_saved(saved.header["form"]).restore(saved, kept, request)
-    if request.exact and h.size and restored.exact is None:
+    factory = factory_for_saved(saved.header["form"])
+    engine, checkpoints, exact = factory.restore(saved, options.request)
+    if options.request.exact and h.size and exact is None:
         raise ValueError("its method and its form disagree")
-    trajectory = new_trajectory(restored.engine, restored.exact, options)
+    trajectory = Trajectory(engine, options, exact)
     # In version 3, a design took the short flow under the name of any scheme.
     if saved.header.get("switching", saved.header.get("entrywise")):
         trajectory.switching = True
@@ -124,7 +123,7 @@ def _trajectory(saved: SavedForm, options: SolverOptions) -> Trajectory:
     trajectory.h = h.tolist()
     trajectory.norms = saved.array("norms", t.size).tolist()
     trajectory.known_ranks = saved.array("ranks", t.size).tolist()
-    trajectory.checkpoints = restored.checkpoints
+    trajectory.checkpoints = checkpoints
     return trajectory
 
 

@@ -32,11 +32,16 @@ _MAX_BYTES = 128 * 2**20
 
 
 class Trajectory:
-    """The accepted steps of the scheme that the `options` name."""
+    """The accepted steps of the scheme that the `options` name, or samples of an `exact` X."""
 
-    def __init__(self, engine: Engine[Any], options: SolverOptions) -> None:
+    def __init__(
+        self, engine: Engine[Any], options: SolverOptions, exact: ExactSolution | None = None
+    ) -> None:
         self.engine = engine
         self.options = options
+        self._exact = exact
+        #: The last time asked of that, and X: an error and a norm are often wanted together.
+        self._latest: tuple[float, Any] = math.nan, None
         #: t[0] = 0, and step i leads from t[i] to t[i + 1] with the size h[i].
         self.t: list[float] = [0.0]
         self.h: list[float] = []
@@ -98,6 +103,10 @@ class Trajectory:
 
     def at(self, t: float) -> Any:
         """Return X as the engine holds it, at a time in [0, t[-1]]."""
+        if self._exact:
+            if t != (latest := self._latest)[0]:
+                self._latest = latest = t, self._exact.at(t)
+            return latest[1]
         index = bisect_right(self.t, t) - 1
         if t == self.t[index]:
             return self._at_step(index)
@@ -107,32 +116,36 @@ class Trajectory:
 
     def factors(self, t: float) -> LowRank:
         """Return X(t) in the engine's coordinates, with orthonormal L and diagonal D."""
-        return self.engine.factors(self.at(t))
+        return self._exact.factors(t) if self._exact else self.engine.factors(self.at(t))
 
     def feedback(self, times: Array, finish: LinearMap) -> Array:
         """Return ``finish(X(t)B + S)`` for each time, in the engine's coordinates."""
+        if self._exact:
+            return self._exact.feedback(times, finish)
         return finish(in_order(times, lambda t: self.engine.feedback(t, self.at(t))))
 
     def norms_at(self, times: Array) -> Array:
         """Return ‖X(t)‖_F for each time."""
+        if self._exact and times.size > _MANY_TIMES:
+            return self._exact.norms(times)
         rtol = self.options.request.interpolation_rtol
         curve = NormCurve(np.array(self.t), self.h, np.array(self.norms), self._norm, rtol)
         return curve(times, interpolate=times.size > _MANY_TIMES)
 
     def saved_form(self) -> SavedForm:
         """Return what a file must hold beside the steps."""
-        return self.engine.saved_form(self.checkpoints)
+        saved = self.engine.saved_form(self.checkpoints)
+        return saved.extended({}, **self._exact.saved_header()) if self._exact else saved
 
     def _norm(self, t: float) -> float:
         return self.engine.norm(self.at(t))
 
     def _catch_up_ranks(self) -> None:
         missing = range(len(self.known_ranks), len(self.t))
-        found = [self._rank(self.t[i], self.checkpoints[i]) for i in missing]
-        self.known_ranks[missing.start : missing.stop] = found
-
-    def _rank(self, t: float, X: Any) -> int:
-        return self.engine.rank(X)
+        self.known_ranks[missing.start : missing.stop] = [
+            self._exact.rank(self.t[i]) if self._exact else self.engine.rank(self.checkpoints[i])
+            for i in missing
+        ]
 
     def _window(self, index: int) -> range:
         """Return the indices of the values that the step from `index` takes, the latest first."""
@@ -166,44 +179,3 @@ class Trajectory:
     def _step(self, index: int, h: float, X: Any, *past: Any) -> Any:
         following, _ = self.step(self.engine, self.t[index], X, h, *past)
         return following
-
-
-class _ExactTrajectory(Trajectory):
-    """Its steps are only samples: X at any time comes from the exact solution."""
-
-    def __init__(self, engine: Engine[Any], options: SolverOptions, exact: ExactSolution) -> None:
-        self._exact = exact
-        #: The last time asked for, and X: an error and a norm are often wanted together.
-        self._latest: tuple[float, Any] = math.nan, None
-        super().__init__(engine, options)
-
-    def at(self, t: float) -> Any:
-        latest = self._latest
-        if t != latest[0]:
-            self._latest = latest = t, self._exact.at(t)
-        return latest[1]
-
-    def factors(self, t: float) -> LowRank:
-        return self._exact.factors(t)
-
-    def feedback(self, times: Array, finish: LinearMap) -> Array:
-        return self._exact.feedback(times, finish)
-
-    def norms_at(self, times: Array) -> Array:
-        return self._exact.norms(times) if times.size > _MANY_TIMES else super().norms_at(times)
-
-    def saved_form(self) -> SavedForm:
-        saved = super().saved_form()
-        return SavedForm(saved.header | self._exact.saved_header(), saved.arrays)
-
-    def _rank(self, t: float, X: Any) -> int:
-        return self._exact.rank(t)
-
-
-def new_trajectory(
-    engine: Engine[Any], exact: ExactSolution | None, options: SolverOptions
-) -> Trajectory:
-    """Return a trajectory that has no steps yet."""
-    return (
-        Trajectory(engine, options) if exact is None else _ExactTrajectory(engine, options, exact)
-    )

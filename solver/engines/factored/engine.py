@@ -9,7 +9,7 @@ from solver.engines.factored.dynamics import BoundedLoop, OpenLoop
 from solver.engines.factored.lyapunov import FactoredLyapunov
 from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
-from solver.engines.saved import SavedForm
+from solver.engines.saved import SavedForm, factor_arrays
 from solver.linalg.compression import compress
 from solver.linalg.counts import count
 from solver.linalg.lowrank import LowRank, concatenate, frobenius, unchecked, zero
@@ -17,27 +17,16 @@ from solver.linalg.lru import LRUCache
 from solver.validation import Array
 
 
-class HoldsFactors:
-    """An engine that holds a matrix as LDLᵀ: N rows in L, orthonormal columns and diagonal D."""
+class FactoredEngine(ConstantEngine[LowRank]):
+    """It holds a matrix as LDLᵀ, with N rows in L, orthonormal columns and diagonal D.
 
-    def rank(self, X: LowRank) -> int:
-        """Return the number of L's columns."""
-        return X.rank
-
-    def factors(self, X: LowRank) -> LowRank:
-        """Return X, which is compressed already."""
-        return X
-
-
-class FactoredEngine(HoldsFactors, ConstantEngine[LowRank]):
-    """It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
-
+    It factorises E, and otherwise needs only products with A, but for solves in a resolvent.
     `tolerance` is the relative error that the arithmetic may add to a whole run.
     """
 
     def __init__(self, equation: Equation, tolerance: float) -> None:
         self._equation = equation
-        self._tolerance = tolerance
+        self.tolerance = tolerance
         self._open_loop = OpenLoop(equation.pencil)
         self._no_feedback = BoundedLoop(self._open_loop, equation.loop)
         self._budget = ErrorBudget(equation, self._no_feedback, tolerance)
@@ -105,6 +94,9 @@ class FactoredEngine(HoldsFactors, ConstantEngine[LowRank]):
     def norm(self, X: LowRank) -> float:
         return frobenius(X.D)
 
+    def factors(self, X: LowRank) -> LowRank:
+        return X
+
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        header = {"form": "factored", "tolerance": self._tolerance}
-        return self._equation.saved_form().with_factors(header, checkpoints)
+        saved = self._equation.saved_form()
+        return saved.extended(factor_arrays(checkpoints), form="factored", tolerance=self.tolerance)

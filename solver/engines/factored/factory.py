@@ -46,11 +46,11 @@ class FactoredFactory(EngineFactory):
         return Setup(engine, equation, request, [equation.t_final])
 
     @staticmethod
-    def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
+    def restore(saved: SavedForm, request: Request) -> Restored:
         tolerance = saved.header["tolerance"]
         engine: Engine[LowRank] = (
             FactoredEngine(restored_equation(saved), tolerance)
             if saved.header["form"] == "factored"
             else VaryingFactoredEngine(restored_fits(saved), tolerance)
         )
-        return Restored(engine, {step: saved.factors(f"_{step}", len(engine.B)) for step in kept})
+        return Restored(engine, {i: saved.factors(f"_{i}", len(engine.B)) for i in saved.kept})

@@ -1,9 +1,9 @@
 """The factored engine where the data vary: that of the frozen data, and the data's change."""
 
 from solver.engines.equation import Coefficients
-from solver.engines.factored.engine import FactoredEngine, HoldsFactors
+from solver.engines.factored.engine import FactoredEngine
 from solver.engines.interface import FrozenLinearisation, Linearisation
-from solver.engines.saved import SavedForm
+from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.varying.engine import VaryingEngine
 from solver.engines.varying.equation import VaryingEquation
 from solver.linalg.compression import compress
@@ -12,7 +12,7 @@ from solver.linalg.lowrank import LowRank, concatenate, paired, unchecked
 from solver.validation import Array
 
 
-class VaryingFactoredEngine(HoldsFactors, VaryingEngine):
+class VaryingFactoredEngine(VaryingEngine):
     """`tolerance` is as for `FactoredEngine`."""
 
     def __init__(self, equation: VaryingEquation, tolerance: float) -> None:
@@ -24,9 +24,12 @@ class VaryingFactoredEngine(HoldsFactors, VaryingEngine):
         frozen.report = self.report
         return _VaryingLinearisation(frozen, self.equation, t, X, h)
 
+    def factors(self, X: LowRank) -> LowRank:
+        return X
+
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        header = {"form": "varying factored", "tolerance": self.tolerance}
-        return self.equation.saved_form().with_factors(header, checkpoints)
+        saved, arrays = self.equation.saved_form(), factor_arrays(checkpoints)
+        return saved.extended(arrays, form="varying factored", tolerance=self.tolerance)
 
 
 class _VaryingLinearisation(FrozenLinearisation[LowRank]):

@@ -1,4 +1,4 @@
-"""Setting up the subspace engine, and keeping its factorisations and bases between runs."""
+"""Setting up the subspace engine: on the whole space or on a basis, which later runs may share."""
 
 import math
 from collections.abc import Generator
@@ -15,11 +15,16 @@ from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.solution import FlowSolution
 from solver.engines.subspace.flow_choice import choose_flow, named_flow, unseen_modes
-from solver.engines.subspace.projection import BasisBuilder, Projection, needs_no_basis
-from solver.engines.subspace.requirements import BasisRequirements
+from solver.engines.subspace.projection import BasisBuilder, Projection, whole_space
+from solver.engines.subspace.requirements import BasisRequirements, eigenvalue_cutoff
 from solver.engines.subspace.trial import TrialRun
 from solver.engines.subspace.units import RescaledBasisBuilder, has_mixed_units
-from solver.engines.subspace.varying.setup import restore_varying, set_up_varying
+from solver.engines.subspace.varying.collocation import Collocation, collocated
+from solver.engines.subspace.varying.marching import Marching
+from solver.engines.subspace.varying.whole import WholeSpaceEngine
+from solver.engines.subspace.varying.windows import WindowEngine
+from solver.engines.varying.equation import VaryingEquation, fitted_equation, restored_fits
+from solver.engines.varying.setup import varying_setup
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem
 from solver.problem.definition import functions_of
@@ -28,6 +33,18 @@ from solver.problem.definition import functions_of
 _KEPT_PROJECTIONS = 6
 #: Up to this many states, a slider can follow the tolerance. All in one decade then share a basis.
 _SHARING_STATES = 5_000
+#: By judgement, a basis would save nothing on this many states, which a few nested bases would
+#: fill, or where this many blocks would.
+_FEW_STATES = 64
+_FEW_BLOCKS = 8
+#: Only the whole space holds each variance, so a design takes it for as long as that is bearable.
+#: Where the data vary, that is up to this many states.
+_VARYING_DESIGN_STATES = 100
+_ON_A_BASIS = (
+    "it was solved on a basis, so the gain is accurate beside its largest value and P in norm, and "
+    "small diagonal entries of P may not be. Give a max_basis below {N} to accept that, or "
+    "max_basis={N} for the whole space, which can take hours."
+)
 
 
 class SubspaceFactory(EngineFactory):
@@ -48,13 +65,24 @@ class SubspaceFactory(EngineFactory):
         return equation_of(self.problem, self.readout)
 
     def set_up(self, request: Request, report: Report) -> Generator[Status, None, Setup]:
-        if functions_of(self.problem):
-            return (yield from set_up_varying(self.problem, request, report))
+        if functions_of(self.problem):  # A function may change, so nothing is kept.
+            yield Status("Sampling the data")
+            dense = _varying_takes_whole_space(self.problem, request)
+            rtol = request.tolerance.rtol
+            fitted = fitted_equation(self.problem, request.readout, rtol, report, dense=dense)
+            if dense:
+                return _on_whole_space(fitted, request, report)
+            return (yield from _on_windows(fitted, request, report))
         requirements = self._requirements(request)
-        builder = self._builder(requirements)
-        reused = requirements in self._projections or builder.used
-        if requirements not in self._projections:
-            self._projections[requirements] = yield from builder.project(requirements)
+        reused = requirements in self._projections
+        if not reused and requirements.whole_space:
+            self._projections[requirements] = whole_space(self._equation)
+        elif not reused:
+            rescale = requirements.gains and has_mixed_units(self._equation)
+            kind = RescaledBasisBuilder if rescale else BasisBuilder
+            if not (reused := kind in self._builders):
+                self._builders[kind] = kind(self._equation)
+            self._projections[requirements] = yield from self._builders[kind].project(requirements)
         projection = self._projections[requirements]
         exact = None
         flow: ExactFlow = projection.flow
@@ -79,13 +107,20 @@ class SubspaceFactory(EngineFactory):
         )
 
     @staticmethod
-    def restore(saved: SavedForm, kept: list[int], request: Request) -> Restored:
-        if saved.header["form"].startswith("varying"):
-            return restore_varying(saved, kept, request)
+    def restore(saved: SavedForm, request: Request) -> Restored:
+        if saved.header["form"] == "varying projected":
+            return WindowEngine.restore(restored_fits(saved), saved)
+        if saved.header["form"] == "varying dense":
+            whole, checkpoints = WholeSpaceEngine.restore(restored_fits(saved), saved)
+            if not request.collocation:
+                return Restored(whole, checkpoints)
+            times = saved.array("t", None).tolist()
+            known = {times[i]: checkpoints[i].to_dense() for i in sorted(checkpoints)}
+            return Restored(whole, checkpoints, Collocation(whole, request.tolerance.rtol, known))
         engine = SubspaceEngine.restore(saved)
         size = engine.equation.size
-        checkpoints = {step: saved.array(f"Y_{step}", size, size) for step in kept}
-        if not request.exact or kept == [0]:  # A run with no step may have no flow either.
+        checkpoints = {step: saved.array(f"Y_{step}", size, size) for step in saved.kept}
+        if not request.exact or saved.kept == [0]:  # A run with no step may have no flow either.
             return Restored(engine, checkpoints)
         # Version 1 names no flow: its arithmetic is always dense.
         flow = named_flow(engine.equation, saved.header["t_final"], **saved.header.get("flow", {}))
@@ -96,25 +131,63 @@ class SubspaceFactory(EngineFactory):
         rtol, atol = request.basis_tolerance.rtol, request.basis_tolerance.atol
         if equation.N <= _SHARING_STATES and not request.exact:
             rtol, atol = _power_of_ten(rtol), _power_of_ten(atol)
+        N, columns = equation.N, equation.source_columns
+        max_size = request.max_basis or limits.basis_columns(N, columns)
+        gains = request.exact and bool(request.readout)
+        few = limits.MAX_FULL_RANK_STATES if gains and equation.definite else _FEW_STATES
+        asked = request.whole_space or request.max_basis == N <= limits.MAX_WHOLE_STATES
         return BasisRequirements(
             rtol,
             atol,
-            max_size=request.max_basis or limits.basis_columns(equation.N, equation.source_columns),
+            max_size,
             shrink=not request.exact,
-            gains=request.exact and bool(request.readout),
+            gains=gains,
             trial=TrialRun.of(request.equal_steps, equation.t_final),
-            whole_space=request.whole_space
-            or request.max_basis == equation.N <= limits.MAX_WHOLE_STATES,
+            whole_space=asked or (max_size >= N and (few >= N or _FEW_BLOCKS * columns > N)),
         )
 
-    def _builder(self, requirements: BasisRequirements) -> BasisBuilder:
-        equation = self._equation
-        gains_on_a_basis = requirements.gains and not needs_no_basis(equation, requirements)
-        rescale = gains_on_a_basis and has_mixed_units(equation)
-        kind = RescaledBasisBuilder if rescale else BasisBuilder
-        if kind not in self._builders:
-            self._builders[kind] = kind(equation)
-        return self._builders[kind]
+
+def _varying_takes_whole_space(problem: Problem, request: Request) -> bool:
+    N = problem.N
+    if min(request.max_basis or N, limits.MAX_FULL_RANK_STATES) < N:
+        return False
+    for_variances = request.readout and (request.max_basis or N <= _VARYING_DESIGN_STATES)
+    if N <= _FEW_STATES or for_variances:
+        return True
+    return _FEW_BLOCKS * (equation_of(problem).Ct.shape[1] + problem.X0.rank) >= N
+
+
+def _on_whole_space(equation: VaryingEquation, request: Request, report: Report) -> Setup:
+    engine = WholeSpaceEngine(equation, entrywise=bool(equation.readout.design))
+    engine.report = report
+    wanted = request.collocation and not equation.failure
+    exact = collocated(engine, request.tolerance) if wanted else None
+    return varying_setup(
+        engine, engine, request, exact=exact, basis_size=equation.N, basis_error=0.0
+    )
+
+
+def _on_windows(
+    equation: VaryingEquation, request: Request, report: Report
+) -> Generator[Status, None, Setup]:
+    marching = Marching(equation, request)
+    yield from marching.run()
+    cutoff = eigenvalue_cutoff(request.basis_tolerance.rtol)
+    engine = WindowEngine(equation, marching.windows, cutoff)
+    engine.report = report
+    ends = [window.end for window in marching.windows]
+    N = equation.N
+    unasked = request.readout and N <= limits.MAX_FULL_RANK_STATES and not request.max_basis
+    return varying_setup(
+        engine,
+        WindowEngine(equation, marching.finer, cutoff),
+        request,
+        stops=sorted({*ends, *(t for t in equation.stops if t < ends[-1])}),
+        basis_size=max(window.V.shape[1] for window in marching.windows),
+        basis_error=marching.error,
+        failure=marching.failure or equation.failure,
+        warning=equation.warning or (_ON_A_BASIS.format(N=N) if unasked else ""),
+    )
 
 
 def _power_of_ten(tolerance: float) -> float:

@@ -40,7 +40,7 @@ class KrylovBasis:
     """
 
     def __init__(self, equation: Equation, poles: Sequence[list[Pole]] = ()) -> None:
-        self._equation = equation
+        self.equation = equation
         self._operators = equation.galerkin_operators()
         self._parallel = equation.N >= _PARALLEL_STATES
         self._pole_groups: list[list[Pole]] = list(poles)
@@ -66,13 +66,13 @@ class KrylovBasis:
         """Return a new basis that starts from another vector, on the same factorisations."""
         terms = ThinTerms(np.zeros((len(source), 1)), source[None], None, None, None)
         return KrylovBasis(
-            replace(self._equation, given=terms, X0=zero(len(source))), self._pole_groups
+            replace(self.equation, given=terms, X0=zero(len(source))), self._pole_groups
         )
 
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""
         if not self._pole_groups:
-            self._pole_groups = choose_poles(self._equation, self._start)
+            self._pole_groups = choose_poles(self.equation, self._start)
         front = self._front
         width = len(front) * sum(map(len, self._pole_groups))
         rounds = max(round((size - self.size) / width), 1)
@@ -81,7 +81,7 @@ class KrylovBasis:
             rows, kept = self._add(used, self._run([partial(pole, front) for pole in group]))
             if len(rows) == 0:
                 # Every chain has ended. Only Ã itself can tell that nothing is missing.
-                front, _ = self._add(used, [self._equation.pencil.times(self._rows[:used].T).T])
+                front, _ = self._add(used, [self.equation.pencil.times(self._rows[:used].T).T])
                 used += len(front)
                 break
             # Each chain goes on from its newest vector. From an older one, rounding errors grow
@@ -106,7 +106,7 @@ class KrylovBasis:
         if self._operators.mass_times is not None:
             E = self._projected_E[:size, :size]
             A = np.linalg.solve(E if U is None else U.T @ E @ U, A)
-        equation = self._equation
+        equation = self.equation
         widths = [M.shape[1] for M in (equation.B, equation.S, equation.Ct)]
         B, S, Ct, L = (M.copy() for M in np.hsplit(thin, np.cumsum(widths)))
         A = A - (S * equation.signs) @ B.T
@@ -115,7 +115,7 @@ class KrylovBasis:
 
     def spare_memory(self) -> None:
         """Free the factorisations of a huge model."""
-        if self._equation.N >= _HUGE_STATES:
+        if self.equation.N >= _HUGE_STATES:
             self._pole_groups = []
 
     def vectors(self, size: int, U: Array | None = None) -> Array:
@@ -127,12 +127,12 @@ class KrylovBasis:
         """Put what is new in the blocks after `used` rows. Return it, and whose rows it was."""
         end = used + sum(map(len, blocks))
         if end > len(self._rows):
-            larger = np.empty((max(2 * end, _FIRST_ROOM), self._equation.N))
+            larger = np.empty((max(2 * end, _FIRST_ROOM), self.equation.N))
             larger[:used] = self._rows[:used]
             self._rows = larger
         new = np.concatenate(blocks, out=self._rows[used:end])
         kept = orthonormalise(new, self._rows[:used], parallel=self._parallel)
-        if constraints := self._equation.constraints:
+        if constraints := self.equation.constraints:
             # What is left of a vector is small, so its rounding errors break the constraints.
             new = new[: len(kept)]
             new[:] = constraints.admissible(new.T).T

@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 
-from solver import limits
 from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.equation import Equation
 from solver.engines.factory import Status
@@ -41,12 +40,8 @@ from solver.linalg.threads import PARALLEL_SIZE, in_parallel
 from solver.rounding import EIGENVALUE_ROUNDING, EPS
 from solver.validation import Array
 
-# The whole space is used where a basis would save nothing. By judgement, that is:
-#: up to this many states, which a few nested bases would fill;
-_WHOLE_SPACE_STATES = 64
-#: where this many blocks would fill it;
-_FEW_BLOCKS = 8
-#: and once the basis fills this share, where a step's k³ is a fifth of the whole space's.
+#: The whole space is used once a basis fills this share of it, where a step's k³ is a fifth of the
+#: whole space's. A judgement.
 _FULL_SHARE = 0.6
 #: With this many states, the basis grows while the flow on the one before is computed. With fewer,
 #: both hold the GIL. With more, the flow costs little beside a basis that might not be needed.
@@ -84,15 +79,19 @@ class Projection:
 
 
 class BasisBuilder:
-    """Makes the projections of one equation. Each is the same whatever was asked before it."""
+    """Makes the projections of one equation. Each is the same whatever was asked before it.
 
-    def __init__(self, equation: Equation) -> None:
+    The basis is built for the `rescaled` equation, if there is one.
+    """
+
+    def __init__(self, equation: Equation, rescaled: Equation | None = None) -> None:
         start = time.perf_counter()
-        self.equation = equation
+        self._original = equation
+        self.equation = equation = rescaled or equation
         # Solutions are compared at t_final/2ʲ, down to the fastest time scale.
         time_scales = max(equation.stiffness * equation.t_final, 2**MIN_LEVELS)
         self._halvings = math.ceil(math.log2(time_scales))
-        self._started_krylov: KrylovBasis | None = None
+        self._krylov = KrylovBasis(equation)
         #: The size of each basis, and whether it is invariant. It can run ahead of `_bases`.
         self._grown: list[tuple[int, bool]] = []
         self._bases: list[NestedBasis] = []
@@ -100,15 +99,12 @@ class BasisBuilder:
         self._recent: list[BasisSolution] = []
         self._seconds = time.perf_counter() - start
 
-    @property
-    def used(self) -> bool:
-        """Whether a projection would find work already done."""
-        return bool(self._bases)
-
     def project(self, requirements: BasisRequirements) -> Generator[Status, None, Projection]:
         """Yield progress, and return a projection that meets the requirements."""
-        if needs_no_basis(self.equation, requirements):
-            return self._whole_space(self._seconds)
+        if not self._krylov.size:  # C and X₀ are zero, and so X stays.
+            engine = initial_value_engine(self.equation.X0, self.equation.B)
+            flow = DenseFlow(engine.equation, self.equation.t_final, self._halvings)
+            return Projection(engine, flow, 0.0, self._seconds)
         yield Status("Factorising the sparse matrices")
         may_fill = requirements.max_size >= self.equation.N
         seconds = self._seconds
@@ -137,13 +133,8 @@ class BasisBuilder:
                 break
             previous_error = basis.error
         if may_fill:
-            return self._whole_space(seconds)
+            return whole_space(self._original, seconds)
         raise NumericalFailure(_no_convergence(previous_error, requirements))
-
-    @property
-    def _krylov(self) -> KrylovBasis:
-        self._started_krylov = self._started_krylov or KrylovBasis(self.equation)
-        return self._started_krylov
 
     @property
     def _rounding(self) -> float:
@@ -254,7 +245,7 @@ class BasisBuilder:
             self._recent = [*self._recent, solution][-count:]
 
     def _solve(self, size: int, invariant: bool) -> BasisSolution:
-        projected = self._krylov.projected(size) if size else self._at_rest().equation
+        projected = self._krylov.projected(size)
         flow = DenseFlow(projected, self.equation.t_final, self._halvings)
         if flow.repeats > FEW_REPEATS and projected.growth > 0 and not invariant:
             # A small basis can have unstable modes that the model has not. Those move with it.
@@ -278,16 +269,10 @@ class BasisBuilder:
     def _finish(
         self, basis: NestedBasis, requirements: BasisRequirements, stepped: list[Array]
     ) -> Projection:
-        if basis.size == 0:
-            return Projection(self._at_rest(), self._recent[-1].flow, 0.0, 0.0)
         flow = self._flow_on(basis.size)
-        missed = (
-            missed_growth(self._krylov, self.equation, flow.equation, requirements.rtol)
-            if basis.error
-            else 0.0
-        )
         U = None
         error = basis.error
+        missed = error and missed_growth(self._krylov, flow.equation, requirements.rtol)
         cutoff = eigenvalue_cutoff(requirements.rtol) if error else EIGENVALUE_ROUNDING
         if error and requirements.shrink and flow.escape_time is None:
             restrict = partial(self._krylov.projected, basis.size)
@@ -305,24 +290,8 @@ class BasisBuilder:
                 return solution.flow
         return DenseFlow(self._krylov.projected(size), self.equation.t_final, self._halvings)
 
-    def _at_rest(self) -> SubspaceEngine:
-        """Return the engine for C = 0 and X₀ = 0, where the basis is empty."""
-        return initial_value_engine(self.equation.X0, self.equation.B)
 
-    def _whole_space(self, seconds: float) -> Projection:
-        return whole_space(self.equation, seconds)
-
-
-def needs_no_basis(equation: Equation, requirements: BasisRequirements) -> bool:
-    """Say whether the whole space is used from the start."""
-    N = equation.N
-    variances = requirements.gains and equation.definite
-    small = (limits.MAX_FULL_RANK_STATES if variances else _WHOLE_SPACE_STATES) >= N
-    wide = _FEW_BLOCKS * equation.source_columns > N
-    return requirements.whole_space or (requirements.max_size >= N and (small or wide))
-
-
-def whole_space(equation: Equation, seconds: float) -> Projection:
+def whole_space(equation: Equation, seconds: float = 0.0) -> Projection:
     """Return the equation itself as a projection, on which `seconds` have been spent so far."""
     start = time.perf_counter()
     dense = DenseEquation.whole(equation)

@@ -16,7 +16,7 @@ from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.nested import BasisSolution, NestedBasis
 from solver.engines.subspace.poles import pole_at
-from solver.engines.subspace.projection import BasisBuilder, Projection, whole_space
+from solver.engines.subspace.projection import BasisBuilder, Projection
 from solver.engines.subspace.requirements import BasisRequirements
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import unchecked
@@ -39,9 +39,8 @@ class RescaledBasisBuilder(BasisBuilder):
     """Its `equation` is the user's in the states x/sizes."""
 
     def __init__(self, equation: Equation) -> None:
-        self._original = equation
         self._sizes = _state_sizes(equation)
-        super().__init__(equation.rescaled(self._sizes))
+        super().__init__(equation, equation.rescaled(self._sizes))
 
     def _vectors(self, size: int) -> Array:
         return self._sizes * self._krylov.vectors(size)
@@ -58,8 +57,6 @@ class RescaledBasisBuilder(BasisBuilder):
         self, basis: NestedBasis, requirements: BasisRequirements, stepped: list[Array]
     ) -> Projection:
         found = super()._finish(basis, requirements, stepped)
-        if not basis.size:
-            return found
         # With the rows sorted and the columns pivoted, each row of Q and R keeps its digits.
         rows = np.argsort(-self._sizes[:, 0])
         Q, R, order = linalg.qr(self._vectors(basis.size)[rows], mode="economic", pivoting=True)
@@ -72,9 +69,6 @@ class RescaledBasisBuilder(BasisBuilder):
         V = Q[np.argsort(rows)]
         engine = SubspaceEngine(projected, V, self.equation.stiffness, found.engine.cutoff)
         return replace(found, engine=engine, flow=DenseFlow(projected, self.equation.t_final))
-
-    def _whole_space(self, seconds: float) -> Projection:
-        return whole_space(self._original, seconds)
 
 
 def _state_sizes(equation: Equation) -> Array:

@@ -18,13 +18,12 @@ _SEARCHED = 48
 _AGREEMENT = 0.1
 
 
-def missed_growth(
-    krylov: KrylovBasis, equation: Equation, held: DenseEquation, rtol: float
-) -> float:
+def missed_growth(krylov: KrylovBasis, held: DenseEquation, rtol: float) -> float:
     """Search from a random vector for a mode that a basis of this accuracy does not hold.
 
     Return its growth rate, or 0. It counts if it can grow from that accuracy to the root of it.
     """
+    equation = krylov.equation
     least = -0.5 * math.log(max(rtol, ERROR_FLOOR)) / equation.t_final
     if _is_harmless(equation.pencil, least):
         return 0.0

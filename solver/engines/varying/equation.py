@@ -96,10 +96,9 @@ class VaryingEquation(Equation):
 
     def saved_form(self) -> SavedForm:
         saved = super().saved_form()
-        arrays = dict(saved.arrays)
         for name, curve in self.curves._asdict().items():
-            arrays |= curve.saved_arrays(name)
-        return SavedForm(saved.header, arrays)
+            saved = saved.extended(curve.saved_arrays(name))
+        return saved
 
     def _cross(self, S: Array) -> Array:
         return S if self.given.S is None else self.pencil.solve_mass(S)

@@ -136,9 +136,6 @@ class Collocation(ExactSolution):
     def norms(self, times: Array) -> Array:
         return self._norms(times, lambda norms: norms, lambda t: self._engine.norm(self.at(t)))
 
-    def saved_header(self) -> dict[str, Any]:
-        return {}
-
     def _steps(
         self, start: int, stops: list[float], bound: Array | None = None
     ) -> Iterator[tuple[float, CollocationStep, Any]]:

@@ -2,11 +2,11 @@
 
 import math
 from functools import partial
+from typing import Any, Self
 
 import numpy as np
 
-from solver.engines.factory import Restored
-from solver.engines.saved import SavedForm
+from solver.engines.saved import SavedForm, factor_arrays
 from solver.engines.subspace.varying.linearisation import DenseLinearisation
 from solver.engines.subspace.varying.short_flow import short_flow
 from solver.engines.varying.engine import VaryingEngine
@@ -17,7 +17,6 @@ from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, un
 from solver.rounding import EIGENVALUE_ROUNDING, TINY
 from solver.validation import Array
 
-FORM = "varying dense"
 # Judgements of when the short flow is better than a scheme's step.
 #: Measurements may bring X down by this factor or more.
 _HUGE = 1e3
@@ -85,36 +84,32 @@ class WholeSpaceEngine(VaryingEngine):
     def rank(self, X: LowRank) -> int:
         if self.entrywise:
             return self._root(X).shape[1]
-        return int(
-            np.count_nonzero(significant(np.linalg.eigvalsh(self._dense(X)), EIGENVALUE_ROUNDING))
-        )
+        values = np.linalg.eigvalsh(self._dense(X))
+        return int(np.count_nonzero(significant(values, EIGENVALUE_ROUNDING)))
 
     def factors(self, X: LowRank) -> LowRank:
-        return (
-            eigenpairs(self._root(X))
-            if self.entrywise
-            else truncated(self._dense(X), EIGENVALUE_ROUNDING)
-        )
+        if self.entrywise:
+            return eigenpairs(self._root(X))
+        return truncated(self._dense(X), EIGENVALUE_ROUNDING)
 
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        header = {"form": FORM, "entrywise": self.entrywise}
-        saved = self.equation.saved_form().with_factors(header, checkpoints)
-        arrays = dict(saved.arrays)
+        arrays = factor_arrays(checkpoints)
         for step, X in checkpoints.items():
             if isinstance(X, Framed):
                 arrays |= {f"outer_{step}": X.outer, f"inner_{step}": X.inner}
-        return SavedForm(saved.header, arrays)
+        saved = self.equation.saved_form()
+        return saved.extended(arrays, form="varying dense", entrywise=self.entrywise)
 
     @classmethod
-    def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
+    def restore(cls, equation: VaryingEquation, saved: SavedForm) -> tuple[Self, dict[int, Any]]:
         """Undo `saved_form`."""
         N = equation.N
-        checkpoints = {step: saved.factors(f"_{step}", N) for step in kept}
+        checkpoints = {step: saved.factors(f"_{step}", N) for step in saved.kept}
         for step, X in checkpoints.items():
             if f"outer_{step}" in saved.arrays:
                 outer, inner = (saved.array(f"{part}_{step}", N, N) for part in ("outer", "inner"))
                 checkpoints[step] = Framed(outer, inner, X.D)
-        return Restored(cls(equation, saved.header["entrywise"]), checkpoints)
+        return cls(equation, saved.header["entrywise"]), checkpoints
 
     def _dense(self, X: LowRank) -> Array:
         return X.D if X.L is self._identity else X.to_dense()

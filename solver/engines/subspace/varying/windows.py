@@ -18,8 +18,6 @@ from solver.linalg.counts import counted_product
 from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
 from solver.validation import Array
 
-FORM = "varying projected"
-
 
 @dataclass(frozen=True, eq=False)
 class Window:
@@ -87,19 +85,18 @@ class WindowEngine(VaryingEngine):
         return X.D.nbytes
 
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
-        saved = self.equation.saved_form()
         numbers = {id(window.V): number for number, window in enumerate(self._windows)}
         arrays = {
-            **saved.arrays,
             "window_edges": np.array([*self._starts, self._windows[-1].end]),
             "kept_windows": np.array([numbers[id(checkpoints[i].L)] for i in sorted(checkpoints)]),
             **{f"V_{number}": window.V for number, window in enumerate(self._windows)},
             **{f"Y_{step}": X.D for step, X in checkpoints.items()},
         }
-        return SavedForm(saved.header | {"form": FORM, "cutoff": self._cutoff}, arrays)
+        saved = self.equation.saved_form()
+        return saved.extended(arrays, form="varying projected", cutoff=self._cutoff)
 
     @classmethod
-    def restore(cls, equation: VaryingEquation, saved: SavedForm, kept: list[int]) -> Restored:
+    def restore(cls, equation: VaryingEquation, saved: SavedForm) -> Restored:
         """Undo `saved_form`."""
         edges = saved.array("window_edges", None).tolist()
         windows = [
@@ -107,7 +104,7 @@ class WindowEngine(VaryingEngine):
             for i in range(len(edges) - 1)
         ]
         checkpoints = {}
-        for step, number in zip(kept, saved.array("kept_windows", len(kept)), strict=True):
+        for step, number in zip(saved.kept, saved.array("kept_windows", None), strict=True):
             V = windows[number].V
             checkpoints[step] = unchecked(V, saved.array(f"Y_{step}", V.shape[1], V.shape[1]))
         return Restored(cls(equation, windows, saved.header["cutoff"]), checkpoints)
