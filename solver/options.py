@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from solver import limits
@@ -13,6 +13,7 @@ from solver.engines.step_size import Controller
 from solver.errors import warn_unused
 from solver.problem import Problem
 from solver.problem.definition import require_constant
+from solver.problem.functions import Conversion
 from solver.schemes import (
     BEST_VARYING,
     COLLOCATION,
@@ -32,6 +33,12 @@ _BASIS_MARGIN = 10
 #: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
 _EQUAL_STEPS_INTERPOLATION = 1e-11
 _ADAPTIVE_OPTIONS = "controller", "max_steps", "first_step", "max_step"
+_CHECKS: dict[str, Conversion] = {
+    **dict.fromkeys(("rtol", "atol"), partial(real_number, zero=True)),
+    **dict.fromkeys(("basis_tol", "first_step", "max_step"), real_number),
+    **dict.fromkeys(("n_steps", "max_steps"), partial(whole_number, low=1, high=limits.MAX_STEPS)),
+    "max_basis": partial(whole_number, low=1, high=limits.MAX_EIGEN_SIZE),
+}
 
 
 @dataclass(frozen=True)
@@ -53,21 +60,21 @@ class SolverOptions:
     readout: Readout | None = None
 
     def __post_init__(self) -> None:
-        self._set("method", checked_method("method", self.method, COLLOCATION, SWITCHING, EXACT))
+        method = checked_method("method", self.method, COLLOCATION, SWITCHING, EXACT)
+        object.__setattr__(self, "method", method)
         choice("engine", self.engine, ENGINES)
-        self._check_tolerances()
-        for name, most in (
-            ("n_steps", limits.MAX_STEPS),
-            ("max_steps", limits.MAX_STEPS),
-            ("max_basis", limits.MAX_EIGEN_SIZE),
-        ):
-            if getattr(self, name) is not None:
-                self._set(name, whole_number(name, getattr(self, name), 1, most))
         if isinstance(self.max_step, float) and self.max_step == math.inf:  # As in solve_ivp.
-            self._set("max_step", None)
-        for name in ("first_step", "max_step"):
-            if getattr(self, name) is not None:
-                self._set(name, real_number(name, getattr(self, name)))
+            object.__setattr__(self, "max_step", None)
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None or name in ("rtol", "atol"):
+                object.__setattr__(self, name, check(name, value))
+        if not (MIN_RTOL <= self.rtol < 1 or (self.rtol == 0 and self.atol > 0)):
+            raise ValueError(
+                f"rtol must be at least {MIN_RTOL:g} and below 1, or 0 with a positive atol; "
+                f"got rtol={self.rtol!r}, atol={self.atol!r}."
+            )
+        if self.basis_tol and self.basis_tol >= 1:
+            raise ValueError(f"basis_tol must be below 1, got {self.basis_tol!r}.")
         if not isinstance(self.controller, Controller | None):
             raise ValueError(f"controller must be a solver.Controller, got {self.controller!r}.")
         if self.scheme is None:
@@ -111,6 +118,8 @@ class SolverOptions:
         else:
             equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
             interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
+        # Only a scheme's steps can follow these options.
+        steered = any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
         return Request(
             Tolerance(self.rtol, self.atol),
             basis_tolerance,
@@ -121,7 +130,7 @@ class SolverOptions:
             readout=self.readout,
             pilot=METHODS[BEST_VARYING].step,
             whole_space=self.explicit,
-            collocation=self.method == COLLOCATION and not self._steers_steps,
+            collocation=self.method == COLLOCATION and not steered,
         )
 
     def for_problem(self, problem: Problem) -> "SolverOptions":
@@ -162,27 +171,6 @@ class SolverOptions:
             warn_unused("max_basis", f"the engine {self.engine!r} has no basis")
         elif self.max_basis and self.explicit:
             warn_unused("max_basis", "an explicit scheme takes no basis")
-
-    @property
-    def _steers_steps(self) -> bool:
-        """Whether an option is given that only a scheme's steps can follow."""
-        return any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
-
-    def _check_tolerances(self) -> None:
-        self._set("rtol", real_number("rtol", self.rtol, zero=True))
-        self._set("atol", real_number("atol", self.atol, zero=True))
-        if not (MIN_RTOL <= self.rtol < 1 or (self.rtol == 0 and self.atol > 0)):
-            raise ValueError(
-                f"rtol must be at least {MIN_RTOL:g} and below 1, or 0 with a positive atol; "
-                f"got rtol={self.rtol!r}, atol={self.atol!r}."
-            )
-        if self.basis_tol is not None:
-            self._set("basis_tol", real_number("basis_tol", self.basis_tol))
-            if self.basis_tol >= 1:
-                raise ValueError(f"basis_tol must be below 1, got {self.basis_tol!r}.")
-
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
 
 
 def relative_tolerance(name: str, value: Any, least: float = MIN_RTOL) -> float:

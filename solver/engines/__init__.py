@@ -7,11 +7,12 @@ square roots are offered too, since the sampled designs are built on them.
 """
 
 from solver.engines.accuracy import ERROR_FLOOR
-from solver.engines.factored import FactoredFactory
+from solver.engines.factored.factory import FactoredFactory
 from solver.engines.factory import EngineFactory
-from solver.engines.subspace import SubspaceFactory, initial_value_engine
 from solver.engines.subspace.dense_equation import DenseEquation
+from solver.engines.subspace.engine import initial_value_engine
 from solver.engines.subspace.exact.roots import RootFlow, RootMap, joint_root
+from solver.engines.subspace.factory import SubspaceFactory
 
 __all__ = [
     "DEFAULT_ENGINE",

@@ -80,6 +80,23 @@ def dense_eigenpairs(X: Array) -> LowRank:
     return eigenpairs(root, np.sign(values))
 
 
+def eigenvalues_beyond(Y: Array, bound: float) -> int:
+    """Return how many eigenvalues of a symmetric matrix exceed `bound` in size.
+
+    Sylvester's law of inertia counts them in half the time of finding them.
+    """
+    k = len(Y)
+    count = 0
+    for sign in (1.0, -1.0):
+        M = np.multiply(Y, sign, order="C")
+        M.ravel()[:: k + 1] -= bound
+        D, pivots, _ = lapack.dsytrf(M.T, True, 32 * k, True)
+        # A 2×2 pivot, marked by two negative entries, has an eigenvalue of each sign.
+        single = D.diagonal()[pivots > 0]
+        count += int(np.count_nonzero(single > 0)) + (k - len(single)) // 2
+    return count
+
+
 def _needed(values: np.ndarray, allowed: float) -> int:
     """Count the leading values that leave a tail of norm at most `allowed`."""
     return int(np.count_nonzero(np.hypot.accumulate(abs(values[::-1])) > allowed))

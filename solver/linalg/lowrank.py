@@ -18,6 +18,9 @@ from solver.linalg.cholesky import cholesky, unit_scale
 from solver.rounding import DATA_ROUNDING, EPS, SERIES_ROUNDING, TINY
 from solver.validation import Array, dense_array, square_matrix, symmetrised
 
+#: A smaller sum of squares may have lost terms to underflow.
+_LEAST_SQUARE = 1e-280
+
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class LowRank:
@@ -177,11 +180,16 @@ def frobenius(M: Array) -> float:
         return 0.0
     entries = M.ravel("K")
     square = ddot(entries, entries)
-    return math.sqrt(square) if 1e-280 < square < math.inf else float(dnrm2(entries))
+    return math.sqrt(square) if _LEAST_SQUARE < square < math.inf else float(dnrm2(entries))
 
 
 def frobenius_norms(matrices: Iterable[Array]) -> Array:
     """Return the norm of each."""
+    if isinstance(matrices, np.ndarray) and matrices.size:
+        rows = matrices.reshape(len(matrices), -1)
+        squares = np.einsum("ij,ij->i", rows, rows)
+        if squares.min() > _LEAST_SQUARE and squares.max() < math.inf:
+            return np.sqrt(squares)
     return np.array([frobenius(M) for M in matrices])
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from solver.engines.distance import Distance
+from solver.engines.distance import distance_between
 from solver.engines.interface import LinearMap
 from solver.linalg.lowrank import LowRank, unchecked
 from solver.linalg.threads import one_blas_thread
@@ -53,7 +53,7 @@ class Solution:
         self.stats = stats
         #: When X reaches infinity, if the run has made sure that it does. It is not saved.
         self.escape_time: float | None = None
-        self._distance: tuple[weakref.ref[Solution], Distance] | None = None
+        self._distance: tuple[weakref.ref[Solution], Callable[..., float]] | None = None
 
     @property
     def success(self) -> bool:
@@ -109,7 +109,10 @@ class Solution:
         times = _checked_times(reference, _checked_times(self, t))
         if self._distance is None or self._distance[0]() is not reference:
             with one_blas_thread():
-                self._distance = weakref.ref(reference), Distance(ours.engine, theirs.engine)
+                self._distance = (
+                    weakref.ref(reference),
+                    distance_between(ours.engine, theirs.engine),
+                )
         distance = self._distance[1]
 
         def relative(s: float) -> float:

@@ -7,7 +7,6 @@ from solver.engines.equation import Equation
 from solver.engines.factored.budget import ErrorBudget
 from solver.engines.factored.dynamics import BoundedLoop, OpenLoop
 from solver.engines.factored.lyapunov import FactoredLyapunov
-from solver.engines.factored.taylor import Substep, scaling
 from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
 from solver.engines.saved import SavedForm, factor_arrays
 from solver.linalg.compression import compress
@@ -57,32 +56,16 @@ class FactoredEngine(ConstantEngine[LowRank]):
         return X @ self.B
 
     def lyapunov(self, X: LowRank, h: float) -> FactoredLyapunov:
-        self._budget.check(X)
-        return FactoredLyapunov(
-            BoundedLoop(self._open_loop, self._equation.loop.with_feedback(X @ self.B + self.S)),
-            h,
-            norm_X=self.norm(X),
-            cutoff=self._budget.cutoff(X),
-            t_final=self._equation.t_final,
-            report=self.report,
-        )
+        loop = self._equation.loop.with_feedback(X @ self.B + self.S)
+        return self._operator(BoundedLoop(self._open_loop, loop), X, h)
 
     def linear_flow(self, X: LowRank, h: float) -> LowRank:
         count("phi_actions")
         # exp(hÂ) X exp(hÂ)ᵀ + hφ₁(hℒ)[Q], whose second term is the same in every step of size h.
         origin = zero(self._equation.N)
         integral = self._integrals.get(h, lambda: self.lyapunov(origin, h).phi(1, self._Q))
-        self._budget.check(X)
-        A = self._no_feedback
-        cutoff = self._budget.cutoff(X)
-        s, disc = scaling(A, h, self._equation.t_final)
-        substep = Substep(
-            A, disc, h / s, lambda: self.report(f"Linear flow: substep {k + 1:,} of {s:,}")
-        )
-        L = X.L
-        for k in range(s if X.rank else 0):  # noqa: B007 (the report reads k)
-            L = substep.exponential(L, cutoff / s)
-        return self.combine((1.0, unchecked(L, X.D)), (h, integral))
+        moved = self._operator(self._no_feedback, X, h).exponential(X)
+        return self.combine((1.0, moved), (h, integral))
 
     def quadratic_flow(self, X: LowRank, h: float) -> LowRank:
         LB = X.L.T @ self.B
@@ -100,3 +83,8 @@ class FactoredEngine(ConstantEngine[LowRank]):
     def saved_form(self, checkpoints: dict[int, LowRank]) -> SavedForm:
         saved = self._equation.saved_form()
         return saved.extended(factor_arrays(checkpoints), form="factored", tolerance=self.tolerance)
+
+    def _operator(self, A: BoundedLoop, X: LowRank, h: float) -> FactoredLyapunov:
+        self._budget.check(X)
+        cutoff, t_final = self._budget.cutoff(X), self._equation.t_final
+        return FactoredLyapunov(A, h, self.norm(X), cutoff, t_final, self.report)

@@ -8,8 +8,8 @@ from solver.engines.interface import KEPT_LINEAR_FLOWS, ConstantEngine
 from solver.engines.saved import SavedForm, thin_arrays
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.lyapunov import DenseLyapunov
+from solver.linalg.compression import eigenvalues_beyond
 from solver.linalg.counts import count
-from solver.linalg.inertia import eigenvalues_beyond
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.lru import LRUCache
 from solver.linalg.updates import add_multiple, add_outer, plus_transpose, weighted_sum

@@ -22,8 +22,7 @@ from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.comparison import Comparison
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import DOUBLE_BITS, MIN_LEVELS, ExactFlow
-from solver.engines.subspace.exact.outputs import OutputFlow
-from solver.engines.subspace.exact.roots import RootFlow
+from solver.engines.subspace.exact.roots import OutputFlow, RootFlow
 from solver.engines.subspace.projection import Projection
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import frobenius, gram, unchecked

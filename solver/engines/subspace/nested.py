@@ -11,7 +11,7 @@ import numpy as np
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.exact.escape import ESCAPE_RESOLUTION
+from solver.engines.subspace.exact.flow import ESCAPE_RESOLUTION
 from solver.engines.subspace.requirements import relative_change
 from solver.linalg.lowrank import frobenius, frobenius_norms
 from solver.rounding import TINY

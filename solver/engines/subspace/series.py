@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from solver.engines.accuracy import SMALLEST_JUDGED
 from solver.engines.interface import LinearMap
+from solver.linalg.lowrank import frobenius_norms
 from solver.linalg.threads import in_parallel
 from solver.validation import Array
 
@@ -44,7 +44,7 @@ class ChebyshevSeries:
     @cached_property
     def least(self) -> float:
         """A lower bound on the norm of what is judged."""
-        norms = stack_norms(self.judged)
+        norms = frobenius_norms(self.judged)
         return float(2 * norms[0] - norms.sum())
 
 
@@ -96,7 +96,7 @@ class PiecewiseSeries(ABC):
         if series.error < math.inf:
             served, among = among, among[:0]
             if series.error > self.rtol * series.least + self.atol:
-                sizes = stack_norms(series(times[served], series.judged))
+                sizes = frobenius_norms(series(times[served], series.judged))
                 fits = series.error <= self.rtol * sizes + self.atol
                 served, among = served[fits], served[~fits]
             if served.size:
@@ -107,11 +107,3 @@ class PiecewiseSeries(ABC):
         late = times[among] >= middle
         first = self._fill(values, times, finish, among[~late], (piece[0], middle))
         return first + self._fill(values, times, finish, among[late], (middle, piece[1]))
-
-
-def stack_norms(stack: Array) -> Array:
-    """Return the norm of each, also where the squares of the entries over- or underflow."""
-    rows = stack.reshape(len(stack), -1)
-    squares = np.vecdot(rows, rows)
-    safe = (squares > SMALLEST_JUDGED) & (squares < math.inf)
-    return np.sqrt(squares) if safe.all() else np.hypot.reduce(rows, axis=1, initial=0.0)

@@ -16,8 +16,7 @@ from scipy.linalg import lapack
 from solver.engines.subspace import taylor
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense_map import DenseMap, damped, neglected, short_map
-from solver.engines.subspace.exact.escape import Combination
-from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
+from solver.engines.subspace.exact.flow import MIN_LEVELS, Combination, ExactFlow
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import LowRank, frobenius, significant, truncated, unchecked
 from solver.rounding import EPS

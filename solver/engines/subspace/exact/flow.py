@@ -9,17 +9,17 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
 from solver.engines.subspace.dense_equation import DenseEquation
-from solver.engines.subspace.exact import escape
 from solver.errors import NumericalFailure
 from solver.linalg.lowrank import LowRank, frobenius, near
 from solver.linalg.threads import PARALLEL_SIZE, in_parallel
-from solver.rounding import SUM_ROUNDING, TIME_ROUNDING
+from solver.rounding import SUM_ROUNDING, TIME_ROUNDING, TINY
 from solver.validation import Array
 
 #: A run ends this far, relatively, before a finite escape time. X grows like 1/(t* − t), so
@@ -37,6 +37,17 @@ _ESCAPE_COST = 8
 #: by less than the second in all. A judgement: a hundredth of the default promise.
 _SETTLED_NOW = 1e-11
 _SETTLED_IN_ALL = 1e-7
+#: The relative accuracy of an escape time: three digits more than its message shows.
+ESCAPE_RESOLUTION = 1e-9
+#: Maps for the transient and for closing in, beyond a flow's own limit. A judgement.
+_APPROACH = 500
+#: An oscillation has died out after this many of its time constants: nine digits.
+_DIED_OUT = 20
+#: Y has settled if a map that can grow no longer moves it by some thousand roundings.
+_SETTLED_IN_A_MAP = 1e-12
+
+#: Σ c·G over pairs of c and a map.
+Combination = list[tuple[float, Any]]
 
 
 class FlowMap(Protocol):
@@ -106,7 +117,7 @@ class ExactFlow(ABC):
         """Return the numerical rank."""
 
     @abstractmethod
-    def turns_singular(self, Y: Any, combinations: list[escape.Combination]) -> bool:
+    def turns_singular(self, Y: Any, combinations: list[Combination]) -> bool:
         """Say whether I + Y·Σ cG has an eigenvalue at or below 0, for any of the sums."""
 
     @abstractmethod
@@ -184,10 +195,42 @@ class ExactFlow(ABC):
 
     @cached_property
     def escape_time(self) -> float | None:
-        """When the solution reaches infinity, if it does by t_final."""
-        if not self.equation.may_escape:
+        """When the solution reaches infinity, if it does by t_final. The maps pass that unnoticed.
+
+        From Y it does so where M(s) = I + Y·G(s) turns singular, with the G of the map over the
+        time s. So each map is asked before it is applied, and where it objects, a shorter one is.
+
+        If R is definite, or the solution rises from zero, M's eigenvalues pass 0 one way only, and
+        M at the end of a map tells all. Otherwise one may dip below 0 and return. The maps must
+        then resolve the solution's time scales, and M may not fall by half from s/2 to s.
+        """
+        equation = self.equation
+        if not equation.may_escape:
             return None
-        return escape.escape_time(self, len(self._maps) - 1, self._max_repeats // _ESCAPE_COST)
+        one_way = len(set(equation.signs)) <= 1 or (equation.definite and not equation.Y0.rank)
+        level = top = len(self._maps) - 1
+        resolving = (lambda t: top) if one_way else _resolving_level(self)
+        Y = self.initial
+        t = 0.0
+        for _ in range(self._max_repeats // _ESCAPE_COST + _APPROACH):
+            previous = level
+            level = min(level + 1, top, resolving(t))
+            while self.turns_singular(Y, _asked(self, level, one_way)):
+                level -= 1
+                if (h := math.ldexp(self.unit, level)) <= ESCAPE_RESOLUTION * t:
+                    return t + h if t + h <= self.t_final else None
+            before = self.matrix(Y)
+            Y = self.map(level)(Y)
+            now = self.matrix(Y)
+            h = math.ldexp(self.unit, level)
+            t += h
+            settled = level == previous and t >= 16 * h and near(now, before, _SETTLED_IN_A_MAP)
+            if t >= self.t_final or settled or not np.isfinite(now).all():
+                return None
+        raise NumericalFailure(
+            f"The data are indefinite, and an escape to infinity cannot be ruled out beyond "
+            f"t = {t:.6g}: t_final is too long beside the model's time scales. Shorten it."
+        )
 
     def map(self, level: int) -> FlowMap:
         """Return the flow over 2**level units."""
@@ -280,3 +323,24 @@ class ExactFlow(ABC):
                 "the exact flow can follow them. Shorten t_final."
             )
         return Y
+
+
+def _asked(flow: ExactFlow, level: int, one_way: bool) -> list[Combination]:
+    if one_way:
+        return [[(1, flow.map(level))]]
+    whole, half, quarter = (flow.map(level - j) for j in range(3))
+    return [[(2, whole), (-1, half)], [(2, half), (-1, quarter)], [(1, quarter)]]
+
+
+def _resolving_level(flow: ExactFlow) -> Callable[[float], int]:
+    """Return, for each time, the level of a map that spans no transient and no oscillation."""
+    equation = flow.equation
+    rates = np.linalg.eigvals(equation.hamiltonian)
+    rates = rates[abs(rates.imag) > abs(rates.real)]
+    first = min(flow.unit, 0.25 / max(frobenius(equation.B.T @ (equation.Y0 @ equation.B)), TINY))
+
+    def level(t: float) -> int:
+        frequency = abs(rates.imag[abs(rates.real) * t < _DIED_OUT]).max(initial=TINY)
+        return math.floor(math.log2(min(max(t / 2, first), 1 / frequency) / flow.unit))
+
+    return level

@@ -9,17 +9,18 @@ of a root on its own scale, so the units of the states do not matter.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import blas, lapack
 
 from solver.engines.subspace.dense_equation import DenseEquation
-from solver.engines.subspace.exact.escape import Combination
-from solver.engines.subspace.exact.flow import MIN_LEVELS, ExactFlow
+from solver.engines.subspace.exact.flow import MIN_LEVELS, Combination, ExactFlow
 from solver.linalg.compression import eigenpairs
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, gram
+from solver.linalg.quadrature import gauss_rule
 from solver.rounding import TINY
 from solver.validation import Array
 
@@ -29,7 +30,7 @@ _RADIUS = 0.5
 _DEGREE = 20
 _HOPS = 8
 #: Gauss's rule with 10 nodes is exact up to degree 19, about as far as the series goes.
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_NODES, _WEIGHTS = gauss_rule(10)
 #: Up to this many rows, carrying a few columns too many is judged cheaper than finding them.
 _FEW_ROWS = 32
 #: A direction of which every row holds less than this share is rounding: about ten of them.
@@ -106,16 +107,17 @@ class RootFlow(ExactFlow):
         return self.equation.root
 
     def matrix(self, Y: Array) -> Array:
-        return Y @ Y.T
+        Z = self._in_states(Y)
+        return Z @ Z.T
 
     def times_B(self, Y: Array) -> Array:
-        return Y @ (Y.T @ self.equation.B)
+        return self._in_states(Y @ (Y.T @ self.equation.B))
 
     def factors(self, Y: Array, cutoff: float) -> LowRank:
-        return eigenpairs(_thinned(Y))
+        return eigenpairs(_thinned(self._in_states(Y)))
 
     def rank(self, Y: Array, cutoff: float) -> int:
-        return _thinned(Y).shape[1]
+        return _thinned(self._in_states(Y)).shape[1]
 
     def turns_singular(self, Y: Array, combinations: list[Combination]) -> bool:
         for terms in combinations:
@@ -135,6 +137,10 @@ class RootFlow(ExactFlow):
             step = step.doubled()
         return step
 
+    def _in_states(self, columns: Array) -> Array:
+        """Return columns in the states of the equation that the flow was made for."""
+        return columns
+
     def _short_map(self, h: float) -> RootMap:
         """Integrate Q' = P·CtCtᵀ·Pᵀ and G' = Pᵀ·BJBᵀ·P, where P⁻ᵀ is a corner of exp(tH)."""
         equation = self.equation
@@ -142,11 +148,11 @@ class RootFlow(ExactFlow):
         halvings = self._once("halvings", self._halvings)
         h = math.ldexp(h, -halvings)
         scale = self._scale[:k, None]
-        times = np.append((_NODES + 1) / 2, 1) * h / self.unit
+        times = np.append(_NODES, 1) * h / self.unit
         powers = times[:, None] ** np.arange(1, _DEGREE + 1)
         changes = (powers @ self._once("series", self._series)).reshape(-1, k, k)
         inverses = np.linalg.inv(changes + np.eye(k))
-        weighted = np.sqrt(h * _WEIGHTS / 2)[:, None, None] * inverses[:-1]
+        weighted = np.sqrt(h * _WEIGHTS)[:, None, None] * inverses[:-1]
         Z_Q = joint_root(*(weighted.swapaxes(1, 2) @ (equation.Ct * scale) / scale))
         reached = weighted @ (equation.B / scale) * scale
         Z_G, Z_W = (joint_root(*reached[..., equation.signs == sign]) for sign in (1, -1))
@@ -178,6 +184,43 @@ class RootFlow(ExactFlow):
             reach = farther
             hops = 2 * hops
         return 0 if hops <= _HOPS else hops.bit_length() - 2
+
+
+class OutputFlow(RootFlow):
+    """The flow in states among which are the measured outputs Bᵀx themselves.
+
+    Under a diffuse prior an output is soon known far better than the states it is a sum of. Its row
+    of the root is then a small difference of large rows. As a state it has a row of its own. So Y
+    is held as a root Z of TYTᵀ, and `equation` is the one that TYTᵀ solves.
+    """
+
+    arithmetic = "outputs"
+
+    def __init__(
+        self, equation: DenseEquation, t_final: float, min_levels: int = MIN_LEVELS
+    ) -> None:
+        # Each output replaces the state that brings most uncertainty into it.
+        sources = np.hstack([equation.root, equation.Ct * np.sqrt(t_final)])
+        sizes = np.maximum(abs(sources).max(axis=1, initial=0.0), 1e-100)  # Its square is above 0.
+        Q, R, order = linalg.qr(equation.B.T * sizes, mode="economic", pivoting=True)
+        rank = np.count_nonzero(R.diagonal())
+        T = np.eye(equation.size)
+        B = np.zeros_like(equation.B)
+        T[:rank] = R[:rank] / R.diagonal()[:rank, None]
+        B[:rank] = (Q * R.diagonal()).T[:rank]
+        back = linalg.solve_triangular(T, np.eye(equation.size))
+        places = np.argsort(order)
+        T = T[:, places] / sizes
+        self._back = sizes[:, None] * back[places]
+        # Triangular, so that measuring an output shrinks its own columns and cancels nothing.
+        root = linalg.qr((T @ equation.root).T, mode="economic")[1].T
+        # S stays, since it is added to YB in the original states.
+        moved = replace(equation, A=T @ equation.A @ self._back, B=B, Ct=T @ equation.Ct)
+        moved = replace(moved, Y0=gram(root))
+        super().__init__(moved, t_final, min_levels)
+
+    def _in_states(self, columns: Array) -> Array:
+        return self._back @ columns
 
 
 def _damping(S: Array) -> Array:

@@ -25,7 +25,7 @@ from solver.engines.accuracy import (
 )
 from solver.engines.interface import ExactSolution, LinearMap
 from solver.engines.step_size import Controller, StepSizes
-from solver.engines.subspace.series import ChebyshevSeries, Piece, PiecewiseSeries, stack_norms
+from solver.engines.subspace.series import ChebyshevSeries, Piece, PiecewiseSeries
 from solver.engines.subspace.varying.collocation_step import (
     NODES,
     CollocationStep,
@@ -35,7 +35,7 @@ from solver.engines.subspace.varying.collocation_step import (
 )
 from solver.engines.subspace.varying.whole import WholeSpaceEngine
 from solver.errors import NumericalFailure
-from solver.linalg.lowrank import LowRank, frobenius
+from solver.linalg.lowrank import LowRank, frobenius, frobenius_norms
 from solver.rounding import SUM_ROUNDING
 from solver.validation import Array
 
@@ -157,7 +157,7 @@ class Collocation(ExactSolution):
                 if bound is not None:
                     gains = self._gain(step.feedback)
                     error = np.maximum(
-                        error, relative(frobenius(tail(gains)), stack_norms(gains).max())
+                        error, relative(frobenius(tail(gains)), frobenius_norms(gains).max())
                     )
                     bounds = step.bounds(bound) if error <= self._rtol else None
                 newton = step.stiff
@@ -179,7 +179,7 @@ class Collocation(ExactSolution):
 
     def _recorded(self, end: float, step: CollocationStep, bounds: Array) -> tuple[Array, ...]:
         """Keep a step. Return its stages' times, then the `Measures` of their errors and sizes."""
-        gains, norms = self._gain(step.feedback), stack_norms(step.X)
+        gains, norms = self._gain(step.feedback), frobenius_norms(step.X)
         self._times.append(end)
         self._values.append(step.X[-1].copy())
         self._gains.add(step.t, end, step.feedback, gains)
@@ -190,7 +190,7 @@ class Collocation(ExactSolution):
         gain = np.sqrt(in_inputs.sum(axis=1)) * np.sqrt(in_rows.sum(axis=1))
         states = self._E if self._engine.equation.readout.design == "regulator" else None
         errors = _diagonals(bounds, None).sum(axis=1), gain, _diagonals(bounds, states)
-        sizes = norms, stack_norms(gains), _diagonals(step.X, states)
+        sizes = norms, frobenius_norms(gains), _diagonals(step.X, states)
         return tuple(column[1:] for column in (step.t + step.h * NODES, *errors, *sizes))
 
     def _gain(self, feedback: Array) -> Array:

@@ -27,7 +27,7 @@ from solver.linalg.gram_schmidt import directions_outside, extended
 from solver.linalg.lowrank import LowRank, frobenius, truncated, unchecked
 from solver.linalg.pencil import Pencil
 from solver.linalg.sparse_lu import SparseLU
-from solver.rounding import SOLVE_ROUNDING, TINY
+from solver.rounding import TINY
 from solver.validation import Array
 
 # The constants are judgements, tried on `turning_wind`. They decide the cost, since the result is
@@ -166,14 +166,9 @@ class Marching:
 
     def _growing(self, frozen: Pencil, lu: SparseLU) -> Array:
         """Return Schur vectors of the unstable modes, which count however faintly X holds them."""
-        K = _unit_columns(self._random.standard_normal((self._equation.N, 1)))
+        K = linalg.orth(self._random.standard_normal((self._equation.N, 1)))
         for _ in range(_SEARCHED):
-            w = lu.solve(frozen.mass_times(K[:, -1:]))
-            w -= K @ (K.T @ w)
-            w = _unit_columns(w - K @ (K.T @ w))
-            if not abs(K.T @ w).max() < SOLVE_ROUNDING:
-                break
-            K = np.hstack([K, w])
+            K = extended(K, lu.solve(frozen.mass_times(K[:, -1:])))
         rates = self._equation.t_final * (K.T @ frozen.times(K))
         _, Z, count = linalg.schur(rates, sort=lambda real, imaginary: real > 1)
         return K @ Z[:, :count]
@@ -239,7 +234,3 @@ class Marching:
                 f"The bases reach their limit at t = {t:.6g}, with {V.shape[1]} columns in the "
                 "latest. Raise max_basis, loosen the tolerance, or try engine='factored'."
             )
-
-
-def _unit_columns(M: Array) -> Array:
-    return M / (np.linalg.norm(M, axis=0) + TINY)

@@ -14,7 +14,7 @@ from solver.engines.subspace.exact.roots import RootFlow
 from solver.engines.subspace.lyapunov import DenseLyapunov
 from solver.integrate import integration
 from solver.integrate.driver import solve_reference
-from solver.linalg.inertia import eigenvalues_beyond
+from solver.linalg.compression import eigenvalues_beyond
 from solver.linalg.pencil import Pencil
 
 
