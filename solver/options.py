@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from typing import Any
 
 from solver import limits
-from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, WITHOUT_BASIS, engine_class
+from solver.engines import DEFAULT_ENGINE, ENGINES, WITHOUT_BASIS, engine_class
 from solver.engines.accuracy import Readout, Tolerance
 from solver.engines.factory import EqualSteps, Request
 from solver.engines.step_size import Controller
@@ -30,8 +30,6 @@ from solver.validation import choice, real_number, whole_number
 MIN_RTOL = 1e-14
 #: The basis gets this many times less error than a step, so that the steps decide the result.
 _BASIS_MARGIN = 10
-#: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
-_EQUAL_STEPS_INTERPOLATION = 1e-11
 _ADAPTIVE_OPTIONS = "controller", "max_steps", "first_step", "max_step"
 _CHECKS: dict[str, Conversion] = {
     **dict.fromkeys(("rtol", "atol"), partial(real_number, zero=True)),
@@ -112,18 +110,14 @@ class SolverOptions:
             basis_tolerance = Tolerance(self.rtol / _BASIS_MARGIN, self.atol / _BASIS_MARGIN)
         else:
             basis_tolerance = Tolerance(self.basis_tol, 0.0)
-        if self.n_steps is None or (scheme := self.scheme) is None:
-            equal_steps = None
-            interpolation_rtol = max(self.rtol, ERROR_FLOOR)
-        else:
+        equal_steps = None
+        if self.n_steps and (scheme := self.scheme):
             equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
-            interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
         # Only a scheme's steps can follow these options.
         steered = any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
         return Request(
             Tolerance(self.rtol, self.atol),
             basis_tolerance,
-            interpolation_rtol,
             self.max_basis,
             equal_steps,
             exact=self.method == EXACT,

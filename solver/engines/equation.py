@@ -130,10 +130,14 @@ class Equation:
         """How u acts on the model Eᵀx' = Aᵀx + Bu, if that has constraints."""
         return self.constraints.T.split(self.given.B) if self.constraints else None
 
-    @property
+    @cached_property
     def curves(self) -> Coefficients:
         """The data as `Piecewise` functions of t."""
-        return self._constant_curves
+        B, C, Q, R, S = self.thin
+        Q = np.eye(len(C)) if Q is None else Q
+        W = np.eye(B.shape[1]) if R is None else weight_inverse(R)
+        values = self.pencil.A, B, C.T, Q, W, 0 * B if S is None else S
+        return Coefficients(*map(Piecewise.constant, values))
 
     @property
     def stops(self) -> list[float]:
@@ -274,20 +278,6 @@ class Equation:
         if self.pencil.E is not None:
             arrays |= sparse_arrays("E", self.pencil.E)
         return SavedForm({"mass": self.has_mass}, arrays)
-
-    @cached_property
-    def _constant_curves(self) -> Coefficients:
-        B, C, Q, R, S = self.thin
-        W = np.eye(B.shape[1]) if R is None else weight_inverse(R)
-        values = (
-            self.pencil.A,
-            B,
-            C.T,
-            np.eye(len(C)) if Q is None else Q,
-            W,
-            0 * B if S is None else S,
-        )
-        return Coefficients(*(Piecewise.constant(M) for M in values))
 
     def _with_mass(self, M: Array) -> Array:
         """Return EM, also for a stack."""

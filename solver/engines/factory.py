@@ -42,8 +42,6 @@ class Request:
     tolerance: Tolerance
     #: The error allowed to the basis, or to compression.
     basis_tolerance: Tolerance
-    #: The relative error that interpolation may add, where many times are asked for.
-    interpolation_rtol: float
     max_basis: int | None
     equal_steps: EqualSteps | None
     #: Whether the run wants the engine's `ExactSolution` instead of steps.

@@ -251,7 +251,9 @@ StepFunction = Callable[Concatenate[Any, float, Any, float, ...], tuple[Any, Any
 
 
 class ExactSolution(ABC):
-    """X(t) with no time-stepping error, in the coordinates of the engine that gave it."""
+    """X(t) with no time-stepping error, in the coordinates of its `engine`."""
+
+    engine: Engine[Any]
 
     @property
     @abstractmethod
@@ -262,13 +264,13 @@ class ExactSolution(ABC):
     def at(self, t: float) -> Any:
         """Return X(t) as the engine holds it."""
 
-    @abstractmethod
     def factors(self, t: float) -> LowRank:
         """Return X(t) with orthonormal L and diagonal D, and perhaps more digits than `at`."""
+        return self.engine.factors(self.at(t))
 
-    @abstractmethod
     def rank(self, t: float) -> int:
         """Return the numerical rank of X(t)."""
+        return self.engine.rank(self.at(t))
 
     @abstractmethod
     def feedback(self, times: Array, finish: LinearMap) -> Array:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.interface import ConstantEngine, Engine, ExactSolution, LinearMap
 from solver.engines.saved import SavedForm
 from solver.linalg.lowrank import LowRank
@@ -23,6 +24,8 @@ from solver.validation import Array
 #: Norms are interpolated only where more than this many are asked for at once. A judgement: fewer
 #: cost no more than a typical run, and are then exact.
 _MANY_TIMES = 256
+#: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
+_EQUAL_STEPS_RTOL = 1e-11
 #: Every second checkpoint is dropped above this number, or above this memory unless few are left.
 #: A judgement: a time then costs at most a 128th of the run, and a server can hold many runs.
 #: A multistep scheme drops whole windows, so it has fewer, and the least number counts windows.
@@ -128,7 +131,7 @@ class Trajectory:
         """Return ‖X(t)‖_F for each time."""
         if self._exact and times.size > _MANY_TIMES:
             return self._exact.norms(times)
-        rtol = self.options.request.interpolation_rtol
+        rtol = _EQUAL_STEPS_RTOL if self.options.n_steps else max(self.options.rtol, ERROR_FLOOR)
         curve = NormCurve(np.array(self.t), self.h, np.array(self.norms), self._norm, rtol)
         return curve(times, interpolate=times.size > _MANY_TIMES)
 

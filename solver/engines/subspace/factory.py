@@ -89,7 +89,7 @@ class SubspaceFactory(EngineFactory):
         warning = ""
         if request.exact:
             flow, warning = yield from choose_flow(self._equation, projection, request)
-            exact = FlowSolution(projection.engine, flow, request.interpolation_rtol)
+            exact = FlowSolution(projection.engine, flow, request.tolerance.rtol)
         warning = warning or unseen_modes(self._equation, projection, flow, request)
         return CheckedSetup(
             projection.engine,
@@ -124,7 +124,7 @@ class SubspaceFactory(EngineFactory):
             return Restored(engine, checkpoints)
         # Version 1 names no flow: its arithmetic is always dense.
         flow = named_flow(engine.equation, saved.header["t_final"], **saved.header.get("flow", {}))
-        return Restored(engine, checkpoints, FlowSolution(engine, flow, request.interpolation_rtol))
+        return Restored(engine, checkpoints, FlowSolution(engine, flow, request.tolerance.rtol))
 
     def _requirements(self, request: Request) -> BasisRequirements:
         equation = self._equation

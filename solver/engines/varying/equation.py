@@ -39,7 +39,7 @@ class VaryingEquation(Equation):
     #: Why a fit may have missed something, if it may.
     warning: str = ""
 
-    @property
+    @cached_property
     def curves(self) -> Coefficients:
         return self.fits
 
@@ -84,7 +84,8 @@ class VaryingEquation(Equation):
     def feedback(self, t: float, X: LowRank) -> Array:
         """Return (XB + E⁻¹S)R⁻¹. No one root of R serves all times, so this holds R itself."""
         curves = self.curves
-        return (X @ curves.B(t) + self._cross(curves.S(t))) @ curves.W(t)
+        S = curves.S(t) if self.given.S is None else self.pencil.solve_mass(curves.S(t))
+        return (X @ curves.B(t) + S) @ curves.W(t)
 
     def full_gain(self, feedback: Array) -> Array:
         return self._with_mass(feedback)
@@ -99,9 +100,6 @@ class VaryingEquation(Equation):
         for name, curve in self.curves._asdict().items():
             saved = saved.extended(curve.saved_arrays(name))
         return saved
-
-    def _cross(self, S: Array) -> Array:
-        return S if self.given.S is None else self.pencil.solve_mass(S)
 
 
 def fitted_equation(

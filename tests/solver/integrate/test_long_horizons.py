@@ -6,13 +6,13 @@ from scipy.linalg import solve_continuous_are
 
 import solver
 from solver import Problem, solve
-from solver.engines.subspace.exact import dense_map, roots
+from solver.engines.subspace.exact import dense, roots
 
 
 @pytest.fixture
 def maps_applied(monkeypatch):
     calls = []
-    for kind in (dense_map.DenseMap, roots.RootMap):
+    for kind in (dense.DenseMap, roots.RootMap):
 
         def counted(self, Y, apply=kind.__call__):
             calls.append(None)

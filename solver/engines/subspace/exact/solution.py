@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.interface import ExactSolution, LinearMap
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import DOUBLE_BITS, ExactFlow
@@ -97,8 +98,9 @@ class FlowSolution(ExactSolution):
     """
 
     def __init__(self, engine: SubspaceEngine, flow: ExactFlow, rtol: float) -> None:
-        self._engine = engine
+        self.engine: SubspaceEngine = engine
         self._flow = flow
+        rtol = max(rtol, ERROR_FLOOR)
         self._rtol = min(rtol, _WHOLE_SPACE_RTOL) if engine.basis is None else rtol
         self._gain: Interpolant | None = None
         self._norm: Interpolant | None = None
@@ -111,13 +113,13 @@ class FlowSolution(ExactSolution):
         return sorted({*self._flow.samples, self._flow.t_end})
 
     def at(self, t: float) -> Array:
-        return self._flow.matrix(self._flow.at(t)) if t else self._engine.initial
+        return self._flow.matrix(self._flow.at(t)) if t else self.engine.initial
 
     def factors(self, t: float) -> LowRank:
-        return self._flow.factors(self._flow.at(t), self._engine.cutoff)
+        return self._flow.factors(self._flow.at(t), self.engine.cutoff)
 
     def rank(self, t: float) -> int:
-        return self._flow.rank(self._flow.at(t), self._engine.cutoff)
+        return self._flow.rank(self._flow.at(t), self.engine.cutoff)
 
     def feedback(self, times: Array, finish: LinearMap) -> Array:
         self._gain = self._gain or self._gain_interpolant()
@@ -133,7 +135,7 @@ class FlowSolution(ExactSolution):
 
     def _gain_interpolant(self) -> Interpolant:
         flow = self._flow
-        if self._engine.basis is None:
+        if self.engine.basis is None:
             noise = self._noise if flow.equation.size <= _ENTRYWISE_STATES else None
             return Interpolant(flow, flow.feedback, self._rtol, noise=noise)
         # On a basis, the promise is relative to the largest gain.
@@ -148,5 +150,5 @@ class FlowSolution(ExactSolution):
         """Return ten roundings of each entry of YB + S, given that |Yᵢⱼ| ≤ √(YᵢᵢYⱼⱼ)."""
         deviations = np.sqrt(abs(self._flow.matrix(Y).diagonal()))
         eps = EPS if self._flow.bits == DOUBLE_BITS else EPS**2
-        terms = np.outer(deviations, deviations @ abs(self._engine.B))
-        return 10 * (eps * terms + EPS * abs(self._engine.S)) + TINY
+        terms = np.outer(deviations, deviations @ abs(self.engine.B))
+        return 10 * (eps * terms + EPS * abs(self.engine.S)) + TINY

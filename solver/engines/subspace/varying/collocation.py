@@ -83,7 +83,7 @@ class Collocation(ExactSolution):
     """X is `known` at some times, and found from there at others. Series give gains and norms."""
 
     def __init__(self, engine: WholeSpaceEngine, rtol: float, known: dict[float, Array]) -> None:
-        self._engine = engine
+        self.engine: WholeSpaceEngine = engine
         self._rtol = min(max(rtol, ERROR_FLOOR), _LOOSEST)
         self._times, self._values = list(known), list(known.values())
         self._gains = _StepSeries(_SERIES_RTOLS * self._rtol)
@@ -93,7 +93,7 @@ class Collocation(ExactSolution):
 
     def solve(self, tolerance: Tolerance) -> float:
         """Go on from X₀ to the end. Return the bound on the error, over what the promise allows."""
-        engine, equation = self._engine, self._engine.equation
+        engine, equation = self.engine, self.engine.equation
         rounding = SUM_ROUNDING * np.diag(abs(self._values[0].diagonal()))
         rows = []
         try:
@@ -115,26 +115,20 @@ class Collocation(ExactSolution):
 
     def at(self, t: float) -> LowRank:
         if not t:
-            return self._engine.initial
+            return self.engine.initial
         i = bisect_right(self._times, t) - 1
-        start, X, stops = self._times[i], self._values[i], self._engine.equation.stops
+        start, X, stops = self._times[i], self._values[i], self.engine.equation.stops
         passed = stops[bisect_right(stops, start) : bisect_left(stops, t)]  # A file keeps fewer X.
         with np.errstate(all="ignore"):  # An attempt may diverge.
             for _, step, _ in self._steps(i, [*passed, t] if t > start else []):
                 X = step.X[-1]
-        return self._engine.holding(X)
-
-    def factors(self, t: float) -> LowRank:
-        return self._engine.factors(self.at(t))
-
-    def rank(self, t: float) -> int:
-        return self._engine.rank(self.at(t))
+        return self.engine.holding(X)
 
     def feedback(self, times: Array, finish: LinearMap) -> Array:
-        return self._gains(times, finish, lambda t: self._engine.feedback(t, self.at(t)))
+        return self._gains(times, finish, lambda t: self.engine.feedback(t, self.at(t)))
 
     def norms(self, times: Array) -> Array:
-        return self._norms(times, lambda norms: norms, lambda t: self._engine.norm(self.at(t)))
+        return self._norms(times, lambda norms: norms, lambda t: self.engine.norm(self.at(t)))
 
     def _steps(
         self, start: int, stops: list[float], bound: Array | None = None
@@ -152,7 +146,7 @@ class Collocation(ExactSolution):
             error, bounds = math.inf, None
             try:
                 rtol = _ITERATION_SHARE * self._rtol
-                step = CollocationStep(self._engine.curves, t, end - t, X, rtol, newton=newton)
+                step = CollocationStep(self.engine.curves, t, end - t, X, rtol, newton=newton)
                 error = step.error
                 if bound is not None:
                     gains = self._gain(step.feedback)
@@ -185,16 +179,16 @@ class Collocation(ExactSolution):
         self._gains.add(step.t, end, step.feedback, gains)
         self._norms.add(step.t, end, norms, norms)
         # For −M ≤ E ≤ M, ‖UᵀEV‖ is at most the root of trace(UᵀMU)·trace(VᵀMV).
-        inputs = (step.B @ step.W)[..., : self._engine.equation.readout.inputs]
+        inputs = (step.B @ step.W)[..., : self.engine.equation.readout.inputs]
         in_inputs, in_rows = _diagonals(bounds, inputs.mT), _diagonals(bounds, self._E)
         gain = np.sqrt(in_inputs.sum(axis=1)) * np.sqrt(in_rows.sum(axis=1))
-        states = self._E if self._engine.equation.readout.design == "regulator" else None
+        states = self._E if self.engine.equation.readout.design == "regulator" else None
         errors = _diagonals(bounds, None).sum(axis=1), gain, _diagonals(bounds, states)
         sizes = norms, frobenius_norms(gains), _diagonals(step.X, states)
         return tuple(column[1:] for column in (step.t + step.h * NODES, *errors, *sizes))
 
     def _gain(self, feedback: Array) -> Array:
-        feedback = feedback[..., : self._engine.equation.readout.inputs]
+        feedback = feedback[..., : self.engine.equation.readout.inputs]
         return feedback if self._E is None else self._E @ feedback
 
 
