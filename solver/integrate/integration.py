@@ -48,7 +48,7 @@ class Integration:
     def __init__(
         self, problem: Problem, options: SolverOptions, cache: Cache | None, monitor: Monitor | None
     ) -> None:
-        options = options.for_problem(problem)
+        self._options = options.for_problem(problem)
         if not isinstance(cache, Cache | None):
             raise ValueError(f"cache must be a solver.Cache, got {cache!r}.")
         if not (monitor is None or callable(monitor)):
@@ -57,7 +57,6 @@ class Integration:
         #: The equation that is solved, once the set-up has ended or been given up.
         self.equation: Equation
         self._problem = problem
-        self._options = options
         self._cache = cache
         self._solution: Solution | None = None
         self._seconds = 0.0
@@ -193,14 +192,14 @@ class Integration:
         self, solution: Solution, setup: Setup, options: SolverOptions, watched: bool
     ) -> Iterator[Step]:
         trajectory = solution.trajectory
-        accepted = rejected = 0
+        rejected = 0
         self._counts.update(Counts()._asdict())
 
         def count() -> None:
             step_time = self._clock() - solution.stats.setup_time
             solution.stats = replace(
                 solution.stats,
-                n_accepted=accepted,
+                n_accepted=len(trajectory.h),
                 n_rejected=rejected,
                 step_time=step_time,
                 counts=Counts(**self._counts),
@@ -208,7 +207,6 @@ class Integration:
 
         try:
             for attempt in stepping.attempts(trajectory, setup, options):
-                accepted += attempt.accepted
                 rejected += not attempt.accepted
                 if watched:
                     count()

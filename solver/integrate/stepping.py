@@ -151,11 +151,9 @@ def _try_step(
     try:
         X, difference = trajectory.step(engine, t, before, h, *trajectory.past)
         norm = engine.norm(X)
-        error = (
-            judge.local_error(t, h, before, X, difference)
-            if judge and difference is not None
-            else 0.0
-        )
+        error = 0.0
+        if judge and difference is not None:
+            error = judge.local_error(t, h, before, X, difference)
     except OVERFLOWS:
         return overflowed
     return (X, norm, error) if math.isfinite(norm + error) else overflowed

@@ -29,10 +29,14 @@ class Forcing(NamedTuple):
     rate: Array
 
     @property
-    def moved_states(self) -> int:
-        """How many states w moves at once, beyond rounding."""
+    def moved(self) -> Any:
+        """A mask of the states that w moves at once, beyond rounding."""
         moved = abs(self.direct) + abs(self.rate)
-        return int((moved > SOLVE_ROUNDING * moved.max(axis=0, initial=0.0)).any(axis=1).sum())
+        return (moved > SOLVE_ROUNDING * moved.max(axis=0, initial=0.0)).any(axis=1)
+
+    @property
+    def moved_states(self) -> int:
+        return int(self.moved.sum())
 
     def feedthrough(self, readout: Array) -> Array:
         """Return D for y = readout·x. Refuse a y that holds w'."""

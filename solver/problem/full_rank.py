@@ -9,7 +9,6 @@ from solver import limits
 from solver.linalg.lowrank import unchecked
 from solver.problem.definition import Problem, functions_of
 from solver.problem.structure import constraints_of
-from solver.rounding import SOLVE_ROUNDING
 from solver.validation import Array
 
 
@@ -33,12 +32,8 @@ class FullRankProblem(Problem):
             sparse.csr_array(thin.A.shape if M is None else M) for M in (source, initial)
         )
         if constraints := constraints_of(thin.A, thin.E):
-            forcing = constraints.T.split(thin.B)
-            moved = abs(forcing.direct) + abs(forcing.rate)
-            moved = (moved > SOLVE_ROUNDING * moved.max(axis=0)).any(axis=1)
-            if (
-                (abs(source) + abs(initial)) @ (moved | (abs(constraints.E).sum(axis=1) == 0))
-            ).any():
+            algebraic = constraints.T.split(thin.B).moved | (abs(constraints.E).sum(axis=1) == 0)
+            if ((abs(source) + abs(initial)) @ algebraic).any():
                 raise ValueError(
                     f"E is singular and there are {thin.N:,} states, so a weight or noise of high "
                     "rank must be zero on the algebraic states and equations, and on states that "

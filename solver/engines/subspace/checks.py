@@ -30,6 +30,8 @@ class CheckedSetup(Setup):
     """A set-up for constant data, with the projection's own flow."""
 
     flow: DenseFlow
+    #: Whether there are steps that are held to a tolerance, and that the basis lets keep it.
+    checks_steps: bool
     advice = "On this model the errors of the steps add up. Use method 'exact', which has none."
 
     def time_to_escape(self, t: float, X: Any) -> float:
@@ -37,7 +39,7 @@ class CheckedSetup(Setup):
 
     def step_error(self, steps: Steps) -> ErrorReport:
         """Compare with the exact flow at the end, and earlier where that is affordable."""
-        if self.exact or self.request.equal_steps or self.warning:
+        if not self.checks_steps:
             return ErrorReport()
         equation = self.flow.equation
         k = equation.size

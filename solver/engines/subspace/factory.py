@@ -15,8 +15,8 @@ from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.engines.subspace.exact.solution import FlowSolution
 from solver.engines.subspace.flow_choice import choose_flow, named_flow, unseen_modes
+from solver.engines.subspace.nested import BasisRequirements, eigenvalue_cutoff
 from solver.engines.subspace.projection import BasisBuilder, Projection, whole_space
-from solver.engines.subspace.requirements import BasisRequirements, eigenvalue_cutoff
 from solver.engines.subspace.trial import TrialRun
 from solver.engines.subspace.units import RescaledBasisBuilder, has_mixed_units
 from solver.engines.subspace.varying.collocation import Collocation, collocated
@@ -73,24 +73,14 @@ class SubspaceFactory(EngineFactory):
             if dense:
                 return _on_whole_space(fitted, request, report)
             return (yield from _on_windows(fitted, request, report))
-        requirements = self._requirements(request)
-        reused = requirements in self._projections
-        if not reused and requirements.whole_space:
-            self._projections[requirements] = whole_space(self._equation)
-        elif not reused:
-            rescale = requirements.gains and has_mixed_units(self._equation)
-            kind = RescaledBasisBuilder if rescale else BasisBuilder
-            if not (reused := kind in self._builders):
-                self._builders[kind] = kind(self._equation)
-            self._projections[requirements] = yield from self._builders[kind].project(requirements)
-        projection = self._projections[requirements]
+        projection, reused = yield from self._project(self._requirements(request))
         exact = None
         flow: ExactFlow = projection.flow
         warning = ""
         if request.exact:
             flow, warning = yield from choose_flow(self._equation, projection, request)
             exact = FlowSolution(projection.engine, flow, request.tolerance.rtol)
-        warning = warning or unseen_modes(self._equation, projection, flow, request)
+        limit = basis_warning(projection, request)
         return CheckedSetup(
             projection.engine,
             self._equation,
@@ -101,9 +91,10 @@ class SubspaceFactory(EngineFactory):
             basis_error=projection.error,
             cold_seconds=projection.seconds if reused else None,
             escape_time=flow.escape_time,
-            warning=warning or basis_warning(projection, request),
+            warning=warning or unseen_modes(self._equation, projection, flow, request) or limit,
             judges_readout=request.exact,
             flow=projection.flow,
+            checks_steps=not (request.exact or request.equal_steps or limit),
         )
 
     @staticmethod
@@ -126,12 +117,27 @@ class SubspaceFactory(EngineFactory):
         flow = named_flow(engine.equation, saved.header["t_final"], **saved.header.get("flow", {}))
         return Restored(engine, checkpoints, FlowSolution(engine, flow, request.tolerance.rtol))
 
+    def _project(
+        self, wanted: BasisRequirements
+    ) -> Generator[Status, None, tuple[Projection, bool]]:
+        """Return the projection, and whether earlier work went into it."""
+        if wanted in self._projections:
+            return self._projections[wanted], True
+        if wanted.whole_space:
+            return self._projections.get(wanted, lambda: whole_space(self._equation)), False
+        rescale = wanted.gains and has_mixed_units(self._equation)
+        kind = RescaledBasisBuilder if rescale else BasisBuilder
+        if not (reused := kind in self._builders):
+            self._builders[kind] = kind(self._equation)
+        self._projections[wanted] = yield from self._builders[kind].project(wanted)
+        return self._projections[wanted], reused
+
     def _requirements(self, request: Request) -> BasisRequirements:
         equation = self._equation
-        rtol, atol = request.basis_tolerance.rtol, request.basis_tolerance.atol
-        if equation.N <= _SHARING_STATES and not request.exact:
-            rtol, atol = _power_of_ten(rtol), _power_of_ten(atol)
         N, columns = equation.N, equation.source_columns
+        rtol, atol = request.basis_tolerance.rtol, request.basis_tolerance.atol
+        if N <= _SHARING_STATES and not request.exact:
+            rtol, atol = _power_of_ten(rtol), _power_of_ten(atol)
         max_size = request.max_basis or limits.basis_columns(N, columns)
         gains = request.exact and bool(request.readout)
         few = limits.MAX_FULL_RANK_STATES if gains and equation.definite else _FEW_STATES

@@ -1,4 +1,4 @@
-"""One of the nested bases, and how far its solution lies from that of the one before."""
+"""Nested bases: how far the solution moves from one to the next, and how far it may."""
 
 from __future__ import annotations
 
@@ -8,17 +8,49 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solver.engines.accuracy import ERROR_FLOOR, GAIN_PROMISED
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.comparison import gain_norms, largest_gain
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import ESCAPE_RESOLUTION
-from solver.engines.subspace.requirements import relative_change
+from solver.engines.subspace.trial import TrialRun
 from solver.linalg.lowrank import frobenius, frobenius_norms
-from solver.rounding import TINY
+from solver.rounding import EPS, TINY
 from solver.validation import Array
 
 #: A basis seldom changes the solution by less than the one before did over this number.
 _BEST_GAIN = 100
+
+
+@dataclass(frozen=True)
+class BasisRequirements:
+    """An error below rtol·‖X(t)‖ + atol, within `max_size` columns."""
+
+    rtol: float
+    atol: float
+    max_size: int
+    #: Whether to drop the directions that the exact solution does not use.
+    shrink: bool
+    #: Whether the gain must converge too, and a small model's variances: they need the whole space.
+    gains: bool = False
+    #: Steps that must be as accurate on the basis as the exact flow is.
+    trial: TrialRun | None = None
+    #: Whether no basis will do.
+    whole_space: bool = False
+
+    def allowance(self, norms: Array) -> Array:
+        """Return the error allowed to solutions of these norms, given in order of time."""
+        rtol = max(self.rtol, ERROR_FLOOR)
+        return np.maximum(rtol * norms + self.atol + _noise(norms), TINY)
+
+    def gain_allowance(self, norms: Array) -> float:
+        """Return the error allowed to the gain, over the largest gain."""
+        rtol = max(self.rtol, ERROR_FLOOR)
+        return GAIN_PROMISED * (rtol + self.atol / max(norms.max(), TINY))
+
+    def excess(self, changes: Array, norms: Array) -> float:
+        """Return the change over what is allowed, at worst."""
+        return float(np.max(changes / self.allowance(norms)))
 
 
 class BasisSolution(NamedTuple):
@@ -102,3 +134,18 @@ def distances(snapshots: list[Array], smaller: list[Array]) -> Array:
         difference[: len(Z), : len(Z)] -= Z
         found.append(frobenius(difference))
     return np.array(found)
+
+
+def relative_change(changes: Array, norms: Array) -> float:
+    """Return the change over the norm, at worst."""
+    return float(np.max(changes / np.maximum(norms + _noise(norms) / ERROR_FLOOR, TINY)))
+
+
+def _noise(norms: Array) -> Array:
+    """Return the rounding that a solution which has decayed still carries from its peak."""
+    return EPS * np.maximum.accumulate(norms)
+
+
+def eigenvalue_cutoff(rtol: float) -> float:
+    """Return the share of ‖Y‖ below which an eigenvalue is dropped: a hundred stay within rtol."""
+    return 0.01 * max(rtol, ERROR_FLOOR)

@@ -25,9 +25,12 @@ from solver.engines.subspace.engine import SubspaceEngine, initial_value_engine
 from solver.engines.subspace.exact.dense import DenseFlow
 from solver.engines.subspace.exact.flow import MIN_LEVELS
 from solver.engines.subspace.krylov import KrylovBasis
-from solver.engines.subspace.nested import BasisSolution, NestedBasis, bases_left, distances
-from solver.engines.subspace.requirements import (
+from solver.engines.subspace.nested import (
     BasisRequirements,
+    BasisSolution,
+    NestedBasis,
+    bases_left,
+    distances,
     eigenvalue_cutoff,
     relative_change,
 )

@@ -14,7 +14,7 @@ import numpy as np
 from solver.engines.accuracy import ERROR_FLOOR
 from solver.engines.subspace.dense_equation import DenseEquation
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.requirements import BasisRequirements, relative_change
+from solver.engines.subspace.nested import BasisRequirements, relative_change
 from solver.engines.subspace.trial import stable
 from solver.errors import NumericalFailure
 from solver.linalg.cholesky import thin_root

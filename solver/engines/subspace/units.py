@@ -14,10 +14,9 @@ from scipy import linalg
 from solver.engines.equation import Equation
 from solver.engines.subspace.engine import SubspaceEngine
 from solver.engines.subspace.exact.dense import DenseFlow
-from solver.engines.subspace.nested import BasisSolution, NestedBasis
+from solver.engines.subspace.nested import BasisRequirements, BasisSolution, NestedBasis
 from solver.engines.subspace.poles import pole_at
 from solver.engines.subspace.projection import BasisBuilder, Projection
-from solver.engines.subspace.requirements import BasisRequirements
 from solver.linalg.cholesky import unit_scale
 from solver.linalg.lowrank import unchecked
 from solver.validation import Array
