@@ -2,17 +2,18 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 from solver import limits
-from solver.engines import DEFAULT_ENGINE, ENGINES, ERROR_FLOOR, WITHOUT_BASIS, engine_class
+from solver.engines import DEFAULT_ENGINE, ENGINES, WITHOUT_BASIS, engine_class
 from solver.engines.accuracy import Readout, Tolerance
 from solver.engines.factory import EqualSteps, Request
 from solver.engines.step_size import Controller
 from solver.errors import warn_unused
 from solver.problem import Problem
 from solver.problem.definition import require_constant
+from solver.problem.functions import Conversion
 from solver.schemes import (
     BEST_VARYING,
     COLLOCATION,
@@ -29,9 +30,13 @@ from solver.validation import choice, real_number, whole_number
 MIN_RTOL = 1e-14
 #: The basis gets this many times less error than a step, so that the steps decide the result.
 _BASIS_MARGIN = 10
-#: Equal steps have no tolerance, and are used to study orders, so interpolation must not show.
-_EQUAL_STEPS_INTERPOLATION = 1e-11
 _ADAPTIVE_OPTIONS = "controller", "max_steps", "first_step", "max_step"
+_CHECKS: dict[str, Conversion] = {
+    **dict.fromkeys(("rtol", "atol"), partial(real_number, zero=True)),
+    **dict.fromkeys(("basis_tol", "first_step", "max_step"), real_number),
+    **dict.fromkeys(("n_steps", "max_steps"), partial(whole_number, low=1, high=limits.MAX_STEPS)),
+    "max_basis": partial(whole_number, low=1, high=limits.MAX_EIGEN_SIZE),
+}
 
 
 @dataclass(frozen=True)
@@ -53,28 +58,28 @@ class SolverOptions:
     readout: Readout | None = None
 
     def __post_init__(self) -> None:
-        self._set("method", checked_method("method", self.method, COLLOCATION, SWITCHING, EXACT))
+        method = checked_method("method", self.method, COLLOCATION, SWITCHING, EXACT)
+        object.__setattr__(self, "method", method)
         choice("engine", self.engine, ENGINES)
-        self._check_tolerances()
-        for name, most in (
-            ("n_steps", limits.MAX_STEPS),
-            ("max_steps", limits.MAX_STEPS),
-            ("max_basis", limits.MAX_EIGEN_SIZE),
-        ):
-            if getattr(self, name) is not None:
-                self._set(name, whole_number(name, getattr(self, name), 1, most))
         if isinstance(self.max_step, float) and self.max_step == math.inf:  # As in solve_ivp.
-            self._set("max_step", None)
-        for name in ("first_step", "max_step"):
-            if getattr(self, name) is not None:
-                self._set(name, real_number(name, getattr(self, name)))
+            object.__setattr__(self, "max_step", None)
+        for name, check in _CHECKS.items():
+            if (value := getattr(self, name)) is not None or name in ("rtol", "atol"):
+                object.__setattr__(self, name, check(name, value))
+        if not (MIN_RTOL <= self.rtol < 1 or (self.rtol == 0 and self.atol > 0)):
+            raise ValueError(
+                f"rtol must be at least {MIN_RTOL:g} and below 1, or 0 with a positive atol; "
+                f"got rtol={self.rtol!r}, atol={self.atol!r}."
+            )
+        if self.basis_tol and self.basis_tol >= 1:
+            raise ValueError(f"basis_tol must be below 1, got {self.basis_tol!r}.")
         if not isinstance(self.controller, Controller | None):
             raise ValueError(f"controller must be a solver.Controller, got {self.controller!r}.")
         if self.scheme is None:
             if self.n_steps is not None:
                 raise ValueError(f"'exact' has no steps to choose; got n_steps={self.n_steps}.")
-            if not engine_class(self.engine).has_exact_flow:
-                able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_exact_flow)
+            if not engine_class(self.engine).has_basis:
+                able = " or ".join(repr(e) for e in ENGINES if engine_class(e).has_basis)
                 raise ValueError(f"'exact' needs engine={able}, got {self.engine!r}.")
         elif self.n_steps is None and not self.scheme.adaptive:
             adaptive = ", ".join(repr(m.name) for m in METHODS.values() if m.adaptive)
@@ -105,23 +110,21 @@ class SolverOptions:
             basis_tolerance = Tolerance(self.rtol / _BASIS_MARGIN, self.atol / _BASIS_MARGIN)
         else:
             basis_tolerance = Tolerance(self.basis_tol, 0.0)
-        if self.n_steps is None or (scheme := self.scheme) is None:
-            equal_steps = None
-            interpolation_rtol = max(self.rtol, ERROR_FLOOR)
-        else:
+        equal_steps = None
+        if self.n_steps and (scheme := self.scheme):
             equal_steps = EqualSteps(scheme.step, self.n_steps, scheme.implicit, scheme.memory)
-            interpolation_rtol = _EQUAL_STEPS_INTERPOLATION
+        # Only a scheme's steps can follow these options.
+        steered = any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
         return Request(
             Tolerance(self.rtol, self.atol),
             basis_tolerance,
-            interpolation_rtol,
             self.max_basis,
             equal_steps,
             exact=self.method == EXACT,
             readout=self.readout,
             pilot=METHODS[BEST_VARYING].step,
             whole_space=self.explicit,
-            collocation=self.method == COLLOCATION and not self._steers_steps,
+            collocation=self.method == COLLOCATION and not steered,
         )
 
     def for_problem(self, problem: Problem) -> "SolverOptions":
@@ -162,27 +165,6 @@ class SolverOptions:
             warn_unused("max_basis", f"the engine {self.engine!r} has no basis")
         elif self.max_basis and self.explicit:
             warn_unused("max_basis", "an explicit scheme takes no basis")
-
-    @property
-    def _steers_steps(self) -> bool:
-        """Whether an option is given that only a scheme's steps can follow."""
-        return any(getattr(self, name) for name in ("n_steps", *_ADAPTIVE_OPTIONS))
-
-    def _check_tolerances(self) -> None:
-        self._set("rtol", real_number("rtol", self.rtol, zero=True))
-        self._set("atol", real_number("atol", self.atol, zero=True))
-        if not (MIN_RTOL <= self.rtol < 1 or (self.rtol == 0 and self.atol > 0)):
-            raise ValueError(
-                f"rtol must be at least {MIN_RTOL:g} and below 1, or 0 with a positive atol; "
-                f"got rtol={self.rtol!r}, atol={self.atol!r}."
-            )
-        if self.basis_tol is not None:
-            self._set("basis_tol", real_number("basis_tol", self.basis_tol))
-            if self.basis_tol >= 1:
-                raise ValueError(f"basis_tol must be below 1, got {self.basis_tol!r}.")
-
-    def _set(self, name: str, value: Any) -> None:
-        object.__setattr__(self, name, value)
 
 
 def relative_tolerance(name: str, value: Any, least: float = MIN_RTOL) -> float:

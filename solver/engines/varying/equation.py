@@ -39,7 +39,7 @@ class VaryingEquation(Equation):
     #: Why a fit may have missed something, if it may.
     warning: str = ""
 
-    @property
+    @cached_property
     def curves(self) -> Coefficients:
         return self.fits
 
@@ -66,14 +66,14 @@ class VaryingEquation(Equation):
         samples = (Q.at(t) for a, b in pairwise(Q.edges) for t in np.linspace(a, b, DEGREE))
         return any(cholesky(sample) is None for sample in samples)
 
-    def equal_steps(self, count: int) -> list[float]:
-        """Return the ends of `count` equal steps, which are cut at the jumps."""
+    def equal_steps(self, count: int) -> list[tuple[float, float]]:
+        """They are cut at the jumps."""
         T = self.t_final
         even = np.arange(1, count) * (T / count)
         jumps = np.array(self.jumps)
         after = np.searchsorted(jumps, even)
         apart = np.minimum(jumps[after] - even, even - jumps[after - 1]) > 2 * TIME_ROUNDING * T
-        return np.union1d(even[apart], jumps[1:]).tolist()
+        return [(b, b - a) for a, b in pairwise(np.union1d(even[apart], jumps).tolist())]
 
     def frozen(self, t: float) -> Equation:
         """Return the equation whose data are always those just after t."""
@@ -84,7 +84,8 @@ class VaryingEquation(Equation):
     def feedback(self, t: float, X: LowRank) -> Array:
         """Return (XB + E⁻¹S)R⁻¹. No one root of R serves all times, so this holds R itself."""
         curves = self.curves
-        return (X @ curves.B(t) + self._cross(curves.S(t))) @ curves.W(t)
+        S = curves.S(t) if self.given.S is None else self.pencil.solve_mass(curves.S(t))
+        return (X @ curves.B(t) + S) @ curves.W(t)
 
     def full_gain(self, feedback: Array) -> Array:
         return self._with_mass(feedback)
@@ -96,13 +97,9 @@ class VaryingEquation(Equation):
 
     def saved_form(self) -> SavedForm:
         saved = super().saved_form()
-        arrays = dict(saved.arrays)
         for name, curve in self.curves._asdict().items():
-            arrays |= curve.saved_arrays(name)
-        return SavedForm(saved.header, arrays)
-
-    def _cross(self, S: Array) -> Array:
-        return S if self.given.S is None else self.pencil.solve_mass(S)
+            saved = saved.extended(curve.saved_arrays(name))
+        return saved
 
 
 def fitted_equation(
