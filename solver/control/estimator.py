@@ -59,7 +59,7 @@ class Filter(Design):
         Warns if noise acts on a constraint, and so makes some variances infinite.
         """
         if (constraints := self.equation.constraints) and (
-            count := constraints.split(self.equation.given.C.T).moved_states
+            count := constraints.split(self.equation.given.C.T).moved.sum()
         ):
             warnings.warn(
                 f"White noise reaches {count:,} of the states at once, through the constraints. "

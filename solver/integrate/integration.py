@@ -16,7 +16,7 @@ from solver.engines.interface import silent
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
-from solver.integrate.events import Event, Finished, Monitor, Step, progress_bar
+from solver.integrate.events import Event, Finished, Monitor, Step
 from solver.integrate.verdict import compared, departure, step_warning
 from solver.linalg.counts import Counts, counting
 from solver.linalg.threads import one_blas_thread
@@ -69,6 +69,8 @@ class Integration:
         with ExitStack() as stack:
             stack.enter_context(one_blas_thread())
             if progress:
+                from solver.integrate.progress import progress_bar  # tqdm.auto is slow to import.
+
                 bar = progress_bar(self._problem.t_final, self.monitor)
                 self.monitor = stack.enter_context(bar)
             events = self.events(refine=refine, watched=self.monitor is not None)

@@ -34,10 +34,6 @@ class Forcing(NamedTuple):
         moved = abs(self.direct) + abs(self.rate)
         return (moved > SOLVE_ROUNDING * moved.max(axis=0, initial=0.0)).any(axis=1)
 
-    @property
-    def moved_states(self) -> int:
-        return int(self.moved.sum())
-
     def feedthrough(self, readout: Array) -> Array:
         """Return D for y = readout·x. Refuse a y that holds w'."""
         if denoised_product(readout, self.rate, SOLVE_ROUNDING).any():

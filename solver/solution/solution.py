@@ -44,13 +44,15 @@ class Solution:
         The problem's name.
     """
 
-    def __init__(self, trajectory: Trajectory, t_final: float, name: str, stats: Stats) -> None:
+    def __init__(
+        self, trajectory: Trajectory, t_final: float, name: str = "", stats: Stats | None = None
+    ) -> None:
         self.trajectory = trajectory
         self.t_final = t_final
         self.name = name
         self.status = "running"
         self.message = "The run has not ended."
-        self.stats = stats
+        self.stats = stats or Stats()
         #: When X reaches infinity, if the run has made sure that it does. It is not saved.
         self.escape_time: float | None = None
         self._distance: tuple[weakref.ref[Solution], Callable[..., float]] | None = None

@@ -28,6 +28,7 @@ from solver.engines.varying.setup import varying_setup
 from solver.linalg.lru import LRUCache
 from solver.problem import Problem
 from solver.problem.definition import functions_of
+from solver.rounding import GRID_ROUNDING
 
 #: Each holds a basis of N rows. A judgement: room for a reference and a few tolerances.
 _KEPT_PROJECTIONS = 6
@@ -198,4 +199,4 @@ def _on_windows(
 
 def _power_of_ten(tolerance: float) -> float:
     """Round down to one, unless only rounding errors have put the tolerance below the next."""
-    return 10.0 ** math.floor(math.log10(tolerance) + 1e-9) if tolerance else 0.0
+    return 10.0 ** math.floor(math.log10(tolerance) + GRID_ROUNDING) if tolerance else 0.0
