@@ -45,7 +45,7 @@ def _serve(args: argparse.Namespace) -> int:
     from explorer.cli.admission import Admission
     from explorer.cli.static_files import ROUTES
     from explorer.state.lessons import served
-    from explorer.workers.pool import shared_pool
+    from explorer.workers.sharing import shared_pool
 
     if args.dask and find_spec("distributed") is None:
         return complain('--dask needs Dask: in the project\'s folder, run pip install ".[dask]".')

@@ -1,4 +1,4 @@
-"""One visitor's jobs: turns what the workers do into messages, on the page's own thread."""
+"""One visitor's jobs: turns what the workers do into news, on the page's own thread."""
 
 import asyncio
 import contextlib
@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import panel as pn
 
 from explorer.compat.server import batch, event_loop, is_served
+from explorer.text import wording
 from explorer.workers.memory import give_back
-from explorer.workers.pool import Job, Pool
-from explorer.workers.sharing import JobCache, shared_cache
+from explorer.workers.pool import Job
+from explorer.workers.sharing import SharingPool, shared_pool
 
 #: Seconds between two drains: ten pictures a second, by judgement.
 PERIOD = 0.1
@@ -28,37 +29,25 @@ _ABSENCE = 2.0
 _COLLECTED = 12.0
 
 
-class Queued(NamedTuple):
-    """The job has another place in the pool's queue, or at 0 a worker."""
+class News(NamedTuple):
+    """How a job stands."""
 
-    place: int
-
-
-class Received(NamedTuple):
-    """What the job has sent since the last such message."""
-
-    items: list[Any]
-
-
-class Overdue(NamedTuple):
-    """The job has taken more than a `MOMENT`."""
-
-
-class Ended(NamedTuple):
-    """The last message of a job."""
-
-    error: str | None
-    stopped: bool
-
-
-Message = Queued | Received | Overdue | Ended
+    #: What it has sent since the last news.
+    items: tuple[Any, ...] = ()
+    #: A sentence on its place in the pool's queue, while it has one.
+    waiting: str = ""
+    #: Whether it has taken more than a `MOMENT`.
+    overdue: bool = False
+    ended: bool = False
+    stopped: bool = False
+    error: str | None = None
 
 
 @dataclass
 class _Listener:
-    hear: Callable[[Message], None]
-    place: int = 0
-    due: float | None = field(default_factory=lambda: time.monotonic() + MOMENT)
+    hear: Callable[[News], None]
+    due: float
+    last: News = field(default_factory=News)
 
 
 class Jobs:
@@ -67,10 +56,8 @@ class Jobs:
     With no event loop, as in a script, nothing drains by itself: call `drain` or `wait`.
     """
 
-    def __init__(self, pool: Pool | None = None) -> None:
-        self._cache = JobCache(pool) if pool else shared_cache()
-        #: The pool that runs the jobs.
-        self.pool = self._cache.pool
+    def __init__(self, pool: SharingPool | None = None) -> None:
+        self.pool = pool or shared_pool()
         self._listeners: dict[Job, _Listener] = {}
         self._loop: asyncio.AbstractEventLoop | None = None
         self._ticking = False
@@ -82,13 +69,13 @@ class Jobs:
         # Panel loses the changes made while the browser is still fetching the page.
         self._loaded = pn.state.loaded
         if self._document is not None:
-            self._cache.enter()
+            self.pool.enter()
             pn.state.on_session_destroyed(lambda _: self._leave())
             pn.state.onload(lambda: setattr(self, "_loaded", True))
 
     def submit(
         self,
-        hear: Callable[[Message], None],
+        hear: Callable[[News], None],
         function: Callable[..., Iterable[Any]],
         *args: Any,
         affinity: Hashable = None,
@@ -102,9 +89,9 @@ class Jobs:
         `shared_as` the same key, by any visitor, are computed once.
         """
         job = Job(function, args, affinity, self._wake if prompt else None)
-        self._listeners[job] = _Listener(hear)
+        self._listeners[job] = _Listener(hear, time.monotonic() + MOMENT)
         self.attach()
-        self._cache.submit(job, shared_as)
+        self.pool.submit(job, shared_as)
         self._visitor_left()  # Notes that they are here now, should they leave before a tick.
         return job
 
@@ -114,18 +101,18 @@ class Jobs:
             self._loop, self._ticking = loop, False
         if self._loop is not None and self._listeners and not self._ticking:
             self._ticking = True
-            period = PERIOD * (1 + self._cache.visitors // _GROUP)
+            period = PERIOD * (1 + self.pool.visitors // _GROUP)
             self._call_soon(self._loop.call_later, period, self._on_timer)
 
     def stop(self, job: Job) -> None:
-        """End a job. Its last messages still arrive, within about a second."""
-        self._cache.stop(job)
+        """End a job. Its last news still arrives, within about a second."""
+        self.pool.stop(job)
 
     def cancel(self, job: Job | None) -> None:
         """End a job, and hear no more of it."""
         if job is not None:
             self._listeners.pop(job, None)
-            self._cache.stop(job, heard=False)
+            self.pool.stop(job, heard=False)
 
     def close(self) -> None:
         """Cancel every job."""
@@ -145,23 +132,19 @@ class Jobs:
     def drain(self) -> None:
         """Deliver what has arrived."""
         for job, listener in list(self._listeners.items()):
+            if job not in self._listeners:  # Another job's news has led to `cancel`.
+                continue
             ended = job.ended.is_set()  # Read first, so that no item can come after it.
-            messages: list[Message] = []
-            if (place := self._cache.place(job)) != listener.place:
-                listener.place = place
-                messages.append(Queued(place))
-            if job.items:
-                messages.append(Received([job.items.popleft() for _ in range(len(job.items))]))
+            items = tuple(job.items.popleft() for _ in range(len(job.items)))
+            waiting = wording.waiting(place) if (place := self.pool.place(job)) else ""
+            news = News(
+                items, waiting, time.monotonic() > listener.due, ended, job.stopped, job.error
+            )
             if ended:
-                messages.append(Ended(job.error, job.stopped))
-            elif listener.due is not None and time.monotonic() > listener.due:
-                listener.due = None
-                messages.append(Overdue())
-            for message in messages:
-                if job in self._listeners:  # An earlier message may have led to `cancel`.
-                    if isinstance(message, Ended):
-                        del self._listeners[job]
-                    listener.hear(message)
+                del self._listeners[job]
+            if news != listener.last:
+                listener.last = news._replace(items=())
+                listener.hear(news)
 
     def wait(self, timeout: float | None = None) -> None:
         """Drain until no job is left. Raises TimeoutError after `timeout` seconds."""
@@ -174,7 +157,7 @@ class Jobs:
 
     def _leave(self) -> None:
         self.close()
-        self._cache.leave()
+        self.pool.leave()
         trim = threading.Timer(_COLLECTED, give_back)
         trim.daemon = True
         trim.start()
@@ -204,7 +187,7 @@ class Jobs:
     def _tick(self) -> None:
         if self._visitor_left():
             for job in self._listeners:
-                self._cache.stop(job)
+                self.pool.stop(job)
         self._held_up = time.monotonic() < self._resume_at
         if self._loaded and not self._held_up:
             with batch():

@@ -178,8 +178,8 @@ def _model(path: Path, node: Node | None, given: dict[str, Node]) -> OwnModel | 
         if isinstance(model, models.Choices):
             raise ValueError(f"Save one model alone. These are found: {'; '.join(model.sizes)}.")
     token = hashlib.sha256(b"".join(files.values())).hexdigest()[:12]
-    details: dict[str, Any] = {"arguments": model.arguments, "origin": model.origin}
-    return OwnModel(token, model.problem.t_final, model.problem, **details if model.origin else {})
+    problem, arguments = model.problem, model.arguments
+    return OwnModel(token, problem.t_final, problem, arguments=arguments, origin=model.origin)
 
 
 def _shown(

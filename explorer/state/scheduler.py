@@ -7,10 +7,9 @@ from functools import partial
 
 from explorer.request import Request
 from explorer.runs import DesignResult, Result, Run
-from explorer.state.jobs import Ended, Jobs, Message, Overdue, Queued, Received
+from explorer.state.jobs import Jobs, News
 from explorer.state.pace import Costs, Pace
 from explorer.state.results import Results
-from explorer.text import wording
 from explorer.workers import tasks
 from explorer.workers.pool import Job
 
@@ -50,10 +49,12 @@ class Task:
     afresh: bool
     phase: Phase = Phase.QUEUED
     job: Job | None = None
+    #: What was last said of its place in the pool's queue.
+    waiting: str = ""
 
 
 class Scheduler:
-    """Works on one result of each kind at a time, and calls `notify` after a worker's message."""
+    """Works on one result of each kind at a time, and calls `notify` after a worker's news."""
 
     def __init__(self, results: Results, notify: Callable[[], None]) -> None:
         self.jobs = Jobs()
@@ -154,29 +155,23 @@ class Scheduler:
         late = pace is Pace.ON_RELEASE and self.slider is Slider.RELEASED
         return Phase.OVERDUE if late or pace is Pace.ON_REQUEST else Phase.STARTED
 
-    def _hear(self, task: Task, message: Message) -> None:
-        result = task.result
-        changed = False
-        match message:
-            case Queued(place):
-                result.doing = wording.waiting(place) if place else ""
-            case Overdue() if task.phase is Phase.STARTED:
-                task.phase = Phase.OVERDUE
-            case Received(items):
-                cost = result.cost
-                result.receive(items)
-                if result.cost is not cost and not result.cancelled:
-                    self.costs.note(result)
-                changed = not all(isinstance(item, str) for item in items)
-        ended = isinstance(message, Ended)
+    def _hear(self, task: Task, news: News) -> None:
+        result, cost = task.result, task.result.cost
+        if news.waiting != task.waiting:
+            result.doing = task.waiting = news.waiting
+        result.receive(list(news.items))
+        if result.cost is not cost and not result.cancelled:
+            self.costs.note(result)
+        if news.overdue and task.phase is Phase.STARTED:
+            task.phase = Phase.OVERDUE
         if task.phase in (Phase.STARTED, Phase.OVERDUE):
-            if ended or self._worth_drawing(task):
+            if news.ended or self._worth_drawing(task):
                 task.phase = Phase.SHOWN
                 self._results.add(result)
-        elif changed or ended:
+        elif news.ended or not all(isinstance(item, str) for item in news.items):
             self._results.revisions[type(result)] += 1
-        if isinstance(message, Ended):
-            self._end(task, *message)
+        if news.ended:
+            self._end(task, news.error, news.stopped)
         self._advance(type(result))  # Before the views draw, so that the worker need not wait.
         self._notify()
 

@@ -1,15 +1,13 @@
 """A visitor's own model: uploaded files, a pasted script, or small matrices typed in."""
 
-from collections.abc import Callable, Iterable
 from html import escape
 from typing import Any
 
 from explorer.request import OwnModel
+from explorer.state.computation import Computation
 from explorer.state.declarations import DESIGNS
-from explorer.state.jobs import Ended, Message, Queued, Received
 from explorer.state.settings import Refusal
 from explorer.state.visitor import own_model
-from explorer.text import wording
 from explorer.text.fragments import button, paragraph, select, status_box, toggles
 from explorer.views.base import View
 from explorer.views.weights import as_setting
@@ -18,7 +16,6 @@ from explorer.widgets.markup import Markup
 from explorer.widgets.number_box import Controls, number_box
 from explorer.widgets.upload import Upload
 from explorer.workers import models
-from explorer.workers.pool import Job
 from solver import Problem
 from solver.io import limits
 from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
@@ -55,7 +52,8 @@ class ModelInput(View):
         self._accepted = ""
         #: The model of which the note speaks.
         self._own: OwnModel | None = None
-        self._job: Job | None = None
+        #: Its key is what messages call the model, the code that reads it, and what was typed.
+        self._reading = Computation(self.state.jobs, self._on_news, grows=True)
         self._source = "Upload"
         #: What the fields hold, by their keys.
         self._texts = {**_EXAMPLE, "script": _SCRIPT_EXAMPLE, "names": ""}
@@ -105,7 +103,8 @@ class ModelInput(View):
 
     def _on_action(self, action: str) -> None:
         if action == "matrices":
-            self._read(_TYPED, None, models.read_text, dict(self._texts))
+            typed = dict(self._texts)
+            self._read((_TYPED, None, typed), models.read_text, typed)
         elif action == "script":
             self._on_files({_PASTED: self._texts["script"].encode(errors="replace")}, True)
         elif action in _HINTS:
@@ -135,25 +134,22 @@ class ModelInput(View):
             return
         shown = ", ".join(list(self._files)[:6]) + ", …" * (len(self._files) > 6)
         origin = ("the script", None) if self._is_pasted else (shown, _code([*self._files], names))
-        self._read(*origin, models.read_files, self._files, names)
+        self._read((*origin, {}), models.read_files, self._files, names)
 
-    def _read(
-        self, source: str, code: str | None, reader: Callable[..., Iterable[Any]], *args: Any
-    ) -> None:
-        def hear(message: Message) -> None:
-            match message:
-                case Queued(0):
-                    self._tell("running", f"Reading {source}…")
-                case Queued(place):
-                    self._tell("running", wording.waiting(place))
-                case Received([*_, model]):
-                    self._accept(model, source, code, args[0] if source == _TYPED else {})
-                case Ended(str(error)):
-                    self._refuse(f"Could not use {source}.", error)
+    def _read(self, key: tuple[str, str | None, dict[str, str]], *call: Any) -> None:
+        self._reading.clear()
+        self._reading.ask(key, *call)
+        self._on_news()
 
-        self.state.jobs.cancel(self._job)
-        hear(Queued(0))
-        self._job = self.state.jobs.submit(hear, reader, *args)
+    def _on_news(self) -> None:
+        reading = self._reading
+        source, *_ = reading.key
+        if reading.job:
+            self._tell("running", reading.waiting or f"Reading {source}…")
+        elif reading.error:
+            self._refuse(f"Could not use {source}.", reading.error)
+        elif reading.answer:
+            self._accept(reading.answer, *reading.key)
 
     def _accept(
         self, model: models.LoadedModel | models.Choices, source: str, code: str | None, typed: Any
@@ -167,8 +163,8 @@ class ModelInput(View):
             )
             return
         problem = model.problem
-        details = {"arguments": model.arguments, "origin": model.origin} if model.arguments else {}
-        own = own_model(problem, code=code if model.is_plain else None, **details)
+        code = code if model.is_plain else None
+        own = own_model(problem, code=code, arguments=model.arguments, origin=model.origin)
         changes = self._carried_over(_sizes(problem))
         if model.arguments:  # MATLAB's gain is that of an infinite horizon.
             changes = {"tab": "Control", "design": "regulator", "infinite": True}
@@ -209,7 +205,7 @@ class ModelInput(View):
         return {k: v for k, v in kept.items() if "own_" not in str(v)}
 
     def _refuse(self, *lines: str) -> None:
-        self.state.jobs.cancel(self._job)
+        self._reading.clear()
         self.state.refuse("benchmark", Refusal("", ""))
         self._tell("failed", *lines, *self._kept())
 

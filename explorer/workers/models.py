@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from types import FunctionType
 from typing import Any
 
+from explorer.request import OwnModel
 from solver.control.cost import regulator_problem
 from solver.io import System, parse_matrix
 from solver.io.errors import UnclearModel
@@ -30,7 +31,7 @@ class LoadedModel:
     notes: tuple[str, ...]
     #: Its own arguments of `lqr`, and where they come from.
     arguments: Mapping[str, Any] = field(default_factory=dict)
-    origin: str = ""
+    origin: str = OwnModel.origin
     #: Whether `load_system` and `System.riccati` give the same problem.
     is_plain: bool = True
 

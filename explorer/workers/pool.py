@@ -4,9 +4,7 @@ Workers are plain subprocesses. `multiprocessing` would import the caller's main
 which breaks in a notebook and in a script with no main guard, and its pools cannot end one task.
 """
 
-import atexit
 import contextlib
-import functools
 import itertools
 import os
 import pickle
@@ -293,11 +291,3 @@ def pool_size() -> int:
     if not text.isdecimal() or int(text) < 1:
         raise ValueError(f"RICCATI_EXPLORER_WORKERS must be a whole number from 1, got {text!r}.")
     return int(text)
-
-
-@functools.cache
-def shared_pool() -> Pool:
-    """Return the pool that every visitor of this process shares."""
-    pool = Pool(pool_size(), preload=("explorer.workers.tasks",))
-    atexit.register(pool.close)
-    return pool

@@ -1,5 +1,6 @@
 """Computes work on a built-in problem once, for all who ask for it at the time or later."""
 
+import atexit
 import functools
 import pickle
 from collections import OrderedDict
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from explorer.runs import Dimensions, Outcome, Recalled
-from explorer.workers.pool import Job, Pool, shared_pool
+from explorer.workers.pool import Job, Pool, pool_size
 from solver.studies.sampling import ErrorSample, NormSample, SteadyNorm, StepSample
 
 #: Bytes of results that are kept. A judgement: about a hundred runs of example 1.
@@ -28,7 +29,9 @@ class _KeptItems(NamedTuple):
 class _Source(Job):
     """The job that a worker does on behalf of its followers, each of whom gets all its items."""
 
-    def __init__(self, first: Job, cache: "JobCache", key: Hashable, steps: Sequence = ()) -> None:
+    def __init__(
+        self, first: Job, pool: "SharingPool", key: Hashable, steps: Sequence = ()
+    ) -> None:
         """Given the `steps` of a run, only its true error is left to do, which can wait."""
         assert first.call is not None
         function, args = first.call
@@ -38,23 +41,23 @@ class _Source(Job):
         self.low_priority = bool(steps)
         self.key = key
         self.followers: list[Job] = []
-        self._cache = cache
+        self._pool = pool
 
     def receive(self, item: Any, urgent: bool) -> None:
-        with self._cache.pool.lock:
+        with self._pool.lock:
             self.items.append(item)
             for follower in self.followers:
                 follower.receive(item, urgent)
         if isinstance(item, Outcome) and not self.stopped:
             steps = [known for known in self.items if isinstance(known, _STEPS)]
-            self._cache.keep(self.key, steps, False)
+            self._pool.keep(self.key, steps, False)
             if not any(isinstance(known, ErrorSample) for known in self.items):
-                self._cache.make_room(self, steps)
+                self._pool.make_room(self, steps)
 
     def end(self) -> None:
         if not (self.stopped or self.error):
-            self._cache.keep(self.key, list(self.items), True)
-        with self._cache.pool.lock:
+            self._pool.keep(self.key, list(self.items), True)
+        with self._pool.lock:
             self.ended.set()
             while self.followers:
                 follower = self.followers.pop()
@@ -62,11 +65,11 @@ class _Source(Job):
                 follower.end()
 
 
-class JobCache:
-    """Stands before a pool, and lets the jobs of one key share a worker and its results."""
+class SharingPool(Pool):
+    """Lets the jobs of one key share a worker and its results."""
 
-    def __init__(self, pool: Pool) -> None:
-        self.pool = pool
+    def __init__(self, size: int, preload: tuple[str, ...] = ()) -> None:
+        super().__init__(size, preload)
         self.visitors = 0
         self._records: OrderedDict[Hashable, _KeptItems] = OrderedDict()
         self._sources: WeakKeyDictionary[Job, _Source] = WeakKeyDictionary()
@@ -79,15 +82,15 @@ class JobCache:
         """Count a visitor out. After the last, nothing that was computed is kept."""
         self.visitors -= 1
         if not self.visitors:
-            with self.pool.lock:
+            with self.lock:
                 self._records.clear()
-            self.pool.renew()
+            self.renew()
 
     def submit(self, job: Job, key: Hashable = None) -> None:
         """Give the job what is known under its key, and compute the rest. None is private."""
         if key is None:
-            return self.pool.submit(job)
-        with self.pool.lock:
+            return super().submit(job)
+        with self.lock:
             record = self._records.get(key)
             if record is not None:
                 self._records.move_to_end(key)
@@ -101,21 +104,20 @@ class JobCache:
                 job.receive(Recalled(), urgent=True)
             self._follow(source, job)
             if going is None:
-                self.pool.submit(source)
+                super().submit(source)
 
     def place(self, job: Job) -> int:
-        """As `Pool.place`."""
-        return self.pool.place(self._sources.get(job, job))
+        return super().place(self._sources.get(job, job))
 
     def stop(self, job: Job, *, heard: bool = True) -> None:
         """As `Pool.stop`, but the work goes on while another job waits for it."""
-        with self.pool.lock:
+        with self.lock:
             source = self._sources.get(job)
             if source is None:
-                self.pool.stop(job, heard=heard)
+                super().stop(job, heard=heard)
             elif source.followers == [job]:
                 job.stopped = True
-                self.pool.stop(source, heard=heard)
+                super().stop(source, heard=heard)
             elif job in source.followers:
                 job.stopped = True
                 source.followers.remove(job)
@@ -124,7 +126,7 @@ class JobCache:
     def keep(self, key: Hashable, items: list[Any], whole: bool) -> None:
         """Remember results, in place of those that were asked for longest ago."""
         record = _KeptItems(tuple(items), whole, _size(items))
-        with self.pool.lock:
+        with self.lock:
             if record.size <= CAPACITY:
                 self._records[key] = record
             while sum(kept.size for kept in self._records.values()) > CAPACITY:
@@ -132,14 +134,14 @@ class JobCache:
 
     def make_room(self, source: _Source, steps: list[Any]) -> None:
         """In a crowd, put off a run's true error, so that others get their curves first."""
-        with self.pool.lock:
-            if source.stopped or not self.pool.crowded(source):
+        with self.lock:
+            if source.stopped or not self.crowded(source):
                 return
             later = _Source(source, self, source.key, steps)
             while source.followers:
                 self._follow(later, source.followers.pop())
-            self.pool.stop(source, heard=False)
-            self.pool.submit(later)
+            super().stop(source, heard=False)
+            super().submit(later)
 
     def _follow(self, source: _Source, job: Job) -> None:
         source.followers.append(job)
@@ -151,9 +153,11 @@ class JobCache:
 
 
 @functools.cache
-def shared_cache() -> JobCache:
-    """Return the one for every visitor of this process."""
-    return JobCache(shared_pool())
+def shared_pool() -> SharingPool:
+    """Return the pool that every visitor of this process shares."""
+    pool = SharingPool(pool_size(), preload=("explorer.workers.tasks",))
+    atexit.register(pool.close)
+    return pool
 
 
 def _size(items: list[Any]) -> int:

@@ -85,7 +85,6 @@ class Workers:
     visitors = 0
 
     def __init__(self):
-        self.pool = self
         self.all = []
         #: What the next jobs will claim to have taken.
         self.seconds = 0.1
@@ -112,7 +111,7 @@ class Page:
 
     def __init__(self, patch, search=""):
         self.workers = Workers()
-        patch.setattr(jobs, "shared_cache", lambda: self.workers)
+        patch.setattr(jobs, "shared_pool", lambda: self.workers)
         patch.setattr(jobs, "MOMENT", math.inf)
         patch.setattr(exports, "solution_bytes", lambda solution: solution.message)
         patch.setattr(report, "document", lambda _title, body: body)
@@ -151,7 +150,7 @@ class Page:
 
     def let_a_moment_pass(self):
         for listener in self.state.jobs._listeners.values():
-            listener.due = listener.due and -math.inf
+            listener.due = -math.inf
         self.state.jobs.drain()
 
     def finish(self):

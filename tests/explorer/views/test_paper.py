@@ -9,13 +9,13 @@ from explorer.request import ExhibitRequest
 from explorer.state.jobs import Jobs
 from explorer.state.reproduction import Reproduction
 from explorer.views.paper import PaperView
-from explorer.workers.pool import Pool
+from explorer.workers.sharing import SharingPool
 from solver.paper.rows import Entry, Point
 
 
 @pytest.fixture
 def jobs(no_models):
-    pool = Pool(1)
+    pool = SharingPool(1)
     yield Jobs(pool)
     pool.close()
 

@@ -1,5 +1,6 @@
 """The worker processes, through `Jobs`."""
 
+import re
 import subprocess
 import sys
 import time
@@ -7,20 +8,21 @@ import time
 import psutil
 import pytest
 
-from explorer.state.jobs import Jobs, Queued, Received
-from explorer.workers.pool import Pool, pool_size
+from explorer.state.jobs import Jobs
+from explorer.workers.pool import pool_size
+from explorer.workers.sharing import SharingPool
 from tests.explorer.workers import sample_jobs
 
 
 @pytest.fixture
 def jobs():
-    pool = Pool(1)
+    pool = SharingPool(1)
     yield Jobs(pool)
     pool.close()
 
 
 def collect(items):
-    return lambda message: items.extend(message.items if isinstance(message, Received) else ())
+    return lambda news: items.extend(news.items)
 
 
 def finish(jobs, function, *args):
@@ -79,17 +81,17 @@ def test_jobs_beyond_the_bound_wait_in_order_and_are_told_their_place(jobs):
     first, _ = started(jobs, sample_jobs.cooperate)
     heard = []
     for name in "ab":
-        jobs.submit(lambda message, name=name: heard.append((name, message)), sample_jobs.pid)
+        jobs.submit(lambda news, name=name: heard.append((name, news)), sample_jobs.pid)
 
     def places(wanted):
-        return [m.place for name, m in heard if name == wanted and isinstance(m, Queued)]
+        return [re.findall(r"\d+", news.waiting) for name, news in heard if name == wanted]
 
     jobs.drain()
-    assert (places("a"), places("b")) == ([1], [2])
+    assert (places("a"), places("b")) == ([["1"]], [["2"]])
     jobs.stop(first)
     jobs.wait(60)
-    assert first.stopped and places("b")[-1] == 0
-    assert [name for name, message in heard if isinstance(message, Received)] == ["a", "b"]
+    assert first.stopped and places("b")[-1] == []
+    assert [name for name, news in heard if news.items] == ["a", "b"]
 
 
 def test_a_killed_server_leaves_no_worker_computing():

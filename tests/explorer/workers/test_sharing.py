@@ -21,17 +21,17 @@ ENDLESS = {"n0": 10, "method": "split4", "n_steps": 100_000}
 
 @pytest.fixture(scope="module")
 def workers():
-    two = pool.Pool(2)
+    two = sharing.SharingPool(2)
     yield two
     two.close()
 
 
 @pytest.fixture(autouse=True)
 def cache(workers, monkeypatch):
-    cache = sharing.JobCache(workers)
-    monkeypatch.setattr(jobs, "shared_cache", lambda: cache)
+    workers._records.clear()
+    monkeypatch.setattr(jobs, "shared_pool", lambda: workers)
     monkeypatch.setattr(pool, "GRACE", 120)
-    return cache
+    return workers
 
 
 def arrived(problem=None, **settings):
@@ -86,7 +86,7 @@ def test_the_memory_is_bounded_and_freed_when_the_last_visitor_leaves(cache, mon
     cache.enter()
     cache.leave()
     assert cache._records
-    processes = [worker.process for worker in cache.pool._workers if worker.problems]
+    processes = [worker.process for worker in cache._workers if worker.problems]
     cache.leave()
     assert processes and all(process.poll() is not None for process in processes)
     assert not cache._records
@@ -116,7 +116,7 @@ def test_beside_a_long_run_curves_go_first_and_true_errors_follow_unchanged(cach
     cache._records.clear()
     hog = jobs.Jobs()
     started(hog, sample_jobs.cooperate)
-    with cache.pool.lock:  # The first must not end before the next has come.
+    with cache.lock:  # The first must not end before the next has come.
         first = arrived(**SMALL)
         blocker = hog.submit(lambda _: None, sample_jobs.cooperate)
     drain_until(first, lambda: blocker.items)
