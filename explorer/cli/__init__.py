@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 
 from explorer.cli import design, paper, publish, serve, solve
+from explorer.cli.exits import INTERRUPTED, complain
 from solver.spelling import spell_output
 
 
@@ -18,9 +19,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=version("riccati-explorer"))
     serve.add_arguments(parser)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    solve.add_parser(subparsers)
-    design.add_parser(subparsers)
-    paper.add_parser(subparsers)
-    publish.add_parser(subparsers)
+    for command in solve, design, paper, publish:
+        command.add_parser(subparsers)
     args = parser.parse_args(argv)
-    return args.run(args)
+    try:
+        return args.run(args)
+    except (ValueError, OSError) as error:  # The kinds that the solver words for people.
+        return complain(str(error))
+    except KeyboardInterrupt:
+        return complain("stopped.", INTERRUPTED)

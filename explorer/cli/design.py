@@ -9,7 +9,7 @@ from typing import Any
 
 import solver
 from explorer.cli.exits import FAILED, complain
-from explorer.cli.solve import add_names, check_out
+from explorer.cli.files import add_model, check_out
 from explorer.export.gains import FILES
 from explorer.text.design import MAX_PRINTED_STATES, matrix_text, poles_text
 from solver.io.loading import design_at
@@ -25,32 +25,26 @@ def add_parser(subparsers: Any) -> None:
         "R and N beside a model.",
     )
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a model's file, archive or folder")
     add("--t-final", type=float, default=math.inf, metavar="T", help="the horizon (infinite)")
     add("--dt", type=float, metavar="DT", help="a sample time, for which the input is held")
     add("--out", metavar="FILE", help="the .csv, .npz or .mat file to write the gains to")
-    add_names(parser)
+    add_model(parser)
     parser.set_defaults(run=_design)
 
 
 def _design(args: argparse.Namespace) -> int:
     write = FILES.get(Path(args.out or "").suffix.lower()[1:])
-    try:
-        if args.out is not None:
-            if write is None:
-                raise ValueError(f"--out must end in .csv, .npz or .mat, got {args.out}.")
-            check_out(args.out, args.model)
-        stored = design_at(args.model, dict(args.name or ()) or None)
-        arguments = stored.arguments()
-        print(*stored.system.notes, sep="\n", file=sys.stderr)
-        with warnings.catch_warnings(action="ignore", category=solver.AccuracyWarning):
-            regulator = solver.lqr(**arguments, t_final=args.t_final, dt=args.dt)
-            is_finite = args.t_final < math.inf
-            steady = (
-                solver.lqr(**arguments, t_final=math.inf, dt=args.dt) if is_finite else regulator
-            )
-    except (ValueError, OSError) as error:
-        return complain(str(error))
+    if args.out is not None:
+        if write is None:
+            raise ValueError(f"--out must end in .csv, .npz or .mat, got {args.out}.")
+        check_out(args.out, args.model)
+    stored = design_at(args.model, dict(args.name or ()) or None)
+    arguments = stored.arguments()
+    print(*stored.system.notes, sep="\n", file=sys.stderr)
+    with warnings.catch_warnings(action="ignore", category=solver.AccuracyWarning):
+        regulator = solver.lqr(**arguments, t_final=args.t_final, dt=args.dt)
+        is_finite = args.t_final < math.inf
+        steady = solver.lqr(**arguments, t_final=math.inf, dt=args.dt) if is_finite else regulator
     if not regulator.success:
         return complain(regulator.message, FAILED)
     if not getattr(steady.solution, "stabilisable", True):

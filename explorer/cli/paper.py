@@ -1,14 +1,13 @@
 """`riccati-explorer paper`: write the paper's figures and tables as CSV and HTML."""
 
 import argparse
-import signal
-import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from explorer.cli.exits import FAILED, SIGNALLED, complain
+from explorer.cli.exits import FAILED, INTERRUPTED
+from explorer.cli.files import writing_to
 from explorer.request import ExhibitRequest
 from explorer.state.reproduction import Reproduction
 from explorer.text.fragments import paragraph
@@ -38,9 +37,7 @@ def add_parser(subparsers: Any) -> None:
 
 def _run(args: argparse.Namespace) -> int:
     results = []
-    try:
-        args.out.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=args.out).close()
+    with writing_to(args.out):
         for name in dict.fromkeys(args.only or EXHIBITS):
             results.append(result := Reproduction(ExhibitRequest(name, args.engine)))
             _compute(result, args.download)
@@ -49,12 +46,10 @@ def _run(args: argparse.Namespace) -> int:
             if result.status == "stopped":
                 break
         (args.out / _PAGE).write_text(_page(results), encoding="utf-8")
-    except OSError as error:
-        return complain(f"cannot write to {args.out}: {error.strerror}.")
     print(f"Wrote {args.out / _PAGE} and a CSV file for each.")
     statuses = {result.status for result in results}
     if "stopped" in statuses:
-        return SIGNALLED + signal.SIGINT
+        return INTERRUPTED
     # A missing model is a failure only where its table was asked for by name.
     return FAILED if "failed" in statuses or (args.only and "missing" in statuses) else 0
 

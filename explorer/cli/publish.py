@@ -1,12 +1,10 @@
 """`riccati-explorer publish`: write lessons as HTML files that need no server."""
 
 import argparse
-import signal
-import tempfile
 from pathlib import Path
 from typing import Any
 
-from explorer.cli.exits import SIGNALLED, complain
+from explorer.cli.files import writing_to
 
 
 def add_parser(subparsers: Any) -> None:
@@ -28,24 +26,16 @@ def _run(args: argparse.Namespace) -> int:
     from explorer.export.lesson import INDEX, combinations, index_html
     from explorer.state.lessons import built_in, lesson_files, load
 
-    try:
-        files = lesson_files([*(args.lessons or ()), *args.paths])
-        lessons = [*map(load, files)] or [*built_in().values()]
-        counts = [*map(combinations, lessons)]
-        if clash := [file for file in files if file.stem.lower() == Path(INDEX).stem]:
-            raise ValueError(f"Rename {clash[0]}: {INDEX} is the list of the lessons.")
-        args.output.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=args.output).close()
+    files = lesson_files([*(args.lessons or ()), *args.paths])
+    lessons = [*map(load, files)] or [*built_in().values()]
+    counts = [*map(combinations, lessons)]
+    if clash := [file for file in files if file.stem.lower() == Path(INDEX).stem]:
+        raise ValueError(f"Rename {clash[0]}: {INDEX} is the list of the lessons.")
+    with writing_to(args.output):
         for number, (lesson, count) in enumerate(zip(lessons, counts, strict=True), 1):
             print(f"[{number}/{len(lessons)}] {lesson.title}: {count} to solve", flush=True)
             _publish(lesson, count, args.output / f"{lesson.name}.html")
         (args.output / INDEX).write_bytes(index_html(lessons).encode())
-    except ValueError as error:
-        return complain(str(error))
-    except OSError as error:
-        return complain(f"cannot write to {args.output}: {error.strerror}.")
-    except KeyboardInterrupt:
-        return complain("stopped.", SIGNALLED + signal.SIGINT)
     print(f"Open {args.output / INDEX}")
     return 0
 

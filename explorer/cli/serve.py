@@ -75,8 +75,6 @@ def _serve(args: argparse.Namespace) -> int:
             start=False,
             verbose=False,
         )
-    except ValueError as error:
-        return complain(str(error))
     except OSError as error:
         return complain(
             f"cannot listen on {args.address}:{args.port} ({error}); try another --port."
