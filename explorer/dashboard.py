@@ -13,7 +13,7 @@ from explorer.runs import Run
 from explorer.state.declarations import TABS
 from explorer.state.lessons import load, served
 from explorer.state.visitor import State
-from explorer.views.base import View, connect
+from explorer.views.base import View, connect, show_while
 from explorer.views.control import ControlView
 from explorer.views.exports import Exports
 from explorer.views.formulas import FormulasView
@@ -108,27 +108,27 @@ class Explorer(pn.viewable.Viewer):
         lessons = Lessons.part(state)
         status = StatusLine.part(state)
         address = [AddressBar(state if self.linked else None)] if is_served() else []
-        self._tabs = tab_menu(TABS)
-        self._panes: dict[str, Any] = {}
-        self._body = column()
+        tabs, body = tab_menu(TABS), column()
         exports = Exports.part(state).content
-        self._tabs.param.watch(self._on_tab, "active")
+        tabs.param.watch(self._on_tab, "active")
         page = frame(
             header=[status.bar, *address],
             sidebar=[lessons.picker, Sidebar.part(state).content],
             banners=[status.notice, lessons.text],
-            tabs=self._tabs,
+            tabs=tabs,
             exports=exports,
-            body=self._body,
+            body=body,
         )
-        self._body.insert(0, connect(state, self._body, None))
+        body.insert(0, connect(state, body, None))
 
         def arrange() -> None:
-            self._tabs.visible = exports.visible = state.pane != "Lesson"
+            tabs.visible = exports.visible = state.pane != "Lesson"
             give_to_lesson(page, state.pane == "Lesson")
-            self._show_tab()
+            tabs.active = TABS.index(state.tab)
 
         state.follow(arrange, "pane", "tab")
+        for tab in _VIEWS:
+            self._offer(tab, body)
         for bar in address:
             page.param.watch(bar.write_theme, "dark_theme")
         return page
@@ -137,17 +137,12 @@ class Explorer(pn.viewable.Viewer):
         if TABS[event.new] != self.state.tab:  # Else the state has moved the tabs itself.
             self.state.adjust(tab=TABS[event.new])
 
-    def _show_tab(self) -> None:
-        """Show the state's tab, building it the first time: most visits need only one or two."""
-        tab = self.state.pane
-        self._tabs.active = TABS.index(self.state.tab)
-        for name, pane in self._panes.items():
-            pane.visible = name == tab
-        if tab not in self._panes:
+    def _offer(self, tab: str, body: Any) -> None:
+        def build() -> Any:
             view = _VIEWS[tab].part(self.state, tab=tab)
-            styles = _FILLING if tab == "Lesson" else _FULL_HEIGHT
-            self._panes[tab] = column(view.content, styles=styles)
-            self._body.append(self._panes[tab])
+            return column(view.content, styles=_FILLING if tab == "Lesson" else _FULL_HEIGHT)
+
+        show_while(self.state, lambda: self.state.pane == tab, build, body.append)
 
 
 class Lesson(Explorer):

@@ -40,13 +40,6 @@ class OwnModel:
         return cls(hashlib.sha256(ascii(typed).encode()).hexdigest()[:12], t_final, typed=typed)
 
 
-def varies(benchmark: str, own: OwnModel | None) -> bool:
-    """Say whether a benchmark, or else the visitor's own problem, has a function of t."""
-    if benchmark == OWN:
-        return bool(own and own.problem and functions_of(own.problem))
-    return benchmarks.CATALOG[benchmark].varies
-
-
 @dataclass(frozen=True)
 class ProblemSpec:
     """Which problem is meant: enough for a worker to build it."""
@@ -79,7 +72,9 @@ class ProblemSpec:
     @property
     def varies(self) -> bool:
         """Whether the data vary in time."""
-        return varies(self.benchmark, self.own)
+        if self.own:
+            return bool(self.own.problem and functions_of(self.own.problem))
+        return benchmarks.CATALOG[self.benchmark].varies
 
     @property
     def t_final(self) -> float:

@@ -14,7 +14,7 @@ import param
 from param import Boolean, Integer, ListSelector, Number, Range, Selector, String
 
 import solver
-from explorer.request import OWN, OwnModel, varies
+from explorer.request import OWN
 from explorer.state import tableau
 from explorer.state.values import Matrix
 from solver.benchmarks import CATALOG
@@ -119,31 +119,28 @@ COMMON = _named(
 NARROWED = "method", "sweep_methods", "design"
 
 
-def declarations(
-    benchmark: str, own: OwnModel | None, given: tuple[Method, ...] = ()
-) -> dict[str, Any]:
-    """Return those of all settings, with a benchmark's parameters, and a program's own schemes."""
-    parameters = _parameters(benchmark, own.t_final if own and benchmark == OWN else 1.0)
-    return COMMON | _choices(given, varies(benchmark, own)) | parameters
-
-
 @functools.lru_cache(maxsize=64)
-def _choices(given: tuple[Method, ...], varying: bool) -> dict[str, Any]:
-    def offering(name: str, objects: list[str]) -> Any:
-        whole = COMMON[name]
-        where = "where data vary in time" if varying else None
-        return type(whole)(default=whole.default, objects=objects, label=whole.label, doc=where)
-
+def choices(given: tuple[Method, ...], varying: bool, lessons: tuple[str, ...]) -> dict[str, Any]:
+    """Return those whose choices depend on a program's own schemes, the data or the lessons."""
     schemes = solver.METHODS | {scheme.name: scheme for scheme in given}
     able = [*(name for name, scheme in schemes.items() if scheme.varying or not varying), OWN]
-    choices = able, able, ["regulator"] if varying else list(DESIGNS)
-    return _named(**{n: offering(n, c) for n, c in zip(NARROWED, choices, strict=True)})
+    offers = able, able, ["regulator"] if varying else list(DESIGNS)
+    where = "where data vary in time" if varying else None
+    narrowed = {
+        name: type(whole := COMMON[name])(
+            default=whole.default, objects=objects, label=whole.label, doc=where
+        )
+        for name, objects in zip(NARROWED, offers, strict=True)
+    }
+    return _named(lesson=Selector(objects=["", *lessons], label="Lesson"), **narrowed)
 
 
 @functools.lru_cache(maxsize=64)
-def lesson_among(*names: str) -> Any:
-    """Return the declaration of the setting that chooses one of some lessons."""
-    return _named(lesson=Selector(objects=["", *names], label="Lesson"))["lesson"]
+def parameters(benchmark: str, own_t_final: float = 1.0) -> dict[str, Any]:
+    """Return those of a benchmark's parameters. A visitor's own model has only a final time."""
+    if benchmark == OWN:
+        return _named(t_final=_above_zero(own_t_final, None, "Final time"))
+    return _named(**{item.name: _declare(item) for item in CATALOG[benchmark].parameters})
 
 
 def in_order(names: Collection[str]) -> list[str]:
@@ -159,13 +156,6 @@ def belongs_to_model(name: str) -> bool:
 def slug(tab: str) -> str:
     """Return a tab's name in the address bar, which `configure` takes too."""
     return tab.lower().replace("–", "-")
-
-
-@functools.lru_cache(maxsize=64)
-def _parameters(benchmark: str, own_t_final: float) -> dict[str, Any]:
-    if benchmark == OWN:
-        return _named(t_final=_above_zero(own_t_final, None, "Final time"))
-    return _named(**{item.name: _declare(item) for item in CATALOG[benchmark].parameters})
 
 
 def _declare(item: Any) -> param.Parameter:

@@ -35,7 +35,7 @@ class Refusal(NamedTuple):
 
 
 def _defaults() -> dict[str, Any]:
-    declared = declarations.declarations(COMMON["benchmark"].default, None)
+    declared = COMMON | declarations.parameters(COMMON["benchmark"].default)
     return {name: values.check(item, item.default) for name, item in declared.items()}
 
 
@@ -70,11 +70,10 @@ class Settings:
             start = replace(self, values={**lesson.values, "lesson": name}, refused={})
             return replace(start, own=lesson.own or self.own).changed(own, **changes)
         benchmark = changes.setdefault("benchmark", OWN if own else self.benchmark)
-        own = own or self.own
+        chosen = {**self.values, "benchmark": values.check(COMMON["benchmark"], benchmark)}
         given = {**self.given, **_named_schemes(changes)}
-        benchmark = values.check(COMMON["benchmark"], benchmark)
-        declared = declarations.declarations(benchmark, own, tuple(given.values()))
-        declared["lesson"] = self.declarations["lesson"]
+        target = replace(self, values=chosen, own=own or self.own, given=given)
+        declared = target.declarations
         if unknown := [name for name in changes if name not in declared]:
             known = ", ".join(declared)
             raise ValueError(f"There is no setting {unknown[0]!r}. There are: {known}.")
@@ -82,7 +81,7 @@ class Settings:
             changes["tab"] = _TABS.get(tab, tab)
         new = {name: values.check(declared[name], value) for name, value in changes.items()}
         refused = {name: entry for name, entry in self.refused.items() if name not in new}
-        if _model(benchmark, own) != self.model:
+        if target.model != self.model:
             new = {name: self._carried_over(item) for name, item in declared.items()} | new
             refused = {k: v for k, v in refused.items() if not declarations.belongs_to_model(k)}
         else:
@@ -93,7 +92,7 @@ class Settings:
                 retried = {**new, name: values.check(declared[name], refused[name].text)}
                 if name in tableau.names(new["stages"]) and tableau.tableau_of(retried):
                     new, refused = retried, {k: v for k, v in refused.items() if k != name}
-        settings = Settings(new, own, refused, given, self.lessons)
+        settings = Settings(new, target.own, refused, given, self.lessons)
         if self.lesson and not (settings.lesson and settings._has_lessons_problem):
             # Its text would be untrue.
             return replace(settings, values=new | {"lesson": "", "dashboard": False})
@@ -107,8 +106,9 @@ class Settings:
     @functools.cached_property
     def declarations(self) -> dict[str, Any]:
         """Those of all the settings, by name."""
-        declared = declarations.declarations(self.benchmark, self.own, tuple(self.given.values()))
-        return declared | {"lesson": declarations.lesson_among(*self.lessons)}
+        choices = declarations.choices((*self.given.values(),), self.varies, (*self.lessons,))
+        t_final = self.spec.own.t_final if self.spec and self.spec.own else 1.0
+        return COMMON | choices | declarations.parameters(self.benchmark, t_final)
 
     @property
     def lesson_file(self) -> Any:
@@ -141,19 +141,19 @@ class Settings:
     @property
     def model(self) -> str:
         """Equal for all the problems that the sliders of one benchmark or model lead to."""
-        return _model(self.benchmark, self.own)
+        return self.spec.model if self.spec else OWN
 
-    @property
+    @functools.cached_property
     def spec(self) -> ProblemSpec | None:
         """The chosen problem, unless the visitor has yet to give their model."""
         own = self.own if self.benchmark == OWN else None
         spec = ProblemSpec(self.benchmark, tuple(self.parameters.items()), own)
-        return None if self.model == OWN else spec
+        return None if spec.model == OWN else spec
 
     @property
     def varies(self) -> bool:
         """Whether the problem's data vary in time."""
-        return request.varies(self.benchmark, self.own)
+        return bool(self.spec and self.spec.varies)
 
     @property
     def adaptive(self) -> bool:
@@ -268,7 +268,7 @@ class Settings:
         lesson = self.lesson_file
         moved = {k for slider in lesson.sliders for stop in slider.changes.values() for k in stop}
         fixed = {name: value for name, value in self.parameters.items() if name not in moved}
-        same_model = self.model == _model(lesson.values["benchmark"], lesson.own)
+        same_model = self.model == Settings(lesson.values, lesson.own).model
         return same_model and any(fixed.items() <= v.items() for v in (lesson.values, *lesson.runs))
 
 
@@ -297,7 +297,3 @@ def _named_schemes(changes: dict[str, Any]) -> dict[str, Method]:
     if isinstance(listed := changes.get("sweep_methods"), list | tuple):
         changes["sweep_methods"] = [*map(name_of, listed)]
     return given
-
-
-def _model(benchmark: str, own: OwnModel | None) -> str:
-    return own.token if own and benchmark == OWN else benchmark

@@ -173,12 +173,10 @@ class State:
 
     def open(self) -> None:
         """Start what a page shows when it is loaded: a lesson, or else the open tab's result."""
+        if self.lesson:
+            return self._go_to(self.settings, teach=True)
         # The Paper tab starts its exhibit once it is drawn, which in a script may be never.
-        kind: type[Result] = Run if self.kind is Reproduction else self.kind
-        if not (self.lesson or self.settings.obstacle(kind)):
-            self.scheduler.add(kind(self.settings.request(kind), live=True))
-        elif self.lesson:
-            self._go_to(self.settings, teach=True)
+        self._start_live(Run if self.kind is Reproduction else self.kind)
         self._publish()
 
     def start(self, kind: type[Result] | None = None) -> None:
@@ -268,7 +266,9 @@ class State:
         for values in lesson.runs:
             request: Any = replace(self.settings, values=values).request(Run)
             self.scheduler.add(Run(request, kept=True, of_lesson=True))
-        kind = replace(self.settings, values=lesson.values).kind
+        self._start_live(replace(self.settings, values=lesson.values).kind)
+
+    def _start_live(self, kind: type[Result]) -> None:
         if not self.settings.obstacle(kind):
             self.scheduler.add(kind(self.settings.request(kind), live=True))
 

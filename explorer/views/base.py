@@ -87,6 +87,22 @@ class View(pn.viewable.Viewer):
         return layout
 
 
+def show_while(
+    state: State, wanted: Callable[[], bool], build: Callable[[], Any], add: Callable[[Any], None]
+) -> None:
+    """Show a part while it is wanted, and `add` it the first time: most visits need only a few."""
+    part = None
+
+    def show() -> None:
+        nonlocal part
+        if part is None and wanted():
+            add(part := build())
+        if part is not None:
+            part.visible = wanted()
+
+    state.follow(show, wanted)
+
+
 def connect(state: State, layout: Any, kind: type[Result] | None) -> Backpressure:
     """Grey a layout while its result is out of date. Return its link to the browser."""
     link = Backpressure(state.jobs)

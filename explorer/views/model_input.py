@@ -133,8 +133,13 @@ class ModelInput(View):
             self._refuse(str(error))
             return
         shown = ", ".join(list(self._files)[:6]) + ", …" * (len(self._files) > 6)
-        origin = ("the script", None) if self._is_pasted else (shown, _code([*self._files], names))
-        self._read((*origin, {}), models.read_files, self._files, names)
+        code = None if self._is_pasted else _code([*self._files], names)
+        self._read(
+            ("the script" if self._is_pasted else shown, code, {}),
+            models.read_files,
+            self._files,
+            names,
+        )
 
     def _read(self, key: tuple[str, str | None, dict[str, str]], *call: Any) -> None:
         self._reading.clear()

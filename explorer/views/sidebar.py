@@ -1,6 +1,7 @@
 """The choice of problem and method."""
 
 from collections.abc import Iterator
+from functools import partial
 from html import escape
 from typing import Any
 
@@ -9,7 +10,7 @@ from explorer.runs import Dimensions, Run, Sweep
 from explorer.state.computation import Computation
 from explorer.state.declarations import COMMON, CONSTANTS, STEP_LIMITS
 from explorer.text.fragments import checkbox, paragraph
-from explorer.views.base import View
+from explorer.views.base import View, show_while
 from explorer.views.model_input import ModelInput
 from explorer.views.weights import weights_form
 from explorer.widgets.controls import column
@@ -38,34 +39,21 @@ class Sidebar(View):
         state = self.state
         self._advanced = False
         self._sizes = ""
-        self._own: Any = None
-        self._weights: Any = None
         self._measured = Computation(state.jobs, lambda: self._form.refresh())
         state.follow(self._reveal_changes, *_ADVANCED)
         choice = "<h2>Problem</h2>", Field("benchmark", _TITLES)
         head = Form(state, lambda: choice, margin=(4, 0, 0, 0))
         self._form = Form(state, self._parts, on_action=self._toggle_advanced)
-        self._column = column(head, self._form, max_width=420)
+        layout = column(head, self._form, max_width=420)
         if not self._alone:
-            state.follow(self._offer_weights, "tab")
-        state.follow(self._offer_model_input, "benchmark")
+            weights = partial(weights_form, state, "Control", '<h2 data-key="model">Model</h2>')
+            show_while(state, lambda: state.tab == "Control", weights, partial(layout.insert, 1))
+        show_while(state, lambda: state.benchmark == OWN, self._input, partial(layout.insert, -1))
         state.follow(self._measure, "spec", "busy", "moving", self._dimensions)
-        return self._column
+        return layout
 
-    def _offer_weights(self) -> None:
-        if self.state.tab == "Control" and self._weights is None:
-            self._weights = weights_form(self.state, "Control", '<h2 data-key="model">Model</h2>')
-            self._column.insert(1, self._weights)
-        if self._weights is not None:
-            self._weights.visible = self.state.tab == "Control"
-
-    def _offer_model_input(self) -> None:
-        wanted = self.state.benchmark == OWN
-        if wanted and self._own is None:
-            self._own = column(ModelInput.part(self.state).content)
-            self._column.insert(-1, self._own)
-        if self._own is not None:
-            self._own.visible = wanted
+    def _input(self) -> Any:
+        return column(ModelInput.part(self.state).content)
 
     def _parts(self) -> Iterator[Field | str]:
         state = self.state
