@@ -22,6 +22,12 @@ from solver.problem.definition import functions_of
 from solver.problem.full_rank import FullRankProblem
 from solver.studies.weights import LETTERS, OUTPUTS
 
+#: Takes the place of the reader's note that every state is an output.
+_STAND_IN = (
+    "There is no C, and the states are too many to be outputs. The plots show y with |y|² = xᵀQx, "
+    "or y = Bᵀx if Q has a high rank."
+)
+
 
 @dataclass(frozen=True)
 class LoadedModel:
@@ -51,19 +57,20 @@ def read_files(files: Mapping[str, bytes], names: Names) -> Iterator[LoadedModel
         yield Choices(error.choices)
         return
     system, fault = stored.system, stored.fault
-    if system.D is not None:
-        system = system.labelled(system.name, [*system.notes, "The plots show C x, without D u."])
+    notes = [*system.notes, *["The plots show C x, without D u."] * (system.D is not None)]
     if stored.weights:
         try:
             problem, arguments = weighed(system, stored.weights)
         except ValueError as error:
             fault = str(error)
         else:
+            if system.C is None and system.N > MAX_FULL_RANK_STATES:
+                notes = [_STAND_IN if note.startswith("There is no C") else note for note in notes]
             is_plain = system.C is not None and " on line " not in stored.origin
-            yield LoadedModel(problem, system.notes, arguments, stored.origin, is_plain)
+            yield LoadedModel(problem, tuple(notes), arguments, stored.origin, is_plain)
             return
-    notes = [f"Its own weights are not used. {fault}"] * bool(fault)
-    yield LoadedModel(system.riccati(system.suggest_t_final()), (*notes, *system.notes))
+    unused = [f"Its own weights are not used. {fault}"] * bool(fault)
+    yield LoadedModel(system.riccati(system.suggest_t_final()), (*unused, *notes))
 
 
 def read_text(texts: Mapping[str, str]) -> Iterator[LoadedModel]:
