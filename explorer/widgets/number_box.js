@@ -55,14 +55,16 @@ function buildNumberBox(element) {
   box.oninput = () => { typing = true }
   box.onfocus = () => box.select()
   box.onblur = () => { typing = false }
-  box.onchange = () => {
+  const submit = () => {
     typing = false
     enter(box.value)
   }
+  // After Enter, a text area reports a change again when it is left, with the server's text.
+  box.onchange = () => typing && submit()
   box.onkeydown = (event) => { // Shift and Enter start a new row of a matrix.
     if (box.type !== "textarea" || event.key !== "Enter" || event.shiftKey) return
     event.preventDefault()
-    box.onchange()
+    submit()
   }
   slider.onpointerdown = () => { held = true }
   slider.onkeydown = ({ key }) => { held ||= /^(Arrow|Page)/.test(key) }

@@ -179,6 +179,15 @@ def test_a_pasted_script_shows_its_own_gain(page, server, n):
     np.testing.assert_allclose(solver.io.parse_matrix(text), K, 1e-6)
 
 
+def test_leaving_a_weights_box_enters_nothing_by_itself(page, server):
+    visit(page, server, benchmark="pendulum", tab="control", R=5)
+    enter(page, "Input weight R", "")
+    expect(box(page, "Input weight R")).to_have_value("0.07")
+    enter(page, "Horizon", 4)
+    page.wait_for_url("**t_final=4*")
+    assert "R=" not in page.url
+
+
 def test_the_pendulum_falls_only_without_feedback(page, server):
     visit(page, server, benchmark="pendulum", tab="control")
     button(page, "▶ Play").click()
