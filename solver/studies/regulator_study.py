@@ -125,6 +125,11 @@ def study_regulator(
         elif in_outputs:  # Any state with those outputs will do.
             r = np.linalg.lstsq(model.C, r)[0]
         arguments |= {"reference": r} if r.any() else {}
+        if in_outputs and r.any() and not isinstance(values["Q"], LowRank):
+            supervisor.warnings.append(
+                "This Q weighs the states, so the regulator aims at the smallest state that has "
+                f"the set-point's outputs. They may stay far from it. Q = {OUTPUTS} weighs them."
+            )
         if gamma := settings.get("gamma"):
             arguments |= {"gamma": gamma, "disturbance": own.get("disturbance")}
         if infinite := settings.get("infinite"):

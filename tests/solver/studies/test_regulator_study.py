@@ -195,6 +195,13 @@ def test_a_set_point_at_which_no_state_can_rest_is_called_that():
     assert "cannot stay at a set-point" in warning
 
 
+def test_a_set_point_of_the_outputs_under_a_weight_on_the_states_gets_a_warning():
+    problem = benchmarks.advection_diffusion(5)
+    (warning,) = study_regulator(problem, {"set_point": 1, "Q": "I"}).warnings
+    assert "may stay far from it" in warning
+    assert not study_regulator(problem, {"set_point": 1}).warnings
+
+
 def test_a_large_model_may_be_weighed_by_its_mass_matrix():
     problem = rod()
     study = study_regulator(problem, {"Q": "3*E", "R": 1e-3, "infinite": True})
