@@ -1,6 +1,16 @@
 """Every colour of the page, its plots and its reports. Style sheets use them as variables."""
 
 from pathlib import Path
+from typing import NamedTuple
+
+
+class Look(NamedTuple):
+    """A scheme's colour, and its mark where several share a plot."""
+
+    colour: str
+    marker: str | None = None
+    hollow: bool = False
+
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 BLUE = "#0072B2"
@@ -8,34 +18,36 @@ GREEN = "#009E73"
 ORANGE = "#E69F00"
 YELLOW = "#F0E442"
 BLACK = "#000000"
-SCHEME_COLOURS = {
-    "exprb32": BLUE,
-    "exprb43": "#D55E00",
-    "exprb2": GREEN,
-    "bdf1": "#56B4E9",
-    "ros2": "#CC79A7",
-    "split4": ORANGE,
-    "exact": BLACK,
+SCHEMES = {
+    "exprb32": Look(BLUE, "circle"),
+    "exprb43": Look("#D55E00", "square"),
+    "exprb2": Look(GREEN, "triangle"),
+    "bdf1": Look("#56B4E9", "circle", hollow=True),
+    "ros2": Look("#CC79A7", "inverted_triangle"),
+    "split4": Look(ORANGE, "hex"),
+    "exact": Look(BLACK),
     # That palette has no more. These lie far from it and from each other, and marks do the rest.
-    "ros1": "#8E1B4B",
-    "lie": "#8FA800",
-    "strang": "#7A4B12",
-    "exprb3": "#9B6BFF",
-    "bdf2": "#2A1A9E",
-    "bdf3": "#0B5351",
-    "bdf4": "#F0148C",
-    "exprb42": "#00B8C4",
-    "exprb53": "#7B2FBE",
-    "exprb54": "#2E7D0F",
-    "ros21": "#B83DA0",
-    "split42": "#B08850",
-    "euler": "#FF8A70",
-    "rk4": "#607080",
-    "rk45": "#D01C2A",
-    "own": "#332288",
+    "ros1": Look("#8E1B4B", "inverted_triangle", hollow=True),
+    "lie": Look("#8FA800", "star"),
+    "strang": Look("#7A4B12", "hex", hollow=True),
+    "exprb3": Look("#9B6BFF", "diamond"),
+    "bdf2": Look("#2A1A9E", "square", hollow=True),
+    "bdf3": Look("#0B5351", "triangle", hollow=True),
+    "bdf4": Look("#F0148C", "diamond", hollow=True),
+    "exprb42": Look("#00B8C4", "plus"),
+    "exprb53": Look("#7B2FBE", "triangle_pin"),
+    "exprb54": Look("#2E7D0F", "square_pin"),
+    "ros21": Look("#B83DA0", "triangle_pin", hollow=True),
+    "split42": Look("#B08850", "star", hollow=True),
+    "euler": Look("#FF8A70", "plus", hollow=True),
+    "rk4": Look("#607080", "square_pin", hollow=True),
+    "rk45": Look("#D01C2A", "asterisk"),
+    "own": Look("#332288"),
 }
 #: From Paul Tol's muted palette, for other schemes and set-ups.
 SPARE_COLOURS = ("#332288", "#999933", "#AA4499", "#44AA99", "#882255")
+#: For the curves of a small model's states.
+STATE_COLOURS = (BLUE, "#D55E00", GREEN, "#CC79A7", ORANGE, "#9B6BFF", *SPARE_COLOURS[1:])
 #: For values of either sign.
 COLOUR_MAP = "RdBu_r"
 #: For magnitudes.

@@ -1,15 +1,17 @@
-"""The plots of the Control tab."""
+"""The plots of the Control tab: a regulator, or a filter, at work."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
 from explorer import theme
-from explorer.plots import filters, solution
+from explorer.plots import solution, style
 from explorer.plots.chart import Chart, Limits, Series, peak
-from explorer.plots.designs import FAINT, STEADY, curves_of, over_time, settling
 from explorer.plots.map import Map
 from solver.studies.filter_study import FilterStudy
 from solver.studies.regulator_study import RegulatorStudy
@@ -22,9 +24,14 @@ _DWARFS = 20
 _ROOM = 2
 #: Its curve ends at this multiple. Millions of pixels further out, a browser drops its dashes.
 _OUT_OF_SIGHT = 1e3
+#: The error's frame reaches to at most this multiple of the band's usual width. By eye.
+_ERROR_ROOM = 3
+#: An output below this share of the largest adds less than a millionth to the cost.
+_FAINT = 1e-3
 _NO_STEADY = "No steady-state gain was found."
 _CONSTANT = "Over an infinite horizon the gain is constant."
 _VARIES = "The model varies in time, and the gain follows it."
+
 OUTPUT = Chart(
     "regulator_output",
     "Output",
@@ -54,11 +61,39 @@ COST = Chart(
     "time t",
     "cost",
 )
+RUN = Chart(
+    "filter_run",
+    "A noisy run",
+    "The filter sees only the dots. The truth should lie in its band 95% of the time.",
+    "time t",
+    "output y",
+)
+ERROR = Chart(
+    "filter_error",
+    "Error of the estimate",
+    "The band comes from the Riccati equation alone, before any measurement is made.",
+    "time t",
+    "truth − estimate",
+)
+VARIANCES = Chart(
+    "filter_variances",
+    "Variances",
+    "The prior is soon forgotten. Then the two noises set the level.",
+    "time t",
+    "variance of the error",
+    logy=True,
+)
 #: The plots of each design before any result.
-EMPTY = {
-    "regulator": [OUTPUT, INPUT, GAIN, COST],
-    "filter": [filters.RUN, filters.ERROR, filters.VARIANCES],
-}
+EMPTY = {"regulator": [OUTPUT, INPUT, GAIN, COST], "filter": [RUN, ERROR, VARIANCES]}
+
+#: The runs that a regulator's study may have, under the names of its fields.
+_RUNS = (
+    Series("free", "without feedback", (), (), theme.GUIDE, "dashed"),
+    Series("controlled", "with feedback", (), (), theme.BLUE, "solid", width=2.5),
+    Series("worst", "worst case", (), (), theme.ORANGE, "dotdash"),
+    Series("held", "continuous gain, held", (), (), theme.ORANGE, "solid", width=1.5),
+)
+_steady_mark = partial(Series, marker="circle", hollow=True, entry="steady state")
 
 
 def figures(
@@ -74,57 +109,73 @@ def figures(
     output = study.main_output if output is None else output
     input = study.main_input if input is None else input
     if isinstance(study, FilterStudy):
-        return [*filters.charts(study, output)]
+        return [_noisy_run(study, output), _error(study, output), _variances(study, output)]
     time = min(time, study.gains.t.size - 1)
-    on_a_grid = time >= 0 and not study.small and len(study.gains.grid or ()) in (2, 3)
-    gain = (_gain_map if on_a_grid else _gain)(study, input, time)
+    gain = _gain(study, input) if study.small or time < 0 else _gain_at(study, input, time)
     return [_output(study, output), _input(study, input), gain, _cost(study)]
 
 
-def _gain_map(study: RegulatorStudy, input: int, time: int) -> Map:
-    """Return a row of K at ``study.gains.t[time]``, in colours that hold for all times.
+def _over_time(chart: Chart, study: Any, *series: Series, **changes: Any) -> Chart:
+    """Fill a chart. A zoom lasts through a change of weights, but not of horizon or quantity."""
+    subject = study.t_final, study.gains.values.shape[1:], changes.get("ylabel")
+    empty = "Not computed: see the warning"
+    return replace(chart, series=series, subject=subject, empty=empty, **changes)
 
-    Where the model varies, the gain spans decades, so each time has its own colours.
-    """
-    gains = study.gains
-    picture = gains.picture(time)
-    every = gains.values[:, input]
-    if picture.vectors is not None:
-        every = thinned_gain(every, gains.grid, MAX_VALUES).values
-    return replace(
-        solution.gain_map(picture, input, GAIN_MAP),
-        title=f"{GAIN.title} at t = {gains.t[time]:.4g}",
-        caption=f"{solution.gain_caption(picture)} {_beside_steady(study, input, time)}",
-        peak=None if study.functions else peak(every) or None,
-    )
+
+def _settling(names: Any, t: Any, columns: np.ndarray, limits: Any, end: float) -> list[Series]:
+    """Return a curve for each name. Any `limits`, for an infinite horizon, are marks at `end`."""
+    looks = zip(names, columns.T, theme.STATE_COLOURS, cycle(style.DASHES), strict=False)
+    curves = [Series(f"curve:{i}", name, t, *rest) for i, (name, *rest) in enumerate(looks)]
+    return curves + [
+        _steady_mark(
+            f"steady:{i}", f"{curve.label}, steady", [end], limits[[i]], curve.colour, size=9
+        )
+        for i, curve in enumerate(() if limits is None else curves)
+    ]
+
+
+def _runs(study: RegulatorStudy, t: np.ndarray, values: Callable[[Any], Any]) -> dict[str, Series]:
+    """Return a curve of these values for each of the study's runs."""
+    runs = ((line, getattr(study, line.key)) for line in _RUNS)
+    lines = {line.key: replace(line, x=t, y=values(run)) for line, run in runs if run}
+    free, size = values(study.free), peak(values(study.controlled))
+    if 0 < _DWARFS * size < peak(free):
+        seen = np.where(abs(free) > _OUT_OF_SIGHT * size, np.nan, free)
+        lines["free"] = replace(lines["free"], y=seen)
+    if study.held and study.held.blows_up:
+        # It ends once it is far out of the frame, or it would fill that with upright lines.
+        held = values(study.held)
+        lost = np.logical_or.accumulate(np.r_[False, ~(abs(held[:-1]) <= 2 * _ROOM * size)])
+        lines["held"] = replace(lines["held"], y=np.where(lost, np.nan, held))
+    return lines
+
+
+def _frame(lines: dict[str, Series]) -> Limits | None:
+    """Return the frame of the designed runs, if a run without the design would flatten them."""
+    peaks = {key: peak(np.asarray(line.y)) for key, line in lines.items()}
+    others = max(peaks.pop("free", 0), peaks.pop("held", 0))
+    designed = max(peaks.values())
+    is_cut = "held" in lines and np.isnan(lines["held"].y).any()
+    is_flattened = designed and (is_cut or _DWARFS * designed < others)
+    return (-_ROOM * designed, _ROOM * designed) if is_flattened else None
 
 
 def _output(study: RegulatorStudy, row: int) -> Chart:
+    lines = _runs(study, study.t, lambda run: run.outputs[:, row])
     free = study.free.outputs[:, row]
-    controlled = study.controlled.outputs[:, row]
     goal = "the set-point" if study.wanted.any() else "zero"
     caption = f"{_start(study)} {OUTPUT.caption.replace('zero', goal)}"
-    series = _pair(study.t, free, controlled)
-    if study.worst:
-        series += (_worst(study.t, study.worst.outputs[:, row]),)
-    if study.held:
-        series += (_held(study, study.t, study.held.outputs[:, row], controlled),)
-        caption += " The continuous gain is not stable at this rate." * study.held.blows_up
-    if study.wanted.any() and np.isfinite(free).any():  # Alone, it would hide the remark.
-        ends, level = [0, study.t_final], np.full(2, study.wanted[row])
-        series += (Series("set_point", "set-point", ends, level, theme.GREEN, "dotted", width=1.5),)
+    if study.held and study.held.blows_up:
+        caption += " The continuous gain is not stable at this rate."
     if study.free.blows_up:
         caption += " Without feedback the state blows up."
-    elif peak(free) < FAINT * peak(study.free.outputs):
+    elif peak(free) < _FAINT * peak(study.free.outputs):
         caption += " This output is so small beside the others that the cost all but ignores it."
-    return over_time(
-        OUTPUT,
-        study,
-        series,
-        caption=caption,
-        ylabel=study.names.outputs[row],
-        ylim=_around(series),
-    )
+    if study.wanted.any() and np.isfinite(free).any():  # Alone, it would hide the remark.
+        level = [0, study.t_final], np.full(2, study.wanted[row])
+        lines["goal"] = Series("set_point", "set-point", *level, theme.GREEN, "dotted", width=1.5)
+    name, ylim = study.names.outputs[row], _frame(lines)
+    return _over_time(OUTPUT, study, *lines.values(), caption=caption, ylabel=name, ylim=ylim)
 
 
 def _start(study: RegulatorStudy) -> str:
@@ -137,56 +188,59 @@ def _start(study: RegulatorStudy) -> str:
 
 
 def _input(study: RegulatorStudy, column: int) -> Chart:
-    name = study.names.inputs[column]
-    line = Series("input", name, study.t, study.controlled.inputs[:, column], theme.BLUE, "solid")
-    title = f"{INPUT.title} + feedforward" if study.wanted.any() else INPUT.title
+    lines = _runs(study, study.t, lambda run: run.inputs[:, column])
+    del lines["free"]
+    name, caption = study.names.inputs[column], INPUT.caption
+    label = "sampled design" if study.held else name
+    lines["controlled"] = replace(lines["controlled"], key="input", label=label, width=2)
     if study.held:
-        series = (
-            replace(line, label="sampled design"),
-            _held(study, study.t, study.held.inputs[:, column], line.y),
-        )
         caption = "Each value is held until the next sample. The sampled design allows for that."
-        return over_time(
-            INPUT, study, series, ylabel=name, title=title, caption=caption, ylim=_around(series)
-        )
-    if not study.worst:
-        return over_time(INPUT, study, (line,), ylabel=name, title=title)
-    worst = _worst(study.t, study.worst.inputs[:, column], "worst disturbance w")
-    caption = "The disturbance adds to the input. A smaller γ lets it push harder."
-    return over_time(INPUT, study, (line, worst), ylabel=name, title=title, caption=caption)
+    elif study.worst:
+        caption = "The disturbance adds to the input. A smaller γ lets it push harder."
+        lines["worst"] = replace(lines["worst"], label="worst disturbance w")
+    title = f"{INPUT.title} + feedforward" if study.wanted.any() else INPUT.title
+    texts = {"title": title, "caption": caption, "ylabel": name}
+    return _over_time(INPUT, study, *lines.values(), ylim=_frame(lines), **texts)
 
 
-def _worst(t: np.ndarray, y: np.ndarray, label: str = "worst case") -> Series:
-    return Series("worst", label, t, y, theme.ORANGE, "dotdash")
+def _gain(study: RegulatorStudy, row: int) -> Chart:
+    """Return a row of K against the time."""
+    gains = study.gains
+    t, values = gains.t, gains.values[:, row]
+    if gains.dt:  # As steps.
+        t = np.append(t.repeat(2)[1:], study.t_final)[: 2 * t.size]
+        values = values.repeat(2, axis=0)
+    steady = None if gains.steady is None or study.infinite else gains.steady[row]
+    caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
+    caption = _VARIES if study.functions else _CONSTANT if study.infinite else caption
+    curves = _settling(study.names.states, t, values, steady, 0.0)
+    return _over_time(GAIN, study, *curves, caption=caption)
 
 
-def _held(study: RegulatorStudy, t: np.ndarray, y: np.ndarray, controlled: Any) -> Series:
-    """It ends once it is far out of the frame, or it would fill that with upright lines."""
-    lost = np.logical_or.accumulate(np.r_[False, ~(abs(y[:-1]) <= 2 * _ROOM * peak(controlled))])
-    lost &= bool(study.held and study.held.blows_up)
-    return Series(
-        "held",
-        "continuous gain, held",
-        t,
-        np.where(lost, np.nan, y),
-        theme.ORANGE,
-        "solid",
-        width=1.5,
-    )
+def _gain_at(study: RegulatorStudy, row: int, time: int) -> Chart | Map:
+    """Return a row of K at ``study.gains.t[time]``.
 
-
-def _around(series: tuple[Series, ...]) -> Limits | None:
-    """Return the frame of the designed runs, if a run without the design would flatten them."""
-    others, designed = (
-        np.hstack([[], *(line.y for line in series if (line.key in ("free", "held")) == wanted)])
-        for wanted in (True, False)
-    )
-    is_cut = any(line.key == "held" and np.isnan(line.y).any() for line in series)
-    return (
-        (-_ROOM * peak(designed), _ROOM * peak(designed))
-        if is_cut and peak(designed)
-        else _frame(others, designed)
-    )
+    A map's colours hold for all times, unless the model varies: the gain then spans decades.
+    """
+    gains = study.gains
+    picture = gains.picture(time)
+    label = f"t = {gains.t[time]:.4g}"
+    caption = f"{solution.gain_caption(picture)} {_beside_steady(study, row, time)}"
+    texts: dict[str, Any] = {"title": f"{GAIN.title} at {label}", "caption": caption}
+    if picture.grid is not None:
+        every = gains.values[:, row]
+        if picture.vectors is not None:
+            every = thinned_gain(every, gains.grid, MAX_VALUES).values
+        end = None if study.functions else peak(every) or None
+        return replace(solution.gain_map(picture, row, GAIN_MAP), peak=end, **texts)
+    marks = solution.gain_entries(picture, row, label, theme.BLUE)
+    series = [marks]
+    if gains.steady is not None:
+        y = gains.steady[row, np.subtract(marks.x, 1)]
+        ring = _steady_mark("steady", "steady state", marks.x, y, theme.GUIDE, size=marks.size + 4)
+        series.insert(0, ring)
+    subject = "state", gains.values.shape[1:], row
+    return replace(GAIN, xlabel="state", series=tuple(series), subject=subject, **texts)
 
 
 def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
@@ -200,76 +254,26 @@ def _beside_steady(study: RegulatorStudy, row: int, time: int) -> str:
     return f"It is {f'{gap:.1%}' if gap >= 1e-3 else 'under 0.1%'} from the steady-state gain."
 
 
-def _gain(study: RegulatorStudy, row: int, time: int) -> Chart:
-    gains = study.gains
-    steady = None if study.gains.steady is None else study.gains.steady[row]
-    if study.small or time < 0:
-        t, values = gains.t, gains.values[:, row]
-        if gains.dt:  # As steps.
-            t, values = (
-                np.append(t.repeat(2)[1:], study.t_final)[: 2 * t.size],
-                values.repeat(2, axis=0),
-            )
-        curves = curves_of(study.names.states, t, values)
-        caption = f"{GAIN.caption} {_NO_STEADY}" if steady is None else GAIN.caption
-        caption = _VARIES if study.functions else _CONSTANT if study.infinite else caption
-        steady = None if study.infinite else steady
-        return over_time(GAIN, study, settling(curves, study, steady), caption=caption)
-    picture = gains.picture(time)
-    assert picture.states is not None
-    label = f"t = {gains.t[time]:.4g}"
-    states = picture.states[row] + 1
-    size = 8 if len(states) <= 50 else 4
-    values = picture.values[row]
-    marks = Series("entries", label, states, values, theme.BLUE, marker="circle", size=size)
-    series: tuple[Series, ...] = (marks,)
-    if steady is not None:
-        look: dict[str, Any] = {"marker": "circle", "size": size + 4, "hollow": True}
-        series = (Series("steady", STEADY, states, steady[states - 1], theme.GUIDE, **look), marks)
-    return replace(
-        GAIN,
-        title=f"{GAIN.title} at {label}",
-        caption=f"{solution.gain_caption(picture)} {_beside_steady(study, row, time)}",
-        xlabel="state",
-        series=series,
-        subject=("state", gains.values.shape[1:], row),
-    )
-
-
 def _cost(study: RegulatorStudy) -> Chart:
-    t = np.r_[study.t, study.t_final]
-    free, controlled = (np.r_[run.cost, run.total] for run in (study.free, study.controlled))
-    totals = study.free.total, study.controlled.total
-    series = tuple(
-        replace(line, entry=f"{line.label}: {_total(total)}")
-        for line, total in zip(_pair(t, free, controlled), totals, strict=True)
-    )
+    lines = _runs(study, np.r_[study.t, study.t_final], lambda run: np.r_[run.cost, run.total])
+    for key, line in lines.items():
+        name = "held" if key == "held" else line.label
+        lines[key] = replace(line, entry=f"{name}: {_total(getattr(study, key).total)}")
     form = "" if study.wanted.any() else "x₀ᵀP(0)x₀ = "
     predicted = f"{form}{_total(study.predicted_cost)}"
     known = not math.isnan(study.predicted_cost)
     caption = f"The Riccati equation predicts {predicted}. " * known + COST.caption
-    if study.infinite:
-        caption = caption.replace("is the terminal cost", "is what the feedback then still costs")
-        caption = (
-            "With a set-point, this is only the cost so far." if study.wanted.any() else caption
-        )
     if study.worst:
-        worst = _worst(t, np.r_[study.worst.cost, study.worst.total])
-        series += (replace(worst, entry=f"{worst.label}: {_total(study.worst.total)}"),)
         bound = predicted if known else _total(study.worst.total)
         caption = f"No disturbance makes the cost, less γ²∫|w|², exceed {bound}."
+    elif study.infinite and study.wanted.any():
+        caption = "With a set-point, this is only the cost so far."
+    elif study.infinite:
+        caption = caption.replace("is the terminal cost", "is what the feedback then still costs")
     if study.held:
-        held = _held(study, t, np.r_[study.held.cost, study.held.total], controlled)
-        series += (replace(held, entry=f"held: {_total(study.held.total)}"),)
         caption = caption.replace("No input", "No held input")
-    frame = _around(series)
-    return over_time(
-        COST,
-        study,
-        series,
-        caption=caption,
-        ylim=frame and (0.0, frame[1]),
-    )
+    frame = _frame(lines)
+    return _over_time(COST, study, *lines.values(), caption=caption, ylim=frame and (0.0, frame[1]))
 
 
 def _total(cost: float) -> str:
@@ -278,15 +282,47 @@ def _total(cost: float) -> str:
     return f"{cost:.4g}".replace("e+", "e") if math.isfinite(cost) else "beyond all bounds"
 
 
-def _pair(t: np.ndarray, free: np.ndarray, controlled: np.ndarray) -> tuple[Series, ...]:
-    if _frame(free, controlled):
-        free = np.where(abs(free) > _OUT_OF_SIGHT * peak(controlled), np.nan, free)
-    return (
-        Series("free", "without feedback", t, free, theme.GUIDE, "dashed"),
-        Series("controlled", "with feedback", t, controlled, theme.BLUE, "solid", width=2.5),
+def _noisy_run(study: FilterStudy, row: int) -> Chart:
+    estimate = study.estimate[:, row]
+    dots = study.measured_t, study.measurements[:, row]
+    size = 3 if study.measured_t.size > 100 else 6
+    series = (
+        Series("measurements", "measurements", *dots, theme.GUIDE, marker="circle", size=size),
+        _band(study, row, estimate),
+        Series("truth", "truth", study.t, study.truth[:, row], theme.ORANGE, "solid"),
+        Series("estimate", "estimate", study.t, estimate, theme.BLUE, "solid"),
     )
+    caption = RUN.caption
+    if peak(study.output_variances[:, row]) < _FAINT**2 * peak(study.output_variances):
+        caption += " The noise hardly reaches this output within the horizon."
+    if study.stabilised:
+        caption += " The model is unstable, so a feedback holds it; the filter is told the input."
+    return _over_time(RUN, study, *series, caption=caption, ylabel=study.names.outputs[row])
 
 
-def _frame(free: np.ndarray, controlled: np.ndarray) -> Limits | None:
-    held = peak(controlled)
-    return (-_ROOM * held, _ROOM * held) if 0 < _DWARFS * held < peak(free) else None
+def _error(study: FilterStudy, row: int) -> Chart:
+    error = study.truth[:, row] - study.estimate[:, row]
+    line = Series("error", "error", study.t, error, theme.ORANGE, "solid")
+    band = _band(study, row, np.zeros_like(study.t))
+    # A wide prior, which lasts an instant, would flatten the rest.
+    widths = np.asarray(band.upper)
+    room = _ERROR_ROOM * peak(widths[widths.size // 10 :])
+    ylim = (-room, room) if 0 < room < peak(widths) else None
+    ylabel = f"error in {study.names.outputs[row]}"
+    return _over_time(ERROR, study, band, line, ylabel=ylabel, ylim=ylim)
+
+
+def _band(study: FilterStudy, row: int, middle: np.ndarray) -> Series:
+    width = 2 * np.sqrt(study.output_variances[:, row])
+    return Series("band", "±2σ", study.t, middle - width, theme.BLUE, upper=middle + width)
+
+
+def _variances(study: FilterStudy, row: int) -> Chart:
+    steady, end = study.steady_variances, study.t_final
+    caption = "The two noises set the level." if study.infinite else VARIANCES.caption
+    if study.small:
+        curves = _settling(study.names.states, study.state_t, study.state_variances, steady, end)
+        return _over_time(VARIANCES, study, *curves, caption=caption)
+    name, steady = study.names.outputs[row], None if steady is None else steady[[row]]
+    curves = _settling([name], study.t, study.output_variances[:, [row]], steady, end)
+    return _over_time(VARIANCES, study, *curves, caption=caption, ylabel=f"variance of {name}")

@@ -17,6 +17,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.transforms import offset_copy
 
 from explorer import theme
+from explorer.plots import style
 
 WIDTH = 3.5
 DPI = 300
@@ -28,20 +29,6 @@ _SIDES = 0.58, 0.1
 _TITLE_LINE, _LABEL_LINE, _LEGEND_LINE = 38, 34, 50
 #: Points on paper for a pixel on the screen.
 _SCALE = 0.55
-_MARKERS = {
-    "circle": "o",
-    "square": "s",
-    "triangle": "^",
-    "diamond": "d",
-    "inverted_triangle": "v",
-    "hex": "H",
-    "triangle_pin": "<",
-    "square_pin": "D",
-    "asterisk": "p",
-    "star": "*",
-    "plus": "P",
-    "x": "X",
-}
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 #: Matplotlib's defaults, whatever the user has set, and ours. Its own font has all our symbols.
 SETTINGS: dict[Any, Any] = {
@@ -84,7 +71,7 @@ def translated(glyph: str, look: dict[str, Any]) -> dict[str, Any]:
     if glyph == "Line":
         dash = {"dotdash": "dashdot"}.get(look["line_dash"], look["line_dash"])
         return {"color": colour, "linestyle": dash, "linewidth": width}
-    marker, fill = _MARKERS[look["marker"]], look["fill_color"]
+    marker, fill = style.SHAPES[look["marker"]][0], look["fill_color"]
     if marker == "X":  # Bokeh's cross is two lines, and this one a filled shape.
         fill, width = colour, 0
     area = (_SCALE * look["size"]) ** 2

@@ -64,18 +64,23 @@ def singular_values(shown: Snapshot, every: Sequence[Snapshot], colour: str) -> 
 
 
 def gain(shown: Snapshot, column: int, colour: str) -> Chart | Map:
-    """Return a column of X(t)B: on its grid, or against the number of the state, counted from 1."""
+    """Return a column of X(t)B: on its grid, or against the number of the state."""
     gain = shown.gain
     if gain.grid is not None:
         detail = f"input {column + 1}, " * (len(gain.values) > 1) + f"t = {shown.t:.6g}"
         return replace(gain_map(gain, column), detail=detail)
+    marks = gain_entries(gain, column, f"input {column + 1}, t = {shown.t:.6g}", colour)
+    return replace(
+        GAIN, caption=gain_caption(gain), series=(marks,), xlim=_counting(np.max(marks.x))
+    )
+
+
+def gain_entries(gain: Gain, column: int, label: str, colour: str) -> Series:
+    """Return one input's gain against the number of the state, counted from 1."""
     assert gain.states is not None
-    states = gain.states[column] + 1
-    label = f"input {column + 1}, t = {shown.t:.6g}"
+    states, values = gain.states[column] + 1, gain.values[column]
     size = 8 if len(states) <= 50 else 4
-    values = gain.values[column]
-    series = Series("entries", label, states, values, colour, marker="circle", size=size)
-    return replace(GAIN, caption=gain_caption(gain), series=(series,), xlim=_counting(states.max()))
+    return Series("entries", label, states, values, colour, marker="circle", size=size)
 
 
 def gain_map(gain: Gain, column: int = 0, blank: Map = GAIN_MAP) -> Map:

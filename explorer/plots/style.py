@@ -19,29 +19,20 @@ CROSS = "x"
 #: What tells apart several runs of one scheme.
 DASHES = ("solid", "dashed", "dotted", "dotdash")
 MARKERS = ("circle", "square", "triangle", "diamond", "inverted_triangle", "hex", "star", "plus")
-#: Each scheme's mark, where several share a plot, and whether it is hollow.
-SCHEME_MARKS = {
-    "exprb32": ("circle", False),
-    "exprb43": ("square", False),
-    "exprb2": ("triangle", False),
-    "exprb3": ("diamond", False),
-    "ros1": ("inverted_triangle", True),
-    "ros2": ("inverted_triangle", False),
-    "lie": ("star", False),
-    "strang": ("hex", True),
-    "split4": ("hex", False),
-    "bdf1": ("circle", True),
-    "bdf2": ("square", True),
-    "bdf3": ("triangle", True),
-    "bdf4": ("diamond", True),
-    "exprb42": ("plus", False),
-    "exprb53": ("triangle_pin", False),
-    "exprb54": ("square_pin", False),
-    "ros21": ("triangle_pin", True),
-    "split42": ("star", True),
-    "euler": ("plus", True),
-    "rk4": ("square_pin", True),
-    "rk45": ("asterisk", False),
+#: Bokeh's name of each mark, with Matplotlib's and an SVG path for the legend.
+SHAPES = {
+    "circle": ("o", "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0 -8 0"),
+    "square": ("s", "M-4 -4h8v8h-8z"),
+    "triangle": ("^", "M0 -5l5 8h-10z"),
+    "diamond": ("d", "M0 -5l4 5l-4 5l-4 -5z"),
+    "inverted_triangle": ("v", "M0 5l5 -8h-10z"),
+    "hex": ("H", "M-5 0l2.5 -4h5l2.5 4l-2.5 4h-5z"),
+    "star": ("*", "M0 -5L3 4L-5 -1.5H5L-3 4z"),
+    "plus": ("P", "M-1 -4h2v3h3v2h-3v3h-2v-3h-3v-2h3z"),
+    "triangle_pin": ("<", "M0 -5Q1 1 5 4Q0 1 -5 4Q-1 1 0 -5z"),
+    "square_pin": ("D", "M-4 -4Q0 -1 4 -4Q1 0 4 4Q0 1 -4 4Q-1 0 -4 -4z"),
+    "asterisk": ("p", "M-5 0h10M0 -5v10M-4 -4l8 8M4 -4l-8 8"),
+    CROSS: ("X", "M-4 -4l8 8M4 -4l-8 8"),
 }
 #: The share of black (below 0) or of white in the scheme's colour. By eye, and in grey.
 _SHADES = (0.0, -0.6, 0.4)
@@ -52,20 +43,19 @@ TOOLS = ["box_zoom", "pan", "reset"]
 def colour(method: str) -> str:
     """Return the colour of a scheme."""
     spare = theme.SPARE_COLOURS[zlib.crc32(method.encode()) % len(theme.SPARE_COLOURS)]
-    return theme.SCHEME_COLOURS.get(method, spare)
+    return theme.SCHEMES.get(method, theme.Look(spare)).colour
 
 
 def looks(methods: list[str]) -> list[dict[str, Any]]:
     """Return the colours and marks of some curves. The first of a built-in scheme has its own."""
     found, others = [], 0
     for index, method in enumerate(methods):
-        if method in SCHEME_MARKS and method not in methods[:index]:
-            shade, (marker, hollow) = colour(method), SCHEME_MARKS[method]
-        else:
+        look = theme.SCHEMES.get(method)
+        if not (look and look.marker) or method in methods[:index]:
             shade = theme.SPARE_COLOURS[others % len(theme.SPARE_COLOURS)]
-            marker, hollow = MARKERS[-1 - others % len(MARKERS)], others >= len(MARKERS)
+            look = theme.Look(shade, MARKERS[-1 - others % len(MARKERS)], others >= len(MARKERS))
             others += 1
-        found.append({"colour": shade, "marker": marker, "hollow": hollow})
+        found.append(look._asdict())
     return found
 
 
