@@ -21,7 +21,6 @@ from explorer.text.wording import final_status
 from explorer.theme import CSS
 from explorer.widgets.lesson import STYLE, cards, sliders_html, text_html
 from explorer.widgets.markup import source
-from explorer.widgets.number_box import SCRIPT
 
 INDEX = "index.html"
 MAX_BYTES = 5_000_000
@@ -119,7 +118,7 @@ def _json(value: Any) -> str:
 
 def _page(lesson: LessonFile, data: str) -> str:
     count = len(set(lesson.show) - {"table"})
-    scripts = source("host.js", "save.js", "live_plot.js", "plot_card.js", "published.js")
+    scripts = source("number_box.js", "host.js", "live_plot.js", "plot_card.js", "published.js")
     body = (
         f'<header><h1>{escape(lesson.title)}</h1><div id="status" class="row bar"></div>'
         f'<a href="{INDEX}">All lessons</a></header><main class="lesson">'
@@ -129,6 +128,6 @@ def _page(lesson: LessonFile, data: str) -> str:
         f'<div class="lesson-plots" style="--count: {count}"></div></div></main>'
         f'<script type="module">const DATA = {data}\n'
         f"const CARD_STYLE = {_json(CSS + source('plot_card.css'))}\n"
-        f"{SCRIPT}{PAINTING}{scripts}</script>"
+        f"{PAINTING}{scripts}</script>"
     )
     return html_file(lesson.title, STYLE + source("published.css"), body, plots=True)

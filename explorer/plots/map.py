@@ -1,5 +1,6 @@
 """Values on a model's grid as plain data: to a picture what `Chart` is to curves."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from html import escape
@@ -12,9 +13,15 @@ from holoviews.plotting.util import process_cmap
 
 from explorer import theme
 from explorer.plots import style, ticks
-from explorer.plots.arrows import arrows
 from explorer.plots.chart import peak
 from explorer.text.wording import scientific
+
+#: Arrows along one side, at most. Their proportions were chosen by eye.
+_MOST_ARROWS = 16
+#: From its middle, an arrow's tail, tip, one barb, tip and other barb. NaN lifts the pen.
+_SHAPE = np.array([-0.5, 0.5, 0.15 + 0.2j, 0.5, 0.15 - 0.2j, complex(np.nan, np.nan)])
+#: The longest arrow over the distance between two.
+_LONGEST = 1.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +51,6 @@ class Map:
         """Whether there is anything to save."""
         return self.values is not None
 
-    @property
-    def palette(self) -> list[str]:
-        """The colours, from the lowest value to the highest."""
-        return _palette(signed=self.vectors is None)
-
     def drawn(self) -> tuple[np.ndarray, tuple[float, float]]:
         """Return the values to colour, and the ends of the colour bar."""
         values = np.zeros((2, 2)) if self.values is None else self.values
@@ -56,10 +58,22 @@ class Map:
         return values, (-end if self.vectors is None else 0.0, end)
 
     def arrows(self) -> dict[str, np.ndarray]:
-        """Return x and y of one broken line that draws all arrows."""
+        """Return x and y of one broken line that draws all arrows.
+
+        Lengths grow with the cube root of the magnitude, so that a weak return flow still shows.
+        """
+        if self.vectors is None:
+            return {"x": np.zeros(0), "y": np.zeros(0)}
         _, (_, high) = self.drawn()
-        x, y = np.zeros((2, 0)) if self.vectors is None else arrows(self.vectors, high)
-        return {"x": x, "y": y}
+        _, ny, nx = self.vectors.shape
+        every = math.ceil(max(ny, nx) / _MOST_ARROWS)
+        j, i = np.ix_(*(np.arange((n - 1) % every // 2, n, every) for n in (ny, nx)))
+        field = (self.vectors[0, j, i] + 1j * self.vectors[1, j, i]) / high
+        lengths = _LONGEST * every / max(ny, nx) * np.cbrt(abs(field))
+        middles = (i + 0.5) / nx + 1j * (j + 0.5) / ny
+        points = middles[..., None] + (lengths * np.exp(1j * np.angle(field)))[..., None] * _SHAPE
+        line = points[lengths > 0].ravel()
+        return {"x": line.real.copy(), "y": line.imag.copy()}
 
     def on_screen(self) -> hv.Image:
         """Return the picture as a HoloViews object for Bokeh, which fills its container."""
@@ -89,7 +103,8 @@ class Map:
         """
         _, (low, high) = self.drawn()
         end = f"{high:.3g}" if 0.01 <= high < 999 else scientific(high).replace("-", "−")
-        stops = ", ".join(self.palette[:: len(self.palette) // 15])
+        colours = palette(signed=self.vectors is None)
+        stops = ", ".join(colours[:: len(colours) // 15])
         bar = f'<span style="background: linear-gradient(to right, {stops})"></span>'
         start = f"−{end}" if low else "0"
         return f'<div class="row colour-bar"><b>{escape(self.label)}</b>{start}{bar}{end}</div>'
@@ -106,7 +121,7 @@ class Map:
     def _shared(self) -> dict[str, Any]:
         _, ends = self.drawn()
         title = style.literal(", ".join(filter(None, (self.title, self.detail))))
-        colours = {"cmap": self.palette, "clim": ends, "clabel": self.label}
+        colours = {"cmap": palette(signed=self.vectors is None), "clim": ends, "clabel": self.label}
         return {"title": title, "xlabel": "x", "ylabel": "y", **colours}
 
     def _finish(self, plot: Any, _element: Any) -> None:
@@ -120,7 +135,8 @@ class Map:
 
 
 @cache
-def _palette(signed: bool) -> list[str]:
+def palette(signed: bool = True) -> list[str]:
+    """Return the colours from the lowest value to the highest: with a sign, or of magnitudes."""
     if signed:
         return process_cmap(theme.COLOUR_MAP, 256)
     return process_cmap(theme.MAGNITUDE_MAP, 256)[:181]  # The darker ones would hide the arrows.

@@ -9,8 +9,8 @@ import param
 from panel.custom import JSComponent
 
 from explorer.plots.chart import peak
-from explorer.plots.map import Map
-from explorer.widgets.markup import THEMED, source
+from explorer.plots.map import palette
+from explorer.widgets.markup import source, themed
 from solver.studies.regulator_runs import FIELD_TIMES
 from solver.studies.regulator_study import RegulatorStudy
 
@@ -31,9 +31,7 @@ class Animation(JSComponent):
     _esm = source("animation.js")
 
     def __init__(self, **params: Any) -> None:
-        sheets = [*THEMED["stylesheets"], source("animation.css")]
-        layout = {"sizing_mode": "stretch_width", "margin": 0, **THEMED, "stylesheets": sheets}
-        super().__init__(**layout | params)
+        super().__init__(**themed("animation.css", **params))
 
     def draw(self, study: Any) -> None:
         """Replace the runs by those of a regulator's study, or hide them for None."""
@@ -65,5 +63,4 @@ def _fields(study: RegulatorStudy) -> dict[str, Any]:
         return base64.b64encode((127.5 * (1 + level[::-1])).astype("u1").tobytes()).decode()
 
     frames = [[*map(packed, fields)] for fields in runs]
-    palette = Map("", "", "", "").palette
-    return {"shape": runs[0][0].shape, "palette": palette, "count": FIELD_TIMES, "frames": frames}
+    return {"shape": runs[0][0].shape, "palette": palette(), "count": FIELD_TIMES, "frames": frames}

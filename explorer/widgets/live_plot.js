@@ -11,6 +11,7 @@ function unpack(base64) {
 }
 
 const count = (values, low, high) => values.filter((value) => low <= value && value <= high).length
+const typeSizes = (ticks, label) => ({major_label_text_font_size: ticks, axis_label_text_font_size: label})
 
 // Whether a model last got other values. Bokeh takes equal ones for a change, and works them over.
 function isNew(model, values) {
@@ -91,8 +92,7 @@ class Canvas {
     const first = this.subject === undefined
     this.subject = subject
     this.axes.forEach(([axis, range], i) => {
-      const sizes = {major_label_text_font_size: type[0], axis_label_text_font_size: type[1]}
-      axis.setv({axis_label: labels[i], ...sizes})
+      axis.setv({axis_label: labels[i], ...typeSizes(...type)})
       const curves = used.map((renderer) => renderer.data_source.data["xy"[i]])
       this.fit(range, limits[i], steady && !first ? curves : null, fresh || first)
     })
@@ -109,8 +109,7 @@ class Canvas {
     lines.glyph.line_width = width
     this.hover.tooltips = [["x", "$x"], ["y", "$y"], [label, "@image"]]
     this.figure.name = key
-    const sizes = {major_label_text_font_size: type, axis_label_text_font_size: type}
-    for (const [axis] of this.axes) axis.setv(sizes)
+    for (const [axis] of this.axes) axis.setv(typeSizes(type, type))
   }
 
   // A new renderer makes Bokeh lay the plot out again, so those of the stock are taken in order.
@@ -158,25 +157,4 @@ class Canvas {
     this.dragged = window
     onWindow(window, Boolean(this.held))
   }
-}
-
-function fillPlot(model, view, place) {
-  const close = () => view.canvas?.document.clear()
-  const onWindow = (window, held) => model.send_msg({window, held})
-  const draw = () => {
-    if (view.canvas?.frame !== model.frame) {
-      close()
-      place.replaceChildren(document.createElement("div"))
-      view.canvas = new Canvas(model.frame, place.firstChild, onWindow)
-    }
-    const drawing = JSON.parse(model.drawing)
-    place.classList.toggle("square", "shape" in drawing)
-    if (drawing.shape) view.canvas.drawMap(drawing)
-    else view.canvas.draw(drawing)
-  }
-  close()
-  view.canvas = null
-  model.on(["frame", "drawing"], () => queueMicrotask(draw)) // By then both have come.
-  model.on("remove", close)
-  draw()
 }

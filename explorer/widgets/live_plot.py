@@ -17,12 +17,11 @@ from explorer.plots.legend import legend
 from explorer.plots.map import Map
 from explorer.widgets.controls import column
 from explorer.widgets.downloads import send_file
-from explorer.widgets.markup import THEMED, source
+from explorer.widgets.markup import source, themed
 
 #: Pixels below which a plot's ticks collide, by eye, and those that leave its frame 380 wide.
 NARROWEST = 270
 WIDE = 450
-_CARD = THEMED | {"stylesheets": [*THEMED["stylesheets"], source("plot_card.css")]}
 
 
 class LivePlot(JSComponent):
@@ -38,7 +37,8 @@ class LivePlot(JSComponent):
     title = param.String("")
     caption = param.String("")
     legend = param.String("", doc="HTML, in which all text is escaped.")
-    formats = param.List([], doc="Those on offer: none while the plot is empty.")
+    filled = param.Boolean(False, doc="Whether there is anything to download.")
+    formats = param.List(list(FORMATS))
     size = param.String("small", doc='In the window it is "large", or on a phone only "whole".')
     frame = param.String("")
     drawing = param.String("")
@@ -52,8 +52,7 @@ class LivePlot(JSComponent):
         on_window: Callable[[Limits, bool], None] | None = None,
         own_legend: bool = False,
     ) -> None:
-        layout: dict[str, Any] = {"sizing_mode": "stretch_width", "margin": 0, **_CARD}
-        super().__init__(styles={"--plot-height": height}, **layout)
+        super().__init__(**themed("plot_card.css", styles={"--plot-height": height}))
         self._on_window = on_window
         self._own_legend = own_legend
         self.draw(figure)
@@ -72,8 +71,7 @@ class LivePlot(JSComponent):
             frame = canvas.frame(figure.logx, figure.logy, self._on_window is not None)
             drawing = canvas.drawing(figure, window, steady=steady, large=large)
         texts = {"title": figure.title, "caption": figure.caption, "legend": key}
-        formats = list(FORMATS) if figure.filled else []
-        self.param.update(texts, formats=formats, frame=frame, drawing=drawing)
+        self.param.update(texts, filled=figure.filled, frame=frame, drawing=drawing)
 
     async def _handle_msg(self, request: Any) -> None:  # type: ignore[override]
         if suffix := request.get("file"):

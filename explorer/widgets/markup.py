@@ -11,13 +11,18 @@ from explorer import theme
 from explorer.compat.notebook import OWN_CLASS
 from explorer.compat.server import batch
 
-#: What gives a component the theme's style sheet.
-THEMED: dict[str, Any] = {"stylesheets": [theme.CSS], "css_classes": [OWN_CLASS]}
+#: What gives a component the theme's classes, and the whole width.
+THEMED: dict[str, Any] = {"css_classes": [OWN_CLASS], "sizing_mode": "stretch_width", "margin": 0}
 
 
 def source(*names: str) -> str:
     """Return the contents of scripts or style sheets in this folder."""
     return "".join(Path(__file__).with_name(name).read_text(encoding="utf-8") for name in names)
+
+
+def themed(*sheets: str, **params: Any) -> dict[str, Any]:
+    """Return the parameters of a component with the theme's style sheet, and these of its own."""
+    return THEMED | {"stylesheets": [theme.CSS, *map(source, sheets)]} | params
 
 
 class Markup(JSComponent):
@@ -33,8 +38,7 @@ class Markup(JSComponent):
     _esm = source("host.js", "save.js", "markup.js")
 
     def __init__(self, html: str = "", on_action: Callable | None = None, **params: Any) -> None:
-        defaults = {"sizing_mode": "stretch_width", "margin": 0, **THEMED}
-        super().__init__(html=html, **(defaults | params))
+        super().__init__(html=html, **themed(**params))
         self._on_action = on_action
 
     def _handle_msg(self, data: Any) -> None:

@@ -1,5 +1,5 @@
 // The element <number-box>, which shows its attributes. Its event "entry" has a text, and whether
-// the slider is still held.
+// the slider is still held. theme.css styles its parts.
 
 // Milliseconds between two messages of a drag: a judgement, well below the time of a redraw.
 const PERIOD = 50
@@ -8,12 +8,12 @@ const create = (tag, properties) => Object.assign(document.createElement(tag), p
 
 // Returns the function that brings the parts up to date.
 function buildNumberBox(element) {
-  const label = create("label", { htmlFor: "box" })
+  const label = create("label", { htmlFor: "box", part: "label" })
   const box = element.hasAttribute("lines")
-    ? create("textarea", { id: "box", rows: 1, spellcheck: false })
-    : create("input", { id: "box", maxLength: 200 })
-  const slider = create("input", { type: "range" })
-  const hint = create("p", { id: "hint" })
+    ? create("textarea", { id: "box", part: "box", rows: 1, spellcheck: false })
+    : create("input", { id: "box", part: "box", maxLength: 200 })
+  const slider = create("input", { type: "range", part: "slider" })
+  const hint = create("p", { id: "hint", part: "hint" })
   box.setAttribute("aria-describedby", "hint")
   let stops = []
   let typing = false
@@ -77,8 +77,7 @@ function buildNumberBox(element) {
     announce(box.value)
     if (held) timer ??= setTimeout(send, PERIOD)
   }
-  const style = create("style", { textContent: NUMBER_BOX_STYLE })
-  element.attachShadow({ mode: "open" }).append(style, label, box, slider, hint)
+  element.attachShadow({ mode: "open" }).append(label, box, slider, hint)
   return draw
 }
 

@@ -1,7 +1,6 @@
 """A box for a number, with a slider over round values under it."""
 
 import functools
-import json
 import math
 from collections.abc import Callable, Sequence
 from html import escape
@@ -10,10 +9,6 @@ from typing import Any
 from explorer.compat.server import batch
 from explorer.widgets.markup import Markup, source
 
-#: JavaScript that defines the element.
-SCRIPT = (
-    f"const NUMBER_BOX_STYLE = {json.dumps(source('number_box.css'))}\n{source('number_box.js')}"
-)
 #: The stops within a decade: Renard's rounded series of ten, about a quarter apart.
 _DECADE = 1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8
 #: Judgements: a range that spans more than this factor is logarithmic,
@@ -62,7 +57,7 @@ class Controls(Markup):
     old values come back as if the visitor had entered them.
     """
 
-    _esm = SCRIPT + Markup._esm
+    _esm = source("number_box.js") + Markup._esm
 
     def __init__(self, on_entry: Callable[[str, str, bool], None], **params: Any) -> None:
         super().__init__(**params)

@@ -18,105 +18,109 @@ const CARD = `
   <p class="caption muted"></p>
   <p class="trouble" aria-live="polite"></p>`
 
-function name(button, label) {
-  button.ariaLabel = button.title = label
+// It shows a `model`: Panel's, or any object with its texts, frame and drawing.
+class Card {
+  place = Object.assign(document.createElement("div"), {className: "markup"})
+  dialog = this.place.appendChild(document.createElement("dialog"))
+  part = (selector) => this.dialog.querySelector(selector)
+  large = false
+
+  constructor(model) {
+    skipUnpaintedGlyphs()
+    this.model = model
+    const {dialog} = this
+    dialog.innerHTML = CARD
+    dialog.onclose = () => this.resize(dialog.open)
+    this.part(".size").onclick = () => this.resize(!this.large)
+    // Hidden or moved while large, the card would leave a page that takes no clicks.
+    new ResizeObserver(() => {
+      if (this.large && !(dialog.offsetWidth && dialog.matches(":modal"))) setTimeout(() => this.resize(false))
+    }).observe(dialog)
+  }
+
+  write() {
+    const {part, large, model: {title, caption, legend, filled}} = this
+    const name = (button, verb) => { button.ariaLabel = button.title = `${verb} ${title}` }
+    part("h2").textContent = part("h2").title = this.dialog.ariaLabel = title
+    part(".caption").textContent = caption
+    part(".legend").innerHTML = legend
+    name(part(".size"), large ? "Shrink" : "Enlarge")
+    name(part(".download"), "Download")
+    part(".download").disabled = !filled
+    for (const item of part(".menu").children) item.ariaLabel = `${item.textContent} of ${title}`
+    this.dialog.role = large ? "dialog" : "group"
+  }
+
+  draw() {
+    const {model} = this
+    const plot = this.part(".plot")
+    if (this.canvas?.frame !== model.frame) {
+      this.close()
+      plot.replaceChildren(document.createElement("div"))
+      this.canvas = new Canvas(model.frame, plot.firstChild, (window, held) => model.send_msg({window, held}))
+    }
+    const drawing = JSON.parse(model.drawing)
+    plot.classList.toggle("square", "shape" in drawing)
+    if (drawing.shape) this.canvas.drawMap(drawing)
+    else this.canvas.draw(drawing)
+  }
+
+  close() {
+    this.canvas?.document.clear()
+  }
+
+  resize(large) {
+    if (large === this.large) return
+    this.large = large
+    this.model.size = !large ? "small" : matchMedia(PHONE).matches ? "whole" : "large"
+    this.place.style.height = large ? `${this.place.offsetHeight}px` : ""  // The page behind stays still.
+    if (large) {
+      this.dialog.showModal()
+      window.addEventListener("keydown", this.onKey, true)
+    } else {
+      this.dialog.close()
+      window.removeEventListener("keydown", this.onKey, true)
+    }
+    this.write()
+    this.part(".size").focus({preventScroll: true})
+  }
+
+  // Ahead of JupyterLab, which has its own use for this key.
+  onKey = (event) => {
+    if (event.key !== "Escape") return
+    event.preventDefault()
+    event.stopPropagation()
+    if (this.part(".menu:popover-open")) this.part(".menu").hidePopover()
+    else this.resize(false)
+  }
 }
 
-function offerDownloads(model, part) {
+function offerDownloads({model, part}) {
   const [opener, menu, trouble] = [".download", ".menu", ".trouble"].map(part)
   const save = fileSaver(model)
-
-  async function ask(format) {
+  menu.innerHTML = model.formats.map((format) => `<button>${format.toUpperCase()}</button>`).join("")
+  menu.onclick = async ({target}) => {
+    if (target === menu) return
     menu.hidePopover()
     opener.ariaBusy = true
-    trouble.textContent = await save(format)
+    trouble.textContent = await save(target.textContent.toLowerCase())
     opener.ariaBusy = false
   }
-
-  function fill() {
-    name(opener, `Download ${model.title}`)
-    opener.disabled = !model.formats.length
-    menu.replaceChildren(...model.formats.map((format) => {
-      const item = document.createElement("button")
-      item.textContent = format.toUpperCase()
-      item.ariaLabel = `${item.textContent} of ${model.title}`
-      item.onclick = () => ask(format)
-      return item
-    }))
-  }
-
   opener.popoverTargetElement = menu
   menu.addEventListener("beforetoggle", () => {
     const {top, left} = opener.getBoundingClientRect()
     Object.assign(menu.style, {top: `${top}px`, left: `${left}px`})
   })
-  model.on(["title", "formats"], fill)
-  fill()
-}
-
-function offerEnlarging(model, part, card, place) {
-  const button = part(".size")
-  let large = false
-
-  // Ahead of JupyterLab, which has its own use for this key.
-  function onKey(event) {
-    if (event.key !== "Escape") return
-    event.preventDefault()
-    event.stopPropagation()
-    if (part(".menu:popover-open")) part(".menu").hidePopover()
-    else resize(false)
-  }
-
-  function label() {
-    name(button, `${large ? "Shrink" : "Enlarge"} ${model.title}`)
-    card.ariaLabel = model.title
-    card.role = large ? "dialog" : "group"
-  }
-
-  function resize(wanted) {
-    if (wanted === large) return
-    large = wanted
-    model.size = !large ? "small" : matchMedia(PHONE).matches ? "whole" : "large"
-    place.style.height = large ? `${place.offsetHeight}px` : ""  // The page behind stays still.
-    if (large) {
-      card.showModal()
-      window.addEventListener("keydown", onKey, true)
-    } else {
-      card.close()
-      window.removeEventListener("keydown", onKey, true)
-    }
-    label()
-    button.focus({preventScroll: true})
-  }
-
-  button.onclick = () => resize(!large)
-  card.onclose = () => resize(card.open)
-  // Hidden or moved while large, the card would leave a page that takes no clicks.
-  new ResizeObserver(() => {
-    if (large && !(card.offsetWidth && card.matches(":modal"))) setTimeout(resize, 0, false)
-  }).observe(card)
-  model.on("title", label)
-  label()
 }
 
 export function render({model, view}) {
-  skipUnpaintedGlyphs()
-  const place = document.createElement("div")
-  const card = place.appendChild(document.createElement("dialog"))
-  const part = (selector) => card.querySelector(selector)
-  place.className = "markup"
-  card.innerHTML = CARD
-  fillPlot(model, view, part(".plot"))
-
-  function write() {
-    part("h2").textContent = part("h2").title = model.title
-    part(".caption").textContent = model.caption
-    part(".legend").innerHTML = model.legend
-  }
-
-  model.on(["title", "caption", "legend"], write)
-  write()
-  offerDownloads(model, part)
-  offerEnlarging(model, part, card, place)
-  return place
+  view.card?.close()
+  const card = view.card = new Card(model)
+  offerDownloads(card)
+  model.on(["title", "caption", "legend", "filled"], () => card.write())
+  model.on(["frame", "drawing"], () => queueMicrotask(() => card.draw())) // By then both have come.
+  model.on("remove", () => card.close())
+  card.write()
+  card.draw()
+  return card.place
 }

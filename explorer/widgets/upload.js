@@ -1,15 +1,9 @@
 // The browser's half of upload.py: offer the chosen files, then send each chunk that is asked for.
 
 export function render({model, el}) {
-  const input = Object.assign(document.createElement("input"), {
-    type: "file", multiple: true, hidden: true,
-  })
-  const button = Object.assign(document.createElement("button"), {
-    type: "button", className: "drop", textContent: "Choose or drop model files",
-  })
-  const progress = Object.assign(document.createElement("progress"), {
-    hidden: true, ariaLabel: "Upload progress",
-  })
+  el.innerHTML = `<input type="file" multiple hidden><button type="button" class="drop"
+    >Choose or drop model files</button><progress hidden aria-label="Upload progress"></progress>`
+  const [input, button, progress] = el.children
   let token = null
   let files = []
 
@@ -51,5 +45,4 @@ export function render({model, el}) {
     button.classList.remove("over")
     offer(event.dataTransfer.files)
   }
-  el.append(input, button, progress)
 }

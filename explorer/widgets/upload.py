@@ -6,13 +6,12 @@ with a traceback on the server, and drops empty files silently.
 """
 
 import io
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Generator
 from typing import Any
 
 from panel.custom import JSComponent
 
-from explorer.widgets.markup import THEMED, source
+from explorer.widgets.markup import source, themed
 
 #: Well below the 20 MiB at which a message closes a server's websocket, and Jupyter's 10 MiB.
 CHUNK_BYTES = 2**22
@@ -20,23 +19,6 @@ CHUNK_BYTES = 2**22
 MAX_FILES = 100
 #: The limit of common file systems.
 _MAX_NAME = 255
-
-
-@dataclass
-class _Transfer:
-    """The files on offer, and what has arrived of them."""
-
-    token: Any
-    sizes: dict[str, int]
-    received: dict[str, io.BytesIO] = field(default_factory=dict)
-
-    def next_chunk(self) -> tuple[str, int, int] | None:
-        """Return the file and the range of bytes that must come next."""
-        for name, size in self.sizes.items():
-            start = self.received.setdefault(name, io.BytesIO()).tell()
-            if start < size:
-                return name, start, min(start + CHUNK_BYTES, size)
-        return None
 
 
 class Upload(JSComponent):
@@ -50,30 +32,39 @@ class Upload(JSComponent):
         on_files: Callable[[dict[str, bytes]], None],
         on_refusal: Callable[[str], None],
     ) -> None:
-        super().__init__(sizing_mode="stretch_width", margin=(6, 4), **THEMED)
+        super().__init__(**themed(margin=(6, 4)))
         self._max_bytes = max_bytes
         self._on_files = on_files
         self._on_refusal = on_refusal
-        self._transfer: _Transfer | None = None
+        #: The browser's name for the upload in progress, and what receives it.
+        self._token: Any = None
+        self._transfer: Generator[Any, Any, dict[str, bytes]] | None = None
 
     def _handle_msg(self, data: Any) -> None:
-        if not isinstance(data, dict):
-            return
-        token = data.get("token")
-        try:
-            if "offer" in data:
-                self._transfer = _Transfer(token, self._checked(data["offer"]))
-            elif self._transfer is not None and token == self._transfer.token:
-                self._store(self._transfer, data.get("chunk"))
-            else:
-                return  # The rest of an upload that a newer one replaced.
-        except ValueError as error:
-            self._end(token)
-            self._on_refusal(str(error))
-        else:
-            self._continue(self._transfer)
+        match data:
+            case {"token": token, "offer": offer}:
+                self._token, self._transfer = token, self._receive(offer)
+                self._continue(None)
+            case {"token": self._token, "chunk": chunk}:  # Else a newer upload has replaced it.
+                self._continue(chunk)
 
-    def _checked(self, offer: Any) -> dict[str, int]:
+    def _continue(self, chunk: Any) -> None:
+        try:
+            if self._transfer:
+                self._send_msg({"token": self._token, "wanted": self._transfer.send(chunk)})
+        except StopIteration as end:
+            self._end()
+            self._on_files(end.value)
+        except ValueError as error:
+            self._end()
+            self._on_refusal(str(error))
+
+    def _end(self) -> None:
+        self._transfer = None
+        self._send_msg({"token": self._token})
+
+    def _receive(self, offer: Any) -> Generator[Any, Any, dict[str, bytes]]:
+        """Yield the file and the range of bytes that must come next, and be sent them."""
         if not (isinstance(offer, list) and offer and all(map(_is_file, offer))):
             raise ValueError("The browser's list of files could not be read. Try again.")
         if len(offer) > MAX_FILES:
@@ -87,29 +78,16 @@ class Upload(JSComponent):
                 f"{self._max_bytes / 1e6:g} MB. Pack it as .zip, or read it in Python with "
                 "solver.load_system."
             )
-        return sizes
-
-    @staticmethod
-    def _store(transfer: _Transfer, chunk: Any) -> None:
-        wanted = transfer.next_chunk()
-        assert wanted is not None
-        name, start, stop = wanted
-        if not isinstance(chunk, bytes | memoryview) or memoryview(chunk).nbytes != stop - start:
-            raise ValueError(
-                f"{name} could not be read whole. Choose files, not a folder, and try again."
-            )
-        transfer.received[name].write(chunk)
-
-    def _continue(self, transfer: _Transfer) -> None:
-        if wanted := transfer.next_chunk():
-            self._send_msg({"token": transfer.token, "wanted": list(wanted)})
-        else:
-            self._end(transfer.token)
-            self._on_files({name: data.getvalue() for name, data in transfer.received.items()})
-
-    def _end(self, token: Any) -> None:
-        self._transfer = None
-        self._send_msg({"token": token})
+        files = {name: io.BytesIO() for name in sizes}
+        for name, size in sizes.items():
+            for start in range(0, size, CHUNK_BYTES):
+                stop = min(start + CHUNK_BYTES, size)
+                chunk = yield [name, start, stop]
+                is_binary = isinstance(chunk, bytes | memoryview)
+                if not is_binary or files[name].write(chunk) != stop - start:
+                    remedy = "Choose files, not a folder, and try again."
+                    raise ValueError(f"{name} could not be read whole. {remedy}")
+        return {name: file.getvalue() for name, file in files.items()}
 
 
 def _is_file(entry: Any) -> bool:
