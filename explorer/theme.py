@@ -73,6 +73,8 @@ _PAGE_COLOURS = {
     "guide": (GUIDE, GUIDE),
     "rule": ("#DADCE0", "#3C4043"),
     "paper": (PAPER, "#121212"),
+    # Of curves. The filter below would turn ORANGE brown, and turns this brown orange.
+    "orange": (ORANGE, "#9A5C00"),
 }
 #: Pictures are drawn for white paper. On a dark page this filter swaps their light and dark, keeps
 #: their hues, and lifts black to dark paper. Material's variable is `invert(1)` there. On a

@@ -113,12 +113,13 @@ def _layers(chart: Chart, series: Series, scale: float) -> Iterator[dict[str, An
     """Yield the glyphs that draw a series, from the bottom up."""
     series = replace(series, size=scale * series.size, width=scale * series.width)
     x, y = map(_packed, chart.drawn(series))
-    names = {"key": series.key, "label": series.label}
+    data = {"key": series.key, "label": series.label, "x": x, "y": y}
     for glyph, look in series.glyphs().items():
         if glyph == "Line":
             look["line_dash"] = _DASHES.transform(series.dash)
         hover = not series.guide and glyph == ("Scatter" if series.marker else "Line")
-        yield {"glyph": glyph, "look": look, "hover": hover, "x": x, "y": y, **names}
+        orange = [name for name, value in look.items() if value == theme.ORANGE]
+        yield {"glyph": glyph, "look": look, "orange": orange, "hover": hover, **data}
 
 
 def _packed(values: np.ndarray) -> str:

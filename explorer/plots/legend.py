@@ -16,6 +16,7 @@ def swatch(
     colour: str, dash: str | None, marker: str | None, width: float = 2, hollow: bool = False
 ) -> str:
     """Return a small picture of a series."""
+    colour = "var(--orange)" if colour == theme.ORANGE else colour
     dashes = _DASHES.get(dash or "", "none")
     line = f'<path d="M-16 0h32" stroke-width="{width}" stroke-dasharray="{dashes}"/>'
     mark = f'<path d="{style.SHAPES[marker][1] if marker else ""}" stroke-width="1.5"/>'

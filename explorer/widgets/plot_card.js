@@ -32,6 +32,7 @@ class Card {
     dialog.innerHTML = CARD
     dialog.onclose = () => this.resize(dialog.open)
     this.part(".size").onclick = () => this.resize(!this.large)
+    this.part(".plot").ontransitionend = () => this.draw() // See plot_card.css.
     // Hidden or moved while large, the card would leave a page that takes no clicks.
     new ResizeObserver(() => {
       if (this.large && !(dialog.offsetWidth && dialog.matches(":modal"))) setTimeout(() => this.resize(false))
@@ -60,6 +61,9 @@ class Card {
       this.canvas = new Canvas(model.frame, plot.firstChild, (window, held) => model.send_msg({window, held}))
     }
     const drawing = JSON.parse(model.drawing)
+    for (const {look, orange} of drawing.layers ?? []) {
+      for (const name of orange) look[name] = getComputedStyle(plot).outlineColor || look[name]
+    }
     plot.classList.toggle("square", "shape" in drawing)
     if (drawing.shape) this.canvas.drawMap(drawing)
     else this.canvas.draw(drawing)

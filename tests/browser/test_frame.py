@@ -1,7 +1,10 @@
 """The page's frame: its two themes, its sidebar, and its layout on a phone."""
 
+import io
 import re
 
+import numpy as np
+from PIL import Image
 from playwright.sync_api import expect
 
 from tests.browser.harness import button, eventually, on_figure, open_tab, status, visit
@@ -75,3 +78,16 @@ def test_a_phone_shows_a_whole_plot_first_and_opens_the_drawer_below_it(new_page
     assert room["height"] > first["height"]
     open_tab(page, "Formulas")
     expect(page.get_by_role("table", name="Tableau")).to_be_in_viewport()
+
+
+def test_an_orange_curve_is_orange_in_both_themes(page, server):
+    def orange_pixels():
+        picture = Image.open(io.BytesIO(page.screenshot(clip=plot_box(page, "filter_error"))))
+        return (abs(np.asarray(picture.convert("RGB")) - (230, 159, 0)) < 50).all(axis=2).sum()
+
+    visit(page, server, benchmark="pendulum", tab="Control", design="filter", theme="dark")
+    on_figure(page, "filter_error", "(view) => view.el.scrollIntoView()")
+    eventually(page, lambda: orange_pixels() > 300)
+    button(page, "Toggle theme").click()
+    expect_plot_theme("light", page, "filter_error")
+    eventually(page, lambda: orange_pixels() > 300)
