@@ -63,13 +63,14 @@ def figures_html(figures: Iterable[Chart | Map], own_legends: bool = False) -> s
 
 
 def _figure(shown: Chart | Map, own_legend: bool) -> str:
-    title, caption = shown.title, shown.caption
-    plot = shown.on_screen() if isinstance(shown, Map) else shown.plot(_HEIGHT, legend=False)
-    figure = hv.render(plot, backend="bokeh")
-    figure.update(name=title, title=None, sizing_mode="stretch_width", height=_HEIGHT)
+    title, caption, key = shown.title, shown.caption, ""
     if isinstance(shown, Map):
-        figure.update(sizing_mode="fixed", height=None, frame_width=_SIDE, frame_height=_SIDE)
-    key = legend([shown]) if own_legend and isinstance(shown, Chart) else ""
+        figure = hv.render(shown.on_screen(), backend="bokeh")
+        figure.update(sizing_mode=None, height=None, frame_width=_SIDE, frame_height=_SIDE)
+    else:
+        figure = hv.render(shown.plot(_HEIGHT, legend=False), backend="bokeh")
+        key = legend([shown]) * own_legend
+    figure.update(name=title, title=None)
     script, div = components(figure)
     return (
         f'<figure><figcaption><h3>{escape(title)}</h3><p class="caption muted">{escape(caption)}'

@@ -35,7 +35,7 @@ class Series:
     """A line if it has a `dash`, marks if it has a `marker`, or both; or a band up to `upper`.
 
     Series with one `entry`, or else one `label`, share a line of the legend. A `guide` is no
-    result: it is left out of the axes' limits, the legend and the CSV file, and `tag` names it.
+    result: it is left out of the axes' limits, the legend and the CSV file. Its label is its tag.
     """
 
     key: str
@@ -50,7 +50,6 @@ class Series:
     hollow: bool = False
     entry: str = ""
     guide: bool = False
-    tag: str = ""
     #: False where y only places the marks, as for failed runs; the CSV file then leaves it blank.
     measured: bool = True
     #: The upper edge of a translucent band, of which y is the lower. It has no dash and no marker.
@@ -130,14 +129,14 @@ class Chart:
             middle = _middle(left, right, self.logx), _middle(low, high, self.logy)
             return [(*middle, self.empty, "center")]
         texts: list[tuple[float, float, str, str]] = []
-        for series in filter(lambda series: series.tag, self.series):
+        for series in filter(lambda series: series.guide and series.label, self.series):
             x, y = self.drawn(series)
             inside = np.flatnonzero((left <= x) & (x <= right) & (low <= y) & (y <= high))
             if inside.size:
                 # Text stands on its anchor, so each slope has a place where it clears the line.
                 rise = int(np.sign(y[-1] - y[0]))
                 i = inside[{-1: -1, 0: 0, 1: inside.size // 2}[rise]]
-                texts.append((x[i], y[i], f" {series.tag}  ", "right" if rise > 0 else "left"))
+                texts.append((x[i], y[i], f" {series.label}  ", "right" if rise > 0 else "left"))
         return (
             _apart(texts, right / left, high / low) if texts and self.logx and self.logy else texts
         )

@@ -93,7 +93,7 @@ _RUNS = (
     Series("worst", "worst case", (), (), theme.ORANGE, "dotdash"),
     Series("held", "continuous gain, held", (), (), theme.ORANGE, "solid", width=1.5),
 )
-_steady_mark = partial(Series, marker="circle", hollow=True, entry="steady state")
+_steady_mark = partial(Series, marker="circle", size=9, hollow=True, entry="steady state")
 
 
 def figures(
@@ -124,14 +124,13 @@ def _over_time(chart: Chart, study: Any, *series: Series, **changes: Any) -> Cha
 
 def _settling(names: Any, t: Any, columns: np.ndarray, limits: Any, end: float) -> list[Series]:
     """Return a curve for each name. Any `limits`, for an infinite horizon, are marks at `end`."""
-    looks = zip(names, columns.T, theme.STATE_COLOURS, cycle(style.DASHES), strict=False)
-    curves = [Series(f"curve:{i}", name, t, *rest) for i, (name, *rest) in enumerate(looks)]
-    return curves + [
-        _steady_mark(
-            f"steady:{i}", f"{curve.label}, steady", [end], limits[[i]], curve.colour, size=9
-        )
-        for i, curve in enumerate(() if limits is None else curves)
-    ]
+    curves, marks = [], []
+    looks = zip(names, theme.STATE_COLOURS, cycle(style.DASHES), strict=False)
+    for i, (name, colour, dash) in enumerate(looks):
+        curves.append(Series(f"curve:{i}", name, t, columns[:, i], colour, dash))
+        if limits is not None:
+            marks.append(_steady_mark(f"steady:{i}", f"{name}, steady", [end], [limits[i]], colour))
+    return curves + marks
 
 
 def _runs(study: RegulatorStudy, t: np.ndarray, values: Callable[[Any], Any]) -> dict[str, Series]:

@@ -55,6 +55,8 @@ SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # A $ in a name is a $.
     "pdf.fonttype": 42,  # TrueType. Many publishers refuse the default, Type 3.
 }
+#: The options of a whole figure. Its height follows from what it holds.
+PAGE = {"fig_inches": (WIDTH, WIDTH), "fig_rcparams": SETTINGS, "sublabel_format": None}
 
 # This starts pyplot's back end. If a notebook's started under `SETTINGS`, leaving them would turn
 # its interactive mode off again, and the user's own figures would no longer appear.
@@ -78,15 +80,10 @@ def translated(glyph: str, look: dict[str, Any]) -> dict[str, Any]:
     return {"marker": marker, "s": area, "linewidth": width, "color": fill, "edgecolors": colour}
 
 
-def page() -> dict[str, Any]:
-    """Return the options of a whole figure. Its height follows from what it holds."""
-    return {"fig_inches": (WIDTH, WIDTH), "fig_rcparams": SETTINGS, "sublabel_format": None}
-
-
 def frame(add_key: Callable[[Any], None], **options: Any) -> dict[str, Any]:
-    """Return the options of one plot. `add_key` is `add_legend` or `add_colour_bar`."""
+    """Return the options of one plot. `add_key` is `add_legend` or `finish_map`."""
     bare = {"aspect": "auto", "show_frame": True, "show_legend": False, "apply_ticks": False}
-    return page() | bare | {"hooks": [partial(_finish, add_key)]} | options
+    return PAGE | bare | {"hooks": [partial(_finish, add_key)]} | options
 
 
 class Canvas(FigureCanvasAgg):
@@ -185,9 +182,11 @@ def add_legend(plot: Any) -> None:
         legend.set_bbox_to_anchor((1, 0), under)
 
 
-def add_colour_bar(plot: Any) -> None:
-    """HoloViews' own bar would stay behind when the axes move."""
+def finish_map(arrows: dict[str, Any], plot: Any) -> None:
+    """Add the arrows and the colour bar. HoloViews' own would stay behind when the axes move."""
     axes = plot.handles["axis"]
+    look = {"color": theme.BLACK, "linewidth": 0.5, "solid_capstyle": "round"}
+    axes.plot(arrows["x"], arrows["y"], scalex=False, scaley=False, **look)
     axes.set_box_aspect(1)
     label = plot.current_frame.vdims[0].label
     place = axes.inset_axes((1.04, 0, 0.05, 1))

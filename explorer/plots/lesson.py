@@ -1,7 +1,7 @@
 """The plots and the table that a lesson names, for its live page and its published one."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 from explorer.plots import control, scheme, solution, style
 from explorer.plots import run as run_plots
@@ -10,7 +10,6 @@ from explorer.plots.chart import Chart
 from explorer.plots.map import Map
 from explorer.runs import DesignResult, Run, Sweep
 from explorer.state.computation import Computation
-from explorer.state.lessons import PLOTS
 from explorer.state.visitor import State
 from explorer.text import comparison, design, wording
 from explorer.text.fragments import html_table, status_box
@@ -37,23 +36,20 @@ def examine(state: State, computation: Computation) -> None:
 
 def figures(state: State, examined: Computation) -> list[Chart | Map]:
     """Return the lesson's plots. `examined` is the computation that `examine` was given."""
-    found: dict[str, Any]
+    plots: Sequence[Chart | Map]
     result = state.results.current(state.kind)
     if state.kind is Run:
-        charts = run_plots.charts(
-            state.results.shown, state.time_axis, state.window, window_moves=False
-        )
-        found = dict(zip(PLOTS["Run"], charts, strict=True)) | _examined(state, examined)
+        runs = state.results.shown, state.time_axis, state.window
+        plots = [*run_plots.charts(*runs, window_moves=False), *_examined(state, examined)]
     elif state.kind is Sweep:
         points = state.sweep.points if state.sweep else []
-        charts = sweep_plots.charts(points, state.sweep_error, state.sweep_cost)
-        found = dict(zip(PLOTS["Work–precision"], charts, strict=True))
+        plots = sweep_plots.charts(points, state.sweep_error, state.sweep_cost)
+    elif isinstance(result, DesignResult) and result.study and result.name == state.design:
+        plots = control.figures(result.study)
     else:
         empty = "Not available" if result and result.ready else "Computing…"
-        plots: list[Any] = [replace(chart, empty=empty) for chart in control.EMPTY[state.design]]
-        if isinstance(result, DesignResult) and result.study and result.name == state.design:
-            plots = control.figures(result.study)
-        found = dict(zip(PLOTS[state.design], plots, strict=True))
+        plots = [replace(chart, empty=empty) for chart in control.EMPTY[state.design]]
+    found = {plot.key.removesuffix("_map"): plot for plot in plots}
     return [found[key] for key in state.lesson_file.show if key != "table"]
 
 
@@ -74,22 +70,22 @@ def table(state: State) -> str:
     return html_table("Results", rows, comparison.FIGURES) if rows and wanted else ""
 
 
-def _examined(state: State, examined: Computation) -> dict[str, Chart | Map]:
+def _examined(state: State, examined: Computation) -> Iterator[Chart | Map]:
+    """Yield each of these plots empty, and then those that the worker has filled."""
     is_known = examined.key and examined.key[0] is state.lesson_file
     empty = (wording.plain(examined.error) or "Not available") if is_known else "Computing…"
-    found: dict[str, Chart | Map] = {chart.key: replace(chart, empty=empty) for chart in _EXAMINED}
+    yield from (replace(chart, empty=empty) for chart in _EXAMINED)
     for key, value in ((is_known and examined.answer) or {}).items():
         method = examined.key[1].integrator.scheme
         colour = style.colour(method.name)
         match key:
             case "order":
-                found[key] = scheme.measured_order(value)
+                yield scheme.measured_order(value)
             case "stability":
-                found[key] = scheme.stability(method, value)
+                yield scheme.stability(method, value)
             case "singular_values":
-                found[key] = solution.singular_values(value, [value], colour)
+                yield solution.singular_values(value, [value], colour)
             case "gain" if len(value.gain.values):
-                found[key] = solution.gain(value, 0, colour)
+                yield solution.gain(value, 0, colour)
             case "output" if value.free.size:
-                found[key] = solution.outputs(value, 0, colour)
-    return found
+                yield solution.outputs(value, 0, colour)

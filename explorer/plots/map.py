@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from html import escape
 from typing import Any
 
@@ -92,8 +92,7 @@ class Map:
         """Return the picture as a HoloViews object, for Bokeh and for Matplotlib."""
         from explorer.plots import journal
 
-        options = journal.frame(journal.add_colour_bar, **self._shared())
-        options["hooks"].insert(0, self._print_arrows)
+        options = journal.frame(partial(journal.finish_map, self.arrows()), **self._shared())
         return self.on_screen().opts(**options, backend="matplotlib")
 
     def colour_bar(self) -> str:
@@ -128,10 +127,6 @@ class Map:
         plot.state.axis.axis_label_standoff = 0
         plot.state.min_border_right = 16
         plot.state.line(**self.arrows(), color=theme.BLACK, line_cap="round", line_join="round")
-
-    def _print_arrows(self, plot: Any, _element: Any) -> None:
-        look = {"color": theme.BLACK, "linewidth": 0.5, "solid_capstyle": "round"}
-        plot.handles["axis"].plot(*self.arrows().values(), scalex=False, scaley=False, **look)
 
 
 @cache

@@ -71,7 +71,7 @@ def _with_floor(chart: Chart, floor: float) -> Chart:
     if not chart.series:
         return floored
     line, *curves = floored.series
-    series = *curves, replace(line, guide=False, tag="")
+    series = *curves, replace(line, guide=False)
     return replace(floored, series=series, xlim=chart.limits[0])
 
 

@@ -45,15 +45,17 @@ def charts(
         empty="No steps yet" if runs else "Press Run",
         subject=runs[0].spec.model if runs else None,
     )
+    reference, norms = _reference(runs), [series for run in runs for series in _norm(run)]
     norm = over_time(
         "norm",
         "Norm of the solution",
         "Marks are steps."
         + " Drag the shaded window, or its edges, to move the zoom." * window_moves,
         ylabel=_NORM,
-        series=(*_reference(runs), *(series for run in runs for series in _norm(run))),
+        series=(*reference, *norms),
         logy=style.wants_log(run.curve["norm"] for run in runs),
     )
+    steady, remark = _steady_states(norm, runs)
     local = over_time(
         "local_error",
         "Estimated local error",
@@ -89,7 +91,7 @@ def charts(
     # From 4 on, the ticks are whole numbers.
     top = max([4, *(int(run.steps["rank"].max(initial=0)) for run in runs)])
     plots = [
-        _with_steady_states(norm, runs),
+        replace(norm, series=(*reference, *steady, *norms), caption=norm.caption + remark),
         _zoom(norm, _window(runs, window, t_final)),
         over_time(
             "step_size",
@@ -155,8 +157,8 @@ def _reference(runs: Sequence[Run]) -> list[Series]:
     return series
 
 
-def _with_steady_states(norm: Chart, runs: Sequence[Run]) -> Chart:
-    """Add a line for each problem, or a remark where it has none or that would flatten the rest."""
+def _steady_states(norm: Chart, runs: Sequence[Run]) -> tuple[list[Series], str]:
+    """Return a line for each problem, and a remark if one has none, or none within the frame."""
     known = {run.spec.endless_key: run for run in runs if run.steady is not None}
     lines = []
     remark = ""
@@ -172,9 +174,7 @@ def _with_steady_states(norm: Chart, runs: Sequence[Run]) -> Chart:
             y = np.full(2, run.steady)
             key = f"steady {index + 1}" if index else "steady"
             lines.append(Series(key, "steady state", x, y, theme.BLACK, "dotted"))
-    above_the_reference = len(norm.series) - 2 * len(runs)
-    series = *norm.series[:above_the_reference], *lines, *norm.series[above_the_reference:]
-    return replace(norm, series=series, caption=norm.caption + remark)
+    return lines, remark
 
 
 def _attempts(run: Run, column: str) -> list[Series]:
@@ -191,21 +191,18 @@ def _attempts(run: Run, column: str) -> list[Series]:
 def _local_error(run: Run) -> list[Series]:
     if run.integrator.n_steps:
         return []
-    grey = {
-        "colour": theme.GUIDE,
-        "marker": None,
-        "label": f"Tol of run {run.number}",
-        "entry": "Tol",
-    }
-    return [_line(run, "tolerance", run.accepted, "tolerance", **grey), *_attempts(run, "error")]
+    grey = {"colour": theme.GUIDE, "marker": None, "label": f"Tol of run {run.number}"}
+    tolerance = _line(run, "tolerance", run.accepted, "tolerance", entry="Tol", **grey)
+    return [tolerance, *_attempts(run, "error")]
 
 
 def _true_error(run: Run) -> Series:
     # Most of these times are not steps, and marks would say that they are.
-    if run.earlier and run.request.compare and not run.errors.size:
+    if run.earlier and run.request.compare and not run.errors.size:  # Those of earlier settings.
         rows = np.sort(run.earlier[1], order="t")
-        pale = {"colour": theme.HALO, "guide": True, "label": "earlier settings"}
-        return _line(run, "curve", rows, "error", marker=None, **pale)
+        return _line(
+            run, "curve", rows, "error", marker=None, colour=theme.HALO, guide=True, label=""
+        )
     return _line(run, "curve", run.errors, "error", marker=None)
 
 

@@ -102,7 +102,7 @@ def scheme_series(key: str, method: str, x: list, y: list, adaptive: bool, size:
 
 
 def _guide(name: str, x: np.ndarray, y: np.ndarray) -> Series:
-    return Series(name, name, x, y, theme.GUIDE, "dotted", width=1.5, guide=True, tag=name)
+    return Series(name, name, x, y, theme.GUIDE, "dotted", width=1.5, guide=True)
 
 
 def _slopes(chart: Chart, named: Curves) -> list[Series]:

@@ -9,7 +9,7 @@ from matplotlib.path import Path
 
 import explorer
 import solver
-from explorer.plots import parameters, scheme, sweep
+from explorer.plots import results, scheme, sweep
 from explorer.plots.files import as_file
 from solver import METHODS, Controller, work_precision
 from solver.studies.scheme_study import Spectrum
@@ -53,7 +53,7 @@ def test_every_mark_can_be_saved():
 def test_a_parameter_sweep():
     values = {"n0": [6, 4, 0], "vy": [0, 50], "t_final": 0.01}
     points = list(solver.parameter_sweep("advection_diffusion", values))
-    norms, steps, errors = parameters.charts(points, "error_max", True)
+    norms, steps, errors = results.parameter_charts(points, "error_max", True)
     assert "n0 = 4, vy = 50" in drawn(norms) and "n0 = 0, vy = 0, no success" in drawn(steps)
     assert (steps.xlabel, [*drawn(errors)]) == ("n0", ["vy = 0", "vy = 50"])
     x, y = steps.drawn(drawn(steps)["vy = 50"])
