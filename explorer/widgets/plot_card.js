@@ -32,7 +32,6 @@ class Card {
     dialog.innerHTML = CARD
     dialog.onclose = () => this.resize(dialog.open)
     this.part(".size").onclick = () => this.resize(!this.large)
-    this.part(".plot").ontransitionend = () => this.draw() // See plot_card.css.
     // Hidden or moved while large, the card would leave a page that takes no clicks.
     new ResizeObserver(() => {
       if (this.large && !(dialog.offsetWidth && dialog.matches(":modal"))) setTimeout(() => this.resize(false))
@@ -61,9 +60,10 @@ class Card {
       this.canvas = new Canvas(model.frame, plot.firstChild, (window, held) => model.send_msg({window, held}))
     }
     const drawing = JSON.parse(model.drawing)
-    for (const {look, orange} of drawing.layers ?? []) {
-      for (const name of orange) look[name] = getComputedStyle(plot).outlineColor || look[name]
-    }
+    // Orange depends on the theme, as plot_card.css tells. A card has no style until it is placed.
+    const orange = drawing.layers?.flatMap(({look, orange}) => orange.map((name) => [look, name])) ?? []
+    for (const [look, name] of orange) look[name] = getComputedStyle(plot).outlineColor || look[name]
+    plot.ontransitionend = () => orange.length && this.draw()
     plot.classList.toggle("square", "shape" in drawing)
     if (drawing.shape) this.canvas.drawMap(drawing)
     else this.canvas.draw(drawing)
