@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from solver import limits
 from solver.control.design import feedback_of
@@ -102,6 +103,8 @@ def study_filter(
             )
         reader, texts, values = supervisor.read(_suggest(model, supervisor), own, settings)
         W, V, N, P0 = values.values()
+        if np.isscalar(W) and _is_on_states(own.get("process_noise"), model):
+            W = W * sparse.eye_array(model.N, format="csr")
         if _is_on_states(W, model) and model.N > limits.MAX_FULL_RANK_STATES:
             changed["G"] = None
         elif _is_on_states(W, model):

@@ -130,7 +130,8 @@ class WeightReader:
             try:
                 value = evaluated(text, arrays)
             except ValueError as error:
-                raise ValueError(f"{letter}: {error}") from None
+                hint = " On a large model, type a number times one name, such as 2*I."
+                raise ValueError(f"{letter}: {error}{hint * ('I' not in arrays)}") from None
         shape = np.shape(value) if not isinstance(value, LowRank) else value.shape
         size = int(np.prod(shape))
         is_vector = size == max(shape, default=1)

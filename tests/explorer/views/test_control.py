@@ -114,3 +114,10 @@ def test_a_large_filter_with_noise_on_every_state_has_its_gain_but_no_noisy_run(
     true = solver.kalman(HEAT.A, HEAT.C, **keywords).gain(study.gains.t)
     assert study.gains.values.swapaxes(1, 2) == pytest.approx(true, abs=1e-4 * abs(true).max())
     assert [warning[:21] for warning in study.warnings] == ["There is no noisy run"]
+    state.adjust(process_noise="8")  # It stays on every state.
+    state.wait(120)
+    gains = state.results.design.study.gains
+    true = solver.kalman(HEAT.A, HEAT.C, **keywords | {"process_noise": 8}).gain(gains.t)
+    assert gains.values.swapaxes(1, 2) == pytest.approx(true, abs=1e-4 * abs(true).max())
+    with pytest.raises(ValueError, match="On a large model, type a number times one name"):
+        study.reader.read({"P0": "C'*C + 0.1*I"})
