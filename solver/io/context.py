@@ -53,6 +53,13 @@ class LoadContext:
                 "variables. Save the model's matrices alone."
             )
 
+    def note_open_end(self, name: str, text: bytes) -> None:
+        """Warn of a program's output that stops within a line."""
+        if not text[-1:].isspace():
+            self.note(
+                f"{name} ends without a line break. If it was cut short, its last number is wrong."
+            )
+
     def note(self, text: str) -> None:
         """Tell the user of something that was assumed or left out."""
         if text not in self.notes:

@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.io.assembly import checked_matrix
 from solver.io.errors import ModelError
 from solver.io.given_names import WEIGHTS, Names, named
-from solver.io.neighbours import went_into
 from solver.io.roles import Candidate
 from solver.io.system import System
 from solver.io.variables import Variable, are_equal, check_size
@@ -67,7 +65,8 @@ def last_call(found: Sequence[Variable]) -> tuple[Names, str]:
     last = calls[-1]
     parts = {v.key: v for v in calls if v.scope == last.scope}
     n = parts["A"].shape()[0]
-    if "Branch" in parts and len({v.scope for v in calls}) > 1:
+    count = len({v.scope for v in calls})
+    if "Branch" in parts and count > 1:
         parts["Branch"].read()  # Raises.
     if not {"B", "Q", "R"} <= parts.keys():
         raise ModelError(f"The {last.scope[1]} lacks a model, Q or R.")
@@ -76,10 +75,8 @@ def last_call(found: Sequence[Variable]) -> tuple[Names, str]:
         for C in (v for v in found if (v.key, v.scope[1], v.file) == ("C", "", last.file)):
             parts |= {"C": C} if (C.known_shape() or (0, 0))[1] == n else {}
     names = {role: parts[role].name if role in parts else None for role in [*"ABCDEG", *WEIGHTS]}
-    count = len({v.scope for v in calls})
-    return names, f"the {last.scope[1]} of {last.file}" + f", the last of {count} calls" * (
-        count > 1
-    )
+    place = f"the {last.scope[1]} of {last.file}"
+    return names, f"{place}, the last of {count} calls" if count > 1 else place
 
 
 def with_integrators(system: System) -> System:
@@ -100,20 +97,17 @@ def find_weights(
     found: Sequence[Variable], model: Candidate, names: Names, system: System
 ) -> dict[str, Variable]:
     """Return Q and R, and N if there is one, or else nothing."""
-    weights = {}
-    cross = (system.N, system.inputs), (1, system.N * system.inputs) if system.inputs == 1 else ()
-    for role in WEIGHTS:
+    weights = {role: named(found, name) for role in WEIGHTS if (name := names.get(role))}
+    cross = (system.N, system.inputs), (1, system.N) if system.inputs == 1 else ()
+    for role in (role for role in WEIGHTS if role not in names):
         keys = (role, f"{role}_{model.tag}", f"{role}{model.tag}", f"{model.tag}_{role}")
         # An R that went into A is a resistance, and an N of another shape a count.
-        near = [v for v in model.beside if v.key in keys and not went_into(v, model.state)]
-        near = [v for v in near if role != "N" or v.known_shape() in cross]
-        if name := names.get(role):
-            weights[role] = named(found, name)
-        elif near and role not in names:
+        near = [v for v in model.beside if v.key in keys and not v.went_into(model.state)]
+        if near := [v for v in near if role != "N" or v.known_shape() in cross]:
             weights[role] = max(near, key=lambda v: (v.scope == model.state.scope, len(v.key)))
     if "N" in weights and are_equal(weights["N"], None):
         del weights["N"]
-    return weights if {"Q", "R"} <= weights.keys() else {}
+    return {r: weights[r] for r in WEIGHTS if r in weights} if {"Q", "R"} <= {*weights} else {}
 
 
 def weight_matrix(role: str, variable: Variable, system: System) -> Any:
@@ -121,7 +115,7 @@ def weight_matrix(role: str, variable: Variable, system: System) -> Any:
     rows = system.inputs if role == "R" else system.N
     shape = rows, system.N if role == "Q" else system.inputs
     check_size(variable.name, variable.shape(), stored=0)
-    matrix = checked_matrix(variable)
+    matrix = variable.checked_matrix()
     if matrix.shape == shape:
         return matrix
     if role == "N" and 1 in shape and matrix.shape == shape[::-1]:
@@ -130,5 +124,5 @@ def weight_matrix(role: str, variable: Variable, system: System) -> Any:
         diagonal = matrix.toarray() if sparse.issparse(matrix) else matrix
         return sparse.diags_array(np.broadcast_to(diagonal.ravel(), rows), format="csr")
     raise ModelError(
-        f"{role} must be {shape[0]}×{shape[1]} to match the model, but it is {variable.describe()}."
+        f"{role} must be {shape[0]}×{shape[1]} to match the model, but it is {variable}."
     )

@@ -4,22 +4,14 @@ import posixpath
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
-from solver.io import archives, filenames, formats, limits, naming, roles
+from solver.io import archives, filenames, formats, naming, roles
 from solver.io.context import File, LoadContext
-from solver.io.errors import ModelError, TooLarge, damaged
-from solver.io.formats import foreign
+from solver.io.errors import ModelError
 from solver.io.given_names import Names
 from solver.io.variables import Variable, deferred, inventory, unusable
 
-# The bytes by which each format is known.
-_GZIP = b"\x1f\x8b"
-_ZIP = b"PK"
-_TAR = b"ustar"
-_TAR_OFFSET = 257
-#: 7-Zip, RAR, bzip2, xz and Zstandard.
-_OTHER_PACKING = (b"7z\xbc\xaf", b"Rar!", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd")
 #: A larger file is not read merely to put its shape in a message. A judgement: it may be text,
 #: whose shape is known only once all of it is parsed.
 _QUICK_BYTES = 2**22
@@ -29,9 +21,8 @@ _PARAMETER_BYTES = 2**16
 
 def variables(files: Collection[File], names: Names, context: LoadContext) -> list[Variable]:
     """List the variables. Documents among other files are opened unless those hold a model."""
-    unpacked = [
-        member for file in files for member in _unpacked(file, context, 0, alone=len(files) == 1)
-    ]
+    alone = len(files) == 1
+    unpacked = [part for file in files for part in archives.unpacked(file, context, 0, alone=alone)]
     alone = len(unpacked) == 1
     keys = filenames.keys([file.name for file in unpacked])
     found: list[Variable] = []
@@ -98,40 +89,3 @@ def _only_matrix(file: File, context: LoadContext) -> Variable:
             f"{file.name} holds several variables: {inventory(inside)}. Give it alone."
         )
     return inside[0]
-
-
-def _unpacked(file: File, context: LoadContext, depth: int, *, alone: bool) -> Iterator[File]:
-    """Yield the file, or its members if it is an archive. A lone file may have any name."""
-    file = replace(file, read=cache(partial(_decompressed, file, context)))
-    suffix = filenames.split(file.name)[1]
-    if suffix not in filenames.ARCHIVE_SUFFIXES and (suffix or not alone):
-        yield file
-        return
-    data = file.read()
-    foreign.refuse(file.name, data)  # Several of these are .zip files within.
-    if data.startswith(_ZIP):
-        members = archives.zip_members(file.name, data, context)
-    elif data.startswith(_TAR, _TAR_OFFSET) or suffix in (".tar", ".tgz"):
-        members = archives.tar_members(file.name, data, context)
-    elif suffix:
-        raise damaged(file.name, "it does not start as a .zip file does")
-    else:
-        yield file
-        return
-    if depth >= limits.MAX_ARCHIVE_DEPTH:
-        raise TooLarge(f"{file.name} is past the limit of {depth} archives within archives.")
-    for member in members:
-        if not filenames.is_hidden(member.name):
-            named = member if alone else replace(member, name=f"{file.name}/{member.name}")
-            yield from _unpacked(named, context, depth + 1, alone=False)
-
-
-def _decompressed(file: File, context: LoadContext) -> bytes:
-    data = file.read()
-    if data.startswith(_OTHER_PACKING):
-        raise ModelError(
-            f"{file.name} is packed in a format that is not read. Use .zip or .tar.gz."
-        )
-    if not data:
-        raise ModelError(f"{file.name} is empty.")
-    return archives.gunzipped(file.name, data, context) if data.startswith(_GZIP) else data

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from solver.io import filenames, limits, paths
-from solver.io.assembly import assemble
+from solver.io.assembly import Assembly
 from solver.io.context import File, LoadContext
 from solver.io.design import StoredDesign, find_weights, last_call, weight_matrix, with_integrators
 from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
 from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
 from solver.io.listing import variables
-from solver.io.roles import Candidate, choose
+from solver.io.roles import RoleFinder
 from solver.io.system import System
 from solver.io.variables import Variable
 
@@ -25,6 +25,8 @@ from solver.io.variables import Variable
 #: a shape may need the file to be parsed, and a folder of downloads must not flood the notes.
 _DESCRIBED = 20
 _LISTED = 200
+#: A model alone is a design whose weights are left out.
+_NO_WEIGHTS = dict.fromkeys(WEIGHTS)
 
 
 def load_system(path: str | os.PathLike[str], names: Names | str | None = None) -> System:
@@ -51,7 +53,7 @@ def load_system(path: str | os.PathLike[str], names: Names | str | None = None) 
     ValueError
         If there is no usable model. The message says why, and lists what was found.
     """
-    return _from_path(path, checked_names(names)).system
+    return design_at(path, {**checked_names(names), **_NO_WEIGHTS}).system
 
 
 def load_design(path: str | os.PathLike[str], names: Names | str | None = None) -> dict[str, Any]:
@@ -84,10 +86,7 @@ def load_design(path: str | os.PathLike[str], names: Names | str | None = None) 
 
 def design_at(path: str | os.PathLike[str], names: Names | str | None) -> StoredDesign:
     """Return what `load_design` reads, with its notes."""
-    return _from_path(path, checked_names(names, (*ROLES, *WEIGHTS)), weighs=True)
-
-
-def _from_path(path: str | os.PathLike[str], names: Names, weighs: bool = False) -> StoredDesign:
+    names = checked_names(names, (*ROLES, *WEIGHTS))
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         raise ModelError(f"path must name a file or a folder, got {shortened(repr(path))}.")
     path = Path(path).expanduser()
@@ -95,8 +94,8 @@ def _from_path(path: str | os.PathLike[str], names: Names, weighs: bool = False)
         raise MissingFile(f"There is no file or folder {path}.")
     try:
         if path.is_dir():
-            return _load(paths.folder(path), names, weighs, path.resolve().name)
-        return _load(paths.named(path, names), names, weighs, path.name, path)
+            return _load(paths.folder(path), names, path.resolve().name)
+        return _load(paths.named(path, names), names, path.name, path)
     except OSError as error:
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
@@ -123,15 +122,12 @@ def load_files(files: Mapping[str, bytes], names: Names | str | None = None) -> 
     ModelError
         If there is no usable model. The message says why, and lists what was found.
     """
-    return _from_files(files, checked_names(names)).system
+    return design_in(files, {**checked_names(names), **_NO_WEIGHTS}).system
 
 
 def design_in(files: Mapping[str, bytes], names: Names | str | None) -> StoredDesign:
     """Return the model of an upload, with its own weights if it has any."""
-    return _from_files(files, checked_names(names, (*ROLES, *WEIGHTS)), weighs=True)
-
-
-def _from_files(files: Mapping[str, bytes], names: Names, weighs: bool = False) -> StoredDesign:
+    names = checked_names(names, (*ROLES, *WEIGHTS))
     if not isinstance(files, Mapping) or not all(
         isinstance(name, str) and isinstance(data, bytes) for name, data in files.items()
     ):
@@ -146,12 +142,10 @@ def _from_files(files: Mapping[str, bytes], names: Names, weighs: bool = False) 
         File(filenames.display_name(name), len(data), partial(bytes, data))
         for name, data in files.items()
     ]
-    return _load(given, names, weighs, given[0].name if len(given) == 1 else "model")
+    return _load(given, names, given[0].name if len(given) == 1 else "model")
 
 
-def _load(
-    files: Sequence[File], names: Names, weighs: bool, source: str, path: Path | None = None
-) -> StoredDesign:
+def _load(files: list[File], names: Names, source: str, path: Path | None = None) -> StoredDesign:
     """Read the files, and those beside `path` that belong to the same model."""
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
@@ -167,50 +161,53 @@ def _load(
             context.child_processes = 0
             together |= {file.name: file for file in members}
             found = variables(together.values(), names, context)
-        read = partial(_chosen, found, context, source, ignored, weighs)
-        if not weighs or any(names.values()) or names.keys() & WEIGHTS:
-            return read(names)
+        read = partial(_chosen, found, source, ignored)
+        if any(names.values()) or names.keys() & WEIGHTS:
+            return read(context, names)
         try:
             arguments, call = last_call(found)
-            if call:
-                return read({**arguments, **names}, call)
+            if call:  # If that fails, its notes go with it.
+                attempt = replace(context, notes=context.notes.copy())
+                return read(attempt, {**arguments, **names}, call)
         except TooLarge:
             raise
         except ModelError as error:
-            return replace(read({**names, "Q": None}), fault=str(error))
-        return read(names)
+            return replace(read(context, {**names, "Q": None}), fault=str(error))
+        return read(context, names)
 
 
 def _chosen(
     found: Sequence[Variable],
-    context: LoadContext,
     source: str,
     ignored: Sequence[str],
-    weighs: bool,
+    context: LoadContext,
     names: Names,
     call: str = "",
 ) -> StoredDesign:
     """Return the model that the names point to, which may be those of a `call`'s arguments."""
-    context = replace(context, notes=context.notes.copy()) if call else context
-    model = choose(found, {k: v for k, v in names.items() if k not in WEIGHTS}, context)
+    model = RoleFinder(found, {k: v for k, v in names.items() if k not in WEIGHTS}).choose(context)
+    assembly = Assembly(model, names, context)
     try:
-        system, used = assemble(model, names, context)
+        system = assembly.system()
     except ModelError:
         raise
     except ValueError as error:  # The model's own checks, such as that for a singular E.
         raise ModelError(str(error)) from error
     system = with_integrators(system) if call.startswith("the lqi") else system
-    weights = find_weights(found, model, names, system) if weighs else {}
+    weights = find_weights(found, model, names, system)
     origin = call or " and ".join(v.name for v in weights.values()) + f" in {source}"
     try:
         matrices, fault = {r: weight_matrix(r, v, system) for r, v in weights.items()}, ""
     except ModelError as error:
         matrices, fault = {}, str(error)
-    used |= {variable.name for variable in weights.values()}
+    used = {variable.name for variable in [*assembly.used, *weights.values()]}
     unused = [v for v in found if not (call or v.is_hidden or v.name in used)]
-    said = (note for note in context.notes if not (weights and "feedthrough" in note))
+    said = (note for note in context.notes if not (weights and note == assembly.cost_note))
     notes = [*said, *system.notes, *_leftovers(unused, ignored)]
-    return StoredDesign(system.labelled(_title(model, source), notes), matrices, origin, fault)
+    is_set = model.state.name == model.state.file and model.tag
+    stem = filenames.split(source)[0]
+    title = model.tag if is_set else stem if len(stem) > 1 else "model"
+    return StoredDesign(system.labelled(title, notes), matrices, origin, fault)
 
 
 def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[str]:
@@ -221,15 +218,7 @@ def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[s
     names = [v.name for v in files[_DESCRIBED:]]
     names += dict.fromkeys(v.file for v in inside if v not in described and ":" in v.name)
     names += map(filenames.display_name, ignored)
-    items = [*(variable.describe() for variable in described), *names]
+    items = [*map(str, described), *names]
     if items:
         count = max(len(unused) + len(ignored), len(items))
         yield f"Not used: {join_first(items, count, min(len(items), _LISTED))}."
-
-
-def _title(model: Candidate, source: str) -> str:
-    """Return the name of the set, or else of the file or folder."""
-    if model.state.name == model.state.file and model.tag:
-        return model.tag
-    stem = filenames.split(source)[0]
-    return stem if len(stem) > 1 else "model"

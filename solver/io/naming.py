@@ -78,11 +78,6 @@ def owner(key: str, models: Set[str]) -> str | None:
     return max((tags(key) | affixes) & models, key=len, default=None)
 
 
-def has_role(key: str, role: str, tag: str) -> bool:
-    """Say whether the name has this role as a capital, with this tag or none."""
-    return any(r.role == role and r.is_capital and r.tag in ("", tag) for r in readings(key))
-
-
 def is_lower_case(key: str, role: str) -> bool:
     """Say whether the name has this role as a small letter, which often means something else."""
     return any(reading.role == role and not reading.is_capital for reading in readings(key))

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from itertools import product
 
 from solver.io import naming
 from solver.io.context import LoadContext
@@ -39,43 +39,24 @@ class Candidate:
     objects: Sequence[Mapping[str, Variable]] = ()
 
     @property
-    def state(self) -> Variable:
+    def state_role(self) -> str:
         """A, or K of a second-order model."""
-        return next(iter(self.parts.values()))
+        return next(iter(self.parts))
+
+    @property
+    def state(self) -> Variable:
+        return self.parts[self.state_role]
 
 
 def suffice(found: Sequence[Variable], names: Names) -> bool:
     """Say whether the variables hold all of a model, or of several."""
     try:
-        chooser = _RoleFinder(found, names)
-        return any(not chooser.missing(model) for model in chooser.options())
+        return any(not _lacking(model, names) for model in RoleFinder(found, names).options())
     except ModelError:
         return False
 
 
-def choose(found: Sequence[Variable], names: Names, context: LoadContext) -> Candidate:
-    """Return the one model that the variables and `names` point to."""
-    chooser = _RoleFinder(found, names)
-    options = chooser.options()
-    if not options:
-        raise _missing(["A (or M and K, of a second-order model)"], found)
-    model, *others = sorted(options, key=lambda option: option.state.in_object)
-    is_one = all(chooser.is_copy(other, model) for other in others)
-    if not (is_one and (model.is_consistent or chooser.is_anchored)):
-        raise _unclear(options, names)
-    if missing := [role for role in chooser.missing(model) if role != "C"]:
-        raise _missing(missing, found)
-    for role, what in (("B", "the control input"), ("C", "the output")):
-        variable = model.parts.get(role)
-        if variable and role not in names and (rivals := chooser.rivals(role, model)):
-            context.note(
-                f"{variable.name} is taken for {what} {role}. For another, give "
-                f"{role}={rivals[0].name} in names."
-            )
-    return chooser.with_neighbours(model)
-
-
-class _RoleFinder:
+class RoleFinder:
     """The variables, indexed by their scope and by what their names say."""
 
     def __init__(self, found: Sequence[Variable], names: Names) -> None:
@@ -85,12 +66,29 @@ class _RoleFinder:
         self._index: dict[tuple[tuple[str, str], str, str], list[Variable]] = defaultdict(list)
         #: The files that have an A, or a K, of their own.
         self._whole: dict[tuple[str, str], set[str]] = defaultdict(set)
-        for variable in found:
-            for role, tag, *_ in () if variable.is_hidden else naming.readings(variable.key):
-                if variable not in self._named.values():
-                    self._index[variable.scope, tag, role].append(variable)
-                    self._whole[role, tag].add(variable.file)
-        self.is_anchored = "A" in self._named or "K" in self._named
+        for variable in (v for v in found if not (v.is_hidden or v in self._named.values())):
+            for role, tag, *_ in naming.readings(variable.key):
+                self._index[variable.scope, tag, role].append(variable)
+                self._whole[role, tag].add(variable.file)
+
+    def choose(self, context: LoadContext) -> Candidate:
+        """Return the one model that the variables and `names` point to."""
+        if not (options := self.options()):
+            raise _missing(["A (or M and K, of a second-order model)"], self._found)
+        model, *others = sorted(options, key=lambda option: option.state.in_object)
+        model = self._with_neighbours(model)
+        is_one = all(_is_copy(self._with_neighbours(other), model) for other in others)
+        if not (is_one and (model.is_consistent or model.state_role in self._named)):
+            raise _unclear(options, self._names)
+        if missing := [role for role in _lacking(model, self._names) if role != "C"]:
+            raise _missing(missing, self._found)
+        for role, what in (("B", "the control input"), ("C", "the output")):
+            if role not in self._names and (rival := self._rival(role, model)):
+                context.note(
+                    f"{model.parts[role].name} is taken for {what} {role}. For another, give "
+                    f"{role}={rival.name} in names."
+                )
+        return model
 
     def options(self) -> list[Candidate]:
         """Return the models that deserve it most. Plain names go before others, and objects."""
@@ -108,50 +106,30 @@ class _RoleFinder:
         plain = list(filter(_is_plain, with_input))
         if len(plain) == 1:
             return plain
-        whole = [m for m in models if not self.missing(m) and (m.is_consistent or _fits(m))]
+        whole = [m for m in models if not _lacking(m, self._names)]
+        whole = [m for m in whole if m.is_consistent or _fits(m)]
         return list(dict.fromkeys(plain + whole)) or with_input or list(filter(_is_plain, models))
 
-    def missing(self, model: Candidate) -> list[str]:
-        """Return the roles that the model lacks."""
-        needed = ["B"] + ["C"] * ("Cv" not in model.parts) + ["M"] * ("K" in model.parts)
-        return [role for role in needed if role not in model.parts and role not in self._names]
-
-    def is_copy(self, other: Candidate, model: Candidate) -> bool:
-        """Say whether this is the model under another name, with nothing that could change it."""
-        own = set(self.with_neighbours(other).beside) - set(model.parts.values())
-        own -= set(self.with_neighbours(model).beside)
-        own = {variable for variable in own if naming.may_change_a_model(variable.key)}
-        roles = other.parts.keys() | model.parts.keys()
-        return all(are_equal(variable, None) for variable in own) and all(
-            are_equal(other.parts.get(role), model.parts.get(role)) for role in roles
-        )
-
-    def rivals(self, role: str, model: Candidate) -> list[Variable]:
-        """Return a plant's other inputs or outputs, if one of its kind was taken for the role."""
+    def _rival(self, role: str, model: Candidate) -> Variable | None:
+        """Return a plant's other input or output, if one of its kind was taken for the role."""
         spellings = ("B1", "B2", "Bu", "Bw") if role == "B" else _SPELLINGS["C"][2:]
-        found = [
-            variable
-            for tag in {model.tag, ""}
-            for spelling in spellings
-            for variable in self._index.get((model.state.scope, tag, spelling), ())
-        ]
-        is_own = (role, model.tag) in {r[:2] for r in naming.readings(model.parts[role].key)}
-        is_plant = model.parts[role] in found and not is_own
-        return [variable for variable in found if is_plant and variable is not model.parts[role]]
+        places = product([model.state.scope], (model.tag, ""), spellings)
+        found = [variable for place in places for variable in self._index.get(place, ())]
+        taken = model.parts.get(role)
+        if taken not in found or (role, model.tag) in {r[:2] for r in naming.readings(taken.key)}:
+            return None
+        return next((variable for variable in found if variable is not taken), None)
 
-    def with_neighbours(self, model: Candidate) -> Candidate:
+    def _with_neighbours(self, model: Candidate) -> Candidate:
         """Return the model with what else could bear on it."""
         state = model.state
-        state_role = next(iter(model.parts))
         folder, struct = state.scope
         inputs = {tag for scope, tag, role in self._index if (scope, role) == (state.scope, "B")}
-        models = {tag for tag in inputs if self._has(state, tag, state_role)} - {""} | {model.tag}
+        models = {t for t in inputs if t and self._has(state, t, model.state_role)} | {model.tag}
         beside = []
         objects: dict[tuple[str, str], dict[str, Variable]] = defaultdict(dict)
-        for variable in self._found:
-            is_lent = self._lends(variable, state_role, state, model.tag)
-            if variable in model.parts.values() or not is_lent:
-                continue
+        lent = self._lent(self._found, model.state_role, state, model.tag)
+        for variable in (v for v in lent if v not in model.parts.values()):
             inner = variable.scope[1]
             is_around = not inner or f"{struct}.".startswith(f"{inner}.")
             # A struct of parameters, which has no model of its own, may be about this one.
@@ -184,7 +162,17 @@ class _RoleFinder:
                 yield self._model("K" if is_second_order else "A", state, tag)
 
     def _model(self, state_role: str, state: Variable, tag: str) -> Candidate:
-        find = partial(self._find, state_role, state)
+        def find(role: str, tag: str) -> Variable | None:
+            for spelling in _SPELLINGS.get(role, (role,)):
+                is_lone = spelling in _PLANT and not self._has(state, tag, _PLANT[spelling])
+                # Beside A2, C2 is the output of a second model.
+                is_taken = spelling != role and self._has(state, spelling[1:], state_role)
+                near = self._index.get((state.scope, tag, spelling), [])
+                near = [v for v in self._lent(near, state_role, state, tag) if v is not state]
+                if near and not (is_lone or is_taken):
+                    return _only(spelling, [v for v in near if v.file == state.file] or near)
+            return None
+
         B = self._named.get("B") or find("B", tag)
         has_own_input = B is not None and tag in naming.tags(B.key)
         # Beside A and B, the E without a tag is theirs, and not that of Ar and Br.
@@ -206,41 +194,37 @@ class _RoleFinder:
             parts["G"] = G
         return Candidate(parts, tag, is_consistent)
 
-    def _find(self, state_role: str, state: Variable, role: str, tag: str) -> Variable | None:
-        for spelling in _SPELLINGS.get(role, (role,)):
-            is_lone = spelling in _PLANT and not self._has(state, tag, _PLANT[spelling])
-            # Beside A2, C2 is the output of a second model.
-            is_taken = spelling != role and self._has(state, spelling[1:], state_role)
-            if not (is_lone or is_taken) and (
-                found := self._only(spelling, tag, state_role, state)
-            ):
-                return found
-        return None
-
     def _has(self, state: Variable, tag: str, role: str) -> bool:
         return (state.scope, tag, role) in self._index
 
     def _spelled(self, scope: tuple[str, str], tag: str, role: str) -> list[Variable]:
         return _capitals_first(self._index.get((scope, tag, role), []), role)
 
-    def _lends(self, variable: Variable, role: str, state: Variable, tag: str) -> bool:
+    def _lent(self, among: Sequence[Variable], role: str, to: Variable, tag: str) -> list[Variable]:
         """A file with a model of its own lends nothing to another."""
-        return (
-            variable.file == state.file
-            or variable.file not in self._whole[role, tag]
-            or variable.name == variable.file
-        )
+        whole = self._whole[role, tag]
+        return [v for v in among if v.file not in whole or v.file in (to.file, v.name)]
 
-    def _only(self, role: str, tag: str, state_role: str, state: Variable) -> Variable | None:
-        near = self._index.get((state.scope, tag, role), [])
-        near = [v for v in near if v is not state and self._lends(v, state_role, state, tag)]
-        matches = _capitals_first([v for v in near if v.file == state.file] or near, role)
-        if len(matches) > 1:
-            raise ModelError(
-                f"{role} could be any of {inventory(matches)}. Choose with names, as in "
-                f"{role[0]}={matches[0].name}."
-            )
-        return matches[0] if matches else None
+
+def _lacking(model: Candidate, names: Names) -> list[str]:
+    needed = ["B"] + ["C"] * ("Cv" not in model.parts) + ["M"] * ("K" in model.parts)
+    return [role for role in needed if role not in model.parts and role not in names]
+
+
+def _is_copy(other: Candidate, model: Candidate) -> bool:
+    """Say whether this is the model under another name, with nothing that could change it."""
+    own = set(other.beside) - {*model.parts.values(), *model.beside}
+    is_alone = all(are_equal(v, None) for v in own if naming.may_change_a_model(v.key))
+    roles = other.parts | model.parts
+    return is_alone and all(are_equal(other.parts.get(r), model.parts.get(r)) for r in roles)
+
+
+def _only(role: str, variables: list[Variable]) -> Variable:
+    first, *others = matches = _capitals_first(variables, role)
+    if others:
+        advice = f"Choose with names, as in {role[0]}={first.name}."
+        raise ModelError(f"{role} could be any of {inventory(matches)}. {advice}")
+    return first
 
 
 def _capitals_first(variables: list[Variable], role: str) -> list[Variable]:
@@ -263,19 +247,14 @@ def _fits(model: Candidate) -> bool:
     """Say whether A is square, and B is as long."""
     A = model.state.known_shape()
     B = model.parts["B"].known_shape() if "B" in model.parts else A
-    return (
-        A is not None
-        and B is not None
-        and A[0] == A[1]
-        and A[0] == (B[0] if min(B) > 1 else max(B))
-    )
+    return bool(A and B and A[0] == A[1] == (B[0] if min(B) > 1 else max(B)))
 
 
 def _unclear(options: Sequence[Candidate], names: Names) -> UnclearModel:
     choices = {}
     for model in options[:_MAX_CHOICES]:
         shapes = {role: v.known_shape() if v.quick else None for role, v in model.parts.items()}
-        role = next(iter(model.parts))
+        role = model.state_role
         sizes = [
             f"{count:,} {noun}{'s' * (count != 1)}"
             for part, axis, noun in ((role, 0, "state"), ("B", 1, "input"), ("C", 0, "output"))

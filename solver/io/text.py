@@ -2,7 +2,6 @@
 
 import codecs
 
-from solver.io.context import LoadContext
 from solver.io.errors import decoding
 
 #: Typographic minus signs, spaces and invisible marks, and what they stand for.
@@ -25,14 +24,6 @@ def plain_text(name: str, data: bytes) -> bytes:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     # DOS tools end a file with Ctrl-Z.
     return data.removesuffix(b"\x1a")
-
-
-def note_open_end(name: str, text: bytes, context: LoadContext) -> None:
-    """Warn of a program's output that stops within a line."""
-    if not text[-1:].isspace():
-        context.note(
-            f"{name} ends without a line break. If it was cut short, its last number is wrong."
-        )
 
 
 def _decoded(data: bytes) -> str:

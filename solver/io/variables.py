@@ -10,7 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from solver.io import limits
-from solver.io.errors import ModelError, TooLarge, damaged, join_first, shortened
+from solver.io.errors import (
+    ModelError,
+    TooLarge,
+    complex_entries,
+    damaged,
+    decoding,
+    join_first,
+    shortened,
+)
 from solver.limits import MAX_STATES
 
 Shape = tuple[int, ...]
@@ -62,8 +70,27 @@ class Variable:
             return None
         return shape if len(shape) > 2 else (1, 1, *shape)[-2:]
 
-    def describe(self) -> str:
-        """Return the name and the shape, for a message."""
+    def checked_shape(self) -> Shape:
+        """Return the shape of a matrix that the model needs, which must be within the limits."""
+        shape = self.shape()
+        check_size(self.name, shape, stored=0)
+        return (1, 1, *shape)[-2:]
+
+    def checked_matrix(self) -> Any:
+        """Return the entries, which must be real and finite."""
+        matrix = self.read()
+        values = matrix.data if sparse.issparse(matrix) else matrix
+        if values.dtype.kind == "c":
+            raise complex_entries(self.name)
+        if not np.isfinite(values).all():
+            raise ModelError(f"{self.name} has NaN or infinite entries; all must be finite.")
+        return matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, float))
+
+    def went_into(self, result: "Variable") -> bool:
+        """Say whether a script computed the result from this variable."""
+        return self.file == result.file and self.name.rpartition(":")[2] in result.sources
+
+    def __str__(self) -> str:
         try:
             detail = self.kind or (format_shape(self.shape()) if self.quick else "")
         except ModelError:
@@ -76,16 +103,24 @@ def held(name: str, matrix: Any, **details: Any) -> Variable:
     return Variable(name, lambda: matrix.shape, lambda: matrix, **details)
 
 
+def declared(
+    file: str, name: str, shape: Shape, decode: Callable[[], Any], stored: int | None = None
+) -> Variable:
+    """Return a variable whose entries are decoded only if its header keeps within the limits."""
+
+    def read() -> Any:
+        check_size(name or file, shape, stored)
+        with decoding(file):
+            return decode()
+
+    return Variable(name, lambda: shape, read)
+
+
 def deferred(name: str, find: Callable[[], Variable], *, quick: bool = True) -> Variable:
     """Return a variable that is parsed only once it is asked for, so that its faults can wait."""
     found = cache(find)
-    return Variable(
-        name,
-        lambda: found().shape(),
-        lambda: found().read(),
-        table=lambda: found().table(),
-        quick=quick,
-    )
+    shape, read, table = lambda: found().shape(), lambda: found().read(), lambda: found().table()
+    return Variable(name, shape, read, table=table, quick=quick)
 
 
 def unusable(name: str, kind: str, error: ModelError | None = None) -> Variable:
@@ -114,14 +149,7 @@ def are_equal(first: Variable | None, second: Variable | None) -> bool:
 def inventory(variables: Sequence[Variable]) -> str:
     """List variables with their shapes."""
     variables = [variable for variable in variables if not variable.is_hidden] or variables
-    return join_first((variable.describe() for variable in variables), len(variables))
-
-
-def checked_shape(variable: Variable) -> Shape:
-    """Return the shape of a matrix that the model needs, with a number or a vector as one row."""
-    shape = variable.shape()
-    check_size(variable.name, shape, stored=0)
-    return (1, 1, *shape)[-2:]
+    return join_first(map(str, variables), len(variables))
 
 
 def format_shape(shape: Shape) -> str:

@@ -2,26 +2,17 @@
 
 from collections.abc import Iterable
 
+from numpy.lib.format import MAGIC_PREFIX
+
 from solver.io import filenames
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, damaged
-from solver.io.formats import (
-    arrays,
-    boeing,
-    dymola,
-    foreign,
-    hdf5,
-    json_text,
-    market,
-    matlab,
-    objects,
-    octave,
-    script,
-    tables,
-    workbook,
-)
-from solver.io.text import note_open_end, plain_text
-from solver.io.variables import Variable
+from solver.io.formats import arrays, boeing, hdf5, market, matlab, objects, octave, script
+from solver.io.formats.json_text import OBJECT, json_variables
+from solver.io.formats.tables import read_table
+from solver.io.formats.workbook import workbook_variables
+from solver.io.text import plain_text
+from solver.io.variables import Variable, deferred
 
 
 def read(name: str, data: bytes, context: LoadContext) -> list[Variable]:
@@ -29,37 +20,36 @@ def read(name: str, data: bytes, context: LoadContext) -> list[Variable]:
     found = objects.of_octave(list(_read(name, data, context)))
     if not found:
         raise ModelError(f"{name} holds no variables.")
-    return [*found, *dymola.blocks(found)]
+    return [*found, *objects.of_dymola(found)]
 
 
 def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
     suffix = filenames.split(name)[1]
     if hdf5.is_hdf5(data):
-        return objects.opened(name, data, hdf5.hdf5_variables(name, data, context), context)
+        found = list(hdf5.hdf5_variables(name, data, context))
+        return objects.of_matlab(name, data, found, len(data), context)
     if matlab.is_version_5(data):
-        return objects.opened(name, data, matlab.version_5_variables(name, data, context), context)
+        found, size = matlab.version_5_variables(name, data, context)
+        return objects.of_matlab(name, data, found, size, context)
     if suffix == ".npz":
         return arrays.npz_variables(name, data, context)
-    if arrays.is_npy(data) or suffix == ".npy":
+    if data.startswith(MAGIC_PREFIX) or suffix == ".npy":
         return [arrays.npy_variable(name, data)]
     if suffix in filenames.WORKBOOK_SUFFIXES:
-        return workbook.workbook_variables(name, data, context)
+        return workbook_variables(name, data, context)
     if suffix == ".mat" and 0 in data[:4]:  # Version 4 starts with a small integer.
         return matlab.version_4_variables(name, data, context)
-    foreign.refuse(name, data)
-    return _read_text(name, suffix, plain_text(name, data), context)
-
-
-def _read_text(name: str, suffix: str, text: bytes, context: LoadContext) -> Iterable[Variable]:
+    filenames.refuse_foreign(name, data)
+    text = plain_text(name, data)
     if banner := market.BANNER.match(text):
-        return [market.market_variable(name, banner, context)]
-    if octave.is_octave(text):
+        return [deferred("", lambda: market.market_variable(name, banner, context))]
+    if octave.START.search(text[: octave.HEADER_BYTES]):
         return octave.octave_variables(name, text, context)
     if suffix in filenames.BOEING_SUFFIXES or boeing.HEADER.match(text):
-        note_open_end(name, text, context)
+        context.note_open_end(name, text)
         return [boeing.boeing_variable(name, text)]
-    if suffix == ".json" or json_text.OBJECT.match(text):
-        return json_text.json_variables(name, text, context)
+    if suffix == ".json" or OBJECT.match(text):
+        return json_variables(name, text, context)
     if suffix == ".m" or (suffix == ".txt" and script.ASSIGNMENT.search(text)):
         return script.script_variables(name, text, context)
     if suffix == ".mat" and text.lstrip()[:1] not in b"-0123456789":  # As save -ascii writes it.
@@ -71,4 +61,4 @@ def _read_text(name: str, suffix: str, text: bytes, context: LoadContext) -> Ite
             "no other format that is read. If it is a plain table of numbers, end its name in "
             ".csv. Otherwise export the matrices as .mat, .npz or CSV."
         )
-    return [tables.read_table(name, text, context)]
+    return [read_table(name, text, context)]

@@ -3,7 +3,7 @@
 import io
 import math
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
 from typing import Any
 
@@ -14,7 +14,7 @@ from scipy import sparse
 from solver.io.archives import zip_members
 from solver.io.context import File, LoadContext
 from solver.io.errors import ModelError, complex_entries, damaged, decoding
-from solver.io.variables import Shape, Variable, check_size, deferred, from_columns
+from solver.io.variables import Shape, Variable, check_size, declared, deferred, from_columns, held
 
 #: A larger member is not unpacked merely to put its shape in a message. A judgement: the
 #: shape helps to name the right matrix, but must not delay the refusal.
@@ -23,78 +23,58 @@ _QUICK_BYTES = 2**25
 
 def npz_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Variable]:
     """List the arrays. One sparse matrix, saved by SciPy, has the empty name."""
-    members = {
-        member.name.removesuffix(".npy"): File(member.name, member.size, cache(member.read))
-        for member in zip_members(file, data, context)
-    }
+
+    def opened(name: str) -> Variable:
+        return npy_variable(name, members[name].read())
+
+    members = {m.name.removesuffix(".npy"): m for m in zip_members(file, data, context)}
     if {"format", "shape", "data"} <= members.keys():
-        matrix = cache(partial(_sparse_matrix, file, members))
-        yield Variable("", lambda: matrix().shape, matrix)
-    else:
-        for name, member in members.items():
-            yield _variable(name, member)
-
-
-def is_npy(data: bytes) -> bool:
-    """Say whether this starts as a .npy file."""
-    return data.startswith(npy.MAGIC_PREFIX)
+        yield deferred("", lambda: held("", _sparse_matrix(file, members)))
+        return
+    for name, member in members.items():
+        yield deferred(name, partial(opened, name), quick=member.size <= _QUICK_BYTES)
 
 
 def npy_variable(name: str, data: bytes) -> Variable:
     """Return the matrix in a .npy file."""
-    shape = _header(name, data)[0]
-
-    def read() -> Any:
-        check_size(name, shape)
-        return _numbers(name, data)
-
-    return Variable("", lambda: shape, read)
+    return declared(name, "", *_array(name, data))
 
 
-def _variable(name: str, member: File) -> Variable:
-    quick = member.size <= _QUICK_BYTES
-    return deferred(name, lambda: npy_variable(name, member.read()), quick=quick)
-
-
-def _header(name: str, data: bytes) -> tuple[Shape, bool, np.dtype[Any], int]:
+def _array(name: str, data: bytes, kinds: str = "biuf") -> tuple[Shape, Callable[[], Any]]:
+    """Return the shape, and what reads the entries. Their type must be of one of these `kinds`."""
     stream = io.BytesIO(data)
     with decoding(name), warnings.catch_warnings(action="ignore"):
         version = npy.read_magic(stream)
-        read = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
-        shape, by_columns, dtype = read(stream)
+        header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
+        shape, by_columns, dtype = header(stream)
     if dtype.hasobject:
         raise ModelError(
             f"{name} is a pickled Python object, as np.savez makes of a sparse matrix. It is not "
             "opened, since that can run code. Use scipy.io.savemat, or scipy.sparse.save_npz "
             "with one file for each matrix."
         )
-    return shape, by_columns, dtype, stream.tell()
 
-
-def _array(name: str, data: bytes) -> Any:
-    shape, by_columns, dtype, start = _header(name, data)
-    if len(data) - start != math.prod(shape) * dtype.itemsize:
-        raise damaged(name, "it does not have its declared size")
-    with decoding(name):
-        entries = np.frombuffer(data, dtype, offset=start)
+    def read() -> Any:
+        if len(data) - stream.tell() != math.prod(shape) * dtype.itemsize:
+            raise damaged(name, "it does not have its declared size")
+        if dtype.kind == "c":
+            raise complex_entries(name)
+        if dtype.kind not in kinds:
+            raise ModelError(f"{name} is not a matrix of numbers (its type is {dtype.name}).")
+        entries = np.frombuffer(data, dtype, offset=stream.tell())
         return entries.reshape(shape, order="F" if by_columns else "C")
 
-
-def _numbers(name: str, data: bytes) -> Any:
-    array = _array(name, data)
-    if array.dtype.kind == "c":
-        raise complex_entries(name)
-    if array.dtype.kind not in "biuf":
-        raise ModelError(f"{name} is not a matrix of numbers (its type is {array.dtype.name}).")
-    return array
+    return shape, read
 
 
 def _sparse_matrix(name: str, members: Mapping[str, File]) -> Any:
-    def part(key: str) -> Any:
-        return _numbers(name, members[key].read())
+    @cache
+    def part(key: str, kinds: str = "biuf") -> Any:
+        _, read = _array(name, members[key].read(), kinds)
+        return read()
 
     with decoding(name):
-        layout = _array(name, members["format"].read()).astype("U3").item()
+        layout = part("format", "SU").astype("U3").item()
         m, n = map(int, part("shape"))
         check_size(name, (m, n), stored=0)
         values = part("data")

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from solver.io.errors import ModelError, complex_entries, damaged, decoding
-from solver.io.variables import Shape, Variable, check_size, from_columns
+from solver.io.errors import ModelError, complex_entries, damaged
+from solver.io.variables import Shape, Variable, declared, from_columns
 
 #: A title; counts of lines; the type and sizes; Fortran's formats of the three lists.
 HEADER = re.compile(
@@ -32,7 +32,7 @@ def boeing_variable(name: str, text: bytes) -> Variable:
         raise damaged(name, "it does not start with the four lines of a Harwell–Boeing file")
     rows, columns, stored, *_ = map(int, header["sizes"].split())
     shape = (rows, columns)
-    return Variable("", lambda: shape, partial(_matrix, name, header, shape, stored))
+    return declared(name, "", shape, partial(_matrix, name, header, shape, stored), stored)
 
 
 def _matrix(name: str, header: re.Match[bytes], shape: Shape, stored: int) -> Any:
@@ -41,18 +41,16 @@ def _matrix(name: str, header: re.Match[bytes], shape: Shape, stored: int) -> An
         raise complex_entries(name)
     if storage == "E":
         raise ModelError(f"{name} holds element matrices. Save the assembled matrix.")
-    check_size(name, shape, stored)
     _, *counts = map(int, header["lines"].split())
     # A fifth line describes right-hand sides, which follow the matrix.
     lines = header.string[header.end() :].split(b"\n")[bool(sum(counts[3:])) :]
     lists = []
-    with decoding(name):
-        widths = list(map(int, _WIDTH.findall(header["formats"])))
-        for number, size in enumerate([shape[1] + 1, stored, stored][: 2 if field == "P" else 3]):
-            part, lines = lines[: counts[number]], lines[counts[number] :]
-            lists.append(_words(name, part, size, widths[number]))
-        starts, rows = (np.array(list(map(int, words)), np.int64) - 1 for words in lists[:2])
-        values = np.ones(stored) if field == "P" else _values(name, lists[2], header["formats"])
+    widths = list(map(int, _WIDTH.findall(header["formats"])))
+    for number, size in enumerate([shape[1] + 1, stored, stored][: 2 if field == "P" else 3]):
+        part, lines = lines[: counts[number]], lines[counts[number] :]
+        lists.append(_words(name, part, size, widths[number]))
+    starts, rows = (np.array(list(map(int, words)), np.int64) - 1 for words in lists[:2])
+    values = np.ones(stored) if field == "P" else _values(name, lists[2], header["formats"])
     if starts[-1] != stored:
         raise damaged(name, "it does not have its declared size")
     matrix = from_columns(name, shape, values, rows, starts)

@@ -15,18 +15,19 @@ from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, damaged, shortened
 
-#: For each reader in `native`, its package and what a message calls it.
+#: For each library, its module in `native`, its package, and what a message calls it.
 _LIBRARIES = {
-    "hdf5": ("h5py", "the HDF5 library"),
-    "object": ("mat-io", "the reader of objects"),
-    "workbook": ("python-calamine", "the reader of workbooks"),
+    "h5py": ("mat_reader.py", "h5py", "the HDF5 library"),
+    "matio": ("mat_reader.py", "mat-io", "the reader of objects"),
+    "python_calamine": ("workbook_reader.py", "python-calamine", "the reader of workbooks"),
 }
+_NATIVE = Path(__file__).with_name("native")
 
 
 class Child:
     """The process that holds one file."""
 
-    def __init__(self, reader: str, file: str, data: bytes, context: LoadContext) -> None:
+    def __init__(self, library: str, file: str, data: bytes, context: LoadContext) -> None:
         context.child_processes += 1
         if context.child_processes > limits.MAX_HDF5_FILES:
             raise TooLarge(
@@ -34,11 +35,9 @@ class Child:
                 "MAT-files with model objects at once. Give only the model's own."
             )
         self.file = file
-        self._package, self._library = _LIBRARIES[reader]
-        self._unsent = [b"%d\n" % len(data), data]
-        native = Path(__file__).with_name("native")
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", str(native / "serve.py"), str(native / f"{reader}_reader.py")],
+        reader, package, self._library = _LIBRARIES[library]
+        self._process = process = subprocess.Popen(
+            [sys.executable, "-P", _NATIVE / "serve.py", library, _NATIVE / reader],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
@@ -46,38 +45,34 @@ class Child:
             env=os.environ | {"HDF5_PLUGIN_PRELOAD": "::", "OPENBLAS_NUM_THREADS": "1"},
         )
         context.resources.callback(self.close)
-
-    def ask(self, **request: Any) -> tuple[list[Any], list[Any]]:
-        """Send a request, and return the reply's entries and arrays."""
-        sink = self._process.stdin
-        source = self._process.stdout
-        assert sink is not None and source is not None
-        if self._unsent and (greeting := source.readline()) != b"ready\n":
+        assert process.stdin and process.stdout
+        self._sink, self._source = process.stdin, process.stdout
+        if (greeting := self._source.readline()) != b"ready\n":
             reason = greeting.decode(errors="replace").strip() or f"{self._library} crashed"
             remedy = "Install" if reason.startswith("ModuleNotFoundError") else "Reinstall"
             raise ModelError(
-                f"Reading {self.file} needs the package {self._package}, which does not load here "
-                f"({shortened(reason, 200)}). {remedy} {self._package}, or use another format."
+                f"Reading {file} needs the package {package}, which does not load here "
+                f"({shortened(reason, 200)}). {remedy} {package}, or use another format."
             )
+        with suppress(OSError):  # Then the first call fails too, and reports it.
+            self._sink.writelines([b"%d\n" % len(data), data])
+
+    def call(self, function: str, *arguments: Any, seconds: float, size: int = 0) -> Any:
+        """Return a reader's entries and arrays. `size` is the bytes that it has to unpack."""
         arrays = []
         try:
-            sink.writelines([*self._unsent, json.dumps(request).encode(), b"\n"])
-            sink.flush()
-            self._unsent = []
-            reply = json.loads(source.readline())
-            for _ in range(reply.get("arrays", 0)):
-                dtype, shape = json.loads(source.readline())
-                data = source.read(math.prod(shape) * np.dtype(dtype).itemsize)
+            self._sink.write(json.dumps([function, arguments, seconds, size]).encode() + b"\n")
+            self._sink.flush()
+            error, entries, layouts = json.loads(self._source.readline())
+            for dtype, shape in layouts:
+                data = self._source.read(math.prod(shape) * np.dtype(dtype).itemsize)
                 arrays.append(np.frombuffer(data, dtype).reshape(shape, order="F"))
-        except (OSError, ValueError) as error:
-            detail = (
-                f"{self._library} crashed on it, passed its limit of memory, or took over "
-                f"{request['seconds']} s"
-            )
-            raise damaged(self.file, detail) from error
-        if "error" in reply:
-            raise damaged(self.file, shortened(reply["error"], 120))
-        return reply["entries"], arrays
+        except (OSError, ValueError):
+            causes = f"crashed on it, passed its limit of memory, or took over {seconds} s"
+            error = f"{self._library} {causes}"
+        if error:
+            raise damaged(self.file, shortened(error, 120))
+        return entries, arrays
 
     def close(self) -> None:
         self._process.kill()

@@ -16,18 +16,17 @@ from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import TooLarge, complex_entries, damaged, decoding, shortened
 from solver.io.operations import colon
-from solver.io.text import note_open_end
 from solver.io.variables import Shape, Variable, check_size, deferred, held, unusable
 
-_START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
+START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
 _FIELD = re.compile(rb"^[#%] (\w++): *+(\d{1,18}) *+$(?:\s++(\d[\d \t]*+)$)?", re.MULTILINE)
-_HEADER = re.compile(rb"(?:\s++|[#%] ndims:[^\n]*+\s*+[^\n]*+|[#%][^\n]*+)*+")
+_HEADER = re.compile(rb"\A(?:\s++|[#%] ndims:[^\n]*+\s*+[^\n]*+|[#%][^\n]*+)*+")
 _NUMERIC = re.compile(
     r"(?:(?:float|u?int\d+|sparse|diagonal|complex|bool) ?)*(?:scalar|matrix)?|\w*range"
 )
 _OTHER_KINDS = {"string": "text", "sq_string": "text", "cell": "cell array", "class": "object"}
 #: The bytes at the start of a file, or of a variable, in which its header is looked for.
-_HEADER_BYTES = 1000
+HEADER_BYTES = 1000
 
 
 @dataclass(frozen=True)
@@ -41,28 +40,23 @@ class _Record:
     body: bytes
 
 
-def is_octave(text: bytes) -> bool:
-    """Say whether a variable's header stands at the start of the text."""
-    return _START.search(text[:_HEADER_BYTES]) is not None
-
-
 def octave_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
     """List the variables and struct fields. A matrix is parsed when it is asked for."""
-    note_open_end(file, text, context)
+    context.note_open_end(file, text)
     records = _records(file, text, context)
     found = {record.name: _variables(file, [], record, records) for record in records}
     return [variable for variables in found.values() for variable in variables]
 
 
 def _records(file: str, text: bytes, context: LoadContext) -> Iterator[_Record]:
-    start = _START.search(text)
+    start = START.search(text)
     while start:
         context.count(file)
-        following = _START.search(text, start.end())
+        following = START.search(text, start.end())
         rest = text[start.end() : following.start() if following else None]
         if re.search(rb"[#%] (?:name|type):", rest):
             raise damaged(file, "a variable has lost its name or its type")
-        fields = {key.decode(): found for key, *found in _FIELD.findall(rest[:_HEADER_BYTES])}
+        fields = {key.decode(): found for key, *found in _FIELD.findall(rest[:HEADER_BYTES])}
         sizes = {key: int(size) for key, (size, _) in fields.items()}
         shape = (sizes.get("rows", 1), sizes.get("columns", 1))
         listed = fields["ndims"][1].split() if "ndims" in fields else ()
@@ -102,25 +96,21 @@ def _matrix(name: str, record: _Record) -> Variable:
     is_diagonal = "diagonal" in record.type
     stored = min(shape) if is_diagonal else record.sizes.get("nnz")
     check_size(name, shape, stored)
-    header = _HEADER.match(record.body)
-    assert header is not None
+    numbers = io.BytesIO(_HEADER.sub(b"", record.body, count=1))
     with decoding(name), warnings.catch_warnings(action="ignore"):  # It warns of no entries.
-        lines = np.loadtxt(io.BytesIO(record.body[header.end() :]), comments=None, ndmin=2)
+        lines = np.loadtxt(numbers, comments=None, ndmin=2)
         if record.type.endswith("range"):
             first, last, step = lines.ravel().tolist()
             return held(name, colon(first, step, last))
-    is_by_columns = "ndims" in record.sizes
-    if stored is None:
-        expected = (math.prod(shape), 1) if is_by_columns else shape
-    else:
-        expected = (stored, 1 if is_diagonal else 3)
-    if lines.shape != expected and (lines.size or math.prod(expected)):
-        raise damaged(name, "it does not have its declared size")
-    if stored is None:
-        return held(name, lines.reshape(shape, order="F"))
-    entries: Any = lines.reshape(expected).T
-    where = [np.arange(stored)] * 2 if is_diagonal else entries[:2] - 1
-    if np.any(np.mod(where, 1)):
-        raise damaged(name, "its indices are not whole numbers")
-    with decoding(name):
+        expected = (math.prod(shape), 1) if "ndims" in record.sizes else shape
+        if stored is not None:
+            expected = (stored, 1 if is_diagonal else 3)
+        if lines.shape != expected and (lines.size or math.prod(expected)):
+            raise damaged(name, "it does not have its declared size")
+        if stored is None:
+            return held(name, lines.reshape(shape, order="F"))
+        entries: Any = lines.reshape(expected).T
+        where = [np.arange(stored)] * 2 if is_diagonal else entries[:2] - 1
+        if np.any(np.mod(where, 1)):
+            raise damaged(name, "its indices are not whole numbers")
         return held(name, sparse.coo_array((entries[-1], np.array(where, np.int64)), shape=shape))

@@ -3,15 +3,13 @@
 import csv
 import io
 import re
-from functools import partial
 
 import numpy as np
 
 from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, decoding, shortened
-from solver.io.formats.labels import Line, without_labels
-from solver.io.formats.numerals import ERROR_CELL, cleaned, is_label, is_number, number
+from solver.io.formats.cells import ERROR_CELL, cleaned, from_cells, is_label, is_number, number
 from solver.io.variables import Table, Variable, held
 from solver.validation import Array
 
@@ -20,9 +18,8 @@ from solver.validation import Array
 _MANY_CELLS = 20_000
 #: A judgement: a double with all its digits, in quotes, fits in this many bytes.
 _BYTES_PER_CELL = 32
-#: The characters of a line's end, or of a cell, that are enough to tell what it holds.
+#: The characters of a line's end that are enough to tell what it holds.
 _LINE_END = 200
-_CELL_START = 100
 #: Stand-ins for a delimiter, where there is none.
 _SPACES = " "
 _ONE_COLUMN = "\n"
@@ -63,19 +60,6 @@ def read_table(name: str, text: bytes, context: LoadContext) -> Variable:
     with decoding(name):
         rows = [(count, _cells(line, delimiter)) for count, line in lines]
     return from_cells(name, rows, context, delimiter)
-
-
-def from_cells(name: str, rows: list[Line], context: LoadContext, delimiter: str = ";") -> Variable:
-    """Return the numbers among rows of cells."""
-    rows, has_header = without_labels(name, rows, context)
-    mark = "," if delimiter == _ONE_COLUMN else _decimal_mark(name, rows, delimiter, context)
-    matrix = np.array([_values(name, row, rows[0], mark) for row in rows])
-    whole = np.array([[cell.lstrip("-").isdigit() for cell in cells] for _, cells in rows])
-    first_row, first_column = (
-        bool(lines[0].all() and not lines[1:, 1:].any() and lines[1:, 1:].size)
-        for lines in (whole, whole.T)
-    )
-    return held("", matrix, table=partial(Table, has_header, (first_row, first_column)))
 
 
 def _plain_table(text: bytes, context: LoadContext) -> Array | None:
@@ -152,62 +136,3 @@ def _cells(line: str, delimiter: str) -> list[str]:
         return [cleaned(line)]
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return list(map(cleaned, cells))
-
-
-def _decimal_mark(name: str, rows: list[Line], delimiter: str, context: LoadContext) -> str:
-    """Return the decimal mark, and keep it for the set's other tables, which may not show it."""
-    votes = {".": 0, ",": 0}
-    unclear = None
-    for count, cells in rows:
-        for cell in cells:
-            if "." in cell or "," in cell:
-                marks = [mark for mark in votes if number(cell, mark) is not None]
-                if len(marks) == 1:
-                    votes[marks[0]] += 1
-                # Outside a list with semicolons, 1.234 is taken as programs write it.
-                elif marks and ("," in cell or delimiter == ";" or context.decimal_mark == ","):
-                    unclear = unclear or (count, cell)
-    known = context.decimal_mark if context.decimal_mark in votes else None
-    if any(votes.values()):
-        mark = max(votes, key=votes.__getitem__)
-        context.decimal_mark = known or mark
-        return mark
-    if unclear is None:
-        # Only a language with decimal points puts commas between cells.
-        context.decimal_mark = known or ("." if delimiter == "," else "?")
-        return "."
-    if known and known in unclear[1]:
-        return known
-    raise ModelError(
-        f"{name}, line {unclear[0]}: {unclear[1]!r} is ambiguous, as its mark may be a decimal "
-        "mark or separate thousands. Save the numbers with more decimals, or in scientific format."
-    )
-
-
-def _values(name: str, row: Line, first: Line, mark: str) -> list[float]:
-    count, cells = row
-    values = []
-    for column, cell in enumerate(cells, start=1):
-        value = number(cell, mark)
-        if value is None:
-            raise ModelError(f"{name}, line {count}, column {column}: {_fault(cell, mark)}")
-        values.append(value)
-    if len(cells) != len(first[1]):
-        raise ModelError(
-            f"{name}: line {first[0]} has {len(first[1])} numbers, but line {count} has "
-            f"{len(cells)}. Rows must have equal length, with 0 written out."
-        )
-    return values
-
-
-def _fault(cell: str, mark: str) -> str:
-    if not cell:
-        return "the cell is empty. Write 0 if that is meant."
-    quoted = repr(shortened(cell))
-    if cell == "#UNCOMPUTED":
-        return f"{quoted} marks a formula with no value. Save the workbook from a spreadsheet."
-    if is_number(cell):
-        return f"{quoted} does not fit the decimal mark {mark!r} of the other cells."
-    if re.fullmatch(r"\(?[-+\d.eE ]*\d[ij]\)?", cell[:_CELL_START]):
-        return f"{quoted} is complex, and the model must be real."
-    return f"{quoted} is not a finite number. The table must hold the matrix alone."

@@ -8,9 +8,8 @@ from solver.io import filenames, limits, naming
 from solver.io.archives import zip_members
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, shortened
+from solver.io.formats.cells import cleaned, from_cells, is_label, is_number
 from solver.io.formats.child import Child
-from solver.io.formats.numerals import cleaned, is_label, is_number
-from solver.io.formats.tables import from_cells
 from solver.io.given_names import WEIGHTS
 from solver.io.text import PLAIN
 from solver.io.variables import Variable, deferred, unusable
@@ -29,8 +28,8 @@ def workbook_variables(file: str, data: bytes, context: LoadContext) -> Iterator
         size = sum(member.size for member in zip_members(file, data, context))
     context.reserve(file, size)
     most = limits.MAX_FORMATTED_CELLS
-    child = Child("workbook", file, data, context)
-    sheets, _ = child.ask(seconds=limits.MAX_HDF5_SECONDS, bytes=size, most=most)
+    child = Child("python_calamine", file, data, context)
+    sheets, _ = child.call("worksheets", most, seconds=limits.MAX_HDF5_SECONDS, size=size)
     context.count(file, len(sheets))
     is_one_matrix = len(sheets) == 1 and naming.is_matrix_name(filenames.split(file)[0])
     for title, rows in sheets:

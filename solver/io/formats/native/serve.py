@@ -1,10 +1,11 @@
-"""Runs the reader whose path is its argument, within limits of time and memory.
+"""Runs a library's readers within limits of time and memory. The arguments name it and their file.
 
 It says that it is ready, or why not. Then it gets the file's bytes on standard input, and answers
-each request with a line of JSON, then the arrays. Both come from the reader's function `answer`.
+each call with a line of JSON, then the arrays.
 """
 
 import faulthandler
+import importlib
 import json
 import runpy
 import sys
@@ -25,11 +26,11 @@ def _bound_memory(size: int) -> None:
         resource.setrlimit(resource.RLIMIT_DATA, (size + _SPARE_BYTES, hard))
 
 
-def _serve() -> None:
-    source = sys.stdin.buffer
-    sink = sys.stdout.buffer
+def _serve(library: str, path: str) -> None:
+    source, sink = sys.stdin.buffer, sys.stdout.buffer
     try:
-        answer = runpy.run_path(sys.argv[1])["answer"]
+        importlib.import_module(library)
+        readers = runpy.run_path(path)
     except Exception as error:  # A library built for another NumPy raises ValueError.
         sink.write(f"{type(error).__name__}: {error}".encode(errors="replace"))
         return
@@ -37,23 +38,22 @@ def _serve() -> None:
     sink.flush()
     data = source.read(int(source.readline()))
     for line in source:
-        request = json.loads(line)
+        function, arguments, seconds, size = json.loads(line)
         # A watchdog in C: it ends a native loop too, even if the parent is gone.
-        faulthandler.dump_traceback_later(request["seconds"], exit=True)
-        _bound_memory(len(data) + _COPIES * request.get("bytes", 0))
+        faulthandler.dump_traceback_later(seconds, exit=True)
+        _bound_memory(len(data) + _COPIES * size)
+        fault, entries = "", None
         arrays = []
         try:
-            entries, arrays = answer(data, request)
-            reply = {"entries": entries, "arrays": len(arrays)}
+            entries, arrays = readers[function](data, *arguments)
         except Exception as error:
-            reply = {"error": str(error) or type(error).__name__}
+            fault = str(error) or type(error).__name__
         faulthandler.cancel_dump_traceback_later()
-        sink.write(json.dumps(reply).encode() + b"\n")
-        for array in arrays:
-            sink.write(json.dumps([array.dtype.str, array.shape]).encode() + b"\n")
-            sink.write(array.tobytes(order="F"))
+        layouts = [(array.dtype.str, array.shape) for array in arrays]
+        sink.write(json.dumps([fault, entries, layouts]).encode() + b"\n")
+        sink.writelines(array.tobytes(order="F") for array in arrays)
         sink.flush()
 
 
 if __name__ == "__main__":
-    _serve()
+    _serve(*sys.argv[1:])

@@ -40,7 +40,7 @@ _XLS_ERROR = re.compile(rb"(?s)(\x05\x02\x08\0.{7})\x01")
 _LONGEST = 200
 
 
-def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+def worksheets(data: bytes, most: int) -> tuple[list[Any], list[Any]]:
     """Return each sheet's name and rows. Past the limit on cells, the rows are None."""
     book = CalamineWorkbook.from_filelike(
         _repaired(data) if data.startswith(b"PK") else _patched(data)
@@ -54,7 +54,7 @@ def answer(data: bytes, request: dict[str, Any]) -> tuple[list[Any], list[Any]]:
         if sheet.end is None:
             continue
         cells += (sheet.end[0] + 1) * (sheet.end[1] + 1)
-        if cells > request["most"]:
+        if cells > most:
             return [[about.name, None]], []
         rows = [list(map(_text, row)) for row in sheet.to_python(skip_empty_area=False)]
         sheets.append([about.name, rows])
