@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ import numpy as np
 from solver.io import limits
 from solver.io.errors import ModelError, shortened
 from solver.io.operations import called, check_extent, colon, joined, operated
-from solver.io.statements import NAME, NUMBER, Token, number_value
+from solver.io.statements import NAME, NUMBER, Token, number_value, outermost
 from solver.rounding import EPS
 from solver.validation import Array
 
 END = "the end"
+#: What it means if NumPy raises an error.
+MISFIT = "Its sizes or indices do not fit, or a matrix is singular."
 _CONSTANTS = {"pi": math.pi, "eps": EPS, "true": True, "false": False}
 #: Tokens after which a number in a matrix is a whole entry.
 _AFTER_ENTRY = (",", ";", "\n", "]")
@@ -37,7 +40,7 @@ class Expression:
         spend: Callable[[int], None],
     ) -> None:
         # A stack, with two ends so that looking ahead never fails.
-        self._tokens = [(True, END), (True, END), *reversed(tokens)]
+        self._tokens = [*[Token(END, is_spaced=True)] * 2, *reversed(tokens)]
         self._variable = variable
         self._spend = spend
         self._depth = 0
@@ -52,8 +55,11 @@ class Expression:
 
     def place(self, shape: tuple[int, ...]) -> tuple[Any, ...]:
         """Read ``(rows, columns)`` or ``(entries)``, as an index that may lie beyond `shape`."""
-        self._expect("(")
-        lengths = shape if self._has_comma() else (math.prod(shape),)
+        depth = self._take().depth + 1
+        inside = list(takewhile(lambda token: token.depth >= depth, reversed(self._tokens)))
+        self._spend(len(inside))
+        has_comma = "," in outermost(inside)
+        lengths = shape if has_comma else (math.prod(shape),)
         indices = []
         for length, closing in zip(lengths, (",", ")")[-len(lengths) :], strict=True):
             self._ends.append(length)
@@ -76,16 +82,6 @@ class Expression:
             return (0 * index, index) if shape[0] <= 1 else (index, 0 * index)
         return np.unravel_index(index, shape, order="F")
 
-    def _has_comma(self) -> bool:
-        """Say whether the parentheses that are open hold one."""
-        depth = 0
-        for seen, (_, token) in enumerate(reversed(self._tokens)):
-            depth += (token in ("(", "[")) - (token in (")", "]"))
-            if depth < 0 or (token == "," and not depth):
-                self._spend(seen)
-                return token == ","
-        return False
-
     def _range(self, *, in_row: bool = False) -> Array:
         parts = [self._sum(in_row)]
         while len(parts) < 3 and self._accept(":"):
@@ -97,8 +93,9 @@ class Expression:
 
     def _sum(self, in_row: bool) -> Array:
         value = self._product(in_row)
-        # [1 -2] has two entries; [1 - 2] and [1-2] have one.
-        while self._next() in ("+", "-") and not (in_row and self._spaced() > self._spaced(2)):
+        while self._next() in ("+", "-"):
+            if in_row and self._next().is_spaced and not self._next(2).is_spaced:
+                break  # [1 -2] has two entries; [1 - 2] and [1-2] have one.
             value = self._operated(value, self._take(), self._product(in_row))
         return value
 
@@ -139,7 +136,8 @@ class Expression:
         elif token == "(":
             value = self._parenthesised()
         elif NAME.fullmatch(token):  # In [a (1)] there are two entries.
-            value = self._named(token, self._next() == "(" and not (in_row and self._spaced()))
+            is_apart = in_row and self._next().is_spaced
+            value = self._named(token, self._next() == "(" and not is_apart)
         else:
             raise self._unexpected(token)
         self._depth -= 1
@@ -153,7 +151,7 @@ class Expression:
     def _named(self, name: str, has_arguments: bool) -> Array:
         value = self._variable(name)
         if value is not None and has_arguments:
-            is_all = [token for _, token in self._tokens[-3:]] == [")", ":", "("]
+            is_all = self._tokens[-3:] == [")", ":", "("]
             place = self.place(value.shape)
             part = value[place]
             is_vector = 1 in value.shape and 1 in part.shape and value.size > 1 and not is_all
@@ -184,14 +182,14 @@ class Expression:
                 rows.append([])
                 continue
             rows[-1].append(self._entry())
-            if not (self._accept(",") or self._spaced() or self._next() in _AFTER_ENTRY):
+            if not (self._accept(",") or self._next().is_spaced or self._next() in _AFTER_ENTRY):
                 raise self._unexpected(self._next())
         return self._counted(self._joined([row for row in rows if row]))
 
     def _entry(self) -> Any:
         """Read an entry of a matrix. Most are plain numbers, which take a short cut."""
         following = self._next(2)
-        is_last = following in _AFTER_ENTRY or (self._spaced(2) and following[0].isdigit())
+        is_last = following in _AFTER_ENTRY or (following.is_spaced and following[0].isdigit())
         if is_last and NUMBER.fullmatch(self._next()):
             return number_value(self._take())
         value = self._range(in_row=True)
@@ -219,14 +217,11 @@ class Expression:
             raise ModelError("An entry is infinite or undefined: all must be finite real numbers.")
         return np.asarray(value, float)
 
-    def _next(self, ahead: int = 1) -> str:
-        return self._tokens[-ahead][1]
+    def _next(self, ahead: int = 1) -> Token:
+        return self._tokens[-ahead]
 
-    def _spaced(self, ahead: int = 1) -> bool:
-        return self._tokens[-ahead][0]
-
-    def _take(self) -> str:
-        return self._tokens.pop()[1]
+    def _take(self) -> Token:
+        return self._tokens.pop()
 
     def _accept(self, *tokens: str) -> bool:
         return self._next() in tokens and bool(self._take())

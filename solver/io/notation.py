@@ -8,7 +8,7 @@ import numpy as np
 
 from solver.io import limits
 from solver.io.errors import ModelError
-from solver.io.expressions import END, MAX_COMPUTED_ENTRIES, Expression
+from solver.io.expressions import END, MAX_COMPUTED_ENTRIES, MISFIT, Expression
 from solver.io.statements import tokenised
 from solver.io.text import PLAIN
 from solver.validation import Array
@@ -69,7 +69,7 @@ def evaluated(text: str, variables: Mapping[str, Array]) -> Array:
     except ModelError:
         raise
     except (ValueError, IndexError, ArithmeticError):
-        raise ModelError("Its sizes or indices do not fit, or a matrix is singular.") from None
+        raise ModelError(MISFIT) from None
     if not matrix.size:
         raise ModelError("The matrix is empty. Write it as in [0 1; -2 -3] or [[0, 1], [-2, -3]].")
     return np.array(matrix, dtype=float, ndmin=2)
@@ -89,7 +89,7 @@ class _Typed(Expression):
         self._is_python = bool(_PREFIX.search(text)) or "**" in text
         self._entries = 0
         text = re.sub(r"(?<=[])'\d.])\.T\b", "'", text)
-        tokens = [token for *_, token in tokenised(f"[{text}\n]")][1:-2]
+        tokens = list(tokenised(f"[{text}\n]"))[1:-2]
         super().__init__(tokens, variables.get, self._count)
 
     def value(self) -> Array:

@@ -2,13 +2,9 @@
 
 import re
 from collections.abc import Iterator
-from itertools import accumulate
-from typing import NamedTuple
+from itertools import pairwise
 
 from solver.io.errors import ModelError
-
-#: Whether a token follows a space, and its text.
-Token = tuple[bool, str]
 
 NAME = re.compile(r"[A-Za-z]\w*+(?:\.[A-Za-z]\w*+)*+", re.ASCII)
 #: In 1./x the point belongs to the operator.
@@ -26,19 +22,27 @@ END_OF_BLOCK = re.compile(
     r"end(?:if|for|parfor|while|switch|function|_try_catch|_unwind_protect)?|until"
 )
 _SEPARATORS = (",", ";", "\n")
-OPENING = ("(", "[", "{")
-CLOSING = (")", "]", "}")
+_OPENING = ("(", "[", "{")
+_CLOSING = (")", "]", "}")
 
 
-class Statement(NamedTuple):
-    """The line on which a statement starts, and its tokens."""
+class Token(str):
+    """A token, with its line, the brackets that are open before it, and whether a space is."""
 
+    __slots__ = ("depth", "is_spaced", "line")
+    depth: int
+    is_spaced: bool
     line: int
-    tokens: list[Token]
 
-    @property
-    def text(self) -> str:
-        return "".join(" " * spaced + token for spaced, token in self.tokens).strip()
+    def __new__(cls, text: str, line: int = 0, depth: int = 0, is_spaced: bool = False) -> "Token":
+        token = super().__new__(cls, text)
+        token.line, token.depth, token.is_spaced = line, depth, is_spaced
+        return token
+
+
+def text_of(tokens: list[Token]) -> str:
+    """Return the tokens as they were written."""
+    return "".join(" " * token.is_spaced + token for token in tokens).strip()
 
 
 def number_value(token: str) -> float:
@@ -46,8 +50,8 @@ def number_value(token: str) -> float:
     return float(token.lower().replace("d", "e"))
 
 
-def tokenised(text: str) -> Iterator[tuple[int, int, Token]]:
-    """Yield each token with its line, and the number of brackets that are open before it."""
+def tokenised(text: str) -> Iterator[Token]:
+    """Yield the tokens, without comments and continuations."""
     brackets: list[str] = []
     line, at = 1, 0
     last = ";"
@@ -68,62 +72,60 @@ def tokenised(text: str) -> Iterator[tuple[int, int, Token]]:
             string = _STRING.match(text, at - 1)
             token, at = (string[0], string.end()) if string else ("a lone quote", at)
         if token and not (token == "\n" and brackets and not in_row):
-            yield line, len(brackets), (is_spaced, token)
-            brackets += [token] * (token in OPENING)
-            del brackets[len(brackets) - (token in CLOSING) :]
-            is_first = not brackets and _is_command_name(last, token)
+            yield Token(token, line, len(brackets), is_spaced)
+            brackets += [token] * (token in _OPENING)
+            del brackets[len(brackets) - (token in _CLOSING) :]
+            is_start = not brackets and (last in _SEPARATORS or _LONE.fullmatch(last))
+            is_first = bool(is_start and NAME.fullmatch(token) and _ends_a_value(token))
             is_command &= token not in _SEPARATORS
             last = token
         is_continued = token is None and not is_comment
         line += match[0].endswith("\n")
 
 
-def statements(file: str, text: str) -> Iterator[Statement]:
+def statements(file: str, text: str) -> Iterator[list[Token]]:
     """Split at the separators outside all brackets, and where a keyword needs none."""
     tokens: list[Token] = []
-    start = 1
-    for line, depth, (is_spaced, token) in tokenised(_without_block_comments(text) + "\n"):
-        if token == "a lone quote" or (token in CLOSING and not depth):
-            fault = f"{token!r} closes no bracket" if token in CLOSING else "a quote has no end"
-            raise ModelError(f"{file}, line {line}: {fault}.")
-        is_separator = token in _SEPARATORS and not depth
-        if tokens and (is_separator or (not depth and _starts_another(tokens, token))):
-            yield Statement(start, tokens)
+    for token in tokenised(_without_block_comments(text) + "\n"):
+        if token == "a lone quote" or (token in _CLOSING and not token.depth):
+            fault = f"{token!r} closes no bracket" if token in _CLOSING else "a quote has no end"
+            raise ModelError(f"{file}, line {token.line}: {fault}.")
+        is_separator = token in _SEPARATORS and not token.depth
+        if tokens and (is_separator or (not token.depth and _starts_another(tokens, token))):
+            yield tokens
             tokens = []
         if not is_separator:
-            start = start if tokens else line
-            tokens.append((is_spaced, token))
+            tokens.append(token)
     if tokens:
-        raise ModelError(f"{file}, line {start}: the script ends within this statement.")
+        raise ModelError(f"{file}, line {tokens[0].line}: the script ends within this statement.")
 
 
-def depths(tokens: list[Token]) -> list[int]:
-    """Return the number of brackets that are open before each token."""
-    changes = ((token in OPENING) - (token in CLOSING) for _, token in tokens)
-    return list(accumulate(changes, initial=0))[:-1]
+def outermost(tokens: list[Token]) -> list[Token]:
+    """Return the tokens outside all their brackets. Of f(x), those are f and the opening one."""
+    return [token for token in tokens if token.depth == tokens[0].depth]
 
 
 def call_arguments(tokens: list[Token]) -> list[list[Token]]:
     """Return what stands between the commas of the parentheses with which the tokens start."""
     arguments: list[list[Token]] = [[]]
-    for token, depth in zip(tokens[1:], depths(tokens[1:]), strict=True):
-        if token[1] == ")" and not depth:
-            break
-        if token[1] == "," and not depth:
-            arguments.append([])
-        else:
+    for token in tokens[1:]:
+        if token.depth != tokens[1].depth or token not in (",", ")"):
             arguments[-1].append(token)
+        elif token == ")":
+            break
+        else:
+            arguments.append([])
     return arguments
 
 
 def assigned_names(tokens: list[Token]) -> Iterator[str]:
     """Yield each name that a sign of equality could set, within brackets too."""
     pending: list[tuple[str, list[str]]] = [("", [])]
-    for (_, before), (_, token) in zip([(False, ""), *tokens], tokens, strict=False):
+    for before, token in pairwise(["", *tokens]):
         bracket, names = pending[-1]
-        if token in OPENING:
+        if token in _OPENING:
             pending.append((token, []))
-        elif token in CLOSING:
+        elif token in _CLOSING:
             pending.pop()
             pending[-1][1].extend(names * (token == "]"))
         elif NAME.fullmatch(token) and before != "." and not _LEADING.fullmatch(token):
@@ -138,18 +140,13 @@ def _ends_a_value(token: str) -> bool:
     return (token[-1].isalnum() or token[-1] in "_)]}'\".") and not is_keyword
 
 
-def _is_command_name(before: str, token: str) -> bool:
-    is_start = before in _SEPARATORS or _LONE.fullmatch(before)
-    return bool(is_start and NAME.fullmatch(token) and _ends_a_value(token))
-
-
 def _starts_another(tokens: list[Token], token: str) -> bool:
     """Say whether the token starts a statement, as in "if x y = 1 else y = 2 end"."""
-    first = tokens[0][1]
+    first = tokens[0]
     if _LONE.fullmatch(first) or token in ("else", "elseif") or END_OF_BLOCK.fullmatch(token):
         return True
     is_start = token == "[" or NAME.fullmatch(token)
-    return bool(is_start and _LEADING.fullmatch(first) and _ends_a_value(tokens[-1][1]))
+    return bool(is_start and _LEADING.fullmatch(first) and _ends_a_value(tokens[-1]))
 
 
 def _without_block_comments(text: str) -> str:

@@ -11,23 +11,24 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import dropwhile, pairwise
+from typing import Any
 
 import numpy as np
 
 from solver.io import limits, naming
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge
-from solver.io.formats.calls import SAMPLE_TIMES, SIGNATURES, role_of, split_options
 from solver.io.formats.workspace import LOOK, Workspace
 from solver.io.statements import (
     END_OF_BLOCK,
     NAME,
-    Statement,
     Token,
     assigned_names,
     call_arguments,
-    depths,
+    outermost,
     statements,
+    text_of,
 )
 from solver.io.variables import Variable, held
 
@@ -49,6 +50,22 @@ _INCREMENT = re.compile(
 _FUNCTION = re.compile(r"(?m)^[ \t]*+function\s++(?:[^=\n(]*+=)? *+(\w++)")
 #: A comment can say that a time is no sample time, as OpenModelica's does.
 _OTHER_TIME = re.compile(r"(?mi)^[ \t]*+(\w++) *+=[^=\n%]*+% *+(?:stop|final|settling) time")
+#: Each function's arguments, and how many it needs. An object stands for those that it holds.
+_SIGNATURES = {
+    "ss": (("A", "B", "C", "D", "Ts"), 3),
+    **dict.fromkeys(["dss", "sparss"], (("A", "B", "C", "D", "E", "Ts"), 4)),
+    **dict.fromkeys(["lqr", "lqi", "care", "icare"], (("A", "B", "Q", "R", "N", "E"), 4)),
+    **dict.fromkeys(["delayss", "setDelayModel"], (("A", "B", "C", "D", "Delay"), 5)),
+    **dict.fromkeys(["set", "kalman"], (("A",), 1)),
+}
+#: Others that take an A, with the sample time that it must have. −1 is any but 0, as in MATLAB.
+_SAMPLE_TIMES = dict.fromkeys(["lqrd", "lqry", "lqe", "c2d", "c2dm"], 0)
+_SAMPLE_TIMES |= dict.fromkeys(["dlqr", "dlqry", "dlqe", "dare", "idare", "dlyap", "idss"], -1)
+_SAMPLE_TIMES |= dict.fromkeys(["dlsim", "dstep", "dimpulse", "dinitial"], -1)
+#: An object's properties that can change its model. Their letter case does not count.
+_PROPERTIES = {"Ts": r"ts|tsam", "E": r"e", "Delay": r".*delay.*|(?:in|out)putd\w*"}
+#: What a statement counts in computed entries. A judgement of its time.
+_STATEMENT = 200
 #: A line that assigns a matrix.
 ASSIGNMENT = re.compile(rb"(?m)^[ \t]*+\w++[ \t]*+=[ \t]*+\[")
 
@@ -60,126 +77,91 @@ def script_variables(file: str, text: bytes, context: LoadContext) -> list[Varia
             f"{file} is past the limit of {limits.MAX_SCRIPT_CHARACTERS:,} characters for a "
             "script. Run it in MATLAB, and save the matrices as .mat."
         )
-    script = _Script(file, context)
-    script.functions = set(_FUNCTION.findall(text.decode()))
-    for statement, uncertain, blocks in _reached(file, statements(file, text.decode())):
-        script.begin(statement)
-        script.note_calls(uncertain, repeats=not blocks <= {"if", "switch", "try"})
-        if "function" not in blocks:
-            script.follow(uncertain)
-            continue
-        for name in script.shared.intersection(assigned_names(statement.tokens)):
-            script.lose(name, "A function sets this global variable.")
+    script = _Script(file, text.decode(), context)
+    for statement, uncertain, blocks in _reached(file, text.decode()):
+        script.follow(statement, uncertain, blocks)
     others = set(filter(naming.SAMPLE_TIME.fullmatch, _OTHER_TIME.findall(text.decode())))
     return [*(v for v in script.variables.values() if v.name not in others), *script.arguments]
 
 
-def _reached(file: str, script: Iterator[Statement]) -> Iterator[tuple[Statement, str, set[str]]]:
+def _reached(file: str, text: str) -> Iterator[tuple[list[Token], str, set[str]]]:
     """Yield each statement, why it may not run exactly once, and the blocks that hold it."""
-    blocks: list[tuple[str, int]] = []
+    blocks: list[Token] = []
     kinds: Counter[str] = Counter()
     after_return = ""
-    for number, statement in enumerate(script):
-        word, *rest = (token for _, token in statement.tokens[:2])
+    for number, statement in enumerate(statements(file, text)):
+        word, *rest = statement[:2]
         if END_OF_BLOCK.fullmatch(word):
             if blocks:
-                kinds[blocks.pop()[0]] -= 1
+                kinds[blocks.pop()] -= 1
             continue
         # The body of a function file is read as a script.
         is_opening = _BLOCK.fullmatch(word) and rest != ["="] and (number or word != "function")
         if is_opening:
-            blocks.append((word, statement.line))
+            blocks.append(word)
             kinds[word] += 1
         if word == "return" and not kinds["function"]:
             if not blocks:
                 return
-            after_return = f"It follows the return on line {statement.line}."
+            after_return = f"It follows the return on line {word.line}."
         elif rest or not is_opening:
-            within = blocks and "It is within the {} of line {}.".format(*blocks[-1])
+            within = blocks and f"It is within the {blocks[-1]} of line {blocks[-1].line}."
             yield statement, within or after_return, set(+kinds)
     if blocks and not kinds["function"]:
-        word, line = blocks[-1]
-        raise ModelError(f"{file}, line {line}: this {word} has no end.")
+        raise ModelError(f"{file}, line {blocks[-1].line}: this {blocks[-1]} has no end.")
 
 
 class _Script(Workspace):
     """Follows one statement after another."""
 
-    def __init__(self, file: str, context: LoadContext) -> None:
+    def __init__(self, file: str, text: str, context: LoadContext) -> None:
         super().__init__(file, context)
         #: Those of the calls so far, with names such as "lqr on line 7.Q".
         self.arguments: list[Variable] = []
-        #: The functions that the file defines, and the variables that it declares global.
-        self.functions: set[str] = set()
-        self.shared: set[str] = set()
         self._calls: Counter[str] = Counter()
+        self._functions = set(_FUNCTION.findall(text))
+        self._globals: set[str] = set()
 
-    def note_calls(self, uncertain: str, repeats: bool) -> None:
-        """Keep what the statement says of a model: in its calls, or by setting a property."""
-        tokens = self.statement.tokens
-        for at, (_, word) in enumerate(tokens[:-1]):
-            owner, _, field = word.rpartition(".")
-            is_known = word in SIGNATURES or word in SAMPLE_TIMES
-            if is_known and tokens[at + 1][1] == "(":
-                self.spend(LOOK * len(tokens))
-                parts = self._parts_of(word, call_arguments(tokens[at + 1 :]))
-                if any(token == "@" for _, token in tokens[:at]):
-                    uncertain, repeats = "It is within an anonymous function.", True
-                if uncertain:  # A branch may not be taken, and a loop's values are not known.
-                    parts["Q" if repeats else "Branch"] = self.unknown("Q", uncertain)
-                self._keep(word, parts)
-            elif not at and (owner or tokens[1][1] == "(") and "=" in (t for _, t in tokens):
-                sign = [token for _, token in tokens].index("=")
-                field = field if owner else tokens[sign - 1][1]
-                model = self.variables.get(f"{owner or word}.A")
-                if (role := role_of(field)) and (not model or model.in_object):
-                    A = self.evaluated("", [(False, owner or word)])
-                    self._keep(
-                        field, {"A": model or A, role: self.evaluated("", tokens[sign + 1 :])}
-                    )
-        outside = [
-            token for (_, token), depth in zip(tokens, depths(tokens), strict=True) if not depth
-        ]
-        if {"exp", "*"} <= {*outside}:  # As in sys * exp(-0.5*s).
-            for A in filter(None, (self.variables.get(f"{name}.A") for name in outside[1:])):
-                if A.in_object:
-                    self._keep("exp", {"A": A, "Delay": self.unknown("", "")})
-
-    def follow(self, uncertain: str) -> None:
-        """Apply the statement. Given why it is `uncertain`, what it sets becomes unknown."""
-        tokens = self.statement.tokens
-        words = [token for _, token in tokens]
-        outside = [at for at, depth in enumerate(depths(tokens)) if not depth]
-        signs = [at for at in outside if words[at] == "="]
+    def follow(self, tokens: list[Token], uncertain: str, blocks: set[str]) -> None:
+        """Apply a statement. Given why it is `uncertain`, what it sets becomes unknown."""
+        self.statement = tokens
+        self.spend(_STATEMENT)
+        self._note_calls(tokens, uncertain, repeats=not blocks <= {"if", "switch", "try"})
         targets = list(assigned_names(tokens))
-        if words[0] == "function":
-            for name in filter(NAME.fullmatch, words[[*words, "("].index("(") :]):
+        if "function" in blocks:
+            for name in self._globals.intersection(targets):
+                self.lose(name, "A function sets this global variable.")
+            return
+        if tokens[0] == "function":
+            for name in filter(NAME.fullmatch, dropwhile(lambda token: token != "(", tokens)):
                 self.lose(name, f"{name} is an argument, whose value is not in the file.")
             return
+        signs = [at for at, token in enumerate(tokens) if token == "=" and not token.depth]
+        source = tokens[signs[0] + 1 :] if signs else []
         if not signs:  # Within a call's brackets, as in plot(x, Color=c), only Octave assigns.
-            targets = [name for name in targets if name in self.variables or "for" in words[0]]
-            self._command(words, uncertain)
-        elif len(signs) == 1 and not uncertain and self._assign(tokens, signs[0]):
-            targets = [name for name in assigned_names(tokens[signs[0] + 1 :]) if self.holds(name)]
-        is_spectrum = bool(signs and _EIGENVALUES.fullmatch("".join(words[signs[0] + 1 :][:1])))
+            targets = [name for name in targets if name in self.variables or "for" in tokens[0]]
+            self._command(tokens, uncertain)
+        elif len(signs) == 1 and not uncertain and self._assign(tokens[: signs[0]], source):
+            targets = list(filter(self.holds, assigned_names(source)))
+        is_spectrum = bool(source and _EIGENVALUES.fullmatch(source[0]))
         for name in targets:
             self.lose(name, uncertain or "It has several results.", is_spectrum=is_spectrum)
-        if _INCREMENT.search("".join(" " * spaced + token[0] for spaced, token in tokens)):
-            for name in filter(self.holds, words):
+        if _INCREMENT.search("".join(" " * token.is_spaced + token[0] for token in tokens)):
+            for name in filter(self.holds, tokens):
                 self.lose(name, "Octave's ++ and -- are not read.")
-        if _EVALUATES.intersection(words):
+        if _EVALUATES.intersection(tokens):
             self.lose_all("eval")
 
-    def _command(self, words: list[str], uncertain: str) -> None:
-        first, *rest = words
+    def _command(self, tokens: list[Token], uncertain: str) -> None:
+        first, *rest = tokens
         named = [word.strip("'\"") for word in rest if NAME.fullmatch(word.strip("'\""))]
         self.variables.pop("ans", None)
-        if self.holds(first) or first in self.functions:
+        if self.holds(first) or first in self._functions:
             return
         if first in ("clear", "clearvars"):
-            self._clear(uncertain)
+            self._clear(text_of(rest), uncertain)
         elif first in ("syms", "global", "persistent", "catch"):
-            self.shared.update(named * (first == "global"))
+            self._globals.update(named * (first == "global"))
             for name in named:
                 self.lose(name, f"What {first} does is not followed.")
         elif first == "set" and named and f"{named[0]}.A" in self.variables:
@@ -190,8 +172,7 @@ class _Script(Workspace):
         ):
             self.lose_all(first)
 
-    def _clear(self, uncertain: str) -> None:
-        text = self.statement.text.removeprefix(self.statement.tokens[0][1])
+    def _clear(self, text: str, uncertain: str) -> None:
         cleared, _, kept = (re.findall(r"[\w*-]+", part) for part in text.partition("-except"))
         if {"all", "-all", "variables", "classes"} & set(cleared) or not cleared:
             cleared = ["*"]
@@ -208,65 +189,86 @@ class _Script(Workspace):
             else:
                 del self.variables[name]
 
-    def _assign(self, tokens: list[Token], sign: int) -> bool:
+    def _assign(self, target: list[Token], source: list[Token]) -> bool:
         """Follow an assignment, and say whether it has a form that is read."""
-        name, index, source = tokens[0][1], tokens[1:sign], tokens[sign + 1 :]
-        function = source[0][1] if source else ""
-        is_call = depths(source).count(0) == 2 and source[1][1] == "("
-        if not NAME.fullmatch(name):
-            return is_call and self._assign_several(tokens[:sign], source)
+        function = _function(source)
+        if not (target and NAME.fullmatch(target[0])):
+            return self._assign_several([name for name in target[1:-1] if name != ","], source)
+        name, index = str(target[0]), target[1:]
         owner, _, field = name.rpartition(".")
-        if (model := self.variables.get(f"{owner}.A")) and model.in_object:
-            name = f"{owner}.{role_of(field) or field.capitalize()}"
+        if in_object := self.is_object(owner):
+            name = f"{owner}.{_role_of(field) or field.capitalize()}"
         if not index and (fields := self._fields(source)):
             self.set_fields(name, fields)
-        elif not index and is_call and _EIGENVALUES.fullmatch(function):
+        elif not index and _EIGENVALUES.fullmatch(function):
             self.lose(name, f"{function} is not read.", is_spectrum=True)
         else:
-            variable = self.evaluated(name, source, index)
-            self.set(replace(variable, in_object=bool(model and model.in_object)))
+            self.set(replace(self.evaluated(name, source, index), in_object=in_object))
         return True
 
-    def _assign_several(self, targets: list[Token], source: list[Token]) -> bool:
+    def _assign_several(self, names: list[Token], source: list[Token]) -> bool:
         """Follow [rows, columns] = size(A) and [A, B, C, D] = ssdata(sys)."""
-        names = [token for _, token in targets[1:-1] if token != ","]
         results = []
-        if source[0][1] == "size" and len(names) == 2:
+        if _function(source) == "size" and len(names) == 2:
             sizes = self.evaluated("", source)
             results = [] if sizes.kind else [held("", M) for M in sizes.read().reshape(-1, 1, 1)]
-        elif source[0][1] == "ssdata" and "E" not in (fields := self._fields(source[2:-1])):
+        elif _function(source) == "ssdata" and "E" not in (fields := self._fields(source[2:-1])):
             results = [fields[role] for role in "ABCD" if role in fields]
-        if len(results) < len(names) or not all(n == "~" or NAME.fullmatch(n) for n in names):
+        are_names = all(name == "~" or NAME.fullmatch(name) for name in names)
+        if not (are_names and 0 < len(names) <= len(results)):
             return False
         for name, result in zip(names, results, strict=False):
             self.set(self.copied(name, result, in_object=False))
         self.variables.pop("~", None)
         return True
 
+    def _note_calls(self, tokens: list[Token], uncertain: str, repeats: bool) -> None:
+        """Keep what the statement says of a model: in its calls, or by setting a property."""
+        for at, (word, following) in enumerate(pairwise(tokens)):
+            owner, _, field = word.rpartition(".")
+            if following == "(" and (word in _SIGNATURES or word in _SAMPLE_TIMES):
+                self.spend(LOOK * len(tokens))
+                parts = self._parts_of(word, call_arguments(tokens[at + 1 :]))
+                if "@" in tokens[:at]:
+                    uncertain, repeats = "It is within an anonymous function.", True
+                if uncertain:  # A branch may not be taken, and a loop's values are not known.
+                    parts["Q" if repeats else "Branch"] = self.unknown("Q", uncertain)
+                self._keep(word, parts)
+            elif not at and (owner or following == "(") and "=" in tokens:
+                sign = tokens.index(Token("="))
+                field = field if owner else tokens[sign - 1]
+                model = self.variables.get(f"{owner or word}.A")
+                if (role := _role_of(field)) and (not model or model.in_object):
+                    A = model or self.evaluated("", [Token(owner or word)])
+                    self._keep(field, {"A": A, role: self.evaluated("", tokens[sign + 1 :])})
+        if {"exp", "*"} <= {*(outside := outermost(tokens))}:  # As in sys * exp(-0.5*s).
+            for name in filter(self.is_object, outside[1:]):
+                self._keep("exp", {"A": self.variables[f"{name}.A"], "Delay": self.unknown("", "")})
+
     def _fields(self, source: list[Token]) -> dict[str, Variable]:
         """Return those of the object or struct that the tokens name, or that they make."""
         if len(source) == 1:
-            return self.fields(source[0][1])
-        if depths(source).count(0) != 2 or source[0][1] not in ("ss", "dss"):
+            return self.fields(source[0])
+        if _function(source) not in ("ss", "dss"):
             return {}
         arguments = call_arguments(source[1:])
-        if any(token in ("ss", "dss") or self.fields(token) for _, token in arguments[0]):
+        if any(token in ("ss", "dss") or self.fields(token) for token in arguments[0]):
             return {}  # From another object it may make other matrices, as for 'minimal'.
-        parts = self._parts_of(source[0][1], arguments)
+        parts = self._parts_of(source[0], arguments)
         return {r: replace(v, in_object=True) for r, v in parts.items()} if "B" in parts else {}
 
     def _parts_of(self, function: str, arguments: list[list[Token]]) -> dict[str, Variable]:
         """Return a call's arguments by their roles."""
-        positional, options = split_options(arguments)
-        roles, needed = SIGNATURES.get(function, (("A",), 1))
+        positional, options = _split_options(arguments)
+        roles, needed = _SIGNATURES.get(function, (("A",), 1))
         parts = self._fields(positional[0]) if positional else {}
         if "A" in parts:  # Of an object that is no longer known, the earlier calls have told.
             parts = {role: v for role, v in parts.items() if role == "A" or not parts["A"].kind}
             roles, positional = roles[2:] * ("Q" in roles), positional[1:]
         elif function == "lqi" or len(positional) < needed:
             roles, parts = ("A",), {}
-        elif len(roles) > 1 or function in SAMPLE_TIMES:
-            parts = {"Ts": held("Ts", np.full((1, 1), float(SAMPLE_TIMES.get(function, 0))))}
+        elif len(roles) > 1 or function in _SAMPLE_TIMES:
+            parts = {"Ts": held("Ts", np.full((1, 1), float(_SAMPLE_TIMES.get(function, 0))))}
         for role, source in [*zip(roles, positional, strict=False), *options]:
             value = self.evaluated(role, source)
             if role == "Ts" and value.known_shape() == (0, 0):  # Sampled at some rate.
@@ -275,11 +277,33 @@ class _Script(Workspace):
         return parts
 
     def _keep(self, function: str, parts: dict[str, Variable]) -> None:
-        name = f"{function} on line {self.statement.line}"
+        name = f"{function} on line {self.statement[0].line}"
         self._calls[name] += 1
         name += f" ({self._calls[name]})" * (self._calls[name] > 1)
         self.context.count(self.file)
         for role, part in ({"A": self.unknown("A", "It names no model.")} | parts).items():
-            self.arguments.append(
-                self.copied(f"{name}.{role}", part, in_object=False, is_hidden=True)
-            )
+            argument = self.copied(f"{name}.{role}", part, in_object=False, is_hidden=True)
+            self.arguments.append(argument)
+
+
+def _function(tokens: list[Token]) -> str:
+    """Return the function's name if the tokens are one call, or else the empty text."""
+    return tokens[0] if outermost(tokens)[1:] == ["("] else ""
+
+
+def _role_of(option: str) -> str | None:
+    """Return "Ts", "E" or "Delay" for the name of such a property."""
+    name = option.strip("'\"").lower()
+    return next((role for role, names in _PROPERTIES.items() if re.fullmatch(names, name)), None)
+
+
+def _split_options(arguments: list[list[Token]]) -> tuple[list[list[Token]], list[Any]]:
+    """Return the positional arguments, and the roles and values of the options that matter."""
+    flat: list[list[Token]] = []
+    for argument in arguments:
+        is_named = argument[1:2] == ["="] and NAME.fullmatch(argument[0])  # As in Ts=0.1.
+        flat += [[Token(f"'{argument[0]}'")], argument[2:]] if is_named else [argument]
+    texts = [argument[0] if argument else "''" for argument in flat]
+    count = next((i for i, text in enumerate(texts) if text[0] in "'\""), len(texts))
+    pairs = zip(map(_role_of, texts[count::2]), flat[count + 1 :: 2], strict=False)
+    return flat[:count], [(role, value) for role, value in pairs if role]

@@ -10,15 +10,14 @@ import numpy as np
 from solver.io import naming
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, TooLarge, shortened
-from solver.io.expressions import MAX_COMPUTED_ENTRIES, Expression
+from solver.io.expressions import MAX_COMPUTED_ENTRIES, MISFIT, Expression
 from solver.io.operations import check_extent
-from solver.io.statements import Statement, Token, depths
+from solver.io.statements import Token, outermost, text_of
 from solver.io.variables import EIGENVALUES, Variable, held, unusable
 from solver.validation import Array
 
-#: What a look at a variable or token, and a statement, count in entries. Judgements of their times.
+#: What a look at a variable or a token counts in entries. A judgement of its time.
 LOOK = 5
-_STATEMENT = 200
 #: Functions whose result is not their argument's model: it is sampled, or is a response.
 _MAKES_ANOTHER = re.compile(r"c2dm?|expm|step|lsim|initial|\w+info|allmargin|ode\d\w*")
 
@@ -37,19 +36,23 @@ class Workspace:
         self.variables: dict[str, Variable] = {}
         self.file = file
         self.context = context
-        self.statement = Statement(0, [])
+        self.statement: list[Token] = []
         self._structs: set[str] = set()
         self._entries = 0
         self._has_unseen = False
 
-    def begin(self, statement: Statement) -> None:
-        """Go on to a statement."""
-        self.statement = statement
-        self.spend(_STATEMENT)
+    @property
+    def where(self) -> str:
+        """The present statement's place, for a message."""
+        return f"{self.file}, line {self.statement[0].line}"
 
     def holds(self, name: str) -> bool:
         """Say whether this is a variable or a struct."""
         return name in self.variables or name in self._structs
+
+    def is_object(self, name: str) -> bool:
+        """Say whether this is a model such as ss makes, and not a struct."""
+        return f"{name}.A" in self.variables and self.variables[f"{name}.A"].in_object
 
     def fields(self, name: str) -> dict[str, Variable]:
         """Return those of a struct or an object, by their own names."""
@@ -58,7 +61,7 @@ class Workspace:
 
     def evaluated(self, name: str, source: list[Token], index: Sequence[Token] = ()) -> Variable:
         """Return the variable as an assignment would leave it."""
-        tokens = [(False, name), *index, *source] if index else source
+        tokens: Sequence[str] = [name, *index, *source] if index else source
         try:
             value = Expression(source, self._value, self.spend).value()
             value = self._with_part(name, [*index], value) if index else value.copy()
@@ -67,14 +70,12 @@ class Workspace:
         except TooLarge:
             raise
         except _Unknown as unknown:
-            kind = unknown.variable.kind.replace(EIGENVALUES, f"line {self.statement.line}")
+            kind = unknown.variable.kind.replace(EIGENVALUES, f"line {self.statement[0].line}")
             variable = unusable(name, kind, unknown.variable.error)
         except ModelError as error:
             variable = self.unknown(name, str(error))
         except (ValueError, IndexError, ArithmeticError):
-            variable = self.unknown(
-                name, "Its sizes or indices do not fit, or a matrix is singular."
-            )
+            variable = self.unknown(name, MISFIT)
         return self._traced(variable, tokens)
 
     def copied(self, name: str, variable: Variable, **changes: Any) -> Variable:
@@ -108,15 +109,14 @@ class Workspace:
 
     def lose(self, name: str, reason: str, *, is_spectrum: bool = False) -> None:
         """Make a variable unknown, with all its fields."""
-        lost = self._traced(self.unknown(name, reason), self.statement.tokens)
+        lost = self._traced(self.unknown(name, reason), self.statement)
         is_field = name in self.variables and self.variables[name].in_object
         self.set(replace(lost, kind=EIGENVALUES if is_spectrum else lost.kind, in_object=is_field))
 
     def lose_all(self, command: str) -> None:
         """Make every variable unknown."""
         if not self._has_unseen:
-            line = self.statement.line
-            self.context.note(f"{self.file}, line {line}: what {command} may set was not read.")
+            self.context.note(f"{self.where}: what {command} may set was not read.")
         self._has_unseen = True
         self.spend(LOOK * len(self.variables))
         for name in [name for name, variable in self.variables.items() if not variable.kind]:
@@ -124,29 +124,27 @@ class Workspace:
 
     def unknown(self, name: str, reason: str) -> Variable:
         """Return a variable whose error names the present statement."""
-        line, tokens = self.statement
-        text = Statement(line, tokens[:60]).text
+        text = shortened(text_of(self.statement[:60]), 60)
         error = ModelError(
-            f"{self.file}, line {line}: {shortened(text, 60)!r} may change the model, and is not "
-            f"read. {reason} Write the numbers out, or run the script in MATLAB and save the "
-            "matrices as .mat."
+            f"{self.where}: {text!r} may change the model, and is not read. "
+            f"{reason} Write the numbers out, or run the script in MATLAB and save the matrices "
+            "as .mat."
         )
-        return unusable(name, f"line {line}", error)
+        return unusable(name, f"line {self.statement[0].line}", error)
 
     def spend(self, entries: int) -> None:
         """Count computed entries against the limit."""
         self._entries += entries
         if self._entries > MAX_COMPUTED_ENTRIES:
             raise TooLarge(
-                f"{self.file}, line {self.statement.line}: the script passes the limit of "
-                f"{MAX_COMPUTED_ENTRIES:,} computed entries. Run it in MATLAB, and save the "
-                "matrices as .mat."
+                f"{self.where}: the script passes the limit of {MAX_COMPUTED_ENTRIES:,} computed "
+                "entries. Run it in MATLAB, and save the matrices as .mat."
             )
 
-    def _traced(self, variable: Variable, tokens: list[Token]) -> Variable:
+    def _traced(self, variable: Variable, tokens: Sequence[str]) -> Variable:
         """Add what it comes from, going by the names alone, so that its value may be unknown."""
         self.spend(len(tokens))
-        words = {token for _, token in tokens if token[0].isalpha()}
+        words = {token for token in tokens if token[0].isalpha()}
         used = [v for word in words for n in (f"{word}.A", word) if (v := self.variables.get(n))]
         self.spend(sum(len(v.sources) + len(v.origins) for v in used))
         sources = frozenset(words).union(*(v.sources for v in used))
@@ -155,20 +153,20 @@ class Workspace:
             any(map(_MAKES_ANOTHER.fullmatch, words))
             or any(map(naming.SAMPLE_TIME.fullmatch, words))
             or any(naming.DISCRETE.fullmatch(tag) for tag in naming.tags(variable.name))
-            or ("eye" in words and not any(token == "[" for _, token in tokens))
+            or ("eye" in words and "[" not in tokens)
         )
         origins = frozenset[int]().union(*(v.origins for v in used if not is_sampled))
         return replace(variable, sources=sources, origins=origins)
 
     def _with_part(self, name: str, index: list[Token], value: Array) -> Array:
         """Return the variable with `value` at the index. As in MATLAB, it grows to hold that."""
-        if depths(index).count(0) != 1 or index[0][1] != "(" or not value.size:
+        if outermost(index) != ["("] or not value.size:
             raise ModelError("Only numbers can be assigned, and only to rows and columns.")
         matrix = self._value(name)
         if matrix is None and (self._has_unseen or self.holds(name)):
             raise ModelError(f"The rest of {name} is not known.")
         matrix = np.zeros((0, 0), value.dtype) if matrix is None else matrix
-        if not matrix.size and any(token in (":", "end") for _, token in index):
+        if not matrix.size and (":" in index or "end" in index):
             raise ModelError(f"The size of {name} is not known.")
         if matrix.dtype != value.dtype and (matrix.dtype == bool or not matrix.size):
             raise ModelError("It mixes numbers with true and false.")
