@@ -167,8 +167,8 @@ def factored(text: str) -> tuple[float, str]:
     """Return a number, and the text that it multiplies. That is empty if the number is all."""
 
     def is_product(text: str) -> bool:
-        outside = [token for _, depth, token in tokenised(text) if not depth]
-        return not any(is_spaced or token in "+-;,:\n" for is_spaced, token in outside)
+        outside = [token for token in tokenised(text) if not token.depth]
+        return not any(token.is_spaced or token in "+-;,:\n" for token in outside)
 
     text = bare(text)
     if (match := _SCALED.fullmatch(text)) and is_product(match[2] or ""):
