@@ -130,9 +130,7 @@ def _unzipped(
         raise ModelError(f"{name} is protected by a password. Pack it again without one.")
     # With the other methods, zipfile puts no bound on what one read unpacks.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise ModelError(
-            f"{name} is packed by an unusual method. Zip it with Deflate, the default."
-        )
+        raise ModelError(f"{name} is packed in an unusual way. Zip it with Deflate, the default.")
     context.reserve(name, member.file_size)
     with decoding(name), archive.open(member) as stream:
         return stream.read(member.file_size + 1)

@@ -22,6 +22,9 @@ class LoadContext:
     """The state of one call of `load_system` or `load_files`."""
 
     resources: ExitStack
+    #: The file or folder that was asked for, and the files beside it that are left alone.
+    source: str = ""
+    unopened: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: "." or ",", once a table has shown which this set of files uses; "?" if none has so far.
     decimal_mark: str | None = None

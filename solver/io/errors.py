@@ -30,6 +30,12 @@ class MissingFile(ModelError, FileNotFoundError):
     """There is nothing at the given path."""
 
 
+def check_limit(name: str, amount: int, unit: str, limit: int, advice: str = "") -> None:
+    """Refuse an amount that is past its limit."""
+    if amount > limit:
+        raise TooLarge(f"{name} has {amount:,} {unit}; the limit is {limit:,}. {advice}".strip())
+
+
 def damaged(name: str, detail: str) -> ModelError:
     """Return the error for a file that breaks the rules of its format."""
     return ModelError(f"{name} is damaged or incomplete ({detail}). Save or copy it again.")

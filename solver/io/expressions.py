@@ -14,6 +14,9 @@ from solver.io.statements import NAME, NUMBER, Token, number_value, outermost
 from solver.rounding import EPS
 from solver.validation import Array
 
+#: Gives a variable's value, or None if there is none.
+Lookup = Callable[[str], Array | None]
+
 END = "the end"
 #: What it means if NumPy raises an error.
 MISFIT = "Its sizes or indices do not fit, or a matrix is singular."
@@ -30,15 +33,10 @@ MAX_COMPUTED_ENTRIES = 20 * limits.MAX_TYPED_SIZE**2
 class Expression:
     """Recursive descent. A number has no dimension and a row of numbers one, until they are used.
 
-    `variable` gives a variable's value, or None if there is none. `spend` counts computed entries.
+    `spend` counts computed entries.
     """
 
-    def __init__(
-        self,
-        tokens: list[Token],
-        variable: Callable[[str], Array | None],
-        spend: Callable[[int], None],
-    ) -> None:
+    def __init__(self, tokens: list[Token], variable: Lookup, spend: Callable[[int], None]) -> None:
         # A stack, with two ends so that looking ahead never fails.
         self._tokens = [*[Token(END, is_spaced=True)] * 2, *reversed(tokens)]
         self._variable = variable

@@ -19,10 +19,8 @@ WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
 DOCUMENT_SUFFIXES = (".m", ".json", *WORKBOOK_SUFFIXES)
 ARCHIVE_SUFFIXES = (".zip", ".tar", ".tgz")
 CONTAINER_SUFFIXES = VARIABLE_SUFFIXES + DOCUMENT_SUFFIXES + ARCHIVE_SUFFIXES
-_SUFFIXES = (
-    *MARKET_SUFFIXES, *TABLE_SUFFIXES, *BOEING_SUFFIXES, *FOREIGN_SUFFIXES, *CONTAINER_SUFFIXES,
-    ".npy",
-)  # fmt: skip
+_MATRIX_SUFFIXES = (*MARKET_SUFFIXES, *TABLE_SUFFIXES, *BOEING_SUFFIXES, *FOREIGN_SUFFIXES, ".npy")
+
 
 _PYTHON = "In Python, save the matrices with scipy.io.savemat('model.mat', {'A': A, 'B': B, ...})."
 _TABLES = "Export each matrix as CSV: A.csv, B.csv and C.csv."
@@ -66,7 +64,7 @@ def split(name: str) -> tuple[str, str]:
     """Return the name without folder and known ending, and that ending in lower case."""
     base = re.sub(r"\.gz$", "", posixpath.basename(name), flags=re.IGNORECASE)
     stem, suffix = posixpath.splitext(base)
-    if suffix.lower() not in _SUFFIXES:
+    if suffix.lower() not in _MATRIX_SUFFIXES + CONTAINER_SUFFIXES:
         return base, ""
     # Browsers number a file that is downloaded twice.
     return re.sub(r" ?\(\d+\)$", "", stem), suffix.lower()

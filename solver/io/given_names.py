@@ -43,9 +43,8 @@ def _parsed(text: str) -> Names:
     for part in filter(str.strip, re.findall(r"""(?:"[^"]*"|[^,;])+""", text[:_MAX_NAMES_TEXT])):
         pair = _PAIR.fullmatch(part)
         if pair is None or "=" in re.sub(r'^".*"$', "", pair[2]):
-            raise ModelError(
-                f"names must be written as in A=Ar, B=Br; got {shortened(part.strip())!r}."
-            )
+            given = shortened(part.strip())
+            raise ModelError(f"names must be written as in A=Ar, B=Br; got {given!r}.")
         role = pair[1].capitalize()
         name = pair[2].strip("'\"")
         if role in names:

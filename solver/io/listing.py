@@ -31,10 +31,8 @@ def variables(files: Collection[File], names: Names, context: LoadContext) -> li
         key, suffix = keys[file.name]
         is_document = suffix in filenames.DOCUMENT_SUFFIXES
         # E.m is a matrix, and make_E.m a program.
-        is_part = naming.is_matrix_name(key) and (
-            suffix != ".m" or (key.istitle() and key.isalpha())
-        )
-        if is_document and not alone and not is_part:
+        is_program = suffix == ".m" and not (key.istitle() and key.isalpha())
+        if is_document and not alone and (is_program or not naming.is_matrix_name(key)):
             documents.append(file)
         elif alone or is_document or suffix in filenames.VARIABLE_SUFFIXES:
             found += _placed(formats.read(file.name, file.read(), context), file, key, alone)
@@ -43,7 +41,6 @@ def variables(files: Collection[File], names: Names, context: LoadContext) -> li
             found += _placed([deferred("", matrix, quick=file.size <= _QUICK_BYTES)], file, key)
     is_enough = bool(documents) and roles.suffice(found, names)
     for file in documents:
-        key = keys[file.name][0]
         if is_enough:
             found += _placed([unusable("", "not opened"), *_sample_times(file, context)], file, "")
             continue
@@ -51,7 +48,7 @@ def variables(files: Collection[File], names: Names, context: LoadContext) -> li
             inside = formats.read(file.name, file.read(), context)
         except ModelError as error:
             inside = [unusable("", "not readable", error)]
-        found += _placed(inside, file, key)
+        found += _placed(inside, file, keys[file.name][0])
     return found
 
 
@@ -85,7 +82,6 @@ def _placed(
 def _only_matrix(file: File, context: LoadContext) -> Variable:
     inside = formats.read(file.name, file.read(), context)
     if len(inside) > 1:
-        raise ModelError(
-            f"{file.name} holds several variables: {inventory(inside)}. Give it alone."
-        )
+        listed = inventory(inside)
+        raise ModelError(f"{file.name} holds several variables: {listed}. Give it alone.")
     return inside[0]

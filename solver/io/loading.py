@@ -1,32 +1,27 @@
-"""From a path or an upload to a `System`."""
+"""From a path or an upload to its files, and on to a model. No other reader touches the disk."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from dataclasses import replace
+import re
+from collections.abc import Mapping
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from solver.io import filenames, limits, paths
-from solver.io.assembly import Assembly
+from solver.io import filenames, limits, naming
 from solver.io.context import File, LoadContext
-from solver.io.design import StoredDesign, find_weights, last_call, weight_matrix, with_integrators
-from solver.io.errors import MissingFile, ModelError, TooLarge, join_first, shortened
+from solver.io.design import StoredDesign, stored_design
+from solver.io.errors import MissingFile, ModelError, check_limit, shortened
 from solver.io.given_names import ROLES, WEIGHTS, Names, checked_names
 from solver.io.listing import variables
-from solver.io.roles import RoleFinder
 from solver.io.system import System
-from solver.io.variables import Variable
 
-#: What was not used is given with its shape this many times, and by name this many. Judgements:
-#: a shape may need the file to be parsed, and a folder of downloads must not flood the notes.
-_DESCRIBED = 20
-_LISTED = 200
 #: A model alone is a design whose weights are left out.
 _NO_WEIGHTS = dict.fromkeys(WEIGHTS)
+#: The names of files that describe a set, and so may give its sample time.
+_PARAMETERS = re.compile(r"(?i)param\w*|config\w*|meta\w*|settings|info")
 
 
 def load_system(path: str | os.PathLike[str], names: Names | str | None = None) -> System:
@@ -94,8 +89,8 @@ def design_at(path: str | os.PathLike[str], names: Names | str | None) -> Stored
         raise MissingFile(f"There is no file or folder {path}.")
     try:
         if path.is_dir():
-            return _load(paths.folder(path), names, path.resolve().name)
-        return _load(paths.named(path, names), names, path.name, path)
+            return _load(_folder(path), names, path.resolve().name)
+        return _load(_named(path, names), names, path.name, path)
     except OSError as error:
         raise ModelError(f"Cannot read {error.filename or path}: {error.strerror}.") from error
 
@@ -133,15 +128,9 @@ def design_in(files: Mapping[str, bytes], names: Names | str | None) -> StoredDe
     ):
         raise ModelError("files must map file names to their bytes.")
     size = sum(map(len, files.values()))
-    if size > limits.MAX_UPLOAD_BYTES:
-        raise TooLarge(
-            f"The upload has {size:,} bytes; the limit is {limits.MAX_UPLOAD_BYTES:,}. Pack it as "
-            ".zip, or read it in Python with solver.load_system."
-        )
-    given = [
-        File(filenames.display_name(name), len(data), partial(bytes, data))
-        for name, data in files.items()
-    ]
+    advice = "Pack it as .zip, or read it in Python with solver.load_system."
+    check_limit("The upload", size, "bytes", limits.MAX_UPLOAD_BYTES, advice)
+    given = [File(filenames.display_name(n), len(b), partial(bytes, b)) for n, b in files.items()]
     return _load(given, names, given[0].name if len(given) == 1 else "model")
 
 
@@ -149,76 +138,93 @@ def _load(files: list[File], names: Names, source: str, path: Path | None = None
     """Read the files, and those beside `path` that belong to the same model."""
     # Overflow in a damaged file's numbers is caught by the checks for finite entries.
     with ExitStack() as resources, np.errstate(all="ignore"):
-        context = LoadContext(resources)
+        context = LoadContext(resources, source)
         context.count(source, len(files))
         together = {file.name: file for file in files}
         found = variables(together.values(), names, context)
         # model_A.mat may be one matrix of a set, or a whole model beside model_B.mat.
         is_whole = sum(variable.file == files[0].name for variable in found) > 1
-        members, ignored = paths.beside(path, is_whole) if path else ([], [])
-        ignored = [name for name in ignored if name not in together]
+        members, ignored = _beside(path, is_whole) if path else ([], [])
+        context.unopened = [name for name in ignored if name not in together]
         if members:
             context.child_processes = 0
             together |= {file.name: file for file in members}
             found = variables(together.values(), names, context)
-        read = partial(_chosen, found, source, ignored)
-        if any(names.values()) or names.keys() & WEIGHTS:
-            return read(context, names)
-        try:
-            arguments, call = last_call(found)
-            if call:  # If that fails, its notes go with it.
-                attempt = replace(context, notes=context.notes.copy())
-                return read(attempt, {**arguments, **names}, call)
-        except TooLarge:
-            raise
-        except ModelError as error:
-            return replace(read(context, {**names, "Q": None}), fault=str(error))
-        return read(context, names)
+        return stored_design(found, names, context)
 
 
-def _chosen(
-    found: Sequence[Variable],
-    source: str,
-    ignored: Sequence[str],
-    context: LoadContext,
-    names: Names,
-    call: str = "",
-) -> StoredDesign:
-    """Return the model that the names point to, which may be those of a `call`'s arguments."""
-    model = RoleFinder(found, {k: v for k, v in names.items() if k not in WEIGHTS}).choose(context)
-    assembly = Assembly(model, names, context)
+def _folder(path: Path) -> list[File]:
+    """Return the files of a folder."""
+    entries = _entries(path)
+    # Unpacking an archive often gives a folder within a folder.
+    if len(entries) == 1 and entries[0].is_dir() and not entries[0].is_symlink():
+        return _folder(entries[0])
+    return [_file(entry) for entry in entries if not entry.is_dir()]
+
+
+def _named(path: Path, names: Names) -> list[File]:
+    """Return the file, and then those beside it that `names` points to."""
+    wanted = set(names.values()) - {None}
+    # In a file with variables of its own, a name without an ending means one of those.
+    is_whole = filenames.split(path.name)[1] in filenames.CONTAINER_SUFFIXES
+    entries = _entries(path.parent) if wanted else []
+    others = [e for e in entries if e.name in wanted or (not is_whole and e.stem in wanted)]
+    return [_file(path), *(_file(entry) for entry in others if not entry.is_dir())]
+
+
+def _beside(path: Path, is_whole: bool) -> tuple[list[File], list[str]]:
+    """Return the files that by their names may share a model with this one, and name the others."""
+    names = {path.name}
+    with suppress(PermissionError):  # A file can be read in a folder that cannot be listed.
+        names.update(entry.name for entry in _entries(path.parent) if not entry.is_dir())
+    keys = filenames.keys(names)
+    key, suffix = keys.pop(path.name)
+    all_keys = [key, *(other for other, _ in keys.values())]
+    roles = {(r.role, r.tag) for other in all_keys for r in naming.readings(other)}
+    has_input = {tag for role, tag in roles if role in ("B", "B2", "Bu")}
+    models = {tag for role, tag in roles if role == "A" or (role == "K" and tag in has_input)}
+    if is_whole or not (naming.readings(key) or naming.may_change_a_model(key)):
+        # Of a folder of downloads, only what looks like a stray part of a model is worth a note.
+        stray = (name for name, (other, _) in keys.items() if naming.is_matrix_name(other))
+        return [], sorted(name for name in stray if naming.owner(keys[name][0], models) is None)
+    own = {naming.owner(key, models)} & models or naming.tags(key)
+    if not own & models and ("" in own or naming.may_change_a_model(key)):
+        own = models  # A file that has no A of its own may serve any.
+    # Of a matrix kept in two formats, take the one in the format that was asked for.
+    in_format = {key.upper(), *(other.upper() for other, end in keys.values() if end == suffix)}
+
+    def belongs(other: str, ending: str) -> bool:
+        if ending == ".json" and _PARAMETERS.fullmatch(other):
+            return True
+        # Of another format it must be one matrix: m.mat is more likely a model than M.
+        is_part = naming.is_matrix_name(other) or ending not in filenames.CONTAINER_SUFFIXES
+        if ending != suffix and (other.upper() in in_format or not is_part):
+            return False
+        if (owner := naming.owner(other, models)) is not None:
+            return owner in own
+        is_near = other in WEIGHTS or naming.may_change_a_model(other)
+        return is_near or bool(naming.tags(other) & {"", *own})
+
+    members = [name for name in sorted(keys) if belongs(*keys[name])]
+    others = sorted(keys.keys() - members)
+    return [_file(path.with_name(name)) for name in members], others
+
+
+def _entries(path: Path) -> list[Path]:
+    return sorted(entry for entry in path.iterdir() if not filenames.is_hidden(entry.name))
+
+
+def _file(path: Path) -> File:
+    size = path.stat().st_size if path.is_file() else 0
+    return File(filenames.display_name(path.name), size, partial(_read, path, size))
+
+
+def _read(path: Path, size: int) -> bytes:
+    if not path.is_file():
+        raise ModelError(f"{path} is not an ordinary file, or is a link that leads nowhere.")
+    advice = "Save the model's matrices alone."
+    check_limit(str(path), size, "bytes", limits.MAX_UNPACKED_BYTES, advice)
     try:
-        system = assembly.system()
-    except ModelError:
-        raise
-    except ValueError as error:  # The model's own checks, such as that for a singular E.
-        raise ModelError(str(error)) from error
-    system = with_integrators(system) if call.startswith("the lqi") else system
-    weights = find_weights(found, model, names, system)
-    origin = call or " and ".join(v.name for v in weights.values()) + f" in {source}"
-    try:
-        matrices, fault = {r: weight_matrix(r, v, system) for r, v in weights.items()}, ""
-    except ModelError as error:
-        matrices, fault = {}, str(error)
-    used = {variable.name for variable in [*assembly.used, *weights.values()]}
-    unused = [v for v in found if not (call or v.is_hidden or v.name in used)]
-    said = (note for note in context.notes if not (weights and note == assembly.cost_note))
-    notes = [*said, *system.notes, *_leftovers(unused, ignored)]
-    is_set = model.state.name == model.state.file and model.tag
-    stem = filenames.split(source)[0]
-    title = model.tag if is_set else stem if len(stem) > 1 else "model"
-    return StoredDesign(system.labelled(title, notes), matrices, origin, fault)
-
-
-def _leftovers(unused: Sequence[Variable], ignored: Sequence[str]) -> Iterator[str]:
-    """Name every file that was not used, and the first few variables."""
-    files = [variable for variable in unused if variable.name == variable.file]
-    inside = [variable for variable in unused if variable.name != variable.file]
-    described = [*files, *inside][:_DESCRIBED]
-    names = [v.name for v in files[_DESCRIBED:]]
-    names += dict.fromkeys(v.file for v in inside if v not in described and ":" in v.name)
-    names += map(filenames.display_name, ignored)
-    items = [*map(str, described), *names]
-    if items:
-        count = max(len(unused) + len(ignored), len(items))
-        yield f"Not used: {join_first(items, count, min(len(items), _LISTED))}."
+        return path.read_bytes()
+    except OSError as error:
+        raise ModelError(f"Cannot read {path}: {error.strerror}.") from error

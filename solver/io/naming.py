@@ -85,9 +85,7 @@ def is_lower_case(key: str, role: str) -> bool:
 
 def is_matrix_name(key: str) -> bool:
     """Say whether a file or a sheet of this name is, by that alone, one part of a model."""
-    is_role = any(
-        reading.is_capital and (reading.is_clear or not reading.tag) for reading in readings(key)
-    )
+    is_role = any(r.is_capital and (r.is_clear or not r.tag) for r in readings(key))
     return is_role or any(kind.fullmatch(key) for kind in (MASS, SAMPLE_TIME))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from solver.io import limits
-from solver.io.errors import ModelError
+from solver.io.errors import ModelError, check_limit
 from solver.io.expressions import END, MAX_COMPUTED_ENTRIES, MISFIT, Expression
 from solver.io.statements import tokenised
 from solver.io.text import PLAIN
@@ -49,11 +49,8 @@ def parse_matrix(text: str) -> Array:
 
 def evaluated(text: str, variables: Mapping[str, Array]) -> Array:
     """Return the value of a text in which some variables may occur."""
-    if len(text) > limits.MAX_TYPED_CHARACTERS:
-        raise ModelError(
-            f"The text has {len(text):,} characters; the limit is "
-            f"{limits.MAX_TYPED_CHARACTERS:,}. Load a matrix of this size from a file."
-        )
+    advice = "Load a matrix of this size from a file."
+    check_limit("The text", len(text), "characters", limits.MAX_TYPED_CHARACTERS, advice)
     text = bare(text)
     if re.search(r"\d%", text):
         raise ModelError("Cannot read '%' after a number. Write a share as a fraction of 1.")

@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from itertools import compress
 
 import numpy as np
 
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError
-from solver.io.variables import Table, Variable
+from solver.io.variables import Table, Variable, held
 from solver.validation import Array
 
 _LINES = ("row", "column")
@@ -26,10 +25,8 @@ def without_numbering(parts: Mapping[str, Variable], context: LoadContext) -> di
         if (table := variable.table()) is None:
             continue
         matrix = variable.read()
-        is_numbered = [
-            _is_numbered(role, matrix, axis, n, in_set[axis] and not table.has_header)
-            for axis in (0, 1)
-        ]
+        is_expected = [False, False] if table.has_header else in_set
+        is_numbered = [_is_numbered(role, matrix, axis, n, is_expected[axis]) for axis in (0, 1)]
         if variable is square:
             in_set = is_numbered
         for line in compress(_LINES, is_numbered):
@@ -37,8 +34,8 @@ def without_numbering(parts: Mapping[str, Variable], context: LoadContext) -> di
         matrix = matrix[int(is_numbered[0]) :, int(is_numbered[1]) :]
         if not (table.has_header or any(is_numbered)):
             _refuse_ambiguity(role, variable.name, matrix, table, n)
-        shape = partial(tuple, matrix.shape)
-        kept[role] = replace(variable, shape=shape, read=partial(np.asarray, matrix))
+        trimmed = held(variable.name, matrix)
+        kept[role] = replace(variable, shape=trimmed.shape, read=trimmed.read)
     return kept
 
 

@@ -133,9 +133,8 @@ class RoleFinder:
             inner = variable.scope[1]
             is_around = not inner or f"{struct}.".startswith(f"{inner}.")
             # A struct of parameters, which has no model of its own, may be about this one.
-            is_loose = variable.file == state.file and not any(
-                (variable.scope, "", role) in self._index for role in "AB"
-            )
+            has_model = self._has(variable, "", "A") or self._has(variable, "", "B")
+            is_loose = variable.file == state.file and not has_model
             is_apart = variable.in_object or variable.is_hidden
             if variable.scope[0] == folder and (is_around or (is_loose and not is_apart)):
                 if naming.owner(variable.key, models) in (None, model.tag):
@@ -169,8 +168,13 @@ class RoleFinder:
                 is_taken = spelling != role and self._has(state, spelling[1:], state_role)
                 near = self._index.get((state.scope, tag, spelling), [])
                 near = [v for v in self._lent(near, state_role, state, tag) if v is not state]
-                if near and not (is_lone or is_taken):
-                    return _only(spelling, [v for v in near if v.file == state.file] or near)
+                near = _capitals_first([v for v in near if v.file == state.file] or near, spelling)
+                if is_lone or is_taken or not near:
+                    continue
+                if len(near) > 1:
+                    advice = f"Choose with names, as in {role[0]}={near[0].name}."
+                    raise ModelError(f"{spelling} could be any of {inventory(near)}. {advice}")
+                return near[0]
             return None
 
         B = self._named.get("B") or find("B", tag)
@@ -194,8 +198,8 @@ class RoleFinder:
             parts["G"] = G
         return Candidate(parts, tag, is_consistent)
 
-    def _has(self, state: Variable, tag: str, role: str) -> bool:
-        return (state.scope, tag, role) in self._index
+    def _has(self, near: Variable, tag: str, role: str) -> bool:
+        return (near.scope, tag, role) in self._index
 
     def _spelled(self, scope: tuple[str, str], tag: str, role: str) -> list[Variable]:
         return _capitals_first(self._index.get((scope, tag, role), []), role)
@@ -217,14 +221,6 @@ def _is_copy(other: Candidate, model: Candidate) -> bool:
     is_alone = all(are_equal(v, None) for v in own if naming.may_change_a_model(v.key))
     roles = other.parts | model.parts
     return is_alone and all(are_equal(other.parts.get(r), model.parts.get(r)) for r in roles)
-
-
-def _only(role: str, variables: list[Variable]) -> Variable:
-    first, *others = matches = _capitals_first(variables, role)
-    if others:
-        advice = f"Choose with names, as in {role[0]}={first.name}."
-        raise ModelError(f"{role} could be any of {inventory(matches)}. {advice}")
-    return first
 
 
 def _capitals_first(variables: list[Variable], role: str) -> list[Variable]:
@@ -281,7 +277,5 @@ def _missing(roles: list[str], found: Sequence[Variable]) -> ModelError:
         elif variable.error and roles[0][0] == "A":
             advice = f"{variable.error} {advice}"
             break
-    return ModelError(
-        f"Cannot find the matrix {' or '.join(roles)}. Found: {inventory(found) or 'nothing'}. "
-        + advice
-    )
+    listed = inventory(found) or "nothing"
+    return ModelError(f"Cannot find the matrix {' or '.join(roles)}. Found: {listed}. {advice}")

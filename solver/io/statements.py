@@ -1,6 +1,7 @@
 """MATLAB text as tokens and statements, without its comments and continuations."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -18,7 +19,8 @@ _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 #: Keywords that take an expression, and those that are a statement of their own.
 _LEADING = re.compile(r"if|elseif|while|for|parfor|switch|case|until|function|catch")
 _LONE = re.compile(r"else|otherwise|try|do|unwind_protect(?:_cleanup)?")
-END_OF_BLOCK = re.compile(
+_BLOCK = re.compile(r"if|for|parfor|while|switch|try|spmd|do|unwind_protect|arguments|function")
+_END_OF_BLOCK = re.compile(
     r"end(?:if|for|parfor|while|switch|function|_try_catch|_unwind_protect)?|until"
 )
 _SEPARATORS = (",", ";", "\n")
@@ -83,7 +85,34 @@ def tokenised(text: str) -> Iterator[Token]:
         line += match[0].endswith("\n")
 
 
-def statements(file: str, text: str) -> Iterator[list[Token]]:
+def reached(file: str, text: str) -> Iterator[tuple[list[Token], str, set[str]]]:
+    """Yield each statement, why it may not run exactly once, and the blocks that hold it."""
+    blocks: list[Token] = []
+    kinds: Counter[str] = Counter()
+    after_return = ""
+    for number, statement in enumerate(_statements(file, text)):
+        word, *rest = statement[:2]
+        if _END_OF_BLOCK.fullmatch(word):
+            if blocks:
+                kinds[blocks.pop()] -= 1
+            continue
+        # The body of a function file is read as a script.
+        is_opening = _BLOCK.fullmatch(word) and rest != ["="] and (number or word != "function")
+        if is_opening:
+            blocks.append(word)
+            kinds[word] += 1
+        if word == "return" and not kinds["function"]:
+            if not blocks:
+                return
+            after_return = f"It follows the return on line {word.line}."
+        elif rest or not is_opening:
+            within = blocks and f"It is within the {blocks[-1]} of line {blocks[-1].line}."
+            yield statement, within or after_return, set(+kinds)
+    if blocks and not kinds["function"]:
+        raise ModelError(f"{file}, line {blocks[-1].line}: this {blocks[-1]} has no end.")
+
+
+def _statements(file: str, text: str) -> Iterator[list[Token]]:
     """Split at the separators outside all brackets, and where a keyword needs none."""
     tokens: list[Token] = []
     for token in tokenised(_without_block_comments(text) + "\n"):
@@ -103,19 +132,6 @@ def statements(file: str, text: str) -> Iterator[list[Token]]:
 def outermost(tokens: list[Token]) -> list[Token]:
     """Return the tokens outside all their brackets. Of f(x), those are f and the opening one."""
     return [token for token in tokens if token.depth == tokens[0].depth]
-
-
-def call_arguments(tokens: list[Token]) -> list[list[Token]]:
-    """Return what stands between the commas of the parentheses with which the tokens start."""
-    arguments: list[list[Token]] = [[]]
-    for token in tokens[1:]:
-        if token.depth != tokens[1].depth or token not in (",", ")"):
-            arguments[-1].append(token)
-        elif token == ")":
-            break
-        else:
-            arguments.append([])
-    return arguments
 
 
 def assigned_names(tokens: list[Token]) -> Iterator[str]:
@@ -143,7 +159,7 @@ def _ends_a_value(token: str) -> bool:
 def _starts_another(tokens: list[Token], token: str) -> bool:
     """Say whether the token starts a statement, as in "if x y = 1 else y = 2 end"."""
     first = tokens[0]
-    if _LONE.fullmatch(first) or token in ("else", "elseif") or END_OF_BLOCK.fullmatch(token):
+    if _LONE.fullmatch(first) or token in ("else", "elseif") or _END_OF_BLOCK.fullmatch(token):
         return True
     is_start = token == "[" or NAME.fullmatch(token)
     return bool(is_start and _LEADING.fullmatch(first) and _ends_a_value(tokens[-1]))

@@ -67,16 +67,12 @@ class System:
     ) -> None:
         A = square_matrix("A", A)
         N = A.shape[0]
-        self.__dict__.update(
-            A=A,
-            B=None if B is None else thin_matrix("B", B, N, axis=0),
-            C=None if C is None else thin_matrix("C", C, N, axis=1),
-            E=None if E is None else square_matrix("E", E, N),
-            name=str(name),
-            notes=tuple(notes),
-        )
-        if (constraints := checked_constraints(A, self.E)) and constraints.description not in notes:
-            self.__dict__["notes"] += (constraints.description,)
+        B = None if B is None else thin_matrix("B", B, N, axis=0)
+        C = None if C is None else thin_matrix("C", C, N, axis=1)
+        E = None if E is None else square_matrix("E", E, N)
+        if (constraints := checked_constraints(A, E)) and constraints.description not in notes:
+            notes = (*notes, constraints.description)
+        self.__dict__.update(A=A, B=B, C=C, E=E, name=str(name), notes=tuple(notes))
         self.__dict__["D"] = feedthrough(D, self.outputs, self.inputs)
 
     @property

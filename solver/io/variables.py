@@ -9,16 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from solver.io import limits
-from solver.io.errors import (
-    ModelError,
-    TooLarge,
-    complex_entries,
-    damaged,
-    decoding,
-    join_first,
-    shortened,
-)
+from solver.io import errors, limits
+from solver.io.errors import ModelError, TooLarge, damaged, decoding, join_first, shortened
 from solver.limits import MAX_STATES
 
 Shape = tuple[int, ...]
@@ -81,7 +73,7 @@ class Variable:
         matrix = self.read()
         values = matrix.data if sparse.issparse(matrix) else matrix
         if values.dtype.kind == "c":
-            raise complex_entries(self.name)
+            raise errors.complex_entries(self.name)
         if not np.isfinite(values).all():
             raise ModelError(f"{self.name} has NaN or infinite entries; all must be finite.")
         return matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, float))
@@ -159,22 +151,15 @@ def format_shape(shape: Shape) -> str:
 
 def check_size(name: str, shape: Shape, stored: int | None = None) -> None:
     """Refuse a declared shape, or number of `stored` entries of a sparse matrix, past the limit."""
+    size = format_shape(shape)
     if len(shape) > 2:
-        raise ModelError(
-            f"{name} has {len(shape)} dimensions ({format_shape(shape)}); a matrix has two."
-        )
+        raise ModelError(f"{name} has {len(shape)} dimensions ({size}); a matrix has two.")
     if min((*shape, stored or 0)) < 0:
         raise damaged(name, "it declares a negative size")
     if max(shape, default=0) > MAX_STATES:
-        raise TooLarge(
-            f"{name} is {format_shape(shape)}; the limit is {MAX_STATES:,} rows and columns."
-        )
+        raise TooLarge(f"{name} is {size}; the limit is {MAX_STATES:,} rows and columns.")
     entries = math.prod(shape) if stored is None else stored
-    if entries > limits.MAX_ENTRIES:
-        raise TooLarge(
-            f"{name} ({format_shape(shape)}) has {entries:,} entries; the limit is "
-            f"{limits.MAX_ENTRIES:,}."
-        )
+    errors.check_limit(f"{name} ({size})", entries, "entries", limits.MAX_ENTRIES)
 
 
 def from_columns(name: str, shape: Shape, values: Any, rows: Any, starts: Any) -> sparse.coo_array:

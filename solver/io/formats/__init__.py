@@ -7,9 +7,8 @@ from numpy.lib.format import MAGIC_PREFIX
 from solver.io import filenames
 from solver.io.context import LoadContext
 from solver.io.errors import ModelError, damaged
-from solver.io.formats import arrays, boeing, hdf5, market, matlab, objects, octave, script
+from solver.io.formats import arrays, exchange, matlab, objects, octave, script, tables
 from solver.io.formats.json_text import OBJECT, json_variables
-from solver.io.formats.tables import read_table
 from solver.io.formats.workbook import workbook_variables
 from solver.io.text import plain_text
 from solver.io.variables import Variable, deferred
@@ -25,12 +24,10 @@ def read(name: str, data: bytes, context: LoadContext) -> list[Variable]:
 
 def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
     suffix = filenames.split(name)[1]
-    if hdf5.is_hdf5(data):
-        found = list(hdf5.hdf5_variables(name, data, context))
-        return objects.of_matlab(name, data, found, len(data), context)
-    if matlab.is_version_5(data):
-        found, size = matlab.version_5_variables(name, data, context)
-        return objects.of_matlab(name, data, found, size, context)
+    if matlab.HDF5.match(data):
+        return matlab.hdf5_variables(name, data, context)
+    if matlab.VERSION_5.match(data):
+        return matlab.version_5_variables(name, data, context)
     if suffix == ".npz":
         return arrays.npz_variables(name, data, context)
     if data.startswith(MAGIC_PREFIX) or suffix == ".npy":
@@ -41,13 +38,13 @@ def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
         return matlab.version_4_variables(name, data, context)
     filenames.refuse_foreign(name, data)
     text = plain_text(name, data)
-    if banner := market.BANNER.match(text):
-        return [deferred("", lambda: market.market_variable(name, banner, context))]
+    if banner := exchange.MARKET.match(text):
+        return [deferred("", lambda: exchange.market_variable(name, banner, context))]
     if octave.START.search(text[: octave.HEADER_BYTES]):
         return octave.octave_variables(name, text, context)
-    if suffix in filenames.BOEING_SUFFIXES or boeing.HEADER.match(text):
+    if suffix in filenames.BOEING_SUFFIXES or exchange.BOEING.match(text):
         context.note_open_end(name, text)
-        return [boeing.boeing_variable(name, text)]
+        return [exchange.boeing_variable(name, text)]
     if suffix == ".json" or OBJECT.match(text):
         return json_variables(name, text, context)
     if suffix == ".m" or (suffix == ".txt" and script.ASSIGNMENT.search(text)):
@@ -61,4 +58,4 @@ def _read(name: str, data: bytes, context: LoadContext) -> Iterable[Variable]:
             "no other format that is read. If it is a plain table of numbers, end its name in "
             ".csv. Otherwise export the matrices as .mat, .npz or CSV."
         )
-    return [read_table(name, text, context)]
+    return [tables.read_table(name, text, context)]

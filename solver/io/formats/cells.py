@@ -87,8 +87,10 @@ def _without_labels(name: str, rows: list[Line], context: LoadContext) -> tuple[
         raise ModelError(f"{name} holds no numbers.")
     margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in rows[start:])
     rows = [(line, cells[margin:]) for line, cells in rows]
-    if _is_numbered_header(rows[start:]):
-        start += 1
+    corner, *numbers = rows[start][1]
+    under = [cells[0] for _, cells in rows[start + 1 :]]
+    if not corner and _counts(numbers) and under and (_counts(under) or all(map(is_label, under))):
+        start += 1  # A header of column numbers, over labelled rows.
     header = rows[start - 1][1] if start else []
     rows = rows[start:]
     if start:
@@ -106,23 +108,9 @@ def _without_labels(name: str, rows: list[Line], context: LoadContext) -> tuple[
 def _is_title(cells: list[str]) -> bool:
     """Say whether a row starts with a word, and has more words than numbers."""
     filled = [cell for cell in cells if cell]
-    return (
-        is_label(filled[0])
-        and not any(map(_VALUES.fullmatch, filled))
-        and sum(map(is_label, filled)) > sum(map(is_number, filled))
-    )
-
-
-def _is_numbered_header(rows: list[Line]) -> bool:
-    """Say whether the first row is an empty corner and column numbers, over labelled rows."""
-    header = rows[0][1]
-    first = [cells[0] for _, cells in rows[1:]]
-    return (
-        header[0] == ""
-        and _counts(header[1:])
-        and (_counts(first) or all(map(is_label, first)))
-        and bool(first)
-    )
+    if not is_label(filled[0]) or any(map(_VALUES.fullmatch, filled)):
+        return False
+    return sum(map(is_label, filled)) > sum(map(is_number, filled))
 
 
 def _counts(cells: list[str]) -> bool:
@@ -134,15 +122,14 @@ def _decimal_mark(name: str, rows: list[Line], delimiter: str, context: LoadCont
     """Return the decimal mark, and keep it for the set's other tables, which may not show it."""
     votes = {".": 0, ",": 0}
     unclear = None
-    for count, cells in rows:
-        for cell in cells:
-            if "." in cell or "," in cell:
-                marks = [mark for mark in votes if number(cell, mark) is not None]
-                if len(marks) == 1:
-                    votes[marks[0]] += 1
-                # Outside a list with semicolons, 1.234 is taken as programs write it.
-                elif marks and ("," in cell or delimiter == ";" or context.decimal_mark == ","):
-                    unclear = unclear or (count, cell)
+    marked = ((count, x) for count, cells in rows for x in cells if "." in x or "," in x)
+    for count, cell in marked:
+        marks = [mark for mark in votes if number(cell, mark) is not None]
+        if len(marks) == 1:
+            votes[marks[0]] += 1
+        # Outside a list with semicolons, 1.234 is taken as programs write it.
+        elif marks and ("," in cell or delimiter == ";" or context.decimal_mark == ","):
+            unclear = unclear or (count, cell)
     known = context.decimal_mark if context.decimal_mark in votes else None
     if any(votes.values()):
         mark = max(votes, key=votes.__getitem__)
@@ -160,14 +147,12 @@ def _decimal_mark(name: str, rows: list[Line], delimiter: str, context: LoadCont
     )
 
 
-def _values(name: str, row: Line, first: Line, mark: str) -> list[float]:
+def _values(name: str, row: Line, first: Line, mark: str) -> list[float | None]:
     count, cells = row
-    values = []
-    for column, cell in enumerate(cells, start=1):
-        value = number(cell, mark)
-        if value is None:
-            raise ModelError(f"{name}, line {count}, column {column}: {_fault(cell, mark)}")
-        values.append(value)
+    values = [number(cell, mark) for cell in cells]
+    if None in values:
+        at = values.index(None)
+        raise ModelError(f"{name}, line {count}, column {at + 1}: {_fault(cells[at], mark)}")
     if len(cells) != len(first[1]):
         raise ModelError(
             f"{name}: line {first[0]} has {len(first[1])} numbers, but line {count} has "

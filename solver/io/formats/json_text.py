@@ -64,13 +64,12 @@ def _matrix(name: str, value: Any) -> Variable:
         return held(name, np.zeros((0, 0)))
     items = value if isinstance(value, list) else [value]
     rows = items if items and all(isinstance(item, list) for item in items) else [items]
+    width = len(rows[0])
     for number, row in enumerate(rows, start=1):
         for entry in row:
             if not isinstance(entry, float | bool):
                 found = "a list" if isinstance(entry, list | dict) else json.dumps(entry)
                 raise ModelError(f"{name}, row {number}: {shortened(found)} is not a number.")
-        if len(row) != len(rows[0]):
-            raise ModelError(
-                f"{name}: row 1 has {len(rows[0])} numbers, but row {number} has {len(row)}."
-            )
+        if len(row) != width:
+            raise ModelError(f"{name}: row 1 has {width} numbers, but row {number} has {len(row)}.")
     return held(name, np.array(value, float))

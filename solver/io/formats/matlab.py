@@ -1,17 +1,19 @@
-"""MAT-files of versions 4 to 7 [SciPyMAT].
+"""MAT-files of versions 4 to 7.3 [SciPyMAT].
 
 Versions 5 to 7 are parsed here, because `scipy.io.loadmat` allocates whatever a file declares,
 and a damaged file can crash it and the process with it. Its version 4 reader is plain Python.
+Version 7.3 is HDF5, which a child process reads.
 """
 
 import io
 import math
+import re
 import struct
 import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import cycle
+from itertools import chain, cycle
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,14 @@ import scipy.io
 
 from solver.io import limits
 from solver.io.context import LoadContext
-from solver.io.errors import complex_entries, decoding, shortened
+from solver.io.errors import ModelError, complex_entries, decoding, linked, shortened
+from solver.io.formats import objects
+from solver.io.formats.child import Child
 from solver.io.variables import Variable, check_size, declared, format_shape, from_columns, unusable
+
+#: How the files start. HDF5 may come without MATLAB's header of 512 bytes.
+VERSION_5 = re.compile(rb"(?s).{124}(?:\x00\x01IM|\x01\x00MI)")
+HDF5 = re.compile(rb"(?s)MATLAB 7\.3|(?:.{512})?\x89HDF\r\n\x1a\n")
 
 # The format's own numbers, as in SciPy's reader.
 _HEADER_BYTES = 128
@@ -141,13 +149,43 @@ class _Array:
         return from_columns(f"{name} in {file}", self.shape, values, rows, starts)
 
 
-def is_version_5(data: bytes) -> bool:
-    """Say whether this starts as a MAT-file of version 5, 6 or 7."""
-    return data[124:_HEADER_BYTES] in (b"\0\1IM", b"\1\0MI")
+def hdf5_variables(file: str, data: bytes, context: LoadContext) -> list[Variable]:
+    """List the variables and struct fields. A matrix is unpacked when it is read."""
+
+    def read(name: str, entry: dict[str, Any]) -> Any:
+        shape, size = tuple(entry["shape"]), entry["bytes"]
+        if entry.get("complex"):
+            raise complex_entries(name)
+        if 0 in shape:
+            return np.zeros(shape)
+        context.reserve(name, size)
+        path = "/".join(entry["path"])
+        _, arrays = child.call("matrix", path, seconds=limits.MAX_HDF5_SECONDS, size=size)
+        return from_columns(name, shape, *arrays) if entry["sparse"] else arrays[0]
+
+    child = Child("h5py", file, data, context)
+    most, depth = limits.MAX_ITEMS + 1, limits.MAX_STRUCT_DEPTH
+    entries, _ = child.call("variables", most, depth, seconds=limits.MAX_HDF5_LISTING_SECONDS)
+    context.count(file, len(entries))
+    found = []
+    for entry in (entry for entry in entries if entry["path"]):
+        name = shortened(".".join(entry["path"]), 600)
+        if "kind" in entry:
+            error = linked(name) if entry["kind"] == "link" else None
+            found.append(unusable(name, shortened(entry["kind"]), error))
+        elif entry["matlab"] or data.startswith(b"MATLAB 7.3"):
+            decode = partial(read, name, entry)
+            found.append(declared(file, name, tuple(entry["shape"]), decode, entry.get("stored")))
+        else:
+            raise ModelError(
+                f"{file} is HDF5 but not a MAT-file, so it does not say whether its matrices are "
+                "stored by rows or by columns. Save them as .mat (in Octave, with -v7) or .npz."
+            )
+    return objects.of_matlab(file, data, found, len(data), context)
 
 
-def version_5_variables(file: str, data: bytes, context: LoadContext) -> tuple[list[Variable], int]:
-    """List the variables and struct fields, and count the bytes of all when they are unpacked."""
+def version_5_variables(file: str, data: bytes, context: LoadContext) -> list[Variable]:
+    """List the variables and struct fields. A matrix is unpacked when it is read."""
 
     def inflated(body: memoryview, size: int) -> memoryview:
         context.reserve(file, size)
@@ -178,7 +216,7 @@ def version_5_variables(file: str, data: bytes, context: LoadContext) -> tuple[l
             # What has no name is MATLAB's own store for objects.
             if start and (array := _Array(start, order, whole)).name:
                 found[array.name] = list(array.variables(file, array.name, context))
-    return [variable for variables in found.values() for variable in variables], total
+    return objects.of_matlab(file, data, [*chain(*found.values())], total, context)
 
 
 def version_4_variables(file: str, data: bytes, context: LoadContext) -> Iterator[Variable]:

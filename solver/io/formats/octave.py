@@ -5,7 +5,6 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from solver.io import limits
 from solver.io.context import LoadContext
 from solver.io.errors import TooLarge, complex_entries, damaged, decoding, shortened
 from solver.io.operations import colon
-from solver.io.variables import Shape, Variable, check_size, deferred, held, unusable
+from solver.io.variables import Variable, check_size, deferred, held, unusable
 
 START = re.compile(rb"^[#%] name: *+([^\n]*+)\s*+[#%] type: *+(?:global )?([^\n]*+)", re.MULTILINE)
 _FIELD = re.compile(rb"^[#%] (\w++): *+(\d{1,18}) *+$(?:\s++(\d[\d \t]*+)$)?", re.MULTILINE)
@@ -29,47 +28,32 @@ _OTHER_KINDS = {"string": "text", "sq_string": "text", "cell": "cell array", "cl
 HEADER_BYTES = 1000
 
 
-@dataclass(frozen=True)
 class _Record:
     """One variable, or one member of a struct or a cell array."""
 
-    name: str
-    type: str
-    sizes: dict[str, int]
-    shape: Shape
-    body: bytes
+    def __init__(self, file: str, name: bytes, kind: bytes, body: bytes) -> None:
+        if re.search(rb"[#%] (?:name|type):", body):
+            raise damaged(file, "a variable has lost its name or its type")
+        self.name, self.type = (shortened(word.decode().strip(), 63) for word in (name, kind))
+        self.body = body
+        fields = {key.decode(): found for key, *found in _FIELD.findall(body[:HEADER_BYTES])}
+        self.sizes = {key: int(size) for key, (size, _) in fields.items()}
+        listed = tuple(map(int, fields["ndims"][1].split())) if "ndims" in fields else ()
+        self.shape = listed or (self.sizes.get("rows", 1), self.sizes.get("columns", 1))
 
 
 def octave_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
     """List the variables and struct fields. A matrix is parsed when it is asked for."""
     context.note_open_end(file, text)
-    records = _records(file, text, context)
-    found = {record.name: _variables(file, [], record, records) for record in records}
+    _, *parts = START.split(text, maxsplit=limits.MAX_ITEMS + 1)
+    context.count(file, len(parts) // 3)
+    records = (_Record(file, *parts[at : at + 3]) for at in range(0, len(parts), 3))
+    found = {record.name: _inside(file, [record.name], record, records) for record in records}
     return [variable for variables in found.values() for variable in variables]
 
 
-def _records(file: str, text: bytes, context: LoadContext) -> Iterator[_Record]:
-    start = START.search(text)
-    while start:
-        context.count(file)
-        following = START.search(text, start.end())
-        rest = text[start.end() : following.start() if following else None]
-        if re.search(rb"[#%] (?:name|type):", rest):
-            raise damaged(file, "a variable has lost its name or its type")
-        fields = {key.decode(): found for key, *found in _FIELD.findall(rest[:HEADER_BYTES])}
-        sizes = {key: int(size) for key, (size, _) in fields.items()}
-        shape = (sizes.get("rows", 1), sizes.get("columns", 1))
-        listed = fields["ndims"][1].split() if "ndims" in fields else ()
-        name, kind = (shortened(word.decode().strip(), 63) for word in start.groups())
-        yield _Record(name, kind, sizes, tuple(map(int, listed)) or shape, rest)
-        start = following
-
-
-def _variables(
-    file: str, path: list[str], record: _Record, records: Iterator[_Record]
-) -> list[Variable]:
+def _inside(file: str, path: list[str], record: _Record, rest: Iterator[_Record]) -> list[Variable]:
     """Return what the record holds. The members of a container are the records after it."""
-    path = [*path, record.name]
     name = ".".join(path)
     if record.type == "null_matrix" or _NUMERIC.fullmatch(record.type):
         return [deferred(name, partial(_matrix, f"{name} in {file}", record))]
@@ -79,11 +63,10 @@ def _variables(
     is_model = record.type == "class" and re.search(rb"classname: (?:ss|lti)\s", record.body)
     members = []
     for _ in range(0 if record.type.endswith("string") else count):
-        if (member := next(records, None)) is None:
+        if (member := next(rest, None)) is None:
             raise damaged(file, "it ends early")
-        if is_model and (content := next(records, None)):  # Each member lies in a cell.
-            member = replace(content, name=member.name)
-        members += _variables(file, path, member, records)
+        content = next(rest, member) if is_model else member  # In an object, it lies in a cell.
+        members += _inside(file, [*path, member.name], content, rest)
     if is_model or record.type == "scalar struct":
         return members
     return [unusable(name, _OTHER_KINDS.get(record.type, record.type))]

@@ -8,31 +8,19 @@ later can hide a sample time, a mass matrix or a delay.
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from itertools import dropwhile, pairwise
-from typing import Any
+from itertools import dropwhile, pairwise, takewhile
 
 import numpy as np
 
 from solver.io import limits, naming
 from solver.io.context import LoadContext
-from solver.io.errors import ModelError, TooLarge
+from solver.io.errors import check_limit
 from solver.io.formats.workspace import LOOK, Workspace
-from solver.io.statements import (
-    END_OF_BLOCK,
-    NAME,
-    Token,
-    assigned_names,
-    call_arguments,
-    outermost,
-    statements,
-    text_of,
-)
+from solver.io.statements import NAME, Token, assigned_names, outermost, reached, text_of
 from solver.io.variables import Variable, held
 
-_BLOCK = re.compile(r"if|for|parfor|while|switch|try|spmd|do|unwind_protect|arguments|function")
 #: These can set any variable: the first wherever they stand, and the others as commands.
 _EVALUATES = {"eval", "evalc", "evalin", "assignin"}
 _SETS_ANY = {"load", "run", "source", "uiopen", "uiimport", "keyboard", "feval"}
@@ -72,43 +60,13 @@ ASSIGNMENT = re.compile(rb"(?m)^[ \t]*+\w++[ \t]*+=[ \t]*+\[")
 
 def script_variables(file: str, text: bytes, context: LoadContext) -> list[Variable]:
     """List the variables as they are at the end of the script, and the arguments of its calls."""
-    if len(text) > limits.MAX_SCRIPT_CHARACTERS:
-        raise TooLarge(
-            f"{file} is past the limit of {limits.MAX_SCRIPT_CHARACTERS:,} characters for a "
-            "script. Run it in MATLAB, and save the matrices as .mat."
-        )
+    advice = "Run it in MATLAB, and save the matrices as .mat."
+    check_limit(file, len(text), "characters for a script", limits.MAX_SCRIPT_CHARACTERS, advice)
     script = _Script(file, text.decode(), context)
-    for statement, uncertain, blocks in _reached(file, text.decode()):
+    for statement, uncertain, blocks in reached(file, text.decode()):
         script.follow(statement, uncertain, blocks)
     others = set(filter(naming.SAMPLE_TIME.fullmatch, _OTHER_TIME.findall(text.decode())))
     return [*(v for v in script.variables.values() if v.name not in others), *script.arguments]
-
-
-def _reached(file: str, text: str) -> Iterator[tuple[list[Token], str, set[str]]]:
-    """Yield each statement, why it may not run exactly once, and the blocks that hold it."""
-    blocks: list[Token] = []
-    kinds: Counter[str] = Counter()
-    after_return = ""
-    for number, statement in enumerate(statements(file, text)):
-        word, *rest = statement[:2]
-        if END_OF_BLOCK.fullmatch(word):
-            if blocks:
-                kinds[blocks.pop()] -= 1
-            continue
-        # The body of a function file is read as a script.
-        is_opening = _BLOCK.fullmatch(word) and rest != ["="] and (number or word != "function")
-        if is_opening:
-            blocks.append(word)
-            kinds[word] += 1
-        if word == "return" and not kinds["function"]:
-            if not blocks:
-                return
-            after_return = f"It follows the return on line {word.line}."
-        elif rest or not is_opening:
-            within = blocks and f"It is within the {blocks[-1]} of line {blocks[-1].line}."
-            yield statement, within or after_return, set(+kinds)
-    if blocks and not kinds["function"]:
-        raise ModelError(f"{file}, line {blocks[-1].line}: this {blocks[-1]} has no end.")
 
 
 class _Script(Workspace):
@@ -155,6 +113,7 @@ class _Script(Workspace):
     def _command(self, tokens: list[Token], uncertain: str) -> None:
         first, *rest = tokens
         named = [word.strip("'\"") for word in rest if NAME.fullmatch(word.strip("'\""))]
+        is_bare = rest in ([], ["(", ")"]) and NAME.fullmatch(first)
         self.variables.pop("ans", None)
         if self.holds(first) or first in self._functions:
             return
@@ -167,9 +126,7 @@ class _Script(Workspace):
         elif first == "set" and named and f"{named[0]}.A" in self.variables:
             if any(len(name) == 1 for name in named[1:]):  # Such as 'A' or 'b'.
                 self.lose(named[0], "What set does is not followed.")
-        elif first in _SETS_ANY or (
-            rest in ([], ["(", ")"]) and NAME.fullmatch(first) and not _SETS_NONE.fullmatch(first)
-        ):
+        elif first in _SETS_ANY or (is_bare and not _SETS_NONE.fullmatch(first)):
             self.lose_all(first)
 
     def _clear(self, text: str, uncertain: str) -> None:
@@ -228,7 +185,7 @@ class _Script(Workspace):
             owner, _, field = word.rpartition(".")
             if following == "(" and (word in _SIGNATURES or word in _SAMPLE_TIMES):
                 self.spend(LOOK * len(tokens))
-                parts = self._parts_of(word, call_arguments(tokens[at + 1 :]))
+                parts = self._parts_of(word, _arguments(tokens[at + 1 :]))
                 if "@" in tokens[:at]:
                     uncertain, repeats = "It is within an anonymous function.", True
                 if uncertain:  # A branch may not be taken, and a loop's values are not known.
@@ -251,15 +208,19 @@ class _Script(Workspace):
             return self.fields(source[0])
         if _function(source) not in ("ss", "dss"):
             return {}
-        arguments = call_arguments(source[1:])
+        arguments = _arguments(source[1:])
         if any(token in ("ss", "dss") or self.fields(token) for token in arguments[0]):
             return {}  # From another object it may make other matrices, as for 'minimal'.
         parts = self._parts_of(source[0], arguments)
         return {r: replace(v, in_object=True) for r, v in parts.items()} if "B" in parts else {}
 
     def _parts_of(self, function: str, arguments: list[list[Token]]) -> dict[str, Variable]:
-        """Return a call's arguments by their roles."""
-        positional, options = _split_options(arguments)
+        """Return a call's arguments, and the options that matter, by their roles."""
+        texts = [argument[0] if argument else "''" for argument in arguments]
+        count = next((i for i, text in enumerate(texts) if text[0] in "'\""), len(texts))
+        positional = arguments[:count]
+        named = zip(map(_role_of, texts[count::2]), arguments[count + 1 :: 2], strict=False)
+        options = [(role, value) for role, value in named if role]
         roles, needed = _SIGNATURES.get(function, (("A",), 1))
         parts = self._fields(positional[0]) if positional else {}
         if "A" in parts:  # Of an object that is no longer known, the earlier calls have told.
@@ -297,13 +258,15 @@ def _role_of(option: str) -> str | None:
     return next((role for role, names in _PROPERTIES.items() if re.fullmatch(names, name)), None)
 
 
-def _split_options(arguments: list[list[Token]]) -> tuple[list[list[Token]], list[Any]]:
-    """Return the positional arguments, and the roles and values of the options that matter."""
-    flat: list[list[Token]] = []
-    for argument in arguments:
-        is_named = argument[1:2] == ["="] and NAME.fullmatch(argument[0])  # As in Ts=0.1.
-        flat += [[Token(f"'{argument[0]}'")], argument[2:]] if is_named else [argument]
-    texts = [argument[0] if argument else "''" for argument in flat]
-    count = next((i for i, text in enumerate(texts) if text[0] in "'\""), len(texts))
-    pairs = zip(map(_role_of, texts[count::2]), flat[count + 1 :: 2], strict=False)
-    return flat[:count], [(role, value) for role, value in pairs if role]
+def _arguments(tokens: list[Token]) -> list[list[Token]]:
+    """Return those in the parentheses with which the tokens start, with Ts=1 written as 'Ts', 1."""
+    arguments: list[list[Token]] = [[]]
+    for token in takewhile(lambda token: token.depth > tokens[0].depth, tokens[1:]):
+        is_outermost, last = token.depth == tokens[1].depth, arguments[-1]
+        if token == "=" and len(last) == 1 and NAME.fullmatch(last[0]):
+            arguments[-1:] = [[Token(f"'{last[0]}'")], []]
+        elif is_outermost and token == ",":
+            arguments.append([])
+        elif not (is_outermost and token == ")"):
+            last.append(token)
+    return arguments

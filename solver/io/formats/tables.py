@@ -47,11 +47,8 @@ def read_table(name: str, text: bytes, context: LoadContext) -> Variable:
         )
     if b"\0" in text:
         raise ModelError(f"{name} is not a table of text. Save it as CSV.")
-    lines = [
-        (count, line)
-        for count, line in enumerate(text.decode().split("\n"), start=1)
-        if line.strip(' \t,;"') and not _COMMENT.match(line)
-    ]
+    numbered = enumerate(text.decode().split("\n"), start=1)
+    lines = [(i, line) for i, line in numbered if line.strip(' \t,;"') and not _COMMENT.match(line)]
     if lines and (declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0][1], re.IGNORECASE)):
         delimiter = declared[1]
         lines = lines[1:]
@@ -67,9 +64,8 @@ def _plain_table(text: bytes, context: LoadContext) -> Array | None:
     first = io.BytesIO(text).readline()
     delimiter = next((mark for mark in ";\t," if mark.encode() in first), None)
     has_points = _DECIMAL_POINT.search(text) is not None
-    if not has_points and (first.count(b",") == 1 or (delimiter == ";" and b"." in text)):
-        return None
-    if not first.strip():
+    is_unclear = first.count(b",") == 1 or (delimiter == ";" and b"." in text)
+    if not first.strip() or (is_unclear and not has_points):
         return None
     try:
         table = np.loadtxt(io.BytesIO(text), delimiter=delimiter, comments=None, ndmin=2)
@@ -95,9 +91,8 @@ def _delimiter(name: str, lines: list[str], context: LoadContext) -> str:
     # Spaces between thousands, as in 1 234,5, leave the lines with unequal numbers of words.
     if is_column and context.decimal_mark == "," and min(map(len, words)) == 1:
         return _comma_or_column(name, bare, context)
-    if any(len(line) > 1 for line in words) and all(
-        is_number(word) and word.strip(",") == word for line in words for word in line
-    ):
+    are_numbers = (is_number(word) and word.strip(",") == word for line in words for word in line)
+    if max(map(len, words)) > 1 and all(are_numbers):
         return _SPACES
     if not is_column or all(line[-1] == "," for line in bare):
         return ","

@@ -1,8 +1,9 @@
 """Workbooks, with a sheet for each matrix, or with labelled blocks on one sheet."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import product
 
 from solver.io import filenames, limits, naming
 from solver.io.archives import zip_members
@@ -45,7 +46,7 @@ def workbook_variables(file: str, data: bytes, context: LoadContext) -> Iterator
         if (len(labels) > 1 or has_time) and not is_headed:
             context.count(file, len(labels))
             # Several sheets of blocks are several models.
-            struct = f"{name}." if len(sheets) > 1 and _has(labels, "AK") else ""
+            struct = f"{name}." if len(sheets) > 1 and _tags(labels.values(), "AK") else ""
             yield from _blocks(where, struct, cells, labels, context)
         else:
             name = next(iter(labels.values()), name)
@@ -59,31 +60,24 @@ def _name(text: str) -> str:
     return shortened(_DECORATION.sub("", text).strip().replace(".", "_"), 63)
 
 
-def _has(labels: dict[Place, str], roles: str) -> bool:
-    return any(r.role in roles for name in labels.values() for r in naming.readings(name))
+def _tags(names: Iterable[str], roles: str) -> set[str]:
+    """Return those of the names that have one of the roles."""
+    return {r.tag for name in names for r in naming.readings(name) if r.role in roles}
+
+
+def _filled(cells: Cells) -> Iterator[tuple[Place, str]]:
+    return (((i, j), x) for i, row in enumerate(cells) for j, x in enumerate(row) if x.strip("=:"))
 
 
 def _labels(cells: Cells) -> dict[Place, str]:
     """Return the names of matrices by their place, without the headers of rows and columns."""
-    words = {
-        (i, j): _name(cell)
-        for i, row in enumerate(cells)
-        for j, cell in enumerate(row)
-        if is_label(cell)
-    }
-    # Af names a matrix if there is a Bf.
-    input_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "B"}
-    state_tags = {r.tag for name in words.values() for r in naming.readings(name) if r.role == "A"}
-    labels = {
-        place: name
-        for place, name in words.items()
-        if " " not in name
-        and (
-            naming.is_matrix_name(name)
-            or naming.may_change_a_model(name)
-            or naming.tags(name) & input_tags & state_tags
-        )
-    }
+    words = {place: _name(cell) for place, cell in _filled(cells) if is_label(cell)}
+    tags = _tags(words.values(), "A") & _tags(words.values(), "B")  # Af counts if there is a Bf.
+    labels = {}
+    for place, name in words.items():
+        is_part = naming.is_matrix_name(name) or naming.may_change_a_model(name)
+        if " " not in name and (is_part or naming.tags(name) & tags):
+            labels[place] = name
     # Q and R may also be an aircraft's rates, among the headers of columns or of rows.
     weights = {place: name for place, name in words.items() if name in WEIGHTS}
     others = words.keys() - weights.keys() - labels.keys()
@@ -93,7 +87,7 @@ def _labels(cells: Cells) -> dict[Place, str]:
         or (i, j + 1) in weights
         for i, j in weights
     )
-    is_design = _has(labels, "A") and {"Q", "R"} <= {*weights.values()} and not is_header
+    is_design = _tags(labels.values(), "A") and {"Q", "R"} <= {*weights.values()} and not is_header
     return labels | (weights if is_design else {})
 
 
@@ -101,34 +95,25 @@ def _blocks(
     where: str, struct: str, cells: Cells, labels: dict[Place, str], context: LoadContext
 ) -> Iterator[Variable]:
     """Give each label the rectangle of numbers that starts beside it or under it."""
-    free = {
-        (i, j)
-        for i, row in enumerate(cells)
-        for j, cell in enumerate(row)
-        if cell.strip("=:") and not is_label(cell)
-    }
+    free = {place for place, cell in _filled(cells) if not is_label(cell)}
     blocks: dict[str, Variable] = {}
-    has_matrices = _has(labels, "ABC")
-    for top, left in sorted(free):
-        if (top, left) not in free:
-            continue
+    has_matrices = _tags(labels.values(), "ABC")
+    for top, left in (place for place in sorted(free) if place in free):
         label = _label_of(top, left, cells, labels)
-        is_single = label is not None and naming.SAMPLE_TIME.fullmatch(labels[label])
-        height, width = (1, 1) if is_single else _extent(top, left, free, labels, label)
-        free -= {(top + i, left + j) for i in range(height) for j in range(width)}
-        if label is not None:
-            name = struct + labels[label]
-            has_header = all(is_label(_cell(cells, top - 1, left + j)) for j in range(width))
-            start = top - (has_header and label != (top - 1, left))
-            lines = [(i + 1, cells[i][left : left + width]) for i in range(start, top + height)]
-            read = partial(from_cells, f"{where}, {labels[label]}", lines, context)
-            twice = ModelError(f"{where} has several blocks called {labels[label]}. Keep one.")
-            blocks[name] = (
-                unusable(name, "given twice", twice) if name in blocks else deferred(name, read)
-            )
-        elif has_matrices and not any(
-            is_label(_cell(cells, *place)) for place in [(top, left - 1), (top - 1, left)]
-        ):
+        key = labels[label] if label else ""
+        bottom, right = top + 1, left + 1
+        if not naming.SAMPLE_TIME.fullmatch(key):
+            bottom, right = _corner(top, left, free, labels, label or (top, left))
+        free -= set(product(range(top, bottom), range(left, right)))
+        are_headed = [is_label(_cell(cells, top - 1, j)) for j in range(left, right)]
+        if (name := struct + key) in blocks:
+            twice = ModelError(f"{where} has several blocks called {key}. Keep one.")
+            blocks[name] = unusable(name, "given twice", twice)
+        elif label:
+            start = top - (all(are_headed) and label != (top - 1, left))
+            lines = [(i + 1, cells[i][left:right]) for i in range(start, bottom)]
+            blocks[name] = deferred(name, partial(from_cells, f"{where}, {key}", lines, context))
+        elif has_matrices and not (are_headed[0] or is_label(_cell(cells, top, left - 1))):
             raise ModelError(
                 f"{where}: the numbers from row {top + 1}, column {left + 1} have no name. Write "
                 "each matrix without gaps, with its name above or left of its first entry."
@@ -150,25 +135,18 @@ def _label_of(top: int, left: int, cells: Cells, labels: dict[Place, str]) -> Pl
     return None
 
 
-def _extent(
-    top: int, left: int, free: set[Place], labels: dict[Place, str], label: Place | None
-) -> tuple[int, int]:
+def _corner(top: int, left: int, free: set[Place], labels: dict[Place, str], label: Place) -> Place:
     """Grow a rectangle until a gap, or the next label in line with its own, is on each side."""
-    up, back = (top - label[0], left - label[1]) if label else (0, 0)
-    height = width = 1
+    bottom, right = top + 1, left + 1
     while True:
-        below = top + height
-        beside = left + width
-        if not {(below - up, left - back), (below, left)} & labels.keys() and any(
-            (below, j) in free for j in range(left, beside)
-        ):
-            height += 1
-        elif not {(top - up, beside - back), (top, beside)} & labels.keys() and any(
-            (i, beside) in free for i in range(top, below)
-        ):
-            width += 1
+        label_below = labels.keys() & {(label[0] + bottom - top, label[1]), (bottom, left)}
+        label_beside = labels.keys() & {(label[0], label[1] + right - left), (top, right)}
+        if not label_below and any((bottom, j) in free for j in range(left, right)):
+            bottom += 1
+        elif not label_beside and any((i, right) in free for i in range(top, bottom)):
+            right += 1
         else:
-            return height, width
+            return bottom, right
 
 
 def _cell(cells: Cells, i: int, j: int) -> str:

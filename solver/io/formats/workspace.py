@@ -23,10 +23,7 @@ _MAKES_ANOTHER = re.compile(r"c2dm?|expm|step|lsim|initial|\w+info|allmargin|ode
 
 
 class _Unknown(ModelError):
-    """A value depends on a variable that is unknown."""
-
-    def __init__(self, variable: Variable) -> None:
-        self.variable = variable
+    """A value depends on a variable that is unknown, which is the argument."""
 
 
 class Workspace:
@@ -70,12 +67,11 @@ class Workspace:
         except TooLarge:
             raise
         except _Unknown as unknown:
-            kind = unknown.variable.kind.replace(EIGENVALUES, f"line {self.statement[0].line}")
-            variable = unusable(name, kind, unknown.variable.error)
-        except ModelError as error:
-            variable = self.unknown(name, str(error))
-        except (ValueError, IndexError, ArithmeticError):
-            variable = self.unknown(name, MISFIT)
+            (cause,) = unknown.args
+            kind = cause.kind.replace(EIGENVALUES, f"line {self.statement[0].line}")
+            variable = unusable(name, kind, cause.error)
+        except (ValueError, IndexError, ArithmeticError) as error:
+            variable = self.unknown(name, str(error) if isinstance(error, ModelError) else MISFIT)
         return self._traced(variable, tokens)
 
     def copied(self, name: str, variable: Variable, **changes: Any) -> Variable:
@@ -126,9 +122,8 @@ class Workspace:
         """Return a variable whose error names the present statement."""
         text = shortened(text_of(self.statement[:60]), 60)
         error = ModelError(
-            f"{self.where}: {text!r} may change the model, and is not read. "
-            f"{reason} Write the numbers out, or run the script in MATLAB and save the matrices "
-            "as .mat."
+            f"{self.where}: {text!r} may change the model, and is not read. {reason} Write the "
+            "numbers out, or run the script in MATLAB and save the matrices as .mat."
         )
         return unusable(name, f"line {self.statement[0].line}", error)
 

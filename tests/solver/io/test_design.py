@@ -7,6 +7,7 @@ import pytest
 from scipy import linalg
 
 from solver import load_design, load_system, lqr
+from solver.io.loading import design_in
 from tests.solver.io.samples import as_json, mat, table, workbook
 
 PLANT = "A = [0 1; 0 0]; B = [0; 1]; C = [1 0];\n"
@@ -86,3 +87,11 @@ def test_the_plant_itself_is_as_before_and_names_pass_the_call_over(tmp_path):
 def test_no_other_weights_stand_in_for_those_that_are_not_known(tmp_path, text, cause):
     with pytest.raises(ValueError, match=cause):
         load_design(saved(tmp_path, PLANT + text))
+
+
+def test_own_weights_silence_the_note_on_a_feedthrough_and_no_other():
+    model = WEIGHED | {"C": [[1, 0]], "D": [[0.5]]}
+    design = design_in({"feedthrough.mat": mat(model), "log.mat": mat({"t": 1, "y": 2})}, None)
+    assert design.weights.keys() == {"Q", "R"}
+    assert design.system.notes[0].startswith("A is 2×2 (feedthrough.mat:A)")
+    assert not any("The cost weighs" in note for note in design.system.notes)

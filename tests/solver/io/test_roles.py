@@ -248,3 +248,8 @@ def test_the_control_equation_has_the_transposes():
     problem = System(A, B, C, E).riccati(2.0)
     assert_model(problem, A=A.T, E=E.T)
     assert problem.t_final == 2.0
+
+
+def test_the_other_input_that_a_note_offers_is_the_plants_own():
+    files = model_file({f"{role}_lo": matrix for role, matrix in PLANT.items()}, Bu=B)
+    assert any("give B=B1_lo in names" in note for note in load_files(files).notes)

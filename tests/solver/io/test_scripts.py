@@ -192,3 +192,7 @@ def test_round_trip_in_any_layout(seed):
     )
     text = joined(texts, [";", "\n", ",", "; clc\r\n"])
     assert_model(load_files({"m.m": text.encode()}), **model, E=None)
+
+
+def test_a_call_that_is_assigned_to_no_name_is_not_passed_over():
+    assert "line 2" in refusal({"m.m": b"A = -1; B = 1; C = 1;\n2 A = other(3);"})

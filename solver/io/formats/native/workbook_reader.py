@@ -42,9 +42,8 @@ _LONGEST = 200
 
 def worksheets(data: bytes, most: int) -> tuple[list[Any], list[Any]]:
     """Return each sheet's name and rows. Past the limit on cells, the rows are None."""
-    book = CalamineWorkbook.from_filelike(
-        _repaired(data) if data.startswith(b"PK") else _patched(data)
-    )
+    repair = _repaired if data.startswith(b"PK") else _patched
+    book = CalamineWorkbook.from_filelike(repair(data))
     sheets: list[Any] = []
     cells = 0
     for index, about in enumerate(book.sheets_metadata):
@@ -64,9 +63,7 @@ def worksheets(data: bytes, most: int) -> tuple[list[Any], list[Any]]:
 def _repaired(data: bytes) -> io.BytesIO:
     stream = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(stream, "w") as new:
-        marks = (
-            old.read(name) for name in old.namelist() if name in ("xl/workbook.xml", "meta.xml")
-        )
+        marks = map(old.read, {"xl/workbook.xml", "meta.xml"} & set(old.namelist()))
         repairs = (*_ZEROS, *_REPAIRS) if any(map(_UNCOMPUTED.search, marks)) else _REPAIRS
         for name in old.namelist():
             content = old.read(name)
