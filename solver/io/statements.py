@@ -37,7 +37,7 @@ class Token(str):
     line: int
 
     def __new__(cls, text: str, line: int = 0, depth: int = 0, is_spaced: bool = False) -> "Token":
-        token = super().__new__(cls, text)
+        token = str.__new__(cls, text)
         token.line, token.depth, token.is_spaced = line, depth, is_spaced
         return token
 

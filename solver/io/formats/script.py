@@ -50,6 +50,7 @@ _SIGNATURES = {
 _SAMPLE_TIMES = dict.fromkeys(["lqrd", "lqry", "lqe", "c2d", "c2dm"], 0)
 _SAMPLE_TIMES |= dict.fromkeys(["dlqr", "dlqry", "dlqe", "dare", "idare", "dlyap", "idss"], -1)
 _SAMPLE_TIMES |= dict.fromkeys(["dlsim", "dstep", "dimpulse", "dinitial"], -1)
+_SIGNATURES |= dict.fromkeys(_SAMPLE_TIMES, (("A",), 1))
 #: An object's properties that can change its model. Their letter case does not count.
 _PROPERTIES = {"Ts": r"ts|tsam", "E": r"e", "Delay": r".*delay.*|(?:in|out)putd\w*"}
 #: What a statement counts in computed entries. A judgement of its time.
@@ -148,7 +149,6 @@ class _Script(Workspace):
 
     def _assign(self, target: list[Token], source: list[Token]) -> bool:
         """Follow an assignment, and say whether it has a form that is read."""
-        function = _function(source)
         if not (target and NAME.fullmatch(target[0])):
             return self._assign_several([name for name in target[1:-1] if name != ","], source)
         name, index = str(target[0]), target[1:]
@@ -157,7 +157,7 @@ class _Script(Workspace):
             name = f"{owner}.{_role_of(field) or field.capitalize()}"
         if not index and (fields := self._fields(source)):
             self.set_fields(name, fields)
-        elif not index and _EIGENVALUES.fullmatch(function):
+        elif not index and _EIGENVALUES.fullmatch(function := _function(source)):
             self.lose(name, f"{function} is not read.", is_spectrum=True)
         else:
             self.set(replace(self.evaluated(name, source, index), in_object=in_object))
@@ -181,9 +181,16 @@ class _Script(Workspace):
 
     def _note_calls(self, tokens: list[Token], uncertain: str, repeats: bool) -> None:
         """Keep what the statement says of a model: in its calls, or by setting a property."""
+        owner, _, field = tokens[0].rpartition(".")
+        if (owner or tokens[1:2] == ["("]) and tokens[0] not in _SIGNATURES and "=" in tokens:
+            sign = tokens.index(Token("="))
+            owner, field = (owner, field) if owner else (tokens[0], tokens[sign - 1])
+            model = self.variables.get(f"{owner}.A")
+            if (role := _role_of(field)) and (not model or model.in_object):
+                A = model or self.evaluated("", [Token(owner)])
+                self._keep(field, {"A": A, role: self.evaluated("", tokens[sign + 1 :])})
         for at, (word, following) in enumerate(pairwise(tokens)):
-            owner, _, field = word.rpartition(".")
-            if following == "(" and (word in _SIGNATURES or word in _SAMPLE_TIMES):
+            if following == "(" and word in _SIGNATURES:
                 self.spend(LOOK * len(tokens))
                 parts = self._parts_of(word, _arguments(tokens[at + 1 :]))
                 if "@" in tokens[:at]:
@@ -191,14 +198,7 @@ class _Script(Workspace):
                 if uncertain:  # A branch may not be taken, and a loop's values are not known.
                     parts["Q" if repeats else "Branch"] = self.unknown("Q", uncertain)
                 self._keep(word, parts)
-            elif not at and (owner or following == "(") and "=" in tokens:
-                sign = tokens.index(Token("="))
-                field = field if owner else tokens[sign - 1]
-                model = self.variables.get(f"{owner or word}.A")
-                if (role := _role_of(field)) and (not model or model.in_object):
-                    A = model or self.evaluated("", [Token(owner or word)])
-                    self._keep(field, {"A": A, role: self.evaluated("", tokens[sign + 1 :])})
-        if {"exp", "*"} <= {*(outside := outermost(tokens))}:  # As in sys * exp(-0.5*s).
+        if "exp" in (outside := outermost(tokens)) and "*" in outside:  # As in sys * exp(-0.5*s).
             for name in filter(self.is_object, outside[1:]):
                 self._keep("exp", {"A": self.variables[f"{name}.A"], "Delay": self.unknown("", "")})
 
@@ -221,7 +221,7 @@ class _Script(Workspace):
         positional = arguments[:count]
         named = zip(map(_role_of, texts[count::2]), arguments[count + 1 :: 2], strict=False)
         options = [(role, value) for role, value in named if role]
-        roles, needed = _SIGNATURES.get(function, (("A",), 1))
+        roles, needed = _SIGNATURES[function]
         parts = self._fields(positional[0]) if positional else {}
         if "A" in parts:  # Of an object that is no longer known, the earlier calls have told.
             parts = {role: v for role, v in parts.items() if role == "A" or not parts["A"].kind}
@@ -249,7 +249,7 @@ class _Script(Workspace):
 
 def _function(tokens: list[Token]) -> str:
     """Return the function's name if the tokens are one call, or else the empty text."""
-    return tokens[0] if outermost(tokens)[1:] == ["("] else ""
+    return tokens[0] if tokens[1:2] == ["("] and len(outermost(tokens)) == 2 else ""
 
 
 def _role_of(option: str) -> str | None:
