@@ -22,6 +22,9 @@ class LoadContext:
     """The state of one call of `load_system` or `load_files`."""
 
     resources: ExitStack
+    #: The file or folder that was asked for, and the files beside it that are left alone.
+    source: str = ""
+    unopened: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: "." or ",", once a table has shown which this set of files uses; "?" if none has so far.
     decimal_mark: str | None = None
@@ -51,6 +54,13 @@ class LoadContext:
             raise TooLarge(
                 f"With {name}, there are more than the limit of {limits.MAX_ITEMS:,} files and "
                 "variables. Save the model's matrices alone."
+            )
+
+    def note_open_end(self, name: str, text: bytes) -> None:
+        """Warn of a program's output that stops within a line."""
+        if not text[-1:].isspace():
+            self.note(
+                f"{name} ends without a line break. If it was cut short, its last number is wrong."
             )
 
     def note(self, text: str) -> None:

@@ -78,11 +78,6 @@ def owner(key: str, models: Set[str]) -> str | None:
     return max((tags(key) | affixes) & models, key=len, default=None)
 
 
-def has_role(key: str, role: str, tag: str) -> bool:
-    """Say whether the name has this role as a capital, with this tag or none."""
-    return any(r.role == role and r.is_capital and r.tag in ("", tag) for r in readings(key))
-
-
 def is_lower_case(key: str, role: str) -> bool:
     """Say whether the name has this role as a small letter, which often means something else."""
     return any(reading.role == role and not reading.is_capital for reading in readings(key))
@@ -90,9 +85,7 @@ def is_lower_case(key: str, role: str) -> bool:
 
 def is_matrix_name(key: str) -> bool:
     """Say whether a file or a sheet of this name is, by that alone, one part of a model."""
-    is_role = any(
-        reading.is_capital and (reading.is_clear or not reading.tag) for reading in readings(key)
-    )
+    is_role = any(r.is_capital and (r.is_clear or not r.tag) for r in readings(key))
     return is_role or any(kind.fullmatch(key) for kind in (MASS, SAMPLE_TIME))
 
 

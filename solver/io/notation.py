@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from solver.io import limits
-from solver.io.errors import ModelError
-from solver.io.expressions import END, MAX_COMPUTED_ENTRIES, Expression
+from solver.io.errors import ModelError, check_limit
+from solver.io.expressions import END, MAX_COMPUTED_ENTRIES, MISFIT, Expression
 from solver.io.statements import tokenised
 from solver.io.text import PLAIN
 from solver.validation import Array
@@ -49,11 +49,8 @@ def parse_matrix(text: str) -> Array:
 
 def evaluated(text: str, variables: Mapping[str, Array]) -> Array:
     """Return the value of a text in which some variables may occur."""
-    if len(text) > limits.MAX_TYPED_CHARACTERS:
-        raise ModelError(
-            f"The text has {len(text):,} characters; the limit is "
-            f"{limits.MAX_TYPED_CHARACTERS:,}. Load a matrix of this size from a file."
-        )
+    advice = "Load a matrix of this size from a file."
+    check_limit("The text", len(text), "characters", limits.MAX_TYPED_CHARACTERS, advice)
     text = bare(text)
     if re.search(r"\d%", text):
         raise ModelError("Cannot read '%' after a number. Write a share as a fraction of 1.")
@@ -69,7 +66,7 @@ def evaluated(text: str, variables: Mapping[str, Array]) -> Array:
     except ModelError:
         raise
     except (ValueError, IndexError, ArithmeticError):
-        raise ModelError("Its sizes or indices do not fit, or a matrix is singular.") from None
+        raise ModelError(MISFIT) from None
     if not matrix.size:
         raise ModelError("The matrix is empty. Write it as in [0 1; -2 -3] or [[0, 1], [-2, -3]].")
     return np.array(matrix, dtype=float, ndmin=2)
@@ -89,7 +86,7 @@ class _Typed(Expression):
         self._is_python = bool(_PREFIX.search(text)) or "**" in text
         self._entries = 0
         text = re.sub(r"(?<=[])'\d.])\.T\b", "'", text)
-        tokens = [token for *_, token in tokenised(f"[{text}\n]")][1:-2]
+        tokens = list(tokenised(f"[{text}\n]"))[1:-2]
         super().__init__(tokens, variables.get, self._count)
 
     def value(self) -> Array:

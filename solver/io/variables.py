@@ -9,8 +9,8 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from solver.io import limits
-from solver.io.errors import ModelError, TooLarge, damaged, join_first, shortened
+from solver.io import errors, limits
+from solver.io.errors import ModelError, TooLarge, damaged, decoding, join_first, shortened
 from solver.limits import MAX_STATES
 
 Shape = tuple[int, ...]
@@ -62,8 +62,27 @@ class Variable:
             return None
         return shape if len(shape) > 2 else (1, 1, *shape)[-2:]
 
-    def describe(self) -> str:
-        """Return the name and the shape, for a message."""
+    def checked_shape(self) -> Shape:
+        """Return the shape of a matrix that the model needs, which must be within the limits."""
+        shape = self.shape()
+        check_size(self.name, shape, stored=0)
+        return (1, 1, *shape)[-2:]
+
+    def checked_matrix(self) -> Any:
+        """Return the entries, which must be real and finite."""
+        matrix = self.read()
+        values = matrix.data if sparse.issparse(matrix) else matrix
+        if values.dtype.kind == "c":
+            raise errors.complex_entries(self.name)
+        if not np.isfinite(values).all():
+            raise ModelError(f"{self.name} has NaN or infinite entries; all must be finite.")
+        return matrix if sparse.issparse(matrix) else np.atleast_2d(np.asarray(matrix, float))
+
+    def went_into(self, result: "Variable") -> bool:
+        """Say whether a script computed the result from this variable."""
+        return self.file == result.file and self.name.rpartition(":")[2] in result.sources
+
+    def __str__(self) -> str:
         try:
             detail = self.kind or (format_shape(self.shape()) if self.quick else "")
         except ModelError:
@@ -76,16 +95,24 @@ def held(name: str, matrix: Any, **details: Any) -> Variable:
     return Variable(name, lambda: matrix.shape, lambda: matrix, **details)
 
 
+def declared(
+    file: str, name: str, shape: Shape, decode: Callable[[], Any], stored: int | None = None
+) -> Variable:
+    """Return a variable whose entries are decoded only if its header keeps within the limits."""
+
+    def read() -> Any:
+        check_size(name or file, shape, stored)
+        with decoding(file):
+            return decode()
+
+    return Variable(name, lambda: shape, read)
+
+
 def deferred(name: str, find: Callable[[], Variable], *, quick: bool = True) -> Variable:
     """Return a variable that is parsed only once it is asked for, so that its faults can wait."""
     found = cache(find)
-    return Variable(
-        name,
-        lambda: found().shape(),
-        lambda: found().read(),
-        table=lambda: found().table(),
-        quick=quick,
-    )
+    shape, read, table = lambda: found().shape(), lambda: found().read(), lambda: found().table()
+    return Variable(name, shape, read, table=table, quick=quick)
 
 
 def unusable(name: str, kind: str, error: ModelError | None = None) -> Variable:
@@ -114,14 +141,7 @@ def are_equal(first: Variable | None, second: Variable | None) -> bool:
 def inventory(variables: Sequence[Variable]) -> str:
     """List variables with their shapes."""
     variables = [variable for variable in variables if not variable.is_hidden] or variables
-    return join_first((variable.describe() for variable in variables), len(variables))
-
-
-def checked_shape(variable: Variable) -> Shape:
-    """Return the shape of a matrix that the model needs, with a number or a vector as one row."""
-    shape = variable.shape()
-    check_size(variable.name, shape, stored=0)
-    return (1, 1, *shape)[-2:]
+    return join_first(map(str, variables), len(variables))
 
 
 def format_shape(shape: Shape) -> str:
@@ -131,22 +151,15 @@ def format_shape(shape: Shape) -> str:
 
 def check_size(name: str, shape: Shape, stored: int | None = None) -> None:
     """Refuse a declared shape, or number of `stored` entries of a sparse matrix, past the limit."""
+    size = format_shape(shape)
     if len(shape) > 2:
-        raise ModelError(
-            f"{name} has {len(shape)} dimensions ({format_shape(shape)}); a matrix has two."
-        )
+        raise ModelError(f"{name} has {len(shape)} dimensions ({size}); a matrix has two.")
     if min((*shape, stored or 0)) < 0:
         raise damaged(name, "it declares a negative size")
     if max(shape, default=0) > MAX_STATES:
-        raise TooLarge(
-            f"{name} is {format_shape(shape)}; the limit is {MAX_STATES:,} rows and columns."
-        )
+        raise TooLarge(f"{name} is {size}; the limit is {MAX_STATES:,} rows and columns.")
     entries = math.prod(shape) if stored is None else stored
-    if entries > limits.MAX_ENTRIES:
-        raise TooLarge(
-            f"{name} ({format_shape(shape)}) has {entries:,} entries; the limit is "
-            f"{limits.MAX_ENTRIES:,}."
-        )
+    errors.check_limit(f"{name} ({size})", entries, "entries", limits.MAX_ENTRIES)
 
 
 def from_columns(name: str, shape: Shape, values: Any, rows: Any, starts: Any) -> sparse.coo_array:
