@@ -11,7 +11,7 @@ from solver import limits
 from solver.control.design import solved
 from solver.control.gain_basis import GROWTH, GainBasis, natural_units
 from solver.control.infinite import SteadySolution, only_options
-from solver.control.outcome import Outcome, Solved
+from solver.control.outcome import Solved, Termination
 from solver.engines.accuracy import ALLOWED, ERROR_FLOOR, GAIN_ALLOWED, Readout, relative
 from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Status
@@ -46,7 +46,7 @@ _TIME_CONSTANTS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GainSolution(Outcome):
+class GainSolution(Termination):
     """What a design has in the place of X where that has full rank: XB + S alone."""
 
     problem: FullRankProblem

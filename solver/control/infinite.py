@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from solver.control.outcome import Outcome
+from solver.control.outcome import Termination
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
 from solver.engines.interface import LinearMap
@@ -30,7 +30,7 @@ _LONG = 1e6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SteadySolution(Outcome):
+class SteadySolution(Termination):
     """The solution of the algebraic equation, which is the same at every time."""
 
     steady: Steady | None = None

@@ -27,7 +27,7 @@ class Solved(Protocol):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Outcome:
+class Termination:
     """How the search for a solution ended, with the statuses of a `Solution`."""
 
     status: str

@@ -12,7 +12,7 @@ from solver import limits
 from solver.control.feedback import Feedback
 from solver.control.infinite import steady_solution
 from solver.control.nonlinear import Input, LoopRun, loop_run, simulate_plant
-from solver.control.outcome import Outcome
+from solver.control.outcome import Termination
 from solver.control.reference import Reference
 from solver.control.regulator import EVEN_TIMES, Regulator
 from solver.control.sampled.held import HeldModel, Stage
@@ -38,7 +38,7 @@ _RISING = 1e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SampledSolution(Outcome):
+class SampledSolution(Termination):
     """The law and the cost-to-go at each sample. Like a `Solution`, it counts the time left."""
 
     model: HeldModel
