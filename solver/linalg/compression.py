@@ -85,16 +85,17 @@ def eigenvalues_beyond(Y: Array, bound: float) -> int:
 
     Sylvester's law of inertia counts them in half the time of finding them.
     """
-    k = len(Y)
-    count = 0
-    for sign in (1.0, -1.0):
-        M = np.multiply(Y, sign, order="C")
-        M.ravel()[:: k + 1] -= bound
-        D, pivots, _ = lapack.dsytrf(M.T, True, 32 * k, True)
-        # A 2×2 pivot, marked by two negative entries, has an eigenvalue of each sign.
-        single = D.diagonal()[pivots > 0]
-        count += int(np.count_nonzero(single > 0)) + (k - len(single)) // 2
-    return count
+    shift = np.zeros(Y.shape)
+    shift.ravel()[:: len(Y) + 1] = bound
+    _, has_negative = lapack.dpotrf((Y + shift).T, True, False, True)  # Seldom, and quick to see.
+    return _positive_count(Y - shift) + (has_negative and _positive_count(-Y - shift))
+
+
+def _positive_count(M: Array) -> int:
+    D, pivots, _ = lapack.dsytrf(M.T, True, 32 * len(M), True)
+    # A 2×2 pivot, marked by two negative entries, has an eigenvalue of each sign.
+    single = D.diagonal()[pivots > 0]
+    return int(np.count_nonzero(single > 0)) + (len(M) - len(single)) // 2
 
 
 def _needed(values: np.ndarray, allowed: float) -> int:

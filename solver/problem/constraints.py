@@ -111,9 +111,8 @@ class Constraints(Pencil):
         return super().times(kept) - self.fastest_rate * (W - kept)
 
     def transposed_times(self, W: Any) -> Any:
-        rest = W - self.admissible(W, transpose=True)
-        kept = self.admissible(super().transposed_times(W), transpose=True)
-        return kept - self.fastest_rate * rest
+        decay = self.fastest_rate * W
+        return self.admissible(super().transposed_times(W) + decay, transpose=True) - decay
 
     def _resolve(self, lu: Any, shift: complex, W: Any, *, transpose: bool = False) -> Any:
         solved = super()._resolve(lu, shift, _without(self.columns, W), transpose=transpose)

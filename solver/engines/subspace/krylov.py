@@ -143,20 +143,25 @@ class KrylovBasis:
     def _border(self, size: int) -> None:
         """Border the projected matrices with the rows up to `size`."""
         V = self._rows[:size]
-        new = V[len(self._projected_A) :]
-        blocks = np.array_split(new, new.size // _BLOCK_ENTRIES + 1)
+        old, new = np.split(V, [len(self._projected_A)])
 
-        def project(times: Operator) -> Array:
-            return np.hstack([V.dot(times(np.ascontiguousarray(block.T))) for block in blocks])
+        def project(times: Operator, left: Array = V, right: Array = new) -> Array:
+            blocks = np.array_split(right, right.size // _BLOCK_ENTRIES + 1)
+            return np.hstack([left.dot(times(np.ascontiguousarray(block.T))) for block in blocks])
 
         times, transposed_times, mass_times = self._operators
-        needed = [product for product in self._operators if product is not None]
-        borders = self._run([partial(project, product) for product in needed])
-        border = dict(zip(needed, borders, strict=True))
-        A = _bordered(self._projected_A, border[times], border[transposed_times or times])
+        jobs: dict[str, Callable[[], Array]] = {"columns": partial(project, times)}
+        if transposed_times and len(old) < len(new):  # Whichever takes fewer products.
+            jobs["rows"] = lambda: project(times, new, old).T
+        elif transposed_times:
+            jobs["rows"] = partial(project, transposed_times, old)
+        if mass_times:
+            jobs["mass"] = partial(project, mass_times)
+        border = dict(zip(jobs, self._run([*jobs.values()]), strict=True))
+        A = _bordered(self._projected_A, border["columns"], border.get("rows", border["columns"]))
         E = self._projected_E
-        if mass_times is not None:
-            E = _bordered(E, border[mass_times], border[mass_times])
+        if mass_times:
+            E = _bordered(E, border["mass"], border["mass"])
         thin = np.vstack([self._projected_thin, new @ self._thin])
         # Stored last, so that running out of memory leaves a cached basis whole.
         self._projected_A = A
