@@ -24,7 +24,7 @@ from explorer.workers.child import KEPT_PROBLEMS, announce, emit, give_way, rest
 from explorer.workers.models import typed_system
 from solver.benchmarks import CATALOG
 from solver.engines.equation import equation_of
-from solver.errors import NumericalFailure, Stopped
+from solver.errors import Stopped, as_bad_argument
 from solver.linalg.lru import LRUCache
 from solver.linalg.threads import one_blas_thread
 from solver.paper import reproduce
@@ -196,11 +196,9 @@ def exhibit_rows(request: ExhibitRequest) -> Iterator[Row | Cost]:
             emit(text)
         return stop_requested()
 
-    try:
+    with as_bad_argument():  # The kind whose words reach the visitor.
         yield from reproduce(request.name, engine=request.engine, monitor=monitor)
         yield Cost(0.0, time.monotonic() - began)
-    except NumericalFailure as failure:
-        raise ValueError(str(failure)) from failure  # The kind whose words reach the visitor.
 
 
 def _emit_all(samples: Iterable[Any]) -> None:

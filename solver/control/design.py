@@ -167,9 +167,8 @@ def _integrated(
     refine: bool = True,
     **given: Any,
 ) -> tuple[Problem, Solution, Equation]:
-    options = SolverOptions(
-        default_method(problem) if method is None else method, readout=readout, **given
-    )
+    method = default_method(problem) if method is None else method
+    options = SolverOptions(method, readout=readout, **given)
     run = Integration(problem, options, cache, monitor)
     options.warn_of_unused(varies=bool(functions_of(problem)))
     if cache:

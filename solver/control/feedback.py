@@ -56,15 +56,18 @@ class Feedback:
         return self.reached == self.solution.t_final
 
     @property
+    def full_rank(self) -> FullRankProblem | None:
+        """The problem, if only its gain has been computed."""
+        return self.problem if isinstance(self.problem, FullRankProblem) else None
+
+    @property
     def sparse_weight(self) -> Any:
         """The weight on the states if it is held as a sparse matrix, and else None."""
-        problem = self.problem
-        is_sparse = isinstance(problem, FullRankProblem) and problem.source.nnz
-        return problem.Q if is_sparse else None
+        return self.full_rank.source if self.full_rank and self.full_rank.source.nnz else None
 
     def least_cost(self, x0: Array) -> float:
         """Return the cost from x0 over the whole horizon, or NaN where there is no P."""
-        if isinstance(self.problem, FullRankProblem):
+        if self.full_rank:
             return math.nan
         P = self.equation.in_states(semidefinite_part(self.solution(self.solution.t_final)))
         return float(x0 @ P @ x0)

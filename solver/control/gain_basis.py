@@ -50,9 +50,8 @@ class GainBasis:
         #: The Krylov space of Eᵀx, and its newest block.
         self._krylov = self._front = extended(self._V, self._sizes * equation.B)
         costates = np.hstack([costates, equation.S, *self._weighed(equation.B)])
-        self._extend(
-            self._front if self._front.size else np.eye(equation.N, 1), costates / self._sizes
-        )
+        states = self._front if self._front.size else np.eye(equation.N, 1)
+        self._extend(states, costates / self._sizes)
 
     @property
     def size(self) -> int:

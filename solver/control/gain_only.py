@@ -17,7 +17,7 @@ from solver.engines.equation import Equation, equation_of
 from solver.engines.factory import Status
 from solver.engines.interface import LinearMap
 from solver.errors import NoSteadyState, NumericalFailure, Stopped
-from solver.integrate.events import Event, Monitor
+from solver.integrate.events import Monitor, tell, without_steps
 from solver.integrate.integration import Integration
 from solver.linalg.lowrank import concatenate, frobenius_norms, gram, zero
 from solver.linalg.sparse_lu import SingularMatrix
@@ -113,7 +113,7 @@ class _GainSearch:
         self._gamma = gamma
         self._blame_gamma = f" gamma = {gamma:g} may be too small." if gamma else ""
         self._rtol = max(relative_tolerance("rtol", rtol), ERROR_FLOOR)
-        self._monitor = monitor
+        self._monitor = without_steps(monitor)
         inputs = equation.B.shape[1]
         most = max_basis or limits.basis_columns(problem.N, _OUTPUTS_PER_INPUT * inputs)
         self._most = min(most, limits.MAX_WHOLE_STATES)
@@ -123,7 +123,7 @@ class _GainSearch:
 
     def solve(self) -> GainSolution:
         N = self._problem.N
-        self._tell("Looking for unstable modes")
+        tell(self._monitor, "Looking for unstable modes")
         sizes = natural_units(self._problem, self.equation)
         rough = self._randomly_weighed(1.0 if sizes is None else sizes)
         modes, warning = self._unstable_modes(rough)
@@ -149,7 +149,7 @@ class _GainSearch:
             )
         elif self._t_final == math.inf:
             feedback = solution.feedback(np.zeros(1))[0][:, self.equation.signs > 0]
-            if not is_stable(equation_of(rough, self.equation.readout), feedback, self._hears):
+            if not is_stable(equation_of(rough, self.equation.readout), feedback, self._monitor):
                 warning = f"The gain was not found to stabilise the model.{self._blame_gamma}"
         return replace(solution, status="inaccurate", message=warning) if warning else solution
 
@@ -158,7 +158,7 @@ class _GainSearch:
         before: tuple[Solved, Array] | None = None
         change, unsolved = math.inf, 0
         while True:
-            self._tell(f"Building the basis: {basis.size} columns", basis.size)
+            tell(self._monitor, Status(f"Building the basis: {basis.size} columns", basis.size))
             found, error = self._projected_solution(basis.projected), math.inf
             unsolved = 0 if found else unsolved + 1
             if found and before:
@@ -187,7 +187,12 @@ class _GainSearch:
         F, L = (root("A weight", M, N, "states") for M in (problem.source, problem.initial))
         X0 = concatenate((1.0, thin.X0), (1.0, gram(self.equation.pencil.solve_mass(L))))
         whole = replace(thin, C=np.vstack([thin.C, F.T]), X0=X0)
-        options: Any = {"method": EXACT, "rtol": self._rtol, "monitor": self._hears, "max_basis": N}
+        options: Any = {
+            "method": EXACT,
+            "rtol": self._rtol,
+            "monitor": self._monitor,
+            "max_basis": N,
+        }
         found = solved(whole, self.equation.readout, self._t_final, self._gamma, **options)[1]
         is_solved = found.t[-1] > 0
         return self.ended(found.status, found.message, np.eye(N), found if is_solved else None)
@@ -202,9 +207,8 @@ class _GainSearch:
             gains.append(self.equation.gain(U @ ours))
             changes.append(gains[-1] - self.equation.gain(smaller @ theirs))
         change = relative(frobenius_norms(changes).max(), frobenius_norms(gains).max())
-        return float(
-            change if ends[0] == ends[1] else np.maximum(change, abs(ends[0] / ends[1] - 1))
-        )
+        in_escape = 0.0 if ends[0] == ends[1] else abs(ends[0] / ends[1] - 1)
+        return float(np.maximum(change, in_escape))
 
     def _trajectories(
         self, projected: Problem, found: Solved | None
@@ -240,7 +244,9 @@ class _GainSearch:
     def _unstable_modes(self, rough: Problem) -> tuple[Array, str]:
         """Return columns that span them, and a warning. B may reach one too faintly to show it."""
         if self._t_final == math.inf:
-            steady = solve_algebraic(rough, _ROUGH_RTOL, self._hears, readout=self.equation.readout)
+            steady = solve_algebraic(
+                rough, _ROUGH_RTOL, self._monitor, readout=self.equation.readout
+            )
             return steady.X.L[:, : self._most // 2], ""
         solution = self._integrated(rough, SolverOptions(EXACT, _ROUGH_RTOL))
         V = solution.trajectory.engine.basis
@@ -251,20 +257,10 @@ class _GainSearch:
         return V @ vectors[:, : min(count, self._most // 2)], "" if solution.success else warning
 
     def _integrated(self, problem: Problem, options: SolverOptions) -> Solution:
-        solution = Integration(problem, options, None, self._hears).result()
+        solution = Integration(problem, options, None, self._monitor).result()
         if solution.status == "stopped":
             raise Stopped
         return solution
-
-    def _hears(self, event: Event) -> bool:
-        """The steps of these runs are not those of X, so only their progress is passed on."""
-        return (
-            isinstance(event, Status) and self._monitor is not None and bool(self._monitor(event))
-        )
-
-    def _tell(self, message: str, size: int | None = None) -> None:
-        if self._hears(Status(message, size)):
-            raise Stopped
 
 
 def _feedback(solution: Solved, t: float) -> Array:

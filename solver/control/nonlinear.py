@@ -20,7 +20,7 @@ _LEAST = 1e-3
 #: The longest step, as a share of the horizon, so that a gust in the plant is not stepped over.
 _MAX_STEP = 1 / 500
 #: The run is given up if so many steps in a row cover less than this share of the horizon.
-_STALLED = 1000, 1e-5
+_MANY_STEPS, _STALLED = 1000, 1e-5
 
 
 class LoopRun(NamedTuple):
@@ -74,13 +74,11 @@ def simulate_plant(
         due = t[len(rows) : pieces.searchsorted(k, "right")].tolist()[::-1]
         atol = _LEAST * rtol * sizes
         stepper = LSODA(slope, start, y, end, max_step=_MAX_STEP * horizon, rtol=rtol, atol=atol)
-        recent = deque([start], maxlen=_STALLED[0])
+        recent = deque([start], maxlen=_MANY_STEPS)
         while stepper.status == "running":
             stepper.step()
             recent.append(stepper.t)
-            is_stalled = (
-                len(recent) == _STALLED[0] and recent[-1] - recent[0] < _STALLED[1] * horizon
-            )
+            is_stalled = len(recent) == _MANY_STEPS and recent[-1] - recent[0] < _STALLED * horizon
             if is_stalled or stepper.status == "failed":
                 raise NumericalFailure(
                     f"The steps become too short near t = {stepper.t:.6g}. The state may grow "

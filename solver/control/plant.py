@@ -81,9 +81,8 @@ class _ExactSteps(StepSizes):
 
     def __init__(self, stops: list[Fraction], h: float, ratio: int | None) -> None:
         controller = Controller(_SAFETY, ratio or 4, min_shrink=1 / (ratio or 10))
-        super().__init__(
-            controller, STAGES - 1, stops, h, Fraction(0), _MAX_STEP * float(stops[-1])
-        )
+        longest = _MAX_STEP * float(stops[-1])
+        super().__init__(controller, STAGES - 1, stops, h, Fraction(0), longest)
         self._ratio = ratio
 
     def propose(self) -> Fraction:
@@ -91,9 +90,8 @@ class _ExactSteps(StepSizes):
         if not self._ratio:
             return min(self.t + Fraction(h), self.stop)
         width = self.stop - self.start
-        size = width / self._ratio ** max(
-            math.ceil(math.log(width / h, self._ratio) - DATA_ROUNDING), 0
-        )
+        power = math.ceil(math.log(width / h, self._ratio) - DATA_ROUNDING)
+        size = width / self._ratio ** max(power, 0)
         while (self.t - self.start) % size:  # Steps from a multiple of their size end at the stop.
             size /= self._ratio
         return self.t + size
@@ -209,22 +207,18 @@ class Plant:
         times = low + (NODES if self._adjoint else 1 - NODES) * float(end - start)
         if self._smooth:
             return times
-        return times.clip(None, math.nextafter(high, 0)).clip(
-            math.nextafter(max(low, EPS**2 * high), math.inf)
-        )
+        first = math.nextafter(max(low, EPS**2 * high), math.inf)
+        return times.clip(None, math.nextafter(high, 0)).clip(first)
 
     def _inputs(self, law: Law, times: Array) -> Inputs:
         terms = law(times)
-        return (
-            terms if terms.B is not None else terms._replace(B=self.equation.curves.B.over(times))
-        )
+        return terms._replace(B=self.equation.curves.B.over(times)) if terms.B is None else terms
 
     def _step(self, times: Array, h: float) -> RadauStep:
         if self._ratio:
             return self._decoupled(h)
-        return CoupledStep(
-            [self._oriented(self.equation.curves.A.at(t)) for t in times], self._E, h
-        )
+        A = [self._oriented(self.equation.curves.A.at(t)) for t in times]
+        return CoupledStep(A, self._E, h)
 
     def _signals(self, t: float, K: Array, x: Array, u: Array) -> tuple[Array, Array]:
         """Return the map from x to y and the feedback, and y and u, in the cost's units."""

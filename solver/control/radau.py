@@ -112,21 +112,15 @@ class DecoupledStep(RadauStep):
         Z = np.zeros(slopes.shape)
         for projector, lu in zip(_PROJECTORS, self._factors, strict=True):
             # A projector has rank one, so a single solve serves all stages.
-            Z += np.outer(
-                projector[:, -1] / projector[-1, -1], lu.solve(projector[-1] @ slopes)
-            ).real
+            last = lu.solve(projector[-1] @ slopes)
+            Z += np.outer(projector[:, -1] / projector[-1, -1], last).real
         if self._varies or self._response is None:
             _, N, q = B.shape
-            columns = np.hstack(list(B)) if self._varies else B[0]
-            self._response = sum(
-                (
-                    projector[:, None, :, None]
-                    * lu.solve(columns.astype(projector.dtype)).reshape(
-                        N, STAGES if self._varies else 1, q
-                    )
-                ).real
-                for projector, lu in zip(_PROJECTORS, self._factors, strict=True)
-            )
+            columns, count = (np.hstack(list(B)), STAGES) if self._varies else (B[0], 1)
+            self._response = 0
+            for projector, lu in zip(_PROJECTORS, self._factors, strict=True):
+                solved = lu.solve(columns.astype(projector.dtype)).reshape(N, count, q)
+                self._response += (projector[:, None, :, None] * solved).real
         return Z, self._response.reshape(*slopes.shape, STAGES * B.shape[2])
 
     def _damped(self, defect: Array) -> Array:
@@ -148,12 +142,11 @@ class CoupledStep(RadauStep):
         return np.array([A @ x for A in self._A])
 
     def _solve(self, slopes: Array, B: Array) -> tuple[Array, Array]:
+        rates, A = _INVERSE_BUTCHER / self._h, self._A[1:]
         if self._sparse:
-            stages = sparse.kron(_INVERSE_BUTCHER / self._h, self._E) - sparse.block_diag(
-                self._A[1:]
-            )
+            stages = sparse.kron(rates, self._E) - sparse.block_diag(A)
         else:
-            stages = np.kron(_INVERSE_BUTCHER / self._h, self._E) - linalg.block_diag(*self._A[1:])
+            stages = np.kron(rates, self._E) - linalg.block_diag(*A)
         rhs = np.column_stack([slopes.ravel(), linalg.block_diag(*B)])
         solved = self._divided(stages, rhs).reshape(*slopes.shape, -1)
         return solved[..., 0], solved[..., 1:]

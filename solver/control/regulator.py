@@ -194,9 +194,8 @@ class Regulator(Design):
     def _model_at(self, counted: float) -> tuple[Array, Array]:
         """Return A and B with E divided out, or over one sample."""
         pencil, B = self.equation.pencil, self.equation.given.B[:, : self.equation.readout.inputs]
-        return pencil.solve_mass(pencil.A.T.toarray(), transpose=True), pencil.solve_mass(
-            B, transpose=True
-        )
+        A, B = (pencil.solve_mass(M, transpose=True) for M in (pencil.A.T.toarray(), B))
+        return A, B
 
     def _default_times(self, end: float) -> Array:
         return np.linspace(0, end, EVEN_TIMES)

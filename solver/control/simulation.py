@@ -13,7 +13,6 @@ from solver.control.plant import DenseOutput, Plant
 from solver.control.radau import BUTCHER
 from solver.control.reference import Reference
 from solver.linalg.lowrank import frobenius
-from solver.problem.full_rank import FullRankProblem
 from solver.validation import Array
 
 #: Gains take q times the memory of states, so they are formed for about this many times at once.
@@ -80,9 +79,8 @@ class Loop:
         source = self.law.sparse_weight
         y, crossed = x @ Ct if source is None else x, x @ S
         if self.reference:
-            rho, b = np.dsplit(
-                self.reference.signals.over(times).sum(axis=1, keepdims=True), [y.shape[2]]
-            )
+            signals = self.reference.signals.over(times).sum(axis=1, keepdims=True)
+            rho, b = np.dsplit(signals, [y.shape[2]])
             y, crossed = y - rho, crossed - b
         Ru = np.linalg.solve(W, u.swapaxes(1, 2)).swapaxes(1, 2)
         Qy = y @ Q if source is None else (y[:, 0] @ source)[:, None]
@@ -90,28 +88,20 @@ class Loop:
 
     def terminal_cost(self, x: Array) -> float:
         """Return the cost of ending at x."""
-        problem, equation, reference = self.law.problem, self.law.equation, self.reference
-        if (
-            self.law.solution.t_final == math.inf
-        ):  # With a reference, the cost that remains is infinite.
-            if reference or not self.law.reached > 0:
+        law, reference = self.law, self.reference
+        if law.solution.t_final == math.inf:
+            if reference or not law.reached > 0:  # What remains is infinite, or unknown.
                 return 0.0
-            return (
-                self._cost_to_rest(x)
-                if isinstance(problem, FullRankProblem)
-                else self.law.least_cost(x)
-            )
-        terminal = equation.in_states(equation.X0)
+            return self._cost_to_rest(x) if law.full_rank else law.least_cost(x)
+        terminal = law.equation.in_states(law.equation.X0)
         weighed = x @ terminal.L - (reference.target if reference else 0)
-        cost = float(weighed @ terminal.D @ weighed)
-        if isinstance(problem, FullRankProblem):
-            x = x - (reference.state if reference else 0)
-            cost += float(x @ problem.initial @ x)
-        return cost
+        x = x - (reference.state if reference else 0)
+        in_sparse = x @ law.full_rank.initial @ x if law.full_rank else 0.0
+        return float(weighed @ terminal.D @ weighed + in_sparse)
 
     def state_costs(self) -> Array:
         """Return about the cost of a unit of each state, over the whole horizon."""
-        if isinstance(problem := self.law.problem, FullRankProblem):
+        if problem := self.law.full_rank:
             return problem.source.diagonal() * self.plant.horizon + problem.initial.diagonal()
         return self.plant.equation.variances(self.law.solution(self.law.solution.t_final))
 
@@ -119,9 +109,7 @@ class Loop:
         """Return xᵀPx over an infinite horizon with no P, by following x until it has decayed."""
         start, span, total = frobenius(x), self.plant.horizon, 0.0
         while start:
-            loop = replace(
-                self, plant=Plant(self.plant.equation, span), closed=True, disturbed=True
-            )
+            loop = Loop(Plant(self.law.equation, span), self.law, disturbed=True)
             before = total
             for step in loop.steps(x, _REST_RTOL, limits.MAX_ADAPTIVE_STEPS):
                 total += loop.running_cost(step)[-1]
@@ -161,14 +149,12 @@ class Loop:
             smooth = replace(step, x=step.x - self.plant.moved_by(step.u))
             states.update(zip(times.tolist(), scale * smooth.at(times), strict=True))
             cost += self.running_cost(step)[-1]
-        cost += self.terminal_cost(step.x[-1])
+        cost = float(cost + self.terminal_cost(step.x[-1]))
         t = np.array(sorted(states)) if with_steps else wanted
         x = np.array([states[time] for time in t]).reshape(t.size, self.plant.equation.N)
         u = self.inputs(t, x)
         x += self.plant.moved_by(u)
-        return Simulation(
-            t, x, u[:, : self.plant.equation.readout.inputs], float(cost) * scale * scale
-        )
+        return Simulation(t, x, u[:, : self.law.equation.readout.inputs], cost * scale * scale)
 
     def inputs(self, t: Array, x: Array | None = None) -> Array:
         """Return u for each time and its row of x; with no x, the feedforward."""
@@ -180,9 +166,7 @@ class Loop:
 
     def _inputs(self, left: Array) -> Inputs:
         K, v, *_ = self.law(left)
-        acting = (
-            np.arange(v.shape[1]) < (self.plant.equation.readout.inputs or 0)
-        ) | self.disturbed
+        acting = (np.arange(v.shape[1]) < (self.law.equation.readout.inputs or 0)) | self.disturbed
         return Inputs(K * acting[:, None], v * acting)
 
 

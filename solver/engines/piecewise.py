@@ -56,10 +56,8 @@ class Piecewise:
             return self._still[0]
         i = self._piece(t)
         if offset and t + offset > self.edges[i + 1]:
-            i = max(
-                i,
-                bisect_left(self.edges, (t + offset) * (1 - TIME_ROUNDING), hi=len(self.terms)) - 1,
-            )
+            later = bisect_left(self.edges, (t + offset) * (1 - TIME_ROUNDING), hi=len(self.terms))
+            i = max(i, later - 1)
         start = self.edges[i]
         x = (t - start + offset) / (self.edges[i + 1] - start)
         return self.terms[i] @ (x**_POWERS @ self.weights[i])

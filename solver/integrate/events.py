@@ -4,9 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from solver.engines.factory import Status
+from solver.errors import Stopped
 from solver.solution import Solution
-
-__all__ = ["Event", "Finished", "Monitor", "Status", "Step"]
 
 
 @dataclass(frozen=True)
@@ -37,3 +36,14 @@ Event = Status | Step | Finished
 
 #: Hears every event as it happens, also within a step. Returning True stops the run.
 Monitor = Callable[[Event], bool | None]
+
+
+def tell(monitor: Monitor | None, news: Event | str) -> None:
+    """Pass on an event, or a `Status` by its message. Raises `Stopped` if the monitor asks to."""
+    if monitor is not None and monitor(Status(news) if isinstance(news, str) else news):
+        raise Stopped
+
+
+def without_steps(monitor: Monitor | None) -> Monitor:
+    """Return the monitor of an auxiliary run, whose steps are not those of X."""
+    return lambda event: monitor is not None and isinstance(event, Status) and monitor(event)

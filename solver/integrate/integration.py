@@ -16,7 +16,7 @@ from solver.engines.interface import silent
 from solver.errors import Escape, NumericalFailure, Stopped
 from solver.integrate import stepping
 from solver.integrate.cache import Cache
-from solver.integrate.events import Event, Finished, Monitor, Step
+from solver.integrate.events import Event, Finished, Monitor, Step, tell, without_steps
 from solver.integrate.verdict import compared, departure, step_warning
 from solver.linalg.counts import Counts, counting
 from solver.linalg.threads import one_blas_thread
@@ -91,7 +91,7 @@ class Integration:
                 finally:
                     self._seconds = self._clock()
                 yield event
-                self._tell(event)
+                tell(self.monitor, event)
         except StopIteration as end:
             finished = self._finish(*end.value)
         except Stopped:
@@ -161,9 +161,6 @@ class Integration:
             return bool(options.n_steps and options.explicit)
         return options.method not in PAPERS and not functions_of(self._problem)
 
-    def _hears_status(self, event: Event) -> bool:
-        return isinstance(event, Status) and self.monitor is not None and bool(self.monitor(event))
-
     def _compare_with_default(self, solution: Solution) -> str:
         """Return a warning if a run misses the promise, which for a design covers its gain."""
         asked = self._options
@@ -171,7 +168,7 @@ class Integration:
         options = SolverOptions(
             method, asked.rtol, asked.atol, max_basis=asked.max_basis, readout=asked.readout
         )
-        run = Integration(self._problem, options, self._cache, self._hears_status)
+        run = Integration(self._problem, options, self._cache, without_steps(self.monitor))
         if (reference := run.result()).status == "stopped":
             raise Stopped
         large = self._problem.N > limits.MAX_FULL_RANK_STATES
@@ -188,7 +185,7 @@ class Integration:
         """With no cache of the caller's, the factorisations are freed when the set-up ends."""
         cache = self._cache or Cache()
         factory = cache.factory(self._problem, self._options)
-        return factory.set_up(self._options.request, lambda text: self._tell(Status(text)))
+        return factory.set_up(self._options.request, lambda text: tell(self.monitor, text))
 
     def _take_steps(
         self, solution: Solution, setup: Setup, options: SolverOptions, watched: bool
@@ -254,10 +251,6 @@ class Integration:
         step_time = max(0.0, self._seconds - solution.stats.setup_time)
         solution.stats = replace(solution.stats, step_time=step_time)
         return Finished(solution)
-
-    def _tell(self, event: Event) -> None:
-        if self.monitor is not None and self.monitor(event):
-            raise Stopped
 
     def _clock(self) -> float:
         return self._seconds + time.perf_counter() - self._resumed_at

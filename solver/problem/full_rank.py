@@ -70,9 +70,8 @@ def with_sparse(thin: Problem, source: Any, initial: Any) -> Problem:
 
 def refuse_all_of_P(states: int) -> NoReturn:
     """Say why a design has nothing but its gain."""
-    whole = f", or give max_basis={states} for the whole space" * (
-        states <= limits.MAX_WHOLE_STATES
-    )
+    fits = states <= limits.MAX_WHOLE_STATES
+    whole = f", or give max_basis={states} for the whole space" * fits
     raise ValueError(
         f"A weight or covariance of this design has a high rank, and so has P. With {states:,} "
         "states only the gain is computed, so there is no cost-to-go, covariance or X to read, "

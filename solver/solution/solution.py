@@ -111,10 +111,8 @@ class Solution:
         times = _checked_times(reference, _checked_times(self, t))
         if self._distance is None or self._distance[0]() is not reference:
             with one_blas_thread():
-                self._distance = (
-                    weakref.ref(reference),
-                    distance_between(ours.engine, theirs.engine),
-                )
+                distance = distance_between(ours.engine, theirs.engine)
+            self._distance = weakref.ref(reference), distance
         distance = self._distance[1]
 
         def relative(s: float) -> float:

@@ -10,8 +10,8 @@ from solver import limits
 from solver.engines.accuracy import Readout
 from solver.engines.equation import Equation, equation_of
 from solver.engines.interface import Report
-from solver.errors import AccuracyWarning, NoSteadyState, Stopped
-from solver.integrate.events import Monitor, Status
+from solver.errors import AccuracyWarning, NoSteadyState
+from solver.integrate.events import Monitor, tell
 from solver.linalg.lowrank import LowRank
 from solver.linalg.sparse_lu import SingularMatrix
 from solver.linalg.threads import one_blas_thread
@@ -90,7 +90,7 @@ def solve_algebraic(
     max_basis = SolverOptions(max_basis=max_basis).max_basis
     with one_blas_thread(), np.errstate(all="ignore"):
         try:
-            return _solve(equation_of(problem, readout), rtol, max_basis, partial(_tell, monitor))
+            return _solve(equation_of(problem, readout), rtol, max_basis, partial(tell, monitor))
         except NoSteadyState:
             raise
         except (SingularMatrix, np.linalg.LinAlgError) as error:
@@ -122,10 +122,5 @@ def is_stable(equation: Equation, feedback: Array, monitor: Monitor | None) -> b
             loop = equation.dense()[0] - feedback @ equation.loop.B.T
             return bool(np.linalg.eigvals(loop).real.max() < 0)
         with suppress(SingularMatrix, np.linalg.LinAlgError):
-            return LargeSolver(equation, 1.0, partial(_tell, monitor)).is_stable(feedback)
+            return LargeSolver(equation, 1.0, partial(tell, monitor)).is_stable(feedback)
     return None
-
-
-def _tell(monitor: Monitor | None, message: str) -> None:
-    if monitor is not None and monitor(Status(message)):
-        raise Stopped

@@ -12,12 +12,7 @@ from scipy import sparse
 from solver import limits
 from solver.control.arguments import named_times, state_vector
 from solver.control.estimator import filter_problem
-from solver.control.sampled.intervals import (
-    ULPS,
-    dense_equation,
-    intervals,
-    require_samples,
-)
+from solver.control.sampled.intervals import ULPS, dense_equation, intervals, require_samples
 from solver.control.sampled.log import checked_samples, checked_times
 from solver.control.sampled.recursion import Estimate, Log, Transition, run
 from solver.control.state_space import as_state_space
@@ -151,9 +146,8 @@ def estimate(
     Z0 = _square(problem.X0.L)
 
     with one_blas_thread(), np.errstate(all="ignore"):
-        equation, warning = dense_equation(
-            "estimate", problem if T else frozen(problem), None, rtol
-        )
+        problem = problem if T else frozen(problem)
+        equation, warning = dense_equation("estimate", problem, None, rtol)
         ends, lengths, steps = _distinct_intervals(t, varies=bool(equation.stops))
         kept = t.size * N * p + 4 * N * N * (lengths.size + t.size * smooth)
         if kept > limits.MAX_DENSE_ENTRIES:
@@ -222,9 +216,8 @@ def _disagreement(ours: Estimate, check: Estimate, t: Array, rtol: float) -> str
         )
     sizes = abs(ours.x).max(axis=0) + np.sqrt(ours.variances) + SMALLEST_JUDGED
     in_variances = abs(ours.variances - check.variances) / (ours.variances + SMALLEST_JUDGED)
-    in_likelihood = abs(ours.log_likelihood - check.log_likelihood) / (
-        abs(ours.log_likelihood) + t.size
-    )
+    likelihood = ours.log_likelihood
+    in_likelihood = abs(likelihood - check.log_likelihood) / (abs(likelihood) + t.size)
     error = np.max([in_variances.max(), (abs(ours.x - check.x) / sizes).max(), in_likelihood])
     if error <= GAIN_ALLOWED * rtol:
         return ""

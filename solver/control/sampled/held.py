@@ -14,12 +14,7 @@ import numpy as np
 from scipy import linalg
 
 from solver.control.reference import Reference
-from solver.control.sampled.intervals import (
-    Intervals,
-    fixed_point,
-    intervals,
-    upper_triangle,
-)
+from solver.control.sampled.intervals import Intervals, fixed_point, intervals, upper_triangle
 from solver.engines import RootMap
 from solver.engines.equation import Equation
 from solver.linalg.lowrank import square_root
@@ -57,12 +52,8 @@ class HeldModel:
     @cached_property
     def count(self) -> int:
         """The number of samples, or 1 for an infinite horizon."""
-        share = self.t_final / self.dt
-        return (
-            max(math.ceil(share * (1 - TIME_ROUNDING) - GRID_ROUNDING), 1)
-            if share < math.inf
-            else 1
-        )
+        samples = self.t_final / self.dt * (1 - TIME_ROUNDING) - GRID_ROUNDING
+        return max(math.ceil(samples), 1) if samples < math.inf else 1
 
     @cached_property
     def stops(self) -> list[float]:

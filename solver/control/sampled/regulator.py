@@ -19,10 +19,9 @@ from solver.control.sampled.held import HeldModel, Stage
 from solver.control.sampled.intervals import dense_equation
 from solver.control.simulation import Loop
 from solver.engines.accuracy import GAIN_ALLOWED, SMALLEST_JUDGED, Readout
-from solver.engines.factory import Status
 from solver.engines.varying.equation import VaryingEquation, with_fits
 from solver.errors import NumericalFailure, Stopped
-from solver.integrate.events import Monitor
+from solver.integrate.events import Monitor, tell
 from solver.linalg.eigenvalues import by_modulus
 from solver.linalg.lowrank import LowRank, gram
 from solver.linalg.threads import one_blas_thread
@@ -202,8 +201,8 @@ def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> Samp
     calls = count()
 
     def check() -> None:
-        if monitor and not next(calls) % _REPORTED and monitor(Status("Finding the held inputs")):
-            raise Stopped
+        if not next(calls) % _REPORTED:
+            tell(monitor, "Finding the held inputs")
 
     equation = model.equation
     if model.t_final < math.inf:
@@ -223,9 +222,8 @@ def _solved(problem: Problem, model: HeldModel, monitor: Monitor | None) -> Samp
         stages.append(ours)
         variances, others = ((stage.Z**2).sum(axis=1) for stage in (ours, other))
         sizes.append([abs(ours.v).max(), abs(ours.K).max(), *variances])
-        gaps.append(
-            [abs(ours.v - other.v).max(), abs(ours.K - other.K).max(), *abs(variances - others)]
-        )
+        in_v, in_K = abs(ours.v - other.v).max(), abs(ours.K - other.K).max()
+        gaps.append([in_v, in_K, *abs(variances - others)])
     floor = np.max(sizes, axis=0) * np.r_[1, np.full(equation.N + 1, _RISING * model.varies)]
     error = (gaps / np.maximum(sizes, floor + SMALLEST_JUDGED)).max()
     if not np.isfinite(error):

@@ -180,9 +180,8 @@ class Fit:
             return np.eye(DEGREE + 1, 1), stacked([matrices[DEGREE // 2]])
         if sparse.issparse(matrices[0]):
             return _few_terms(matrices, values / sizes)
-        count = 1 + np.flatnonzero((abs(series) > SERIES_ROUNDING * sizes).any(axis=1)).max(
-            initial=0
-        )
+        matters = (abs(series) > SERIES_ROUNDING * sizes).any(axis=1)
+        count = 1 + np.flatnonzero(matters).max(initial=0)
         powers = _TO_POWERS[:count, :count] @ series[:count]
         powers[0] = values[0]
         return np.eye(DEGREE + 1, count), powers.T.reshape(*matrices[0].shape, count).copy()

@@ -9,13 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from solver.engines.accuracy import (
-    SMALLEST_JUDGED,
-    ErrorReport,
-    Measures,
-    Promise,
-    relative,
-)
+from solver.engines.accuracy import SMALLEST_JUDGED, ErrorReport, Measures, Promise, relative
 from solver.engines.equation import Equation, Operator
 from solver.engines.subspace.exact.flow import ExactFlow
 from solver.linalg.lowrank import frobenius, frobenius_norms

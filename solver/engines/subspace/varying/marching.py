@@ -68,9 +68,8 @@ class Marching:
         self._equation = equation
         self._request = request
         self._random = np.random.default_rng(0)
-        self._max_size = request.max_basis or limits.basis_columns(
-            equation.N, equation.source_columns
-        )
+        usual = limits.basis_columns(equation.N, equation.source_columns)
+        self._max_size = request.max_basis or usual
         self._allowed_ends = None
         if request.equal_steps:
             steps = equation.equal_steps(request.equal_steps.number)
