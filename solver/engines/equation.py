@@ -166,9 +166,8 @@ class Equation:
     @property
     def is_exact(self) -> bool:
         """Whether no entry of A or E has been rounded."""
-        return not any(
-            is_rounded(M.data).any() for M in (self.pencil.A, self.pencil.E) if M is not None
-        )
+        matrices = self.pencil.A, self.pencil.E
+        return not any(is_rounded(M.data).any() for M in matrices if M is not None)
 
     @cached_property
     def stiffness(self) -> float:

@@ -129,9 +129,8 @@ class Constraints(Pencil):
         smooth = self.E @ kept
         # The multipliers take up the rest of the force, unless that is rounding.
         rest, whole = (self._sizes(M) for M in (force - smooth, force))
-        return Forcing(
-            smooth, moved - (slope - kept) * (rest > SOLVE_ROUNDING * whole), moved - jump
-        )
+        multipliers = (slope - kept) * (rest > SOLVE_ROUNDING * whole)
+        return Forcing(smooth, moved - multipliers, moved - jump)
 
     def smooth_cross(self, S: Array, F: Array, smooth_F: Array) -> Array:
         """Return the smooth part of S. Where S = FM, that stays so, and FFᵀ − SSᵀ semidefinite."""

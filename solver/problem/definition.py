@@ -131,10 +131,8 @@ class Problem:
         if times and not functions:
             warn_unused("jumps", "no term is a function of t")
         times += [t for function in functions.values() for t in function.knots]
+        terms.update(jumps=tuple(sorted(set(times))), grid=None if grid is None else tuple(grid))
         self.__dict__.update(terms, t_final=t_final, X0=X0, E=E, name=str(name))
-        self.__dict__.update(
-            jumps=tuple(sorted(set(times))), grid=None if grid is None else tuple(grid)
-        )
 
     @property
     def N(self) -> int:

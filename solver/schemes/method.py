@@ -79,9 +79,8 @@ class Method(ABC):
     def description(self) -> str:
         """Its kind and its orders, in a sentence."""
         chosen = f"steps chosen by an embedded order {self.embedded_order}"
-        return (
-            f"{self.title} of order {self.order}, with {chosen if self.adaptive else 'fixed steps'}"
-        )
+        steps = chosen if self.adaptive else "fixed steps"
+        return f"{self.title} of order {self.order}, with {steps}"
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!a} of order {self.order}>"

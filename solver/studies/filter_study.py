@@ -250,6 +250,5 @@ def _suggest(model: Model, supervisor: Supervisor) -> WeightReader:
     sensors = np.where(outputs > 0, np.maximum(outputs / outputs.max(), WEAKEST_OUTPUT**2), 1)
     spread = process * covariance.diagonal()[: len(model.names.states)]
     states = tuple(rounded(variance) or 1.0 for variance in spread)
-    return reader(
-        process, rounded(_SCATTER**2 * signal * interval), [*map(rounded, sensors)], states
-    )
+    measurement = rounded(_SCATTER**2 * signal * interval)
+    return reader(process, measurement, [*map(rounded, sensors)], states)

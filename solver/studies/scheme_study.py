@@ -65,9 +65,8 @@ def spectrum(problem: Problem, solution: Solution) -> Spectrum:
     N = problem.N
     is_box = N > _MAX_EIGEN_STATES
     V: Array = np.random.default_rng(0).standard_normal((N, 1)) if is_box else np.eye(N)
-    V = linalg.orth(
-        equation.constraints.admissible(V) if equation.constraints else V, SOLVE_ROUNDING
-    )
+    V = equation.constraints.admissible(V) if equation.constraints else V
+    V = linalg.orth(V, SOLVE_ROUNDING)
     for _ in range(_ARNOLDI_STEPS * is_box):
         V = extended(V, loop.times(V[:, -1:]))
     values = h * on_basis(loop, V)

@@ -173,9 +173,8 @@ def _measure(
     except Exception as error:  # The caller's own function may raise anything.
         return replace(point, message=f"{type(error).__name__}: {error}")
     copied = {key: getattr(solution, key) for key in ("success", "message", "t", "ranks", "stats")}
-    point = replace(
-        point, **copied, N=problem.N, norms=np.array(norms), solution=solution if keep else None
-    )
+    kept = solution if keep else None
+    point = replace(point, **copied, N=problem.N, norms=np.array(norms), solution=kept)
     if not reached_the_end(solution) or reference_tol is None:
         return point
     reference, _ = find_reference(problem, reference_tol)

@@ -58,9 +58,8 @@ class WorkEvaluator:
         if not reference.success:
             message = f"There is no reference to compare with. {reference.message}"
             return replace(point, message=message)
-        point = replace(
-            point, floor=floor, basis_tol=point.settings.get("basis_tol", self.basis_tol)
-        )
+        basis_tol = point.settings.get("basis_tol", self.basis_tol)
+        point = replace(point, floor=floor, basis_tol=basis_tol)
         if point.scheme:
             return self._of_scheme(point, reference, None if functions_of(self.problem) else cache)
         try:

@@ -43,9 +43,8 @@ class _VaryingLinearisation(FrozenLinearisation[LowRank]):
         U = X @ B + S
         source = paired(slopes.Ct @ Q + 0.5 * Ct @ slopes.Q, Ct)
         quadratic = paired((X @ slopes.B + slopes.S) @ W + 0.5 * U @ slopes.W, U)
-        self._v = compress(
-            concatenate((1, self._linear(slopes.A, X)), (1, source), (-1, quadratic))
-        )
+        linear = self._linear(slopes.A, X)
+        self._v = compress(concatenate((1, linear), (1, source), (-1, quadratic)))
         super().__init__(frozen, X, h, self._v)
 
     def remainder(self, c: float, K: LowRank) -> LowRank:

@@ -65,9 +65,8 @@ class KrylovBasis:
     def from_source(self, source: Array) -> "KrylovBasis":
         """Return a new basis that starts from another vector, on the same factorisations."""
         terms = ThinTerms(np.zeros((len(source), 1)), source[None], None, None, None)
-        return KrylovBasis(
-            replace(self.equation, given=terms, X0=zero(len(source))), self._pole_groups
-        )
+        equation = replace(self.equation, given=terms, X0=zero(len(source)))
+        return KrylovBasis(equation, self._pole_groups)
 
     def grow(self, size: int) -> None:
         """Add whole rounds, one block for each pole, to come nearest to `size` vectors."""

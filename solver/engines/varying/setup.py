@@ -107,9 +107,8 @@ class VaryingSetup(Setup):
             except (*OVERFLOWS, NumericalFailure):
                 return ErrorReport(math.inf, t)
             if i in steps.checkpoints:
-                rows.append(
-                    (times[-1], *self._measures(t, times[-1] - t, steps.checkpoints[i], before, X))
-                )
+                measures = self._measures(t, times[-1] - t, steps.checkpoints[i], before, X)
+                rows.append((times[-1], *measures))
         readout = self.request.readout
         allowed = GAIN_ALLOWED if readout else ALLOWED
         promise = Promise(self.request.tolerance, readout, self.engine.entrywise, allowed)

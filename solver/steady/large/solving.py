@@ -149,9 +149,8 @@ class LargeSolver:
         others = [z] * self._mixed
         if self._equation.has_mass:
             others.append(self._equation.pencil.mass_times(z, transpose=True))
-        return Probes(
-            self._radi.equation, self._radi.loop.feedback, z, *(self._sizes * W for W in others)
-        )
+        scaled = (self._sizes * W for W in others)
+        return Probes(self._radi.equation, self._radi.loop.feedback, z, *scaled)
 
     def _error(self, probes: Probes, z: Array, found: Steady) -> ErrorReport:
         """Estimate the errors in X and in the gain."""

@@ -84,9 +84,7 @@ class Comparison:
             floor = _rounding_floor(XB, terms + frobenius(self.equation.S))
             if self.unit_free:
                 weights = 1 / np.maximum(deviations, math.sqrt(TINY))[..., None]
-                scaled = relative(
-                    frobenius_norms(weights * XB_changes), frobenius_norms(weights * XB)
-                )
+                scaled = relative(*(frobenius_norms(weights * M) for M in (XB_changes, XB)))
                 gain_changes = np.maximum(gain_changes, scaled * np.maximum(gains, SMALLEST_JUDGED))
         else:
             gains = np.append(gains, largest_gain(self.equation, gains))

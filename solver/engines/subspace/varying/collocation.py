@@ -150,9 +150,8 @@ class Collocation(ExactSolution):
                 error = step.error
                 if bound is not None:
                     gains = self._gain(step.feedback)
-                    error = np.maximum(
-                        error, relative(frobenius(tail(gains)), frobenius_norms(gains).max())
-                    )
+                    in_gain = relative(frobenius(tail(gains)), frobenius_norms(gains).max())
+                    error = np.maximum(error, in_gain)
                     bounds = step.bounds(bound) if error <= self._rtol else None
                 newton = step.stiff
             except (NoConvergence, np.linalg.LinAlgError):

@@ -113,9 +113,8 @@ class Marching:
         """Return the range of X, with the sources in full."""
         equation = self._equation
         Y = truncated(X.D, _FINER * self._relative_tolerance(frobenius(X.D)))
-        sources = equation.pencil.solve_mass(
-            np.hstack([equation.curves.Ct.at(t), equation.curves.S.at(t)])
-        )
+        thin = np.hstack([equation.curves.Ct.at(t), equation.curves.S.at(t)])
+        sources = equation.pencil.solve_mass(thin)
         V = extended(X.L @ Y.L, sources)
         return V if V.size else np.eye(len(V), 1)
 
