@@ -1,8 +1,10 @@
 """Python that reproduces what is on the page."""
 
+import pickle
 import re
 from collections.abc import Mapping
 from functools import lru_cache
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,8 @@ from explorer.request import (
 from explorer.runs import DesignResult, Result
 from solver import METHODS, Controller, LowRank, Tableau
 from solver.problem.definition import functions_of
+from solver.problem.functions import TimeFunction, transposed
+from solver.problem.interpolation import Spline
 from solver.schemes.method import Method
 from solver.studies.filter_study import PROBED, FilterStudy
 from solver.studies.regulator_study import RegulatorStudy
@@ -34,6 +38,8 @@ _IMPORTS = {
     "dataclasses": "import dataclasses",
     "math": "import math",
     "np": "import numpy as np",
+    "pickle": "import pickle",
+    "pkgutil": "import pkgutil",
     "sparse": "from scipy import sparse",
 }
 _PRINT_POINTS = """points = list(sweep)
@@ -112,12 +118,10 @@ def _own_problem(own: OwnModel) -> str:
         return own.code
     matrices = {name: M for name in "ABCEQRS" if (M := getattr(p, name)) is not None}
     matrices |= {"X0": p.X0} if p.X0.rank else {}
-    if functions_of(p) or p.X0.L.size + sum(map(_stored, matrices.values())) > MAX_WRITTEN_ENTRIES:
-        why = (
-            "whose functions cannot be written out" if functions_of(p) else "too large to write out"
-        )
+    matrices |= {"jumps": p.jumps} if functions_of(p) and p.jumps else {}
+    if p.X0.L.size + sum(map(_stored, matrices.values())) > MAX_WRITTEN_ENTRIES:
         return (
-            f"p = ...  # Your solver.Problem with {p.N:,} states, {why}.\n"
+            f"p = ...  # Your solver.Problem with {p.N:,} states, too large to write out.\n"
             "problem = dataclasses.replace(p, t_final=t_final)"
         )
     arguments = ["A", "B", "C", "t_final", *(f"{name}={name}" for name in list(matrices)[3:])]
@@ -127,6 +131,8 @@ def _own_problem(own: OwnModel) -> str:
 
 
 def _stored(matrix: Any) -> Any:
+    if callable(matrix):
+        return len(pickle.dumps(matrix)) // 8
     return matrix.nnz if sparse.issparse(matrix) else np.count_nonzero(getattr(matrix, "D", matrix))
 
 
@@ -223,7 +229,21 @@ def _call(function: str, arguments: list[str], keywords: dict[str, Any]) -> str:
     return "\n".join([f"{function}(", *(f"    {argument}," for argument in arguments), ")"])
 
 
+def _function(term: TimeFunction) -> str:
+    """Name the caller's function, or list its samples. Whatever reaches a worker can be pickled."""
+    is_as_given = term.counts_back_from is None and transposed not in term.conversions
+    given = term.given if is_as_given else None
+    if isinstance(given, FunctionType):
+        return f'pkgutil.resolve_name("{given.__module__}:{given.__qualname__}")'
+    if isinstance(given, Spline):
+        times, degree = given.times.tolist(), given.spline.k if given.spline.k < 2 else 3
+        return f"solver.interpolate({_literal(times)}, {_literal([*map(given, times)])}, {degree})"
+    return f"pickle.loads({pickle.dumps(term)!r})"
+
+
 def _literal(value: Any) -> str:
+    if isinstance(value, TimeFunction):
+        return _function(value)
     if isinstance(value, Controller):
         return _call("solver.Controller", [], value.changed_constants())
     if isinstance(value, LowRank):

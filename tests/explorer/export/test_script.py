@@ -1,9 +1,11 @@
 """The script gives the numbers that are on the page."""
 
 import dataclasses
+from functools import partial
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 import solver
 from explorer import State
@@ -76,7 +78,7 @@ def test_no_script_has_an_argument_without_effect(settings):
     state.wait(120)
     assert state.display().tone == "finished"
     code = script.script(None, state.display().result)
-    exec(code.replace("p = ...", "p = given"), {"given": settings.get("problem")})
+    exec(code, {})
 
 
 def test_the_script_of_a_large_own_model_runs_by_itself():
@@ -86,3 +88,26 @@ def test_the_script_of_a_large_own_model_runs_by_itself():
     exec(script.script(State(problem, t_final=2).request(Run)), namespace)
     true = solver.solve(dataclasses.replace(problem, t_final=2), "exact").final.norm()
     assert namespace["sol"].final.norm() == pytest.approx(true, rel=1e-3)
+
+
+def drift(t):
+    return [[0, 1], [-1 - (t > 0.4), -t]]
+
+
+@pytest.mark.parametrize(
+    ("A", "written"),
+    [
+        (drift, "test_script:drift"),
+        (solver.interpolate([0, 0.4, 1], [drift(t) for t in (0, 0.5, 1)]), "interpolate("),
+        (solver.interpolate([0, 0.4, 1], [sparse.csr_array(drift(t)) for t in (0, 1, 2)], 0), "0)"),
+        (partial(np.multiply, [[0, 1], [-1, -2]]), "pickle.loads("),
+    ],
+)
+def test_the_script_of_a_model_that_varies_runs_by_itself(A, written):
+    problem = solver.Problem(A, [0, 1], [1, 0], 1, jumps=[0.4])
+    code = script.script(State(problem, rtol=1e-7, atol=0).request(Run))
+    namespace = {}
+    exec(code, namespace)
+    true = solver.solve(problem, rtol=1e-7)
+    assert written in code and namespace["problem"].jumps == problem.jumps
+    assert namespace["sol"].final.to_dense() == pytest.approx(true.final.to_dense(), abs=1e-10)
