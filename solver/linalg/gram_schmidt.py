@@ -1,5 +1,7 @@
 """Block Gram–Schmidt on long vectors. Every projection is made twice."""
 
+from typing import Any
+
 import numpy as np
 from scipy import linalg
 
@@ -66,7 +68,7 @@ def _subtract(W: Array, known: Array, parallel: bool) -> Array:
     if len(W) <= _FEW_ROWS:
         W = W[:, None]
     pieces = [slice(start, start + _PIECE) for start in range(0, W.shape[-1], _PIECE)]
-    overlaps = np.sum([W[..., piece] @ known[:, piece].T for piece in pieces], axis=0)
+    overlaps: Any = sum(W[..., piece] @ known[:, piece].T for piece in pieces)
 
     def remove(piece: slice) -> None:
         W[..., piece] -= overlaps @ known[:, piece]

@@ -20,7 +20,7 @@ Result = TypeVar("Result")
 
 #: From this order on, work on dense matrices spends most of its time outside the GIL. A
 #: judgement; results do not depend on it.
-PARALLEL_SIZE = 72
+PARALLEL_SIZE = 96
 
 _lock = threading.Lock()
 _users = 0

@@ -191,13 +191,14 @@ class DenseLyapunov(LyapunovOperator[Array]):
         radius = 2 * self._radius
         norm = frobenius(W)
         S = W.copy()
-        total = S.ravel()
-        term = W / (norm or 1.0)  # So that no square below overflows or underflows.
+        term = np.divide(W, norm or 1.0, order="C")  # So that no square overflows or underflows.
+        half = np.empty_like(term)
+        total, entries, halves, transposed = S.ravel(), term.ravel(), half.ravel(), half.T
         coefficient = 1.0
-        for n in range(2, _MAX_TERMS):  # The engine's innermost loop, so it calls BLAS directly.
-            half = self._small.dot(term)
-            term = half.T.copy()
-            entries = daxpy(half.ravel(), term.ravel())
+        for n in range(2, _MAX_TERMS):  # The engine's innermost loop: BLAS, with no new arrays.
+            self._small.dot(term, half)
+            term[...] = transposed
+            daxpy(halves, entries)
             coefficient /= n
             daxpy(entries, total, total.size, coefficient * norm)
             # The further terms shrink at least like the powers of radius/(n + 1).

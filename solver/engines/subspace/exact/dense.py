@@ -78,7 +78,8 @@ class DenseMap:
             gained = seen.T.dot(seen)
             moved = (P if change is None else change) - QZ.dot(seen)
         else:
-            WP, WQ = np.hsplit(_damped(self.Q, self.G, np.concatenate([P, self.Q], axis=1)), 2)
+            both = _damped(self.Q, self.G, np.concatenate([P, self.Q], axis=1))
+            WP, WQ = both[:, : len(P)], both[:, len(P) :]
             GWP = self.G @ WP
             gained = symmetric_part(P.T @ GWP)
             moved = WP if change is None else change - self.Q @ GWP
