@@ -77,7 +77,9 @@ def output(code, config):
         "-c",
         f"from {__name__} import *\n{code}",
     ]
-    ended = subprocess.run(command, cwd=config.rootpath, capture_output=True, timeout=300)
+    # Left to itself, glibc keeps freed arrays, which scatters the resident size by tens of MB.
+    env = os.environ | {"MALLOC_MMAP_THRESHOLD_": "65536"}
+    ended = subprocess.run(command, cwd=config.rootpath, env=env, capture_output=True, timeout=300)
     assert (ended.returncode, ended.stderr) == (0, b"")
     return float(ended.stdout)
 
