@@ -3,7 +3,6 @@
 On small matrices those cost as much as a product. `total` must be C-ordered.
 """
 
-import numpy as np
 from scipy.linalg.blas import daxpy, dgemm, dscal
 
 from solver.validation import Array
@@ -17,9 +16,11 @@ def add_multiple(total: Array, c: float, W: Array) -> Array:
 
 def weighted_sum(*terms: tuple[float, Array]) -> Array:
     """Return Σ c·W over the pairs (c, W), in a new array."""
-    total = np.multiply(*terms[0], order="C")
+    c, first = terms[0]
+    total = first.copy()
+    entries = total.ravel() if c == 1 else dscal(c, total.ravel())
     for c, W in terms[1:]:
-        daxpy(W.ravel(), total.ravel(), W.size, c)
+        daxpy(W.ravel(), entries, W.size, c)
     return total
 
 

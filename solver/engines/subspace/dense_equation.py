@@ -95,9 +95,9 @@ class DenseEquation:
         longest = np.argsort(-np.einsum("ij,ij->i", A, A))[:4]
         X = A[longest].T
         for _ in range(8):
-            X = A.T @ (A @ X)
-            X /= np.maximum(np.sqrt(np.einsum("ij,ij->j", X, X)), TINY)
-        return float(1.05 * largest * np.linalg.norm(A @ X, axis=0).max())
+            X = A.T.dot(A.dot(X))  # No entry of A is above 1, so this cannot overflow.
+        norms = np.linalg.norm([A.dot(X), X], axis=1)
+        return float(1.05 * largest * (norms[0] / np.maximum(norms[1], TINY)).max())
 
     def coupling(self, U: Array) -> float:
         """Return a bound on the balanced 2-norm of UBᵀ."""

@@ -152,7 +152,8 @@ class DenseFlow(ExactFlow):
         D = self.equation.Y0.D
         for level, start in enumerate(self._maps[: self.levels]):
             PL = start.P @ L
-            columns = [PL @ _damped(D, L.T @ start.G @ L, D) @ np.linalg.qr(PL).R.T]
+            R = np.asarray(np.linalg.qr(PL, mode="r"))
+            columns = [PL @ _damped(D, L.T @ start.G @ L, D) @ R.T]
             finer = max(level - _SNAPSHOT_LEVELS, 0)
             for _ in range(2 ** (level - finer)):
                 columns.append(self._maps[finer].P @ columns[-1])
