@@ -69,5 +69,5 @@ class Feedback:
         """Return the cost from x0 over the whole horizon, or NaN where there is no P."""
         if self.full_rank:
             return math.nan
-        P = self.equation.in_states(semidefinite_part(self.solution(self.solution.t_final)))
-        return float(x0 @ P @ x0)
+        z = self.equation.pencil.mass_times(x0, transpose=True)
+        return float(z @ semidefinite_part(self.solution(self.solution.t_final)) @ z)

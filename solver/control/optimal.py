@@ -164,6 +164,6 @@ def _holding(solve: Any, options: dict[str, Any], law: Feedback, augmented: Prob
     most = options.get("max_basis")
     if isinstance(solution, Solution) and solution.stats.basis_size == N:
         most = None if solution.trajectory.options.explicit else N  # The whole space.
-    if augmented.S is not None:  # The new state's cost-to-go may be negative.
+    if law.problem.S is not None:  # The new state's cost-to-go may be negative.
         readout = replace(readout, design=None)
     return Feedback(*solve(augmented, readout, **options | {"max_basis": most and most + 1}))

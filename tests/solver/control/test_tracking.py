@@ -143,3 +143,11 @@ def test_where_gamma_is_too_small_the_feedforward_ends_with_the_gain():
 def test_a_bad_reference_is_named(keywords, message):
     with pytest.raises(ValueError, match=message):
         lqr(A, B, **{"t_final": 2} | keywords)
+
+
+@pytest.mark.parametrize("N", [None, [0.1, 0.2]])
+def test_the_predicted_cost_of_a_set_point_allows_for_the_mass_matrix(N):
+    weights = {"Q": 1, "N": N, "reference": [1, 0], "E": [[2, 1], [0, 3]]}
+    reg = lqr([[0, 1], [-1, -1]], [0, 1], 3, **weights)
+    x0 = np.array([-1.0, 2.0])
+    assert reg.law.least_cost(x0) == pytest.approx(reg.simulate(x0).cost, rel=1e-6)
